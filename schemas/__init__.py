@@ -1,0 +1,1 @@
+"""Declarations of every column and setting."""

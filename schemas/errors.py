@@ -1,0 +1,26 @@
+"""Errors that the command line reports without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """Bad input, settings or usage. Trying again unchanged cannot help. Exit code 2."""
+
+
+class SettingsError(UsageError):
+    """The settings cannot be used."""
+
+
+class RunError(RuntimeError):
+    """The run failed for a known reason that is not its input. Exit code 1."""
+
+
+class TransientError(RunError):
+    """A read or write failed in a way that may pass, so the step is worth another try."""
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` is most likely a slip for."""
+    matches = get_close_matches(name.lower(), list(known), n=1, cutoff=cutoff)
+    return matches[0] if matches else None

@@ -1,0 +1,169 @@
+"""Input tables as read, and what is found wrong with them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from consignflow.schemas.errors import UsageError
+from consignflow.schemas.inputs import INPUT_TABLES
+
+EXAMPLES_SHOWN = 3
+FINDINGS_SHOWN = 40
+ROWS_PER_CHUNK = 200_000
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """A table as read.
+
+    `frame` has those declared columns that the source has, under our names: text as String,
+    booleans as Boolean, and numbers and integers alike as Float64, so that 1.7 can be refused.
+    An empty or unreadable cell is null. It also has `row`, the Int64 number that the user's editor
+    shows, and `file` where the table comes in several parts.
+    """
+
+    name: str
+    origin: str
+    """Where it came from, fit to print: never a URI with a password."""
+    frame: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One kind of problem in one column, with every place where it occurs.
+
+    An error with `cells` spoils only those rows, so `--on-invalid skip` can go on without them.
+    An error without them always stops the run.
+    """
+
+    severity: Literal["error", "warning"]
+    code: str
+    table: str
+    message: str
+    """What is wrong and what to do about it."""
+    column: str | None = None
+    source: InputTable | None = None
+    cells: pl.DataFrame | None = None
+    """`position` in `source.frame`, and optionally the cell's `value` and a `detail` text."""
+    file: str | None = None
+    row: int | None = None
+    value: str | None = None
+
+    @property
+    def count(self) -> int:
+        return 1 if self.cells is None else self.cells.height
+
+    def rows(self, offset: int = 0, length: int | None = None) -> pl.DataFrame:
+        """Rows of data_issues. They are made on demand, as a finding may have millions."""
+        file = self.file or (self.source.origin if self.source else None)
+        fixed = {
+            "severity": self.severity,
+            "code": self.code,
+            "table": self.table,
+            "file": file,
+            "row": self.row,
+            "key": None,
+            "column": self.column,
+            "value": self.value,
+            "message": self.message,
+        }
+        columns = {
+            name: pl.lit(value, pl.Int64 if name == "row" else pl.String)
+            for name, value in fixed.items()
+        }
+        if self.cells is None or self.source is None:
+            return pl.select(**columns)
+        cells = self.cells.slice(offset, length)
+        frame = self.source.frame
+        key = [name for name in INPUT_TABLES[self.table].key if name in frame.columns]
+        located = frame.select(*key, pl.col("^(row|file)$"))[cells["position"]]
+        columns["row"] = pl.col("row")
+        if "file" in located.columns:
+            columns["file"] = pl.col("file").cast(pl.String)
+        if key:
+            parts = [pl.lit(f"{name}=") + _as_text(name, located.schema[name]) for name in key]
+            columns["key"] = pl.concat_str(parts, separator=", ", ignore_nulls=True)
+        if "value" in cells.columns:
+            columns["value"] = _as_text("value", cells.schema["value"])
+        if "detail" in cells.columns:
+            columns["message"] = pl.lit(f"{self.message} (") + pl.col("detail") + ")"
+        return located.hstack(cells).select(**columns)
+
+    def chunks(self) -> Iterator[pl.DataFrame]:
+        for offset in range(0, self.count, ROWS_PER_CHUNK):
+            yield self.rows(offset, ROWS_PER_CHUNK)
+
+
+@dataclass
+class Inputs:
+    """What the readers deliver. A table that could not be read is absent and has a finding."""
+
+    tables: dict[str, InputTable] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+class InputError(UsageError):
+    """The input tables cannot be planned. `data_issues` lists every reason."""
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__(findings)
+        self.findings = list(findings)
+
+    def __str__(self) -> str:
+        return describe(self.findings)
+
+    @property
+    def data_issues(self) -> pl.DataFrame:
+        return pl.concat(finding.rows() for finding in self.findings)
+
+
+def count(findings: Sequence[Finding], severity: str) -> int:
+    return sum(finding.count for finding in findings if finding.severity == severity)
+
+
+def describe(findings: Sequence[Finding]) -> str:
+    """Findings for a person to read: errors first, each kind once, with a few examples."""
+    ordered = sorted(findings, key=lambda finding: finding.severity)
+    lines = [line for finding in ordered[:FINDINGS_SHOWN] for line in _describe_one(finding)]
+    if len(ordered) > FINDINGS_SHOWN:
+        lines.append(f"... and {len(ordered) - FINDINGS_SHOWN} more kinds of finding")
+    lines.append(
+        f"{counted(count(findings, 'error'), 'error')}, "
+        f"{counted(count(findings, 'warning'), 'warning')}."
+    )
+    return "\n".join(lines)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str, width: int = 200) -> str:
+    """Users' text on one short line, with nothing in it that a terminal would act on."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:width])
+    return shown + ("..." if len(text) > width else "")
+
+
+def _describe_one(finding: Finding) -> Iterator[str]:
+    place = finding.table + (f", column {finding.column}" if finding.column else "")
+    times = f" ({finding.count:,} times)" if finding.count > 1 else ""
+    yield f"{finding.severity}: {printable(place)}{times}: {printable(finding.message, 1000)}"
+    for row in finding.rows(0, EXAMPLES_SHOWN).iter_rows(named=True):
+        parts = [
+            row["file"],
+            None if row["row"] is None else f"row {row['row']}",
+            row["key"],
+            None if row["value"] is None else f'value "{row["value"]}"',
+        ]
+        example = ", ".join(printable(part) for part in parts if part)
+        if example:
+            yield f"    {example}{printable(row['message'].removeprefix(finding.message))}"
+    if finding.count > EXAMPLES_SHOWN:
+        yield f"    ... and {finding.count - EXAMPLES_SHOWN:,} more"
+
+
+def _as_text(name: str, dtype: pl.DataType) -> pl.Expr:
+    text = pl.col(name).cast(pl.String)
+    return text.str.strip_suffix(".0") if dtype.is_float() else text

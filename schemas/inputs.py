@@ -1,0 +1,87 @@
+"""The input tables."""
+
+from dataclasses import replace
+
+from consignflow.schemas.columns import SMALLEST_QUANTITY, Column, Table
+from consignflow.schemas.parameters import PARAMETERS
+
+LARGEST_COUNT = 100_000
+"""Most shipments or payments in one cycle, in any input or setting."""
+
+ITEM_ID = Column("item_id", "text", "The item")
+CONSIGNEE_ID = Column("consignee_id", "text", "The consignee")
+LINE_KEY = ("consignee_id", "item_id")
+
+# fmt: off
+CASE = Column("case", "integer",
+              "The contract: 1 no delay, 2 payment delayed, 3 shipments delayed, 4 both delayed",
+              minimum=1, maximum=4)
+SHIPMENTS = Column("shipments", "integer", "Shipments in a production cycle, n",
+                   minimum=1, maximum=LARGEST_COUNT)
+PAYMENTS = Column("payments", "integer", "Payments in a production cycle, m",
+                  minimum=1, maximum=LARGEST_COUNT)
+DELAYED_SHIPMENTS = Column("delayed_shipments", "integer",
+                           "How many of a cycle's last shipments are delayed, k",
+                           maximum=LARGEST_COUNT)
+SHIPMENT_SIZE = Column("shipment_size", "number", "Size of one shipment, q", "units",
+                       minimum=SMALLEST_QUANTITY)
+LEAD_TIME_DAYS = Column("lead_time_days", "number", "Time from dispatch to arrival", "days")
+STORAGE_CAPACITY = Column("storage_capacity", "number",
+                          "Room that all of the consignee's items share", "space", nullable=True)
+
+_NAME = Column("name", "text", "Name to show in results", nullable=True)
+_PARAMETERS = tuple(parameter.column() for parameter in PARAMETERS.values())
+_PHI_UNIT = "the parameter's unit, or a fraction if relative"
+
+_DECLARED = (
+    Table("items", "One row per item.", ("item_id",), (ITEM_ID, _NAME, *_PARAMETERS)),
+    Table("lines", "One row per item supplied to a consignee.", ("item_id", "consignee_id"),
+          (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS)),
+    Table("consignees", "One row per consignee.", ("consignee_id",),
+          (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS), optional=True),
+    Table(
+        "lead_times", "One row per part of a consignee's lead time.",
+        ("consignee_id", "component"),
+        (
+            CONSIGNEE_ID,
+            Column("component", "text", "Name or number of the part"),
+            Column("normal_days", "number", "Its length at no extra cost", "days"),
+            Column("minimum_days", "number", "Its shortest length", "days"),
+            Column("crash_cost_per_day", "number", "Cost of shortening it",
+                   "money per day and shipment"),
+        ),
+    ),
+    Table(
+        "spreads",
+        "One row per fuzzy range: the trapezoid (t − phi1, t − phi2, t + phi3, t + phi4) around "
+        "a parameter's value t. The most specific row wins: line, item, consignee, everything.",
+        ("parameter", "item_id", "consignee_id"),
+        (
+            Column("parameter", "text", "Name of a fuzzy parameter"),
+            replace(ITEM_ID, description="The item; empty for all", nullable=True),
+            replace(CONSIGNEE_ID, description="The consignee; empty for all", nullable=True),
+            Column("phi1", "number", "Distance down to the lowest value, at most t", _PHI_UNIT),
+            Column("phi2", "number", "Distance down to the likely range, at most phi1", _PHI_UNIT),
+            Column("phi3", "number", "Distance up to the likely range, at most phi4", _PHI_UNIT),
+            Column("phi4", "number", "Distance up to the highest value", _PHI_UNIT),
+            Column("relative", "boolean", "Whether the distances are fractions of t; empty is no",
+                   nullable=True),
+        ),
+        optional=True,
+    ),
+    Table(
+        "current_policies", "One row per policy in use, to be priced against the optimum.",
+        ("case", "item_id", "consignee_id"),
+        (
+            CASE, ITEM_ID, CONSIGNEE_ID, SHIPMENTS, PAYMENTS, LEAD_TIME_DAYS,
+            replace(SHIPMENT_SIZE, nullable=True,
+                    description="Size of one shipment; empty for the best, given the rest"),
+            replace(DELAYED_SHIPMENTS, nullable=True,
+                    description="Delayed shipments; empty for 0 in cases 1 and 2, else n − 1"),
+        ),
+        optional=True,
+    ),
+)
+# fmt: on
+
+INPUT_TABLES = {table.name: table for table in _DECLARED}

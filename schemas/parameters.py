@@ -1,0 +1,81 @@
+"""The model's parameters, which may stand in lines, items or consignees."""
+
+from dataclasses import dataclass
+
+from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Column
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    description: str
+    unit: str
+    symbol: str = ""
+    """Its symbol in the paper."""
+    fuzzy: bool = False
+    default: float | None = None
+    if_absent: str = ""
+    """What stands in for it, where that is not a number."""
+    minimum: float = 0.0
+    maximum: float = LARGEST_NUMBER
+
+    @property
+    def required(self) -> bool:
+        return self.default is None and not self.if_absent
+
+    def column(self, *, nullable: bool = True) -> Column:
+        return Column(
+            self.name, "number", self.description, self.unit, nullable, self.minimum, self.maximum
+        )
+
+
+PER_UNIT = "money per unit"
+HOLDING = "money per unit and year"
+RATE = "fraction a year"
+
+# fmt: off
+_DECLARED = (
+    Parameter("demand", "Sales of the item at the consignee", "units a year", "d"),
+    Parameter("production_rate", "Speed of production, above demand", "units a year", "p",
+              minimum=SMALLEST_QUANTITY),
+    Parameter("setup_cost", "Cost of starting a production run", "money per setup", "S_v",
+              fuzzy=True),
+    Parameter("production_cost", "Cost of making a unit", PER_UNIT, "c_pr", fuzzy=True),
+    Parameter("material_cost", "Price of raw material", "money per unit of material", "c_p",
+              fuzzy=True),
+    Parameter("material_units", "Material in one unit", "units of material", "γ", default=1.0),
+    Parameter("order_cost", "The consignee's cost of a shipment", "money per shipment", "O_b",
+              fuzzy=True),
+    Parameter("transaction_cost", "The consignee's cost of a payment", "money per payment", "c_t",
+              fuzzy=True),
+    Parameter("wholesale_price", "What the consignee pays the consignor", PER_UNIT, "c_b",
+              fuzzy=True),
+    Parameter("retail_price", "What the consignee sells for", PER_UNIT, "c_c", fuzzy=True),
+    Parameter("consignor_holding_cost", "Physical cost of stock at the consignor", HOLDING,
+              "h_m^p", fuzzy=True),
+    Parameter("consignee_holding_cost", "Physical cost of stock at the consignee", HOLDING,
+              "h_r^p", fuzzy=True),
+    Parameter("transit_holding_cost", "Physical cost of stock in transit", HOLDING, "h_d^p",
+              fuzzy=True),
+    Parameter("financial_holding_cost", "The consignor's cost of capital in unpaid stock", HOLDING,
+              "h_m^f", fuzzy=True,
+              if_absent="wholesale_price, with its spread, × consignor_interest_rate"),
+    Parameter("consignor_interest_rate", "Interest that the consignor charges", RATE, "I_v",
+              maximum=1.0),
+    Parameter("consignee_interest_rate", "Interest that the consignee earns", RATE, "I_b",
+              maximum=1.0),
+    Parameter("alpha", "Interest-free payment delay", "fraction of the invoice period", "α",
+              default=0.0),
+    Parameter("beta", "Further payment delay, with interest",
+              "fraction of the invoice period plus the free delay", "β", default=0.0),
+    Parameter("max_stock", "Most that the consignee may hold of the item", "units", "I_max",
+              if_absent="no limit", minimum=SMALLEST_QUANTITY),
+    Parameter("pack_size", "Shipments are whole multiples of this", "units",
+              if_absent="any size", minimum=SMALLEST_QUANTITY),
+    Parameter("unit_space", "Storage taken by one unit", "space per unit", default=1.0),
+)
+# fmt: on
+
+PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
+FUZZY = tuple(parameter.name for parameter in _DECLARED if parameter.fuzzy)
+PHIS = ("phi1", "phi2", "phi3", "phi4")
