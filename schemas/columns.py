@@ -33,6 +33,10 @@ class Column:
     maximum: float = LARGEST_NUMBER
 
     @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "integer")
+
+    @property
     def label(self) -> str:
         return f"{self.description} ({self.unit})" if self.unit else self.description
 

@@ -24,3 +24,14 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` is most likely a slip for."""
     matches = get_close_matches(name.lower(), list(known), n=1, cutoff=cutoff)
     return matches[0] if matches else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    known = list(known)
+    match = nearest(name, known)
+    return f"Did you mean {match}?" if match else f"Use one of: {', '.join(known)}."
+
+
+def explanation(error: BaseException) -> str:
+    """An error's message with its notes."""
+    return "\n".join((str(error), *getattr(error, "__notes__", ())))

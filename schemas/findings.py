@@ -1,6 +1,6 @@
 """Input tables as read, and what is found wrong with them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -13,10 +13,12 @@ EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
 ROWS_PER_CHUNK = 200_000
 
+Severity = Literal["error", "warning"]
+
 
 @dataclass(frozen=True)
 class InputTable:
-    """A table as read.
+    """A table as read, in the order of its key: nothing after can depend on the source's order.
 
     `frame` has those declared columns that the source has, under our names: text as String,
     booleans as Boolean, and numbers and integers alike as Float64, so that 1.7 can be refused.
@@ -29,16 +31,51 @@ class InputTable:
     """Where it came from, fit to print: never a URI with a password."""
     frame: pl.DataFrame
 
+    def flag(
+        self,
+        where: pl.Expr | pl.Series,
+        code: str,
+        message: str,
+        *,
+        column: str | None = None,
+        value: pl.Expr | pl.Series | None = None,
+        detail: pl.Expr | None = None,
+        severity: Severity = "error",
+        unskippable: bool = False,
+        rows: pl.DataFrame | None = None,
+    ) -> list["Finding"]:
+        """A finding for the rows `where` holds, if there are any.
+
+        The expressions apply to `rows` if given: a frame derived from this one, with `position`.
+        """
+        rows = self.frame.with_row_index("position") if rows is None else rows
+        mask = rows.select(where).to_series() if isinstance(where, pl.Expr) else where
+        if not mask.any():
+            return []
+        if value is None and column in rows.columns:
+            value = pl.col(str(column))
+        if value is not None:
+            rows = rows.with_columns(value=value)
+        shown = [pl.col("position")]
+        shown += [] if value is None else [pl.col("value")]
+        shown += [] if detail is None else [detail.alias("detail")]
+        cells = rows.lazy().filter(mask).select(shown).collect()
+        places = self.frame.select(pl.col("^file$"), "row")[cells["position"]]
+        cells = cells.sort(places.get_columns(), maintain_order=True)
+        return [
+            Finding(severity, code, self.name, message, column, self, cells, unskippable=unskippable)
+        ]
+
 
 @dataclass(frozen=True)
 class Finding:
     """One kind of problem in one column, with every place where it occurs.
 
-    An error with `cells` spoils only those rows, so `--on-invalid skip` can go on without them.
-    An error without them always stops the run.
+    An error with `cells` spoils only those rows, so `--on-invalid skip` can go on without them,
+    unless it is `unskippable`. An error without them always stops the run.
     """
 
-    severity: Literal["error", "warning"]
+    severity: Severity
     code: str
     table: str
     message: str
@@ -50,6 +87,11 @@ class Finding:
     file: str | None = None
     row: int | None = None
     value: str | None = None
+    unskippable: bool = False
+
+    @property
+    def stops_run(self) -> bool:
+        return self.severity == "error" and (self.cells is None or self.unskippable)
 
     @property
     def count(self) -> int:
@@ -108,8 +150,11 @@ class InputError(UsageError):
     """The input tables cannot be planned. `data_issues` lists every reason."""
 
     def __init__(self, findings: Sequence[Finding]) -> None:
-        super().__init__(findings)
+        super().__init__()
         self.findings = list(findings)
+
+    def __reduce__(self) -> tuple[type["InputError"], tuple[list[Finding]]]:
+        return type(self), (self.findings,)
 
     def __str__(self) -> str:
         return describe(self.findings)
@@ -117,6 +162,12 @@ class InputError(UsageError):
     @property
     def data_issues(self) -> pl.DataFrame:
         return pl.concat(finding.rows() for finding in self.findings)
+
+
+def positions(findings: Iterable[Finding]) -> pl.Series:
+    """The rows that some findings on one table point at."""
+    found = [finding.cells["position"] for finding in findings if finding.cells is not None]
+    return pl.concat(found).unique() if found else pl.Series("position", dtype=pl.UInt32)
 
 
 def count(findings: Sequence[Finding], severity: str) -> int:
@@ -164,6 +215,9 @@ def _describe_one(finding: Finding) -> Iterator[str]:
         yield f"    ... and {finding.count - EXAMPLES_SHOWN:,} more"
 
 
+def number_text(number: pl.Expr) -> pl.Expr:
+    return number.cast(pl.String).str.strip_suffix(".0")
+
+
 def _as_text(name: str, dtype: pl.DataType) -> pl.Expr:
-    text = pl.col(name).cast(pl.String)
-    return text.str.strip_suffix(".0") if dtype.is_float() else text
+    return number_text(pl.col(name)) if dtype.is_float() else pl.col(name).cast(pl.String)

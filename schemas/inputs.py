@@ -35,7 +35,7 @@ _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
 _DECLARED = (
     Table("items", "One row per item.", ("item_id",), (ITEM_ID, _NAME, *_PARAMETERS)),
-    Table("lines", "One row per item supplied to a consignee.", ("item_id", "consignee_id"),
+    Table("lines", "One row per item supplied to a consignee.", LINE_KEY,
           (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS)),
     Table("consignees", "One row per consignee.", ("consignee_id",),
           (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS), optional=True),
@@ -71,7 +71,7 @@ _DECLARED = (
     ),
     Table(
         "current_policies", "One row per policy in use, to be priced against the optimum.",
-        ("case", "item_id", "consignee_id"),
+        (*LINE_KEY, "case"),
         (
             CASE, ITEM_ID, CONSIGNEE_ID, SHIPMENTS, PAYMENTS, LEAD_TIME_DAYS,
             replace(SHIPMENT_SIZE, nullable=True,

@@ -1,12 +1,72 @@
-"""The `[sources.*]` settings: where an input table comes from."""
+"""The `[sources.*]` settings: where an input table comes from, and how to read it."""
 
-from pydantic import BaseModel, ConfigDict
+import re
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from consignflow.schemas.section import Section
 
 
-class Source(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+class Source(Section):
+    path: str | None = Field(
+        None, description="A file, a folder of parts or an s3:// URL; relative to the input folder"
+    )
+    sheet: str | None = Field(None, description="The sheet of a workbook")
+    uri_env: str | None = Field(
+        None, description="Name of the environment variable that holds a database URI"
+    )
+    query: str | None = Field(None, description="The SQL query, with uri_env")
+    columns: dict[str, str] = Field({}, description="Column names, as ours = theirs")
+    ignore_columns: list[str] = Field([], description="Their columns to pass over without a word")
+    encoding: str | None = Field(None, description="Text encoding, such as cp1250")
+    delimiter: str | None = Field(
+        None, min_length=1, max_length=1, description="The character between the cells of a row"
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
 
-    path: str | None = None
-    uri_env: str | None = None
-    query: str | None = None
-    columns: dict[str, str] = {}
+    @field_validator("uri_env")
+    @classmethod
+    def _is_a_variable_name(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[A-Za-z_]\w*", name):
+            raise ValueError("give the name of an environment variable, and put the URI in that")
+        return name
+
+    @field_validator("path")
+    @classmethod
+    def _is_a_location(cls, path: str | None) -> str | None:
+        return path if path is None else checked_location(path)
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("no such encoding; try utf-8, cp1252 or cp1250") from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _can_part_cells(cls, delimiter: str | None) -> str | None:
+        if delimiter in ('"', "\n", "\r"):
+            raise ValueError("a quote or a line break cannot be the delimiter")
+        return delimiter
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.uri_env is None) != (self.query is None):
+            raise ValueError("uri_env and query go together; give both")
+        if self.query is not None and self.path is not None:
+            raise ValueError("give either path or uri_env with query, not both")
+        return self
+
+
+def checked_location(location: str) -> str:
+    """Refuse a URL that we cannot open or that may hold a secret, without repeating it."""
+    if "://" in location and not re.fullmatch(r"s3://[\w.-]+(/[^?@]*)?", location):
+        raise ValueError(
+            "a location is a local path or s3://bucket/prefix; credentials belong in the "
+            "environment, and databases in [sources.*] with uri_env"
+        )
+    return location

@@ -1,0 +1,38 @@
+"""The first two steps alone: read and validate."""
+
+from pathlib import Path
+
+from consignflow.schemas.findings import Finding, InputError, counted, describe
+from consignflow.schemas.settings import Settings
+from consignflow.tasks import locations
+from consignflow.tasks.ingest import ingest
+from consignflow.tasks.output.tables import ParquetTables
+from consignflow.tasks.run_record import Run
+from consignflow.tasks.validate import validate
+
+
+def check_input(source: str, settings: Settings, issues: Path | None) -> str:
+    """The verdict, for a person to read. Raises InputError where a run would."""
+    try:
+        validated = validate(ingest(source, settings.sources), settings)
+    except InputError as error:
+        if issues:
+            error.add_note(_write_findings(error.findings, issues))
+        raise
+    lines = validated.lines
+    said = [describe(validated.findings)] if validated.findings else []
+    said += [_write_findings(validated.findings, issues)] if issues else []
+    said.append(
+        f"Ready to plan {counted(lines.height, 'line')} for "
+        f"{counted(lines['consignee_id'].n_unique(), 'consignee')}, "
+        f"from {', '.join(validated.tables)}."
+    )
+    return "\n".join(said)
+
+
+def _write_findings(findings: list[Finding], folder: Path) -> str:
+    with locations.explained(f"write to {folder}"):
+        folder.mkdir(parents=True, exist_ok=True)
+        with ParquetTables(Run().id, folder) as tables:
+            tables.write_findings(findings)
+            return f"Every finding is in {tables.finish('data_issues')}"

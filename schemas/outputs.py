@@ -1,0 +1,219 @@
+"""The result tables."""
+
+from dataclasses import replace
+
+from consignflow.schemas.columns import Column, Table
+from consignflow.schemas.inputs import (
+    CASE,
+    CONSIGNEE_ID,
+    DELAYED_SHIPMENTS,
+    ITEM_ID,
+    LEAD_TIME_DAYS,
+    LINE_KEY,
+    PAYMENTS,
+    SHIPMENT_SIZE,
+    SHIPMENTS,
+    STORAGE_CAPACITY,
+)
+from consignflow.schemas.parameters import PARAMETERS
+
+FORMAT_VERSION = 1
+
+CONTRACTS = {1: "no delay", 2: "payment delayed", 3: "shipments delayed", 4: "both delayed"}
+
+
+def _money(name: str, description: str) -> Column:
+    return Column(name, "number", description, "money a year")
+
+
+def _nullable(*columns: Column) -> tuple[Column, ...]:
+    return tuple(replace(column, nullable=True) for column in columns)
+
+
+def _table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> Table:
+    run_id = Column("run_id", "text", "The run; ids sort by start time")
+    return Table(name, description, key, (run_id, *columns))
+
+
+# fmt: off
+_PROFITS = (
+    _money("profit", "Expected profit of both parties together"),
+    _money("consignor_profit", "The consignor's part of it"),
+    _money("consignee_profit", "The consignee's part of it"),
+    _money("profit_min", "Profit at the lowest retail price and the highest costs"),
+    _money("profit_low", "Profit at the poor end of every likely range"),
+    _money("profit_high", "Profit at the good end of every likely range"),
+    _money("profit_max", "Profit at the highest retail price and the lowest costs"),
+)
+CONSIGNOR_COSTS = (
+    _money("annual_material_cost", "Raw material, paid by the consignor"),
+    _money("annual_production_cost", "Production, paid by the consignor"),
+    _money("annual_setup_cost", "Setups, paid by the consignor"),
+    _money("annual_crash_cost", "Shortening the lead time, paid by the consignor"),
+    _money("annual_consignor_holding_cost", "Storage at the consignor, paid by the consignor"),
+    _money("annual_financial_holding_cost", "Capital in unpaid stock, paid by the consignor"),
+)
+CONSIGNEE_COSTS = (
+    _money("annual_order_cost", "Ordering, paid by the consignee"),
+    _money("annual_transaction_cost", "Payment fees, paid by the consignee"),
+    _money("annual_consignee_holding_cost", "Storage at the consignee, paid by the consignee"),
+    _money("annual_transit_holding_cost", "Stock in transit, paid by the consignee"),
+)
+REVENUES = (
+    _money("retail_revenue", "Sales, earned by the consignee"),
+    _money("sales_interest", "Interest on sales not yet paid for, earned by the consignee"),
+)
+TRANSFERS = (
+    _money("wholesale_payment", "Goods, paid by the consignee to the consignor"),
+    _money("late_interest", "Interest on late payment, paid by the consignee to the consignor"),
+)
+TERMS = (*REVENUES, *TRANSFERS, *CONSIGNOR_COSTS, *CONSIGNEE_COSTS)
+
+_CONSIGNEE = (CONSIGNEE_ID, Column("consignee_name", "text", "Its name", nullable=True))
+_LINE = (*_CONSIGNEE, ITEM_ID, Column("item_name", "text", "Its name", nullable=True))
+_CASE = (CASE, Column("contract", "text", "The case in words"))
+DECISIONS = (SHIPMENTS, PAYMENTS, DELAYED_SHIPMENTS, SHIPMENT_SIZE, LEAD_TIME_DAYS)
+_RECOMMENDED = Column("recommended", "boolean",
+                      "This is the consignee's most profitable case, the lowest on a tie")
+_LIMITED_BY = Column("limited_by", "text",
+                     "A limit whose easing would earn more: max_stock, storage_capacity, "
+                     "max_cycle_days, max_shipments or max_payments", nullable=True)
+_STATUS = Column("status", "text",
+                 "optimal; limited, the optimum within a limit that holds it; unproven, a plan "
+                 "within profit_bound of the optimum; or infeasible, with no figures")
+_SPACE_USED = Column("space_used", "number", "unit_space × peak_stock", "space")
+_BOUND = _money("profit_bound", "No plan earns more; equal to profit where proven optimal")
+_SPACE_PRICE = Column("space_price", "number", "What one more unit of room is worth",
+                      "money per space and year")
+_POLICY = (
+    *_LINE, *_CASE, *DECISIONS,
+    Column("cycle_days", "number", "Length of a production cycle", "days"),
+    Column("peak_stock", "number", "Most that the consignee holds", "units"),
+    _SPACE_USED, _LIMITED_BY, _RECOMMENDED, *_PROFITS, *TERMS,
+)
+_SCENARIO_ID = Column("scenario_id", "integer",
+                      "0 for the baseline; else the same for as long as the scenario's values are")
+_CORNERS = Column("corners_raised", "integer",
+                  "Lower corners of trapezoids that fell below zero and were raised to it")
+_COMPARED = (CASE, *DECISIONS, _PROFITS[0])
+
+_DECLARED = (
+    _table("policies", "The best policy of every line, in each case.",
+           (*LINE_KEY, "case"), *_POLICY),
+    _table(
+        "consignee_summary", "The sum of a consignee's policies, in each case.",
+        ("consignee_id", "case"),
+        *_CONSIGNEE, *_CASE,
+        Column("lines", "integer", "Lines planned"),
+        _STATUS, _LIMITED_BY, LEAD_TIME_DAYS,
+        Column("crash_cost", "number", "Cost of that lead time, B(l)", "money per shipment"),
+        _RECOMMENDED, *_PROFITS, _BOUND, STORAGE_CAPACITY, _SPACE_USED, _SPACE_PRICE, *TERMS,
+    ),
+    _table(
+        "parameters", "The inherited and defuzzified values that each line was planned with.",
+        LINE_KEY, *_LINE,
+        *(parameter.column(nullable=parameter.name in ("max_stock", "pack_size"))
+          for parameter in PARAMETERS.values()),
+    ),
+    _table(
+        "evaluations", "Each row of current_policies, priced.", (*LINE_KEY, "case"), *_POLICY,
+        Column("feasible", "boolean",
+               "It keeps to the contract, the lead time's range, the pack size and all limits"),
+        _money("gain", "The line's profit in policies, for this case, less this profit"),
+    ),
+    _table(
+        "scenarios", "What each scenario changes; null where it changes nothing.",
+        ("scenario_id",), _SCENARIO_ID,
+        Column("grid", "text", "The grid's name, or baseline"),
+        *_nullable(
+            PARAMETERS["alpha"].column(), PARAMETERS["beta"].column(),
+            Column("lower_spread", "number", "Factor on φ₁ and φ₂"),
+            Column("upper_spread", "number", "Factor on φ₃ and φ₄"),
+            Column("spread_parameter", "text", "Whose spreads those factors apply to, or all"),
+            Column("scale", "text", "Every scaled parameter with its factor, as a JSON object"),
+            Column("scale_parameter", "text", "The scaled parameter, where there is just one"),
+            Column("scale_factor", "number", "Its factor"),
+        ),
+        _CORNERS,
+    ),
+    _table(
+        "sensitivity", "Every consignee re-optimised in every scenario and case.",
+        ("scenario_id", "consignee_id", "case"),
+        _SCENARIO_ID, *_CONSIGNEE, *_CASE, _STATUS, _LIMITED_BY, _RECOMMENDED,
+        *_nullable(
+            LEAD_TIME_DAYS, *_PROFITS, _BOUND, _SPACE_USED, _SPACE_PRICE,
+            _money("regret", "Lost by keeping the baseline's policies; null where they are "
+                             "infeasible"),
+            Column("lines_changed", "integer",
+                   "Lines whose counts or lead time differ from the baseline's, or whose shipment "
+                   "size does by more than 1%"),
+        ),
+        _CORNERS,
+    ),
+    _table(
+        "sensitivity_lines", "Every feasible line in every scenario, if line_results is set.",
+        ("scenario_id", *LINE_KEY, "case"),
+        _SCENARIO_ID, *_LINE, *_CASE, *DECISIONS, _LIMITED_BY, _RECOMMENDED, *_PROFITS,
+    ),
+    _table(
+        "drivers", "Profit with one parameter at each end of its spread, re-optimised.",
+        ("parameter", "consignee_id", "case"),
+        Column("parameter", "text", "The parameter that moves"), *_CONSIGNEE, *_CASE,
+        Column("basis", "text",
+               "spread; step, where the lines have none and move by driver_step; or mixed"),
+        replace(_RECOMMENDED, description="This is the baseline's recommended case"),
+        _money("profit", "The baseline's profit"),
+        *_nullable(
+            _money("profit_at_low", "Profit with the parameter at its lowest"),
+            _money("profit_at_high", "Profit with the parameter at its highest"),
+            _money("swing", "Distance between those two"),
+        ),
+        replace(_STATUS, name="status_at_low", description="As status, at the lowest"),
+        replace(_STATUS, name="status_at_high", description="As status, at the highest"),
+    ),
+    _table(
+        "changes", "Lines whose recommended policy differs from the previous run's.", LINE_KEY,
+        Column("previous_run_id", "text", "The run compared with"), *_LINE,
+        Column("change", "text", "changed, added or removed"),
+        *(replace(column, name=f"{column.name}_{when}", nullable=True,
+                  description=f"As {column.name}, {said}")
+          for column in _COMPARED
+          for when, said in (("before", "in the previous run"), ("after", "in this run"))),
+        _money("profit_change", "After less before; a missing side counts as zero"),
+    ),
+    _table(
+        "data_issues", "What is wrong or suspicious in the input, and what was left out.", (),
+        Column("severity", "text", "error or warning"),
+        Column("code", "text", "The kind of finding; left_out marks what skipping cost"),
+        Column("table", "text", "The input table"),
+        *_nullable(
+            Column("file", "text", "Its file, sheet or query"),
+            Column("row", "integer", "The row as an editor numbers it; from 1 in Parquet and SQL"),
+            Column("key", "text", "The row's ids"),
+            Column("column", "text", "The column"),
+            Column("value", "text", "The cell"),
+        ),
+        Column("message", "text", "What is wrong and what to do"),
+    ),
+    _table(
+        "run", "The run itself.", (),
+        Column("started_at", "time", "When it started", "UTC"),
+        Column("finished_at", "time", "When its tables were complete", "UTC"),
+        Column("package_version", "text", "The version of consignflow"),
+        Column("format_version", "integer", "The version of this layout"),
+        Column("previous_run_id", "text", "The run that changes compares with", nullable=True),
+        Column("input_digests", "text",
+               "SHA-256 of each input table's values, whatever its format or row order, as JSON"),
+        Column("settings", "text", "The settings that bear on the results, as JSON"),
+        Column("items", "integer", "Items planned"),
+        Column("consignees", "integer", "Consignees planned"),
+        Column("lines", "integer", "Lines planned"),
+        Column("lines_left_out", "integer", "Rows of lines that were bad or had no demand"),
+        Column("scenarios", "integer", "Scenarios, the baseline included"),
+        Column("errors", "integer", "Errors that were skipped"),
+        Column("warnings", "integer", "Warnings"),
+    ),
+)
+# fmt: on
+
+OUTPUT_TABLES = {table.name: table for table in _DECLARED}

@@ -1,0 +1,154 @@
+"""The settings, and plain errors for those that are wrong."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
+from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
+from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
+from consignflow.schemas.section import Count, Number, Section, Switch
+from consignflow.schemas.sources import Source
+
+
+class Limits(Section):
+    max_cycle_days: Number = Field(
+        730.0, ge=1e-3, le=1e6, description="Longest production cycle, n·q / demand, in days"
+    )
+    max_shipments: Count = Field(365, le=LARGEST_COUNT, description="Most shipments in a cycle")
+    max_payments: Count = Field(365, le=LARGEST_COUNT, description="Most payments in a cycle")
+
+
+class Planning(Section):
+    delayed_shipments: Literal["all", "best"] = Field(
+        "all", description='Cases 3 and 4: "all" is k = n − 1, "best" chooses k per line'
+    )
+
+
+class Validation(Section):
+    on_invalid: Literal["fail", "skip"] = Field(
+        "fail", description='"skip" plans what is sound and records what it leaves out'
+    )
+    max_bad_share: Number = Field(
+        0.2, ge=0, le=1, description='Share of the lines that "skip" may leave out'
+    )
+
+
+class Sensitivity(Section):
+    enabled: Switch = Field(True, description="Run the grids and the drivers")
+    drivers: Switch = Field(True, description="Fill the drivers table")
+    driver_step: Number = Field(
+        0.1, gt=0, lt=1, description="Share of its value by which a driver with no spread moves"
+    )
+    line_results: Switch = Field(False, description="Fill the sensitivity_lines table")
+    max_scenarios: Count = Field(10_000, description="Refuse grids with more scenarios in all")
+
+
+class Output(Section):
+    keep_runs: Count | None = Field(None, description="Delete all but this many of the newest runs")
+    lock_timeout_seconds: Number = Field(
+        3600.0, ge=0, description="How long to wait for another run on the same output"
+    )
+
+
+class Execution(Section):
+    workers: Count | None = Field(None, le=1024, description="Solver threads; else one a core")
+    batch_lines: Count = Field(50_000, description="Lines in a batch of whole consignees")
+    dask: str | None = Field(None, description='A Dask scheduler\'s address, or "local"')
+    retries: int = Field(3, strict=True, ge=0, le=10, description="Tries after a transient error")
+    retry_delay_seconds: Number = Field(2.0, ge=0, description="First wait; it doubles each time")
+
+
+class Settings(Section):
+    limits: Limits = Limits()
+    planning: Planning = Planning()
+    validation: Validation = Validation()
+    sensitivity: Sensitivity = Sensitivity()
+    output: Output = Output()
+    execution: Execution = Execution()
+    grids: list[Grid] = DEFAULT_GRIDS
+    sources: dict[str, Source] = {}
+
+    @field_validator("sources")
+    @classmethod
+    def _name_our_tables(cls, sources: dict[str, Source]) -> dict[str, Source]:
+        for name, source in sources.items():
+            if name not in INPUT_TABLES:
+                raise ValueError(f"there is no table {name!r}. {did_you_mean(name, INPUT_TABLES)}")
+            known = INPUT_TABLES[name].by_name
+            for ours in source.columns:
+                if ours not in known:
+                    raise ValueError(
+                        f"{name} has no column {ours!r}; columns are mapped as ours = \"theirs\". "
+                        + did_you_mean(ours, known)
+                    )
+        return sources
+
+    @model_validator(mode="after")
+    def _grids_are_manageable(self) -> Self:
+        names = [grid.name for grid in self.grids]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two grids are named {name!r}; rename one")
+        count, limit = sum(grid.size for grid in self.grids), self.sensitivity.max_scenarios
+        if self.sensitivity.enabled and count > limit:
+            raise ValueError(
+                f"the grids have {count:,} scenarios, above the limit of {limit:,}; "
+                "shorten their axes or raise max_scenarios in [sensitivity]"
+            )
+        return self
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "limits": Limits,
+    "planning": Planning,
+    "validation": Validation,
+    "sensitivity": Sensitivity,
+    "output": Output,
+    "execution": Execution,
+    "grids": Grid,
+    "sources": Source,
+}
+
+
+def parse_settings(
+    given: Mapping[str, Any], origin: str, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """`overrides` has keys such as "output.keep_runs", and wins."""
+    merged = dict(given)
+    for path, value in (overrides or {}).items():
+        section, key = path.split(".")
+        if isinstance(merged.setdefault(section, {}), Mapping):
+            merged[section] = {**merged[section], key: value}
+    try:
+        return Settings.model_validate(merged)
+    except ValidationError as error:
+        problems = [_explain(detail["loc"], detail["type"], detail["msg"]) for detail in error.errors()]
+    # Raised out here, so that no chained error carries a value that was a misplaced secret.
+    raise SettingsError("\n".join(f"{origin}: {problem}" for problem in problems[:40]))
+
+
+def _explain(location: tuple[int | str, ...], kind: str, message: str) -> str:
+    parts = (f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location if p != "values")
+    where = "".join(parts).lstrip(".")
+    if kind == "extra_forbidden":
+        return f"unknown key {where}. {_suggest(location)}"
+    if kind in ("model_type", "dict_type"):
+        message = "should be a table, such as [limits] with keys below it"
+    elif location == ("grids",) and kind == "list_type":
+        message = "write each grid under [[grids]], with two brackets"
+    message = message.removeprefix("Value error, ").removeprefix("Input ")
+    return f"{where}: {message}" if where else message
+
+
+def _suggest(location: tuple[int | str, ...]) -> str:
+    key, section = str(location[-1]), SECTIONS.get(str(location[0]))
+    if section is Grid and len(location) > 3:
+        return did_you_mean(key, (name for name in Axis.model_fields if name != "values"))
+    siblings = list(section.model_fields if section else SECTIONS)
+    homes = {name: home for home, model in SECTIONS.items() for name in model.model_fields}
+    elsewhere = nearest(key, homes, 0.8)
+    if elsewhere and elsewhere not in siblings and not nearest(key, siblings, 0.8):
+        return f"Did you mean {elsewhere} in [{homes[elsewhere]}]?"
+    return did_you_mean(key, siblings)

@@ -1,0 +1,91 @@
+"""Planning from Python: frames in, frames out, with no Prefect and no files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import polars as pl
+
+from consignflow.flows.planning import plan, prepare
+from consignflow.flows.runner import plain_runner
+from consignflow.schemas.settings import parse_settings
+from consignflow.tasks.ingest import ingest_frames, read_settings_file
+from consignflow.tasks.output.tables import Tables
+from consignflow.tasks.run_record import Run, run_row
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The tables of a run, as in the data dictionary. One that was not asked for is empty."""
+
+    policies: pl.DataFrame
+    consignee_summary: pl.DataFrame
+    parameters: pl.DataFrame
+    evaluations: pl.DataFrame
+    scenarios: pl.DataFrame
+    sensitivity: pl.DataFrame
+    sensitivity_lines: pl.DataFrame
+    drivers: pl.DataFrame
+    data_issues: pl.DataFrame
+    run: pl.DataFrame
+
+    def __repr__(self) -> str:
+        sizes = (f"{field.name}: {getattr(self, field.name).height:,}" for field in fields(self))
+        return f"<Result with rows in {', '.join(sizes)}>"
+
+
+def optimize(
+    *,
+    items: Any,
+    lines: Any,
+    lead_times: Any,
+    spreads: Any = None,
+    consignees: Any = None,
+    current_policies: Any = None,
+    settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    grids: Sequence[Mapping[str, Any]] | None = None,
+    sensitivity: bool | None = None,
+) -> Result:
+    """Validate the input tables and find the best policy of every line in all four cases.
+
+    Args:
+        items, lines, lead_times, spreads, consignees, current_policies: Polars frames, or whatever
+            `polars.DataFrame` takes: pandas frames, Arrow tables, dicts of lists, lists of dicts.
+        settings: The content of a consignflow.toml as a mapping, or the path of one.
+        grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
+        sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
+            or if `settings` enables them.
+
+    Raises:
+        InputError: With every finding in its message and in its `data_issues`.
+        SettingsError: For an unknown key or a wrong value.
+    """
+    origin, given = "settings", {}
+    if isinstance(settings, str | os.PathLike):
+        origin = os.fspath(settings)
+        given = read_settings_file(origin)
+    elif settings is not None:
+        given = dict(settings)
+    if grids is not None:
+        given["grids"] = grids
+    if sensitivity is None:
+        stated = given.get("sensitivity")
+        sensitivity = (stated if isinstance(stated, Mapping) else {}).get("enabled", "grids" in given)
+    parsed = parse_settings(given, origin, {"sensitivity.enabled": sensitivity})
+
+    frames = {
+        "items": items,
+        "lines": lines,
+        "consignees": consignees,
+        "lead_times": lead_times,
+        "spreads": spreads,
+        "current_policies": current_policies,
+    }
+    run = Run()
+    tables = Tables(run.id)
+    with plain_runner(parsed.execution) as runner:
+        problem = prepare(ingest_frames(frames, parsed.sources), parsed, runner)
+        scenarios = plan(problem, parsed, runner, tables)
+    tables.write("run", run_row(run, problem, parsed, scenarios, None))
+    return Result(**{field.name: tables.frame(field.name) for field in fields(Result)})

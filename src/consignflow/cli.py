@@ -1,0 +1,181 @@
+"""The command line. Everything heavy is imported inside a command, so that --help is instant."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from consignflow import terminal
+
+Command = Callable[..., None]
+
+# Options that override a setting, by parameter name.
+_SETTINGS = {
+    "on_invalid": "validation.on_invalid",
+    "max_bad_share": "validation.max_bad_share",
+    "sensitivity": "sensitivity.enabled",
+    "keep_runs": "output.keep_runs",
+    "workers": "execution.workers",
+    "batch_lines": "execution.batch_lines",
+    "dask": "execution.dask",
+}
+
+
+def _location(_context: click.Context, _option: click.Parameter, value: str | None) -> str | None:
+    if value is None or "://" not in value:
+        return value
+    from consignflow.schemas.sources import checked_location
+
+    try:
+        return checked_location(value)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+# fmt: off
+_input_options = _options(
+    click.option("--input", "source", default="data/raw", show_default=True, metavar="PATH",
+                 callback=_location, help="Folder, workbook or s3:// prefix with the tables."),
+    click.option("--config", metavar="FILE", callback=_location,
+                 help="Settings.  [default: consignflow.toml in the input folder]"),
+    click.option("--on-invalid", type=click.Choice(["fail", "skip"]),
+                 help="Stop at bad rows, or plan what is sound.  [default: fail]"),
+    click.option("--max-bad-share", type=click.FloatRange(0, 1), metavar="SHARE",
+                 help="Share of lines that skip may leave out.  [default: 0.2]"),
+)
+_run_options = _options(
+    _input_options,
+    click.option("--output", default="data/out", show_default=True, metavar="PATH",
+                 callback=_location, help="Folder or s3:// prefix for the runs."),
+    click.option("--sensitivity/--no-sensitivity", default=None,
+                 help="Run the grids and drivers, or leave them out.  [default: run them]"),
+    click.option("--keep-runs", type=click.IntRange(1), metavar="N",
+                 help="Delete all but the newest N runs.  [default: keep all]"),
+    click.option("--workers", type=click.IntRange(1), metavar="N",
+                 help="Solver threads.  [default: one a core]"),
+    click.option("--batch-lines", type=click.IntRange(1), metavar="N",
+                 help="Lines in a batch of whole consignees.  [default: 50000]"),
+    click.option("--dask", metavar="ADDRESS|local", help="Fan out over a Dask cluster."),
+    click.option("--verbose", "-v", is_flag=True, help="Show Prefect's log, and tracebacks."),
+)
+# fmt: on
+
+
+def _overrides(options: dict[str, Any]) -> dict[str, Any]:
+    return {_SETTINGS[name]: value for name, value in options.items() if value is not None}
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="consignflow")
+def main() -> None:
+    """Plan consignment stock: the best policy for every item and consignee, in four contracts.
+
+    \b
+    Try it: consignflow example d && consignflow run --input d --output o
+    Exit codes: 0 done; 2 bad input, settings or usage; 1 anything else.
+    """
+
+
+@main.command()
+@_run_options
+@click.option("--no-prefect", is_flag=True, help="Take the same steps without Prefect: quicker.")
+def run(
+    source: str, output: str, config: str | None, no_prefect: bool, verbose: bool, **options: Any
+) -> None:
+    """Validate, optimise and publish a run."""
+    with terminal.guarded(verbose), terminal.progress() as progress:
+        from consignflow.tasks.ingest import load_settings
+
+        overrides = _overrides(options)
+        settings = load_settings(source, config, overrides)
+        if no_prefect:
+            from consignflow.flows.pipeline import run_pipeline
+            from consignflow.flows.runner import plain_runner
+
+            with plain_runner(settings.execution, progress) as runner:
+                published = run_pipeline(source, output, settings, runner)
+        else:
+            from consignflow.flows.launch import run_flow
+
+            published = run_flow(source, output, config, overrides, progress, verbose)
+    if published.findings:
+        click.echo(published.findings + "\n", err=True)
+    click.echo(published.summary)
+
+
+@main.command()
+@_input_options
+@click.option(
+    "--issues",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write every finding to DIR/data_issues.parquet.",
+)
+def validate(source: str, config: str | None, issues: Path | None, **options: Any) -> None:
+    """List every problem in the input, without planning."""
+    with terminal.guarded(verbose=False):
+        from consignflow.flows.checking import check_input
+        from consignflow.tasks.ingest import load_settings
+
+        settings = load_settings(source, config, _overrides(options))
+        click.echo(check_input(source, settings, issues))
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["parquet", "csv", "xlsx"]),
+    default="parquet",
+    show_default=True,
+    help="A file a table, or one workbook.",
+)
+def example(folder: Path, form: str) -> None:
+    """Write the paper's example and commented settings to DIR."""
+    with terminal.guarded(verbose=False):
+        from consignflow.example import write_example
+
+        write_example(folder, form)
+    click.echo(f"Wrote the example to {folder}. Next: consignflow run --input {folder} --output out")
+
+
+@main.command()
+@click.option("--cron", default="0 2 * * *", show_default=True, help="When to run.")
+@click.option("--timezone", default="UTC", show_default=True, help="Such as Europe/Berlin.")
+@click.option("--name", default="nightly", show_default=True, help="The deployment's name.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    help="Of the local server, if none is configured.  [default: 4200, or any that is free]",
+)
+@_run_options
+def serve(
+    cron: str,
+    timezone: str,
+    name: str,
+    port: int | None,
+    source: str,
+    output: str,
+    config: str | None,
+    verbose: bool,
+    **options: Any,
+) -> None:
+    """Run on a schedule, as a Prefect deployment, until stopped."""
+    with terminal.guarded(verbose, stop_is_success=True):
+        from consignflow.flows.launch import Schedule, serve_flow
+        from consignflow.tasks.ingest import load_settings
+
+        overrides = _overrides(options)
+        load_settings(source, config, overrides)  # a mistake should show now, not at night
+        serve_flow(source, output, config, overrides, Schedule(name, cron, timezone), port, verbose)

@@ -1,0 +1,103 @@
+"""The exact optimum of whole consignees: one lead time each, and the best policy of every line."""
+
+import math
+
+import numpy as np
+
+from consignflow.model.compiled import inlined, kernel
+from consignflow.model.curve import Choice, cost_curve, daily_transit_cost, line_bounds
+from consignflow.model.limits import holding_limit
+from consignflow.model.records import OUTCOME, POLICY, Floats, Network, Plan, Record, Rules
+from consignflow.model.search import best_choice
+
+
+def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
+    """The optimum of one case, as if storage were unlimited."""
+    plan = Plan(np.empty(len(network.lines), POLICY), np.zeros(len(network.capacity), OUTCOME))
+    choices = np.empty((2, np.diff(network.starts).max(), len(Choice._fields)))
+    _plan_lines(network, case, rules, plan, choices, np.empty(len(network.lead_times.days)))
+    return plan
+
+
+@inlined
+def keep(choices: Floats, slot: int, line: int, choice: Choice) -> None:
+    for field in range(len(choice)):
+        choices[slot, line, field] = choice[field]
+
+
+@inlined
+def kept(choices: Floats, slot: int, line: int) -> Choice:
+    return Choice(
+        choices[slot, line, 0],
+        choices[slot, line, 1],
+        choices[slot, line, 2],
+        choices[slot, line, 3],
+        choices[slot, line, 4],
+    )
+
+
+@inlined
+def adopt(policy: Record, choice: Choice, days: float, crash_cost: float) -> None:
+    policy.shipments = choice.shipments
+    policy.payments = choice.payments
+    policy.delayed_shipments = choice.delayed
+    policy.shipment_size = choice.size
+    policy.lead_time_days = days
+    policy.crash_cost = crash_cost
+
+
+@kernel
+def _plan_lines(
+    network: Network, case: int, rules: Rules, plan: Plan, choices: Floats, line_costs: Floats
+) -> None:
+    """`choices` and `line_costs`, the lines' summed cost at each breakpoint, are scratch."""
+    lines, days, crash_cost = network.lines, network.lead_times.days, network.lead_times.crash_cost
+    for consignee in range(len(plan.outcomes)):
+        first, stop = network.starts[consignee], network.starts[consignee + 1]
+        longest = network.lead_times.starts[consignee]
+        shortest = network.lead_times.starts[consignee + 1] - 1
+        daily_cost = 0.0
+        for index in range(first, stop):
+            daily_cost += daily_transit_cost(lines[index])
+        for corner in range(longest, shortest + 1):
+            line_costs[corner] = math.nan
+
+        best_total, best_corner, slot = math.inf, longest, 0
+        corner = longest
+        while corner >= 0:
+            cost = 0.0
+            for index in range(first, stop):
+                curve = cost_curve(lines[index], case, crash_cost[corner], 0.0)
+                choice = best_choice(curve, line_bounds(lines[index], case, rules))
+                keep(choices, slot, index - first, choice)
+                cost += choice.cost
+            line_costs[corner] = cost
+            total = cost + daily_cost * days[corner]
+            if total < best_total or corner == longest:
+                best_total, best_corner, slot = total, corner, 1 - slot
+            if corner == longest and shortest > longest:
+                corner = shortest
+                continue
+
+            # The lines' cost is concave in the crashing cost, so a chord between two solved
+            # breakpoints bounds those between them. Solve the most promising one, if any can win.
+            corner, lowest, left, right = -1, best_total, longest, longest
+            for candidate in range(longest + 1, shortest):
+                if not math.isnan(line_costs[candidate]):
+                    left = candidate
+                    continue
+                while right < candidate or math.isnan(line_costs[right]):
+                    right += 1
+                width = crash_cost[right] - crash_cost[left]
+                share = (crash_cost[candidate] - crash_cost[left]) / width if width > 0.0 else 0.0
+                chord = line_costs[left] + share * (line_costs[right] - line_costs[left])
+                if chord + daily_cost * days[candidate] < lowest:
+                    corner, lowest = candidate, chord + daily_cost * days[candidate]
+
+        plan.outcomes[consignee].feasible = True
+        for index in range(first, stop):
+            choice, policy = kept(choices, 1 - slot, index - first), plan.policies[index]
+            adopt(policy, choice, days[best_corner], crash_cost[best_corner])
+            policy.case = case
+            curve = cost_curve(lines[index], case, crash_cost[best_corner], 0.0)
+            policy.limited_by = holding_limit(curve, line_bounds(lines[index], case, rules), choice)

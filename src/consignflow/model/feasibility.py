@@ -1,0 +1,91 @@
+"""Whether lines can be planned, and whether given policies keep to the limits."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consignflow.model.records import (
+    CYCLE_LIMIT,
+    DAYS_PER_YEAR,
+    NO_LIMIT,
+    STOCK_LIMIT,
+    STORAGE_LIMIT,
+    ROUNDING,
+    Floats,
+    Integers,
+    Network,
+    Records,
+    Rules,
+)
+
+Flags = NDArray[np.bool_]
+
+TOLERANCE = 1e-9
+"""Relative slack for a given policy, which may have been rounded on its way through a file."""
+SMALLEST_FIXED_COST = 1e-12
+
+
+def max_batch(lines: Records, rules: Rules) -> Floats:
+    return lines["demand"] * rules.max_cycle_days / DAYS_PER_YEAR
+
+
+def peak_stock(lines: Records, policies: Records) -> Floats:
+    undelayed = policies["shipments"] - policies["delayed_shipments"]
+    utilisation = lines["demand"] / lines["production_rate"]
+    return policies["shipment_size"] * (undelayed - (undelayed - 1) * utilisation)
+
+
+def space_used(lines: Records, starts: Integers, policies: Records) -> Floats:
+    return np.add.reduceat(lines["unit_space"] * peak_stock(lines, policies), starts[:-1])
+
+
+def plannable(network: Network, rules: Rules) -> Flags:
+    """Per consignee, whether any plan exists. Validation ensures it; a scenario can undo it."""
+    lines, firsts = network.lines, network.starts[:-1]
+    fixed_cost = lines["setup_cost"] + lines["order_cost"] + lines["transaction_cost"]
+    sound = (lines["demand"] < lines["production_rate"]) & (fixed_cost >= SMALLEST_FIXED_COST)
+    if lines["pack_size"].any():
+        largest = np.minimum(lines["max_stock"], max_batch(lines, rules))
+        sound &= lines["pack_size"] <= largest * (1 + ROUNDING)
+    possible = np.logical_and.reduceat(sound, firsts)
+    if np.isfinite(network.capacity).any():
+        least = np.add.reduceat(lines["unit_space"] * lines["pack_size"], firsts)
+        loose = (lines["pack_size"] == 0) & (lines["unit_space"] > 0)
+        possible &= np.where(
+            np.logical_or.reduceat(loose, firsts),
+            least < network.capacity,
+            least <= network.capacity * (1 + ROUNDING),
+        )
+    return possible
+
+
+def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
+    """Per line, whether its policy keeps to the limits, and its consignee to the capacity."""
+    lines, starts, _, capacity = network
+    size = policies["shipment_size"]
+    keeps = (
+        (policies["shipments"] <= rules.max_shipments)
+        & (policies["payments"] <= rules.max_payments)
+        & (policies["shipments"] * size <= max_batch(lines, rules) * (1 + TOLERANCE))
+        & (peak_stock(lines, policies) <= lines["max_stock"] * (1 + TOLERANCE))
+    )
+    if lines["pack_size"].any():
+        packed = lines["pack_size"] > 0
+        packs = size[packed] / lines["pack_size"][packed]
+        keeps[packed] &= np.abs(packs - np.round(packs)) <= TOLERANCE * packs
+    if np.isfinite(capacity).any():
+        fits = space_used(lines, starts, policies) <= capacity * (1 + TOLERANCE)
+        keeps &= np.repeat(fits, np.diff(starts))
+    return keeps
+
+
+def reached_limit(network: Network, policies: Records, rules: Rules) -> Integers:
+    """Per line, the code of a limit on its size that a given policy reaches or breaks."""
+    lines, starts, _, capacity = network
+    batch, nearly = policies["shipments"] * policies["shipment_size"], 1 - TOLERANCE
+    is_full = space_used(lines, starts, policies) >= capacity * nearly
+    reached = {
+        CYCLE_LIMIT: batch >= max_batch(lines, rules) * nearly,
+        STOCK_LIMIT: peak_stock(lines, policies) >= lines["max_stock"] * nearly,
+        STORAGE_LIMIT: np.repeat(is_full, np.diff(starts)),
+    }
+    return np.select(list(reached.values()), list(reached), NO_LIMIT)

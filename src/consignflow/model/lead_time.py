@@ -1,0 +1,40 @@
+"""The crashing cost B(l): what a shorter lead time costs per shipment."""
+
+import numpy as np
+
+from consignflow.model.records import Floats, Integers, LeadTimes
+
+
+def breakpoints(
+    starts: Integers, normal_days: Floats, minimum_days: Floats, cost_per_day: Floats
+) -> LeadTimes:
+    """The corners of B(l), from each consignee's components in order of rising cost per day."""
+    components = np.diff(starts)
+    corner_starts = starts + np.arange(len(starts))
+    days = np.zeros(corner_starts[-1])
+    crash_cost = np.zeros(corner_starts[-1])
+    # Consignees with equally many components form a matrix. One running sum over all of them
+    # would let a consignee's rounding depend on its neighbours in the batch.
+    for count in np.unique(components):
+        group = np.flatnonzero(components == count)
+        parts = starts[group, None] + np.arange(count)
+        corners = corner_starts[group, None] + np.arange(count + 1)
+        saved_days = normal_days[parts] - minimum_days[parts]
+        crash_cost[corners[:, 1:]] = np.cumsum(saved_days * cost_per_day[parts], axis=1)
+        days[corners[:, 1:]] = np.cumsum(minimum_days[parts], axis=1)
+        days[corners[:, :-1]] += np.cumsum(normal_days[parts][:, ::-1], axis=1)[:, ::-1]
+    return LeadTimes(corner_starts, days, crash_cost)
+
+
+def crash_cost_at(lead_times: LeadTimes, consignees: Integers, days: Floats) -> Floats:
+    """B(l) for any lead times. Beyond a consignee's range it is that of the nearer end."""
+    first, last = lead_times.starts[consignees], lead_times.starts[consignees + 1] - 1
+    cost = np.zeros(len(days))
+    for component in range(1, (last - first).max() + 1):
+        rows = np.flatnonzero(first + component <= last)
+        corner = first[rows] + component
+        longer, shorter = lead_times.days[corner - 1], lead_times.days[corner]
+        saved = np.minimum(longer - days[rows], longer - shorter)
+        share = np.divide(saved, longer - shorter, out=np.zeros(len(rows)), where=saved > 0)
+        cost[rows] += share * (lead_times.crash_cost[corner] - lead_times.crash_cost[corner - 1])
+    return cost

@@ -1,0 +1,110 @@
+"""The arrays that the kernels take and give."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Records = NDArray[Any]
+Record = Any
+"""One element of a structured array. In a kernel its fields are attributes."""
+
+DAYS_PER_YEAR = 365.0
+CASES = (1, 2, 3, 4)
+
+ROUNDING = 1e-12
+"""Relative excess over a limit that is put down to rounding: 3 packs of 0.1 fit into 0.3."""
+
+LINE_FIELDS = (
+    "demand",
+    "production_rate",
+    "setup_cost",
+    "production_cost",
+    "material_cost",
+    "material_units",
+    "order_cost",
+    "transaction_cost",
+    "wholesale_price",
+    "retail_price",
+    "consignor_holding_cost",
+    "consignee_holding_cost",
+    "transit_holding_cost",
+    "financial_holding_cost",
+    "consignor_interest_rate",
+    "consignee_interest_rate",
+    "alpha",
+    "beta",
+    "max_stock",  # infinity for no limit
+    "pack_size",  # 0 for any size
+    "unit_space",
+)
+LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
+
+POLICY = np.dtype(
+    [
+        ("shipment_size", np.float64),
+        ("lead_time_days", np.float64),
+        ("crash_cost", np.float64),
+        ("shipments", np.int32),
+        ("payments", np.int32),
+        ("delayed_shipments", np.int32),
+        ("case", np.int8),
+        ("limited_by", np.int8),
+    ],
+    align=True,
+)
+
+OUTCOME = np.dtype(
+    [
+        ("feasible", np.bool_),
+        ("gap", np.float64),  # most that any plan could earn above this one; 0 where proven
+        ("space_price", np.float64),
+    ],
+    align=True,
+)
+
+# Of a consignee's limits the highest code is reported: the settings' limits are the least obvious.
+LIMIT_NAMES = (
+    None,
+    "max_stock",
+    "storage_capacity",
+    "max_payments",
+    "max_shipments",
+    "max_cycle_days",
+)
+NO_LIMIT, STOCK_LIMIT, STORAGE_LIMIT, PAYMENTS_LIMIT, SHIPMENTS_LIMIT, CYCLE_LIMIT = range(6)
+
+
+class Rules(NamedTuple):
+    """The settings that the mathematics depends on."""
+
+    max_cycle_days: float
+    max_shipments: int
+    max_payments: int
+    choose_delay: bool
+
+
+class LeadTimes(NamedTuple):
+    """Breakpoints of the crashing cost, longest first; consignee c has starts[c]:starts[c + 1]."""
+
+    starts: Integers
+    days: Floats
+    crash_cost: Floats
+
+
+class Network(NamedTuple):
+    """Whole consignees; consignee c has the lines starts[c]:starts[c + 1]."""
+
+    lines: Records
+    starts: Integers
+    lead_times: LeadTimes
+    capacity: Floats
+
+
+class Plan(NamedTuple):
+    """One case of a network: a POLICY per line and an OUTCOME per consignee."""
+
+    policies: Records
+    outcomes: Records

@@ -1,0 +1,83 @@
+"""What a command shows while it works, and how it ends."""
+
+import logging
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import click
+
+from consignflow.schemas.errors import RunError, UsageError, explanation
+
+
+class _Stderr(logging.Handler):
+    """Looks the stream up each time, since a progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+_HANDLER = _Stderr()
+
+
+@contextmanager
+def guarded(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
+    """Turn errors into messages and exit codes, and SIGTERM into an orderly stop."""
+    logger = logging.getLogger("consignflow")
+    logger.addHandler(_HANDLER)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    stopped = False
+
+    def stop(*_: object) -> NoReturn:
+        nonlocal stopped
+        stopped = True
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    except BaseException as error:
+        if verbose:
+            traceback.print_exc()
+        if stopped or not isinstance(error, Exception):
+            _end("Stopped.", 0 if stop_is_success else 1)
+        if isinstance(error, UsageError | RunError):
+            _end(explanation(error), 2 if isinstance(error, UsageError) else 1)
+        _end(f"Failed with {type(error).__name__}: {error}\n--verbose shows the traceback.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _end(message: str, code: int) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(code)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None] | None]:
+    """A bar on a terminal. Elsewhere None, and each stage gets a line in the log."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description:<20}"),
+        bars.BarColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def show(stage: str, done: int, total: int) -> None:
+            # A task that reaches its total stops its clock for good.
+            bar.update(task, description=stage, completed=done, total=total + 1e-9)
+
+        yield show

@@ -1,0 +1,1 @@
+"""The checks on input tables. Each returns findings and changes nothing."""

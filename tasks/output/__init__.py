@@ -1,0 +1,1 @@
+"""Where result tables go: checked, written, and made visible in one step."""

@@ -1,0 +1,128 @@
+"""The answer of a stored run, for the terminal, Prefect's UI and the report."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from consignflow.model.profit import PROFITS
+from consignflow.schemas.findings import counted, printable
+from consignflow.schemas.outputs import CONTRACTS
+
+LISTED_CONSIGNEES = 10
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Overview:
+    run: Row
+    total: Row
+    """The profits and profit_bound of the recommended plan."""
+    cases: list[Row]
+    """By case: its profits, and `consignees`, how many it is recommended for."""
+    largest: list[Row]
+    """The recommended rows of consignee_summary with the most profit."""
+    gains: list[Row]
+    """By case: the lines evaluated, how many are infeasible, their profit and the gain."""
+    changes: Row
+    statuses: dict[str, int]
+
+    @property
+    def settings(self) -> Row:
+        return dict(json.loads(self.run["settings"]))
+
+
+def scan(folder: Path, table: str) -> pl.LazyFrame:
+    return pl.scan_parquet(folder / f"{table}.parquet", glob=False, hive_partitioning=False)
+
+
+def summarise(folder: Path) -> Overview:
+    summary = scan(folder, "consignee_summary")
+    recommended = summary.filter("recommended")
+    run, total, cases, largest, gains, changes, statuses = pl.collect_all(
+        [
+            scan(folder, "run"),
+            recommended.select(pl.sum(*PROFITS, "profit_bound")),
+            summary.group_by("case").agg(pl.sum(*PROFITS), consignees=pl.sum("recommended")).sort("case"),
+            recommended.sort("profit", "consignee_id", descending=[True, False]).head(LISTED_CONSIGNEES),
+            scan(folder, "evaluations")
+            .group_by("case")
+            .agg(pl.sum("profit", "gain"), lines=pl.len(), infeasible=(~pl.col("feasible")).sum())
+            .sort("case"),
+            scan(folder, "changes").select(pl.sum("profit_change"), lines=pl.len()),
+            recommended.group_by("status").len(),
+        ]
+    )
+    return Overview(
+        run.row(0, named=True),
+        total.row(0, named=True),
+        cases.to_dicts(),
+        largest.to_dicts(),
+        gains.to_dicts(),
+        changes.row(0, named=True),
+        dict(statuses.iter_rows()),
+    )
+
+
+def case_name(case: int) -> str:
+    return f"{CONTRACTS[case]} (case {case})"
+
+
+def as_text(overview: Overview, location: str) -> str:
+    run, total = overview.run, overview.total
+    lines = [
+        f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
+        "",
+        f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'best for':>10}",
+        *(_profits(case_name(row["case"]), row) + f"{row['consignees']:>10,}" for row in overview.cases),
+        _profits("recommended", total),
+        f"Likely {total['profit_low']:,.2f} to {total['profit_high']:,.2f}; "
+        f"at the extremes {total['profit_min']:,.2f} to {total['profit_max']:,.2f}.",
+        "",
+    ]
+    if run["consignees"] <= LISTED_CONSIGNEES:
+        lines += [
+            f"{printable(row['consignee_id'], 40)}: {case_name(row['case'])}, "
+            f"lead time {row['lead_time_days']:g} days, profit {row['profit']:,.2f}"
+            for row in sorted(overview.largest, key=lambda row: row["consignee_id"])
+        ]
+        lines.append("")
+    for row in overview.gains:
+        infeasible = f", {row['infeasible']:,} infeasible" if row["infeasible"] else ""
+        lines.append(
+            f"Current policies, {case_name(row['case'])}: {row['profit']:,.2f} on "
+            f"{counted(row['lines'], 'line')}{infeasible}; gain {row['gain']:+,.2f}"
+        )
+    lines += [*notes(overview), f"Results: {location}"]
+    return "\n".join(lines)
+
+
+def notes(overview: Overview) -> list[str]:
+    """What a reader should know beside the figures."""
+    run, total, said = overview.run, overview.total, []
+    if limited := overview.statuses.get("limited"):
+        said.append(f"A limit holds the optimum of {counted(limited, 'consignee')}; see limited_by.")
+    if unproven := overview.statuses.get("unproven"):
+        said.append(
+            f"For {counted(unproven, 'consignee')} with shared storage the plan is not proven "
+            f"optimal; at most {total['profit_bound'] - total['profit']:,.2f} more is possible."
+        )
+    if run["previous_run_id"]:
+        changes = overview.changes
+        said.append(
+            f"Since the previous run, {counted(changes['lines'], 'line')} changed policy"
+            + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
+        )
+    if run["errors"] or run["warnings"]:
+        said.append(
+            f"Data: {counted(run['errors'], 'error')} skipped, {counted(run['warnings'], 'warning')}, "
+            f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
+        )
+    return said
+
+
+def _profits(name: str, row: Row) -> str:
+    return f"{name:<28}" + "".join(f" {row[profit]:>17,.2f}" for profit in PROFITS[:3])

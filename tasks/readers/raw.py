@@ -1,0 +1,58 @@
+"""What every reader delivers, and the limits on its size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding
+
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 1_000
+MAX_FILE_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2 * 2**30
+"""Of a text file or a workbook."""
+MAX_PARTS = 100_000
+HEADER_SEARCH_ROWS = 50
+
+NUMERIC_CELL = "\0"
+"""Ends a cell that was stored as a number: its point says nothing about the text around it."""
+
+IsKnown = Callable[[str], bool]
+"""Whether a header names one of the table's columns."""
+
+
+class UnreadableError(Exception):
+    """A source is not a table that we can read. The message says what to do."""
+
+    def __init__(self, message: str, *, code: str = "unreadable", row: int | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+        self.row = row
+
+
+@dataclass
+class RawTable:
+    """Cells as the source has them, under its own headers."""
+
+    origin: str
+    headers: list[str]
+    columns: list[pl.Series | None]
+    """One for each header; None where it was not worth loading."""
+    rows: pl.Series
+    header_row: int | None = None
+    usual_decimal: Literal["."] | None = "."
+    """How to read "1.234" when nothing else tells; None where the format leaves it open."""
+    ragged: pl.Series | None = None
+    """Whether each row has another number of cells than the header."""
+    findings: list[Finding] = field(default_factory=list)
+
+
+def check_size(amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise UnreadableError(
+            f"it has more than {limit:,} {what}, the limit; export less, or split the "
+            "consignees over several runs",
+            code="too_large",
+        )

@@ -1,0 +1,51 @@
+"""A run's id, and its row in the run table."""
+
+import json
+import re
+import secrets
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import polars as pl
+
+from consignflow.schemas.findings import count
+from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.defuzzify import Problem
+
+RUN_ID = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{4}")
+
+
+@dataclass(frozen=True)
+class Run:
+    started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    suffix: str = field(default_factory=lambda: secrets.token_hex(2))
+
+    @property
+    def id(self) -> str:
+        return f"{self.started_at:%Y%m%dT%H%M%S%f}Z-{self.suffix}"
+
+
+def run_row(
+    run: Run, problem: Problem, settings: Settings, scenarios: int, previous_run_id: str | None
+) -> pl.DataFrame:
+    # Sources stay out as well: a query may hold a secret, and the digests say what was read.
+    bearing = settings.model_dump(exclude={"execution", "output", "sources"}, exclude_none=True)
+    row = {
+        "started_at": run.started_at,
+        "finished_at": datetime.now(UTC),
+        "package_version": version("consignflow"),
+        "format_version": FORMAT_VERSION,
+        "previous_run_id": previous_run_id,
+        "input_digests": json.dumps(problem.digests),
+        "settings": json.dumps(bearing),
+        "items": problem.labels["item_id"].n_unique(),
+        "consignees": problem.consignees.height,
+        "lines": problem.labels.height,
+        "lines_left_out": problem.lines_left_out,
+        "scenarios": scenarios,
+        "errors": count(problem.findings, "error"),
+        "warnings": count(problem.findings, "warning"),
+    }
+    return pl.DataFrame([row], schema=OUTPUT_TABLES["run"].dtypes)

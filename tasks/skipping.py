@@ -1,0 +1,61 @@
+"""Which lines the errors spoil, directly or through a row that they depend on."""
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding, InputTable, counted, positions
+from consignflow.schemas.parameters import FUZZY
+from consignflow.tasks.inherit import most_specific, spread_of
+
+_OWNERS = {"items": "item_id", "consignees": "consignee_id", "lead_times": "consignee_id"}
+
+
+def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
+    errors = (f for f in findings if f.severity == "error" and f.table == table.name)
+    return table.frame.with_row_index("position")[positions(errors).sort()]
+
+
+def leave_out(
+    lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], max_share: float
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """The sound lines, and findings that list the others. One stops the run if they are many."""
+    table = tables["lines"]
+    spoiled = {"lines": pl.col("position").is_in(bad_rows(table, findings)["position"].implode())}
+    for name, owner in _OWNERS.items():
+        if name in tables:
+            spoiled[name] = pl.col(owner).is_in(bad_rows(tables[name], findings)[owner].implode())
+    if "spreads" in tables:
+        spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"], findings))
+    cause = pl.coalesce(
+        pl.when(where).then(pl.lit(f"see the errors in {name}")) for name, where in spoiled.items()
+    )
+    lines = lines.with_columns(cause=cause)
+    kept = lines.filter(pl.col("cause").is_null()).drop("cause")
+    lost = lines.height - kept.height
+    if lost > max_share * lines.height or kept.is_empty():
+        message = (
+            f"{lost:,} of {counted(lines.height, 'line')} would be left out, and max_bad_share "
+            f"allows {max_share * 100:g}% while some remain; correct the errors, or raise it in "
+            "[validation]"
+        )
+        return kept, [Finding("error", "too_many_bad_lines", "lines", message, file=table.origin)]
+    return kept, table.flag(
+        pl.col("cause").is_not_null(),
+        "left_out",
+        "the line is not planned",
+        detail=pl.col("cause"),
+        severity="warning",
+        rows=lines,
+    )
+
+
+def _under_bad_spreads(lines: pl.DataFrame, bad: pl.DataFrame) -> pl.Expr:
+    """A row with an unknown parameter could have been meant for any, on all the lines it names."""
+    spoiled = [
+        pl.col(spread_of(name)).is_in(bad["position"].implode())
+        for name in FUZZY
+        if spread_of(name) in lines.columns
+    ]
+    unnamed = bad.filter(~pl.col("parameter").is_in(FUZZY).fill_null(False))
+    if not unnamed.is_empty():
+        spoiled.append(most_specific(lines, unnamed).is_not_null())
+    return pl.any_horizontal(pl.lit(False), *spoiled)
