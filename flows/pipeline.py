@@ -48,7 +48,9 @@ def run_pipeline(source: str, output: str, settings: Settings, runner: Runner) -
 
 def _attempt(source: str, output: str, settings: Settings, runner: Runner) -> Published:
     with locations.explained(f"write to {output}"):
-        destination = (S3Prefix if locations.is_s3(output) else LocalFolder)(output, settings.output)
+        destination = (S3Prefix if locations.is_s3(output) else LocalFolder)(
+            output, settings.output
+        )
         with destination.claimed():
             run = Run()
             with ParquetTables(run.id, destination.staging) as tables:
@@ -68,7 +70,9 @@ def _write_tables(
     tables: ParquetTables,
 ) -> str:
     try:
-        problem = prepare(runner.step("Reading", ingest, source, settings.sources), settings, runner)
+        problem = prepare(
+            runner.step("Reading", ingest, source, settings.sources), settings, runner
+        )
     except InputError as error:
         _record_failure(error, run, destination, tables)
         raise
@@ -103,5 +107,7 @@ def _write_changes(destination: Destination, tables: ParquetTables) -> str | Non
         # Failing here would fail every night, until someone mended the old run.
         logger.warning("The policies of run %s are gone or damaged; changes is empty", previous)
         return None
-    tables.write("changes", compare(before, recommended_policies(tables.finish("policies")), previous))
+    tables.write(
+        "changes", compare(before, recommended_policies(tables.finish("policies")), previous)
+    )
     return previous

@@ -63,7 +63,9 @@ class InputTable:
         places = self.frame.select(pl.col("^file$"), "row")[cells["position"]]
         cells = cells.sort(places.get_columns(), maintain_order=True)
         return [
-            Finding(severity, code, self.name, message, column, self, cells, unskippable=unskippable)
+            Finding(
+                severity, code, self.name, message, column, self, cells, unskippable=unskippable
+            )
         ]
 
 

@@ -80,7 +80,7 @@ class Settings(Section):
             for ours in source.columns:
                 if ours not in known:
                     raise ValueError(
-                        f"{name} has no column {ours!r}; columns are mapped as ours = \"theirs\". "
+                        f'{name} has no column {ours!r}; columns are mapped as ours = "theirs". '
                         + did_you_mean(ours, known)
                     )
         return sources
@@ -124,7 +124,9 @@ def parse_settings(
     try:
         return Settings.model_validate(merged)
     except ValidationError as error:
-        problems = [_explain(detail["loc"], detail["type"], detail["msg"]) for detail in error.errors()]
+        problems = [
+            _explain(detail["loc"], detail["type"], detail["msg"]) for detail in error.errors()
+        ]
     # Raised out here, so that no chained error carries a value that was a misplaced secret.
     raise SettingsError("\n".join(f"{origin}: {problem}" for problem in problems[:40]))
 

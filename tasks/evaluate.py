@@ -55,7 +55,9 @@ def _evaluate_case(
     policies["limited_by"] = reached_limit(listed, policies, batch.rules)
 
     delayed, shipments = policies["delayed_shipments"], policies["shipments"]
-    in_contract = delayed == 0 if case < 3 else batch.rules.choose_delay | (delayed == shipments - 1)
+    in_contract = (
+        delayed == 0 if case < 3 else batch.rules.choose_delay | (delayed == shipments - 1)
+    )
     longest = lead_times.days[lead_times.starts[consignee_of]]
     shortest = lead_times.days[lead_times.starts[consignee_of + 1] - 1]
     in_range = (days >= shortest * (1 - TOLERANCE)) & (days <= longest * (1 + TOLERANCE))

@@ -55,7 +55,9 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
                 "or make one with: consignflow example DIR"
             )
         if entry and not entry.is_folder and base_folder(location) == location:
-            raise UsageError(f"{location} is a file. Give --input its folder, or an .xlsx workbook.")
+            raise UsageError(
+                f"{location} is a file. Give --input its folder, or an .xlsx workbook."
+            )
         places, findings = discover(location, sources)
         inputs = Inputs(findings=findings)
         for name in INPUT_TABLES:
@@ -79,7 +81,11 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
                 inputs.findings.append(Finding("error", "missing_table", name, message))
             continue
         try:
-            frame = given if isinstance(given, pl.LazyFrame) else pl.DataFrame(given, infer_schema_length=None).lazy()
+            frame = (
+                given
+                if isinstance(given, pl.LazyFrame)
+                else pl.DataFrame(given, infer_schema_length=None).lazy()
+            )
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             message = f"it is not a table ({str(error).splitlines()[0]}); pass a Polars frame"
             inputs.findings.append(Finding("error", "unreadable", name, message))

@@ -47,7 +47,9 @@ def inherit(tables: dict[str, InputTable]) -> pl.DataFrame:
     )
 
     if "spreads" in tables:
-        for (name,), rows in _numbered(tables["spreads"]).group_by("parameter", maintain_order=True):
+        for (name,), rows in _numbered(tables["spreads"]).group_by(
+            "parameter", maintain_order=True
+        ):
             if name in FUZZY:
                 lines = lines.with_columns(most_specific(lines, rows).alias(spread_of(name)))
     return lines

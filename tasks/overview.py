@@ -20,7 +20,7 @@ Row = dict[str, Any]
 class Overview:
     run: Row
     total: Row
-    """The profits and profit_bound of the recommended plan."""
+    """The profits of the recommended plan."""
     cases: list[Row]
     """By case: its profits, and `consignees`, how many it is recommended for."""
     largest: list[Row]
@@ -28,7 +28,8 @@ class Overview:
     gains: list[Row]
     """By case: the lines evaluated, how many are infeasible, their profit and the gain."""
     changes: Row
-    statuses: dict[str, int]
+    proof: Row
+    """How many consignees are `limited` or `unproven`, and the `gap` to the best bound."""
 
     @property
     def settings(self) -> Row:
@@ -42,18 +43,28 @@ def scan(folder: Path, table: str) -> pl.LazyFrame:
 def summarise(folder: Path) -> Overview:
     summary = scan(folder, "consignee_summary")
     recommended = summary.filter("recommended")
-    run, total, cases, largest, gains, changes, statuses = pl.collect_all(
+    run, total, cases, largest, gains, changes, proof = pl.collect_all(
         [
             scan(folder, "run"),
-            recommended.select(pl.sum(*PROFITS, "profit_bound")),
-            summary.group_by("case").agg(pl.sum(*PROFITS), consignees=pl.sum("recommended")).sort("case"),
-            recommended.sort("profit", "consignee_id", descending=[True, False]).head(LISTED_CONSIGNEES),
+            recommended.select(pl.sum(*PROFITS)),
+            summary.group_by("case")
+            .agg(pl.sum(*PROFITS), consignees=pl.sum("recommended"))
+            .sort("case"),
+            recommended.sort("profit", "consignee_id", descending=[True, False]).head(
+                LISTED_CONSIGNEES
+            ),
             scan(folder, "evaluations")
             .group_by("case")
             .agg(pl.sum("profit", "gain"), lines=pl.len(), infeasible=(~pl.col("feasible")).sum())
             .sort("case"),
             scan(folder, "changes").select(pl.sum("profit_change"), lines=pl.len()),
-            recommended.group_by("status").len(),
+            # Another case's bound counts too: the choice of contract is part of the plan.
+            summary.group_by("consignee_id")
+            .agg(
+                gap=pl.max("profit_bound") - pl.max("profit"),
+                limited=(pl.col("recommended") & pl.col("limited_by").is_not_null()).any(),
+            )
+            .select(pl.sum("gap", "limited"), unproven=(pl.col("gap") > 0).sum()),
         ]
     )
     return Overview(
@@ -63,7 +74,7 @@ def summarise(folder: Path) -> Overview:
         largest.to_dicts(),
         gains.to_dicts(),
         changes.row(0, named=True),
-        dict(statuses.iter_rows()),
+        proof.row(0, named=True),
     )
 
 
@@ -77,7 +88,10 @@ def as_text(overview: Overview, location: str) -> str:
         f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
         "",
         f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'best for':>10}",
-        *(_profits(case_name(row["case"]), row) + f"{row['consignees']:>10,}" for row in overview.cases),
+        *(
+            _profits(case_name(row["case"]), row) + f"{row['consignees']:>10,}"
+            for row in overview.cases
+        ),
         _profits("recommended", total),
         f"Likely {total['profit_low']:,.2f} to {total['profit_high']:,.2f}; "
         f"at the extremes {total['profit_min']:,.2f} to {total['profit_max']:,.2f}.",
@@ -102,13 +116,15 @@ def as_text(overview: Overview, location: str) -> str:
 
 def notes(overview: Overview) -> list[str]:
     """What a reader should know beside the figures."""
-    run, total, said = overview.run, overview.total, []
-    if limited := overview.statuses.get("limited"):
-        said.append(f"A limit holds the optimum of {counted(limited, 'consignee')}; see limited_by.")
-    if unproven := overview.statuses.get("unproven"):
+    run, proof, said = overview.run, overview.proof, []
+    if limited := proof["limited"]:
+        said.append(
+            f"A limit holds the optimum of {counted(limited, 'consignee')}; see limited_by."
+        )
+    if unproven := proof["unproven"]:
         said.append(
             f"For {counted(unproven, 'consignee')} with shared storage the plan is not proven "
-            f"optimal; at most {total['profit_bound'] - total['profit']:,.2f} more is possible."
+            f"optimal; at most {proof['gap']:,.2f} more is possible."
         )
     if run["previous_run_id"]:
         changes = overview.changes

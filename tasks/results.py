@@ -45,7 +45,10 @@ def result_rows(
                 pl.Series("recommended", by_line[piece].ravel()),
             ]
         )
-        yield "policies", rows.with_columns(frames.snapped("cycle_days", batch.rules.max_cycle_days))
+        yield (
+            "policies",
+            rows.with_columns(frames.snapped("cycle_days", batch.rules.max_cycle_days)),
+        )
 
 
 def recommended_cases(solved: dict[int, Solved]) -> np.ndarray:

@@ -22,7 +22,14 @@ _NEUTRAL = {
     "wholesale_price",
     "consignor_interest_rate",
 }
-_CONSTRAINING = {"demand", "production_rate", "max_stock", "pack_size", "unit_space", "storage_capacity"}
+_CONSTRAINING = {
+    "demand",
+    "production_rate",
+    "max_stock",
+    "pack_size",
+    "unit_space",
+    "storage_capacity",
+}
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
@@ -71,9 +78,13 @@ class Baseline:
             capacity = self.network.capacity * factors.pop("storage_capacity")
             variant.network = variant.network._replace(capacity=capacity)
             variant.changed.add("storage_capacity")
-        inherited = factors.get("wholesale_price", 1.0) * factors.get("consignor_interest_rate", 1.0)
+        inherited = factors.get("wholesale_price", 1.0) * factors.get(
+            "consignor_interest_rate", 1.0
+        )
         if inherited != 1.0:
-            factors[FINANCIAL] = factors.get(FINANCIAL, 1.0) * np.where(self._derived, inherited, 1.0)
+            factors[FINANCIAL] = factors.get(FINANCIAL, 1.0) * np.where(
+                self._derived, inherited, 1.0
+            )
         for name, factor in factors.items():
             if name not in self.batch.fuzzy:
                 variant.assign(name, variant.network.lines[name] * factor)
@@ -132,12 +143,17 @@ class Baseline:
             phis *= factors.get(name, 1.0)
             if is_named or follows:
                 applies = True if is_named else self._spread_derived
-                for side, factor in ((phis[:2], change.lower_spread), (phis[2:], change.upper_spread)):
+                for side, factor in (
+                    (phis[:2], change.lower_spread),
+                    (phis[2:], change.upper_spread),
+                ):
                     side *= np.where(applies, 1.0 if factor is None else factor, 1.0)
                 below_zero = phis[:2] > nominal * (1 + ROUNDING)
                 np.copyto(phis[:2], nominal, where=below_zero)
                 # A corner that follows the wholesale price's has been counted there.
-                raised += (below_zero & ~self._spread_derived if follows else below_zero).sum(axis=0)
+                raised += (below_zero & ~self._spread_derived if follows else below_zero).sum(
+                    axis=0
+                )
             variant.assign(name, signed_distance(nominal, *phis))
         variant.corners_raised = np.add.reduceat(raised, self.network.starts[:-1])
 

@@ -22,7 +22,9 @@ def terms(line, case, n, m, k, q, days, crash):
     held_back = q * (1 - r) * k * (k + 1) / (2 * n)
     consignee_stock = batch / 2 - (n - 1) * q * r / 2 - held_back
     financed = (m + g) * batch / (2 * m) - (n - 1) * q * r / 2 + q * r / 2 + d * years
-    late = line["wholesale_price"] * line["consignor_interest_rate"] * beta * (1 + alpha) * batch / m
+    late = (
+        line["wholesale_price"] * line["consignor_interest_rate"] * beta * (1 + alpha) * batch / m
+    )
     consignor = {
         "wholesale_payment": line["wholesale_price"] * d,
         "late_interest": late,
@@ -35,7 +37,12 @@ def terms(line, case, n, m, k, q, days, crash):
     }
     consignee = {
         "retail_revenue": line["retail_price"] * d,
-        "sales_interest": line["retail_price"] * line["consignee_interest_rate"] * g * batch / 2 / m,
+        "sales_interest": line["retail_price"]
+        * line["consignee_interest_rate"]
+        * g
+        * batch
+        / 2
+        / m,
         "wholesale_payment": -line["wholesale_price"] * d,
         "late_interest": -late,
         "annual_order_cost": -line["order_cost"] * d / q,

@@ -71,7 +71,9 @@ def optimize(
         given["grids"] = grids
     if sensitivity is None:
         stated = given.get("sensitivity")
-        sensitivity = (stated if isinstance(stated, Mapping) else {}).get("enabled", "grids" in given)
+        sensitivity = (stated if isinstance(stated, Mapping) else {}).get(
+            "enabled", "grids" in given
+        )
     parsed = parse_settings(given, origin, {"sensitivity.enabled": sensitivity})
 
     frames = {

@@ -75,6 +75,20 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     return {_SETTINGS[name]: value for name, value in options.items() if value is not None}
 
 
+def _parameters(
+    source: str, output: str, config: str | None, overrides: dict[str, Any]
+) -> dict[str, Any]:
+    """For the flow: places and flags only, as Prefect stores and shows them."""
+    from consignflow.tasks.locations import absolute
+
+    return {
+        "input": absolute(source),
+        "output": absolute(output),
+        "config": config and absolute(config),
+        "overrides": overrides,
+    }
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="consignflow")
 def main() -> None:
@@ -107,7 +121,7 @@ def run(
         else:
             from consignflow.flows.launch import run_flow
 
-            published = run_flow(source, output, config, overrides, progress, verbose)
+            published = run_flow(_parameters(source, output, config, overrides), progress, verbose)
     if published.findings:
         click.echo(published.findings + "\n", err=True)
     click.echo(published.summary)
@@ -147,7 +161,9 @@ def example(folder: Path, form: str) -> None:
         from consignflow.example import write_example
 
         write_example(folder, form)
-    click.echo(f"Wrote the example to {folder}. Next: consignflow run --input {folder} --output out")
+    click.echo(
+        f"Wrote the example to {folder}. Next: consignflow run --input {folder} --output out"
+    )
 
 
 @main.command()
@@ -173,9 +189,11 @@ def serve(
 ) -> None:
     """Run on a schedule, as a Prefect deployment, until stopped."""
     with terminal.guarded(verbose, stop_is_success=True):
-        from consignflow.flows.launch import Schedule, serve_flow
+        from consignflow.flows.launch import serve_flow
         from consignflow.tasks.ingest import load_settings
 
         overrides = _overrides(options)
         load_settings(source, config, overrides)  # a mistake should show now, not at night
-        serve_flow(source, output, config, overrides, Schedule(name, cron, timezone), port, verbose)
+        serve_flow(
+            _parameters(source, output, config, overrides), name, cron, timezone, port, verbose
+        )

@@ -94,7 +94,8 @@ def _no_fixed_cost(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[F
         return []
     suspects = with_spreads(suspects, tables.get("spreads"))
     return tables["lines"].flag(
-        pl.sum_horizontal(defuzzified(name, suspects) for name in _FIXED_COSTS) < SMALLEST_FIXED_COST,
+        pl.sum_horizontal(defuzzified(name, suspects) for name in _FIXED_COSTS)
+        < SMALLEST_FIXED_COST,
         "no_fixed_cost",
         "setup_cost, order_cost and transaction_cost are all zero, so the best shipment would be "
         "empty; give one of them a value",

@@ -32,7 +32,9 @@ class S3Prefix(Destination):
 
     def fetch(self, run_id: str, name: str) -> Path:
         copy = self.staging.with_name(name)
-        self._copy(f"{self._prefix}/{RUNS}/{run_id}/{name}", self._s3, str(copy), fs.LocalFileSystem())
+        self._copy(
+            f"{self._prefix}/{RUNS}/{run_id}/{name}", self._s3, str(copy), fs.LocalFileSystem()
+        )
         return copy
 
     def _store(self, folder: str, run_id: str) -> None:

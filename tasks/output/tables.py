@@ -37,7 +37,9 @@ class Tables:
     def write(self, name: str, frame: pl.DataFrame) -> None:
         table = OUTPUT_TABLES[name]
         frame = frame.with_columns(
-            pl.col(column.name for column in table.columns if column.kind == "integer").cast(pl.Int64),
+            pl.col(column.name for column in table.columns if column.kind == "integer").cast(
+                pl.Int64
+            ),
             run_id=pl.lit(self.run_id),
         )
         self.audit.check(table, frame)

@@ -43,7 +43,9 @@ class Assembly:
             error = UnreadableError("the folder has no data files; export it again", code="empty")
         if isinstance(error, UnreadableError):
             self._inputs.findings.append(
-                Finding("error", error.code, self.name, str(error), file=self.reading, row=error.row)
+                Finding(
+                    "error", error.code, self.name, str(error), file=self.reading, row=error.row
+                )
             )
             return True
         if error is None:

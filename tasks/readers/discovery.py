@@ -96,7 +96,9 @@ def _look_in(
                 named += [(sheet, Place(entry, sheet)) for sheet in sheet_names(load(entry))]
             except UnreadableError as error:
                 message = f"any tables in this workbook are not used: {error}"
-                unopened.append(Finding("warning", error.code, "input", message, file=entry.location))
+                unopened.append(
+                    Finding("warning", error.code, "input", message, file=entry.location)
+                )
         for name, place in named:
             key = squashed(name)
             if table := (place.sheet and by_sheet.get(key)) or _TABLES.get(key):

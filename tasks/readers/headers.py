@@ -76,5 +76,8 @@ class Headers:
         if slip := next(iter(swapped), None) or nearest(name, candidates, _SLIP):
             return "error", f"did you mean {candidates[slip]}? Rename it, or {silence}"
         if like := nearest(name, candidates):
-            return "warning", f"it is not used. If it is {candidates[like]}, rename it; else {silence}"
+            return (
+                "warning",
+                f"it is not used. If it is {candidates[like]}, rename it; else {silence}",
+            )
         return "warning", f"it is not used; to silence this, {silence}"

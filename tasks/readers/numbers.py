@@ -5,14 +5,14 @@ import polars as pl
 from consignflow.schemas.columns import Column
 from consignflow.tasks.readers.raw import NUMERIC_CELL
 
-_CURRENCY = r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
+_CURRENCY = (
+    r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
+)
 _SIGNS = rf"^\s*(-?)\s*(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)\s*$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    groups = "|".join(
-        rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (thousands, " ", "'")
-    )
+    groups = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (thousands, " ", "'"))
     if thousands == ",":
         groups += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakh and crore
     return rf"^[+-]?(?:(?:{groups}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?$"
@@ -121,7 +121,9 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
     exponent = pl.when("percent").then(pl.lit("e-2")).otherwise(pl.lit(""))
     return frame.with_columns(
         pl.when(pl.col("bare").str.contains(_pattern(f"[{mark}]", "," if mark == "." else "[.]")))
-        .then(pl.col("bare").str.replace_many([other, " ", "'", mark], ["", "", "", "."]) + exponent)
+        .then(
+            pl.col("bare").str.replace_many([other, " ", "'", mark], ["", "", "", "."]) + exponent
+        )
         .cast(pl.Float64, strict=False)
         .alias(mark)
         for mark, other in ((".", ","), (",", "."))

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import inlined, kernel
-from consignflow.model.records import DAYS_PER_YEAR, LINE_FIELDS, ROUNDING, Floats, Integers, Record, Records
+from consignflow.model.records import (
+    DAYS_PER_YEAR,
+    LINE_FIELDS,
+    ROUNDING,
+    Floats,
+    Integers,
+    Record,
+    Records,
+)
 
 PROFITS = (
     "profit",

@@ -55,9 +55,7 @@ def bounds_table(lines: Records, case: int, rules: Rules) -> Floats:
     return table
 
 
-def fit_storage(
-    network: Network, case: int, bounds: Floats, crowded: Integers, plan: Plan
-) -> None:
+def fit_storage(network: Network, case: int, bounds: Floats, crowded: Integers, plan: Plan) -> None:
     """Replan the `crowded` consignees, whose plan overfills their warehouse, in place."""
     most_lines = np.diff(network.starts)[crowded].max()
     nodes = np.empty(_SMALL_NODES + np.diff(network.lead_times.starts).max(), _NODE)
@@ -143,7 +141,9 @@ def _fit_storage(
         for corner in range(longest, network.lead_times.starts[consignee + 1]):
             root = nodes[roots]
             root.parent, root.corner, root.price = -1, corner, 0.0
-            root.bound = -math.inf if days[corner] == plan.policies[first].lead_time_days else -1e300
+            root.bound = (
+                -math.inf if days[corner] == plan.policies[first].lead_time_days else -1e300
+            )
             roots += 1
         count, most_nodes = roots, roots + (_SMALL_NODES if small else _LARGE_NODES)
 

@@ -1,0 +1,45 @@
+"""Missed starts are made up for once. Every run plans from today's data, so one covers them all."""
+
+from datetime import UTC, datetime
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+
+
+def runs_of(client: SyncPrefectClient, deployment: UUID, **conditions: object) -> list[FlowRun]:
+    wanted = FlowRunFilter.model_validate({"deployment_id": {"any_": [deployment]}, **conditions})
+    return client.read_flow_runs(flow_run_filter=wanted)
+
+
+def scheduled_runs(
+    client: SyncPrefectClient, deployment: UUID, **conditions: object
+) -> list[FlowRun]:
+    return runs_of(client, deployment, state={"type": {"any_": ["SCHEDULED"]}}, **conditions)
+
+
+def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
+    """Whether any were missed. They go, since they carry the parameters of the time."""
+    due, dropped = {"before_": datetime.now(UTC)}, False
+    while missed := [
+        run
+        for run in scheduled_runs(client, deployment, expected_start_time=due)
+        if run.auto_scheduled
+    ]:
+        dropped = True
+        for run in missed:
+            client.delete_flow_run(run.id)
+    return dropped
+
+
+def is_overtaken(run: FlowRun) -> bool:
+    """Whether another run has started since this one fell due, as when a backlog is worked off."""
+    if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
+        return False
+    with get_client(sync_client=True) as client:
+        started = runs_of(client, run.deployment_id, start_time={"after_": run.expected_start_time})
+    return any(
+        other.id != run.id and other.state_name not in ("Skipped", "Crashed", "Cancelled")
+        for other in started
+    )

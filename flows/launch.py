@@ -1,0 +1,48 @@
+"""What the commands `run` and `serve` do around the Prefect flow."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from consignflow.flows.pipeline import Published
+    from consignflow.flows.runner import Progress
+
+_USUAL_PORT = 4200
+
+
+def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: bool) -> "Published":
+    _set_console(verbose)
+    from consignflow.flows.server import prefect_server
+
+    if progress:
+        progress("Starting Prefect", 0, 1)
+    with prefect_server(_import_flow):
+        from consignflow.flows.nightly import plan
+        from consignflow.flows.prefect_runner import shown_progress
+
+        shown_progress.set(progress)
+        published: Published = plan(**parameters)
+        return published
+
+
+def serve_flow(
+    parameters: dict[str, Any], name: str, cron: str, timezone: str, port: int | None, verbose: bool
+) -> None:
+    _set_console(verbose)
+    from consignflow.flows.schedule import checked_schedule, serve
+    from consignflow.flows.server import prefect_server
+
+    schedule = checked_schedule(cron, timezone)
+    with prefect_server(_import_flow, [port] if port else [_USUAL_PORT, 0]) as own_server:
+        serve(name, schedule, parameters, own_server)
+
+
+def _import_flow() -> None:
+    import_module("consignflow.flows.nightly")
+
+
+def _set_console(verbose: bool) -> None:
+    """Prefect's log still reaches its server; only the terminal is spared."""
+    if not verbose:
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")

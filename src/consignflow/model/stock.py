@@ -1,0 +1,39 @@
+"""Where a line's stock is through one production cycle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from consignflow.model.records import DAYS_PER_YEAR, Floats
+
+
+class StockCurves(NamedTuple):
+    days: Floats
+    consignor: Floats
+    transit: Floats
+    consignee: Floats
+
+
+def stock_curves(
+    demand: float, production_rate: float, n: int, k: int, q: float, lead_time_days: float
+) -> StockCurves:
+    """Corners of the stock in the steady state, from the start of production.
+
+    A shipment leaves as soon as it is made; a delayed one when its predecessor has been sold.
+    """
+    making, selling = (DAYS_PER_YEAR * q / rate for rate in (production_rate, demand))
+    cycle, number = n * selling, np.arange(1, n + 1)
+    dispatches = np.minimum(number, n - k) * making + np.maximum(number - (n - k), 0) * selling
+    events = np.concatenate((dispatches, dispatches + lead_time_days, [n * making])) % cycle
+    instant = 1e-7 * cycle
+    corners = np.concatenate((events - instant, events + instant, [instant, cycle - instant]))
+    days = np.unique(corners[(corners > 0) & (corners < cycle)])
+
+    def dispatched(by: Floats) -> Floats:
+        cycles, within = np.divmod(by, cycle)
+        return q * (n * cycles + np.searchsorted(dispatches, within, side="right"))
+
+    sent, arrived = dispatched(days), dispatched(days - lead_time_days)
+    made = q * np.minimum(days / making, n)
+    sold = q * (days - making - lead_time_days) / selling
+    return StockCurves(days, made - sent, sent - arrived, arrived - sold)

@@ -1,0 +1,132 @@
+"""The report's charts, as Plotly specifications. Plain dicts spare us importing Plotly."""
+
+import html
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+Figure = dict[str, Any]
+
+CHAIN, CONSIGNOR, CONSIGNEE, TRANSIT = "#33475b", "#2a78b5", "#e08a1e", "#8a97a5"
+GAIN, LOSS = "#2e8b6a", "#c2513f"
+CASE_COLOURS = {1: "#8a97a5", 2: "#2a78b5", 3: "#e08a1e", 4: "#7b5ba6"}
+MONEY = "money a year"
+
+_DIVERGING = [[0, "#dd8f80"], [0.5, "#f6f6f4"], [1, "#6fbf9f"]]
+_LABELLED_CELLS = 64
+
+
+def money(amount: float, *, signed: bool = False) -> str:
+    digits = 2 if 0 < abs(round(amount, 2)) < 100 else 0
+    text = f"{abs(amount):,.{digits}f}"
+    if text == "0":
+        return text
+    return ("−" if amount < 0 else "+" if signed else "") + text
+
+
+def figure(data: list[Figure], x: str, y: str, height: int = 320, **layout: Any) -> Figure:
+    def axis(title: str, key: str) -> Figure:
+        common = {"automargin": True, "gridcolor": "#e8ebee", "zerolinecolor": "#9aa5b0"}
+        titled = {"title": {"text": title, "standoff": 8}, "exponentformat": "B"}
+        return common | titled | {"separatethousands": True} | dict(layout.pop(key, {}))
+
+    return {
+        "data": data,
+        "layout": {
+            "xaxis": axis(x, "xaxis"),
+            "yaxis": axis(y, "yaxis"),
+            "height": height,
+            "margin": {"l": 10, "r": 16, "t": 12, "b": 10},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#24303c"},
+            "legend": {
+                "orientation": "h",
+                "yanchor": "bottom",
+                "y": 1.02,
+                "x": 0,
+                "traceorder": "normal",
+            },
+            **layout,
+        },
+    }
+
+
+def bars(name: str, colour: str, values: Sequence[float], **more: Any) -> Figure:
+    """Horizontal bars for `ranked`, each with its amount at its end."""
+    signed = more.pop("signed", False)
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": name,
+        "x": list(values),
+        "y": list(range(len(values))),
+        "marker": {"color": colour},
+        "text": [money(value, signed=signed) for value in values],
+        "textposition": "outside",
+        "constraintext": "none",
+        "cliponaxis": False,
+        "hovertemplate": "%{x:,.2f}",
+        **more,
+    }
+
+
+def ranked(
+    data: list[Figure], labels: Sequence[str], x: str, row: int = 26, **layout: Any
+) -> Figure:
+    """One row a label, from the top. Plotly would act on markup in a label, so it is escaped."""
+    rows = {
+        "tickvals": list(range(len(labels))),
+        "ticktext": [html.escape(label, quote=False) + " " for label in labels],
+        "range": [len(labels) - 0.5, -0.5],
+        "showgrid": False,
+        "zeroline": False,
+    }
+    ends = (
+        [0.0]
+        + [
+            base + length
+            for trace in data
+            for base, length in zip(trace.get("base") or repeat(0.0), trace["x"], strict=False)
+        ]
+        + [base for trace in data for base in trace.get("base", ())]
+    )
+    # Plotly leaves no room for the amounts beside the longest bars.
+    room = 0.13 * (max(ends) - min(ends)) or 1.0
+    amounts = {"range": [min(ends) - room * (min(ends) < 0), max(ends) + room]}
+    return figure(data, x, "", 100 + row * len(labels), xaxis=amounts, yaxis=rows, **layout)
+
+
+def heat_map(
+    xs: list[float], ys: list[float], changes: list[list[float | None]], x: str, y: str
+) -> Figure:
+    reach = (
+        max((abs(value) for row in changes for value in row if value is not None), default=0) or 1
+    )
+    cells: Figure = {
+        "type": "heatmap",
+        "x": [f"{value:.12g}" for value in xs],
+        "y": [f"{value:.12g}" for value in ys],
+        "z": changes,
+        "zmin": -reach,
+        "zmax": reach,
+        "colorscale": _DIVERGING,
+        "colorbar": {"title": {"text": MONEY, "side": "right"}, "thickness": 10, "outlinewidth": 0},
+        "hovertemplate": "%{x}, %{y}: %{z:,.2f}<extra></extra>",
+    }
+    if len(xs) * len(ys) <= _LABELLED_CELLS:
+        cells |= {
+            "text": [["" if v is None else money(v, signed=True) for v in row] for row in changes],
+            "texttemplate": "%{text}",
+            "textfont": {"size": 12, "color": "#24303c"},
+            "xgap": 2,
+            "ygap": 2,
+        }
+    categories = {"type": "category", "showgrid": False}
+    return figure([cells], x, y, xaxis=categories, yaxis=categories)
+
+
+def line(
+    name: str, colour: str, xs: Sequence[float], ys: Sequence[float | None], **more: Any
+) -> Figure:
+    style = {"color": colour, "width": 2} | more.pop("line", {})
+    shape = {"type": "scatter", "mode": "lines", "hovertemplate": "%{x:,.1~f}: %{y:,.2f}"}
+    return shape | {"name": name, "x": list(xs), "y": list(ys), "line": style} | more

@@ -1,0 +1,128 @@
+"""The report's sections on the largest lines."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.feasibility import keeps_limits
+from consignflow.model.profit import CRISP, price
+from consignflow.model.records import CASES, POLICY, Floats, LeadTimes, Network, Records, Rules
+from consignflow.model.sizing import fill_sizes
+from consignflow.model.stock import stock_curves
+from consignflow.schemas.outputs import CONTRACTS, DECISIONS
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.batches import line_records, rules_of
+from consignflow.tasks.overview import Overview, Row, scan
+from consignflow.tasks.report import figures
+from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
+
+SHOWN = 3
+_POINTS, _MOST_CORNERS = 30, 4000
+_NO_LEAD_TIMES = LeadTimes(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+def largest_lines(folder: Path, overview: Overview) -> list[Row]:
+    """By retail revenue."""
+    parameters = scan(folder, "parameters")
+    revenue = parameters.select(pl.col("demand") * pl.col("retail_price")).collect().to_series()
+    ranking = revenue.to_frame("revenue").with_row_index().top_k(SHOWN, by=["revenue", "index"])
+    rules = rules_of(Settings.model_validate(overview.settings))
+    wanted = ("case", "recommended", "annual_crash_cost", *(column.name for column in DECISIONS))
+    sections = []
+    for index in ranking.sort("revenue", "index", descending=True)["index"]:
+        row = parameters.slice(index, 1).collect()
+        # policies has the same order as parameters, with a row for each case.
+        cases = scan(folder, "policies").select(wanted).slice(index * len(CASES), len(CASES))
+        policies = cases.collect().to_dicts()
+        line = row.row(0, named=True)
+        best = next(policy for policy in policies if policy["recommended"])
+        charts = {
+            "shipments_chart": _shipments_chart(line_records(row), policies, rules),
+            "stock_chart": _stock_chart(line, best),
+        }
+        sections.append(line | best | charts)
+    return sections
+
+
+def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figure:
+    chosen = [policy["shipments"] for policy in policies]
+    most = min(rules.max_shipments, max(10, 2 * max(chosen)))
+    counts = np.union1d(np.linspace(1, most, _POINTS).round(), chosen).astype(np.int64)
+    data = []
+    for policy in policies:
+        case, profits = policy["case"], _best_profits(lines, policy, counts, rules)
+        data.append(
+            figures.line(
+                CONTRACTS[case].capitalize(),
+                CASE_COLOURS[case],
+                counts.tolist(),
+                [profit if np.isfinite(profit) else None for profit in profits.tolist()],
+                mode="lines+markers",
+                marker={
+                    "size": np.where(counts == policy["shipments"], 10, 0).tolist(),
+                    "opacity": 1,
+                },
+                line={"dash": "solid" if case % 2 == 0 else "dot"},
+            )
+        )
+    return figure(data, "Shipments per production cycle", f"Profit ({MONEY})")
+
+
+def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules) -> Floats:
+    """For each n, the best over a range of m and k, at the plan's lead time."""
+    case = policy["case"]
+    most_payments = min(rules.max_payments, max(_POINTS, 3 * policy["payments"]))
+    payments = np.union1d(np.linspace(1, most_payments, _POINTS).round(), [policy["payments"]])
+    shares = np.array([0.0 if case < 3 else 1.0])
+    if case > 2 and rules.choose_delay:
+        own = policy["delayed_shipments"] / max(policy["shipments"] - 1, 1)
+        shares = np.append(np.linspace(0, 1, _POINTS), own)
+    n, m, share = np.meshgrid(counts, payments, shares, indexing="ij")
+    tried = np.zeros(n.size, POLICY)
+    tried["shipments"], tried["payments"] = n.ravel(), m.ravel()
+    tried["delayed_shipments"] = (share * (n - 1)).round().ravel()
+    tried["case"], tried["lead_time_days"] = case, policy["lead_time_days"]
+    tried["crash_cost"] = policy["annual_crash_cost"] * policy["shipment_size"] / lines["demand"][0]
+    tried["shipment_size"] = np.nan
+    alone = Network(lines.repeat(n.size), np.array([0, n.size]), _NO_LEAD_TIMES, np.array([np.inf]))
+    fill_sizes(alone, case, tried, rules)
+    profits = price(alone.lines, CRISP, tried, in_full=False)[0]
+    return (
+        np.where(keeps_limits(alone, tried, rules), profits, -np.inf)
+        .reshape(len(counts), -1)
+        .max(1)
+    )
+
+
+def _stock_chart(line: Row, policy: Row) -> Figure:
+    curves = stock_curves(
+        line["demand"],
+        line["production_rate"],
+        policy["shipments"],
+        policy["delayed_shipments"],
+        policy["shipment_size"],
+        policy["lead_time_days"],
+    )
+    kept = slice(None, None, math.ceil(len(curves.days) / _MOST_CORNERS))
+    places = (
+        ("At the consignor", figures.CONSIGNOR, curves.consignor, "y3"),
+        ("In transit", figures.TRANSIT, curves.transit, "y2"),
+        ("At the consignee", figures.CONSIGNEE, curves.consignee, "y"),
+    )
+    days = curves.days[kept].tolist()
+    data = [
+        figures.line(name, colour, days, stock[kept].tolist(), yaxis=axis, fill="tozeroy")
+        for name, colour, stock, axis in places
+    ]
+    scale = {"range": [0, 1.1 * max(stock.max() for _, _, stock, _ in places)], "nticks": 3}
+    return figure(
+        data,
+        "Days since production started",
+        "",
+        yaxis=scale | {"domain": [0, 0.29]},
+        yaxis2=scale
+        | {"domain": [0.355, 0.645], "title": {"text": "Stock (units)"}, "automargin": True},
+        yaxis3=scale | {"domain": [0.71, 1]},
+    )

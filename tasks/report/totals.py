@@ -1,0 +1,107 @@
+"""The report's sections on the plan as a whole."""
+
+from pathlib import Path
+
+import polars as pl
+
+from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, CONTRACTS, REVENUES, TERMS
+from consignflow.tasks.overview import Overview, Row, scan
+from consignflow.tasks.report.figures import (
+    CHAIN,
+    CONSIGNEE,
+    CONSIGNOR,
+    GAIN,
+    MONEY,
+    Figure,
+    bars,
+    ranked,
+)
+
+LISTED = 10
+PARTIES = {
+    "profit": ("Both together", CHAIN),
+    "consignor_profit": ("Consignor", CONSIGNOR),
+    "consignee_profit": ("Consignees", CONSIGNEE),
+}
+
+
+def cases_chart(overview: Overview) -> Figure:
+    """Against no delay: beside the totals, the differences would be too small to see."""
+    plain, *delayed = overview.cases
+    data = [
+        bars(name, colour, [case[profit] - plain[profit] for case in delayed], signed=True)
+        for profit, (name, colour) in PARTIES.items()
+    ]
+    labels = [CONTRACTS[case["case"]].capitalize() for case in delayed]
+    return ranked(data, labels, f"Profit against no delay ({MONEY})", row=72)
+
+
+def money_flow(folder: Path) -> Row:
+    recommended = scan(folder, "consignee_summary").filter("recommended")
+    sums = (
+        recommended.select(pl.sum("profit", *(t.name for t in TERMS))).collect().row(0, named=True)
+    )
+    groups = (
+        ("Income", GAIN, REVENUES, 1),
+        ("Paid by the consignor", CONSIGNOR, CONSIGNOR_COSTS, -1),
+        ("Paid by consignees", CONSIGNEE, CONSIGNEE_COSTS, -1),
+    )
+    data, labels, level = [], [], 0.0
+    for name, colour, terms, sign in groups:
+        amounts, bases, first = [], [], len(labels)
+        for term in sorted(terms, key=lambda term: -sums[term.name]):
+            labels.append(term.description.partition(",")[0])
+            amounts.append(sums[term.name])
+            bases.append(min(level, level + sign * amounts[-1]))
+            level += sign * amounts[-1]
+        rows = list(range(first, len(labels)))
+        data.append(bars(name, colour, amounts, base=bases, y=rows, hovertemplate="%{text}"))
+    data.append(bars("Profit", CHAIN, [sums["profit"]], y=[len(labels)]))
+    chart = ranked(data, [*labels, "Profit"], MONEY.capitalize(), barmode="overlay")
+    return sums | {"chart": chart}
+
+
+def largest_changes(folder: Path) -> list[Row]:
+    changes = scan(folder, "changes")
+    size = pl.col("profit_change").abs()
+    top = changes.top_k(LISTED, by=[size, "consignee_id", "item_id"])
+    return top.sort(size, descending=True).collect().to_dicts()
+
+
+def data_findings(folder: Path) -> list[Row]:
+    kind = ("severity", "code", "table", "column")
+    return (
+        scan(folder, "data_issues")
+        .group_by(kind, maintain_order=True)
+        .agg(pl.first("message", "key", "row"), count=pl.len())
+        .head(3 * LISTED)
+        .collect()
+        .to_dicts()
+    )
+
+
+def storage(folder: Path) -> Row | None:
+    shared = (
+        scan(folder, "consignee_summary")
+        .filter("recommended", pl.col("storage_capacity") > 0)
+        .select(
+            "consignee_id",
+            "consignee_name",
+            "storage_capacity",
+            "space_used",
+            "space_price",
+            "limited_by",
+            share=pl.col("space_used") / pl.col("storage_capacity"),
+            gap=pl.col("profit_bound") - pl.col("profit"),
+        )
+        .collect()
+    )
+    if shared.is_empty():
+        return None
+    is_tight = (pl.col("space_price") > 0) | pl.col("limited_by").eq_missing("storage_capacity")
+    tightest = shared.sort("space_price", "share", descending=True, maintain_order=True)
+    return {
+        "consignees": shared.height,
+        "tight": shared.filter(is_tight).height,
+        "rows": tightest.head(2 * LISTED).to_dicts(),
+    }

@@ -1,0 +1,153 @@
+"""The report's sections on the grids and the drivers."""
+
+import json
+import math
+from pathlib import Path
+
+import polars as pl
+
+from consignflow.model.profit import PROFITS
+from consignflow.tasks.overview import Overview, Row, scan
+from consignflow.tasks.report.figures import (
+    CHAIN,
+    CONSIGNEE,
+    CONSIGNOR,
+    MONEY,
+    Figure,
+    bars,
+    heat_map,
+    ranked,
+)
+
+MAX_GRIDS, MAX_ROWS, MAX_CELLS = 8, 25, 10_000
+
+_AXES = {
+    "alpha": ("α", "α, free delay (fraction of the invoice period)"),
+    "beta": ("β", "β, further delay (fraction)"),
+    "lower_spread": ("lower spreads ×", "Lower spreads (times today's)"),
+    "upper_spread": ("upper spreads ×", "Upper spreads (times today's)"),
+    "spread_parameter": ("on", ""),
+    "scale": ("", ""),
+}
+_DRIVER_NAMES = {"alpha": "Free payment delay α", "beta": "Further payment delay β"}
+
+
+def grids(folder: Path, overview: Overview) -> list[Row]:
+    """Each grid as heat maps where it has α and β or both spreads, and as rows where need be."""
+    totals = (
+        scan(folder, "sensitivity")
+        .filter("recommended")
+        .group_by("scenario_id")
+        .agg(pl.sum(*PROFITS), feasible=pl.len())
+    )
+    scenarios = (
+        scan(folder, "scenarios")
+        .filter(pl.col("scenario_id") != 0)
+        .join(totals, on="scenario_id", how="left", maintain_order="left")
+        .with_columns(infeasible=overview.run["consignees"] - pl.col("feasible").fill_null(0))
+        # A sum over some of the consignees cannot be compared with the baseline's.
+        .with_columns(pl.when(pl.col("infeasible") == 0).then(pl.col(PROFITS)))
+        .with_columns((pl.col(p) - overview.total[p]).alias(f"{p}_change") for p in PROFITS[:3])
+        .collect()
+    )
+    return [_grid(rows) for rows in scenarios.partition_by("grid")[:MAX_GRIDS]]
+
+
+def _grid(rows: pl.DataFrame) -> Row:
+    section: Row = {"name": rows["grid"][0], "size": rows.height, "kind": "other", "rows": []}
+    for kind, axes in (("terms", ("alpha", "beta")), ("spreads", ("lower_spread", "upper_spread"))):
+        if not all(rows[axis].count() for axis in axes):
+            continue
+        others = {axis: rows[axis][0] for axis in _AXES if axis not in axes}
+        plane = rows.filter(pl.col(axis).eq_missing(value) for axis, value in others.items())
+        if plane.height > MAX_CELLS:
+            break
+        section |= {"kind": kind, "held": _described(others), "total": _heat(plane, axes, "profit")}
+        if kind == "terms":
+            section["consignor"] = _heat(plane, axes, "consignor_profit")
+        else:
+            section |= {"ranges": _ranges(plane), "corners": plane["corners_raised"].max()}
+        if plane.height == rows.height and not rows["infeasible"].sum():
+            return section
+        break
+    shown = rows.head(MAX_ROWS).to_dicts()
+    return section | {"rows": [row | {"label": _described(row)} for row in shown]}
+
+
+def _described(values: Row) -> str:
+    parts = []
+    for axis, (symbol, _) in _AXES.items():
+        value = values.get(axis)
+        if axis == "scale" and value:
+            parts += [f"{name} × {factor:g}" for name, factor in json.loads(value).items()]
+        elif value not in (None, "all"):
+            parts.append(f"{symbol} {value if isinstance(value, str) else format(value, 'g')}")
+    return ", ".join(parts)
+
+
+def _heat(plane: pl.DataFrame, axes: tuple[str, str], profit: str) -> Figure:
+    xs, ys = (plane[axis].unique().sort().to_list() for axis in axes)
+    change = {(x, y): value for x, y, value in plane.select(*axes, f"{profit}_change").iter_rows()}
+    cells = [[change[x, y] for x in xs] for y in ys]
+    return heat_map(xs, ys, cells, *(_AXES[axis][1] for axis in axes))
+
+
+def _ranges(plane: pl.DataFrame) -> Figure:
+    rows = plane.drop_nulls("profit").gather_every(math.ceil(plane.height / MAX_ROWS))
+
+    def band(name: str, colour: str, low: str, high: str) -> Figure:
+        widths, hover = (rows[high] - rows[low]).to_list(), "%{base:,.0f} to %{x:,.0f}"
+        return bars(name, colour, widths, base=rows[low].to_list(), text=None, hovertemplate=hover)
+
+    expected = {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "Expected",
+        "x": rows["profit"].to_list(),
+        "y": list(range(rows.height)),
+        "marker": {"color": CHAIN, "size": 8},
+        "hovertemplate": "%{x:,.0f}",
+    }
+    data = [
+        band("Extremes", "#d9e6f1", "profit_min", "profit_max"),
+        band("Likely", "#8db7d9", "profit_low", "profit_high"),
+        expected,
+    ]
+    pairs = rows.select("lower_spread", "upper_spread").iter_rows()
+    labels = [f"lower × {lower:g}, upper × {upper:g}" for lower, upper in pairs]
+    return ranked(data, labels, f"Profit ({MONEY})", row=24, barmode="overlay")
+
+
+def tornado(folder: Path) -> Row | None:
+    low, high = (pl.col(f"profit_at_{end}") - pl.col("profit") for end in ("low", "high"))
+    drivers = (
+        scan(folder, "drivers")
+        .filter("recommended")
+        .group_by("parameter")
+        .agg(
+            low=low.sum(),
+            high=high.sum(),
+            stepped=(pl.col("basis") != "spread").any(),
+            partial=(low.is_null() | high.is_null()).any(),
+        )
+        .sort((pl.col("high") - pl.col("low")).abs(), "parameter", descending=True)
+        .collect()
+    )
+    if drivers.is_empty():
+        return None
+    names = [_DRIVER_NAMES.get(p, p.replace("_", " ").capitalize()) for p in drivers["parameter"]]
+    labels = [
+        name + " *" * stepped + " †" * partial
+        for name, stepped, partial in zip(
+            names, drivers["stepped"], drivers["partial"], strict=True
+        )
+    ]
+    data = [
+        bars("At its lowest", CONSIGNOR, drivers["low"].to_list(), signed=True),
+        bars("At its highest", CONSIGNEE, drivers["high"].to_list(), signed=True),
+    ]
+    return {
+        "chart": ranked(data, labels, f"Change in profit ({MONEY})", row=32, bargap=0.2),
+        "leader": names[0],
+        "partial": drivers["partial"].any(),
+    }
