@@ -48,7 +48,7 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
             current: dict[int, Solved] = {}
             for column, case in enumerate(CASES):
                 plan = baseline.plan(variant, case, current)
-                current[case] = best = summed(variant.network, CRISP, plan)
+                current[case] = best = summed(variant.network, CRISP, plan, ["profit"])
                 cell = (end, slice(None), at, column)
                 swings.profit[cell] = np.where(variant.feasible, best.totals[0], np.nan)
                 swings.status[cell] = frames.status_codes(

@@ -65,7 +65,7 @@ def _evaluate_case(
 
     figures = price(network.lines, spreads, policies, line_of=line_of)
     best = solved[case].plan.policies[line_of]
-    best_profit = price(network.lines, CRISP, best, line_of=line_of, in_full=False)[0]
+    best_profit = price(network.lines, CRISP, best, line_of=line_of)[0]
     return pl.DataFrame(
         [
             given["line"],

@@ -1,10 +1,11 @@
 """Step 4: the best plan of a batch, in all four cases."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from consignflow.model.profit import Spreads, price
+from consignflow.model.profit import FIGURES, Spreads, totals
 from consignflow.model.records import CASES, Floats, Integers, Network, Plan, Rules
 from consignflow.model.solve import solve
 from consignflow.schemas.errors import RunError
@@ -19,7 +20,7 @@ class Solved:
 
     plan: Plan
     totals: Floats
-    """FIGURES × consignees, or only TOTALS × consignees."""
+    """The first of FIGURES, or all of them, × consignees."""
     limited_by: Integers
     """Each consignee's highest limit code."""
 
@@ -29,7 +30,7 @@ def optimize_batch(batch: Batch) -> dict[int, Solved]:
     solved: dict[int, Solved] = {}
     for case in CASES:
         plan = solve_case(network, case, batch.rules, solved)
-        solved[case] = summed(network, spreads, plan, in_full=True)
+        solved[case] = summed(network, spreads, plan, FIGURES)
     return solved
 
 
@@ -50,11 +51,10 @@ def solve_case(network: Network, case: int, rules: Rules, solved: dict[int, Solv
     return plan
 
 
-def summed(network: Network, spreads: Spreads, plan: Plan, *, in_full: bool = False) -> Solved:
-    firsts = network.starts[:-1]
-    figures = price(network.lines, spreads, plan.policies, in_full=in_full)
-    limited_by = np.maximum.reduceat(plan.policies["limited_by"], firsts).astype(np.int64)
-    return Solved(plan, np.add.reduceat(figures, firsts, axis=1), limited_by)
+def summed(network: Network, spreads: Spreads, plan: Plan, names: Sequence[str]) -> Solved:
+    sums = totals(network.lines, spreads, plan.policies, network.starts, names)
+    limited_by = np.maximum.reduceat(plan.policies["limited_by"], network.starts[:-1])
+    return Solved(plan, sums, limited_by.astype(np.int64))
 
 
 def recommend(profits: Floats) -> np.ndarray:

@@ -13,7 +13,7 @@ from consignflow.tasks.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Solved, recommend
 
-_LINES_AT_ONCE = 50_000
+_LINES_AT_ONCE = 25_000
 # NumPy copies a record field by field, but plain bytes in one go.
 _WHOLE = np.dtype((np.void, POLICY.itemsize))
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.feasibility import keeps_limits
-from consignflow.model.profit import CRISP, PROFITS, TOTALS, price
+from consignflow.model.profit import CRISP, PROFITS, TOTALS, price, totals
 from consignflow.model.records import CASES, LIMIT_NAMES, POLICY, Floats, Records
 from consignflow.tasks import frames
 from consignflow.tasks.batches import Batch
@@ -64,11 +64,11 @@ def run_scenarios(
                 figures[:, :, at, column] = figures[:, :, at - 1, column]
             else:
                 plan = baseline.plan(variant, case, current)
-                current[case] = summed(variant.network, variant.spreads, plan)
+                current[case] = summed(variant.network, variant.spreads, plan, TOTALS)
                 figures[:, :, at, column] = _measure(baseline, variant, current[case], case)
             if policies is not None and line_profits is not None:
                 policies[:, at, column] = best = current[case].plan.policies
-                priced = price(variant.network.lines, variant.spreads, best, in_full=False)
+                priced = price(variant.network.lines, variant.spreads, best)
                 line_profits[:, :, at, column] = priced[: len(PROFITS)]
     return Sensitivity(figures, policies, line_profits)
 
@@ -79,7 +79,7 @@ def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) ->
     profit = solved.totals[0]
     regret, lines_changed = np.zeros(len(firsts)), np.zeros(len(firsts))
     if policies is not kept:
-        kept_profit = np.add.reduceat(price(network.lines, CRISP, kept, in_full=False)[0], firsts)
+        kept_profit = totals(network.lines, CRISP, kept, network.starts, ["profit"])[0]
         regret = np.maximum(profit - kept_profit, 0.0)
         if variant.moves_limits:
             allowed = keeps_limits(network, kept, baseline.batch.rules)

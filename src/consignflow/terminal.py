@@ -1,5 +1,7 @@
 """What a command shows while it works, and how it ends."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -30,6 +32,9 @@ def guarded(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
     logger.addHandler(_HANDLER)
     logger.setLevel(logging.INFO)
     logger.propagate = False
+    # Imports make many objects that last; searching them for garbage slows a short run.
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)
     stopped = False
 
     def stop(*_: object) -> NoReturn:

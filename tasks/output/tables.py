@@ -108,7 +108,7 @@ class ParquetTables(Tables):
 
 def _arrow_schema(table: Table) -> pa.Schema:
     fields = [
-        pa.field(c.name, _ARROW_TYPES[c.kind], metadata={"description": c.label, "unit": c.unit})
+        pa.field(c.name, _ARROW_TYPES[c.kind], c.nullable, {"description": c.label, "unit": c.unit})
         for c in table.columns
     ]
     # Field metadata reaches only Arrow readers; the file's own reaches all.

@@ -88,7 +88,7 @@ def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules)
     tried["shipment_size"] = np.nan
     alone = Network(lines.repeat(n.size), np.array([0, n.size]), _NO_LEAD_TIMES, np.array([np.inf]))
     fill_sizes(alone, case, tried, rules)
-    profits = price(alone.lines, CRISP, tried, in_full=False)[0]
+    profits = price(alone.lines, CRISP, tried)[0]
     return (
         np.where(keeps_limits(alone, tried, rules), profits, -np.inf)
         .reshape(len(counts), -1)

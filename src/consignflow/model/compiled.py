@@ -9,7 +9,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as the closed forms expect. No fastmath: results must not
 # depend on the processor that a batch lands on.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they need no reference counts either.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:

@@ -4,18 +4,33 @@ import math
 
 import numpy as np
 
+from consignflow.model import shortcut
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.curve import Choice, cost_curve, daily_transit_cost, line_bounds
 from consignflow.model.limits import holding_limit
-from consignflow.model.records import OUTCOME, POLICY, Floats, Network, Plan, Record, Rules
+from consignflow.model.records import (
+    NO_LIMIT,
+    OUTCOME,
+    POLICY,
+    Floats,
+    Network,
+    Plan,
+    Record,
+    Records,
+    Rules,
+)
 from consignflow.model.search import best_choice
+from consignflow.model.shortcut import LANES, PROVEN_FREE, UNPROVEN
+
+_VERDICT = len(Choice._fields)
 
 
 def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
     """The optimum of one case, as if storage were unlimited."""
     plan = Plan(np.empty(len(network.lines), POLICY), np.zeros(len(network.capacity), OUTCOME))
-    choices = np.empty((2, np.diff(network.starts).max(), len(Choice._fields)))
-    _plan_lines(network, case, rules, plan, choices, np.empty(len(network.lead_times.days)))
+    choices = np.empty((2, np.diff(network.starts).max(), _VERDICT + 1))
+    line_costs, block = np.empty(len(network.lead_times.days)), np.ones(shortcut.BLOCK_SIZE)
+    _plan_lines(network, case, rules, plan, choices, line_costs, block)
     return plan
 
 
@@ -46,11 +61,50 @@ def adopt(policy: Record, choice: Choice, days: float, crash_cost: float) -> Non
     policy.crash_cost = crash_cost
 
 
+@inlined
+def _solve_lines(
+    lines: Records,
+    case: int,
+    crash_cost: float,
+    rules: Rules,
+    choices: Floats,
+    slot: int,
+    block: Floats,
+) -> float:
+    """Keep each line's best choice at one lead time, and return the sum of their costs."""
+    cost = 0.0
+    for first in range(0, len(lines), LANES):
+        count = len(lines) - first if len(lines) - first < LANES else LANES
+        for lane in range(count):
+            line = lines[first + lane]
+            curve = cost_curve(line, case, crash_cost, 0.0)
+            shortcut.load(block, lane, curve, line_bounds(line, case, rules))
+        shortcut.try_block(block, count, float(rules.max_shipments), float(rules.max_payments))
+        for lane in range(count):
+            line = lines[first + lane]
+            choice, verdict = shortcut.result(block, lane)
+            bounds = line_bounds(line, case, rules)
+            if line.pack_size > 0.0 or (bounds.max_delayed > 0.0 and not bounds.delay_all):
+                verdict = UNPROVEN
+            if verdict == UNPROVEN:
+                choice = best_choice(cost_curve(line, case, crash_cost, 0.0), bounds)
+            keep(choices, slot, first + lane, choice)
+            choices[slot, first + lane, _VERDICT] = verdict
+            cost += choice.cost
+    return cost
+
+
 @kernel
 def _plan_lines(
-    network: Network, case: int, rules: Rules, plan: Plan, choices: Floats, line_costs: Floats
+    network: Network,
+    case: int,
+    rules: Rules,
+    plan: Plan,
+    choices: Floats,
+    line_costs: Floats,
+    block: Floats,
 ) -> None:
-    """`choices` and `line_costs`, the lines' summed cost at each breakpoint, are scratch."""
+    """The last three are scratch; `line_costs` has the lines' summed cost at each breakpoint."""
     lines, days, crash_cost = network.lines, network.lead_times.days, network.lead_times.crash_cost
     for consignee in range(len(plan.outcomes)):
         first, stop = network.starts[consignee], network.starts[consignee + 1]
@@ -65,12 +119,9 @@ def _plan_lines(
         best_total, best_corner, slot = math.inf, longest, 0
         corner = longest
         while corner >= 0:
-            cost = 0.0
-            for index in range(first, stop):
-                curve = cost_curve(lines[index], case, crash_cost[corner], 0.0)
-                choice = best_choice(curve, line_bounds(lines[index], case, rules))
-                keep(choices, slot, index - first, choice)
-                cost += choice.cost
+            cost = _solve_lines(
+                lines[first:stop], case, crash_cost[corner], rules, choices, slot, block
+            )
             line_costs[corner] = cost
             total = cost + daily_cost * days[corner]
             if total < best_total or corner == longest:
@@ -98,6 +149,8 @@ def _plan_lines(
         for index in range(first, stop):
             choice, policy = kept(choices, 1 - slot, index - first), plan.policies[index]
             adopt(policy, choice, days[best_corner], crash_cost[best_corner])
-            policy.case = case
-            curve = cost_curve(lines[index], case, crash_cost[best_corner], 0.0)
-            policy.limited_by = holding_limit(curve, line_bounds(lines[index], case, rules), choice)
+            policy.case, policy.limited_by = case, NO_LIMIT
+            if choices[1 - slot, index - first, _VERDICT] != PROVEN_FREE:
+                curve = cost_curve(lines[index], case, crash_cost[best_corner], 0.0)
+                bounds = line_bounds(lines[index], case, rules)
+                policy.limited_by = holding_limit(curve, bounds, choice)

@@ -15,7 +15,7 @@ def breakpoints(
     crash_cost = np.zeros(corner_starts[-1])
     # Consignees with equally many components form a matrix. One running sum over all of them
     # would let a consignee's rounding depend on its neighbours in the batch.
-    for count in np.unique(components):
+    for count in np.flatnonzero(np.bincount(components)):
         group = np.flatnonzero(components == count)
         parts = starts[group, None] + np.arange(count)
         corners = corner_starts[group, None] + np.arange(count + 1)

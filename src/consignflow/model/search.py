@@ -17,7 +17,7 @@ _TINY = 1e-300
 
 
 @inlined
-def _clip(value: float, lowest: float, highest: float) -> float:
+def clip(value: float, lowest: float, highest: float) -> float:
     value = value if value > lowest else lowest
     return value if value < highest else highest
 
@@ -27,19 +27,19 @@ def _best_size(fixed: float, holding: float, smallest: float, largest: float) ->
     """The q that minimises fixed/q + holding·q: the largest where holding is not positive."""
     if holding <= 0.0:
         return largest
-    return _clip(math.sqrt(fixed / holding), smallest, largest)
+    return clip(math.sqrt(fixed / holding), smallest, largest)
 
 
 @inlined
 def _largest_size(bounds: Bounds, n: float, peak: float) -> float:
-    largest = _clip(bounds.max_stock / peak, 0.0, bounds.max_batch / n)
+    largest = clip(bounds.max_stock / peak, 0.0, bounds.max_batch / n)
     if bounds.min_size > 0.0:
         largest *= 1.0 + ROUNDING
-    return _clip(largest, 0.0, bounds.max_size)
+    return clip(largest, 0.0, bounds.max_size)
 
 
 @inlined
-def _relaxed(
+def relaxed_at(
     curve: Curve, bounds: Bounds, n: float, holding: float, largest: float
 ) -> tuple[float, float, float]:
     """(cost, m, q) at their best for this n, where m and q need not be whole."""
@@ -52,7 +52,7 @@ def _relaxed(
     else:
         q = _best_size(fixed, holding, bounds.min_size, largest)
         m = q * math.sqrt(n * curve.w / per_payment)
-        m = _clip(m, bounds.min_payments, bounds.max_payments)
+        m = clip(m, bounds.min_payments, bounds.max_payments)
     fixed += per_payment * m
     holding += n * curve.w / m
     q = _best_size(fixed, holding, bounds.min_size, largest)
@@ -60,7 +60,7 @@ def _relaxed(
 
 
 @inlined
-def _at_payments(
+def at_payments(
     curve: Curve, bounds: Bounds, n: float, m: float, holding: float, largest: float
 ) -> tuple[float, float, float]:
     """(cost if q could be any size, cost, q) at their best for this n and m."""
@@ -78,7 +78,7 @@ def _at_payments(
 
 
 @inlined
-def _holding_and_largest(curve: Curve, bounds: Bounds, n: float, k: float) -> tuple[float, float]:
+def holding_and_largest(curve: Curve, bounds: Bounds, n: float, k: float) -> tuple[float, float]:
     """H without its term in w, and the largest q that the limits allow."""
     peak = peak_shipments(curve.utilisation, n - k)
     held_back = k * (k + 1.0) / (2.0 * n)
@@ -89,10 +89,10 @@ def _holding_and_largest(curve: Curve, bounds: Bounds, n: float, k: float) -> tu
 @inlined
 def best_size_for(curve: Curve, bounds: Bounds, n: float, m: float, k: float) -> float:
     """The best q for given counts, or the smallest allowed where even that is too large."""
-    holding, largest = _holding_and_largest(curve, bounds, n, k)
+    holding, largest = holding_and_largest(curve, bounds, n, k)
     if largest < bounds.min_size:
         return bounds.min_size
-    return _at_payments(curve, bounds, n, m, holding, largest)[2]
+    return at_payments(curve, bounds, n, m, holding, largest)[2]
 
 
 @inlined
@@ -100,10 +100,10 @@ def _at_delay(
     curve: Curve, bounds: Bounds, n: float, k: float, best: Choice
 ) -> tuple[float, Choice]:
     """A lower bound for this n and k, and the better of `best` and their best policy."""
-    holding, largest = _holding_and_largest(curve, bounds, n, k)
+    holding, largest = holding_and_largest(curve, bounds, n, k)
     if largest < bounds.min_size:
         return math.inf, best
-    bound, relaxed_m, q = _relaxed(curve, bounds, n, holding, largest)
+    bound, relaxed_m, q = relaxed_at(curve, bounds, n, holding, largest)
     if bound >= best.cost:
         return bound, best
     first = np.floor(relaxed_m)
@@ -113,7 +113,7 @@ def _at_delay(
     # Down from the relaxed m, then up. Only packs can make a farther m the better one.
     m, step = first, -1.0
     while True:
-        relaxed_cost, cost, q = _at_payments(curve, bounds, n, m, holding, largest)
+        relaxed_cost, cost, q = at_payments(curve, bounds, n, m, holding, largest)
         if cost < best.cost:
             best = Choice(cost, n, m, k, q)
         if curve.w <= 0.0 or curve.per_payment == 0.0:
@@ -131,17 +131,17 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
     """As _at_delay, over every k that the bounds allow."""
     # The bound lets k be any fraction of n and asks only that one shipment fits max_stock.
     spare = curve.peak_price * (1.0 - curve.utilisation)
-    share = _clip(spare / curve.delay, 0.0, 1.0) if curve.delay > 0.0 else 1.0
+    share = clip(spare / curve.delay, 0.0, 1.0) if curve.delay > 0.0 else 1.0
     per_shipment = curve.h1 + spare + share * (curve.delay * share / 2.0 - spare)
     holding = curve.h0 + curve.peak_price * curve.utilisation + n * per_shipment
     largest = _largest_size(bounds, n, 1.0)
-    bound, _, q = _relaxed(curve, bounds, n, holding, largest)
-    most = _clip(n - 1.0, 0.0, bounds.max_delayed)
+    bound, _, q = relaxed_at(curve, bounds, n, holding, largest)
+    most = clip(n - 1.0, 0.0, bounds.max_delayed)
     if bound >= best.cost or most < bounds.min_delayed:
         return bound, best
 
     to_fit = n - (bounds.max_stock / q - curve.utilisation) / (1.0 - curve.utilisation)
-    first = _clip(np.floor(_clip(to_fit, share * n, n)), bounds.min_delayed, most)
+    first = clip(np.floor(clip(to_fit, share * n, n)), bounds.min_delayed, most)
     k, step, previous, at_first = first, 1.0, math.inf, math.inf
     while True:
         at_k, best = _at_delay(curve, bounds, n, k, best)
@@ -158,7 +158,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
 
 
 @inlined
-def _guess_shipments(curve: Curve, bounds: Bounds) -> float:
+def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
     """Q/q, each at its own optimum as if n could be fractional."""
     half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
     peak0 = 1.0 if bounds.delay_all else curve.utilisation
@@ -170,12 +170,12 @@ def _guess_shipments(curve: Curve, bounds: Bounds) -> float:
         h1 += curve.w
     largest = bounds.max_batch
     if not bounds.delay_all and bounds.max_delayed == 0.0:
-        largest = _clip(bounds.max_stock / (1.0 - peak0), 0.0, largest)
+        largest = clip(bounds.max_stock / (1.0 - peak0), 0.0, largest)
     batch = _best_size(per_setup, h1, _TINY, largest)
     if batch == largest and largest < bounds.max_batch:
         h0 += (per_setup / (batch * batch) - h1) * peak0 / (1.0 - peak0)
     size = _best_size(curve.per_shipment, h0, bounds.min_size + _TINY, bounds.max_stock)
-    return np.floor(batch / size + 0.5)
+    return batch / size
 
 
 @helper
@@ -189,10 +189,10 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
         fitting = bounds.max_batch / bounds.min_size
         if not (bounds.delay_all or choose_delay):
             in_stock = bounds.max_stock / bounds.min_size - curve.utilisation
-            fitting = _clip(in_stock / (1.0 - curve.utilisation), 0.0, fitting)
-        most = _clip(np.floor(fitting), 0.0, most)
-    first = _clip(_guess_shipments(curve, bounds), 0.0, most)
-    first = _clip(first, bounds.min_shipments, bounds.max_shipments)
+            fitting = clip(in_stock / (1.0 - curve.utilisation), 0.0, fitting)
+        most = clip(np.floor(fitting), 0.0, most)
+    first = clip(np.floor(fractional_shipments(curve, bounds) + 0.5), 0.0, most)
+    first = clip(first, bounds.min_shipments, bounds.max_shipments)
 
     n, step = first, 1.0
     while True:
