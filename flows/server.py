@@ -36,8 +36,8 @@ def prefect_server(
 
     settings.home.mkdir(parents=True, exist_ok=True)
     # A proxy cannot reach our loopback.
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
-    os.environ["no_proxy"] = f"{exempt},127.0.0.1" if exempt else "127.0.0.1"  # noqa: SIM112
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = f"{exempt},127.0.0.1" if exempt else "127.0.0.1"
     environment = {
         "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui"),
         **os.environ,

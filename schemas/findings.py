@@ -118,7 +118,7 @@ class Finding:
             for name, value in fixed.items()
         }
         if self.cells is None or self.source is None:
-            return pl.select(**columns)
+            return pl.select(cell.alias(name) for name, cell in columns.items())
         cells = self.cells.slice(offset, length)
         frame = self.source.frame
         key = [name for name in INPUT_TABLES[self.table].key if name in frame.columns]

@@ -68,7 +68,7 @@ class Settings(Section):
     output: Output = Output()
     execution: Execution = Execution()
     grids: list[Grid] = DEFAULT_GRIDS
-    sources: dict[str, Source] = {}
+    sources: dict[str, Source] = Field({})
 
     @field_validator("sources")
     @classmethod

@@ -134,7 +134,8 @@ def notes(overview: Overview) -> list[str]:
         )
     if run["errors"] or run["warnings"]:
         said.append(
-            f"Data: {counted(run['errors'], 'error')} skipped, {counted(run['warnings'], 'warning')}, "
+            f"Data: {counted(run['errors'], 'error')} skipped, "
+            f"{counted(run['warnings'], 'warning')}, "
             f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
         )
     return said

@@ -29,10 +29,8 @@ def result_rows(
         piece = slice(first, first + _LINES_AT_ONCE)
         numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
         yield "parameters", labels.hstack(numbers.select(list(PARAMETERS)))
-        policies = np.empty((numbers.height, len(CASES)), POLICY)
-        for at, case in enumerate(CASES):
-            policies.view(_WHOLE)[:, at] = solved[case].plan.policies[piece].view(_WHOLE)
-        policies = policies.ravel()
+        by_case = [solved[case].plan.policies[piece].view(_WHOLE) for case in CASES]
+        policies = np.column_stack(by_case).view(POLICY).ravel()
         line_of = np.repeat(np.arange(numbers.height), len(CASES))
         spreads = spread_arrays(numbers, batch.fuzzy)
         figures = price(line_records(numbers), spreads, policies, line_of=line_of)

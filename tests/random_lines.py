@@ -1,6 +1,7 @@
 """Seeded lines in every regime of the model."""
 
 import numpy as np
+import polars as pl
 
 HOLDING_COSTS = ("consignor_holding_cost", "consignee_holding_cost", "financial_holding_cost")
 FIXED_COSTS = ("setup_cost", "order_cost", "transaction_cost")
@@ -73,3 +74,27 @@ def random_components(rng, count=3):
     minimum = np.floor(normal * rng.uniform(0, 1.2, count).clip(0, 1))
     cost = rng.lognormal(-0.5, 1.5, count) * (rng.random(count) > 0.1)
     return list(zip(normal, minimum, cost, strict=True))
+
+
+def as_tables(consignees, capacities=None):
+    """Input tables from (lines, lead-time components) for each consignee."""
+    lines = [
+        line | {"consignee_id": f"c{number:04}", "item_id": f"c{number:04}-{item:03}"}
+        for number, (own, _) in enumerate(consignees)
+        for item, line in enumerate(own)
+    ]
+    lead_times = [
+        (f"c{number:04}", str(part), *component)
+        for number, (_, components) in enumerate(consignees)
+        for part, component in enumerate(components)
+    ]
+    columns = ["consignee_id", "component", "normal_days", "minimum_days", "crash_cost_per_day"]
+    tables = {
+        "lines": pl.DataFrame(lines, infer_schema_length=None),
+        "items": pl.DataFrame({"item_id": [line["item_id"] for line in lines]}),
+        "lead_times": pl.DataFrame(lead_times, columns, orient="row"),
+    }
+    if capacities is not None:
+        ids = [f"c{number:04}" for number in range(len(consignees))]
+        tables["consignees"] = pl.DataFrame({"consignee_id": ids, "storage_capacity": capacities})
+    return tables

@@ -1,5 +1,6 @@
 """The checks that results pass before anyone sees them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -69,7 +70,7 @@ def _shape(table: Table, frame: pl.DataFrame) -> Verdicts:
         yield cells.dtype == table.dtypes[column.name], f"{column.name} is {column.kind}"
         yield column.nullable or not cells.has_nulls(), f"{column.name} is never empty"
         if column.kind == "number":
-            yield bool(np.isfinite(cells.sum())), f"{column.name} is finite"
+            yield math.isfinite(cells.sum()), f"{column.name} is finite"
     if table.key:
         # Rows in key order are unique, which is far quicker to see.
         ascending: pl.Expr = pl.lit(False)

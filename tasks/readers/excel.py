@@ -61,7 +61,7 @@ def _workbook(data: bytes, *, values: bool) -> Iterator[Any]:
 def _choose_sheet(table: str, wanted: str | None, workbook: Any) -> str:
     titles = [sheet.title for sheet in workbook.worksheets]
     named = [title for title in titles if squashed(title) == squashed(wanted or table)]
-    if wanted in titles:
+    if wanted and wanted in titles:
         return wanted
     if not named and wanted is None:
         named = [title for title in titles if any(any(row) for row in workbook[title].values)]

@@ -46,7 +46,8 @@ def money_flow(folder: Path) -> Row:
         ("Paid by the consignor", CONSIGNOR, CONSIGNOR_COSTS, -1),
         ("Paid by consignees", CONSIGNEE, CONSIGNEE_COSTS, -1),
     )
-    data, labels, level = [], [], 0.0
+    labels: list[str] = []
+    data, level = [], 0.0
     for name, colour, terms, sign in groups:
         amounts, bases, first = [], [], len(labels)
         for term in sorted(terms, key=lambda term: -sums[term.name]):

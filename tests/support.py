@@ -1,0 +1,86 @@
+"""What many tests share: the paper's tables, and running the command."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+from click.testing import CliRunner
+from polars.testing import assert_frame_equal
+
+from consignflow.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAPER = ROOT / "tests" / "data" / "paper"
+COMMAND = [sys.executable, "-Pm", "consignflow"]
+PLAN_TABLES = ("policies", "consignee_summary", "parameters", "evaluations")
+# By enumeration, on the inputs of the paper's first two examples.
+OPTIMA = [19356.415, 20018.673, 17092.540, 17564.883]
+
+
+def paper_tables(example="example-1-2"):
+    tables = {path.stem: pl.read_csv(path) for path in sorted((PAPER / example).glob("*.csv"))}
+    counts = ("case", "shipments", "payments", "component")
+    return {
+        name: frame.with_columns((pl.selectors.integer().exclude(counts)).cast(pl.Float64))
+        for name, frame in tables.items()
+    }
+
+
+def with_cell(frame, row, column, value):
+    """Rows count from 0. A new column is empty elsewhere."""
+    others = pl.col(column) if column in frame.columns else None
+    cell = pl.when(pl.int_range(pl.len()) == row).then(pl.lit(value)).otherwise(others)
+    return frame.with_columns(cell.alias(column))
+
+
+def write_tables(folder, tables, form="parquet", settings=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, frame in tables.items():
+        getattr(frame, f"write_{form}")(folder / f"{name}.{form}")
+    if settings is not None:
+        (folder / "consignflow.toml").write_text(settings, "utf-8")
+    return folder
+
+
+def invoke(*arguments):
+    """In this process, which is quick."""
+    return CliRunner().invoke(main, [str(part) for part in arguments], catch_exceptions=False)
+
+
+def run(source, output, *options):
+    sensitivity = () if "--sensitivity" in options else ("--no-sensitivity",)
+    return invoke(
+        "run", "--no-prefect", "--input", source, "--output", output, *sensitivity, *options
+    )
+
+
+def spawn(*arguments, **options):
+    """In a process of its own, as a user would."""
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def latest(output, table):
+    return pl.read_parquet(output / "latest" / f"{table}.parquet")
+
+
+def totals(frame, column="profit"):
+    return frame.group_by("case").agg(pl.sum(column)).sort("case")[column].to_list()
+
+
+def assert_same_tables(one, other, tables=PLAN_TABLES):
+    """Two outputs' latest runs, to the last bit."""
+    for name in tables:
+        left, right = (latest(output, name).drop("run_id") for output in (one, other))
+        assert_frame_equal(left, right, check_exact=True)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
