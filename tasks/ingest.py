@@ -98,7 +98,7 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
 def _read_place(table: Assembly, place: Place) -> None:
     parts = list(parts_of(place.entry)) if place.entry.is_folder else [(place.entry, {})]
     for entry, partition in parts:
-        table.reading = entry.location
+        table.reading = str(Place(entry, place.sheet))
         raw = read_file(table.name, entry, place.sheet, table.source, table.is_known)
         add_partition(raw, partition)
         table.add(raw)

@@ -17,7 +17,7 @@ os.environ.update(
 pytest.register_assert_rewrite("support")
 pytest_plugins = ["servers"]
 
-from support import paper_tables, run, write_tables  # noqa: E402
+from support import assert_same_tables, paper_tables, planned, run, write_tables  # noqa: E402
 
 
 @pytest.fixture
@@ -42,3 +42,14 @@ def clean_output(tmp_path_factory):
     result = run(write_tables(folder / "in", paper_tables()), folder / "out", "--sensitivity")
     assert result.exit_code == 0, result.output
     return folder / "out"
+
+
+@pytest.fixture
+def assert_clean(out, clean_output):
+    """Asserts that an input gives the results of the clean one, and only the expected warnings."""
+
+    def check(source, *warnings):
+        assert set(planned(source, out)["code"]) == set(warnings)
+        assert_same_tables(out, clean_output)
+
+    return check

@@ -84,3 +84,20 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
     return value
+
+
+def refused(source, output, *options):
+    """The errors of a run that must fail on its input and publish nothing."""
+    result = run(source, output, *options)
+    assert result.exit_code == 2, result.output
+    assert "Traceback" not in result.output
+    assert not (output / "runs").exists()
+    findings = pl.read_parquet(max(output.glob("failed/*/data_issues.parquet")))
+    return findings.filter(severity="error")
+
+
+def planned(source, output, *options):
+    """The findings of a run that must succeed."""
+    result = run(source, output, *options)
+    assert result.exit_code == 0, result.output
+    return latest(output, "data_issues")
