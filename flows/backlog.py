@@ -37,8 +37,10 @@ def is_overtaken(run: FlowRun) -> bool:
     """Whether another run has started since this one fell due, as when a backlog is worked off."""
     if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
         return False
+    # Without is_null_, Prefect takes the expected start of runs that have not started.
+    since = {"after_": run.expected_start_time, "is_null_": False}
     with get_client(sync_client=True) as client:
-        started = runs_of(client, run.deployment_id, start_time={"after_": run.expected_start_time})
+        started = runs_of(client, run.deployment_id, start_time=since)
     return any(
         other.id != run.id and other.state_name not in ("Skipped", "Crashed", "Cancelled")
         for other in started

@@ -1,5 +1,6 @@
 """Step 1: read the settings and the input tables, wherever and however they are stored."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -81,11 +82,7 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
                 inputs.findings.append(Finding("error", "missing_table", name, message))
             continue
         try:
-            frame = (
-                given
-                if isinstance(given, pl.LazyFrame)
-                else pl.DataFrame(given, infer_schema_length=None).lazy()
-            )
+            frame = _as_frame(given)
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             message = f"it is not a table ({str(error).splitlines()[0]}); pass a Polars frame"
             inputs.findings.append(Finding("error", "unreadable", name, message))
@@ -93,6 +90,14 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
         with Assembly(inputs, name, sources.get(name, Source()), name) as table:
             table.add(from_frame(name, frame, table.is_known))
     return inputs
+
+
+def _as_frame(given: Any) -> pl.LazyFrame:
+    if isinstance(given, str | os.PathLike):
+        raise TypeError("a path or a text")  # Polars would make a column of its letters
+    if isinstance(given, pl.LazyFrame):
+        return given
+    return pl.DataFrame(given, infer_schema_length=None).lazy()
 
 
 def _read_place(table: Assembly, place: Place) -> None:

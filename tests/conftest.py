@@ -14,10 +14,17 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "processes")
 pytest_plugins = ["servers"]
 
-from support import assert_same_tables, paper_tables, planned, run, write_tables  # noqa: E402
+from support import (  # noqa: E402
+    MIXED_SETTINGS,
+    assert_same_tables,
+    mixed_network,
+    paper_tables,
+    planned,
+    write_tables,
+)
 
 
 @pytest.fixture
@@ -39,9 +46,20 @@ def out(tmp_path):
 def clean_output(tmp_path_factory):
     """A run on the paper's example in plain Parquet, to compare other runs with. Read only."""
     folder = tmp_path_factory.mktemp("clean")
-    result = run(write_tables(folder / "in", paper_tables()), folder / "out", "--sensitivity")
-    assert result.exit_code == 0, result.output
+    planned(write_tables(folder / "in", paper_tables()), folder / "out", "--sensitivity")
     return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def mixed_input(tmp_path_factory):
+    return write_tables(tmp_path_factory.mktemp("mixed"), mixed_network(), settings=MIXED_SETTINGS)
+
+
+@pytest.fixture(scope="session")
+def mixed_output(tmp_path_factory, mixed_input):
+    output = tmp_path_factory.mktemp("mixed-output")
+    planned(mixed_input, output, "--sensitivity")
+    return output
 
 
 @pytest.fixture

@@ -4,10 +4,14 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
+import httpx
 import pytest
+from processes import Background
+from support import wait_for
 
 POSTGRESQL_PASSWORD = "s3cr3t-pa55"
 
@@ -59,5 +63,22 @@ def bucket(s3_endpoint, monkeypatch):
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test")
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret-key")
     monkeypatch.setenv("AWS_REGION", "us-east-1")
-    made = boto3.Session().resource("s3").create_bucket(Bucket=f"b-{os.urandom(4).hex()}")
-    return made
+    return boto3.Session().resource("s3").create_bucket(Bucket=f"b-{os.urandom(4).hex()}")
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The URL of a server that is started as its users would start it."""
+    port, home = free_port(), tmp_path_factory.mktemp("prefect-server")
+    url = f"http://127.0.0.1:{port}/api"
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", port]
+    with Background([*command, "--host", "127.0.0.1"], home / "log", PREFECT_HOME=str(home)):
+        wait_for(lambda: _answers(f"{url}/health"))
+        yield url
+
+
+def _answers(url):
+    try:
+        return httpx.get(url, trust_env=False).is_success
+    except httpx.TransportError:
+        return False

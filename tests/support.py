@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 from click.testing import CliRunner
+from make_network import network
 from polars.testing import assert_frame_equal
 
 from consignflow.cli import main
@@ -15,6 +16,20 @@ ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "tests" / "data" / "paper"
 COMMAND = [sys.executable, "-Pm", "consignflow"]
 PLAN_TABLES = ("policies", "consignee_summary", "parameters", "evaluations")
+ALL_TABLES = (*PLAN_TABLES, "scenarios", "sensitivity", "sensitivity_lines", "drivers")
+MIXED_SETTINGS = """
+[planning]
+delayed_shipments = "best"
+[sensitivity]
+line_results = true
+[[grids]]
+name = "terms"
+alpha = [0, 1]
+beta = [0, 1]
+[[grids]]
+name = "growth"
+scale = { demand = [0.5, 12] }
+"""
 # By enumeration, on the inputs of the paper's first two examples.
 OPTIMA = [19356.415, 20018.673, 17092.540, 17564.883]
 
@@ -101,3 +116,21 @@ def planned(source, output, *options):
     result = run(source, output, *options)
     assert result.exit_code == 0, result.output
     return latest(output, "data_issues")
+
+
+def mixed_network():
+    """The benchmarks' network, small, with names, packs, shared storage and current policies."""
+    tables = network(consignees=12, items=25, seed=0)
+    every = pl.int_range(pl.len())
+    tables["items"] = tables["items"].with_columns(name="Item " + pl.col("item_id"))
+    tables["lines"] = tables["lines"].with_columns(pack_size=pl.when(every % 4 == 0).then(1.0))
+    consignees = tables["lead_times"].select(pl.col("consignee_id").unique(maintain_order=True))
+    tables["consignees"] = consignees.with_columns(
+        storage_capacity=pl.when(every % 5 == 0).then(1500.0)
+    )
+    tables["current_policies"] = (
+        tables["lines"]
+        .select("item_id", "consignee_id", case=every % 4 + 1, shipments=3)
+        .with_columns(payments=1, lead_time_days=30)
+    )
+    return tables

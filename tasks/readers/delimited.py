@@ -91,7 +91,12 @@ def _encoding(data: bytes, stated: str | None) -> tuple[str, bool]:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252", True
+        # UTF-8 with a stray byte is damaged: a code page would garble all its other letters.
+        text = data.decode("utf-8", "replace")
+        broken = text.count("\ufffd")
+        sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+        if sound < broken:
+            return "cp1252", True
     return "utf-8", False
 
 

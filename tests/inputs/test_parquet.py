@@ -4,7 +4,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import latest, planned, refused, totals, write_tables, OPTIMA
+from support import OPTIMA, latest, planned, refused, totals, write_tables
 
 FLOATS, IDS = pl.selectors.float(), pl.selectors.ends_with("_id")
 FORMS = {

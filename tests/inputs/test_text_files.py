@@ -95,6 +95,12 @@ def test_windows_code_pages(source, out, tables, encoding, name, setting, warnin
     assert set(latest(out, "policies")["item_name"]) == {name}
 
 
+def test_utf_8_with_a_stray_byte_is_not_taken_for_a_code_page(source, out, tables):
+    text = plain(tables["items"].with_columns(name=pl.Series(["Müsli", "Caf?", "Crème"])))
+    (source / "items.csv").write_bytes(text.encode().replace(b"?", b"\xe9"))
+    assert refused(source, out).select("code", "row").rows() == [("unreadable", 3)]
+
+
 def test_ids_stay_as_they_are(source, out):
     ids = {"item-1": "007", "item-2": "1E5", "item-3": "1.50", "consignee-1": "NA"}
     for path in source.iterdir():
