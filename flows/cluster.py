@@ -91,7 +91,8 @@ def connected(execution: Execution, *, through_prefect: bool = False) -> Iterato
 
         client_class = PrefectDaskClient
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     address = str(execution.dask)
     with ExitStack() as stack:
         if address == "local":

@@ -18,7 +18,8 @@ from prefect.states import Completed
 from consignflow.flows.backlog import is_overtaken
 from consignflow.flows.pipeline import run_pipeline
 from consignflow.flows.prefect_runner import prefect_runner
-from consignflow.schemas.errors import explanation
+from consignflow.schemas.errors import UsageError, explanation
+from consignflow.schemas.findings import InputError
 from consignflow.tasks.ingest import load_settings
 
 ARTIFACT_KEY = "consignflow-summary"
@@ -49,14 +50,19 @@ def plan(
             with prefect_runner(settings.execution) as runner:
                 published = run_pipeline(input, output, settings, runner)
     except Exception as error:
-        _leave_summary("Failed", explanation(error))
+        reason = explanation(error)
+        _leave_summary("Failed", reason)
         if is_deployed:
-            print(explanation(error), file=sys.stderr, flush=True)
-        raise
-    _leave_summary("Published", f"{published.summary}\n\n{published.findings}".strip())
-    if is_deployed:
-        print(published.summary, flush=True)
-    return published
+            print(reason, file=sys.stderr, flush=True)
+        if not isinstance(error, InputError):
+            raise
+    else:
+        _leave_summary("Published", f"{published.summary}\n\n{published.findings}".strip())
+        if is_deployed:
+            print(published.summary, flush=True)
+        return published
+    # Prefect stores a flow's error for good, and an InputError holds the input tables.
+    raise UsageError(reason)
 
 
 def _leave_summary(heading: str, text: str) -> None:

@@ -44,6 +44,11 @@ def of_run(ask, kind, run):
     return ask(kind, **{kind: {"flow_run_id": {"any_": [run["id"]]}}})
 
 
+def summary_of(ask, run):
+    (artifact,) = (a for a in of_run(ask, "artifacts", run) if a["key"] == "consignflow-summary")
+    return artifact["data"]
+
+
 def serving(tmp_path, source, output, cron, *options):
     command = [*COMMAND, "serve", "--input", source, "--output", output, "--cron", cron, *options]
     return Background(command, tmp_path / "serve.log")
@@ -68,7 +73,7 @@ def test_a_run_shows_its_batches_and_summary_on_a_configured_server(ask, example
     assert spawn("run", "--input", example, "--output", out, "--batch-lines", 3).returncode == 0
     (run,) = runs_on(ask, out)
     assert run["state_name"] == "Completed"
-    assert "20,018.67" in of_run(ask, "artifacts", run)[0]["data"]
+    assert "20,018.67" in summary_of(ask, run)
     wait_for(lambda: sum("optimize_batch" in t["name"] for t in of_run(ask, "task_runs", run)) == 3)
 
 
@@ -82,10 +87,9 @@ def test_a_failed_run_says_why_in_prefect_and_keeps_secrets_out(
     assert "Traceback" not in result.stderr
     (run,) = runs_on(ask, out)
     assert run["state_name"] == "Failed"
-    artifacts = of_run(ask, "artifacts", run)
-    assert "the query failed" in artifacts[0]["data"]
+    assert "the query failed" in summary_of(ask, run)
     assert "the query failed" in run["state"]["message"]
-    stored = (run, artifacts, of_run(ask, "logs", run), of_run(ask, "task_runs", run))
+    stored = [run, *(of_run(ask, kind, run) for kind in ("artifacts", "logs", "task_runs"))]
     assert POSTGRESQL_PASSWORD not in str(stored) + result.stderr
 
 
