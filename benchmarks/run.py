@@ -1,0 +1,40 @@
+"""Print the table of docs/performance.md: python benchmarks/run.py [GROUP ...]"""
+
+import os
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+
+def main(folder: Path, wanted: list[str]) -> None:
+    # Before Prefect is imported: the benchmarks' runs stay out of the user's own history.
+    os.environ["PREFECT_HOME"] = str(folder / "prefect")
+    os.environ["PREFECT_PROFILES_PATH"] = str(folder / "profiles.toml")
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
+    import commands
+    import solver
+
+    bench = commands.Bench(folder)
+    groups = {
+        "peers": solver.against_peers,
+        "cores": solver.two_cores,
+        "million": partial(commands.a_million_lines, bench),
+        "scenarios": partial(commands.scenarios, bench),
+        "prefect": partial(commands.prefect, bench),
+        "small": partial(commands.small_runs, bench),
+        "additions": solver.additions,
+    }
+    if not set(wanted) <= set(groups):
+        sys.exit(f"The groups are: {', '.join(groups)}")
+    print("| measure | target | measured | met |\n|---|---|---|---|")
+    for name in wanted or groups:
+        for *cells, is_met in groups[name]():
+            verdict = "" if is_met is None else "yes" if is_met else "**no**"
+            print("|", " | ".join((*cells, verdict)), "|", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(prefix="consignflow-benchmarks-") as scratch:
+        main(Path(scratch), sys.argv[1:])
