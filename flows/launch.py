@@ -17,7 +17,7 @@ def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: b
 
     if progress:
         progress("Starting Prefect", 0, 1)
-    with prefect_server(_import_flow):
+    with prefect_server(_get_ready):
         from consignflow.flows.nightly import plan
         from consignflow.flows.prefect_runner import shown_progress
 
@@ -34,12 +34,15 @@ def serve_flow(
     from consignflow.flows.server import prefect_server
 
     schedule = checked_schedule(cron, timezone)
-    with prefect_server(_import_flow, [port] if port else [_USUAL_PORT, 0]) as own_server:
+    with prefect_server(_get_ready, [port] if port else [_USUAL_PORT, 0]) as own_server:
         serve(name, schedule, parameters, own_server)
 
 
-def _import_flow() -> None:
+def _get_ready() -> None:
+    from consignflow.model.warm_up import warm_up
+
     import_module("consignflow.flows.nightly")
+    warm_up()
 
 
 def _set_console(verbose: bool) -> None:

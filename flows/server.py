@@ -16,7 +16,11 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from consignflow.schemas.errors import RunError
 
-_TEMPORARY = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+_TEMPORARY = {
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_UI_ENABLED": "0",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # seconds on a new database; we use none
+}
 _SCHEDULING = {"PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "true"}
 
 
@@ -26,7 +30,7 @@ def prefect_server(
 ) -> Iterator["subprocess.Popen[str] | None"]:
     """Gives our own server's process, if there is one. With `ports` it has a scheduler and a UI.
 
-    `meanwhile` is for slow imports, which then overlap with the server's start.
+    `meanwhile` is for slow preparations, which then overlap with the server's start.
     """
     settings = get_current_settings()
     if settings.api.url:
