@@ -1,5 +1,6 @@
 """What many tests share: the paper's tables, and running the command."""
 
+import re
 import subprocess
 import sys
 import time
@@ -134,3 +135,8 @@ def mixed_network():
         .with_columns(payments=1, lead_time_days=30)
     )
     return tables
+
+
+def code_blocks(page, language):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)

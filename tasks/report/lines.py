@@ -116,7 +116,8 @@ def _stock_chart(line: Row, policy: Row) -> Figure:
         figures.line(name, colour, days, stock[kept].tolist(), yaxis=axis, fill="tozeroy")
         for name, colour, stock, axis in places
     ]
-    scale = {"range": [0, 1.1 * max(stock.max() for _, _, stock, _ in places)], "nticks": 3}
+    top = 1.1 * max(stock.max() for _, _, stock, _ in places)
+    scale = {"range": [0, top], "nticks": 3, "separatethousands": True}
     return figure(
         data,
         "Days since production started",

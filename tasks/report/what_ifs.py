@@ -146,8 +146,11 @@ def tornado(folder: Path) -> Row | None:
         bars("At its lowest", CONSIGNOR, drivers["low"].to_list(), signed=True),
         bars("At its highest", CONSIGNEE, drivers["high"].to_list(), signed=True),
     ]
+    # Where both ends move profit the same way, one bar would hide the other.
+    same_side = (drivers["low"] * drivers["high"] > 0).any()
+    row, mode = (32, "group") if same_side else (26, "overlay")
     return {
-        "chart": ranked(data, labels, f"Change in profit ({MONEY})", row=32, bargap=0.2),
+        "chart": ranked(data, labels, f"Change in profit ({MONEY})", row, barmode=mode),
         "leader": names[0],
         "partial": drivers["partial"].any(),
     }

@@ -2,6 +2,8 @@
 
 import asyncio
 import signal
+import subprocess
+import sys
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
@@ -15,6 +17,7 @@ from support import (
     COMMAND,
     ROOT,
     assert_same_tables,
+    code_blocks,
     invoke,
     spawn,
     wait_for,
@@ -157,6 +160,31 @@ def test_one_run_at_a_time_and_one_catch_up_after_downtime(ask, tmp_path, exampl
         assert waiting() == []
         server.stop()
     assert len(list((out / "runs").iterdir())) == published + 1
+
+
+def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
+    (recipe,) = code_blocks("scheduling.md", "python")
+    recipe = recipe.replace("/srv/plan/in", str(example)).replace("/srv/plan/out", str(out))
+    for step in (
+        ["-m", "prefect", "work-pool", "create", "planning", "--type", "process"],
+        ["-c", recipe],
+        ["-m", "prefect", "deployment", "run", "consignflow/pooled"],
+        ["-m", "prefect", "worker", "start", "--pool", "planning", "--run-once"],
+    ):
+        subprocess.run([sys.executable, *step], check=True, cwd=example, timeout=120)
+    assert_same_tables(out, clean_output, ALL_TABLES)
+
+
+def test_serve_ends_when_its_own_server_dies(tmp_path, example, out):
+    with serving(
+        tmp_path, example, out, NEW_YEAR, "--name", "idle", "--port", free_port()
+    ) as server:
+        server.wait_for("Next run")
+        (own,) = server.family()[1:]
+        own.kill()
+        assert server.process.wait(120) == 1
+    assert "The local Prefect server has stopped" in server.output
+    assert "Traceback" not in server.output
 
 
 def test_a_run_fires_once_on_the_night_the_clocks_go_back():

@@ -1,0 +1,87 @@
+"""What the docs show must work, and their figures must be right."""
+
+import re
+import tomllib
+
+import duckdb
+import make_data_dictionary
+import pytest
+import reference
+from support import OPTIMA, ROOT, code_blocks, totals
+
+from consignflow import optimize
+from consignflow.schemas.settings import parse_settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_data_dictionary_is_current():
+    current = make_data_dictionary.PAGE.read_text("utf-8") == make_data_dictionary.page()
+    assert current, "run docs/make_data_dictionary.py"
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                heading = rf"(?mi)^#+ {anchor.replace('-', '[ -]')}$"
+                assert re.search(heading, target.read_text("utf-8")), f"{page.name}: {anchor}"
+
+
+@pytest.mark.parametrize("page", ["loading-data.md", "sensitivity.md", "warehouse-plans.md"])
+def test_settings_are_valid(page):
+    (block,) = code_blocks(page, "toml")
+    assert parse_settings(tomllib.loads(block), page) != parse_settings({}, page)
+
+
+def test_the_python_example(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(code_blocks("loading-data.md", "python")[0], names)
+    assert totals(names["what_if"].consignee_summary) == pytest.approx(OPTIMA, abs=1e-3)
+
+
+def test_the_dashboard_queries(clean_output, monkeypatch):
+    monkeypatch.chdir(clean_output)
+    queries = code_blocks("dashboards.md", "sql")
+    contracts, shipments, gains, terms, drivers, history = (duckdb.sql(q).pl() for q in queries)
+    best = pytest.approx(OPTIMA[1], abs=1e-3)
+    assert contracts.select("contract", "consignees", "profit").row(0) == (
+        "payment delayed",
+        3,
+        best,
+    )
+    assert shipments["lead_time_days"].to_list() == [28] * 6 + [49] * 3
+    assert gains["gain"].sum() == pytest.approx(sum(OPTIMA[:2]) - 19096.847 - 19755.967, abs=3e-3)
+    assert terms.row(0)[:4] == (0.5, 0.3, 3, pytest.approx(21444.808, abs=1e-3))
+    assert (drivers.height, drivers["parameter"][0]) == (17, "retail_price")
+    assert history["profit"].to_list() == [best]
+
+
+@pytest.mark.parametrize(
+    ("items", "terms", "case", "choose_delay", "capacity"),
+    [
+        (1, {}, 2, False, None),
+        (1, {"pack_size": 48}, 2, False, None),
+        (1, {"max_stock": 200}, 2, False, None),
+        (1, {"max_stock": 200}, 4, False, None),
+        (1, {"max_stock": 200}, 4, True, None),
+        (3, {}, 2, False, None),
+        (3, {}, 2, False, 600),
+        (3, {}, 2, False, 601),
+    ],
+)
+def test_the_worked_examples_agree_with_enumeration(
+    tables, items, terms, case, choose_delay, capacity
+):
+    lines = optimize(**tables).parameters.filter(consignee_id="consignee-1").head(items)
+    lines = lines.with_columns(**terms).to_dicts()
+    components = tables["lead_times"].head(3).drop("consignee_id", "component").rows()
+    limits = {"max_cycle_days": 730, "max_shipments": 7, "max_payments": 2}
+    if capacity:
+        profit = reference.best_shared_profit(lines, components, case, limits, capacity)
+    else:
+        profit = reference.best_profit(lines, components, case, limits, choose_delay)
+    assert f"| {profit:,.2f} |" in (ROOT / "docs" / "warehouse-plans.md").read_text("utf-8")
