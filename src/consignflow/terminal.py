@@ -3,8 +3,10 @@
 import atexit
 import gc
 import logging
+import os
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +15,8 @@ from typing import NoReturn
 import click
 
 from consignflow.schemas.errors import RunError, UsageError, explanation
+
+_STOP_SECONDS = 30
 
 
 class _Stderr(logging.Handler):
@@ -40,6 +44,10 @@ def guarded(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
     def stop(*_: object) -> NoReturn:
         nonlocal stopped
         stopped = True
+        # A kernel cannot be interrupted, and the next run clears up after an abrupt end.
+        deadline = threading.Timer(_STOP_SECONDS, os._exit, [1])
+        deadline.daemon = True
+        deadline.start()
         raise KeyboardInterrupt
 
     previous = signal.signal(signal.SIGTERM, stop)

@@ -14,12 +14,19 @@ from consignflow.model.profit import peak_shipments
 from consignflow.model.records import ROUNDING
 
 _TINY = 1e-300
+_LAST_BITS = 2e-15
 
 
 @inlined
 def clip(value: float, lowest: float, highest: float) -> float:
     value = value if value > lowest else lowest
     return value if value < highest else highest
+
+
+@inlined
+def _meets(bound: float, best: Choice) -> bool:
+    """Within the last bits, or a cost that is flat but for rounding would be walked to its end."""
+    return bound >= best.cost * (1.0 - math.copysign(_LAST_BITS, best.cost))
 
 
 @inlined
@@ -119,7 +126,7 @@ def _at_delay(
         if curve.w <= 0.0 or curve.per_payment == 0.0:
             return bound, best
         m += step
-        if relaxed_cost >= best.cost or m < bounds.min_payments or m > bounds.max_payments:
+        if _meets(relaxed_cost, best) or m < bounds.min_payments or m > bounds.max_payments:
             m = first + 1.0
             if step > 0.0 or m > bounds.max_payments:
                 return bound, best
@@ -137,7 +144,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
     largest = _largest_size(bounds, n, 1.0)
     bound, _, q = relaxed_at(curve, bounds, n, holding, largest)
     most = clip(n - 1.0, 0.0, bounds.max_delayed)
-    if bound >= best.cost or most < bounds.min_delayed:
+    if _meets(bound, best) or most < bounds.min_delayed:
         return bound, best
 
     to_fit = n - (bounds.max_stock / q - curve.utilisation) / (1.0 - curve.utilisation)
@@ -148,7 +155,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
         if k == first:
             at_first = at_k
         # More delay only makes room, so an infeasible k ends the way down but not the way up.
-        rising = at_k >= best.cost and at_k >= previous and (step < 0.0 or at_k < math.inf)
+        rising = _meets(at_k, best) and at_k >= previous and (step < 0.0 or at_k < math.inf)
         k, previous = k + step, at_k
         if rising or k < bounds.min_delayed or k > most:
             k, previous = first - 1.0, at_first
@@ -202,7 +209,7 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
             bound, found = _at_any_delay(curve, bounds, n, best)
         else:
             bound, found = math.inf, best
-        finished = bound >= best.cost
+        finished = _meets(bound, best)
         n, best = n + step, found
         if finished or n < bounds.min_shipments or n > bounds.max_shipments:
             n = first - 1.0
