@@ -1,5 +1,6 @@
 """A Dask cluster: connect, make sure that it runs our version, and notice when it is gone."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -8,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 from consignflow.flows.runner import Pending, worker_count
 from consignflow.schemas.errors import RunError, UsageError
@@ -30,6 +33,20 @@ class Cluster:
 
     def start(self, function: Any, *arguments: Any) -> Pending:
         return _Watched(self._client.submit(function, *arguments, pure=False), self._address)
+
+    def reaches(self, url: str) -> bool:
+        """Whether every worker gets an answer from that server."""
+        return all(self._client.run(_answers, url).values())
+
+
+async def _answers(url: str) -> bool:
+    try:
+        (await asyncio.to_thread(urlopen, url, timeout=_CONNECT_SECONDS)).close()
+    except HTTPError as answer:
+        return answer.code == 401  # tasks bring their credentials; other codes may be a proxy's
+    except OSError:
+        return False
+    return True
 
 
 class _Watched:

@@ -3,20 +3,25 @@
 from consignflow.flows import prefect_defaults  # noqa: F401
 
 # isort: split
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from consignflow.flows.runner import Pending, Progress, Runner, worker_count
+from consignflow.flows.server import public_address
 from consignflow.schemas.settings import Execution
 
 T = TypeVar("T")
+logger = logging.getLogger(__name__)
 
 # The command line's progress bar, which cannot be a flow parameter.
 shown_progress: ContextVar[Progress | None] = ContextVar("shown_progress", default=None)
@@ -60,6 +65,11 @@ class _PrefectRunner(Runner):
         return result
 
 
+def _health_address() -> str:
+    url = str(get_client(sync_client=True).api_url)
+    return f"{public_address(url)}{urlsplit(url).path.rstrip('/')}/health"
+
+
 @contextmanager
 def prefect_runner(execution: Execution) -> Iterator[Runner]:
     progress = shown_progress.get()
@@ -72,7 +82,12 @@ def prefect_runner(execution: Execution) -> Iterator[Runner]:
                 call = Parcel((versioned(function), arguments))
                 return _Unpacking(cluster.start(_task(function.__name__), call))
 
-            yield _PrefectRunner(to_cluster, cluster.threads, progress)
+            # A task cannot start without the server, and ours listens only on this machine.
+            tracked = cluster.reaches(_health_address())
+            if not tracked:
+                logger.info("Dask's workers cannot reach Prefect, which will not list their tasks")
+            submit = to_cluster if tracked else cluster.submit
+            yield _PrefectRunner(submit, cluster.threads, progress)
         return
 
     workers = worker_count(execution)

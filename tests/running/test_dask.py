@@ -1,5 +1,6 @@
 """A real scheduler and worker processes on loopback."""
 
+import os
 import sys
 from contextlib import ExitStack
 
@@ -75,7 +76,20 @@ def test_identical_tables_though_a_worker_is_killed(
         assert not (out / "runs").exists()
         cluster.workers[0].process.kill()
         assert job.process.wait(180) == 0, job.output
+    assert "cannot reach Prefect" not in job.output
     assert_same_tables(out, expected, ALL_TABLES)
+
+
+def test_workers_that_cannot_reach_the_prefect_server(
+    cluster, example, clean_output, out, prefect_api
+):
+    # A dead proxy cuts them off from it, as another machine is from our loopback.
+    cluster.add_workers(1, http_proxy=f"http://127.0.0.1:{free_port()}", no_proxy="", NO_PROXY="")
+    options = ("--input", example, "--output", out, "--dask", cluster.address)
+    result = spawn("run", *options, env={**os.environ, "PREFECT_API_URL": prefect_api})
+    assert result.returncode == 0, result.stderr
+    assert "cannot reach Prefect" in result.stderr
+    assert_same_tables(out, clean_output, ALL_TABLES)
 
 
 def test_a_local_cluster(mixed_input, mixed_output, out):
