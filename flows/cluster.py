@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import signal
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -110,6 +112,8 @@ def connected(execution: Execution, *, through_prefect: bool = False) -> Iterato
 
     for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Each batch travels in its task on purpose: the workers cannot read the input.
+    warnings.filterwarnings("ignore", "Sending large graph")
     address = str(execution.dask)
     with ExitStack() as stack:
         if address == "local":
@@ -134,8 +138,15 @@ def connected(execution: Execution, *, through_prefect: bool = False) -> Iterato
                 f"Cannot reach a Dask scheduler at {address}. Start it, or correct the address."
             ) from None
         stack.callback(client.close)
+        if execution.dask == "local":
+            client.run(_ignore_interrupts)
         _check_members(client, address)
         yield Cluster(client, address)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches local workers too, and each would print a traceback. We stop them instead."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _check_members(client: Any, address: str) -> None:

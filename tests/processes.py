@@ -14,7 +14,13 @@ class Background:
         self._log = log
         with log.open("w") as file:
             self.process = subprocess.Popen(
-                list(map(str, command)), stdout=file, stderr=file, env=os.environ | environment
+                list(map(str, command)),
+                stdout=file,
+                stderr=file,
+                env=os.environ | environment,
+                # As a terminal starts a job, whatever started the tests.
+                process_group=0,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
 
     def __enter__(self):
@@ -43,7 +49,7 @@ class Background:
     def stop(self, how=signal.SIGTERM):
         """The exit code, once the process and all that it started have gone."""
         family = self.family()
-        self.process.send_signal(how)
+        (os.killpg if how == signal.SIGINT else os.kill)(self.process.pid, how)
         code = self.process.wait(60)
         wait_for(lambda: not any(map(_is_alive, family)), 20)
         return code

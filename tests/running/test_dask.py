@@ -1,6 +1,7 @@
 """A real scheduler and worker processes on loopback."""
 
 import os
+import signal
 import sys
 from contextlib import ExitStack
 
@@ -98,6 +99,24 @@ def test_a_local_cluster(mixed_input, mixed_output, out):
     assert result.returncode == 0, result.stderr
     assert "Traceback" not in result.stderr
     assert_same_tables(out, mixed_output, ALL_TABLES)
+
+
+def test_batches_of_the_default_size_travel_without_a_warning(cluster, tmp_path, out):
+    cluster.add_workers(1)
+    source = write_tables(tmp_path / "in", network(50, 1000, 0), settings="grids = []")
+    options = ("--input", source, "--output", out, "--dask", cluster.address)
+    result = spawn("run", "--no-prefect", *options)
+    assert result.returncode == 0, result.stderr
+    assert "Warning" not in result.stderr
+
+
+def test_ctrl_c_stops_a_local_cluster_quietly(long_job, tmp_path, out):
+    options = ["--input", long_job[0], "--output", out, "--dask", "local", "--workers", 1]
+    with Background([*COMMAND, "run", "--no-prefect", *options], tmp_path / "log") as job:
+        job.wait_for("Running scenarios")
+        assert job.stop(signal.SIGINT) == 1
+    assert job.output.endswith("Stopped.\n")
+    assert "Traceback" not in job.output
 
 
 def test_a_worker_with_another_version(cluster, example, tmp_path, out):
