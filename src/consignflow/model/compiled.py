@@ -1,6 +1,8 @@
 """How the kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,9 +14,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
+
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls: it releases the GIL and is cached on disk."""
+    # numba notices changes only to the kernel's own file, so an upgrade could keep an old solver.
+    # It names the cache after the function.
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return cast(F, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
     except RuntimeError:
