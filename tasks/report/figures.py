@@ -8,7 +8,7 @@ from typing import Any
 Figure = dict[str, Any]
 
 CHAIN, CONSIGNOR, CONSIGNEE, TRANSIT = "#33475b", "#2a78b5", "#e08a1e", "#8a97a5"
-GAIN, LOSS = "#2e8b6a", "#c2513f"
+GAIN = "#2e8b6a"
 CASE_COLOURS = {1: "#8a97a5", 2: "#2a78b5", 3: "#e08a1e", 4: "#7b5ba6"}
 MONEY = "money a year"
 
