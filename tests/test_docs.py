@@ -46,7 +46,9 @@ def test_the_python_example(monkeypatch):
 def test_the_dashboard_queries(clean_output, monkeypatch):
     monkeypatch.chdir(clean_output)
     queries = code_blocks("dashboards.md", "sql")
-    contracts, shipments, gains, terms, drivers, history = (duckdb.sql(q).pl() for q in queries)
+    with duckdb.connect() as database:
+        answers = [database.sql(query).pl() for query in queries]
+    contracts, shipments, gains, terms, drivers, history = answers
     best = pytest.approx(OPTIMA[1], abs=1e-3)
     assert contracts.select("contract", "consignees", "profit").row(0) == (
         "payment delayed",

@@ -48,7 +48,7 @@ def sparse_output(tmp_path_factory):
 def test_descriptions_units_and_the_version_reach_other_readers(clean_output):
     query = "select decode(key), decode(value) from parquet_kv_metadata(?)"
     path = str(clean_output / "latest" / "policies.parquet")
-    metadata = dict(duckdb.execute(query, [path]).fetchall())
+    metadata = dict(duckdb.connect().execute(query, [path]).fetchall())
     assert metadata["consignflow.format_version"] == str(FORMAT_VERSION)
     assert json.loads(metadata["consignflow.columns"])["cycle_days"] == {
         "description": "Length of a production cycle",
@@ -71,5 +71,5 @@ def test_a_stored_input_and_run_still_open(tmp_path, out, version):
         assert not old.is_empty()
         assert old.schema.items() <= new.schema.items()
         history = "select count(*) from read_parquet(?, union_by_name = true)"
-        rows = duckdb.execute(history, [str(out / "runs" / "*" / path.name)]).fetchone()
+        rows = duckdb.connect().execute(history, [str(out / "runs" / "*" / path.name)]).fetchone()
         assert rows == (old.height + new.height,)
