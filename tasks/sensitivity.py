@@ -23,6 +23,8 @@ _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret",
 _CODES = ("status", "limited_by", "corners_raised")
 # What one task should take on, in a batch of the default size.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
+_STORAGE_EFFORT = 20
+"""About how much longer a line takes in a shared warehouse; smaller tasks keep all cores busy."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ def scenarios_per_task(problem: Problem, line_results: bool) -> int:
     lines = problem.numbers.height
     batch = max(min(lines, _USUAL_BATCH), np.diff(problem.starts).max())
     rows = len(CASES) * batch * (1 if line_results else problem.consignees.height / lines)
-    return int(max(1, min(_TASK_LINES / batch, _TASK_ROWS / rows, _TASK_SCENARIOS)))
+    is_shared = problem.consignees["storage_capacity"].is_not_null().any()
+    effort = batch * (_STORAGE_EFFORT if is_shared else 1)
+    return int(max(1, min(_TASK_LINES / effort, _TASK_ROWS / rows, _TASK_SCENARIOS)))
 
 
 def run_scenarios(
