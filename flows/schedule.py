@@ -80,9 +80,10 @@ def serve(
         public_address(str(get_current_settings().api.url)),
         f"{next_start(schedule):%Y-%m-%d %H:%M %Z}",
     )
-    if missed:
-        logger.info("A run was missed while this was stopped; making up for it now.")
-        with get_client(sync_client=True) as client:
+    with get_client(sync_client=True) as client:
+        # Again, for a start of the old schedule that fell due before the new one replaced it.
+        if drop_missed_runs(client, deployment) or missed:
+            logger.info("A run was missed while this was stopped; making up for it now.")
             client.create_flow_run_from_deployment(deployment, tags=["catch-up"])
     asyncio.run(_work(runner, deployment, own_server))
 

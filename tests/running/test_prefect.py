@@ -143,7 +143,7 @@ def test_one_run_at_a_time_and_one_catch_up_after_downtime(ask, tmp_path, exampl
         )
         return [run for run in due if run["state_type"] == "SCHEDULED"]
 
-    with serving(tmp_path, example, out, "* * * * * */2", "--no-sensitivity") as server:
+    with serving(tmp_path, example, out, EVERY_FIVE_SECONDS, "--no-sensitivity") as server:
         server.wait_for("Results:", times=2)
         server.stop()
     ended = sorted(
@@ -160,6 +160,28 @@ def test_one_run_at_a_time_and_one_catch_up_after_downtime(ask, tmp_path, exampl
         assert waiting() == []
         server.stop()
     assert len(list((out / "runs").iterdir())) == published + 1
+
+
+def test_a_start_that_falls_due_while_serve_is_starting_is_dropped(ask, out):
+    # It makes the deployment slowly, and ends before it would carry out any run.
+    slow_start = """
+import sys, time
+from consignflow.flows import schedule
+
+async def no_work(*_): pass
+def add_flow(*arguments, quick=schedule.Runner.add_flow, **options):
+    time.sleep(2)
+    return quick(*arguments, **options)
+
+schedule._work, schedule.Runner.add_flow = no_work, add_flow
+schedule.serve("race", schedule.checked_schedule(sys.argv[1], "UTC"), {"output": sys.argv[2]}, None)
+"""
+    subprocess.run([sys.executable, "-Pc", slow_start, "* * * * * *", out], check=True)
+    wait_for(lambda: runs_on(ask, out))
+    subprocess.run([sys.executable, "-Pc", slow_start, NEW_YEAR, out], check=True)
+    now = datetime.now(UTC)
+    due = [r for r in runs_on(ask, out) if datetime.fromisoformat(r["expected_start_time"]) < now]
+    assert [run["tags"] for run in due] == [["catch-up"]]
 
 
 def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
