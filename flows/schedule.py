@@ -73,6 +73,11 @@ def serve(
         parameters=parameters,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    with get_client(sync_client=True) as client:
+        # Again, for a start of the old schedule that fell due before the new one replaced it.
+        missed |= drop_missed_runs(client, deployment)
+        if missed:
+            client.create_flow_run_from_deployment(deployment, tags=["catch-up"])
     logger.info(
         "Serving %s/%s on %s. Next run: %s.",
         plan.name,
@@ -80,11 +85,8 @@ def serve(
         public_address(str(get_current_settings().api.url)),
         f"{next_start(schedule):%Y-%m-%d %H:%M %Z}",
     )
-    with get_client(sync_client=True) as client:
-        # Again, for a start of the old schedule that fell due before the new one replaced it.
-        if drop_missed_runs(client, deployment) or missed:
-            logger.info("A run was missed while this was stopped; making up for it now.")
-            client.create_flow_run_from_deployment(deployment, tags=["catch-up"])
+    if missed:
+        logger.info("A run was missed while this was stopped; making up for it now.")
     asyncio.run(_work(runner, deployment, own_server))
 
 
