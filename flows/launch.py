@@ -17,7 +17,7 @@ def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: b
 
     if progress:
         progress("Starting Prefect", 0, 1)
-    with prefect_server(_get_ready):
+    with prefect_server(_get_ready_to_solve):
         from consignflow.flows.nightly import plan
         from consignflow.flows.prefect_runner import shown_progress
 
@@ -34,14 +34,19 @@ def serve_flow(
     from consignflow.flows.server import prefect_server
 
     schedule = checked_schedule(cron, timezone)
-    with prefect_server(_get_ready, [port] if port else [_USUAL_PORT, 0]) as own_server:
+    with prefect_server(_import_flow, [port] if port else [_USUAL_PORT, 0]) as own_server:
         serve(name, schedule, parameters, own_server)
 
 
-def _get_ready() -> None:
+def _import_flow() -> None:
+    import_module("consignflow.flows.nightly")
+
+
+def _get_ready_to_solve() -> None:
+    """Not for `serve`, whose runs have processes of their own."""
     from consignflow.model.warm_up import warm_up
 
-    import_module("consignflow.flows.nightly")
+    _import_flow()
     warm_up()
 
 
