@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from support import latest, planned, refused, run, with_cell, write_tables
+from support import assert_same_tables, latest, planned, refused, run, with_cell, write_tables
 
 SKIP = ("--on-invalid", "skip", "--max-bad-share", "0.4")
 
@@ -33,9 +33,7 @@ def test_a_bad_row_takes_its_dependants_and_no_more(
 
     sound = tables | {name: tables[name].filter(~lost) for name in ("lines", "current_policies")}
     planned(write_tables(tmp_path / "sound", sound), tmp_path / "expected")
-    for name in ("policies", "evaluations"):
-        ours, expected = (latest(o, name).drop("run_id") for o in (out, tmp_path / "expected"))
-        assert ours.equals(expected)
+    assert_same_tables(out, tmp_path / "expected", ("policies", "evaluations"))
 
 
 def test_both_of_two_duplicates_go(tmp_path, out, tables):

@@ -13,26 +13,27 @@ EXAMPLES = {1: "example-1-2", 2: "example-1-2", 3: "example-3-4", 4: "example-3-
 TRUNCATED_YEARS = {28: 0.076712, 35: 0.09589, 42: 0.11506, 49: 0.13424}
 
 
-def beside_published(case, tables):
+def beside_published(case, result):
     published = pl.read_csv(PAPER / "published.csv").filter(case=case)
-    rows = published.join(optimize(**tables).evaluations, on=KEY, suffix="_ours")
+    rows = published.join(result.evaluations, on=KEY, suffix="_ours")
     assert rows.height == 9
     return rows
 
 
 @pytest.mark.parametrize("case", EXAMPLES)
 def test_published_shipment_sizes_and_profits(case):
-    rows = beside_published(case, paper_tables(EXAMPLES[case]))
+    rows = beside_published(case, optimize(**paper_tables(EXAMPLES[case])))
     np.testing.assert_allclose(rows["shipment_size_ours"], rows["shipment_size"], 0, 1e-5)
     np.testing.assert_allclose(rows["profit_ours"], rows["profit"], 0, 0.06)
 
 
 @pytest.mark.parametrize("case", EXAMPLES)
 def test_published_profits_with_the_truncated_years_of_table_5(case):
-    rows = beside_published(case, paper_tables(EXAMPLES[case]))
+    result = optimize(**paper_tables(EXAMPLES[case]))
+    rows = beside_published(case, result)
     days = rows["lead_time_days"].to_numpy()
     cut_off = 1 - np.array([TRUNCATED_YEARS[day] for day in days]) / (days / 365)
-    lines = rows.join(optimize(**paper_tables(EXAMPLES[case])).parameters, on=KEY[1:])
+    lines = rows.join(result.parameters, on=KEY[1:])
     assert lines.select(KEY).equals(rows.select(KEY))
     in_transit = lines["demand"] * days / 365
     saved = in_transit * cut_off * (lines["transit_holding_cost"] + lines["financial_holding_cost"])

@@ -43,6 +43,11 @@ def runs_on(ask, output):
     return [run for run in ask("flow_runs") if run["parameters"]["output"] == str(output)]
 
 
+def due_on(ask, output):
+    now, runs = datetime.now(UTC), runs_on(ask, output)
+    return [run for run in runs if datetime.fromisoformat(run["expected_start_time"]) < now]
+
+
 def of_run(ask, kind, run):
     return ask(kind, **{kind: {"flow_run_id": {"any_": [run["id"]]}}})
 
@@ -137,11 +142,7 @@ def test_stopping_serve_in_the_middle_of_a_run_leaves_no_process(tmp_path, slow_
 
 def test_one_run_at_a_time_and_one_catch_up_after_downtime(ask, tmp_path, example, out):
     def waiting():
-        now = datetime.now(UTC)
-        due = (
-            r for r in runs_on(ask, out) if datetime.fromisoformat(r["expected_start_time"]) < now
-        )
-        return [run for run in due if run["state_type"] == "SCHEDULED"]
+        return [run for run in due_on(ask, out) if run["state_type"] == "SCHEDULED"]
 
     with serving(tmp_path, example, out, EVERY_FIVE_SECONDS, "--no-sensitivity") as server:
         server.wait_for("Results:", times=2)
@@ -179,9 +180,7 @@ schedule.serve("race", schedule.checked_schedule(sys.argv[1], "UTC"), {"output":
     subprocess.run([sys.executable, "-Pc", slow_start, "* * * * * *", out], check=True)
     wait_for(lambda: runs_on(ask, out))
     subprocess.run([sys.executable, "-Pc", slow_start, NEW_YEAR, out], check=True)
-    now = datetime.now(UTC)
-    due = [r for r in runs_on(ask, out) if datetime.fromisoformat(r["expected_start_time"]) < now]
-    assert [run["tags"] for run in due] == [["catch-up"]]
+    assert [run["tags"] for run in due_on(ask, out)] == [["catch-up"]]
 
 
 def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
