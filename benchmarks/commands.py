@@ -11,7 +11,7 @@ from statistics import median
 
 from solver import Row
 
-from consignflow.flows.server import prefect_server
+from consignflow.flows.serving.server import prefect_server
 
 REPEATS = 3
 HERE = Path(__file__).parent

@@ -10,15 +10,15 @@ import peers
 import polars as pl
 from make_network import network
 
+from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.planning import prepare
-from consignflow.flows.runner import plain_runner
+from consignflow.model.paper.solve import solve
 from consignflow.model.profit import CRISP, TOTALS, totals
 from consignflow.model.records import CASES, Floats, Network, Rules
-from consignflow.model.solve import solve
 from consignflow.schemas.settings import Execution, Settings
-from consignflow.tasks.batches import Batch, split
-from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.optimize import optimize_batch
+from consignflow.tasks.ingest.reading import ingest_frames
+from consignflow.tasks.optimize.batches import Batch, split
+from consignflow.tasks.optimize.solving import optimize_batch
 
 Row = tuple[str, str, str, bool | None]
 """Measure, target, what was measured, and whether that meets the target, if there is one."""

@@ -6,8 +6,7 @@ from consignflow.schemas.findings import Finding, InputError, counted, describe
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.output.tables import ParquetTables
-from consignflow.tasks.run_record import Run
+from consignflow.tasks.publish import ParquetTables, Run
 from consignflow.tasks.validate import validate
 
 

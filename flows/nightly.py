@@ -15,9 +15,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.context import FlowRunContext
 from prefect.states import Completed
 
-from consignflow.flows.backlog import is_overtaken
+from consignflow.flows.engines.prefect_runner import prefect_runner
 from consignflow.flows.pipeline import run_pipeline
-from consignflow.flows.prefect_runner import prefect_runner
+from consignflow.flows.serving.backlog import is_overtaken
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
 from consignflow.tasks.ingest import load_settings

@@ -6,22 +6,25 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from consignflow.flows.engines.runner import Runner
 from consignflow.flows.planning import plan, prepare
-from consignflow.flows.runner import Runner
 from consignflow.schemas.errors import TransientError
 from consignflow.schemas.findings import InputError, describe
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
-from consignflow.tasks.changes import compare, recommended_policies
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.output.destination import Destination
-from consignflow.tasks.output.local import LocalFolder
-from consignflow.tasks.output.s3 import S3Prefix
-from consignflow.tasks.output.tables import ParquetTables
-from consignflow.tasks.overview import as_text, summarise
-from consignflow.tasks.report.page import write_report
-from consignflow.tasks.run_record import Run, run_row
+from consignflow.tasks.publish import (
+    Destination,
+    LocalFolder,
+    ParquetTables,
+    Run,
+    S3Prefix,
+    compare,
+    recommended_policies,
+    run_row,
+)
+from consignflow.tasks.report import as_text, summarise, write_report
 
 logger = logging.getLogger(__name__)
 

@@ -4,20 +4,29 @@ from itertools import product
 
 import numpy as np
 
-from consignflow.flows.runner import Runner
+from consignflow.flows.engines.runner import Runner
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.settings import Sensitivity, Settings
-from consignflow.tasks.batches import Batch, rules_of, split
 from consignflow.tasks.defuzzify import Problem, defuzzify
-from consignflow.tasks.drivers import DRIVERS, driver_rows, run_drivers
-from consignflow.tasks.evaluate import evaluate
-from consignflow.tasks.optimize import Solved, optimize_batch
-from consignflow.tasks.output.tables import Tables
-from consignflow.tasks.results import result_rows
-from consignflow.tasks.scenarios import Scenario, expand, scenario_rows
+from consignflow.tasks.optimize import (
+    Batch,
+    Solved,
+    evaluate,
+    optimize_batch,
+    result_rows,
+    rules_of,
+    split,
+)
+from consignflow.tasks.publish import Tables
 from consignflow.tasks.sensitivity import (
+    DRIVERS,
+    Scenario,
     corners_raised,
+    driver_rows,
+    expand,
+    run_drivers,
     run_scenarios,
+    scenario_rows,
     scenarios_per_task,
     sensitivity_rows,
 )

@@ -7,12 +7,11 @@ from typing import Any
 
 import polars as pl
 
+from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.planning import plan, prepare
-from consignflow.flows.runner import plain_runner
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
-from consignflow.tasks.output.tables import Tables
-from consignflow.tasks.run_record import Run, run_row
+from consignflow.tasks.publish import Run, Tables, run_row
 
 
 @dataclass(frozen=True, repr=False)

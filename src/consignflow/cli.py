@@ -113,13 +113,13 @@ def run(
         overrides = _overrides(options)
         settings = load_settings(source, config, overrides)
         if no_prefect:
+            from consignflow.flows.engines.runner import plain_runner
             from consignflow.flows.pipeline import run_pipeline
-            from consignflow.flows.runner import plain_runner
 
             with plain_runner(settings.execution, progress) as runner:
                 published = run_pipeline(source, output, settings, runner)
         else:
-            from consignflow.flows.launch import run_flow
+            from consignflow.flows.serving.launch import run_flow
 
             published = run_flow(_parameters(source, output, config, overrides), progress, verbose)
     if published.findings:
@@ -189,7 +189,7 @@ def serve(
 ) -> None:
     """Run on a schedule, as a Prefect deployment, until stopped."""
     with terminal.guarded(verbose, stop_is_success=True):
-        from consignflow.flows.launch import serve_flow
+        from consignflow.flows.serving.launch import serve_flow
         from consignflow.tasks.ingest import load_settings
 
         overrides = _overrides(options)

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from consignflow.model.feasibility import keeps_limits
+from consignflow.model.paper.feasibility import keeps_limits
+from consignflow.model.paper.sizing import fill_sizes
+from consignflow.model.paper.stock import stock_curves
 from consignflow.model.profit import CRISP, price
 from consignflow.model.records import CASES, POLICY, Floats, LeadTimes, Network, Records, Rules
-from consignflow.model.sizing import fill_sizes
-from consignflow.model.stock import stock_curves
 from consignflow.schemas.outputs import CONTRACTS, DECISIONS
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.batches import line_records, rules_of
-from consignflow.tasks.overview import Overview, Row, scan
+from consignflow.tasks.optimize import line_records, rules_of
 from consignflow.tasks.report import figures
 from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
+from consignflow.tasks.report.overview import Overview, Row, scan
 
 SHOWN = 3
 _POINTS, _MOST_CORNERS = 30, 4000

@@ -1,4 +1,4 @@
-"""Step 10: one HTML file that needs nothing else, made from a run's stored tables."""
+"""One HTML file that needs nothing else, made from a run's stored tables."""
 
 from importlib.resources import files
 from importlib.util import find_spec
@@ -8,9 +8,9 @@ from jinja2 import Environment, StrictUndefined
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
-from consignflow.tasks.overview import Overview, Row
 from consignflow.tasks.report import lines, totals, what_ifs
 from consignflow.tasks.report.figures import money
+from consignflow.tasks.report.overview import Overview, Row
 
 _LONGEST_TEXT = 300
 _LIBRARY_PLACE = b"<!--plotly-->"

@@ -5,7 +5,6 @@ from pathlib import Path
 import polars as pl
 
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, CONTRACTS, REVENUES, TERMS
-from consignflow.tasks.overview import Overview, Row, scan
 from consignflow.tasks.report.figures import (
     CHAIN,
     CONSIGNEE,
@@ -16,6 +15,7 @@ from consignflow.tasks.report.figures import (
     bars,
     ranked,
 )
+from consignflow.tasks.report.overview import Overview, Row, scan
 
 LISTED = 10
 PARTIES = {

@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 
 from consignflow.model.profit import PROFITS
-from consignflow.tasks.overview import Overview, Row, scan
 from consignflow.tasks.report.figures import (
     CHAIN,
     CONSIGNEE,
@@ -18,6 +17,7 @@ from consignflow.tasks.report.figures import (
     heat_map,
     ranked,
 )
+from consignflow.tasks.report.overview import Overview, Row, scan
 
 MAX_GRIDS, MAX_ROWS, MAX_CELLS = 8, 25, 10_000
 

@@ -1,0 +1,167 @@
+"""A Dask cluster: connect, make sure that it runs our version, and notice when it is gone."""
+
+import asyncio
+import logging
+import signal
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from importlib.metadata import version
+from typing import Any
+from urllib.error import HTTPError
+from urllib.request import urlopen
+
+from consignflow.flows.engines.runner import Pending, worker_count
+from consignflow.schemas.errors import RunError, UsageError
+from consignflow.schemas.settings import Execution
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+_POLL_SECONDS = 5
+_PACKAGE = "consignflow"
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self.threads: int = sum(client.nthreads().values())
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Pending:
+        # One closure, so that Dask does not search the arguments for tasks.
+        return self.start(partial(versioned(function), *arguments))
+
+    def start(self, function: Any, *arguments: Any) -> Pending:
+        return _Watched(self._client.submit(function, *arguments, pure=False), self._address)
+
+    def reaches(self, url: str) -> bool:
+        """Whether every worker gets an answer from that server."""
+        return all(self._client.run(_answers, url).values())
+
+
+async def _answers(url: str) -> bool:
+    try:
+        (await asyncio.to_thread(urlopen, url, timeout=_CONNECT_SECONDS)).close()
+    except HTTPError as answer:
+        return answer.code == 401  # tasks bring their credentials; other codes may be a proxy's
+    except OSError:
+        return False
+    return True
+
+
+class _Watched:
+    """Dask reruns a lost worker's tasks, but would wait for ever if no worker were left."""
+
+    def __init__(self, future: Any, address: str) -> None:
+        self._future, self._address = future, address
+
+    def result(self) -> Any:
+        from distributed import KilledWorker
+
+        last_seen = time.monotonic()
+        try:
+            while time.monotonic() - last_seen < _WORKER_SECONDS:
+                try:
+                    return self._future.result(timeout=_POLL_SECONDS)
+                except TimeoutError:
+                    if self._future.client.nthreads():
+                        last_seen = time.monotonic()
+        except KilledWorker:
+            raise RunError(
+                "A batch killed several Dask workers. Give them more memory, or lower batch_lines."
+            ) from None
+        except (CancelledError, OSError):
+            raise RunError(f"Lost the Dask scheduler at {self._address}. Restart it.") from None
+        raise RunError(f"The Dask scheduler at {self._address} has no workers left. Start some.")
+
+
+def versioned(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For workers that join after the check at the start."""
+    return partial(_call_if_version, _own_version(), function)
+
+
+@cache
+def _own_version() -> str:
+    return version(_PACKAGE)
+
+
+def _call_if_version(expected: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    if _own_version() != expected:
+        raise _mismatch("A Dask worker", _own_version(), expected)
+    return function(*arguments)
+
+
+def _mismatch(who: str, found: object, expected: str) -> RunError:
+    has = f"{_PACKAGE} {found}" if isinstance(found, str) else f"no {_PACKAGE}"
+    return RunError(f"{who} has {has}. Install {_PACKAGE}[dask] {expected} there, as here.")
+
+
+@contextmanager
+def connected(execution: Execution, *, through_prefect: bool = False) -> Iterator[Cluster]:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise UsageError("--dask needs the extra: install consignflow[dask]") from None
+    client_class: Any = Client
+    if through_prefect:
+        from prefect_dask import PrefectDaskClient
+
+        client_class = PrefectDaskClient
+
+    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Each batch travels in its task on purpose: the workers cannot read the input.
+    warnings.filterwarnings("ignore", "Sending large graph")
+    address = str(execution.dask)
+    with ExitStack() as stack:
+        if address == "local":
+            local = LocalCluster(
+                n_workers=worker_count(execution),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            address = stack.enter_context(local).scheduler_address
+        try:
+            client = client_class(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ValueError:
+            raise UsageError(
+                '--dask takes "local", or an address such as tcp://host:8786'
+            ) from None
+        except OSError:
+            raise RunError(
+                f"Cannot reach a Dask scheduler at {address}. Start it, or correct the address."
+            ) from None
+        stack.callback(client.close)
+        if execution.dask == "local":
+            client.run(_ignore_interrupts)
+        _check_members(client, address)
+        yield Cluster(client, address)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches local workers too, and each would print a traceback. We stop them instead."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _check_members(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise RunError(f"The Dask scheduler at {address} has no workers. Start some.") from None
+    found = {
+        f"The Dask worker at {worker}": theirs
+        for worker, theirs in client.run(version, _PACKAGE, on_error="return").items()
+    }
+    try:
+        found["The Dask scheduler"] = client.run_on_scheduler(version, _PACKAGE)
+    except ImportError as error:  # it unpacks every task, so it needs the package too
+        found["The Dask scheduler"] = error
+    for who, theirs in found.items():
+        if theirs != _own_version():
+            raise _mismatch(who, theirs, _own_version())

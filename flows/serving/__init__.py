@@ -1,0 +1,1 @@
+"""Running unattended: the local server, the schedule and catching up."""

@@ -1,0 +1,56 @@
+"""What the commands `run` and `serve` do around the Prefect flow."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from consignflow.flows.engines.runner import Progress
+    from consignflow.flows.pipeline import Published
+
+_USUAL_PORT = 4200
+
+
+def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: bool) -> "Published":
+    _set_console(verbose)
+    from consignflow.flows.serving.server import prefect_server
+
+    if progress:
+        progress("Starting Prefect", 0, 1)
+    with prefect_server(_get_ready_to_solve):
+        from consignflow.flows.engines.prefect_runner import shown_progress
+        from consignflow.flows.nightly import plan
+
+        shown_progress.set(progress)
+        published: Published = plan(**parameters)
+        return published
+
+
+def serve_flow(
+    parameters: dict[str, Any], name: str, cron: str, timezone: str, port: int | None, verbose: bool
+) -> None:
+    _set_console(verbose)
+    from consignflow.flows.serving.schedule import checked_schedule, serve
+    from consignflow.flows.serving.server import prefect_server
+
+    schedule = checked_schedule(cron, timezone)
+    with prefect_server(_import_flow, [port] if port else [_USUAL_PORT, 0]) as own_server:
+        serve(name, schedule, parameters, own_server)
+
+
+def _import_flow() -> None:
+    import_module("consignflow.flows.nightly")
+
+
+def _get_ready_to_solve() -> None:
+    """Not for `serve`, whose runs have processes of their own."""
+    from consignflow.model.paper.warm_up import warm_up
+
+    _import_flow()
+    warm_up()
+
+
+def _set_console(verbose: bool) -> None:
+    """Prefect's log still reaches its server; only the terminal is spared."""
+    if not verbose:
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")

@@ -1,0 +1,65 @@
+"""A Prefect server on loopback that ends with its parent, even one that is killed.
+
+Usage: python -m consignflow.flows.serving.server_process PORT [PORT ...], the first that is free.
+It prints its API's URL once it is ready, and stops when its standard input closes.
+"""
+
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+_HOST = "127.0.0.1"
+_GRACE_SECONDS = 5
+
+
+def main(ports: list[int]) -> None:
+    listener = _bind(ports)
+    url = f"http://{_HOST}:{listener.getsockname()[1]}/api"
+    os.environ["PREFECT_API_URL"] = url
+    stop_requests: list[Callable[[], None]] = []
+
+    def watch_parent() -> None:
+        while os.read(0, 1024):
+            pass
+        for request in stop_requests:
+            request()
+        time.sleep(_GRACE_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    # Start-up only builds things that last; collecting among them is a large part of its time.
+    gc.disable()
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            gc.freeze()
+            gc.enable()
+            stop_requests.append(lambda: setattr(self, "should_exit", True))
+            if self.started:
+                print(url, flush=True)
+            os.dup2(2, 1)
+
+    config = uvicorn.Config(
+        create_app(), log_level="error", lifespan="on", timeout_graceful_shutdown=1
+    )
+    Server(config).run([listener])
+    os._exit(0)  # tearing the interpreter down would take another second
+
+
+def _bind(ports: list[int]) -> socket.socket:
+    for port in ports:
+        with suppress(OSError):
+            return socket.create_server((_HOST, port))
+    sys.exit(f"Port {ports[-1]} is in use; choose another with --port.")
+
+
+if __name__ == "__main__":
+    main([int(port) for port in sys.argv[1:]])

@@ -1,0 +1,40 @@
+"""How the kernels are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Division by zero gives infinity, as the closed forms expect. No fastmath: results must not
+# depend on the processor that a batch lands on.
+# Kernels allocate nothing, so they need no reference counts either.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: it releases the GIL and is cached on disk."""
+    # numba notices changes only to the kernel's own file, so an upgrade could keep an old solver.
+    # It names the cache after the function.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(F, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        # No folder is writable, as in many containers: compile in every process instead.
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. Having no Python wrapper saves compile time."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A helper for the innermost loops, where a call would cost more than its work."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

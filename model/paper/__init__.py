@@ -1,0 +1,1 @@
+"""The paper's model: every line has its own production run, shipments and payments."""

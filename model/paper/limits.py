@@ -1,0 +1,62 @@
+"""Which limit holds a line's optimum."""
+
+import math
+
+from consignflow.model.compiled import helper, inlined
+from consignflow.model.paper.curve import Bounds, Choice, Curve
+from consignflow.model.paper.search import best_choice
+from consignflow.model.profit import peak_shipments
+from consignflow.model.records import (
+    CYCLE_LIMIT,
+    NO_LIMIT,
+    PAYMENTS_LIMIT,
+    SHIPMENTS_LIMIT,
+    STOCK_LIMIT,
+)
+
+_NEGLIGIBLE = 1e-9
+
+
+@inlined
+def _lifted(bounds: Bounds, limit: int) -> Bounds:
+    """The bounds with one limit eased. Profit may be unbounded with no limit on the cycle."""
+    more_shipments = 1.0 if limit == SHIPMENTS_LIMIT else 0.0
+    return Bounds(
+        bounds.min_shipments,
+        bounds.max_shipments + more_shipments,
+        bounds.min_payments,
+        bounds.max_payments + (1.0 if limit == PAYMENTS_LIMIT else 0.0),
+        bounds.min_delayed,
+        bounds.max_delayed + (more_shipments if bounds.max_delayed > 0.0 else 0.0),
+        bounds.min_size,
+        bounds.max_size,
+        math.inf if limit == STOCK_LIMIT else bounds.max_stock,
+        bounds.max_batch * (2.0 if limit == CYCLE_LIMIT else 1.0),
+        bounds.delay_all,
+    )
+
+
+@helper
+def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
+    """A limit whose easing would earn more. With whole counts it need not be reached."""
+    batch = best.shipments * best.size
+    if curve.pack_size == 0.0:
+        peak = best.size * peak_shipments(curve.utilisation, best.shipments - best.delayed)
+        if batch >= bounds.max_batch * (1.0 - _NEGLIGIBLE):
+            return CYCLE_LIMIT
+        if peak >= bounds.max_stock * (1.0 - _NEGLIGIBLE):
+            return STOCK_LIMIT
+    for limit in (CYCLE_LIMIT, SHIPMENTS_LIMIT, PAYMENTS_LIMIT, STOCK_LIMIT):
+        if limit == CYCLE_LIMIT:
+            within_reach = 2.0 * batch >= bounds.max_batch
+        elif limit == SHIPMENTS_LIMIT:
+            within_reach = best.shipments == bounds.max_shipments
+        elif limit == PAYMENTS_LIMIT:
+            within_reach = best.payments == bounds.max_payments
+        else:
+            within_reach = bounds.max_stock < math.inf
+        if within_reach:
+            eased = best_choice(curve, _lifted(bounds, limit))
+            if eased.cost < best.cost - _NEGLIGIBLE / 1000 * abs(best.cost):
+                return limit
+    return NO_LIMIT

@@ -1,0 +1,218 @@
+"""The exact optimum of one line at one lead time.
+
+Each count is searched outward from a guess, until a lower bound that only rises from there meets
+the best cost found. A guess affects speed alone. docs/exactness.md has the proof.
+"""
+
+import math
+
+import numpy as np
+
+from consignflow.model.compiled import helper, inlined
+from consignflow.model.paper.curve import Bounds, Choice, Curve
+from consignflow.model.profit import peak_shipments
+from consignflow.model.records import ROUNDING
+
+_TINY = 1e-300
+_LAST_BITS = 2e-15
+
+
+@inlined
+def clip(value: float, lowest: float, highest: float) -> float:
+    value = value if value > lowest else lowest
+    return value if value < highest else highest
+
+
+@inlined
+def _meets(bound: float, best: Choice) -> bool:
+    """Within the last bits, or a cost that is flat but for rounding would be walked to its end."""
+    return bound >= best.cost * (1.0 - math.copysign(_LAST_BITS, best.cost))
+
+
+@inlined
+def _best_size(fixed: float, holding: float, smallest: float, largest: float) -> float:
+    """The q that minimises fixed/q + holding·q: the largest where holding is not positive."""
+    if holding <= 0.0:
+        return largest
+    return clip(math.sqrt(fixed / holding), smallest, largest)
+
+
+@inlined
+def _largest_size(bounds: Bounds, n: float, peak: float) -> float:
+    largest = clip(bounds.max_stock / peak, 0.0, bounds.max_batch / n)
+    if bounds.min_size > 0.0:
+        largest *= 1.0 + ROUNDING
+    return clip(largest, 0.0, bounds.max_size)
+
+
+@inlined
+def relaxed_at(
+    curve: Curve, bounds: Bounds, n: float, holding: float, largest: float
+) -> tuple[float, float, float]:
+    """(cost, m, q) at their best for this n, where m and q need not be whole."""
+    per_setup, per_payment = curve.per_setup / n, curve.per_payment / n
+    fixed = curve.per_shipment + per_setup
+    if curve.w <= 0.0:
+        m = bounds.min_payments
+    elif per_payment == 0.0:
+        m = bounds.max_payments
+    else:
+        q = _best_size(fixed, holding, bounds.min_size, largest)
+        m = q * math.sqrt(n * curve.w / per_payment)
+        m = clip(m, bounds.min_payments, bounds.max_payments)
+    fixed += per_payment * m
+    holding += n * curve.w / m
+    q = _best_size(fixed, holding, bounds.min_size, largest)
+    return fixed / q + holding * q, m, q
+
+
+@inlined
+def at_payments(
+    curve: Curve, bounds: Bounds, n: float, m: float, holding: float, largest: float
+) -> tuple[float, float, float]:
+    """(cost if q could be any size, cost, q) at their best for this n and m."""
+    fixed = curve.per_shipment + (curve.per_setup + curve.per_payment * m) / n
+    holding += n * curve.w / m
+    q = _best_size(fixed, holding, bounds.min_size, largest)
+    bound = fixed / q + holding * q
+    if curve.pack_size == 0.0:
+        return bound, bound, q
+    packs = np.floor(q / curve.pack_size * (1.0 + ROUNDING / 1000))
+    q, above = packs * curve.pack_size, (packs + 1.0) * curve.pack_size
+    if above <= largest and holding * q * above < fixed:
+        q = above
+    return bound, fixed / q + holding * q, q
+
+
+@inlined
+def holding_and_largest(curve: Curve, bounds: Bounds, n: float, k: float) -> tuple[float, float]:
+    """H without its term in w, and the largest q that the limits allow."""
+    peak = peak_shipments(curve.utilisation, n - k)
+    held_back = k * (k + 1.0) / (2.0 * n)
+    holding = curve.h0 + n * curve.h1 + curve.delay * held_back + curve.peak_price * peak
+    return holding, _largest_size(bounds, n, peak)
+
+
+@inlined
+def best_size_for(curve: Curve, bounds: Bounds, n: float, m: float, k: float) -> float:
+    """The best q for given counts, or the smallest allowed where even that is too large."""
+    holding, largest = holding_and_largest(curve, bounds, n, k)
+    if largest < bounds.min_size:
+        return bounds.min_size
+    return at_payments(curve, bounds, n, m, holding, largest)[2]
+
+
+@inlined
+def _at_delay(
+    curve: Curve, bounds: Bounds, n: float, k: float, best: Choice
+) -> tuple[float, Choice]:
+    """A lower bound for this n and k, and the better of `best` and their best policy."""
+    holding, largest = holding_and_largest(curve, bounds, n, k)
+    if largest < bounds.min_size:
+        return math.inf, best
+    bound, relaxed_m, q = relaxed_at(curve, bounds, n, holding, largest)
+    if bound >= best.cost:
+        return bound, best
+    first = np.floor(relaxed_m)
+    if first == relaxed_m and curve.pack_size == 0.0:
+        return bound, Choice(bound, n, first, k, q)
+
+    # Down from the relaxed m, then up. Only packs can make a farther m the better one.
+    m, step = first, -1.0
+    while True:
+        relaxed_cost, cost, q = at_payments(curve, bounds, n, m, holding, largest)
+        if cost < best.cost:
+            best = Choice(cost, n, m, k, q)
+        if curve.w <= 0.0 or curve.per_payment == 0.0:
+            return bound, best
+        m += step
+        if _meets(relaxed_cost, best) or m < bounds.min_payments or m > bounds.max_payments:
+            m = first + 1.0
+            if step > 0.0 or m > bounds.max_payments:
+                return bound, best
+            step = 1.0
+
+
+@helper
+def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple[float, Choice]:
+    """As _at_delay, over every k that the bounds allow."""
+    # The bound lets k be any fraction of n and asks only that one shipment fits max_stock.
+    spare = curve.peak_price * (1.0 - curve.utilisation)
+    share = clip(spare / curve.delay, 0.0, 1.0) if curve.delay > 0.0 else 1.0
+    per_shipment = curve.h1 + spare + share * (curve.delay * share / 2.0 - spare)
+    holding = curve.h0 + curve.peak_price * curve.utilisation + n * per_shipment
+    largest = _largest_size(bounds, n, 1.0)
+    bound, _, q = relaxed_at(curve, bounds, n, holding, largest)
+    most = clip(n - 1.0, 0.0, bounds.max_delayed)
+    if _meets(bound, best) or most < bounds.min_delayed:
+        return bound, best
+
+    to_fit = n - (bounds.max_stock / q - curve.utilisation) / (1.0 - curve.utilisation)
+    first = clip(np.floor(clip(to_fit, share * n, n)), bounds.min_delayed, most)
+    k, step, previous, at_first = first, 1.0, math.inf, math.inf
+    while True:
+        at_k, best = _at_delay(curve, bounds, n, k, best)
+        if k == first:
+            at_first = at_k
+        # More delay only makes room, so an infeasible k ends the way down but not the way up.
+        rising = _meets(at_k, best) and at_k >= previous and (step < 0.0 or at_k < math.inf)
+        k, previous = k + step, at_k
+        if rising or k < bounds.min_delayed or k > most:
+            k, previous = first - 1.0, at_first
+            if step < 0.0 or k < bounds.min_delayed:
+                return bound, best
+            step = -1.0
+
+
+@inlined
+def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
+    """Q/q, each at its own optimum as if n could be fractional."""
+    half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
+    peak0 = 1.0 if bounds.delay_all else curve.utilisation
+    h0 = curve.h0 - half_delay + curve.peak_price * peak0
+    h1 = curve.h1 + half_delay + curve.peak_price * (1.0 - peak0)
+    per_setup = curve.per_setup
+    if curve.w <= 0.0:
+        per_setup += curve.per_payment
+        h1 += curve.w
+    largest = bounds.max_batch
+    if not bounds.delay_all and bounds.max_delayed == 0.0:
+        largest = clip(bounds.max_stock / (1.0 - peak0), 0.0, largest)
+    batch = _best_size(per_setup, h1, _TINY, largest)
+    if batch == largest and largest < bounds.max_batch:
+        h0 += (per_setup / (batch * batch) - h1) * peak0 / (1.0 - peak0)
+    size = _best_size(curve.per_shipment, h0, bounds.min_size + _TINY, bounds.max_stock)
+    return batch / size
+
+
+@helper
+def best_choice(curve: Curve, bounds: Bounds) -> Choice:
+    """The cheapest policy within the bounds."""
+    best = Choice(math.inf, 1.0, 1.0, 0.0, 1.0)
+    choose_delay = bounds.max_delayed > 0.0 and not bounds.delay_all
+    most = bounds.max_shipments
+    if bounds.min_size > 0.0:
+        # Start where the smallest shipment is sure to fit.
+        fitting = bounds.max_batch / bounds.min_size
+        if not (bounds.delay_all or choose_delay):
+            in_stock = bounds.max_stock / bounds.min_size - curve.utilisation
+            fitting = clip(in_stock / (1.0 - curve.utilisation), 0.0, fitting)
+        most = clip(np.floor(fitting), 0.0, most)
+    first = clip(np.floor(fractional_shipments(curve, bounds) + 0.5), 0.0, most)
+    first = clip(first, bounds.min_shipments, bounds.max_shipments)
+
+    n, step = first, 1.0
+    while True:
+        if not choose_delay:
+            bound, found = _at_delay(curve, bounds, n, n - 1.0 if bounds.delay_all else 0.0, best)
+        elif _largest_size(bounds, n, 1.0) >= bounds.min_size:
+            bound, found = _at_any_delay(curve, bounds, n, best)
+        else:
+            bound, found = math.inf, best
+        finished = _meets(bound, best)
+        n, best = n + step, found
+        if finished or n < bounds.min_shipments or n > bounds.max_shipments:
+            n = first - 1.0
+            if step < 0.0 or n < bounds.min_shipments:
+                return best
+            step = -1.0

@@ -1,0 +1,69 @@
+"""The best shipment sizes for policies whose counts and lead times are given."""
+
+import numpy as np
+
+from consignflow.model.compiled import kernel
+from consignflow.model.paper.curve import Bounds, cost_curve
+from consignflow.model.paper.feasibility import max_batch, space_used
+from consignflow.model.paper.search import best_size_for
+from consignflow.model.paper.storage import fit_storage
+from consignflow.model.records import (
+    OUTCOME,
+    ROUNDING,
+    Floats,
+    LeadTimes,
+    Network,
+    Plan,
+    Records,
+    Rules,
+)
+
+
+def fill_sizes(network: Network, case: int, policies: Records, rules: Rules) -> None:
+    """Replace each NaN shipment_size, in place. Where no size is feasible it is one pack."""
+    missing = np.isnan(policies["shipment_size"])
+    _fill_sizes(network.lines, case, max_batch(network.lines, rules), policies)
+    used = space_used(network.lines, network.starts, policies)
+    crowded = (used > network.capacity * (1 + ROUNDING)) & np.logical_or.reduceat(
+        missing, network.starts[:-1]
+    )
+    if not crowded.any():
+        return
+
+    # Each row has its own lead time, so its crashing cost joins its order cost.
+    lines = network.lines.copy()
+    lines["order_cost"] += policies["crash_cost"]
+    lines["pack_size"][~missing] = 0.0
+    count = len(network.capacity)
+    no_lead_time = LeadTimes(np.arange(count + 1), np.zeros(count), np.zeros(count))
+    size, n, m, k = (
+        policies[name] for name in ("shipment_size", "shipments", "payments", "delayed_shipments")
+    )
+    bounds = np.column_stack(
+        (
+            n, n, m, m, k, k,
+            np.where(missing, lines["pack_size"], size),
+            np.where(missing, np.inf, size),
+            np.where(missing, lines["max_stock"], np.inf),
+            np.where(missing, max_batch(lines, rules), np.inf),
+            np.zeros(len(lines)),
+        )
+    )  # fmt: skip
+    fitted = Plan(policies.copy(), np.zeros(count, OUTCOME))
+    shared = network._replace(lines=lines, lead_times=no_lead_time)
+    fit_storage(shared, case, bounds, np.flatnonzero(crowded), fitted)
+    policies["shipment_size"] = fitted.policies["shipment_size"]
+
+
+@kernel
+def _fill_sizes(lines: Records, case: int, max_batches: Floats, policies: Records) -> None:
+    for index in range(len(lines)):
+        line, policy = lines[index], policies[index]
+        if np.isnan(policy.shipment_size):
+            n, m = float(policy.shipments), float(policy.payments)
+            k = float(policy.delayed_shipments)
+            bounds = Bounds(
+                n, n, m, m, k, k, line.pack_size, np.inf, line.max_stock, max_batches[index], False
+            )
+            curve = cost_curve(line, case, policy.crash_cost, 0.0)
+            policy.shipment_size = best_size_for(curve, bounds, n, m, k)

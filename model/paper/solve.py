@@ -1,0 +1,19 @@
+"""The best plan of a network for one case."""
+
+import numpy as np
+
+from consignflow.model.paper.consignee import plan_lines
+from consignflow.model.paper.feasibility import space_used
+from consignflow.model.paper.storage import bounds_table, fit_storage
+from consignflow.model.records import ROUNDING, Network, Plan, Rules
+
+
+def solve(network: Network, case: int, rules: Rules) -> Plan:
+    """Every consignee must be `plannable`. The plan is optimal wherever its gap is zero."""
+    plan = plan_lines(network, case, rules)
+    if np.isfinite(network.capacity).any():
+        used = space_used(network.lines, network.starts, plan.policies)
+        crowded = np.flatnonzero(used > network.capacity * (1 + ROUNDING))
+        if len(crowded):
+            fit_storage(network, case, bounds_table(network.lines, case, rules), crowded, plan)
+    return plan

@@ -1,0 +1,19 @@
+"""Compile or load the kernels that every run needs, while there is something else to wait for."""
+
+import numpy as np
+
+from consignflow.model.lead_time import breakpoints
+from consignflow.model.paper.sizing import fill_sizes
+from consignflow.model.paper.solve import solve
+from consignflow.model.profit import CRISP, price
+from consignflow.model.records import LINE, Network, Rules
+
+
+def warm_up() -> None:
+    lines, starts, days = np.ones(1, LINE), np.arange(2), np.ones(1)
+    lines["production_rate"] = 2.0
+    network = Network(lines, starts, breakpoints(starts, days, days, days), np.full(1, np.inf))
+    rules = Rules(730.0, 1, 1, False)
+    policies = solve(network, 1, rules).policies
+    fill_sizes(network, 1, policies, rules)
+    price(lines, CRISP, policies)

@@ -1,1 +1,0 @@
-"""The checks on input tables. Each returns findings and changes nothing."""

@@ -1,0 +1,10 @@
+"""Read the settings and the input tables, wherever and however they are stored."""
+
+from consignflow.tasks.ingest.reading import (
+    ingest,
+    ingest_frames,
+    load_settings,
+    read_settings_file,
+)
+
+__all__ = ["ingest", "ingest_frames", "load_settings", "read_settings_file"]

@@ -1,0 +1,94 @@
+"""One input table put together from its parts."""
+
+from types import TracebackType
+from typing import Self
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding, Inputs
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.cells import plain, typed
+from consignflow.tasks.ingest.headers import Headers
+from consignflow.tasks.ingest.raw import (
+    MAX_ROWS,
+    NUMERIC_CELL,
+    RawTable,
+    UnreadableError,
+    check_size,
+)
+
+
+class Assembly:
+    """Takes parts; on exit, `inputs` has the table, or a finding that says why not."""
+
+    def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
+        self.name, self.source = name, source
+        self.reading = origin
+        """What an UnreadableError is about."""
+        self._inputs, self._origin = inputs, origin
+        self._headers = Headers(name, source)
+        self.is_known = self._headers.is_known
+        self._parts: dict[str, pl.DataFrame] = {}
+        self._rows = 0
+        self._columns: set[str] | None = None
+        self._usual_decimal: str | None = "."
+        self._said: set[tuple[str, str | None]] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> bool:
+        if error is None and not self._parts:
+            error = UnreadableError("the folder has no data files; export it again", code="empty")
+        if isinstance(error, UnreadableError):
+            self._inputs.findings.append(
+                Finding(
+                    "error", error.code, self.name, str(error), file=self.reading, row=error.row
+                )
+            )
+            return True
+        if error is None:
+            self._finish()
+        return False
+
+    def add(self, raw: RawTable) -> None:
+        found, findings = self._headers.match(raw)
+        if self._columns not in (None, set(found)):
+            differing = ", ".join(sorted(set(found) ^ (self._columns or set())))
+            raise UnreadableError(f"the parts differ in having {differing}; export them all alike")
+        self._columns = set(found)
+        # A thousand parts with the same fault need say so only once.
+        for finding in findings + raw.findings:
+            if (finding.code, finding.column) not in self._said:
+                self._said.add((finding.code, finding.column))
+                self._inputs.findings.append(finding)
+        self._rows += len(raw.rows)
+        check_size(self._rows, MAX_ROWS, "rows")
+        self._usual_decimal = self._usual_decimal and raw.usual_decimal
+
+        declared = INPUT_TABLES[self.name].by_name
+        part = raw.rows.to_frame("row").with_columns(
+            plain(cells, declared[ours]).alias(ours)
+            for ours, at in found.items()
+            if (cells := raw.columns[at]) is not None
+        )
+        ragged = False if raw.ragged is None else raw.ragged
+        self._parts[raw.origin] = part.with_columns(ragged=ragged)
+
+    def _finish(self) -> None:
+        origin, cells = next(iter(self._parts.items()))
+        if len(self._parts) > 1:
+            origin = self._origin
+            texts = {c.name for part in self._parts.values() for c in part if c.dtype == pl.String}
+            as_text = (pl.selectors.by_name(texts) & pl.selectors.float()).cast(pl.String)
+            cells = pl.concat(
+                part.with_columns(as_text + NUMERIC_CELL, file=pl.lit(file))
+                for file, part in self._parts.items()
+            )
+        self._parts.clear()
+        if key := [name for name in INPUT_TABLES[self.name].key if name in cells.columns]:
+            cells = cells.sort(key, maintain_order=True)
+        table, findings = typed(self.name, origin, cells, self.source.decimal, self._usual_decimal)
+        self._inputs.tables[self.name] = table
+        self._inputs.findings += findings

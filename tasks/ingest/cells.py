@@ -1,0 +1,118 @@
+"""From cells as a source has them to typed columns, with a finding for each that will not go."""
+
+import polars as pl
+
+from consignflow.schemas.columns import Column
+from consignflow.schemas.findings import Finding, InputTable
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.ingest.numbers import PROBLEMS, parse_numbers
+from consignflow.tasks.ingest.raw import NUMERIC_CELL, UnreadableError
+
+_EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
+# These can be ids or names, such as NA for North America, but never numbers.
+_NO_NUMBER = ["NA", "na", "None", "none", "<NA>", "(null)", "(NULL)"]
+_BOOLEANS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein"), False),
+}
+_EXCEL_ERROR = r"^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)$"
+_LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
+
+
+def plain(cells: pl.Series, column: Column) -> pl.Series:
+    """Any stored type as Float64, if it is numeric and so is the column, or else as text."""
+    dtype = cells.dtype
+    if dtype.is_nested() or dtype == pl.Object:
+        raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
+    if column.is_numeric and (dtype.is_numeric() or dtype == pl.Null):
+        # Through text, a Float32 or a Decimal gives the 5.4 that was meant and not 5.400000095.
+        exact = dtype.is_integer() or dtype in (pl.Float64, pl.Null)
+        return (cells if exact else cells.cast(pl.String)).cast(pl.Float64)
+    if dtype.is_float():
+        return _whole_floats_as_text(cells, column)
+    try:
+        text = cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        raise UnreadableError(f"column {column.name} has the type {dtype}; export text") from None
+    if dtype.is_decimal():
+        return text.str.replace(r"\.0*$", "")
+    text = text.str.strip_chars()
+    if not column.is_numeric:
+        text = text.str.strip_suffix(NUMERIC_CELL)
+    is_empty = text.is_in(_EMPTY if column.kind == "text" else _EMPTY + _NO_NUMBER)
+    if is_empty.any():
+        text = text.set(is_empty.fill_null(False), None)
+    if column.name == "parameter":
+        # Parameters are named as loosely as the headers that they refer to.
+        return text.str.to_lowercase().str.replace_all(r"[\s-]+", "_")
+    return text
+
+
+def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
+    """Ids that became floats on the way, as pandas makes of integers beside a gap."""
+    cells = cells.fill_nan(None)
+    if (cells.abs() >= _LARGEST_EXACT[str(cells.dtype)]).any():
+        raise UnreadableError(
+            f"column {column.name} has ids too long for its type {cells.dtype}; export it as text"
+        )
+    return cells.cast(pl.String).str.strip_suffix(".0")
+
+
+def typed(
+    name: str, origin: str, cells: pl.DataFrame, decimal: str | None, usual_decimal: str | None
+) -> tuple[InputTable, list[Finding]]:
+    """`cells` has `plain` columns under our names, with `row`, and perhaps `file` and `ragged`."""
+    declared = INPUT_TABLES[name].by_name
+    ragged = cells.get_column("ragged", default=None)
+    frame = cells.drop("ragged", strict=False)
+    problems: list[tuple[pl.Series, str, str, str]] = []
+    for column in (declared[column] for column in frame.columns if column in declared):
+        text = frame[column.name]
+        if column.kind == "boolean":
+            lower = text.str.to_lowercase()
+            flags = lower.replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
+            unread = text.is_not_null() & flags.is_null()
+            problems.append((unread, "not_a_boolean", column.name, "write true or false"))
+            frame = frame.with_columns(flags)
+        elif column.name.endswith("_id") and text.str.starts_with("#").any():
+            message = "this is a spreadsheet error, not an id; mend the formula"
+            problems.append((text.str.contains(_EXCEL_ERROR), "not_an_id", column.name, message))
+
+    texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
+    if texts := [column for column in texts if column.dtype == pl.String]:
+        relative = frame.get_column("relative", default=None)
+        parsed = parse_numbers(pl.DataFrame(texts), declared, decimal, usual_decimal, relative)
+        for column_name, result in parsed.items():
+            frame = frame.with_columns(result["number"].alias(column_name))
+            for code in result["problem"].drop_nulls().unique().sort():
+                message = PROBLEMS[code].format(table=name, unit=declared[column_name].unit)
+                problems.append((result["problem"] == code, code, column_name, message))
+
+    table = InputTable(name, origin, frame)
+    findings = [] if ragged is None else _ragged_rows(table, ragged)
+    for where, code, column_name, message in problems:
+        where = where if ragged is None else where & ~ragged
+        findings += table.flag(where, code, message, column=column_name, value=cells[column_name])
+    return table, findings
+
+
+def _ragged_rows(table: InputTable, ragged: pl.Series) -> list[Finding]:
+    if not ragged.any():
+        return []
+    last_row = pl.col("row").max()
+    at_end = pl.col("row") == (last_row.over("file") if "file" in table.frame else last_row)
+    is_last = table.frame.select(at_end).to_series()
+    return table.flag(
+        ragged & is_last,
+        "cut_off",
+        "the last row has another number of cells than the header, so the file may be cut off; "
+        "export it again, without any footer",
+        unskippable=True,
+    ) + table.flag(
+        ragged & ~is_last,
+        "ragged_row",
+        "the row has another number of cells than the header; add the missing delimiters, and "
+        "quote any cell that contains one",
+        # Its ids may have shifted too, and then nobody knows which lines it was meant for.
+        unskippable=table.name in ("lead_times", "spreads", "consignees"),
+    )

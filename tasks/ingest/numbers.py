@@ -1,0 +1,137 @@
+"""Numbers written as text: decimal marks, thousands separators, currency and percent signs."""
+
+import polars as pl
+
+from consignflow.schemas.columns import Column
+from consignflow.tasks.ingest.raw import NUMERIC_CELL
+
+_CURRENCY = (
+    r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
+)
+_SIGNS = rf"^\s*(-?)\s*(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)\s*$"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    groups = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (thousands, " ", "'"))
+    if thousands == ",":
+        groups += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakh and crore
+    return rf"^[+-]?(?:(?:{groups}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?$"
+
+
+def parse_numbers(
+    texts: pl.DataFrame,
+    columns: dict[str, Column],
+    decimal: str | None,
+    usual_decimal: str | None,
+    relative: pl.Series | None,
+) -> dict[str, pl.DataFrame]:
+    """For each text column, a frame of `number` and `problem`, a key of PROBLEMS or null.
+
+    "1.234" and "1,234" follow the decimal mark that is stated, else the one that the column's
+    other cells show, else the table's.
+    """
+    readings = {name: _readings(texts[name]) for name in texts.columns}
+    evidence = {name: _evidence(frame) for name, frame in readings.items()}
+    in_table = {mark for counts in evidence.values() for mark in counts}
+    currencies = pl.concat(frame["currency"].drop_nulls() for frame in readings.values())
+    main_currency = currencies.mode().min()
+
+    parsed = {}
+    for name, frame in readings.items():
+        own = evidence[name]
+        marks = {decimal} if decimal else set(own) or in_table
+        point, comma = pl.col("."), pl.col(",")
+        if len(marks) == 1:
+            mark = next(iter(marks))
+            number = pl.col(mark)
+        else:
+            mark = max(own, key=lambda candidate: own[candidate]) if own else "."
+            is_plain = ~pl.col("text").str.contains(",") & pl.lit(usual_decimal == ".")
+            is_clear = (point == comma) | point.is_null() | comma.is_null()
+            number = pl.when(is_clear | (is_plain & pl.lit(not marks))).then(pl.col(mark))
+        number = pl.coalesce("stored", number)
+        problem = (
+            pl.when(pl.col("text").is_null())
+            .then(None)
+            .when(pl.col("percent") & ~_takes_percent(columns[name], relative))
+            .then(pl.lit("percent"))
+            .when(pl.col("currency") != pl.lit(main_currency, pl.String))
+            .then(pl.lit("mixed_currency"))
+            .when(number.is_not_null())
+            .then(None)
+            .when(point.is_not_null() & comma.is_not_null())
+            .then(pl.lit("ambiguous_number"))
+            .when(point.is_not_null() | comma.is_not_null())
+            .then(pl.lit("decimal_mark"))
+            .otherwise(pl.lit("not_a_number"))
+        )
+        parsed[name] = frame.select(number=pl.when(problem.is_null()).then(number), problem=problem)
+    return parsed
+
+
+PROBLEMS = {
+    "not_a_number": "this is not a number; write one, without words or units",
+    "ambiguous_number": (
+        'the mark may be a decimal or a thousands separator; set decimal = "." or "," in '
+        "[sources.{table}]"
+    ),
+    "decimal_mark": "its decimal mark differs from that of the column; write them all alike",
+    "percent": "a percentage has no meaning here; write the amount in {unit}",
+    "mixed_currency": "its currency differs from the rest of the table; convert it",
+}
+
+
+def _takes_percent(column: Column, relative: pl.Series | None) -> pl.Expr:
+    if column.name.startswith("phi") and relative is not None:
+        return pl.lit(relative.fill_null(False))
+    return pl.lit(column.unit.startswith("fraction"))
+
+
+def _readings(cells: pl.Series) -> pl.DataFrame:
+    """Each cell as it reads with a decimal point and with a decimal comma; null where it cannot."""
+    text = pl.col("text")
+    frame = cells.to_frame("text")
+    if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+        # The usual column, which needs no cleaning. Here only "1.234" has a second reading.
+        point = text.cast(pl.Float64)
+        comma = (
+            pl.when(~text.str.contains(".", literal=True))
+            .then(point)
+            .when(text.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$"))
+            .then((point * 1000).round())
+        )
+        nothing = {"stored": pl.lit(None, pl.Float64), "currency": pl.lit(None, pl.String)}
+        return frame.with_columns(point.alias("."), comma.alias(","), percent=False, **nothing)
+
+    bare = (
+        text.str.replace_many(["−", "’", "\u00a0", "\u202f", "\u2009"], ["-", "'", " ", " ", " "])
+        .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace_all(_SIGNS, "${1}")
+    )
+    is_stored = text.str.ends_with(NUMERIC_CELL) | text.str.contains(r"(?i)^[+-]?(nan|inf)")
+    frame = frame.with_columns(
+        bare=bare,
+        percent=text.str.ends_with("%"),
+        currency=text.str.extract(f"({_CURRENCY})"),
+        stored=pl.when(is_stored).then(
+            text.str.strip_suffix(NUMERIC_CELL).cast(pl.Float64, strict=False)
+        ),
+    )
+    # Moving the point in the text keeps 5.4% equal to 0.054 in the last bit.
+    exponent = pl.when("percent").then(pl.lit("e-2")).otherwise(pl.lit(""))
+    return frame.with_columns(
+        pl.when(pl.col("bare").str.contains(_pattern(f"[{mark}]", "," if mark == "." else "[.]")))
+        .then(
+            pl.col("bare").str.replace_many([other, " ", "'", mark], ["", "", "", "."]) + exponent
+        )
+        .cast(pl.Float64, strict=False)
+        .alias(mark)
+        for mark, other in ((".", ","), (",", "."))
+    )
+
+
+def _evidence(readings: pl.DataFrame) -> dict[str, int]:
+    """For each decimal mark, how many cells can be read with it alone."""
+    point, comma = readings["."].is_not_null(), readings[","].is_not_null()
+    counts = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+    return {mark: count for mark, count in counts.items() if count}

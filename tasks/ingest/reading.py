@@ -1,0 +1,109 @@
+"""Read the settings and the input tables, wherever and however they are stored."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from consignflow.schemas.errors import SettingsError, UsageError
+from consignflow.schemas.findings import Finding, Inputs
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.settings import Settings, parse_settings
+from consignflow.schemas.sources import Source
+from consignflow.tasks import locations
+from consignflow.tasks.ingest.assembly import Assembly
+from consignflow.tasks.ingest.discovery import Place, base_folder, discover
+from consignflow.tasks.ingest.files import add_partition, parts_of, read_file
+from consignflow.tasks.ingest.parquet import from_frame
+from consignflow.tasks.ingest.sql import read_query
+
+SETTINGS_FILE = "consignflow.toml"
+_MAX_SETTINGS_BYTES = 2**20
+
+
+def load_settings(location: str, config: str | None, overrides: Mapping[str, Any]) -> Settings:
+    """From `config`, else from the input folder's settings file, else the defaults."""
+    path = config or locations.join(base_folder(location), SETTINGS_FILE)
+    with locations.explained(f"read {path}"):
+        if config is None and locations.find(path) is None:
+            return parse_settings({}, "options", overrides)
+    return parse_settings(read_settings_file(path), path, overrides)
+
+
+def read_settings_file(path: str) -> dict[str, Any]:
+    with locations.explained(f"read {path}"):
+        entry = locations.find(path)
+        if entry is None or entry.is_folder:
+            raise SettingsError(f"{path}: there is no such settings file; correct the path")
+        if entry.size > _MAX_SETTINGS_BYTES:
+            raise SettingsError(f"{path}: it is above 1 MiB, too large for a settings file")
+        data = locations.read_bytes(path)
+    try:
+        encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+        return tomllib.loads(data.decode(encoding))
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise SettingsError(f"{path}: this is not TOML in UTF-8: {error}") from None
+
+
+def ingest(location: str, sources: dict[str, Source]) -> Inputs:
+    with locations.explained(f"read {location}"):
+        entry = locations.find(location)
+        if not entry and not any(source.path or source.query for source in sources.values()):
+            raise UsageError(
+                f"There is no input at {location}. Name a folder with --input, "
+                "or make one with: consignflow example DIR"
+            )
+        if entry and not entry.is_folder and base_folder(location) == location:
+            raise UsageError(
+                f"{location} is a file. Give --input its folder, or an .xlsx workbook."
+            )
+        places, findings = discover(location, sources)
+        inputs = Inputs(findings=findings)
+        for name in INPUT_TABLES:
+            source = sources.get(name, Source())
+            if source.uri_env and source.query:
+                with Assembly(inputs, name, source, f"the query on ${source.uri_env}") as table:
+                    table.add(read_query(source.uri_env, source.query, table.is_known))
+            elif name in places:
+                with Assembly(inputs, name, source, str(places[name])) as table:
+                    _read_place(table, places[name])
+    return inputs
+
+
+def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inputs:
+    """Tables that are in memory: Polars frames, or anything that Polars can make one of."""
+    inputs = Inputs()
+    for name, given in frames.items():
+        if given is None:
+            if not INPUT_TABLES[name].optional:
+                message = f"the table is missing; pass {name}="
+                inputs.findings.append(Finding("error", "missing_table", name, message))
+            continue
+        try:
+            frame = _as_frame(given)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            message = f"it is not a table ({str(error).splitlines()[0]}); pass a Polars frame"
+            inputs.findings.append(Finding("error", "unreadable", name, message))
+            continue
+        with Assembly(inputs, name, sources.get(name, Source()), name) as table:
+            table.add(from_frame(name, frame, table.is_known))
+    return inputs
+
+
+def _as_frame(given: Any) -> pl.LazyFrame:
+    if isinstance(given, str | os.PathLike):
+        raise TypeError("a path or a text")  # Polars would make a column of its letters
+    if isinstance(given, pl.LazyFrame):
+        return given
+    return pl.DataFrame(given, infer_schema_length=None).lazy()
+
+
+def _read_place(table: Assembly, place: Place) -> None:
+    parts = list(parts_of(place.entry)) if place.entry.is_folder else [(place.entry, {})]
+    for entry, partition in parts:
+        table.reading = str(Place(entry, place.sheet))
+        raw = read_file(table.name, entry, place.sheet, table.source, table.is_known)
+        add_partition(raw, partition)
+        table.add(raw)

@@ -1,0 +1,79 @@
+"""A solved batch as rows of policies, consignee_summary and parameters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.profit import FIGURES, price
+from consignflow.model.records import CASES, LIMIT_NAMES, POLICY, Floats
+from consignflow.schemas.parameters import PARAMETERS
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.optimize import columns
+from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
+from consignflow.tasks.optimize.solving import Solved, recommend
+
+_LINES_AT_ONCE = 25_000
+# NumPy copies a record field by field, but plain bytes in one go.
+_WHOLE = np.dtype((np.void, POLICY.itemsize))
+
+
+def result_rows(
+    problem: Problem, batch: Batch, solved: dict[int, Solved]
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    recommended = recommended_cases(solved)
+    yield "consignee_summary", _summary(problem, batch, solved, recommended)
+    by_line = np.repeat(recommended, np.diff(batch.starts), axis=0)
+    # One consignee may have a million lines; their rows are made a piece at a time.
+    for first in range(0, batch.numbers.height, _LINES_AT_ONCE):
+        piece = slice(first, first + _LINES_AT_ONCE)
+        numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
+        yield "parameters", labels.hstack(numbers.select(list(PARAMETERS)))
+        by_case = [solved[case].plan.policies[piece].view(_WHOLE) for case in CASES]
+        policies = np.column_stack(by_case).view(POLICY).ravel()
+        line_of = np.repeat(np.arange(numbers.height), len(CASES))
+        spreads = spread_arrays(numbers, batch.fuzzy)
+        figures = price(line_records(numbers), spreads, policies, line_of=line_of)
+        # The limits ride along for the checks, and are not written.
+        limits = numbers.select("max_stock", "pack_size")
+        rows = columns.repeated(labels.hstack(limits), len(CASES)).hstack(
+            [
+                *columns.policy_columns(policies),
+                *columns.figure_columns(FIGURES, figures),
+                pl.Series("recommended", by_line[piece].ravel()),
+            ]
+        )
+        yield (
+            "policies",
+            rows.with_columns(columns.snapped("cycle_days", batch.rules.max_cycle_days)),
+        )
+
+
+def recommended_cases(solved: dict[int, Solved]) -> np.ndarray:
+    """Consignees × cases."""
+    return recommend(np.column_stack([solved[case].totals[0] for case in CASES]))
+
+
+def _summary(
+    problem: Problem, batch: Batch, solved: dict[int, Solved], recommended: np.ndarray
+) -> pl.DataFrame:
+    cases = [solved[case] for case in CASES]
+    totals: Floats = np.stack([case.totals for case in cases], axis=-1)
+    limited_by = np.column_stack([case.limited_by for case in cases])
+    outcomes = np.column_stack([case.plan.outcomes for case in cases]).ravel()
+    firsts = np.column_stack([case.plan.policies[batch.starts[:-1]] for case in cases]).ravel()
+    status = columns.status_codes(limited_by.ravel(), outcomes["gap"])
+    rows = columns.repeated(problem.consignees[batch.consignees], len(CASES)).hstack(
+        [
+            *columns.case_columns(firsts["case"]),
+            *columns.figure_columns(FIGURES, totals),
+            *(pl.Series(name, firsts[name]) for name in ("lead_time_days", "crash_cost")),
+            columns.named("status", columns.STATUSES, status),
+            columns.named("limited_by", LIMIT_NAMES, limited_by),
+            pl.Series("lines", np.repeat(np.diff(batch.starts), len(CASES))),
+            pl.Series("recommended", recommended.ravel()),
+            pl.Series("profit_bound", totals[0].ravel() + outcomes["gap"]),
+            pl.Series("space_price", outcomes["space_price"]),
+        ]
+    )
+    return rows.with_columns(columns.snapped("space_used", pl.col("storage_capacity")))

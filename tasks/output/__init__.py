@@ -1,1 +1,0 @@
-"""Where result tables go: checked, written, and made visible in one step."""

@@ -1,0 +1,49 @@
+"""Which recommended policies differ from the previous run's."""
+
+from pathlib import Path
+
+import polars as pl
+
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.outputs import DECISIONS
+
+_COMPARED = ("case", *(column.name for column in DECISIONS))
+_NAMES = ("consignee_name", "item_name")
+_ROUNDING = 1e-9
+
+
+def recommended_policies(policies: Path) -> pl.DataFrame:
+    scan = pl.scan_parquet(policies, glob=False, hive_partitioning=False)
+    return scan.filter("recommended").select(*LINE_KEY, *_NAMES, *_COMPARED, "profit").collect()
+
+
+def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
+    def sided(policies: pl.DataFrame, when: str) -> pl.DataFrame:
+        return policies.select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(f"_{when}"))
+
+    def sides(name: str) -> tuple[pl.Expr, pl.Expr]:
+        return pl.col(f"{name}_before"), pl.col(f"{name}_after")
+
+    before, after = sided(before, "before"), sided(after, "after")
+    if before.select(LINE_KEY).equals(after.select(LINE_KEY)):
+        both = before.hstack(after.drop(LINE_KEY))
+    else:
+        both = before.join(after, on=LINE_KEY, how="full", coalesce=True).sort(LINE_KEY)
+    differs = pl.any_horizontal(
+        (new - old).abs() > _ROUNDING * old for old, new in map(sides, _COMPARED)
+    )
+    old_profit, new_profit = sides("profit")
+    change = (
+        pl.when(old_profit.is_null())
+        .then(pl.lit("added"))
+        .when(new_profit.is_null())
+        .then(pl.lit("removed"))
+        .when(differs)
+        .then(pl.lit("changed"))
+    )
+    return both.filter(change.is_not_null()).with_columns(
+        *(pl.coalesce(sides(name)[::-1]).alias(name) for name in _NAMES),
+        change=change,
+        previous_run_id=pl.lit(previous_run_id),
+        profit_change=new_profit.fill_null(0.0) - old_profit.fill_null(0.0),
+    )

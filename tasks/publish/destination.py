@@ -1,0 +1,100 @@
+"""What publishing to a local folder and to S3 have in common."""
+
+import logging
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from consignflow.schemas.errors import RunError
+from consignflow.schemas.settings import Output
+from consignflow.tasks import locations
+from consignflow.tasks.publish.run_record import RUN_ID
+
+RUNS, FAILED, STAGING, LATEST, POINTER = "runs", "failed", ".staging", "latest", "latest.txt"
+
+logger = logging.getLogger(__name__)
+
+
+class Destination(ABC):
+    """An output location. A run is built in `staging`, on a local disk, and then published."""
+
+    def __init__(self, location: str, settings: Output, workspace: Path) -> None:
+        self.location = location
+        self._settings = settings
+        self._workspace = workspace
+        self.staging = workspace / STAGING / "run"
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Be the only run here. The kernel holds the lock, so it ends with its process."""
+        self._workspace.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self._workspace / ".lock", fallback_to_soft=False)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            logger.warning("Waiting for another run on %s to finish", self.location)
+            try:
+                lock.acquire(timeout=self._settings.lock_timeout_seconds)
+            except Timeout:
+                raise RunError(
+                    f"Another run is still writing to {self.location}. Let it finish, or raise "
+                    "lock_timeout_seconds in [output]."
+                ) from None
+        try:
+            self._clear_leftovers()
+            self.staging.mkdir(parents=True)
+            yield
+        finally:
+            shutil.rmtree(self.staging.parent, ignore_errors=True)
+            lock.release()
+
+    def latest_run(self) -> str | None:
+        pointer = locations.join(self.location, POINTER)
+        if locations.find(pointer) is None:
+            return None
+        run_id = locations.read_bytes(pointer).decode(errors="replace").strip()
+        return run_id if RUN_ID.fullmatch(run_id) else None
+
+    def publish(self, run_id: str) -> str:
+        """Make the staged run visible, and return where it is."""
+        self._publish(run_id)
+        self._prune(RUNS, run_id)
+        return locations.join(self.location, RUNS, run_id)
+
+    def record_failure(self, run_id: str) -> str:
+        """Keep what is staged outside runs/, and return where it is."""
+        self._store(FAILED, run_id)
+        self._prune(FAILED, run_id)
+        return locations.join(self.location, FAILED, run_id)
+
+    def _prune(self, folder: str, current: str) -> None:
+        if self._settings.keep_runs is None:
+            return
+        try:
+            names = [e.name for e in locations.entries(locations.join(self.location, folder))]
+            others = [name for name in names if RUN_ID.fullmatch(name) and name != current]
+            for run_id in others[::-1][self._settings.keep_runs - 1 :]:
+                self._delete(folder, run_id)
+        except OSError as error:
+            # The run is published; the next one will try again.
+            logger.warning("Cannot delete old runs in %s: %s", self.location, error)
+
+    def _clear_leftovers(self) -> None:
+        shutil.rmtree(self.staging.parent, ignore_errors=True)
+
+    @abstractmethod
+    def fetch(self, run_id: str, name: str) -> Path:
+        """A file of a published run, on a local disk."""
+
+    @abstractmethod
+    def _store(self, folder: str, run_id: str) -> None: ...
+
+    @abstractmethod
+    def _publish(self, run_id: str) -> None: ...
+
+    @abstractmethod
+    def _delete(self, folder: str, run_id: str) -> None: ...

@@ -1,0 +1,89 @@
+"""Publishing to S3, which can neither rename nor lock.
+
+A marker in .staging/ announces an upload. run.parquet goes up after the other files and the
+pointer after that, so both name whole runs only.
+"""
+
+import hashlib
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from pyarrow import fs
+
+from consignflow.schemas.settings import Output
+from consignflow.tasks import locations
+from consignflow.tasks.publish.destination import POINTER, RUNS, STAGING, Destination
+from consignflow.tasks.publish.run_record import RUN_ID
+from consignflow.tasks.scratch import private_folder
+
+_LAST_FILE = "run.parquet"
+_ABANDONED_AFTER_SECONDS = 24 * 3600
+
+
+class S3Prefix(Destination):
+    def __init__(self, location: str, settings: Output) -> None:
+        self._s3, self._prefix = locations.file_system(location)
+        workspace = private_folder(f"s3-{hashlib.sha256(self._prefix.encode()).hexdigest()[:16]}")
+        # Runs with one signature share one lock, so one of them knows that the others are dead.
+        self._signature = hashlib.sha256(f"{socket.gethostname()}{workspace}".encode()).hexdigest()
+        super().__init__(location, settings, workspace)
+
+    def fetch(self, run_id: str, name: str) -> Path:
+        copy = self.staging.with_name(name)
+        self._copy(
+            f"{self._prefix}/{RUNS}/{run_id}/{name}", self._s3, str(copy), fs.LocalFileSystem()
+        )
+        return copy
+
+    def _store(self, folder: str, run_id: str) -> None:
+        for path in sorted(self.staging.iterdir(), key=lambda path: path.name == _LAST_FILE):
+            target = f"{self._prefix}/{folder}/{run_id}/{path.name}"
+            self._copy(str(path), fs.LocalFileSystem(), target, self._s3)
+
+    def _publish(self, run_id: str) -> None:
+        marker = self._mark(run_id)
+        self._store(RUNS, run_id)
+        if run_id > (self.latest_run() or ""):  # another machine may have published a newer one
+            self._put(f"{self._prefix}/{POINTER}", f"{run_id}\n")
+        with suppress(OSError):  # the run is whole, and the next one clears the marker
+            self._s3.delete_file(marker)
+
+    def _delete(self, folder: str, run_id: str) -> None:
+        if folder == RUNS and (run_id == self.latest_run() or not self._is_whole(run_id)):
+            return  # another machine's
+        marker = self._mark(run_id)
+        if folder == RUNS:
+            self._s3.delete_file(f"{self._prefix}/{RUNS}/{run_id}/{_LAST_FILE}")
+        self._s3.delete_dir(f"{self._prefix}/{folder}/{run_id}")
+        self._s3.delete_file(marker)
+
+    def _clear_leftovers(self) -> None:
+        super()._clear_leftovers()
+        for marker in self._s3.get_file_info(fs.FileSelector(f"{self._prefix}/{STAGING}", True)):
+            run_id, _, signature = marker.base_name.partition(".")
+            if not RUN_ID.fullmatch(run_id):
+                continue
+            age = time.time() - marker.mtime.timestamp()
+            if signature == self._signature or age > _ABANDONED_AFTER_SECONDS:
+                folder = locations.join(self.location, RUNS, run_id)
+                if not self._is_whole(run_id) and locations.find(folder):
+                    self._s3.delete_dir(f"{self._prefix}/{RUNS}/{run_id}")
+                self._s3.delete_file(marker.path)
+
+    def _is_whole(self, run_id: str) -> bool:
+        return locations.find(locations.join(self.location, RUNS, run_id, _LAST_FILE)) is not None
+
+    def _mark(self, run_id: str) -> str:
+        marker = f"{self._prefix}/{STAGING}/{run_id}.{self._signature}"
+        self._put(marker, "")
+        return marker
+
+    def _put(self, path: str, text: str) -> None:
+        with self._s3.open_output_stream(path) as stream:
+            stream.write(text.encode())
+
+    @staticmethod
+    def _copy(source: str, origin: fs.FileSystem, target: str, destination: fs.FileSystem) -> None:
+        fs.copy_files(source, target, source_filesystem=origin, destination_filesystem=destination)

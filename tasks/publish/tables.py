@@ -1,0 +1,121 @@
+"""Result tables, taken a chunk at a time: given their declared shape, audited, and kept."""
+
+import json
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from consignflow.schemas.columns import Table
+from consignflow.schemas.findings import Finding
+from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
+from consignflow.tasks.publish.audit import Audit
+
+_ARROW_TYPES = {
+    "text": pa.large_string(),
+    "number": pa.float64(),
+    "integer": pa.int64(),
+    "boolean": pa.bool_(),
+    "time": pa.timestamp("us", "UTC"),
+}
+_PENDING_CHUNKS = 4
+
+
+class Tables:
+    """Kept in memory."""
+
+    def __init__(self, run_id: str) -> None:
+        self.run_id = run_id
+        self.audit = Audit()
+        self._chunks: dict[str, list[pl.DataFrame]] = {}
+
+    def write(self, name: str, frame: pl.DataFrame) -> None:
+        table = OUTPUT_TABLES[name]
+        frame = frame.with_columns(
+            pl.col(column.name for column in table.columns if column.kind == "integer").cast(
+                pl.Int64
+            ),
+            run_id=pl.lit(self.run_id),
+        )
+        self.audit.check(table, frame)
+        self._keep(table, frame.select(list(table.by_name)))
+
+    def write_findings(self, findings: list[Finding]) -> None:
+        for finding in sorted(findings, key=lambda finding: finding.severity):
+            for chunk in finding.chunks():
+                self.write("data_issues", chunk)
+
+    def frame(self, name: str) -> pl.DataFrame:
+        empty = pl.DataFrame(schema=OUTPUT_TABLES[name].dtypes)
+        return pl.concat(self._chunks.get(name, [empty]))
+
+    def _keep(self, table: Table, frame: pl.DataFrame) -> None:
+        self._chunks.setdefault(table.name, []).append(frame)
+
+
+class ParquetTables(Tables):
+    """Streamed to one file a table by a thread of their own, so that memory stays flat."""
+
+    def __init__(self, run_id: str, folder: Path) -> None:
+        super().__init__(run_id)
+        self._folder = folder
+        self._writers: dict[str, pq.ParquetWriter] = {}
+        self._thread = ThreadPoolExecutor(1, "consignflow-writer")
+        self._pending: deque[Future[None]] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown(cancel_futures=True)
+        # Any file still open belongs to a run that has failed, for a reason already raised.
+        for writer in self._writers.values():
+            with suppress(OSError):
+                writer.close()
+
+    def finish(self, name: str) -> Path:
+        """Complete a table's file; with no rows it still has every column."""
+        while self._pending:
+            self._pending.popleft().result()
+        self._writer(OUTPUT_TABLES[name]).close()
+        return self._folder / f"{name}.parquet"
+
+    def _keep(self, table: Table, frame: pl.DataFrame) -> None:
+        while len(self._pending) >= _PENDING_CHUNKS:
+            self._pending.popleft().result()
+        writer = self._writer(table)
+        chunk = frame.to_arrow(compat_level=pl.CompatLevel.oldest()).cast(writer.schema)
+        self._pending.append(self._thread.submit(writer.write_table, chunk))
+
+    def _writer(self, table: Table) -> pq.ParquetWriter:
+        if table.name not in self._writers:
+            # Hashing and ranking measures would double the time to write, for little gain.
+            labels = [column.name for column in table.columns if column.kind != "number"]
+            self._writers[table.name] = pq.ParquetWriter(
+                self._folder / f"{table.name}.parquet",
+                _arrow_schema(table),
+                compression="snappy",
+                use_dictionary=labels,
+                write_statistics=labels,
+            )
+        return self._writers[table.name]
+
+
+def _arrow_schema(table: Table) -> pa.Schema:
+    fields = [
+        pa.field(c.name, _ARROW_TYPES[c.kind], c.nullable, {"description": c.label, "unit": c.unit})
+        for c in table.columns
+    ]
+    # Field metadata reaches only Arrow readers; the file's own reaches all.
+    described = {c.name: {"description": c.description, "unit": c.unit} for c in table.columns}
+    metadata = {
+        "consignflow.format_version": str(FORMAT_VERSION),
+        "consignflow.description": table.description,
+        "consignflow.columns": json.dumps(described),
+    }
+    return pa.schema(fields, metadata)

@@ -1,1 +1,0 @@
-"""Readers for the forms that input tables come in."""

@@ -1,0 +1,78 @@
+"""Re-optimise a batch with one parameter at a time at each end of its spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.profit import CRISP
+from consignflow.model.records import CASES, Floats, Integers
+from consignflow.schemas.parameters import FUZZY
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases, summed
+from consignflow.tasks.sensitivity.variation import Baseline
+
+DRIVERS = (
+    *FUZZY,
+    "demand",
+    "production_rate",
+    "consignor_interest_rate",
+    "consignee_interest_rate",
+    "alpha",
+    "beta",
+)
+_BASES = ("step", "mixed", "spread")
+
+
+@dataclass(frozen=True)
+class Swings:
+    profit: Floats
+    """Low and high × consignees × parameters × cases; NaN where infeasible."""
+    status: Integers
+    basis: Integers
+    """Consignees × parameters."""
+
+
+def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step: float) -> Swings:
+    baseline, firsts = Baseline(batch, solved), batch.starts[:-1]
+    shape = (2, len(firsts), len(names), len(CASES))
+    swings = Swings(np.empty(shape), np.empty(shape, np.int64), np.empty(shape[1:3], np.int64))
+    for at, name in enumerate(names):
+        with_spread = np.add.reduceat(baseline.has_spread(name), firsts, dtype=np.int64)
+        swings.basis[:, at] = np.sign(with_spread) + (with_spread == np.diff(batch.starts))
+        for end in range(2):
+            variant = baseline.at_end(name, high=bool(end), step=step)
+            current: dict[int, Solved] = {}
+            for column, case in enumerate(CASES):
+                plan = baseline.plan(variant, case, current)
+                current[case] = best = summed(variant.network, CRISP, plan, ["profit"])
+                cell = (end, slice(None), at, column)
+                swings.profit[cell] = np.where(variant.feasible, best.totals[0], np.nan)
+                swings.status[cell] = columns.status_codes(
+                    best.limited_by, plan.outcomes["gap"], variant.feasible
+                )
+    return swings
+
+
+def driver_rows(
+    problem: Problem, batch: Batch, solved: dict[int, Solved], names: list[str], swings: Swings
+) -> pl.DataFrame:
+    low, high = swings.profit
+
+    def spread_out(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, low.shape).ravel()
+
+    profit = np.column_stack([solved[case].totals[0] for case in CASES])
+    figures = {"profit_at_low": low, "profit_at_high": high, "swing": np.abs(high - low)}
+    return columns.repeated(problem.consignees[batch.consignees], len(names) * len(CASES)).hstack(
+        [
+            columns.named("parameter", names, spread_out(np.arange(len(names))[:, None])),
+            *columns.case_columns(spread_out(np.array(CASES))),
+            columns.named("basis", _BASES, spread_out(swings.basis[:, :, None])),
+            pl.Series("recommended", spread_out(recommended_cases(solved)[:, None])),
+            pl.Series("profit", spread_out(profit[:, None])),
+            *(pl.Series(name, v.ravel(), nan_to_null=True) for name, v in figures.items()),
+            columns.named("status_at_low", columns.STATUSES, swings.status[0]),
+            columns.named("status_at_high", columns.STATUSES, swings.status[1]),
+        ]
+    )

@@ -1,0 +1,151 @@
+"""Re-optimise a batch in a run of scenarios."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.paper.feasibility import keeps_limits
+from consignflow.model.profit import CRISP, PROFITS, TOTALS, price, totals
+from consignflow.model.records import CASES, LIMIT_NAMES, POLICY, Floats, Records
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.optimize import Batch, Solved, columns, recommend, summed
+from consignflow.tasks.sensitivity.scenarios import Scenario
+from consignflow.tasks.sensitivity.variation import Baseline, Variant
+
+SIZE_CHANGE = 0.01
+"""A shipment size moves in nearly every scenario; only a larger move counts as a change."""
+
+_MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret", "lines_changed")
+_CODES = ("status", "limited_by", "corners_raised")
+# What one task should take on, in a batch of the default size.
+_USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
+_STORAGE_EFFORT = 20
+"""About how much longer a line takes in a shared warehouse; smaller tasks keep all cores busy."""
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Arrays end in consignees × scenarios × cases, or in lines × scenarios × cases."""
+
+    figures: Floats
+    """_MEASURES, then _CODES."""
+    policies: Records | None
+    line_profits: Floats | None
+
+
+def scenarios_per_task(problem: Problem, line_results: bool) -> int:
+    """This fixes the order of the rows, so it must not depend on batch_lines or on workers."""
+    lines = problem.numbers.height
+    batch = max(min(lines, _USUAL_BATCH), np.diff(problem.starts).max())
+    rows = len(CASES) * batch * (1 if line_results else problem.consignees.height / lines)
+    is_shared = problem.consignees["storage_capacity"].is_not_null().any()
+    effort = batch * (_STORAGE_EFFORT if is_shared else 1)
+    return int(max(1, min(_TASK_LINES / effort, _TASK_ROWS / rows, _TASK_SCENARIOS)))
+
+
+def run_scenarios(
+    batch: Batch, solved: dict[int, Solved], scenarios: list[Scenario], line_results: bool
+) -> Sensitivity:
+    baseline = Baseline(batch, solved)
+    shape = (len(scenarios), len(CASES))
+    lines = batch.numbers.height
+    figures = np.empty((len(_MEASURES) + len(_CODES), len(batch.capacity), *shape))
+    policies = np.empty((lines, *shape), POLICY) if line_results else None
+    line_profits = np.empty((len(PROFITS), lines, *shape)) if line_results else None
+
+    current: dict[int, Solved] = {}
+    previous = None
+    for at, scenario in enumerate(scenarios):
+        variant = baseline.changed_by(scenario.change)
+        repeats = scenario.change.without_payment_terms() == previous
+        previous = scenario.change.without_payment_terms()
+        for column, case in enumerate(CASES):
+            if repeats and case % 2 == 1:
+                figures[:, :, at, column] = figures[:, :, at - 1, column]
+            else:
+                plan = baseline.plan(variant, case, current)
+                current[case] = summed(variant.network, variant.spreads, plan, TOTALS)
+                figures[:, :, at, column] = _measure(baseline, variant, current[case], case)
+            if policies is not None and line_profits is not None:
+                policies[:, at, column] = best = current[case].plan.policies
+                priced = price(variant.network.lines, variant.spreads, best)
+                line_profits[:, :, at, column] = priced[: len(PROFITS)]
+    return Sensitivity(figures, policies, line_profits)
+
+
+def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) -> list[np.ndarray]:
+    network, (policies, outcomes) = variant.network, solved.plan
+    firsts, kept = network.starts[:-1], baseline.solved[case].plan.policies
+    profit = solved.totals[0]
+    regret, lines_changed = np.zeros(len(firsts)), np.zeros(len(firsts))
+    if policies is not kept:
+        kept_profit = totals(network.lines, CRISP, kept, network.starts, ["profit"])[0]
+        regret = np.maximum(profit - kept_profit, 0.0)
+        if variant.moves_limits:
+            allowed = keeps_limits(network, kept, baseline.batch.rules)
+            regret[~np.logical_and.reduceat(allowed, firsts)] = np.nan
+        differs = np.abs(policies["shipment_size"] / kept["shipment_size"] - 1) > SIZE_CHANGE
+        for name in ("shipments", "payments", "delayed_shipments", "lead_time_days"):
+            differs |= policies[name] != kept[name]
+        lines_changed = np.add.reduceat(differs, firsts, dtype=np.int64)
+    measures = [
+        *solved.totals,
+        profit + outcomes["gap"],
+        policies["lead_time_days"][firsts],
+        outcomes["space_price"],
+        regret,
+        lines_changed,
+    ]
+    return [
+        *np.where(variant.feasible, measures, np.nan),
+        columns.status_codes(solved.limited_by, outcomes["gap"], variant.feasible),
+        solved.limited_by * variant.feasible,
+        variant.corners_raised,
+    ]
+
+
+def corners_raised(result: Sensitivity) -> np.ndarray:
+    """Per scenario."""
+    return result.figures[-1, :, :, 0].sum(axis=0).astype(np.int64)
+
+
+def sensitivity_rows(
+    problem: Problem, batch: Batch, scenarios: list[Scenario], result: Sensitivity
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    status, limited_by, corners = result.figures[len(_MEASURES) :]
+    recommended = recommend(result.figures[0])
+    ids = np.array([scenario.id for scenario in scenarios])[:, None]
+    each = len(scenarios) * len(CASES)
+
+    def scenario_ids(shape: tuple[int, ...]) -> pl.Series:
+        return pl.Series("scenario_id", np.broadcast_to(ids, shape).ravel())
+
+    measures = columns.figure_columns(_MEASURES, result.figures)
+    yield (
+        "sensitivity",
+        columns.repeated(problem.consignees[batch.consignees], each).hstack(
+            [
+                scenario_ids(status.shape),
+                *columns.case_columns(np.broadcast_to(CASES, status.shape)),
+                *(measure.fill_nan(None) for measure in measures),
+                columns.named("status", columns.STATUSES, status),
+                columns.named("limited_by", LIMIT_NAMES, limited_by),
+                pl.Series("corners_raised", corners.ravel()),
+                pl.Series("recommended", recommended.ravel()),
+            ]
+        ),
+    )
+    if result.policies is not None and result.line_profits is not None:
+        lines = np.diff(batch.starts)
+        rows = columns.repeated(problem.labels[batch.lines], each).hstack(
+            [
+                scenario_ids(result.policies.shape),
+                *columns.policy_columns(result.policies.ravel()),
+                *columns.figure_columns(PROFITS, result.line_profits),
+                pl.Series("recommended", np.repeat(recommended, lines, axis=0).ravel()),
+            ]
+        )
+        feasible = np.repeat(status != columns.INFEASIBLE, lines, axis=0)
+        yield "sensitivity_lines", rows.filter(feasible.ravel())

@@ -1,0 +1,167 @@
+"""A batch's arrays with a scenario or a driver applied."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from consignflow.model.fuzzy import signed_distance
+from consignflow.model.paper.feasibility import Flags, plannable
+from consignflow.model.profit import Spreads
+from consignflow.model.records import CASES, ROUNDING, Floats, Integers, Network, Plan
+from consignflow.tasks.defuzzify import nominal_of
+from consignflow.tasks.inherit import DERIVED, FINANCIAL, SPREAD_DERIVED
+from consignflow.tasks.optimize import Batch, Solved, solve_case
+from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
+
+# These move profit, or its split, by the same amount whatever the policy.
+_NEUTRAL = {
+    "production_cost",
+    "material_cost",
+    "material_units",
+    "wholesale_price",
+    "consignor_interest_rate",
+}
+_CONSTRAINING = {
+    "demand",
+    "production_rate",
+    "max_stock",
+    "pack_size",
+    "unit_space",
+    "storage_capacity",
+}
+_FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
+
+
+@dataclass
+class Variant:
+    network: Network
+    spreads: Spreads
+    corners_raised: Integers
+    feasible: Flags
+    """Per consignee. One that is not has its baseline lines, so that its figures stay finite."""
+    changed: set[str] = field(default_factory=set)
+
+    @property
+    def moves_limits(self) -> bool:
+        return bool(self.changed & _CONSTRAINING)
+
+    def assign(self, name: str, values: Floats | float) -> None:
+        if np.any(self.network.lines[name] != values):
+            self.network.lines[name] = values
+            self.changed.add(name)
+
+
+class Baseline:
+    """A solved batch, to be varied."""
+
+    def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
+        self.batch, self.solved = batch, solved
+        self.network, self.spreads = batch.network(), batch.spreads()
+        self._derived = batch.numbers[DERIVED].to_numpy()
+        self._spread_derived = batch.numbers[SPREAD_DERIVED].to_numpy()
+
+    def plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
+        """The variant's optimum; the baseline's plan itself where nothing bears on it."""
+        unfelt = _NEUTRAL if case in CASES[1::2] else _NEUTRAL | set(PAYMENT_TERMS)
+        if variant.changed <= unfelt:
+            return self.solved[case].plan
+        return solve_case(variant.network, case, self.batch.rules, solved)
+
+    def changed_by(self, change: Change) -> Variant:
+        variant = self._copy()
+        for name, value in zip(PAYMENT_TERMS, (change.alpha, change.beta), strict=True):
+            if value is not None:
+                variant.assign(name, value)
+        factors: dict[str, Floats | float] = dict(change.scale)
+        if "storage_capacity" in factors:
+            capacity = self.network.capacity * factors.pop("storage_capacity")
+            variant.network = variant.network._replace(capacity=capacity)
+            variant.changed.add("storage_capacity")
+        inherited = factors.get("wholesale_price", 1.0) * factors.get(
+            "consignor_interest_rate", 1.0
+        )
+        if inherited != 1.0:
+            factors[FINANCIAL] = factors.get(FINANCIAL, 1.0) * np.where(
+                self._derived, inherited, 1.0
+            )
+        for name, factor in factors.items():
+            if name not in self.batch.fuzzy:
+                variant.assign(name, variant.network.lines[name] * factor)
+        if change.spread_parameter or factors.keys() & self.batch.fuzzy:
+            self._vary_trapezoids(variant, change, factors)
+        return self._checked(variant)
+
+    def at_end(self, name: str, high: bool, step: float) -> Variant:
+        """With one parameter at an end of its spread, or moved by `step` where it has none."""
+        variant, lines = self._copy(), self.network.lines
+        nominal = self._nominal(name)
+        values = nominal * (1 + step if high else 1 - step)
+        if name in self.batch.fuzzy:
+            phis = self.spreads.phis[self.batch.fuzzy.index(name)]
+            end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
+            values = np.where(self.has_spread(name), end, values)
+        variant.assign(name, values)
+        if name in ("wholesale_price", "consignor_interest_rate") and self._derived.any():
+            ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
+            financial = np.where(self._derived, lines[FINANCIAL] * ratio, lines[FINANCIAL])
+            varied = variant.network.lines
+            product = varied["wholesale_price"] * varied["consignor_interest_rate"]
+            variant.assign(FINANCIAL, np.where(self._spread_derived, product, financial))
+        return self._checked(variant)
+
+    def has_spread(self, name: str) -> Flags:
+        if name not in self.batch.fuzzy:
+            return np.zeros(len(self.network.lines), bool)
+        phis = self.spreads.phis[self.batch.fuzzy.index(name)]
+        return phis[0] + phis[3] > 0
+
+    def _nominal(self, name: str) -> Floats:
+        return self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name].to_numpy()
+
+    def _copy(self) -> Variant:
+        lines, count = self.network.lines, len(self.network.capacity)
+        copied = lines.view(np.float64).copy().view(lines.dtype)
+        return Variant(
+            self.network._replace(lines=copied),
+            self.spreads,
+            np.zeros(count, np.int64),
+            np.ones(count, bool),
+        )
+
+    def _vary_trapezoids(
+        self, variant: Variant, change: Change, factors: dict[str, Floats | float]
+    ) -> None:
+        variant.spreads = self.spreads._replace(phis=self.spreads.phis.copy())
+        raised = np.zeros(len(self.network.lines), np.int64)
+        for name, phis in zip(self.batch.fuzzy, variant.spreads.phis, strict=True):
+            is_named = change.spread_parameter in ("all", name)
+            follows = name == FINANCIAL and change.spread_parameter in ("all", "wholesale_price")
+            if not (is_named or follows or name in factors):
+                continue
+            nominal = self._nominal(name) * factors.get(name, 1.0)
+            phis *= factors.get(name, 1.0)
+            if is_named or follows:
+                applies = True if is_named else self._spread_derived
+                for side, factor in (
+                    (phis[:2], change.lower_spread),
+                    (phis[2:], change.upper_spread),
+                ):
+                    side *= np.where(applies, 1.0 if factor is None else factor, 1.0)
+                below_zero = phis[:2] > nominal * (1 + ROUNDING)
+                np.copyto(phis[:2], nominal, where=below_zero)
+                # A corner that follows the wholesale price's has been counted there.
+                raised += (below_zero & ~self._spread_derived if follows else below_zero).sum(
+                    axis=0
+                )
+            variant.assign(name, signed_distance(nominal, *phis))
+        variant.corners_raised = np.add.reduceat(raised, self.network.starts[:-1])
+
+    def _checked(self, variant: Variant) -> Variant:
+        if variant.changed & (_CONSTRAINING | _FIXED_COSTS):
+            variant.feasible = plannable(variant.network, self.batch.rules)
+        if not variant.feasible.all():
+            restored = np.repeat(~variant.feasible, np.diff(self.network.starts))
+            variant.network.lines[restored] = self.network.lines[restored]
+            capacity = np.where(variant.feasible, variant.network.capacity, self.network.capacity)
+            variant.network = variant.network._replace(capacity=capacity)
+        return variant

@@ -1,0 +1,113 @@
+"""Find everything that is wrong with the input, in one pass."""
+
+import hashlib
+from dataclasses import dataclass
+
+import polars as pl
+
+from consignflow.schemas.columns import DTYPES
+from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable, count
+from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
+from consignflow.schemas.parameters import PARAMETERS
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.inherit import HOMES, inherit
+from consignflow.tasks.validate.cells import check_cells
+from consignflow.tasks.validate.lines import check_lines
+from consignflow.tasks.validate.references import check_references
+from consignflow.tasks.validate.rows import check_rows
+from consignflow.tasks.validate.skipping import bad_rows, leave_out
+
+
+@dataclass(frozen=True)
+class Validated:
+    tables: dict[str, InputTable]
+    lines: pl.DataFrame
+    """The lines to plan, as `inherit` gives them."""
+    current_policies: pl.DataFrame | None
+    """The sound rows, each with `line`, its index in `lines`."""
+    findings: list[Finding]
+    digests: dict[str, str]
+
+
+def validate(inputs: Inputs, settings: Settings) -> Validated:
+    """Raises InputError unless there is something to plan, and `on_invalid` allows it."""
+    findings, tables = list(inputs.findings), {}
+    for name, as_read in inputs.tables.items():
+        table, found = check_cells(as_read, inputs.findings)
+        findings += found
+        declared = INPUT_TABLES[name]
+        if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
+            table = _completed(table)
+            findings += check_rows(table)
+            if not table.frame.is_empty():
+                tables[name] = table
+    if "lines" in tables:
+        findings += check_references(tables)
+    # Without these tables every line would seem to lack its parameters.
+    unread = {f.table for f in findings if f.stops_run} - set(tables)
+    if unread & set(HOMES):
+        raise InputError(findings)
+
+    lines = inherit(tables)
+    idle = pl.col("demand").eq_missing(0.0)
+    message = "the line has no demand and is not planned; remove it to silence this"
+    findings += tables["lines"].flag(
+        idle, "zero_demand", message, column="demand", severity="warning", rows=lines
+    )
+    lines = lines.filter(~idle)
+    findings += check_lines(lines, tables, settings.limits)
+    if lines.is_empty():
+        message = "no line has any demand, so there is nothing to plan; check the export"
+        findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
+
+    if count(findings, "error"):
+        if settings.validation.on_invalid == "fail" or any(f.stops_run for f in findings):
+            raise InputError(findings)
+        lines, found = leave_out(lines, tables, findings, settings.validation.max_bad_share)
+        findings += found
+        if any(finding.stops_run for finding in found):
+            raise InputError(findings)
+    current, found = _current_policies(tables, lines, findings)
+    digests = {name: _digest(table) for name, table in tables.items()}
+    return Validated(tables, lines, current, findings + found, digests)
+
+
+def _completed(table: InputTable) -> InputTable:
+    """With every column but the parameters, so that no later step need ask."""
+    frame = table.frame.with_columns(
+        pl.lit(None, DTYPES["number" if column.is_numeric else column.kind]).alias(column.name)
+        for column in INPUT_TABLES[table.name].columns
+        if column.name not in table.frame.columns and column.name not in PARAMETERS
+    )
+    if table.name == "spreads":
+        frame = frame.with_columns(pl.col("relative").fill_null(False))
+    return InputTable(table.name, table.origin, frame)
+
+
+def _current_policies(
+    tables: dict[str, InputTable], lines: pl.DataFrame, findings: list[Finding]
+) -> tuple[pl.DataFrame | None, list[Finding]]:
+    if "current_policies" not in tables:
+        return None, []
+    table = tables["current_policies"]
+    is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
+    planned = lines.select(LINE_KEY).with_row_index("line")
+    rows = table.frame.with_row_index("position").filter(~is_bad)
+    rows = rows.join(planned, on=LINE_KEY, how="left", maintain_order="left")
+    message = "its line is not planned, so the policy is not evaluated"
+    found = table.flag(pl.col("line").is_null(), "left_out", message, severity="warning", rows=rows)
+    return rows.drop_nulls("line").sort("line", "case"), found
+
+
+def _digest(table: InputTable) -> str:
+    digest = hashlib.sha256()
+    for name in INPUT_TABLES[table.name].by_name:
+        cells = table.frame.get_column(name, default=None)
+        if cells is not None and cells.count():
+            digest.update(f"\x1e{name}\x1e".encode())
+            if cells.dtype == pl.Float64:
+                digest.update(cells.to_numpy().data)
+            else:
+                text = cells.cast(pl.String).fill_null("").str.join("\x1f").item()
+                digest.update(text.encode())
+    return digest.hexdigest()
