@@ -12,9 +12,11 @@ from make_network import network
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.planning import prepare
+from consignflow.model.paper.pricing import totals
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.solve import solve
-from consignflow.model.profit import CRISP, TOTALS, totals
-from consignflow.model.records import CASES, Floats, Network, Rules
+from consignflow.model.profit import CRISP, TOTALS
+from consignflow.model.records import CASES, Floats, Network
 from consignflow.schemas.settings import Execution, Settings
 from consignflow.tasks.ingest.reading import ingest_frames
 from consignflow.tasks.optimize.batches import Batch, split

@@ -42,20 +42,6 @@ LINE_FIELDS = (
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
 
-POLICY = np.dtype(
-    [
-        ("shipment_size", np.float64),
-        ("lead_time_days", np.float64),
-        ("crash_cost", np.float64),
-        ("shipments", np.int32),
-        ("payments", np.int32),
-        ("delayed_shipments", np.int32),
-        ("case", np.int8),
-        ("limited_by", np.int8),
-    ],
-    align=True,
-)
-
 OUTCOME = np.dtype(
     [
         ("feasible", np.bool_),
@@ -75,15 +61,6 @@ LIMIT_NAMES = (
     "max_cycle_days",
 )
 NO_LIMIT, STOCK_LIMIT, STORAGE_LIMIT, PAYMENTS_LIMIT, SHIPMENTS_LIMIT, CYCLE_LIMIT = range(6)
-
-
-class Rules(NamedTuple):
-    """The settings that the mathematics depends on."""
-
-    max_cycle_days: float
-    max_shipments: int
-    max_payments: int
-    choose_delay: bool
 
 
 class LeadTimes(NamedTuple):

@@ -8,19 +8,10 @@ from consignflow.model.compiled import inlined, kernel
 from consignflow.model.paper import shortcut
 from consignflow.model.paper.curve import Choice, cost_curve, daily_transit_cost, line_bounds
 from consignflow.model.paper.limits import holding_limit
+from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.search import best_choice
 from consignflow.model.paper.shortcut import LANES, PROVEN_FREE, UNPROVEN
-from consignflow.model.records import (
-    NO_LIMIT,
-    OUTCOME,
-    POLICY,
-    Floats,
-    Network,
-    Plan,
-    Record,
-    Records,
-    Rules,
-)
+from consignflow.model.records import NO_LIMIT, OUTCOME, Floats, Network, Plan, Record, Records
 
 _VERDICT = len(Choice._fields)
 

@@ -12,8 +12,9 @@ import math
 from typing import NamedTuple
 
 from consignflow.model.compiled import inlined
+from consignflow.model.paper.records import Rules
 from consignflow.model.profit import delay_factor
-from consignflow.model.records import DAYS_PER_YEAR, Record, Rules
+from consignflow.model.records import DAYS_PER_YEAR, Record
 
 
 class Curve(NamedTuple):

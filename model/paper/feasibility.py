@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from consignflow.model.paper.records import Rules
 from consignflow.model.records import (
     CYCLE_LIMIT,
     DAYS_PER_YEAR,
@@ -14,7 +15,6 @@ from consignflow.model.records import (
     Integers,
     Network,
     Records,
-    Rules,
 )
 
 Flags = NDArray[np.bool_]

@@ -4,8 +4,8 @@ import math
 
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.paper.curve import Bounds, Choice, Curve
+from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.paper.search import best_choice
-from consignflow.model.profit import peak_shipments
 from consignflow.model.records import (
     CYCLE_LIMIT,
     NO_LIMIT,

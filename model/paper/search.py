@@ -10,7 +10,7 @@ import numpy as np
 
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.paper.curve import Bounds, Choice, Curve
-from consignflow.model.profit import peak_shipments
+from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.records import ROUNDING
 
 _TINY = 1e-300

@@ -5,18 +5,10 @@ import numpy as np
 from consignflow.model.compiled import kernel
 from consignflow.model.paper.curve import Bounds, cost_curve
 from consignflow.model.paper.feasibility import max_batch, space_used
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.search import best_size_for
 from consignflow.model.paper.storage import fit_storage
-from consignflow.model.records import (
-    OUTCOME,
-    ROUNDING,
-    Floats,
-    LeadTimes,
-    Network,
-    Plan,
-    Records,
-    Rules,
-)
+from consignflow.model.records import OUTCOME, ROUNDING, Floats, LeadTimes, Network, Plan, Records
 
 
 def fill_sizes(network: Network, case: int, policies: Records, rules: Rules) -> None:

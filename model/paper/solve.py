@@ -4,8 +4,9 @@ import numpy as np
 
 from consignflow.model.paper.consignee import plan_lines
 from consignflow.model.paper.feasibility import space_used
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.storage import bounds_table, fit_storage
-from consignflow.model.records import ROUNDING, Network, Plan, Rules
+from consignflow.model.records import ROUNDING, Network, Plan
 
 
 def solve(network: Network, case: int, rules: Rules) -> Plan:

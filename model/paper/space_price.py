@@ -9,8 +9,8 @@ from typing import NamedTuple
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.paper.consignee import keep, kept
 from consignflow.model.paper.curve import Bounds, Choice, cost_curve
+from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.paper.search import best_choice
-from consignflow.model.profit import peak_shipments
 from consignflow.model.records import ROUNDING, Floats, Record, Records
 
 TRIAL, OVERFULL, FITTING, BEST = range(4)

@@ -12,6 +12,7 @@ from consignflow.model.paper.curve import (
     daily_transit_cost,
     line_bounds,
 )
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.space_price import (
     BEST,
     FITTING,
@@ -25,15 +26,7 @@ from consignflow.model.paper.space_price import (
     repair,
     space,
 )
-from consignflow.model.records import (
-    STORAGE_LIMIT,
-    Floats,
-    Integers,
-    Network,
-    Plan,
-    Records,
-    Rules,
-)
+from consignflow.model.records import STORAGE_LIMIT, Floats, Integers, Network, Plan, Records
 
 SMALL_CONSIGNEE = 20
 """Up to this many lines the search aims at a proof; beyond it, at this share of the cost."""

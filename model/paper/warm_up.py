@@ -3,10 +3,12 @@
 import numpy as np
 
 from consignflow.model.lead_time import breakpoints
+from consignflow.model.paper.pricing import price
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.solve import solve
-from consignflow.model.profit import CRISP, price
-from consignflow.model.records import LINE, Network, Rules
+from consignflow.model.profit import CRISP
+from consignflow.model.records import LINE, Network
 
 
 def warm_up() -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from consignflow.model.paper.records import Rules
 from consignflow.model.profit import Spreads
 from consignflow.model.records import (
     LINE,
@@ -14,7 +15,6 @@ from consignflow.model.records import (
     LeadTimes,
     Network,
     Records,
-    Rules,
 )
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem

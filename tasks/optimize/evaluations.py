@@ -5,9 +5,11 @@ import polars as pl
 
 from consignflow.model.lead_time import crash_cost_at
 from consignflow.model.paper.feasibility import TOLERANCE, keeps_limits, reached_limit
+from consignflow.model.paper.pricing import price
+from consignflow.model.paper.records import POLICY
 from consignflow.model.paper.sizing import fill_sizes
-from consignflow.model.profit import CRISP, FIGURES, Spreads, price
-from consignflow.model.records import POLICY, Network, Records
+from consignflow.model.profit import CRISP, FIGURES, Spreads
+from consignflow.model.records import Network, Records
 from consignflow.schemas.outputs import DECISIONS
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns

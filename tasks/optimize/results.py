@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from consignflow.model.profit import FIGURES, price
-from consignflow.model.records import CASES, LIMIT_NAMES, POLICY, Floats
+from consignflow.model.paper.pricing import price
+from consignflow.model.paper.records import POLICY
+from consignflow.model.profit import FIGURES
+from consignflow.model.records import CASES, LIMIT_NAMES, Floats
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from consignflow.model.paper.pricing import totals
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.solve import solve
-from consignflow.model.profit import FIGURES, Spreads, totals
-from consignflow.model.records import CASES, Floats, Integers, Network, Plan, Rules
+from consignflow.model.profit import FIGURES, Spreads
+from consignflow.model.records import CASES, Floats, Integers, Network, Plan
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch
 

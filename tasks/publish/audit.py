@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.paper.feasibility import TOLERANCE
-from consignflow.model.records import CASES, Rules
+from consignflow.model.paper.records import Rules
+from consignflow.model.records import CASES
 from consignflow.schemas.columns import Table
 from consignflow.schemas.errors import RunError
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, REVENUES, TRANSFERS

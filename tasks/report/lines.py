@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.paper.feasibility import keeps_limits
+from consignflow.model.paper.pricing import price
+from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.stock import stock_curves
-from consignflow.model.profit import CRISP, price
-from consignflow.model.records import CASES, POLICY, Floats, LeadTimes, Network, Records, Rules
+from consignflow.model.profit import CRISP
+from consignflow.model.records import CASES, Floats, LeadTimes, Network, Records
 from consignflow.schemas.outputs import CONTRACTS, DECISIONS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.optimize import line_records, rules_of

@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.paper.feasibility import keeps_limits
-from consignflow.model.profit import CRISP, PROFITS, TOTALS, price, totals
-from consignflow.model.records import CASES, LIMIT_NAMES, POLICY, Floats, Records
+from consignflow.model.paper.pricing import price, totals
+from consignflow.model.paper.records import POLICY
+from consignflow.model.profit import CRISP, PROFITS, TOTALS
+from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Records
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Batch, Solved, columns, recommend, summed
 from consignflow.tasks.sensitivity.scenarios import Scenario
