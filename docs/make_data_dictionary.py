@@ -41,6 +41,12 @@ def _columns(columns: Iterable[Column]) -> str:
     return _grid(("column", "type", "unit", "meaning"), *rows)
 
 
+def _rules(table: Table) -> Iterator[str]:
+    rows = [(f"`{r.code}`", f"`{r.columns[0]}`", r.severity, r.message) for r in table.rules]
+    if rows:
+        yield _grid(("rule", "column", "severity", "when broken"), *rows)
+
+
 def _inputs() -> Iterator[str]:
     yield "## Input tables"
     yield "A type with ? may be empty, and an input may then leave its column out."
@@ -49,6 +55,7 @@ def _inputs() -> Iterator[str]:
         yield _columns(column for column in table.columns if column.name not in PARAMETERS)
         if "demand" in table.by_name:
             yield "Also any of the [parameters](#model-parameters)."
+        yield from _rules(table)
 
 
 def _parameters() -> Iterator[str]:
@@ -83,6 +90,9 @@ def _outputs() -> Iterator[str]:
             yield _columns(new)
         if known := [c for c in table.columns if c not in new]:
             yield "As above: " + ", ".join(f"`{c.name}`{'?' * c.nullable}" for c in known) + "."
+        if later := [f"`{c.name}`" for c in table.columns if c.added_later]:
+            yield f"Runs of earlier releases may lack {', '.join(later)}."
+        yield from _rules(table)
 
 
 def _settings() -> Iterator[str]:

@@ -6,7 +6,9 @@ from typing import Literal
 
 import polars as pl
 
-Kind = Literal["text", "number", "integer", "boolean", "time"]
+from consignflow.schemas.rules import Rule
+
+Kind = Literal["text", "number", "integer", "boolean", "date", "time"]
 
 # Inputs within these sizes keep every product in the model finite.
 LARGEST_NUMBER = 1e15
@@ -17,12 +19,15 @@ DTYPES: dict[Kind, pl.DataType] = {
     "number": pl.Float64(),
     "integer": pl.Int64(),
     "boolean": pl.Boolean(),
+    "date": pl.Date(),
     "time": pl.Datetime("us", "UTC"),
 }
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of an input or result table."""
+
     name: str
     kind: Kind
     description: str
@@ -31,23 +36,36 @@ class Column:
     """Cells may be empty. In an input table the whole column may then be left out."""
     minimum: float = 0.0
     maximum: float = LARGEST_NUMBER
+    """With `minimum`, the range of a number in an input table. A result need only be finite."""
+    added_later: bool = False
+    """A result column that runs of earlier releases lack, so its schema does not require it."""
 
     @property
     def is_numeric(self) -> bool:
         return self.kind in ("number", "integer")
 
     @property
+    def input_dtype(self) -> pl.DataType:
+        """Its type in an input table. Integers are floats there, so that 1.7 can be refused."""
+        return DTYPES["number" if self.is_numeric else self.kind]
+
+    @property
     def label(self) -> str:
+        """The description, with the unit."""
         return f"{self.description} ({self.unit})" if self.unit else self.description
 
 
 @dataclass(frozen=True)
 class Table:
+    """An input or result table: its columns, the key that no two rows share, and its rules."""
+
     name: str
     description: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     optional: bool = False
+    """An input table that a run can do without."""
+    rules: tuple[Rule, ...] = ()
 
     @cached_property
     def by_name(self) -> dict[str, Column]:

@@ -27,6 +27,7 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known name, or else lists them all."""
     known = list(known)
     match = nearest(name, known)
     return f"Did you mean {match}?" if match else f"Use one of: {', '.join(known)}."

@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import polars as pl
 
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.rules import Severity, number_text
 
 EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
 ROWS_PER_CHUNK = 200_000
 
-Severity = Literal["error", "warning"]
-
 
 @dataclass(frozen=True)
 class InputTable:
-    """A table as read, in the order of its key: nothing after can depend on the source's order.
+    """An input table as read, sorted by its key so that the source's order changes nothing.
 
     `frame` has those declared columns that the source has, under our names: text as String,
     booleans as Boolean, and numbers and integers alike as Float64, so that 1.7 can be refused.
@@ -93,6 +91,7 @@ class Finding:
 
     @property
     def stops_run(self) -> bool:
+        """Whether the run fails even with `--on-invalid skip`."""
         return self.severity == "error" and (self.cells is None or self.unskippable)
 
     @property
@@ -136,6 +135,7 @@ class Finding:
         return located.hstack(cells).select(**columns)
 
     def chunks(self) -> Iterator[pl.DataFrame]:
+        """All of `rows`, a part at a time."""
         for offset in range(0, self.count, ROWS_PER_CHUNK):
             yield self.rows(offset, ROWS_PER_CHUNK)
 
@@ -173,6 +173,7 @@ def positions(findings: Iterable[Finding]) -> pl.Series:
 
 
 def count(findings: Sequence[Finding], severity: str) -> int:
+    """The number of places with a finding of this severity."""
     return sum(finding.count for finding in findings if finding.severity == severity)
 
 
@@ -190,6 +191,7 @@ def describe(findings: Sequence[Finding]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun: "1 error", "2 errors"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -215,10 +217,6 @@ def _describe_one(finding: Finding) -> Iterator[str]:
             yield f"    {example}{printable(row['message'].removeprefix(finding.message))}"
     if finding.count > EXAMPLES_SHOWN:
         yield f"    ... and {finding.count - EXAMPLES_SHOWN:,} more"
-
-
-def number_text(number: pl.Expr) -> pl.Expr:
-    return number.cast(pl.String).str.strip_suffix(".0")
 
 
 def _as_text(name: str, dtype: pl.DataType) -> pl.Expr:

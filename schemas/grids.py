@@ -46,7 +46,7 @@ class Axis(Section):
         return self.steps or len(self.points())
 
     def points(self) -> list[float]:
-        """Rounded, so that 0.3 from a range and 0.3 from a list are one scenario."""
+        """The axis's values, rounded so that 0.3 from a range and from a list are one scenario."""
         values = self.values
         if values is None:
             start, stop, steps = self.start or 0.0, self.stop or 0.0, self.steps or 1
@@ -110,6 +110,7 @@ class Grid(Section):
 
     @property
     def size(self) -> int:
+        """The number of scenarios in the grid."""
         return math.prod(len(axis) for axis in self.axes().values())
 
 

@@ -3,6 +3,13 @@
 from dataclasses import replace
 
 from consignflow.schemas.columns import SMALLEST_QUANTITY, Column, Table
+from consignflow.schemas.input_rules import (
+    CURRENT_POLICY_RULES,
+    LEAD_TIME_RULES,
+    LINE_RULES,
+    PARAMETER_RULES,
+    SPREAD_RULES,
+)
 from consignflow.schemas.parameters import PARAMETERS
 
 LARGEST_COUNT = 100_000
@@ -34,11 +41,13 @@ _PARAMETERS = tuple(parameter.column() for parameter in PARAMETERS.values())
 _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
 _DECLARED = (
-    Table("items", "One row per item.", ("item_id",), (ITEM_ID, _NAME, *_PARAMETERS)),
+    Table("items", "One row per item.", ("item_id",), (ITEM_ID, _NAME, *_PARAMETERS),
+          rules=PARAMETER_RULES),
     Table("lines", "One row per item supplied to a consignee.", LINE_KEY,
-          (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS)),
+          (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS), rules=LINE_RULES),
     Table("consignees", "One row per consignee.", ("consignee_id",),
-          (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS), optional=True),
+          (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS), optional=True,
+          rules=PARAMETER_RULES),
     Table(
         "lead_times", "One row per part of a consignee's lead time.",
         ("consignee_id", "component"),
@@ -50,6 +59,7 @@ _DECLARED = (
             Column("crash_cost_per_day", "number", "Cost of shortening it",
                    "money per day and shipment"),
         ),
+        rules=LEAD_TIME_RULES,
     ),
     Table(
         "spreads",
@@ -67,7 +77,7 @@ _DECLARED = (
             Column("relative", "boolean", "Whether the distances are fractions of t; empty is no",
                    nullable=True),
         ),
-        optional=True,
+        optional=True, rules=SPREAD_RULES,
     ),
     Table(
         "current_policies", "One row per policy in use, to be priced against the optimum.",
@@ -79,7 +89,7 @@ _DECLARED = (
             replace(DELAYED_SHIPMENTS, nullable=True,
                     description="Delayed shipments; empty for 0 in cases 1 and 2, else n − 1"),
         ),
-        optional=True,
+        optional=True, rules=CURRENT_POLICY_RULES,
     ),
 )
 # fmt: on

@@ -16,6 +16,8 @@ from consignflow.schemas.inputs import (
     STORAGE_CAPACITY,
 )
 from consignflow.schemas.parameters import PARAMETERS
+from consignflow.schemas.result_rules import SUMMARY_RULES, profit_rules
+from consignflow.schemas.rules import Rule
 
 FORMAT_VERSION = 1
 
@@ -30,9 +32,16 @@ def _nullable(*columns: Column) -> tuple[Column, ...]:
     return tuple(replace(column, nullable=True) for column in columns)
 
 
-def _table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> Table:
+def _table(
+    name: str,
+    description: str,
+    key: tuple[str, ...],
+    *columns: Column,
+    rules: tuple[Rule, ...] = (),
+) -> Table:
+    """A result table, with run_id as its first column."""
     run_id = Column("run_id", "text", "The run; ids sort by start time")
-    return Table(name, description, key, (run_id, *columns))
+    return Table(name, description, key, (run_id, *columns), rules=rules)
 
 
 # fmt: off
@@ -68,6 +77,7 @@ TRANSFERS = (
     _money("late_interest", "Interest on late payment, paid by the consignee to the consignor"),
 )
 TERMS = (*REVENUES, *TRANSFERS, *CONSIGNOR_COSTS, *CONSIGNEE_COSTS)
+_PROFIT_RULES = profit_rules(REVENUES, TRANSFERS, CONSIGNOR_COSTS, CONSIGNEE_COSTS)
 
 _CONSIGNEE = (CONSIGNEE_ID, Column("consignee_name", "text", "Its name", nullable=True))
 _LINE = (*_CONSIGNEE, ITEM_ID, Column("item_name", "text", "Its name", nullable=True))
@@ -99,7 +109,7 @@ _COMPARED = (CASE, *DECISIONS, _PROFITS[0])
 
 _DECLARED = (
     _table("policies", "The best policy of every line, in each case.",
-           (*LINE_KEY, "case"), *_POLICY),
+           (*LINE_KEY, "case"), *_POLICY, rules=_PROFIT_RULES),
     _table(
         "consignee_summary", "The sum of a consignee's policies, in each case.",
         ("consignee_id", "case"),
@@ -108,6 +118,7 @@ _DECLARED = (
         _STATUS, _LIMITED_BY, LEAD_TIME_DAYS,
         Column("crash_cost", "number", "Cost of that lead time, B(l)", "money per shipment"),
         _RECOMMENDED, *_PROFITS, _BOUND, STORAGE_CAPACITY, _SPACE_USED, _SPACE_PRICE, *TERMS,
+        rules=(*_PROFIT_RULES, *SUMMARY_RULES),
     ),
     _table(
         "parameters", "The inherited and defuzzified values that each line was planned with.",
@@ -120,6 +131,7 @@ _DECLARED = (
         Column("feasible", "boolean",
                "It keeps to the contract, the lead time's range, the pack size and all limits"),
         _money("gain", "The line's profit in policies, for this case, less this profit"),
+        rules=_PROFIT_RULES,
     ),
     _table(
         "scenarios", "What each scenario changes; null where it changes nothing.",
@@ -176,9 +188,9 @@ _DECLARED = (
         Column("previous_run_id", "text", "The run compared with"), *_LINE,
         Column("change", "text", "changed, added or removed"),
         *(replace(column, name=f"{column.name}_{when}", nullable=True,
-                  description=f"As {column.name}, {said}")
+                  description=f"As {column.name}, {which_run}")
           for column in _COMPARED
-          for when, said in (("before", "in the previous run"), ("after", "in this run"))),
+          for when, which_run in (("before", "in the previous run"), ("after", "in this run"))),
         _money("profit_change", "After less before; a missing side counts as zero"),
     ),
     _table(

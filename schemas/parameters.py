@@ -7,6 +7,8 @@ from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Colum
 
 @dataclass(frozen=True)
 class Parameter:
+    """One input of the model, such as demand or a cost."""
+
     name: str
     description: str
     unit: str
@@ -24,6 +26,7 @@ class Parameter:
         return self.default is None and not self.if_absent
 
     def column(self, *, nullable: bool = True) -> Column:
+        """The parameter as a column of a table."""
         return Column(
             self.name, "number", self.description, self.unit, nullable, self.minimum, self.maximum
         )

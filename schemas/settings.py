@@ -115,7 +115,10 @@ SECTIONS: dict[str, type[Section]] = {
 def parse_settings(
     given: Mapping[str, Any], origin: str, overrides: Mapping[str, Any] | None = None
 ) -> Settings:
-    """`overrides` has keys such as "output.keep_runs", and wins."""
+    """Check the settings from `origin`, or raise SettingsError with every problem.
+
+    `overrides` has keys such as "output.keep_runs", and wins over `given`.
+    """
     merged = dict(given)
     for path, value in (overrides or {}).items():
         section, key = path.split(".")
@@ -132,6 +135,7 @@ def parse_settings(
 
 
 def _explain(location: tuple[int | str, ...], kind: str, message: str) -> str:
+    """One of pydantic's errors in plain words."""
     parts = (f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location if p != "values")
     where = "".join(parts).lstrip(".")
     if kind == "extra_forbidden":
@@ -145,6 +149,7 @@ def _explain(location: tuple[int | str, ...], kind: str, message: str) -> str:
 
 
 def _suggest(location: tuple[int | str, ...]) -> str:
+    """A sentence that names the key which an unknown one was probably meant to be."""
     key, section = str(location[-1]), SECTIONS.get(str(location[0]))
     if section is Grid and len(location) > 3:
         return did_you_mean(key, (name for name in Axis.model_fields if name != "values"))

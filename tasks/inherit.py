@@ -17,16 +17,20 @@ SPREAD_DERIVED = "financial_spread_is_derived"
 
 
 def spread_of(name: str) -> str:
-    """The column with the position in spreads of the row that applies to a parameter."""
+    """The name of the column that says which row of spreads applies to a parameter."""
     return f"{name}.spread"
 
 
 def phis_of(name: str) -> list[str]:
+    """The names of the four columns with a parameter's spread, phi1 to phi4."""
     return [f"{name}.{phi}" for phi in PHIS]
 
 
 def inherit(tables: dict[str, InputTable]) -> pl.DataFrame:
-    """The rows of lines, in order, with every parameter, their HOMES, and `spread_of` columns."""
+    """Give each line every parameter, from the first of lines, items and consignees that has it.
+
+    The lines keep their order, and gain the HOMES and `spread_of` columns.
+    """
     lines = tables["lines"].frame.select(LINE_KEY).with_row_index(HOMES["lines"])
     for home, key in (("items", "item_id"), ("consignees", "consignee_id")):
         found = _lookup(lines, _numbered(tables[home]), (key,)) if home in tables else None
@@ -98,7 +102,7 @@ def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFram
 
 
 def defuzzified(name: str, lines: pl.DataFrame) -> pl.Expr:
-    """A parameter's signed distance, on a frame from `with_spreads`."""
+    """The one number that stands for a fuzzy parameter, on a frame from `with_spreads`."""
     if phis_of(name)[0] not in lines.columns:
         return pl.col(name)
     mean: pl.Expr = signed_distance(pl.col(name), *map(pl.col, phis_of(name)))
@@ -110,5 +114,6 @@ def _numbered(table: InputTable) -> pl.DataFrame:
 
 
 def _lookup(lines: pl.DataFrame, rows: pl.DataFrame, key: tuple[str, ...]) -> pl.Series:
+    """For each line, the `position` of the first of `rows` with the same key, or null."""
     distinct = rows.select(*key, "position").unique(key, keep="first")
     return lines.select(key).join(distinct, on=key, how="left", maintain_order="left")["position"]

@@ -7,14 +7,17 @@ if TYPE_CHECKING:
     from consignflow.api import Result, optimize
     from consignflow.schemas.errors import SettingsError
     from consignflow.schemas.findings import InputError
+    from consignflow.schemas.validators import input_schema, result_schema
 
-__all__ = ["InputError", "Result", "SettingsError", "optimize"]
+__all__ = ["InputError", "Result", "SettingsError", "input_schema", "optimize", "result_schema"]
 
 _HOMES = {
     "InputError": "schemas.findings",
     "Result": "api",
     "SettingsError": "schemas.errors",
+    "input_schema": "schemas.validators",
     "optimize": "api",
+    "result_schema": "schemas.validators",
 }
 
 

@@ -1,47 +1,53 @@
-"""The checks that results pass before anyone sees them."""
+"""Check the result tables before anyone sees them."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 import polars as pl
+from pandera.errors import SchemaError
 
-from consignflow.model.paper.feasibility import TOLERANCE
 from consignflow.model.paper.records import Rules
 from consignflow.model.records import CASES
 from consignflow.schemas.columns import Table
 from consignflow.schemas.errors import RunError
-from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, REVENUES, TRANSFERS
-
-Verdicts = Iterator[tuple[bool, str]]
+from consignflow.schemas.result_rules import SUM_TOLERANCE
+from consignflow.schemas.rules import Rule
+from consignflow.schemas.validators import failures, result_schema
+from consignflow.tasks.publish.paper_limits import paper_limits
 
 
 class Audit:
-    """Sees every chunk of every table, and raises RunError at the first that is wrong."""
+    """Checks every chunk of every result table, and raises RunError at the first that is wrong."""
 
     def __init__(self) -> None:
+        self.policy_limits: Sequence[Rule] = ()
+        """The model's own rules for the rows of policies."""
         self.rules: Rules | None = None
+        """If set, policies also keep the `paper_limits` of these."""
         self._rows: Counter[str] = Counter()
         self._profits = {"policies": 0.0, "consignee_summary": 0.0}
-        self._scale = 0.0
+        self._profit_scale = 0.0
 
     def check(self, table: Table, frame: pl.DataFrame) -> None:
-        """`frame` has the table's columns, and in policies also max_stock and pack_size."""
+        """Check one chunk. Beside the table's columns, it has any that the model's limits read."""
+        if not _plainly_fits_schema(table, frame):
+            for failure in failures(result_schema(table.name), frame):
+                _refuse(table.name, _describe(failure))
+        if table.name == "policies":
+            limits = [*self.policy_limits, *(paper_limits(self.rules) if self.rules else ())]
+            for rule in _broken_rules(limits, frame):
+                _refuse(table.name, rule.message)
         self._rows[table.name] += frame.height
-        _require(table.name, _shape(table, frame))
-        if "retail_revenue" in table.by_name:
-            _require(table.name, _terms(frame))
         if table.name in self._profits:
             profits = frame["profit"].to_numpy()
             self._profits[table.name] += profits.sum()
-            self._scale += np.abs(profits).sum()
-        if table.name == "policies" and self.rules:
-            _require(table.name, _constraints(frame, self.rules))
-        if table.name == "consignee_summary":
-            _require(table.name, _summary(frame))
+            self._profit_scale += np.abs(profits).sum()
 
     def check_totals(self, lines: int, consignees: int, scenarios: int) -> None:
+        """Check what no single chunk shows: the numbers of rows, and that the profits agree."""
         expected = {
             "policies": lines * len(CASES),
             "parameters": lines,
@@ -50,84 +56,62 @@ class Audit:
             "sensitivity": scenarios * consignees * len(CASES),
         }
         for name, rows in expected.items():
-            _require(name, iter([(self._rows[name] == rows, f"it has {rows:,} rows")]))
+            if self._rows[name] != rows:
+                _refuse(name, f"it has {self._rows[name]:,} rows, not {rows:,}")
         difference = abs(self._profits["policies"] - self._profits["consignee_summary"])
-        agrees = difference <= TOLERANCE * self._scale
-        _require("consignee_summary", iter([(agrees, "its profit is that of the policies")]))
+        if not difference <= SUM_TOLERANCE * self._profit_scale:
+            _refuse("consignee_summary", "its profit is not that of the policies")
 
 
-def _require(table: str, verdicts: Verdicts) -> None:
-    for holds, claim in verdicts:
-        if not holds:
-            raise RunError(
-                f"The {table} table failed the check that {claim}, so nothing was published. "
-                "This is a fault in consignflow; please report it with your input."
-            )
+def _refuse(table: str, fault: str) -> NoReturn:
+    raise RunError(
+        f"The {table} table failed a check ({fault}), so nothing was published. "
+        "This is a fault in consignflow; please report it with your input."
+    )
 
 
-def _shape(table: Table, frame: pl.DataFrame) -> Verdicts:
+def _describe(failure: SchemaError) -> str:
+    """The column and the check that failed, without the rows, which hold users' text."""
+    check = failure.check
+    if isinstance(failure.failure_cases, str):
+        return str(failure)
+    return (
+        f"{failure.schema.name}: {check if isinstance(check, str) else check.error or check.name}"
+    )
+
+
+def _plainly_fits_schema(table: Table, frame: pl.DataFrame) -> bool:
+    """Whether one quick pass over the table's declarations shows that its schema would pass.
+
+    Pandera judges only the chunks that this does not clear. It runs several queries for each
+    check, so a chunk of 200,000 policies costs it 180 ms and one of 36 costs 90 ms. This takes
+    30 ms and 4 ms.
+    """
     for column in table.columns:
-        cells = frame[column.name]
-        yield cells.dtype == table.dtypes[column.name], f"{column.name} is {column.kind}"
-        yield column.nullable or not cells.has_nulls(), f"{column.name} is never empty"
-        if column.kind == "number":
-            yield math.isfinite(cells.sum()), f"{column.name} is finite"
-    if table.key:
-        # Rows in key order are unique, which is far quicker to see.
-        ascending: pl.Expr = pl.lit(False)
-        for name in reversed(table.key):
-            now, before = pl.col(name).slice(1), pl.col(name).head(max(frame.height - 1, 0))
-            ascending = (now > before) | ((now == before) & ascending)
-        in_order = frame.select(ascending.all()).item()
-        yield in_order or frame.select(table.key).n_unique() == frame.height, "its keys are unique"
+        cells = frame.get_column(column.name, default=None)
+        if cells is None or cells.dtype != table.dtypes[column.name]:
+            return False
+        if cells.has_nulls() and not column.nullable:
+            return False
+        if column.kind == "number" and not math.isfinite(cells.sum()):
+            return False
+    return _has_unique_key(table.key, frame) and not _broken_rules(table.rules, frame)
 
 
-def _terms(frame: pl.DataFrame) -> Verdicts:
-    revenue, transfers, consignor, consignee = (
-        sum(frame[column.name].to_numpy() for column in group)
-        for group in (REVENUES, TRANSFERS, CONSIGNOR_COSTS, CONSIGNEE_COSTS)
-    )
-    slack = TOLERANCE * (revenue + transfers + consignor + consignee)
-    sums = {
-        "profit": revenue - consignor - consignee,
-        "consignor_profit": transfers - consignor,
-        "consignee_profit": revenue - transfers - consignee,
-    }
-    for name, total in sums.items():
-        yield bool((np.abs(frame[name].to_numpy() - total) <= slack).all()), f"terms sum to {name}"
+def _has_unique_key(key: tuple[str, ...], frame: pl.DataFrame) -> bool:
+    if not key:
+        return True
+    # Rows in key order are unique, which is far quicker to see.
+    ascending: pl.Expr = pl.lit(False)
+    for name in reversed(key):
+        now, before = pl.col(name).slice(1), pl.col(name).head(max(frame.height - 1, 0))
+        ascending = (now > before) | ((now == before) & ascending)
+    return frame.select(ascending.all()).item() or frame.select(key).n_unique() == frame.height
 
 
-def _all_hold(frame: pl.DataFrame, conditions: dict[str, pl.Expr]) -> Verdicts:
-    verdicts = frame.select(condition.all().alias(claim) for claim, condition in conditions.items())
-    return zip(verdicts.row(0), conditions, strict=True)
-
-
-def _constraints(frame: pl.DataFrame, rules: Rules) -> Verdicts:
-    shipments, delayed = pl.col("shipments"), pl.col("delayed_shipments")
-    packs = pl.col("shipment_size") / pl.col("pack_size")
-    most_delayed = (shipments - 1) * (pl.col("case") > 2)
-    return _all_hold(
-        frame,
-        {
-            "shipments are within limits": shipments.is_between(1, rules.max_shipments),
-            "payments are within limits": pl.col("payments").is_between(1, rules.max_payments),
-            "delays fit the case": delayed.is_between(
-                0 if rules.choose_delay else most_delayed, most_delayed
-            ),
-            "shipments are not empty": pl.col("shipment_size") > 0,
-            "cycles are within limits": pl.col("cycle_days") <= rules.max_cycle_days,
-            "stock is within max_stock": pl.col("peak_stock") <= pl.col("max_stock"),
-            "shipments are whole packs": (packs - packs.round()).abs() <= TOLERANCE * packs,
-        },
-    )
-
-
-def _summary(frame: pl.DataFrame) -> Verdicts:
-    return _all_hold(
-        frame,
-        {
-            "space is within capacity": pl.col("space_used") <= pl.col("storage_capacity"),
-            "profit is within its bound": pl.col("profit") <= pl.col("profit_bound"),
-            "one case is recommended": pl.col("recommended").sum().over("consignee_id") == 1,
-        },
-    )
+def _broken_rules(rules: Sequence[Rule], frame: pl.DataFrame) -> list[Rule]:
+    if not rules:
+        return []
+    # A lazy query works out only once the sums that several rules share.
+    query = frame.lazy().select(rule.broken.any().alias(str(at)) for at, rule in enumerate(rules))
+    return [rule for rule, broken in zip(rules, query.collect().row(0), strict=True) if broken]

@@ -21,13 +21,14 @@ _ARROW_TYPES = {
     "number": pa.float64(),
     "integer": pa.int64(),
     "boolean": pa.bool_(),
+    "date": pa.date32(),
     "time": pa.timestamp("us", "UTC"),
 }
 _PENDING_CHUNKS = 4
 
 
 class Tables:
-    """Kept in memory."""
+    """Collects the result tables of one run in memory."""
 
     def __init__(self, run_id: str) -> None:
         self.run_id = run_id
@@ -35,7 +36,13 @@ class Tables:
         self._chunks: dict[str, list[pl.DataFrame]] = {}
 
     def write(self, name: str, frame: pl.DataFrame) -> None:
+        """Audit a chunk of a table and keep it. An absent `added_later` column is left empty."""
         table = OUTPUT_TABLES[name]
+        absent = [c for c in table.columns if c.added_later and c.name not in frame.columns]
+        if absent:
+            frame = frame.with_columns(
+                pl.lit(None, table.dtypes[c.name]).alias(c.name) for c in absent
+            )
         frame = frame.with_columns(
             pl.col(column.name for column in table.columns if column.kind == "integer").cast(
                 pl.Int64
@@ -46,11 +53,13 @@ class Tables:
         self._keep(table, frame.select(list(table.by_name)))
 
     def write_findings(self, findings: list[Finding]) -> None:
+        """Write findings to data_issues, errors first."""
         for finding in sorted(findings, key=lambda finding: finding.severity):
             for chunk in finding.chunks():
                 self.write("data_issues", chunk)
 
     def frame(self, name: str) -> pl.DataFrame:
+        """All that was written to a table, as one frame."""
         empty = pl.DataFrame(schema=OUTPUT_TABLES[name].dtypes)
         return pl.concat(self._chunks.get(name, [empty]))
 
@@ -59,7 +68,7 @@ class Tables:
 
 
 class ParquetTables(Tables):
-    """Streamed to one file a table by a thread of their own, so that memory stays flat."""
+    """Writes each result table to a Parquet file as it comes, so that memory stays flat."""
 
     def __init__(self, run_id: str, folder: Path) -> None:
         super().__init__(run_id)
@@ -107,6 +116,7 @@ class ParquetTables(Tables):
 
 
 def _arrow_schema(table: Table) -> pa.Schema:
+    """A table's Arrow schema, with its descriptions and units as metadata."""
     fields = [
         pa.field(c.name, _ARROW_TYPES[c.kind], c.nullable, {"description": c.label, "unit": c.unit})
         for c in table.columns

@@ -1,47 +1,93 @@
-"""Each cell against its column's declaration, with Pandera."""
+"""Check one input table against its Pandera schema, and turn the failures into findings."""
 
+from dataclasses import dataclass, field
+
+import pandera.polars as pa
 import polars as pl
-from pandera.errors import SchemaErrors
 
 from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable, positions
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.schemas.validators import input_schema
+from consignflow.schemas.rules import Rule
+from consignflow.schemas.validators import failures, input_schema
 
 
-def check_cells(table: InputTable, earlier: list[Finding]) -> tuple[InputTable, list[Finding]]:
-    """Also returns the table with NaN for every bad number, which later checks pass over.
+@dataclass
+class Checked:
+    """What the schema found in one table."""
 
-    `earlier` has what the readers found; those cells are not reported twice.
-    """
+    table: InputTable
+    """The table with NaN for every bad number, which later checks pass over."""
+    findings: list[Finding] = field(default_factory=list)
+    """The bad cells."""
+    broken_rules: dict[Rule, pl.Series] = field(default_factory=dict)
+    """For each rule that is broken, a mask of the rows that break it."""
+
+
+def check_against_schema(table: InputTable, earlier: list[Finding]) -> Checked:
+    """Find bad cells and broken rules. Cells in `earlier`, the readers' findings, are skipped."""
     earlier = [finding for finding in earlier if finding.source is table]
-    frame, findings = table.frame, []
-    for column in INPUT_TABLES[table.name].columns:
-        if column.name not in frame.columns:
-            continue
-        reported = positions(f for f in earlier if f.column in (None, column.name))
-        bad = _failures(frame.select(column.name), column)
-        if len(reported):
-            bad = bad.scatter(reported, False)
-        found = _explain(table, column, bad) if bad.any() else []
+    columns = [c for c in INPUT_TABLES[table.name].columns if c.name in table.frame.columns]
+    reported = {
+        column.name: positions(f for f in earlier if f.column in (None, column.name))
+        for column in columns
+    }
+    frame = table.frame
+    for column in columns:
+        frame = _with_nan(frame, column, reported[column.name])
+    bad_cells, broken_rules = _run_schema(table.name, frame)
+
+    findings = []
+    for column in (column for column in columns if column.name in bad_cells):
+        found = _explain(
+            table, column, bad_cells[column.name].scatter(reported[column.name], False)
+        )
+        frame = _with_nan(frame, column, positions(found))
         findings += found
-        spoiled = pl.concat([reported, positions(found)])
-        if column.is_numeric and len(spoiled):
-            frame = frame.with_columns(frame[column.name].clone().scatter(spoiled, float("nan")))
-    return InputTable(table.name, table.origin, frame), findings
+    return Checked(InputTable(table.name, table.origin, frame), findings, broken_rules)
 
 
-def _failures(cells: pl.DataFrame, column: Column) -> pl.Series:
-    bad = pl.repeat(False, cells.height, eager=True)
-    try:
-        input_schema(column).validate(cells, lazy=True)
-    except SchemaErrors as errors:
-        for error in errors.schema_errors:
-            bad |= ~error.check_output.to_series().fill_null(True)
-    return bad
+def _run_schema(
+    name: str, frame: pl.DataFrame
+) -> tuple[dict[str, pl.Series], dict[Rule, pl.Series]]:
+    """Masks of the rows that fail the table's public schema, by column and by rule."""
+    schema = input_schema(name)
+    # The readers report missing columns, and `check_rows` repeated keys.
+    schema.columns = {key: value for key, value in schema.columns.items() if key in frame.columns}
+    schema.unique = None
+    checks = {
+        rule: check
+        for rule, check in zip(INPUT_TABLES[name].rules, schema.checks, strict=True)
+        if rule.applies_to(frame.columns) and not rule.after_inheriting
+    }
+    schema.checks = list(checks.values())
+    # Only the masks are needed, of warnings too. Pandera's own list would copy each bad cell.
+    for part in (schema, *schema.columns.values()):
+        for check in part.checks:
+            check.n_failure_cases, check.raise_warning = 1, False
+
+    bad_cells: dict[str, pl.Series] = {}
+    broken_rules = {}
+    for failure in failures(schema, frame):
+        if failure.check_output is None:
+            raise failure  # A check that could not run is our fault, not the input's.
+        failed = ~failure.check_output.to_series().fill_null(True)
+        if isinstance(failure.schema, pa.Column):
+            column = str(failure.schema.name)
+            bad_cells[column] = failed | bad_cells.get(column, False)
+        else:
+            broken_rules[list(checks)[failure.check_index]] = failed
+    return bad_cells, broken_rules
+
+
+def _with_nan(frame: pl.DataFrame, column: Column, rows: pl.Series) -> pl.DataFrame:
+    if not column.is_numeric or rows.is_empty():
+        return frame
+    return frame.with_columns(frame[column.name].clone().scatter(rows, float("nan")))
 
 
 def _explain(table: InputTable, column: Column, bad: pl.Series) -> list[Finding]:
+    """Findings for a column's `bad` cells, each under the first reason that fits it."""
     cells = table.frame[column.name]
     reasons = [(cells.is_null(), "empty_cell", "the cell is empty; fill it in")]
     if column.is_numeric:

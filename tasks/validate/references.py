@@ -1,12 +1,14 @@
-"""Ids in one table against those in another."""
+"""Check that the ids in one table exist in the tables that they refer to."""
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable, Severity
+from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.rules import Severity
 
 
 def check_references(tables: dict[str, InputTable]) -> list[Finding]:
+    """Find ids that refer to nothing, and rows that no line uses."""
     lines = tables["lines"]
     supplied = lines.frame["consignee_id"].unique()
     findings = []
@@ -48,7 +50,7 @@ def check_references(tables: dict[str, InputTable]) -> list[Finding]:
 def _unknown(
     table: InputTable, known: pl.Series, code: str, message: str, severity: Severity
 ) -> list[Finding]:
-    """An id that differs from a known one only in zeros or case is an error, with that cause."""
+    """Find ids that are not in `known`. One that is off only in zeros or case is an error."""
     name = known.name
     ids = table.frame[name]
     absent = ~ids.is_in(known.implode())
@@ -69,6 +71,8 @@ def _unknown(
 
 
 def _twins(ids: pl.Series, known: pl.Series) -> pl.Series:
+    """For each id, the known id that differs from it only in zeros or case, or null."""
+
     def loose(exact: pl.Series) -> pl.Series:
         return exact.str.to_lowercase().str.strip_suffix(".0").str.strip_chars_start("0")
 
@@ -94,7 +98,7 @@ def _flag_twins(table: InputTable, where: pl.Series, twin: pl.Series) -> list[Fi
 
 
 def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl.Series:
-    """Rows that have the whole key, where no line has it."""
+    """A mask of the rows whose `key` is filled in and matches no line."""
     rows = table.frame.select(key).with_row_index("position").drop_nulls()
     mask = pl.repeat(False, table.frame.height, eager=True)
     if rows.is_empty():
@@ -103,6 +107,7 @@ def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl
 
 
 def _unused_spreads(spreads: InputTable, lines: InputTable) -> list[Finding]:
+    """Find spreads that apply to no line."""
     unused, findings = _unmatched(spreads, lines, LINE_KEY), []
     misspelt = pl.repeat(False, spreads.frame.height, eager=True)
     for name in LINE_KEY:

@@ -10,6 +10,7 @@ _OWNERS = {"items": "item_id", "consignees": "consignee_id", "lead_times": "cons
 
 
 def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
+    """The rows of a table that have an error, with their `position`."""
     errors = (f for f in findings if f.severity == "error" and f.table == table.name)
     return table.frame.with_row_index("position")[positions(errors).sort()]
 
@@ -17,7 +18,7 @@ def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
 def leave_out(
     lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], max_share: float
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """The sound lines, and findings that list the others. One stops the run if they are many."""
+    """Drop the lines that errors spoil, and list them in findings; too many stop the run."""
     table = tables["lines"]
     spoiled = {"lines": pl.col("position").is_in(bad_rows(table, findings)["position"].implode())}
     for name, owner in _OWNERS.items():
@@ -49,7 +50,7 @@ def leave_out(
 
 
 def _under_bad_spreads(lines: pl.DataFrame, bad: pl.DataFrame) -> pl.Expr:
-    """A row with an unknown parameter could have been meant for any, on all the lines it names."""
+    """Which lines a bad spread applies to. One with an unknown parameter may apply to any."""
     spoiled = [
         pl.col(spread_of(name)).is_in(bad["position"].implode())
         for name in FUZZY

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from consignflow.schemas.columns import DTYPES
 from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable, count
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, inherit
-from consignflow.tasks.validate.cells import check_cells
-from consignflow.tasks.validate.lines import check_lines
+from consignflow.tasks.validate.cells import check_against_schema
+from consignflow.tasks.validate.lines import ModelChecks, check_lines
+from consignflow.tasks.validate.paper_checks import paper_checks
 from consignflow.tasks.validate.references import check_references
 from consignflow.tasks.validate.rows import check_rows
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
@@ -20,6 +20,8 @@ from consignflow.tasks.validate.skipping import bad_rows, leave_out
 
 @dataclass(frozen=True)
 class Validated:
+    """The input once checked, with the lines that can be planned."""
+
     tables: dict[str, InputTable]
     lines: pl.DataFrame
     """The lines to plan, as `inherit` gives them."""
@@ -29,16 +31,22 @@ class Validated:
     digests: dict[str, str]
 
 
-def validate(inputs: Inputs, settings: Settings) -> Validated:
-    """Raises InputError unless there is something to plan, and `on_invalid` allows it."""
+def validate(
+    inputs: Inputs, settings: Settings, model_checks: ModelChecks = paper_checks
+) -> Validated:
+    """Check the input tables, and return the lines to plan with all that was found.
+
+    Raises InputError if nothing can be planned, or on any error that `on_invalid` does not skip.
+    """
     findings, tables = list(inputs.findings), {}
     for name, as_read in inputs.tables.items():
-        table, found = check_cells(as_read, inputs.findings)
-        findings += found
+        checked = check_against_schema(as_read, inputs.findings)
+        table = checked.table
+        findings += checked.findings
         declared = INPUT_TABLES[name]
         if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
-            table = _completed(table)
-            findings += check_rows(table)
+            table = _with_absent_columns(table)
+            findings += check_rows(table, checked.broken_rules)
             if not table.frame.is_empty():
                 tables[name] = table
     if "lines" in tables:
@@ -55,7 +63,7 @@ def validate(inputs: Inputs, settings: Settings) -> Validated:
         idle, "zero_demand", message, column="demand", severity="warning", rows=lines
     )
     lines = lines.filter(~idle)
-    findings += check_lines(lines, tables, settings.limits)
+    findings += check_lines(lines, tables, settings, model_checks)
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
@@ -72,10 +80,10 @@ def validate(inputs: Inputs, settings: Settings) -> Validated:
     return Validated(tables, lines, current, findings + found, digests)
 
 
-def _completed(table: InputTable) -> InputTable:
-    """With every column but the parameters, so that no later step need ask."""
+def _with_absent_columns(table: InputTable) -> InputTable:
+    """Add each absent column but the parameters, empty, so that no later step need ask."""
     frame = table.frame.with_columns(
-        pl.lit(None, DTYPES["number" if column.is_numeric else column.kind]).alias(column.name)
+        pl.lit(None, column.input_dtype).alias(column.name)
         for column in INPUT_TABLES[table.name].columns
         if column.name not in table.frame.columns and column.name not in PARAMETERS
     )
@@ -87,6 +95,7 @@ def _completed(table: InputTable) -> InputTable:
 def _current_policies(
     tables: dict[str, InputTable], lines: pl.DataFrame, findings: list[Finding]
 ) -> tuple[pl.DataFrame | None, list[Finding]]:
+    """The current policies to evaluate, and a warning for those whose line is not planned."""
     if "current_policies" not in tables:
         return None, []
     table = tables["current_policies"]
@@ -100,6 +109,7 @@ def _current_policies(
 
 
 def _digest(table: InputTable) -> str:
+    """SHA-256 of a table's values, whatever the format and row order of its source."""
     digest = hashlib.sha256()
     for name in INPUT_TABLES[table.name].by_name:
         cells = table.frame.get_column(name, default=None)

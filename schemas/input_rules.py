@@ -1,0 +1,105 @@
+"""The rules across columns that the input tables keep."""
+
+import polars as pl
+
+from consignflow.schemas.columns import SMALLEST_QUANTITY
+from consignflow.schemas.errors import did_you_mean
+from consignflow.schemas.parameters import FUZZY
+from consignflow.schemas.rules import Rule, name_and_value
+
+_MOST_SUGGESTIONS = 100
+
+
+def _at_most(lesser: str, greater: str, code: str) -> Rule:
+    return Rule(
+        code,
+        (lesser, greater),
+        pl.col(lesser) > pl.col(greater),
+        f"it is above {greater}; correct one of them, or swap them",
+        name_and_value(greater),
+    )
+
+
+def _usually_at_most(name: str, usual: float) -> Rule:
+    message = f"it is above {usual:g}; if it is a percentage, write 0.10 for 10%"
+    return Rule("unusual_value", (name,), pl.col(name) > usual, message, severity="warning")
+
+
+def _suggest_parameters(unknown: pl.Series) -> pl.Series:
+    names = unknown.unique().sort().head(_MOST_SUGGESTIONS)
+    hints = {name: did_you_mean(name, FUZZY) for name in names}
+    return unknown.replace_strict(hints, default="see the data dictionary", return_dtype=pl.String)
+
+
+PARAMETER_RULES = (
+    _usually_at_most("consignor_interest_rate", 0.5),
+    _usually_at_most("consignee_interest_rate", 0.5),
+    _usually_at_most("alpha", 5.0),
+    _usually_at_most("beta", 5.0),
+    Rule(
+        "out_of_range",
+        ("demand",),
+        pl.col("demand").is_between(0, SMALLEST_QUANTITY, closed="none"),
+        f"it is below {SMALLEST_QUANTITY:g}; write 0, or use a smaller unit",
+    ),
+)
+
+LINE_RULES = (
+    *PARAMETER_RULES,
+    Rule(
+        "demand_reaches_production",
+        ("demand", "production_rate"),
+        pl.col("demand") >= pl.col("production_rate"),
+        "demand must be below production_rate; correct one, both being units a year",
+        name_and_value("production_rate"),
+        after_inheriting=True,
+    ),
+    Rule(
+        "retail_below_wholesale",
+        ("retail_price", "wholesale_price"),
+        pl.col("retail_price") < pl.col("wholesale_price"),
+        "the consignee sells at a loss; check both prices",
+        name_and_value("wholesale_price"),
+        severity="warning",
+        after_inheriting=True,
+    ),
+)
+
+LEAD_TIME_RULES = (_at_most("minimum_days", "normal_days", "minimum_above_normal"),)
+
+SPREAD_RULES = (
+    Rule(
+        "unknown_parameter",
+        ("parameter",),
+        ~pl.col("parameter").is_in(FUZZY),
+        "this is no fuzzy parameter; correct the name",
+        pl.col("parameter").map_batches(_suggest_parameters, pl.String),
+    ),
+    _at_most("phi2", "phi1", "disordered_spread"),
+    _at_most("phi3", "phi4", "disordered_spread"),
+    Rule(
+        "spread_below_zero",
+        ("phi1", "relative"),
+        pl.col("relative") & (pl.col("phi1") > 1),
+        "a relative spread above 1 reaches below zero; write 0.10 for 10%",
+    ),
+)
+
+_DAYS = pl.col("lead_time_days")
+CURRENT_POLICY_RULES = (
+    Rule(
+        "too_many_delayed",
+        ("delayed_shipments", "shipments"),
+        pl.col("delayed_shipments") >= pl.col("shipments"),
+        "the first shipment cannot be delayed; write at most shipments − 1",
+        name_and_value("shipments"),
+    ),
+    Rule(
+        "mixed_lead_times",
+        ("lead_time_days", "consignee_id", "case"),
+        _DAYS.min().over("consignee_id", "case") < _DAYS.max().over("consignee_id", "case"),
+        "the consignee's lines differ in lead time, which no plan may, so gain can be "
+        "negative; check them",
+        severity="warning",
+    ),
+)

@@ -1,0 +1,62 @@
+"""The rules across columns that the result tables keep, whichever model filled them."""
+
+import operator
+from functools import reduce
+
+import polars as pl
+
+from consignflow.schemas.columns import Column
+from consignflow.schemas.rules import Rule
+
+SUM_TOLERANCE = 1e-9
+"""How far rounding may move a sum, as a share of the size of its terms."""
+
+Terms = tuple[Column, ...]
+
+
+def profit_rules(
+    revenues: Terms, transfers: Terms, consignor_costs: Terms, consignee_costs: Terms
+) -> tuple[Rule, ...]:
+    """The rules that the joint profit, and each party's, is the sum of its terms."""
+    groups = (revenues, transfers, consignor_costs, consignee_costs)
+    terms = [column.name for group in groups for column in group]
+    revenue, transfer, consignor, consignee = (
+        reduce(operator.add, (pl.col(column.name) for column in group)) for group in groups
+    )
+    slack = SUM_TOLERANCE * (revenue + transfer + consignor + consignee)
+    sums = {
+        "profit": revenue - consignor - consignee,
+        "consignor_profit": transfer - consignor,
+        "consignee_profit": revenue - transfer - consignee,
+    }
+    return tuple(
+        Rule(
+            "terms_do_not_sum",
+            (name, *terms),
+            (pl.col(name) - total).abs() > slack,
+            "it is not the sum of its terms",
+        )
+        for name, total in sums.items()
+    )
+
+
+SUMMARY_RULES = (
+    Rule(
+        "over_capacity",
+        ("space_used", "storage_capacity"),
+        pl.col("space_used") > pl.col("storage_capacity"),
+        "it is above storage_capacity",
+    ),
+    Rule(
+        "above_bound",
+        ("profit", "profit_bound"),
+        pl.col("profit") > pl.col("profit_bound"),
+        "it is above profit_bound",
+    ),
+    Rule(
+        "not_one_recommended",
+        ("recommended", "run_id", "consignee_id"),
+        pl.col("recommended").sum().over("run_id", "consignee_id") != 1,
+        "the consignee has no recommended case, or several",
+    ),
+)
