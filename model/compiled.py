@@ -36,5 +36,5 @@ def helper(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A helper for the innermost loops, where a call would cost more than its work."""
+    """Compile a helper into its callers, for loops where a call would cost more than its work."""
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

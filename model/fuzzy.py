@@ -4,7 +4,7 @@ from typing import Any
 
 
 def signed_distance(value: Any, phi1: Any, phi2: Any, phi3: Any, phi4: Any) -> Any:
-    """The mean of the corners [4.2], for arrays or for column expressions.
+    """Defuzzify a trapezoid to the mean of its corners [4.2], in arrays or column expressions.
 
     Summing the sides first leaves the value exactly as it is where they are equal.
     """

@@ -8,7 +8,10 @@ from consignflow.model.records import Floats, Integers, LeadTimes
 def breakpoints(
     starts: Integers, normal_days: Floats, minimum_days: Floats, cost_per_day: Floats
 ) -> LeadTimes:
-    """The corners of B(l), from each consignee's components in order of rising cost per day."""
+    """Work out the corners of B(l) for each consignee.
+
+    Consignee c has the components starts[c]:starts[c + 1], in order of rising cost per day.
+    """
     components = np.diff(starts)
     corner_starts = starts + np.arange(len(starts))
     days = np.zeros(corner_starts[-1])
@@ -27,7 +30,7 @@ def breakpoints(
 
 
 def crash_cost_at(lead_times: LeadTimes, consignees: Integers, days: Floats) -> Floats:
-    """B(l) for any lead times. Beyond a consignee's range it is that of the nearer end."""
+    """Interpolate B(l) at any lead times. Beyond a consignee's range it takes the nearer end."""
     first, last = lead_times.starts[consignees], lead_times.starts[consignees + 1] - 1
     cost = np.zeros(len(days))
     for component in range(1, (last - first).max() + 1):

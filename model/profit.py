@@ -1,15 +1,16 @@
-"""The annual profit of a given policy, term by term. Equation numbers are the paper's."""
+"""The annual profit of a line, term by term, from the amounts that its policy leads to.
+
+A model works out each line's `Amounts`. Its pricing kernel then takes LANES lines at a time:
+`fill_terms` for each, `widen` for all, and `copy_block` or `sum_block` to hand them out.
+docs/model.md lists the terms in the same order, and paper/pricing.py has such a kernel.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from consignflow.model.compiled import inlined
-from consignflow.model.records import (
-    Floats,
-    Integers,
-    Record,
-)
+from consignflow.model.records import LINE_FIELDS, ROUNDING, Floats, Integers, Record, Records
 
 PROFITS = (
     "profit",
@@ -21,6 +22,7 @@ PROFITS = (
     "profit_max",
 )
 TOTALS = (*PROFITS, "space_used")
+"""The figures that are reported for a whole consignee."""
 FIGURES = (
     *TOTALS,
     "cycle_days",
@@ -40,21 +42,205 @@ FIGURES = (
     "annual_consignee_holding_cost",
     "annual_transit_holding_cost",
 )
+"""Everything that is reported for a priced line. To add one, name it here and in `fill_terms`."""
+
+LANES = 120
+"""Lines in a block. Memory is slow to serve fifty long columns at once; a block stays in cache."""
+
+_RETAIL_PRICE = LINE_FIELDS.index("retail_price")
+_PHI1, _PHI2, _PHI3, _PHI4 = range(4)
 
 
 class Spreads(NamedTuple):
-    """phis[s, :, line] is φ₁ to φ₄ of the parameter LINE_FIELDS[fields[s]]."""
+    """The fuzzy parameters: phis[s, :, line] is φ₁ to φ₄ of LINE_FIELDS[fields[s]]."""
 
     fields: Integers
     phis: Floats
 
 
 CRISP = Spreads(np.zeros(0, np.int64), np.zeros((0, 4, 0)))
+"""No parameter is fuzzy."""
+
+
+class Amounts(NamedTuple):
+    """What a line's policy leads to, before any price is put on it. Stocks are in units."""
+
+    periods: float
+    """A year. The next three are counted per period, so with 1 here they are yearly."""
+    setups: float
+    shipments: float
+    payments: float
+    crash_cost: float
+    """B(l), per shipment."""
+    consignor_stock: float
+    consignee_stock: float
+    transit_stock: float
+    financed_stock: float
+    """Mean units that the consignor has made and not yet been paid for."""
+    unpaid_sales: float
+    """Mean units that the consignee has sold and not yet paid for."""
+    paid_late: float
+    """Mean units on whose price the consignee pays interest."""
+    peak_stock: float
+    cycle_days: float
+
+
+class Block(NamedTuple):
+    """Working space for pricing LANES lines: two tables with a column, or lane, for each line."""
+
+    figures: Floats
+    """A row for each of FIGURES."""
+    exposures: Floats
+    """A row for each of LINE_FIELDS: how far profit moves when that parameter moves by 1."""
+    named_figures: Records
+    """The same memory as `figures`, as a record for each lane."""
+    named_exposures: Records
+
+
+def new_block() -> Block:
+    """Allocate a block, which a kernel cannot do for itself."""
+    figures, exposures = np.zeros((len(FIGURES), LANES)), np.zeros((len(LINE_FIELDS), LANES))
+    return Block(figures, exposures, _named(figures, _FIGURE), _named(exposures, _EXPOSURE))
+
+
+def _lane_type(rows: tuple[str, ...]) -> np.dtype[np.void]:
+    """The type of a record whose fields lie one below the other in a table of LANES columns."""
+    offsets = [row * LANES * np.float64().itemsize for row in range(len(rows))]
+    formats = [np.float64] * len(rows)
+    return np.dtype({"names": rows, "formats": formats, "offsets": offsets}, align=True)
+
+
+_FIGURE, _EXPOSURE = _lane_type(FIGURES), _lane_type(LINE_FIELDS)
+
+
+def _named(table: Floats, lane_type: np.dtype[np.void]) -> Records:
+    """View each column of a table as a record, without copying."""
+    return np.ndarray(LANES, lane_type, buffer=table, strides=(table.itemsize,))
 
 
 @inlined
 def delay_factor(line: Record, case: int) -> float:
     """g: how much longer than without a delay the consignee keeps the money from sales."""
-    if case % 2 == 1:
+    if not delays_payment(case):
         return 1.0
     return 1.0 + 2.0 * line.alpha + 2.0 * line.beta * (1.0 + line.alpha)
+
+
+@inlined
+def delays_payment(case: int) -> bool:
+    """Whether the consignee may pay late, as in cases 2 and 4."""
+    return case % 2 == 0
+
+
+@inlined
+def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
+    """Price one line's amounts, and write its figures and exposures to a lane of the block."""
+    out, exposure = block.named_figures[lane], block.named_exposures[lane]
+    demand, periods = line.demand, amounts.periods
+
+    out.retail_revenue = line.retail_price * demand
+    out.sales_interest = line.retail_price * line.consignee_interest_rate * amounts.unpaid_sales
+    out.wholesale_payment = line.wholesale_price * demand
+    out.late_interest = line.wholesale_price * line.consignor_interest_rate * amounts.paid_late
+    out.annual_material_cost = line.material_cost * line.material_units * demand
+    out.annual_production_cost = line.production_cost * demand
+    out.annual_setup_cost = line.setup_cost * amounts.setups * periods
+    out.annual_crash_cost = amounts.crash_cost * amounts.shipments * periods
+    out.annual_consignor_holding_cost = line.consignor_holding_cost * amounts.consignor_stock
+    out.annual_financial_holding_cost = line.financial_holding_cost * amounts.financed_stock
+    out.annual_order_cost = line.order_cost * amounts.shipments * periods
+    out.annual_transaction_cost = line.transaction_cost * amounts.payments * periods
+    out.annual_consignee_holding_cost = line.consignee_holding_cost * amounts.consignee_stock
+    out.annual_transit_holding_cost = line.transit_holding_cost * amounts.transit_stock
+
+    income = out.retail_revenue + out.sales_interest
+    consignor_costs = (
+        out.annual_material_cost
+        + out.annual_production_cost
+        + out.annual_setup_cost
+        + out.annual_crash_cost
+        + out.annual_consignor_holding_cost
+        + out.annual_financial_holding_cost
+    )
+    consignee_costs = (
+        out.annual_order_cost
+        + out.annual_transaction_cost
+        + out.annual_consignee_holding_cost
+        + out.annual_transit_holding_cost
+    )
+    out.profit = income - consignor_costs - consignee_costs
+    out.consignor_profit = out.wholesale_payment + out.late_interest - consignor_costs
+    out.consignee_profit = income - out.wholesale_payment - out.late_interest - consignee_costs
+    # The corners stay at the profit until `widen` moves them.
+    out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
+
+    peak_stock = amounts.peak_stock
+    if line.max_stock < peak_stock <= line.max_stock * (1 + 2 * ROUNDING):
+        peak_stock = line.max_stock
+    out.peak_stock = peak_stock
+    out.space_used = line.unit_space * peak_stock
+    out.cycle_days = amounts.cycle_days
+
+    # The wholesale price only moves money between the parties, so its exposure stays 0.
+    exposure.retail_price = demand + line.consignee_interest_rate * amounts.unpaid_sales
+    exposure.material_cost = line.material_units * demand
+    exposure.production_cost = demand
+    exposure.setup_cost = amounts.setups * periods
+    exposure.consignor_holding_cost = amounts.consignor_stock
+    exposure.financial_holding_cost = amounts.financed_stock
+    exposure.order_cost = amounts.shipments * periods
+    exposure.transaction_cost = amounts.payments * periods
+    exposure.consignee_holding_cost = amounts.consignee_stock
+    exposure.transit_holding_cost = amounts.transit_stock
+
+
+@inlined
+def widen(spreads: Spreads, line_of: Integers, block: Block) -> None:
+    """Move the four corners of each lane's profit apart, by the spreads of line_of[lane].
+
+    Profit is linear in each parameter, so a corner moves by the parameter's exposure times the
+    distance from its mean to its own corner.
+    """
+    for spread in range(len(spreads.fields)):
+        exposures, phis = block.exposures[spreads.fields[spread]], spreads.phis[spread]
+        # A high cost is bad for profit, but a high retail price is good.
+        if spreads.fields[spread] == _RETAIL_PRICE:
+            best, good, poor, worst = _PHI4, _PHI3, _PHI2, _PHI1
+        else:
+            best, good, poor, worst = _PHI1, _PHI2, _PHI3, _PHI4
+        for lane in range(len(line_of)):
+            line = np.uint64(line_of[lane])  # unsigned, to skip the check for a negative index
+            out, exposure = block.named_figures[lane], exposures[lane]
+            to_best, to_good = phis[best, line], phis[good, line]
+            to_poor, to_worst = phis[poor, line], phis[worst, line]
+            to_mean = ((to_poor + to_worst) - (to_best + to_good)) * 0.25
+            out.profit_min -= exposure * (to_worst - to_mean)
+            out.profit_low -= exposure * (to_poor - to_mean)
+            out.profit_high += exposure * (to_good + to_mean)
+            out.profit_max += exposure * (to_best + to_mean)
+
+
+@inlined
+def copy_block(block: Block, first: int, count: int, out: Floats) -> None:
+    """Copy the block's first `count` lanes to `out`, FIGURES × lines, from column `first` on."""
+    for figure in range(len(out)):
+        source, target = block.figures[figure], out[figure, first:]
+        for lane in range(count):
+            target[lane] = source[lane]
+
+
+@inlined
+def sum_block(
+    block: Block, first: int, count: int, starts: Integers, consignee: int, out: Floats
+) -> int:
+    """Add `count` lanes, the lines from `first` on, to their consignees' columns of `out`.
+
+    Returns the last consignee reached: pass it as `consignee` with the next block, and 0 with the
+    first. Lines are added one by one in their order, so that batches cannot change the rounding.
+    """
+    for lane in range(count):
+        if first + lane == starts[consignee + 1]:
+            consignee += 1
+        for figure in range(len(out)):
+            out[figure, consignee] += block.figures[figure, lane]
+    return consignee

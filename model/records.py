@@ -1,4 +1,4 @@
-"""The arrays that the kernels take and give."""
+"""The arrays that every model takes and gives."""
 
 from typing import Any, NamedTuple
 
@@ -41,6 +41,7 @@ LINE_FIELDS = (
     "unit_space",
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
+"""The crisp parameters of one item at one consignee."""
 
 OUTCOME = np.dtype(
     [
@@ -64,7 +65,10 @@ NO_LIMIT, STOCK_LIMIT, STORAGE_LIMIT, PAYMENTS_LIMIT, SHIPMENTS_LIMIT, CYCLE_LIM
 
 
 class LeadTimes(NamedTuple):
-    """Breakpoints of the crashing cost, longest first; consignee c has starts[c]:starts[c + 1]."""
+    """The breakpoints, or corners, of each consignee's crashing cost, longest lead time first.
+
+    Consignee c has the breakpoints starts[c]:starts[c + 1].
+    """
 
     starts: Integers
     days: Floats
@@ -72,7 +76,10 @@ class LeadTimes(NamedTuple):
 
 
 class Network(NamedTuple):
-    """Whole consignees; consignee c has the lines starts[c]:starts[c + 1]."""
+    """The lines, lead times and storage capacities of some whole consignees.
+
+    Consignee c has the lines starts[c]:starts[c + 1].
+    """
 
     lines: Records
     starts: Integers
@@ -81,7 +88,7 @@ class Network(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """One case of a network: a POLICY per line and an OUTCOME per consignee."""
+    """The solution of one case: a policy for each line, and an OUTCOME for each consignee."""
 
     policies: Records
     outcomes: Records

@@ -1,6 +1,7 @@
-"""The part of a line's annual cost that its policy changes.
+"""What a search of one line works on: its cost curve, its bounds, and a choice within them.
 
-With n shipments of q units, k of them delayed, and m payments, it is K/q + H·q:
+The curve is the part of the annual cost that the policy changes. With n shipments of q units, k of
+them delayed, and m payments, it is K/q + H·q:
 
     K = per_shipment + (per_setup + per_payment·m)/n
     H = h0 + n·(h1 + w/m) + delay·k(k + 1)/2n + peak_price·peak_shipments
@@ -11,6 +12,8 @@ docs/exactness.md derives this and the searches that rest on it.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from consignflow.model.compiled import inlined
 from consignflow.model.paper.records import Rules
 from consignflow.model.profit import delay_factor
@@ -18,6 +21,8 @@ from consignflow.model.records import DAYS_PER_YEAR, Record
 
 
 class Curve(NamedTuple):
+    """The coefficients of K and H above, for one line at one lead time."""
+
     per_shipment: float
     per_setup: float
     per_payment: float
@@ -26,7 +31,9 @@ class Curve(NamedTuple):
     w: float
     delay: float
     utilisation: float
+    """Demand over production rate."""
     peak_price: float
+    """The price on space, per unit of peak stock. It is 0 unless a warehouse is full."""
     pack_size: float
 
 
@@ -43,11 +50,14 @@ class Bounds(NamedTuple):
     max_size: float
     max_stock: float
     max_batch: float
+    """The most that n·q may be: the demand of the longest cycle."""
     delay_all: bool
     """k is n − 1, whatever min_delayed and max_delayed say."""
 
 
 class Choice(NamedTuple):
+    """A line's n, m, k and q, and their cost on its curve."""
+
     cost: float
     """Infinite where nothing is feasible."""
     shipments: float
@@ -56,46 +66,53 @@ class Choice(NamedTuple):
     size: float
 
 
+# Bounds and Choice as they are kept in arrays.
+BOUNDS = np.dtype(list(Bounds.__annotations__.items()), align=True)
+CHOICE = np.dtype(list(Choice.__annotations__.items()), align=True)
+
+
 @inlined
 def cost_curve(line: Record, case: int, crash_cost: float, space_price: float) -> Curve:
+    """A line's curve, given the crashing cost per shipment and a yearly price on space."""
     demand = line.demand
     utilisation = demand / line.production_rate
     consignor, consignee = line.consignor_holding_cost, line.consignee_holding_cost
     financial = line.financial_holding_cost
     interest = line.retail_price * line.consignee_interest_rate
     return Curve(
-        demand * (line.order_cost + crash_cost),
-        demand * line.setup_cost,
-        demand * line.transaction_cost,
-        utilisation * ((consignor + consignee) / 2 + financial),
-        (1 - utilisation) * (consignee + financial) / 2,
-        delay_factor(line, case) * (financial - interest) / 2,
-        (1 - utilisation) * (consignor - consignee),
-        utilisation,
-        space_price * line.unit_space,
-        line.pack_size,
+        per_shipment=demand * (line.order_cost + crash_cost),
+        per_setup=demand * line.setup_cost,
+        per_payment=demand * line.transaction_cost,
+        h0=utilisation * ((consignor + consignee) / 2 + financial),
+        h1=(1 - utilisation) * (consignee + financial) / 2,
+        w=delay_factor(line, case) * (financial - interest) / 2,
+        delay=(1 - utilisation) * (consignor - consignee),
+        utilisation=utilisation,
+        peak_price=space_price * line.unit_space,
+        pack_size=line.pack_size,
     )
 
 
 @inlined
 def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
-    """Everything that the line's contract and limits allow."""
-    choose = case > 2 and rules.choose_delay
+    """The bounds that a line's contract and limits set on its policy."""
+    delays_shipments = case > 2
+    choose = delays_shipments and rules.choose_delay
     # Where the consignor stores no dearer, each delay saves both money and room.
     always_pays = line.consignor_holding_cost <= line.consignee_holding_cost
     max_batch = line.demand * rules.max_cycle_days / DAYS_PER_YEAR
     return Bounds(
-        1.0,
-        float(rules.max_shipments),
-        1.0,
-        float(rules.max_payments),
-        0.0,
-        float(rules.max_shipments - 1) if choose else 0.0,
-        line.pack_size,
-        math.inf,
-        line.max_stock,
-        max_batch,
-        case > 2 and (always_pays or not choose),
+        min_shipments=1.0,
+        max_shipments=float(rules.max_shipments),
+        min_payments=1.0,
+        max_payments=float(rules.max_payments),
+        min_delayed=0.0,
+        max_delayed=float(rules.max_shipments - 1) if choose else 0.0,
+        min_size=line.pack_size,
+        max_size=math.inf,
+        max_stock=line.max_stock,
+        max_batch=max_batch,
+        delay_all=delays_shipments and (always_pays or not choose),
     )
 
 
@@ -103,3 +120,44 @@ def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
 def daily_transit_cost(line: Record) -> float:
     """What each day of lead time costs a year, whatever the policy."""
     return line.demand * (line.transit_holding_cost + line.financial_holding_cost) / DAYS_PER_YEAR
+
+
+@inlined
+def read_choice(record: Record) -> Choice:
+    """The Choice in a CHOICE record."""
+    return Choice(record.cost, record.shipments, record.payments, record.delayed, record.size)
+
+
+@inlined
+def write_choice(record: Record, choice: Choice) -> None:
+    """Keep a Choice in a CHOICE record."""
+    record.cost, record.shipments, record.payments, record.delayed, record.size = choice
+
+
+@inlined
+def read_bounds(record: Record, max_stock: float) -> Bounds:
+    """The Bounds in a BOUNDS record, with another max_stock."""
+    return Bounds(
+        min_shipments=record.min_shipments,
+        max_shipments=record.max_shipments,
+        min_payments=record.min_payments,
+        max_payments=record.max_payments,
+        min_delayed=record.min_delayed,
+        max_delayed=record.max_delayed,
+        min_size=record.min_size,
+        max_size=record.max_size,
+        max_stock=max_stock,
+        max_batch=record.max_batch,
+        delay_all=record.delay_all,
+    )
+
+
+@inlined
+def write_bounds(record: Record, bounds: Bounds) -> None:
+    """Keep Bounds in a BOUNDS record."""
+    record.min_shipments, record.max_shipments = bounds.min_shipments, bounds.max_shipments
+    record.min_payments, record.max_payments = bounds.min_payments, bounds.max_payments
+    record.min_delayed, record.max_delayed = bounds.min_delayed, bounds.max_delayed
+    record.min_size, record.max_size = bounds.min_size, bounds.max_size
+    record.max_stock, record.max_batch = bounds.max_stock, bounds.max_batch
+    record.delay_all = bounds.delay_all

@@ -22,19 +22,23 @@ Flags = NDArray[np.bool_]
 TOLERANCE = 1e-9
 """Relative slack for a given policy, which may have been rounded on its way through a file."""
 SMALLEST_FIXED_COST = 1e-12
+"""The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
 
 def max_batch(lines: Records, rules: Rules) -> Floats:
+    """Per line, the largest production run n·q: the demand of the longest cycle allowed."""
     return lines["demand"] * rules.max_cycle_days / DAYS_PER_YEAR
 
 
 def peak_stock(lines: Records, policies: Records) -> Floats:
+    """Per line, the most units that its consignee holds at once."""
     undelayed = policies["shipments"] - policies["delayed_shipments"]
     utilisation = lines["demand"] / lines["production_rate"]
     return policies["shipment_size"] * (undelayed - (undelayed - 1) * utilisation)
 
 
 def space_used(lines: Records, starts: Integers, policies: Records) -> Floats:
+    """Per consignee, the room that its lines take with each at its peak stock."""
     return np.add.reduceat(lines["unit_space"] * peak_stock(lines, policies), starts[:-1])
 
 

@@ -1,4 +1,4 @@
-"""Which limit holds a line's optimum."""
+"""Find the limit, if any, that keeps a line from earning more."""
 
 import math
 
@@ -18,27 +18,30 @@ _NEGLIGIBLE = 1e-9
 
 
 @inlined
-def _lifted(bounds: Bounds, limit: int) -> Bounds:
-    """The bounds with one limit eased. Profit may be unbounded with no limit on the cycle."""
+def _eased(bounds: Bounds, limit: int) -> Bounds:
+    """The bounds with one limit eased. The cycle is only doubled, or profit may be unbounded."""
     more_shipments = 1.0 if limit == SHIPMENTS_LIMIT else 0.0
     return Bounds(
-        bounds.min_shipments,
-        bounds.max_shipments + more_shipments,
-        bounds.min_payments,
-        bounds.max_payments + (1.0 if limit == PAYMENTS_LIMIT else 0.0),
-        bounds.min_delayed,
-        bounds.max_delayed + (more_shipments if bounds.max_delayed > 0.0 else 0.0),
-        bounds.min_size,
-        bounds.max_size,
-        math.inf if limit == STOCK_LIMIT else bounds.max_stock,
-        bounds.max_batch * (2.0 if limit == CYCLE_LIMIT else 1.0),
-        bounds.delay_all,
+        min_shipments=bounds.min_shipments,
+        max_shipments=bounds.max_shipments + more_shipments,
+        min_payments=bounds.min_payments,
+        max_payments=bounds.max_payments + (1.0 if limit == PAYMENTS_LIMIT else 0.0),
+        min_delayed=bounds.min_delayed,
+        max_delayed=bounds.max_delayed + (more_shipments if bounds.max_delayed > 0.0 else 0.0),
+        min_size=bounds.min_size,
+        max_size=bounds.max_size,
+        max_stock=math.inf if limit == STOCK_LIMIT else bounds.max_stock,
+        max_batch=bounds.max_batch * (2.0 if limit == CYCLE_LIMIT else 1.0),
+        delay_all=bounds.delay_all,
     )
 
 
 @helper
 def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
-    """A limit whose easing would earn more. With whole counts it need not be reached."""
+    """The code of a limit whose easing would earn more than `best`, or NO_LIMIT.
+
+    Since counts are whole, the best choice need not touch that limit.
+    """
     batch = best.shipments * best.size
     if curve.pack_size == 0.0:
         peak = best.size * peak_shipments(curve.utilisation, best.shipments - best.delayed)
@@ -56,7 +59,7 @@ def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
         else:
             within_reach = bounds.max_stock < math.inf
         if within_reach:
-            eased = best_choice(curve, _lifted(bounds, limit))
+            eased = best_choice(curve, _eased(bounds, limit))
             if eased.cost < best.cost - _NEGLIGIBLE / 1000 * abs(best.cost):
                 return limit
     return NO_LIMIT

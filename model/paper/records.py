@@ -6,14 +6,14 @@ import numpy as np
 
 POLICY = np.dtype(
     [
-        ("shipment_size", np.float64),
+        ("shipment_size", np.float64),  # q
         ("lead_time_days", np.float64),
-        ("crash_cost", np.float64),
-        ("shipments", np.int32),
-        ("payments", np.int32),
-        ("delayed_shipments", np.int32),
+        ("crash_cost", np.float64),  # B(l), per shipment
+        ("shipments", np.int32),  # n
+        ("payments", np.int32),  # m
+        ("delayed_shipments", np.int32),  # k
         ("case", np.int8),
-        ("limited_by", np.int8),
+        ("limited_by", np.int8),  # an index into LIMIT_NAMES
     ],
     align=True,
 )
@@ -26,3 +26,4 @@ class Rules(NamedTuple):
     max_shipments: int
     max_payments: int
     choose_delay: bool
+    """In cases 3 and 4, search for the best k rather than take n − 1."""

@@ -2,6 +2,8 @@
 
 Each count is searched outward from a guess, until a lower bound that only rises from there meets
 the best cost found. A guess affects speed alone. docs/exactness.md has the proof.
+
+The symbols are those of curve.py; `fixed` is its K and `holding` its H.
 """
 
 import math
@@ -19,13 +21,17 @@ _LAST_BITS = 2e-15
 
 @inlined
 def clip(value: float, lowest: float, highest: float) -> float:
+    """Cut a value to a range. NaN becomes `lowest`."""
     value = value if value > lowest else lowest
     return value if value < highest else highest
 
 
 @inlined
 def _meets(bound: float, best: Choice) -> bool:
-    """Within the last bits, or a cost that is flat but for rounding would be walked to its end."""
+    """Whether a lower bound has risen to the best cost, so that a walk can stop.
+
+    The last bits are forgiven, or a cost that is flat but for rounding would be walked to its end.
+    """
     return bound >= best.cost * (1.0 - math.copysign(_LAST_BITS, best.cost))
 
 
@@ -39,6 +45,7 @@ def _best_size(fixed: float, holding: float, smallest: float, largest: float) ->
 
 @inlined
 def _largest_size(bounds: Bounds, n: float, peak: float) -> float:
+    """The largest q that the bounds allow for n shipments, of which `peak` are in stock at once."""
     largest = clip(bounds.max_stock / peak, 0.0, bounds.max_batch / n)
     if bounds.min_size > 0.0:
         largest *= 1.0 + ROUNDING
@@ -49,7 +56,7 @@ def _largest_size(bounds: Bounds, n: float, peak: float) -> float:
 def relaxed_at(
     curve: Curve, bounds: Bounds, n: float, holding: float, largest: float
 ) -> tuple[float, float, float]:
-    """(cost, m, q) at their best for this n, where m and q need not be whole."""
+    """The best (cost, m, q) for this n if m and q need not be whole: a lower bound on its cost."""
     per_setup, per_payment = curve.per_setup / n, curve.per_payment / n
     fixed = curve.per_shipment + per_setup
     if curve.w <= 0.0:
@@ -70,7 +77,7 @@ def relaxed_at(
 def at_payments(
     curve: Curve, bounds: Bounds, n: float, m: float, holding: float, largest: float
 ) -> tuple[float, float, float]:
-    """(cost if q could be any size, cost, q) at their best for this n and m."""
+    """Find the best q in whole packs for this n and m: (lower bound without packs, cost, q)."""
     fixed = curve.per_shipment + (curve.per_setup + curve.per_payment * m) / n
     holding += n * curve.w / m
     q = _best_size(fixed, holding, bounds.min_size, largest)
@@ -99,14 +106,15 @@ def best_size_for(curve: Curve, bounds: Bounds, n: float, m: float, k: float) ->
     holding, largest = holding_and_largest(curve, bounds, n, k)
     if largest < bounds.min_size:
         return bounds.min_size
-    return at_payments(curve, bounds, n, m, holding, largest)[2]
+    _, _, q = at_payments(curve, bounds, n, m, holding, largest)
+    return q
 
 
 @inlined
 def _at_delay(
     curve: Curve, bounds: Bounds, n: float, k: float, best: Choice
 ) -> tuple[float, Choice]:
-    """A lower bound for this n and k, and the better of `best` and their best policy."""
+    """Search m and q for this n and k. Returns a lower bound, and the best choice so far."""
     holding, largest = holding_and_largest(curve, bounds, n, k)
     if largest < bounds.min_size:
         return math.inf, best
@@ -135,7 +143,7 @@ def _at_delay(
 
 @helper
 def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple[float, Choice]:
-    """As _at_delay, over every k that the bounds allow."""
+    """Search k, m and q for this n. Returns a lower bound, and the best choice so far."""
     # The bound lets k be any fraction of n and asks only that one shipment fits max_stock.
     spare = curve.peak_price * (1.0 - curve.utilisation)
     share = clip(spare / curve.delay, 0.0, 1.0) if curve.delay > 0.0 else 1.0
@@ -166,7 +174,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
 
 @inlined
 def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
-    """Q/q, each at its own optimum as if n could be fractional."""
+    """Guess the best n as Q/q, with each at its own optimum as if n could be fractional."""
     half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
     peak0 = 1.0 if bounds.delay_all else curve.utilisation
     h0 = curve.h0 - half_delay + curve.peak_price * peak0
@@ -188,7 +196,7 @@ def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
 @helper
 def best_choice(curve: Curve, bounds: Bounds) -> Choice:
     """The cheapest policy within the bounds."""
-    best = Choice(math.inf, 1.0, 1.0, 0.0, 1.0)
+    best = Choice(cost=math.inf, shipments=1.0, payments=1.0, delayed=0.0, size=1.0)
     choose_delay = bounds.max_delayed > 0.0 and not bounds.delay_all
     most = bounds.max_shipments
     if bounds.min_size > 0.0:
@@ -201,6 +209,7 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
     first = clip(np.floor(fractional_shipments(curve, bounds) + 0.5), 0.0, most)
     first = clip(first, bounds.min_shipments, bounds.max_shipments)
 
+    # Up from the guess, then down.
     n, step = first, 1.0
     while True:
         if not choose_delay:

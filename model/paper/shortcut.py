@@ -1,4 +1,4 @@
-"""The search of one line, cut to a fixed number of steps so that it runs on many lines at once.
+"""A quick search that solves most lines, many at once, in a fixed number of steps.
 
 It tries the two n beside the guess, and proves the better one by the bounds on either side. With
 no loop and no jump, the processor's vector units take several lines in each instruction. A line
@@ -18,49 +18,54 @@ from consignflow.model.paper.search import (
     holding_and_largest,
     relaxed_at,
 )
-from consignflow.model.records import Floats
+from consignflow.model.records import Record
 
 LANES = 64
 UNPROVEN, PROVEN, PROVEN_FREE = 0.0, 1.0, 2.0
-"""PROVEN_FREE: no limit was met on the way, so none can hold the optimum."""
+"""Verdicts on a choice. PROVEN_FREE: it is optimal, and no limit was met, so none can hold it."""
 
-# The block is one flat array of 11 rows in and 6 out: only with a constant stride can the
-# compiler see that the rows do not overlap.
-_OUT = 11 * LANES
-BLOCK_SIZE = _OUT + 6 * LANES
 _VECTOR = 8
+"""Lanes that the widest vector instruction takes."""
+
+_CURVE = ("per_shipment", "per_setup", "per_payment", "h0", "h1", "w", "delay", "utilisation")
+_LIMITS = ("max_stock", "max_batch", "delay_all")
+BLOCK = np.dtype(
+    [(name, np.float64, LANES) for name in (*_CURVE, *_LIMITS, *Choice._fields, "verdict")],
+    align=True,
+)
+"""LANES lines, with a row of numbers in each field.
+
+It is one record because only at fixed offsets can the compiler see that the rows do not overlap.
+"""
 
 
 @inlined
-def load(block: Floats, lane: int, curve: Curve, bounds: Bounds) -> None:
-    values = (
-        curve.per_shipment,
-        curve.per_setup,
-        curve.per_payment,
-        curve.h0,
-        curve.h1,
-        curve.w,
-        curve.delay,
-        curve.utilisation,
-        bounds.max_stock,
-        bounds.max_batch,
-        1.0 if bounds.delay_all else 0.0,
-    )
-    for row in range(11):
-        block[row * LANES + lane] = values[row]
+def load(block: Record, lane: int, curve: Curve, bounds: Bounds) -> None:
+    """Put one line in a lane of the block."""
+    block.per_shipment[lane] = curve.per_shipment
+    block.per_setup[lane] = curve.per_setup
+    block.per_payment[lane] = curve.per_payment
+    block.h0[lane] = curve.h0
+    block.h1[lane] = curve.h1
+    block.w[lane] = curve.w
+    block.delay[lane] = curve.delay
+    block.utilisation[lane] = curve.utilisation
+    block.max_stock[lane] = bounds.max_stock
+    block.max_batch[lane] = bounds.max_batch
+    block.delay_all[lane] = 1.0 if bounds.delay_all else 0.0
 
 
 @inlined
-def result(block: Floats, lane: int) -> tuple[Choice, float]:
-    at = _OUT + lane
+def result(block: Record, lane: int) -> tuple[Choice, float]:
+    """The choice that `try_block` found for a lane, and its verdict on it."""
     choice = Choice(
-        block[at],
-        block[at + LANES],
-        block[at + 2 * LANES],
-        block[at + 3 * LANES],
-        block[at + 4 * LANES],
+        cost=block.cost[lane],
+        shipments=block.shipments[lane],
+        payments=block.payments[lane],
+        delayed=block.delayed[lane],
+        size=block.size[lane],
     )
-    return choice, block[at + 5 * LANES]
+    return choice, block.verdict[lane]
 
 
 @inlined
@@ -68,7 +73,8 @@ def _best_at(curve: Curve, bounds: Bounds, n: float) -> tuple[Choice, bool]:
     """The best policy with n shipments, and whether it met no limit."""
     k = n - 1.0 if bounds.delay_all else 0.0
     holding, largest = holding_and_largest(curve, bounds, n, k)
-    fewer = np.floor(relaxed_at(curve, bounds, n, holding, largest)[1])
+    _, relaxed_m, _ = relaxed_at(curve, bounds, n, holding, largest)
+    fewer = np.floor(relaxed_m)
     more = clip(fewer + 1.0, 1.0, bounds.max_payments)
     _, cost, q = at_payments(curve, bounds, n, fewer, holding, largest)
     _, other_cost, other_q = at_payments(curve, bounds, n, more, holding, largest)
@@ -80,31 +86,45 @@ def _best_at(curve: Curve, bounds: Bounds, n: float) -> tuple[Choice, bool]:
 
 @inlined
 def _bound_at(curve: Curve, bounds: Bounds, n: float) -> tuple[float, bool]:
+    """A lower bound on the cost with n shipments, and whether it met no limit."""
     holding, largest = holding_and_largest(curve, bounds, n, n - 1.0 if bounds.delay_all else 0.0)
     bound, m, q = relaxed_at(curve, bounds, n, holding, largest)
     return bound, (q < largest) & (m < bounds.max_payments)
 
 
 @helper
-def try_block(block: Floats, count: int, max_shipments: float, max_payments: float) -> None:
-    """For lines of any size whose k is 0 or n − 1. Spare lanes compute on whatever they hold."""
+def try_block(block: Record, count: int, max_shipments: float, max_payments: float) -> None:
+    """Find a choice and a verdict for each of the block's first `count` lanes.
+
+    They hold only for lines without packs whose k is 0 or n − 1. Spare lanes, up to a whole vector,
+    compute on whatever they hold.
+    """
     for lane in range((count + _VECTOR - 1) // _VECTOR * _VECTOR):
         curve = Curve(
-            block[lane],
-            block[LANES + lane],
-            block[2 * LANES + lane],
-            block[3 * LANES + lane],
-            block[4 * LANES + lane],
-            block[5 * LANES + lane],
-            block[6 * LANES + lane],
-            block[7 * LANES + lane],
-            0.0,
-            0.0,
+            per_shipment=block.per_shipment[lane],
+            per_setup=block.per_setup[lane],
+            per_payment=block.per_payment[lane],
+            h0=block.h0[lane],
+            h1=block.h1[lane],
+            w=block.w[lane],
+            delay=block.delay[lane],
+            utilisation=block.utilisation[lane],
+            peak_price=0.0,
+            pack_size=0.0,
         )
         bounds = Bounds(
-            1.0, max_shipments, 1.0, max_payments, 0.0, 0.0, 0.0, math.inf,
-            block[8 * LANES + lane], block[9 * LANES + lane], block[10 * LANES + lane] > 0.0,
-        )  # fmt: skip
+            min_shipments=1.0,
+            max_shipments=max_shipments,
+            min_payments=1.0,
+            max_payments=max_payments,
+            min_delayed=0.0,
+            max_delayed=0.0,
+            min_size=0.0,
+            max_size=math.inf,
+            max_stock=block.max_stock[lane],
+            max_batch=block.max_batch[lane],
+            delay_all=block.delay_all[lane] > 0.0,
+        )
         low = clip(np.floor(fractional_shipments(curve, bounds)), 1.0, max_shipments)
         high = clip(low + 1.0, 1.0, max_shipments)
         best, low_free = _best_at(curve, bounds, low)
@@ -118,10 +138,9 @@ def try_block(block: Floats, count: int, max_shipments: float, max_payments: flo
             (above >= best.cost) | (high == max_shipments)
         )
         is_free = low_free & high_free & below_free & above_free & (high < max_shipments)
-        at = _OUT + lane
-        block[at] = best.cost
-        block[at + LANES] = best.shipments
-        block[at + 2 * LANES] = best.payments
-        block[at + 3 * LANES] = best.delayed
-        block[at + 4 * LANES] = best.size
-        block[at + 5 * LANES] = (PROVEN_FREE if is_free else PROVEN) if is_proven else UNPROVEN
+        block.cost[lane] = best.cost
+        block.shipments[lane] = best.shipments
+        block.payments[lane] = best.payments
+        block.delayed[lane] = best.delayed
+        block.size[lane] = best.size
+        block.verdict[lane] = (PROVEN_FREE if is_free else PROVEN) if is_proven else UNPROVEN

@@ -10,7 +10,10 @@ from consignflow.model.records import ROUNDING, Network, Plan
 
 
 def solve(network: Network, case: int, rules: Rules) -> Plan:
-    """Every consignee must be `plannable`. The plan is optimal wherever its gap is zero."""
+    """Find the most profitable policy for every line in one case, within all limits.
+
+    Every consignee must be `plannable`. Its plan is proven optimal where its gap is zero.
+    """
     plan = plan_lines(network, case, rules)
     if np.isfinite(network.capacity).any():
         used = space_used(network.lines, network.starts, plan.policies)

@@ -1,20 +1,21 @@
-"""A price on a consignee's space: it gives a lower bound on cost, and plans that fit.
+"""Share out a consignee's space by putting a price on it.
 
-A table of choices has SLOTS plans for the same lines; a table of bounds has a Bounds per line.
+Each price gives a lower bound on the cost, and a plan that either fits or overfills the warehouse.
+`bounds` has a BOUNDS record for each line, and `choices` is SLOTS × lines of CHOICE records.
 """
 
 import math
 from typing import NamedTuple
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.paper.consignee import keep, kept
-from consignflow.model.paper.curve import Bounds, Choice, cost_curve
+from consignflow.model.paper.curve import Choice, cost_curve, read_bounds, read_choice, write_choice
 from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.paper.search import best_choice
-from consignflow.model.records import ROUNDING, Floats, Record, Records
+from consignflow.model.records import ROUNDING, Record, Records
 
 TRIAL, OVERFULL, FITTING, BEST = range(4)
 SLOTS = 4
+"""The plans kept: the one in hand, the last too large, the last that fitted, the best so far."""
 
 _MAX_PRICES = 120
 _REPAIR_ROUNDS = 3
@@ -31,69 +32,75 @@ class Warehouse(NamedTuple):
 
 @inlined
 def space(line: Record, choice: Choice) -> float:
+    """The room that a line takes up at its peak stock."""
     utilisation = line.demand / line.production_rate
     peak = choice.size * peak_shipments(utilisation, choice.shipments - choice.delayed)
     return line.unit_space * peak
 
 
 @helper
-def copy_plan(choices: Floats, source: int, target: int, count: int) -> None:
+def copy_plan(choices: Records, source: int, target: int, count: int) -> None:
+    """Copy the choices of `count` lines from one slot to another."""
     for index in range(count):
-        keep(choices, target, index, kept(choices, source, index))
+        choices[target, index] = choices[source, index]
 
 
 @helper
-def _respond(house: Warehouse, bounds: Floats, index: int, price: float, room: float) -> Choice:
+def _best_at_price(
+    house: Warehouse, bounds: Records, index: int, price: float, room: float
+) -> Choice:
     """A line's best choice at a price and within some room. Its cost leaves the price out."""
-    line, row = house.lines[index], bounds[index]
-    max_stock = row[8] if room == math.inf else min(row[8], room / line.unit_space)
-    within = Bounds(
-        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], max_stock, row[9],
-        row[10] > 0.0,
-    )  # fmt: skip
+    line, max_stock = house.lines[index], bounds[index].max_stock
+    if room != math.inf:
+        max_stock = min(max_stock, room / line.unit_space)
+    within = read_bounds(bounds[index], max_stock)
     found = best_choice(cost_curve(line, house.case, house.crash_cost, price), within)
     cost = found.cost - price * space(line, found)
     return Choice(cost, found.shipments, found.payments, found.delayed, found.size)
 
 
 @helper
-def _can_fit(house: Warehouse, bounds: Floats) -> bool:
+def _can_fit(house: Warehouse, bounds: Records) -> bool:
+    """Whether the smallest policies that the bounds allow fit the warehouse."""
     least, needs_more = 0.0, False
     for index in range(len(house.lines)):
-        line, row = house.lines[index], bounds[index]
-        delayed = row[0] - 1.0 if row[10] > 0.0 else min(row[5], row[0] - 1.0)
-        least += space(line, Choice(0.0, row[0], 1.0, delayed, row[6]))
-        needs_more |= row[6] == 0.0 and line.unit_space > 0.0
+        line, allowed = house.lines[index], bounds[index]
+        n, q = allowed.min_shipments, allowed.min_size
+        k = n - 1.0 if allowed.delay_all else min(allowed.max_delayed, n - 1.0)
+        least += space(line, Choice(cost=0.0, shipments=n, payments=1.0, delayed=k, size=q))
+        needs_more |= q == 0.0 and line.unit_space > 0.0  # a shipment cannot be empty
     return least < house.capacity if needs_more else least <= house.capacity * (1.0 + ROUNDING)
 
 
 @helper
 def find_price(
     house: Warehouse,
-    bounds: Floats,
-    choices: Floats,
+    bounds: Records,
+    choices: Records,
     price: float,
     cutoff: float,
     tolerance: float,
 ) -> tuple[float, float, bool]:
-    """Maximise the Lagrangian bound from a first `price`: (bound, its price, plans are ready).
+    """Search from `price` for the price on space that gives the highest lower bound on cost.
 
-    It gives up once the bound reaches `cutoff`. Otherwise FITTING holds the plan at the price just
-    above the best, and OVERFULL the one just below, or FITTING again where space is free.
+    Returns that (Lagrangian) bound, its price, and whether two plans are ready: FITTING, at a price
+    just above, and OVERFULL, just below; where space is free they are the same. It gives up, with
+    no plans, once the bound reaches `cutoff`.
     """
     if not _can_fit(house, bounds):
         return math.inf, price, False
     # The bound must hold for plans that fit only within rounding, however high the price.
     count, capacity = len(house.lines), house.capacity * (1.0 + ROUNDING)
     bound, best_price = -math.inf, price
+    # The best price lies between `low`, whose plan overfills, and `high`, whose plan fits.
     low, low_cost, low_space = -1.0, 0.0, 0.0
     high, high_cost, high_space = math.inf, 0.0, 0.0
     stride, fitted_before = 1.1, False
     for _ in range(_MAX_PRICES):
         cost, used, scale = 0.0, 0.0, 0.0
         for index in range(count):
-            choice = _respond(house, bounds, index, price, math.inf)
-            keep(choices, TRIAL, index, choice)
+            choice = _best_at_price(house, bounds, index, price, math.inf)
+            write_choice(choices[TRIAL, index], choice)
             cost += choice.cost
             scale += abs(choice.cost)
             used += space(house.lines[index], choice)
@@ -133,45 +140,46 @@ def find_price(
 
 
 @helper
-def mix_plans(house: Warehouse, choices: Floats) -> None:
-    """TRIAL becomes FITTING, with as many of OVERFULL's cheaper choices as there is room for."""
+def mix_plans(house: Warehouse, choices: Records) -> None:
+    """Make TRIAL from FITTING and as many of OVERFULL's cheaper choices as there is room for."""
     room = house.capacity
     for index in range(len(house.lines)):
-        room -= space(house.lines[index], kept(choices, FITTING, index))
+        room -= space(house.lines[index], read_choice(choices[FITTING, index]))
     for index in range(len(house.lines)):
-        small, large = kept(choices, FITTING, index), kept(choices, OVERFULL, index)
+        small, large = read_choice(choices[FITTING, index]), read_choice(choices[OVERFULL, index])
         extra = space(house.lines[index], large) - space(house.lines[index], small)
         take = extra <= room and large.cost < small.cost
         room -= extra if take else 0.0
-        keep(choices, TRIAL, index, large if take else small)
+        write_choice(choices[TRIAL, index], large if take else small)
 
 
 @helper
-def repair(house: Warehouse, bounds: Floats, choices: Floats) -> float:
+def repair(house: Warehouse, bounds: Records, choices: Records) -> float:
     """Make TRIAL fit and return its cost, infinite if it cannot.
 
     The line that loses least gives up what is too much; the line that gains most gets what is left.
     """
     cost, room = 0.0, house.capacity
     for index in range(len(house.lines)):
-        cost += choices[TRIAL, index, 0]
-        room -= space(house.lines[index], kept(choices, TRIAL, index))
+        cost += choices[TRIAL, index].cost
+        room -= space(house.lines[index], read_choice(choices[TRIAL, index]))
     rounding = house.capacity * ROUNDING
     for _ in range(_REPAIR_ROUNDS):
         if abs(room) <= rounding:
             break
-        chosen, least, replacement = -1, 0.0 if room > 0.0 else math.inf, kept(choices, TRIAL, 0)
+        chosen, replacement = -1, read_choice(choices[TRIAL, 0])
+        least = 0.0 if room > 0.0 else math.inf
         for index in range(len(house.lines)):
-            now = kept(choices, TRIAL, index)
+            now = read_choice(choices[TRIAL, index])
             allowed = space(house.lines[index], now) + room
             if house.lines[index].unit_space > 0.0 and allowed > 0.0:
-                found = _respond(house, bounds, index, 0.0, allowed)
+                found = _best_at_price(house, bounds, index, 0.0, allowed)
                 if found.cost - now.cost < least:
                     chosen, least, replacement = index, found.cost - now.cost, found
         if chosen < 0:
             break
         line = house.lines[chosen]
-        room += space(line, kept(choices, TRIAL, chosen)) - space(line, replacement)
+        room += space(line, read_choice(choices[TRIAL, chosen])) - space(line, replacement)
         cost += least
-        keep(choices, TRIAL, chosen, replacement)
+        write_choice(choices[TRIAL, chosen], replacement)
     return cost if room >= -2.0 * rounding else math.inf

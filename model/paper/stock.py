@@ -8,6 +8,8 @@ from consignflow.model.records import DAYS_PER_YEAR, Floats
 
 
 class StockCurves(NamedTuple):
+    """Units in each place at each of `days`. Stock is linear between those days."""
+
     days: Floats
     consignor: Floats
     transit: Floats
@@ -17,7 +19,7 @@ class StockCurves(NamedTuple):
 def stock_curves(
     demand: float, production_rate: float, n: int, k: int, q: float, lead_time_days: float
 ) -> StockCurves:
-    """Corners of the stock in the steady state, from the start of production.
+    """Trace a line's stock through one cycle of the steady state, from the start of production.
 
     A shipment leaves as soon as it is made; a delayed one when its predecessor has been sold.
     """

@@ -1,21 +1,34 @@
-"""Lines that share a warehouse: branch and bound over the bounds from a price on space."""
+"""Plan lines that compete for one warehouse, by branch and bound.
+
+space_price.py gives each node its bound and its plans, and branching.py keeps the tree.
+"""
 
 import math
 
 import numpy as np
 
-from consignflow.model.compiled import helper, kernel
-from consignflow.model.paper.consignee import adopt, kept
+from consignflow.model.compiled import inlined, kernel
+from consignflow.model.paper.branching import (
+    NO_LINE,
+    NO_PARENT,
+    NODE,
+    add_children,
+    choose_split,
+    most_promising,
+    narrow,
+)
+from consignflow.model.paper.consignee import adopt
 from consignflow.model.paper.curve import (
-    Bounds,
-    Choice,
+    BOUNDS,
+    CHOICE,
     daily_transit_cost,
     line_bounds,
+    read_choice,
+    write_bounds,
 )
 from consignflow.model.paper.records import Rules
 from consignflow.model.paper.space_price import (
     BEST,
-    FITTING,
     OVERFULL,
     SLOTS,
     TRIAL,
@@ -24,102 +37,72 @@ from consignflow.model.paper.space_price import (
     find_price,
     mix_plans,
     repair,
-    space,
 )
-from consignflow.model.records import STORAGE_LIMIT, Floats, Integers, Network, Plan, Records
+from consignflow.model.records import STORAGE_LIMIT, Integers, Network, Plan, Records
 
 SMALL_CONSIGNEE = 20
-"""Up to this many lines the search aims at a proof; beyond it, at this share of the cost."""
+"""Up to this many lines the search aims at a proof of optimality."""
 TARGET_GAP = 1e-4
+"""With more lines it stops within this share of the cost."""
 PROOF_TOLERANCE = 1e-9
 """A gap below this share of the cost is rounding."""
 _SMALL_NODES, _LARGE_NODES = 4000, 100
 
-# A node narrows its parent by one column of one line's bounds; a root is a lead time.
-_NODE = np.dtype(
-    [(name, np.int64) for name in ("parent", "corner", "line", "column")]
-    + [(name, np.float64) for name in ("value", "bound", "price")]
-)
+# Bounds that put the roots ahead of every other node, and one root ahead of the rest.
+_FIRST_ROOT, _OTHER_ROOT = -math.inf, -1e300
 
 
-def bounds_table(lines: Records, case: int, rules: Rules) -> Floats:
-    table = np.empty((len(lines), len(Bounds._fields)))
+def bounds_table(lines: Records, case: int, rules: Rules) -> Records:
+    """A BOUNDS record for each line, with all that its contract and limits allow."""
+    table = np.empty(len(lines), BOUNDS)
     _fill_bounds(lines, case, rules, table)
     return table
 
 
-def fit_storage(network: Network, case: int, bounds: Floats, crowded: Integers, plan: Plan) -> None:
+def fit_storage(
+    network: Network, case: int, bounds: Records, crowded: Integers, plan: Plan
+) -> None:
     """Replan the `crowded` consignees, whose plan overfills their warehouse, in place."""
     most_lines = np.diff(network.starts)[crowded].max()
-    nodes = np.empty(_SMALL_NODES + np.diff(network.lead_times.starts).max(), _NODE)
-    choices = np.empty((SLOTS, most_lines, len(Choice._fields)))
-    narrowed = np.empty((most_lines, len(Bounds._fields)))
+    nodes = np.empty(_SMALL_NODES + np.diff(network.lead_times.starts).max(), NODE)
+    choices = np.empty((SLOTS, most_lines), CHOICE)
+    narrowed = np.empty(most_lines, BOUNDS)
     _fit_storage(network, case, bounds, crowded, plan, nodes, choices, narrowed)
 
 
 @kernel
-def _fill_bounds(lines: Records, case: int, rules: Rules, table: Floats) -> None:
+def _fill_bounds(lines: Records, case: int, rules: Rules, table: Records) -> None:
     for index in range(len(lines)):
-        bounds = line_bounds(lines[index], case, rules)
-        numbers = bounds[:10]
-        for column in range(10):
-            table[index, column] = numbers[column]
-        table[index, 10] = 1.0 if bounds.delay_all else 0.0
+        write_bounds(table[index], line_bounds(lines[index], case, rules))
 
 
-@helper
-def _narrow(nodes: Records, node: int, bounds: Floats, narrowed: Floats) -> None:
-    for index in range(len(bounds)):
-        for column in range(bounds.shape[1]):
-            narrowed[index, column] = bounds[index, column]
-    while nodes[node].parent >= 0:
-        step = nodes[node]
-        now = narrowed[step.line, step.column]
-        is_minimum = step.column % 2 == 0
-        narrowed[step.line, step.column] = (
-            max(now, step.value) if is_minimum else min(now, step.value)
-        )
-        node = step.parent
-
-
-@helper
-def _split(lines: Records, choices: Floats) -> tuple[int, int, float, float]:
-    """Where the plans on either side of the price differ most in a whole number.
-
-    Returns the line (-1 for none), the column of that number's minimum, and the values to part at.
-    """
-    split, widest = (-1, 0, 0.0, 0.0), -1.0
-    for index in range(len(lines)):
-        small, large = kept(choices, FITTING, index), kept(choices, OVERFULL, index)
-        pack_size, unit = lines[index].pack_size, 1.0
-        if small.shipments != large.shipments:
-            column, middle = 0, (small.shipments + large.shipments) / 2.0
-        elif small.delayed != large.delayed:
-            column, middle = 4, (small.delayed + large.delayed) / 2.0
-        elif pack_size > 0.0 and small.size != large.size:
-            column, middle, unit = 6, (small.size + large.size) / (2.0 * pack_size), pack_size
-        elif small.payments != large.payments:
-            column, middle = 2, (small.payments + large.payments) / 2.0
-        else:
-            continue
-        width = abs(space(lines[index], large) - space(lines[index], small))
-        if width > widest:
-            below = np.floor(middle + 0.25)
-            split, widest = (index, column, below * unit, (below + 1.0) * unit), width
-    return split
+@inlined
+def _adopt_best(choices: Records, days: float, crash_cost: float, policies: Records) -> None:
+    """Replace a consignee's policies by the BEST plan, and mark those that storage changed."""
+    for index in range(len(policies)):
+        policy, choice = policies[index], read_choice(choices[BEST, index])
+        if (
+            choice.size != policy.shipment_size
+            or choice.shipments != policy.shipments
+            or choice.delayed != policy.delayed_shipments
+            or days != policy.lead_time_days
+        ):
+            policy.limited_by = STORAGE_LIMIT
+        adopt(policy, choice, days, crash_cost)
 
 
 @kernel
 def _fit_storage(
     network: Network,
     case: int,
-    all_bounds: Floats,
+    all_bounds: Records,
     crowded: Integers,
     plan: Plan,
     nodes: Records,
-    choices: Floats,
-    narrowed: Floats,
+    choices: Records,
+    narrowed: Records,
 ) -> None:
+    """Search each crowded consignee's tree, lowest bound first. The last three are scratch."""
     days, crash_cost = network.lead_times.days, network.lead_times.crash_cost
     for consignee in crowded:
         first, stop = network.starts[consignee], network.starts[consignee + 1]
@@ -133,27 +116,24 @@ def _fit_storage(
         roots, longest = 0, network.lead_times.starts[consignee]
         for corner in range(longest, network.lead_times.starts[consignee + 1]):
             root = nodes[roots]
-            root.parent, root.corner, root.price = -1, corner, 0.0
-            root.bound = (
-                -math.inf if days[corner] == plan.policies[first].lead_time_days else -1e300
-            )
+            root.parent, root.corner, root.price = NO_PARENT, corner, 0.0
+            has_won = days[corner] == plan.policies[first].lead_time_days
+            root.bound = _FIRST_ROOT if has_won else _OTHER_ROOT
             roots += 1
         count, most_nodes = roots, roots + (_SMALL_NODES if small else _LARGE_NODES)
 
+        # A node whose bound reaches `cutoff` cannot gain enough to be worth exploring.
         best_total, best_corner, cutoff = math.inf, longest, math.inf
-        lowest_left, last_price = math.inf, 0.0
+        lowest_open, last_price = math.inf, 0.0
         while True:
-            node = 0
-            for other in range(1, count):
-                if nodes[other].bound < nodes[node].bound:
-                    node = other
+            node = most_promising(nodes, count)
             if nodes[node].bound >= cutoff:
-                lowest_left = min(lowest_left, nodes[node].bound)
+                lowest_open = min(lowest_open, nodes[node].bound)
                 break
             corner = nodes[node].corner
             transit_cost = daily_cost * days[corner]
             house = Warehouse(lines, case, crash_cost[corner], network.capacity[consignee])
-            _narrow(nodes, node, bounds, narrowed)
+            narrow(nodes, node, bounds, narrowed)
             bound, price, ready = find_price(
                 house,
                 narrowed,
@@ -165,6 +145,7 @@ def _fit_storage(
             bound = max(bound + transit_cost, nodes[node].bound)
             nodes[node].bound, nodes[node].price, last_price = math.inf, price, price
 
+            # Two plans that may fit: a mix of those on either side of the price, and the fuller.
             for attempt in range(2 if ready else 0):
                 if attempt == 0:
                     mix_plans(house, choices)
@@ -178,31 +159,17 @@ def _fit_storage(
                 if bound >= cutoff:
                     break
 
-            line, column, below, above = _split(lines, choices)
-            if not ready or bound >= cutoff or line < 0 or count + 2 > most_nodes:
-                lowest_left = min(lowest_left, bound)
-                continue
-            for side in range(2):
-                child = nodes[count]
-                child.parent, child.corner, child.bound, child.price = node, corner, bound, price
-                child.line, child.column = line, column + side
-                child.value = below if side else above
-                count += 1
+            line, quantity, below, above = choose_split(lines, choices)
+            if not ready or bound >= cutoff or line == NO_LINE or count + 2 > most_nodes:
+                lowest_open = min(lowest_open, bound)
+            else:
+                count = add_children(nodes, count, node, bound, (line, quantity, below, above))
 
         outcome = plan.outcomes[consignee]
         outcome.feasible = best_total < math.inf
         if not outcome.feasible:
             continue
-        gap = best_total - lowest_left
+        gap = best_total - lowest_open
         outcome.gap = gap if gap > PROOF_TOLERANCE * abs(best_total) else 0.0
         outcome.space_price = nodes[best_corner - longest].price
-        for index in range(len(lines)):
-            policy, choice = plan.policies[first + index], kept(choices, BEST, index)
-            if (
-                choice.size != policy.shipment_size
-                or choice.shipments != policy.shipments
-                or choice.delayed != policy.delayed_shipments
-                or days[best_corner] != policy.lead_time_days
-            ):
-                policy.limited_by = STORAGE_LIMIT
-            adopt(policy, choice, days[best_corner], crash_cost[best_corner])
+        _adopt_best(choices, days[best_corner], crash_cost[best_corner], plan.policies[first:stop])

@@ -12,10 +12,11 @@ from consignflow.model.records import LINE, Network
 
 
 def warm_up() -> None:
+    """Solve, size and price a network of one line, which makes numba ready those kernels."""
     lines, starts, days = np.ones(1, LINE), np.arange(2), np.ones(1)
     lines["production_rate"] = 2.0
     network = Network(lines, starts, breakpoints(starts, days, days, days), np.full(1, np.inf))
-    rules = Rules(730.0, 1, 1, False)
+    rules = Rules(max_cycle_days=730.0, max_shipments=1, max_payments=1, choose_delay=False)
     policies = solve(network, 1, rules).policies
     fill_sizes(network, 1, policies, rules)
     price(lines, CRISP, policies)
