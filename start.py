@@ -2,7 +2,8 @@
 """Set the project up on a machine that has only Python, then run it or test it.
 
     python3 start.py run [OPTIONS]     or any other consignflow command
-    python3 start.py test [OPTIONS]    pytest
+    python3 start.py test [OPTIONS]    the quick tests, or those named; takes pytest's options
+    python3 start.py test --all        every test
     python3 start.py uv [ARGUMENTS]    uv itself, as in: uv run ruff check
 
 All that it installs goes into .uv/ and .venv/, at the versions in uv.lock.
@@ -16,6 +17,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 OWN_UV = ROOT / ".uv"
+# Each worker starts servers and commands, so more than four cost memory and gain little.
+IN_PARALLEL = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def find_uv() -> str:
@@ -35,7 +38,7 @@ def find_uv() -> str:
 def main(command: str, *arguments: str) -> None:
     uv = find_uv()
     inside = [uv, "run", "--project", str(ROOT), "--locked", "--all-extras"]
-    line = {"uv": [uv], "test": [*inside, "pytest"]}.get(command)
+    line = {"uv": [uv], "test": [*inside, "pytest", *IN_PARALLEL]}.get(command)
     line = [*(line or [*inside, "--no-dev", "consignflow", command]), *arguments]
     if os.name == "nt":
         sys.exit(subprocess.call(line))

@@ -12,10 +12,21 @@ os.environ.update(
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_HOME=_PREFECT_HOME.name,
     AWS_EC2_METADATA_DISABLED="true",
+    # Prefect waits 2 to 60 s between these, which would be most of a test's time.
+    PREFECT_RUNNER_POLL_FREQUENCY="1",
+    PREFECT_LOGGING_TO_API_BATCH_INTERVAL="0.5",
+    PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="10",
+    PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS="1",
+    PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL="0.5",
+    PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="0.5",
+    PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
 )
+# The workers already fill the cores. Polars keeps two threads, or no test could see them race.
+os.environ.setdefault("POLARS_MAX_THREADS", "2")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest.register_assert_rewrite("support", "processes")
-pytest_plugins = ["servers"]
+pytest_plugins = ["selection", "sharing", "servers"]
 
 from support import (  # noqa: E402
     MIXED_SETTINGS,

@@ -50,8 +50,8 @@ class Background:
         """The exit code, once the process and all that it started have gone."""
         family = self.family()
         (os.killpg if how == signal.SIGINT else os.kill)(self.process.pid, how)
-        code = self.process.wait(60)
-        wait_for(lambda: not any(map(_is_alive, family)), 20)
+        code = self.process.wait(120)
+        wait_for(lambda: not any(map(_is_alive, family)), 60)
         return code
 
 

@@ -3,17 +3,22 @@
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
+from contextlib import closing, contextmanager
+from importlib.metadata import version
 from pathlib import Path
 
 import httpx
 import pytest
+from filelock import FileLock
 from processes import Background
 from support import wait_for
 
 POSTGRESQL_PASSWORD = "s3cr3t-pa55"
+PREFECT = [sys.executable, "-m", "prefect"]
 
 
 def free_port():
@@ -22,12 +27,24 @@ def free_port():
 
 
 @pytest.fixture(scope="session")
-def postgresql():
-    """The URI of a new server."""
+def postgresql(shared):
+    """The URI of an empty database, this worker's own, on the shared server."""
+    from adbc_driver_postgresql import dbapi
+
     found = [shutil.which("initdb"), *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))]
     if not any(found):
         pytest.skip("PostgreSQL is not installed: there is no initdb")
-    programs, port = Path(next(filter(None, found))).resolve().parent, free_port()
+    programs = Path(next(filter(None, found))).resolve().parent
+    server = shared.address("postgresql", lambda: _postgresql_server(programs))
+    database = f"tests_{os.getpid()}"
+    with dbapi.connect(f"{server}/postgres", autocommit=True) as admin, admin.cursor() as cursor:
+        cursor.execute(f"create database {database}")
+    return f"{server}/{database}"
+
+
+@contextmanager
+def _postgresql_server(programs):
+    port = free_port()
     user = "postgres" if os.geteuid() == 0 else None  # the server refuses to run as root
     with tempfile.TemporaryDirectory(prefix="consignflow-postgresql-") as folder:
         Path(folder, "password").write_text(POSTGRESQL_PASSWORD)
@@ -40,8 +57,10 @@ def postgresql():
 
         call("initdb", "-U", "planner", "-A", "scram-sha-256", "--pwfile=password", "--no-sync")
         call("pg_ctl", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k '' -F", "start")
-        yield f"postgresql://planner:{POSTGRESQL_PASSWORD}@127.0.0.1:{port}/postgres"
-        call("pg_ctl", "-m", "immediate", "stop")
+        try:
+            yield f"postgresql://planner:{POSTGRESQL_PASSWORD}@127.0.0.1:{port}"
+        finally:
+            call("pg_ctl", "-m", "immediate", "stop")
 
 
 @pytest.fixture(scope="session")
@@ -67,13 +86,49 @@ def bucket(s3_endpoint, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def prefect_api(tmp_path_factory):
-    """The URL of a server that is started as its users would start it."""
-    port, home = free_port(), tmp_path_factory.mktemp("prefect-server")
+def empty_prefect_database(request, shared):
+    """A migrated database to copy. It is kept in pytest's cache, as migrating takes seconds."""
+    cache = getattr(request.config, "cache", None)
+    folder = cache.mkdir("prefect") if cache else shared.folder
+    database = folder / f"{version('prefect')}.db"
+    with FileLock(folder / "migration.lock"), tempfile.TemporaryDirectory() as home:
+        if not database.exists():
+            command = [*PREFECT, "server", "database", "upgrade", "--yes"]
+            subprocess.run(command, env=os.environ | {"PREFECT_HOME": home}, check=True)
+            with closing(sqlite3.connect(Path(home, "prefect.db"))) as migrated:
+                migrated.execute("pragma wal_checkpoint(truncate)")
+            Path(shutil.copy(Path(home, "prefect.db"), folder / "partial.db")).replace(database)
+    return database
+
+
+@pytest.fixture
+def own_server(empty_prefect_database, tmp_path_factory, monkeypatch):
+    """For a command that starts its own Prefect server: an empty home that needs no migration."""
+    home = tmp_path_factory.mktemp("prefect-home")
+    shutil.copy(empty_prefect_database, home / "prefect.db")
+    monkeypatch.setenv("PREFECT_HOME", str(home))
+
+
+@pytest.fixture(scope="session")
+def prefect_api(shared, empty_prefect_database):
+    """The URL of a server that is started as its users would start it.
+
+    Other tests use it at the same time, so give deployments and work pools names of their own.
+    """
+    home = shared.folder / "prefect-server"
+    return shared.address("prefect", lambda: _prefect_server(home, empty_prefect_database))
+
+
+@contextmanager
+def _prefect_server(home, database):
+    home.mkdir(exist_ok=True)
+    shutil.copy(database, home / "prefect.db")
+    port = free_port()
     url = f"http://127.0.0.1:{port}/api"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", port]
-    with Background([*command, "--host", "127.0.0.1"], home / "log", PREFECT_HOME=str(home)):
-        wait_for(lambda: _answers(f"{url}/health"))
+    command = [*PREFECT, "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", port]
+    with Background(command, home / "log", PREFECT_HOME=str(home)) as server:
+        wait_for(lambda: _answers(f"{url}/health") or server.process.poll() is not None)
+        assert server.process.poll() is None, server.output
         yield url
 
 

@@ -94,11 +94,11 @@ def assert_same_tables(one, other, tables=PLAN_TABLES):
         assert_frame_equal(left, right, check_exact=True)
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=300, pause=0.1):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 

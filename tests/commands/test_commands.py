@@ -24,6 +24,7 @@ def test_help_imports_nothing_heavy():
     assert not imported_by("run", "--help") & {"polars", "numpy", "numba", "prefect", "pydantic"}
 
 
+@pytest.mark.slow
 def test_no_prefect_does_not_import_prefect(example, out):
     modules = imported_by("run", "--no-prefect", "--input", example, "--output", out)
     assert "polars" in modules
@@ -49,6 +50,7 @@ def test_many_consignees_are_counted_and_not_listed(tmp_path, out):
     assert sum(int(line.split()[-1]) for line in summary if "(case" in line) == 200
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(example, out):
     ours, theirs = pty.openpty()
     command = [*COMMAND, "run", "--no-prefect", "--input", example, "--output", out]

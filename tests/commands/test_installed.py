@@ -11,7 +11,13 @@ import pytest
 from support import ROOT
 
 UV = os.environ.get("UV") or shutil.which("uv")
-pytestmark = pytest.mark.skipif(not UV, reason="uv is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not UV, reason="uv is not installed")]
+FLOORS = ("flows", "tasks", "schemas", "model")
+
+
+@pytest.fixture(autouse=True)
+def only_what_is_installed(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
 
 
 def call(*command, **options):
@@ -24,8 +30,9 @@ def call(*command, **options):
 def checkout(tmp_path_factory):
     """A copy, as building leaves files behind."""
     folder = tmp_path_factory.mktemp("checkout")
-    for name in ("src", "flows", "tasks", "schemas"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.egg-info"))
+    for name in ("src", *FLOORS):
+        built = shutil.ignore_patterns("*.egg-info", "__pycache__")
+        shutil.copytree(ROOT / name, folder / name, ignore=built)
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     return folder
@@ -57,8 +64,8 @@ def test_from_a_git_url_beside_the_users_own_flows(checkout, tmp_path):
     call("git", "add", ".", cwd=checkout)
     call("git", "-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t", cwd=checkout)
     site = install(f"git+{checkout.as_uri()}", tmp_path / "env")
-    assert not any((site / name).exists() for name in ("flows", "tasks", "schemas"))
-    for name in ("flows", "tasks", "schemas"):
+    assert not any((site / name).exists() for name in FLOORS)
+    for name in FLOORS:
         (tmp_path / f"{name}.py").write_text("raise ImportError")
     command = tmp_path / "env" / "bin" / "consignflow"
     call(command, "example", "d", cwd=tmp_path)

@@ -26,21 +26,29 @@ from support import (
 
 NEW_YEAR = "0 0 1 1 *"
 EVERY_FIVE_SECONDS = "* * * * * */5"
+PAGE_SIZE = 200  # of the server's answers
 
 
 @pytest.fixture
 def ask(prefect_api, monkeypatch):
     """Points commands at the server, and lists what that has stored."""
     monkeypatch.setenv("PREFECT_API_URL", prefect_api)
-    return lambda kind, **query: (
-        httpx.post(f"{prefect_api}/{kind}/filter", json=query, trust_env=False)
-        .raise_for_status()
-        .json()
-    )
+
+    def stored(kind, **query):
+        found = []
+        while True:
+            answer = client.post(f"{kind}/filter", json=query | {"offset": len(found)})
+            found += (page := answer.raise_for_status().json())
+            if len(page) < PAGE_SIZE:
+                return list({entry["id"]: entry for entry in found}.values())
+
+    with httpx.Client(base_url=prefect_api, trust_env=False, timeout=60) as client:
+        yield stored
 
 
 def runs_on(ask, output):
-    return [run for run in ask("flow_runs") if run["parameters"]["output"] == str(output)]
+    runs = ask("flow_runs", sort="EXPECTED_START_TIME_ASC")
+    return [run for run in runs if run["parameters"].get("output") == str(output)]
 
 
 def due_on(ask, output):
@@ -68,6 +76,8 @@ def slow_input(tmp_path):
     return write_tables(tmp_path / "slow", network(20, 2000, 0), settings=settings)
 
 
+# Not marked slow: this is the quick tests' one run through Prefect.
+@pytest.mark.usefixtures("own_server")
 def test_the_example_on_the_temporary_server(out, clean_output):
     result = spawn("run", "--output", out, cwd=ROOT)
     assert result.returncode == 0, result.stderr
@@ -101,6 +111,7 @@ def test_a_failed_run_says_why_in_prefect_and_keeps_secrets_out(
     assert POSTGRESQL_PASSWORD not in str(stored) + result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "serve"])
 def test_a_configured_server_that_is_down(example, out, monkeypatch, command):
     monkeypatch.setenv("PREFECT_API_URL", f"http://me:hunter2@127.0.0.1:{free_port()}/api")
@@ -110,7 +121,9 @@ def test_a_configured_server_that_is_down(example, out, monkeypatch, command):
     assert "hunter2" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.usefixtures("own_server")
 def test_stopping_run_leaves_no_process_and_no_run(tmp_path, slow_input, out, how):
     command = [*COMMAND, "run", "--input", slow_input, "--output", out]
     with Background(command, tmp_path / "log") as running:
@@ -121,6 +134,8 @@ def test_stopping_run_leaves_no_process_and_no_run(tmp_path, slow_input, out, ho
     assert not (out / "runs").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("own_server")
 def test_cron_fires_on_the_server_that_serve_starts(tmp_path, example, out, clean_output):
     options = ("--timezone", "Europe/Berlin", "--port", free_port())
     with serving(tmp_path, example, out, EVERY_FIVE_SECONDS, *options) as server:
@@ -130,6 +145,8 @@ def test_cron_fires_on_the_server_that_serve_starts(tmp_path, example, out, clea
     assert_same_tables(out, clean_output, ALL_TABLES)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("own_server")
 def test_stopping_serve_in_the_middle_of_a_run_leaves_no_process(tmp_path, slow_input, out):
     with serving(
         tmp_path, slow_input, out, EVERY_FIVE_SECONDS, "--name", "slow", "--port", free_port()
@@ -154,7 +171,7 @@ def test_one_run_at_a_time_and_one_catch_up_after_downtime(ask, tmp_path, exampl
     )
     assert all(earlier[1] <= later[0] for earlier, later in pairwise(ended))
 
-    wait_for(lambda: len(waiting()) >= 3)
+    wait_for(lambda: len(waiting()) >= 3, pause=1)
     published = len(list((out / "runs").iterdir()))
     with serving(tmp_path, example, out, NEW_YEAR) as server:
         server.wait_for("Results:")
@@ -178,7 +195,7 @@ schedule._work, schedule.Runner.add_flow = no_work, add_flow
 schedule.serve("race", schedule.checked_schedule(sys.argv[1], "UTC"), {"output": sys.argv[2]}, None)
 """
     subprocess.run([sys.executable, "-Pc", slow_start, "* * * * * *", out], check=True)
-    wait_for(lambda: runs_on(ask, out))
+    wait_for(lambda: runs_on(ask, out), pause=0.5)
     subprocess.run([sys.executable, "-Pc", slow_start, NEW_YEAR, out], check=True)
     assert [run["tags"] for run in due_on(ask, out)] == [["catch-up"]]
 
@@ -192,10 +209,12 @@ def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
         ["-m", "prefect", "deployment", "run", "consignflow/pooled"],
         ["-m", "prefect", "worker", "start", "--pool", "planning", "--run-once"],
     ):
-        subprocess.run([sys.executable, *step], check=True, cwd=example, timeout=120)
+        subprocess.run([sys.executable, *step], check=True, cwd=example, timeout=300)
     assert_same_tables(out, clean_output, ALL_TABLES)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("own_server")
 def test_serve_ends_when_its_own_server_dies(tmp_path, example, out):
     with serving(
         tmp_path, example, out, NEW_YEAR, "--name", "idle", "--port", free_port()
@@ -208,6 +227,7 @@ def test_serve_ends_when_its_own_server_dies(tmp_path, example, out):
     assert "Traceback" not in server.output
 
 
+@pytest.mark.slow
 def test_a_run_fires_once_on_the_night_the_clocks_go_back():
     from prefect.server.schemas.schedules import CronSchedule
 

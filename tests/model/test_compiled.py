@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from consignflow.model import compiled
 
 KERNEL = """
@@ -18,6 +20,7 @@ print(outer(), "loaded" if outer.stats.cache_hits else "compiled")
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_kept_until_a_file_that_it_calls_changes(tmp_path):
     shutil.copy(compiled.__file__, tmp_path)
     (tmp_path / "outer.py").write_text(KERNEL)

@@ -3,10 +3,9 @@
 import os
 import signal
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
-from distributed import Client
 from make_network import network
 from processes import Background
 from servers import free_port
@@ -25,33 +24,56 @@ DASK = [sys.executable, "-Pm", "dask"]
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
+pytestmark = pytest.mark.slow
+
+
+@contextmanager
+def started_scheduler(folder):
+    """Gives its address and its process."""
+    port = free_port()
+    with Background([*DASK, "scheduler", "--port", port, *ON_LOOPBACK], folder / "dask.log") as job:
+        yield f"tcp://127.0.0.1:{port}", job.process
+
+
 class Cluster:
-    def __init__(self, stack, folder):
-        self._stack, self._folder, port = stack, folder, free_port()
-        self.address, self.workers = f"tcp://127.0.0.1:{port}", []
-        self.scheduler = self._start("scheduler", "--port", port)
-        self.client = stack.enter_context(Client(self.address, timeout=60, set_as_default=False))
+    """Workers of one test's own, on a scheduler that has no others."""
+
+    def __init__(self, stack, folder, address):
+        from distributed import Client  # seconds, which the quick tests need not spend
+
+        self._stack, self._folder, self.address, self.workers = stack, folder, address, []
+        self.client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        wait_for(lambda: not self.client.nthreads())
 
     def add_workers(self, count, **environment):
-        options = (self.address, "--nthreads", 1, "--no-nanny")
-        self.workers += [self._start("worker", *options, **environment) for _ in range(count)]
-        self.client.wait_for_workers(len(self.workers), timeout=60)
+        command = [*DASK, "worker", self.address, "--nthreads", 1, "--no-nanny", *ON_LOOPBACK]
+        for _ in range(count):
+            log = self._folder / f"worker-{len(self.workers)}.log"
+            self.workers.append(self._stack.enter_context(Background(command, log, **environment)))
+        self.client.wait_for_workers(len(self.workers), timeout=120)
 
     def tasks_done(self):
         """By each worker."""
         return list(self.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
-    def _start(self, *arguments, **environment):
-        log = self._folder / f"{arguments[0]}-{free_port()}.log"
-        return self._stack.enter_context(
-            Background([*DASK, *arguments, *ON_LOOPBACK], log, **environment)
-        )
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    with started_scheduler(tmp_path_factory.mktemp("scheduler")) as (address, _):
+        yield address
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(scheduler, tmp_path):
     with ExitStack() as stack:
-        yield Cluster(stack, tmp_path)
+        yield Cluster(stack, tmp_path, scheduler)
+
+
+@pytest.fixture
+def doomed_cluster(tmp_path):
+    """A cluster with a scheduler of its own, and that scheduler's process."""
+    with started_scheduler(tmp_path) as (address, process), ExitStack() as stack:
+        yield Cluster(stack, tmp_path, address), process
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +98,7 @@ def test_identical_tables_though_a_worker_is_killed(
         wait_for(lambda: min(cluster.tasks_done()) >= 3 or job.process.poll() is not None)
         assert not (out / "runs").exists()
         cluster.workers[0].process.kill()
-        assert job.process.wait(180) == 0, job.output
+        assert job.process.wait(300) == 0, job.output
     assert "cannot reach Prefect" not in job.output
     assert_same_tables(out, expected, ALL_TABLES)
 
@@ -93,6 +115,7 @@ def test_workers_that_cannot_reach_the_prefect_server(
     assert_same_tables(out, clean_output, ALL_TABLES)
 
 
+@pytest.mark.usefixtures("own_server")
 def test_a_local_cluster(mixed_input, mixed_output, out):
     options = ("--dask", "local", "--workers", 2, "--batch-lines", 100)
     result = spawn("run", "--input", mixed_input, "--output", out, *options)
@@ -123,7 +146,8 @@ def test_a_worker_with_another_version(cluster, example, tmp_path, out):
     other = tmp_path / "site" / "consignflow-0.0.1.dist-info"
     other.mkdir(parents=True)
     (other / "METADATA").write_text("Name: consignflow\nVersion: 0.0.1\n")
-    cluster.add_workers(1, PYTHONPATH=str(other.parent))
+    path = filter(None, (str(other.parent), os.environ.get("PYTHONPATH")))
+    cluster.add_workers(1, PYTHONPATH=os.pathsep.join(path))
     result = run(example, out, "--dask", cluster.address)
     assert result.exit_code == 1
     assert "has consignflow 0.0.1. Install consignflow[dask]" in result.stderr
@@ -137,13 +161,14 @@ def test_an_unreachable_scheduler(example, out, monkeypatch):
     assert f"Cannot reach a Dask scheduler at {address}" in result.stderr
 
 
-def test_a_scheduler_that_is_lost_in_the_middle(cluster, long_job, tmp_path, out):
+def test_a_scheduler_that_is_lost_in_the_middle(doomed_cluster, long_job, tmp_path, out):
+    cluster, scheduler = doomed_cluster
     cluster.add_workers(1)
     options = ["--input", long_job[0], "--output", out, "--dask", cluster.address]
     with Background([*COMMAND, "run", "--no-prefect", *options], tmp_path / "log") as job:
         wait_for(lambda: min(cluster.tasks_done()) >= 1)
         cluster.client.close()
-        cluster.scheduler.process.kill()
+        scheduler.kill()
         assert job.process.wait(120) == 1
     assert "Lost the Dask scheduler" in job.output
     assert "Traceback" not in job.output

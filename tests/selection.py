@@ -1,0 +1,31 @@
+"""Which tests run: the quick ones by default, and the slow ones too when asked for."""
+
+import pytest
+
+# A test that needs one of these is slow without saying so.
+SLOW_FIXTURES = {"prefect_api", "browser"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+
+
+def _wants_slow_tests(config):
+    """Whoever picks tests, by path, name, mark or last failure, gets all that they picked."""
+    ways = ("all", "file_or_dir", "keyword", "markexpr", "lf")
+    return any(config.getoption(way, None) for way in ways)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
+    if not _wants_slow_tests(config):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not _wants_slow_tests(config):
+        terminalreporter.write_line("The slow tests were left out; --all runs them too.")
