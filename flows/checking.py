@@ -1,4 +1,4 @@
-"""The first two steps alone: read and validate."""
+"""The command `validate`: read and check the input, without planning."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from consignflow.tasks.validate import validate
 
 
 def check_input(source: str, settings: Settings, issues: Path | None) -> str:
-    """The verdict, for a person to read. Raises InputError where a run would."""
+    """Check the input, and return the verdict as text. Raises InputError where a run would."""
     try:
         validated = validate(ingest(source, settings.sources), settings)
     except InputError as error:
@@ -19,17 +19,18 @@ def check_input(source: str, settings: Settings, issues: Path | None) -> str:
             error.add_note(_write_findings(error.findings, issues))
         raise
     lines = validated.lines
-    said = [describe(validated.findings)] if validated.findings else []
-    said += [_write_findings(validated.findings, issues)] if issues else []
-    said.append(
+    verdict = [describe(validated.findings)] if validated.findings else []
+    verdict += [_write_findings(validated.findings, issues)] if issues else []
+    verdict.append(
         f"Ready to plan {counted(lines.height, 'line')} for "
         f"{counted(lines['consignee_id'].n_unique(), 'consignee')}, "
         f"from {', '.join(validated.tables)}."
     )
-    return "\n".join(said)
+    return "\n".join(verdict)
 
 
 def _write_findings(findings: list[Finding], folder: Path) -> str:
+    """Write data_issues.parquet to `folder`, and return a sentence that says so."""
     with locations.explained(f"write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         with ParquetTables(Run().id, folder) as tables:

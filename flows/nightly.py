@@ -1,4 +1,7 @@
-"""The Prefect flow."""
+"""The Prefect flow. Its tasks are the stages in stages.py.
+
+Stored deployments find it as `consignflow.flows.nightly.plan`, so it must keep that name.
+"""
 
 from consignflow.flows import prefect_defaults  # noqa: F401
 
@@ -10,9 +13,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from prefect import flow, get_run_logger
+from prefect import flow, get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact
-from prefect.context import FlowRunContext
+from prefect.runtime import flow_run as current_run
 from prefect.states import Completed
 
 from consignflow.flows.engines.prefect_runner import prefect_runner
@@ -38,12 +41,12 @@ def plan(
 
     `overrides` wins over the settings file, with keys such as "validation.on_invalid".
     """
-    context = FlowRunContext.get()
-    flow_run = context.flow_run if context else None
-    if flow_run and is_overtaken(flow_run):
+    with get_client(sync_client=True) as client:
+        flow_run = client.read_flow_run(current_run.id)
+    if is_overtaken(flow_run):
         return Completed(name="Skipped", message="A later start has already made up for this one.")
-    # Nobody prints a deployment's outcome for it.
-    is_deployed = bool(flow_run and flow_run.deployment_id)
+    # The command `run` prints the outcome itself; a deployment's run has no such caller.
+    is_deployed = flow_run.deployment_id is not None
     try:
         with _logging_to_prefect():
             settings = load_settings(input, config, overrides or {})
@@ -51,13 +54,13 @@ def plan(
                 published = run_pipeline(input, output, settings, runner)
     except Exception as error:
         reason = explanation(error)
-        _leave_summary("Failed", reason)
+        _store_summary("Failed", reason)
         if is_deployed:
             print(reason, file=sys.stderr, flush=True)
         if not isinstance(error, InputError):
             raise
     else:
-        _leave_summary("Published", f"{published.summary}\n\n{published.findings}".strip())
+        _store_summary("Published", f"{published.summary}\n\n{published.findings}".strip())
         if is_deployed:
             print(published.summary, flush=True)
         return published
@@ -65,7 +68,8 @@ def plan(
     raise UsageError(reason)
 
 
-def _leave_summary(heading: str, text: str) -> None:
+def _store_summary(heading: str, text: str) -> None:
+    """Attach the run's outcome to the flow run, as an artifact that the UI shows."""
     # An indented block shows users' text as text: unlike a fence, nothing in it can end it.
     block = textwrap.indent(text, "    ", lambda _: True)
     try:
@@ -76,6 +80,7 @@ def _leave_summary(heading: str, text: str) -> None:
 
 @contextmanager
 def _logging_to_prefect() -> Iterator[None]:
+    """Copy our log to the flow run's log in Prefect."""
     run_logger, ours = get_run_logger(), logging.getLogger("consignflow")
 
     class Forward(logging.Handler):

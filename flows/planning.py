@@ -1,18 +1,20 @@
-"""From input tables to result tables: the steps that every kind of run shares."""
+"""From input tables to result tables: the stages that every kind of run shares."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
+from consignflow.flows.engines.stage import Part
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.settings import Sensitivity, Settings
-from consignflow.tasks.defuzzify import Problem, defuzzify
+from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import (
     Batch,
     Solved,
     evaluate,
-    optimize_batch,
     result_rows,
     rules_of,
     split,
@@ -24,37 +26,38 @@ from consignflow.tasks.sensitivity import (
     corners_raised,
     driver_rows,
     expand,
-    run_drivers,
-    run_scenarios,
     scenario_rows,
     scenarios_per_task,
     sensitivity_rows,
 )
-from consignflow.tasks.validate import validate
 
-Baselines = list[tuple[Batch, dict[int, Solved]]]
+
+class Baseline(NamedTuple):
+    """A batch and its best policies in each case, from which scenarios and drivers start."""
+
+    batch: Batch
+    solved: dict[int, Solved]
+
+    def part(self, problem: Problem, covers: str, *arguments: object) -> Part:
+        """A part of a fan-out that works on this batch. `covers` begins its label."""
+        label = f"{covers}, {_consignees_label(problem, self.batch)}"
+        return Part((self.batch, self.solved, *arguments), label, self.batch.first_consignee)
 
 
 def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
-    validated = runner.step("Validating", validate, inputs, settings)
-    return runner.step("Defuzzifying", defuzzify, validated)
+    """Check the input tables, and turn them into the crisp numbers that the model takes."""
+    validated = runner.step(stages.VALIDATE, inputs, settings)
+    return runner.step(stages.DEFUZZIFY, validated)
 
 
-def plan(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> int:
-    """Write every table but changes and run. Returns the number of scenarios."""
+def write_results(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> int:
+    """Optimise, run the scenarios, and write every table but changes and run.
+
+    Returns the number of scenarios.
+    """
     tables.audit.rules = rules_of(settings)
     tables.write_findings(problem.findings)
-    batches, baselines = split(problem, settings), []
-    parts = ((batch,) for batch in batches)
-    solutions = runner.fan_out("Optimising", optimize_batch, parts, len(batches))
-    for batch, solved in zip(batches, solutions, strict=True):
-        for name, rows in result_rows(problem, batch, solved):
-            tables.write(name, rows)
-        if (evaluations := evaluate(problem, batch, solved)) is not None:
-            tables.write("evaluations", evaluations)
-        if settings.sensitivity.enabled:
-            baselines.append((batch, solved))
-
+    baselines = _optimize(problem, settings, runner, tables)
     scenarios = expand(settings.grids) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
@@ -64,37 +67,75 @@ def plan(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -
     return len(scenarios)
 
 
+def _optimize(
+    problem: Problem, settings: Settings, runner: Runner, tables: Tables
+) -> list[Baseline]:
+    """Find and write the best policies. They are returned only if the scenarios will need them."""
+    batches, baselines = split(problem, settings), []
+    parts = [
+        Part((batch,), _consignees_label(problem, batch), batch.first_consignee)
+        for batch in batches
+    ]
+    for batch, solved in zip(batches, runner.fan_out(stages.OPTIMIZE, parts), strict=True):
+        for name, rows in result_rows(problem, batch, solved):
+            tables.write(name, rows)
+        if (evaluations := evaluate(problem, batch, solved)) is not None:
+            tables.write("evaluations", evaluations)
+        if settings.sensitivity.enabled:
+            baselines.append(Baseline(batch, solved))
+    return baselines
+
+
 def _run_grids(
     problem: Problem,
-    baselines: Baselines,
+    baselines: list[Baseline],
     scenarios: list[Scenario],
     options: Sensitivity,
     runner: Runner,
     tables: Tables,
 ) -> None:
+    """Plan every batch again under every scenario, and write the results."""
     size = scenarios_per_task(problem, options.line_results)
-    work = list(product(_pieces(len(scenarios), size), baselines))
-    parts = ((*baseline, scenarios[piece], options.line_results) for piece, baseline in work)
-    results = runner.fan_out("Running scenarios", run_scenarios, parts, len(work))
+    groups = [(piece, scenarios[piece]) for piece in _slices(len(scenarios), size)]
+    work = list(product(groups, baselines))
+    parts = [
+        baseline.part(
+            problem, labels.of_scenarios(piece, len(scenarios)), group, options.line_results
+        )
+        for (piece, group), baseline in work
+    ]
+    results = runner.fan_out(stages.SENSITIVITY, parts)
     corners = np.zeros(len(scenarios), np.int64)
-    for (piece, (batch, _)), result in zip(work, results, strict=True):
+    for ((piece, group), baseline), result in zip(work, results, strict=True):
         corners[piece] += corners_raised(result)
-        for name, rows in sensitivity_rows(problem, batch, scenarios[piece], result):
+        for name, rows in sensitivity_rows(problem, baseline.batch, group, result):
             tables.write(name, rows)
     tables.write("scenarios", scenario_rows(scenarios, corners.tolist()))
 
 
 def _run_drivers(
-    problem: Problem, baselines: Baselines, options: Sensitivity, runner: Runner, tables: Tables
+    problem: Problem,
+    baselines: list[Baseline],
+    options: Sensitivity,
+    runner: Runner,
+    tables: Tables,
 ) -> None:
-    size = max(1, scenarios_per_task(problem, line_results=False) // 2)
-    groups = [list(DRIVERS[piece]) for piece in _pieces(len(DRIVERS), size)]
+    """Plan every batch again with each parameter lowered and raised, and write the swings."""
+    size = max(1, scenarios_per_task(problem, line_results=False) // 2)  # two plans a driver
+    groups = [list(DRIVERS[piece]) for piece in _slices(len(DRIVERS), size)]
     work = list(product(groups, baselines))
-    parts = ((*baseline, names, options.driver_step) for names, baseline in work)
-    results = runner.fan_out("Ranking drivers", run_drivers, parts, len(work))
-    for (names, baseline), swings in zip(work, results, strict=True):
+    parts = [
+        baseline.part(problem, labels.of_drivers(names), names, options.driver_step)
+        for names, baseline in work
+    ]
+    for (names, baseline), swings in zip(work, runner.fan_out(stages.DRIVERS, parts), strict=True):
         tables.write("drivers", driver_rows(problem, *baseline, names, swings))
 
 
-def _pieces(count: int, size: int) -> list[slice]:
+def _consignees_label(problem: Problem, batch: Batch) -> str:
+    return labels.of_ids(problem.consignees["consignee_id"][batch.consignees], "consignee")
+
+
+def _slices(count: int, size: int) -> list[slice]:
+    """Cut `count` things into consecutive slices of at most `size`."""
     return [slice(first, first + size) for first in range(0, count, size)]

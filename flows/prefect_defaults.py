@@ -1,4 +1,7 @@
-"""Importing this sets what Prefect reads once, on its own import. The user's values win."""
+"""Our defaults for Prefect's environment variables. The user's values win.
+
+Import this before Prefect, which reads them once, as it is imported.
+"""
 
 import os
 from pathlib import Path

@@ -14,7 +14,7 @@ from typing import Any
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
-from consignflow.flows.engines.runner import Pending, worker_count
+from consignflow.flows.engines.workers import Pending, worker_count
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
 
@@ -25,16 +25,21 @@ _PACKAGE = "consignflow"
 
 
 class Cluster:
+    """A connection to a Dask cluster whose members have been checked."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self.threads: int = sum(client.nthreads().values())
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Pending:
+        """Start function(*arguments) on a worker that has our version."""
         # One closure, so that Dask does not search the arguments for tasks.
-        return self.start(partial(versioned(function), *arguments))
+        return self.start(partial(version_checked(function), *arguments))
 
-    def start(self, function: Any, *arguments: Any) -> Pending:
-        return _Watched(self._client.submit(function, *arguments, pure=False), self._address)
+    def start(self, function: Any, *arguments: Any, **options: Any) -> Pending:
+        """Hand a function or a Prefect task to Dask as it is."""
+        future = self._client.submit(function, *arguments, pure=False, **options)
+        return _WatchedFuture(future, self._address)
 
     def reaches(self, url: str) -> bool:
         """Whether every worker gets an answer from that server."""
@@ -51,8 +56,11 @@ async def _answers(url: str) -> bool:
     return True
 
 
-class _Watched:
-    """Dask reruns a lost worker's tasks, but would wait for ever if no worker were left."""
+class _WatchedFuture:
+    """A Dask future that fails with a clear message if the cluster is lost.
+
+    Dask reruns a lost worker's tasks, but would wait for ever if no worker were left.
+    """
 
     def __init__(self, future: Any, address: str) -> None:
         self._future, self._address = future, address
@@ -77,8 +85,11 @@ class _Watched:
         raise RunError(f"The Dask scheduler at {self._address} has no workers left. Start some.")
 
 
-def versioned(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For workers that join after the check at the start."""
+def version_checked(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap `function` so that it refuses to run on a worker with another version of consignflow.
+
+    This catches workers that join after the check at the start.
+    """
     return partial(_call_if_version, _own_version(), function)
 
 
@@ -100,6 +111,7 @@ def _mismatch(who: str, found: object, expected: str) -> RunError:
 
 @contextmanager
 def connected(execution: Execution, *, through_prefect: bool = False) -> Iterator[Cluster]:
+    """Connect to the cluster in the settings, or start a local one, for as long as the block."""
     try:
         from distributed import Client, LocalCluster
     except ImportError:
@@ -140,16 +152,17 @@ def connected(execution: Execution, *, through_prefect: bool = False) -> Iterato
         stack.callback(client.close)
         if execution.dask == "local":
             client.run(_ignore_interrupts)
-        _check_members(client, address)
+        _check_versions(client, address)
         yield Cluster(client, address)
 
 
 def _ignore_interrupts() -> None:
-    """Ctrl-C reaches local workers too, and each would print a traceback. We stop them instead."""
+    """Make a local worker ignore Ctrl-C, at which it would print a traceback. We stop it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _check_members(client: Any, address: str) -> None:
+def _check_versions(client: Any, address: str) -> None:
+    """Wait for a worker, and refuse a cluster where any member has another version than ours."""
     try:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:

@@ -1,4 +1,4 @@
-"""Steps and fan-outs as Prefect tasks, on threads or on Dask."""
+"""Run the pipeline's stages as Prefect tasks, on threads or on Dask."""
 
 from consignflow.flows import prefect_defaults  # noqa: F401
 
@@ -7,16 +7,19 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from prefect import Task
-from prefect.cache_policies import NO_CACHE
-from prefect.client.orchestration import get_client
+from prefect import get_client
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from consignflow.flows.engines.runner import Pending, Progress, Runner, worker_count
+from consignflow.flows.engines.cluster import connected, version_checked
+from consignflow.flows.engines.graph import Graph
+from consignflow.flows.engines.prefect_tasks import Parcel, as_task, completed_states
+from consignflow.flows.engines.runner import Progress, Runner
+from consignflow.flows.engines.stage import Part, Stage
+from consignflow.flows.engines.workers import Pending, Submit, worker_count
 from consignflow.flows.serving.server import public_address
 from consignflow.schemas.settings import Execution
 
@@ -27,75 +30,95 @@ logger = logging.getLogger(__name__)
 shown_progress: ContextVar[Progress | None] = ContextVar("shown_progress", default=None)
 
 
-class Parcel:
-    """Prefect walks a task's arguments and keeps them and its result to the end of the flow.
+class _PrefectRunner(Runner):
+    """Makes a task run of each step and part, which waits for those that it depends on.
 
-    It cannot look into this, and what it keeps is empty once the content has been taken.
+    Its `submit` takes a task, a label, a call and `wait_for`.
     """
 
-    def __init__(self, content: Any) -> None:
-        self._content = content
+    def __init__(self, execution: Execution, submit: Submit, workers: int) -> None:
+        super().__init__(execution, submit, workers, shown_progress.get())
+        self._graph = Graph()
 
-    def take(self) -> Any:
-        content, self._content = self._content, None
-        return content
+    def _begin(self, stage: Stage[..., Any], parts: int) -> None:
+        super()._begin(stage, parts)
+        self._graph.begin(stage)
+        self._task = as_task(stage, self._delays_of(stage))
+
+    def _call(self, stage: Stage[..., T], call: Callable[[], T]) -> T:
+        parcel, upstream = Parcel(call), completed_states(self._graph.upstream(None))
+        try:
+            result: T = _unpack(self._graph, None, self._task("", parcel, wait_for=upstream))
+        finally:
+            parcel.take()  # a task with retries leaves it full
+        return result
+
+    def _start(self, stage: Stage[..., Any], part: Part) -> Pending:
+        call = partial(stage.function, *part.arguments)
+        upstream = completed_states(self._graph.upstream(part.batch))
+        pending = self._submit(self._task, part.label, call, upstream)
+        return _PendingTask(pending, self._graph, part.batch)
 
 
-def _work(call: Parcel) -> Parcel:
-    function, arguments = call.take()
-    return Parcel(function(*arguments))
+class _UnlistedPartsRunner(_PrefectRunner):
+    """For workers that cannot reach Prefect: the steps are tasks, and the parts plain calls."""
+
+    def _start(self, stage: Stage[..., Any], part: Part) -> Pending:
+        return self._submit(stage.function, *part.arguments)
 
 
-@cache
-def _task(name: str) -> "Task[[Parcel], Parcel]":
-    return Task(_work, name=name, cache_policy=NO_CACHE, persist_result=False)
+class _PendingTask:
+    """A part that has been submitted as a task run."""
 
-
-class _Unpacking:
-    def __init__(self, pending: Pending) -> None:
-        self._pending = pending
+    def __init__(self, pending: Pending, graph: Graph, batch: int | None) -> None:
+        self._pending, self._graph, self._batch = pending, graph, batch
 
     def result(self) -> Any:
-        return self._pending.result().take()
+        return _unpack(self._graph, self._batch, self._pending.result())
 
 
-class _PrefectRunner(Runner):
-    def _call(self, function: Callable[..., T], *arguments: Any) -> T:
-        result: T = _task(function.__name__)(Parcel((function, arguments))).take()
-        return result
+def _unpack(graph: Graph, batch: int | None, parcel: Parcel) -> Any:
+    """Enter a finished task run in the graph, and return the stage's result."""
+    task_run, result = parcel.take()
+    graph.record(batch, task_run)
+    return result
+
+
+@contextmanager
+def prefect_runner(execution: Execution) -> Iterator[Runner]:
+    """A runner for use inside a flow: on threads, or on Dask if the settings name a cluster."""
+    with (_on_dask if execution.dask else _on_threads)(execution) as runner:
+        yield runner
+
+
+@contextmanager
+def _on_threads(execution: Execution) -> Iterator[Runner]:
+    # Not the flow's own task runner, which is made before the settings are read.
+    workers = worker_count(execution)
+    threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
+
+    def submit(task: Any, label: str, call: Callable[[], Any], upstream: list[Any]) -> Pending:
+        return threads.submit(task, {"label": label, "call": Parcel(call)}, wait_for=upstream)
+
+    with threads:
+        yield _PrefectRunner(execution, submit, workers)
+
+
+@contextmanager
+def _on_dask(execution: Execution) -> Iterator[Runner]:
+    with connected(execution, through_prefect=True) as cluster:
+
+        def submit(task: Any, label: str, call: Callable[[], Any], upstream: list[Any]) -> Pending:
+            return cluster.start(task, label, Parcel(version_checked(call)), wait_for=upstream)
+
+        # A task cannot start without the server, and ours listens only on this machine.
+        if cluster.reaches(_health_address()):
+            yield _PrefectRunner(execution, submit, cluster.threads)
+        else:
+            logger.info("Dask's workers cannot reach Prefect, which will not list their tasks")
+            yield _UnlistedPartsRunner(execution, cluster.submit, cluster.threads)
 
 
 def _health_address() -> str:
     url = str(get_client(sync_client=True).api_url)
     return f"{public_address(url)}{urlsplit(url).path.rstrip('/')}/health"
-
-
-@contextmanager
-def prefect_runner(execution: Execution) -> Iterator[Runner]:
-    progress = shown_progress.get()
-    if execution.dask:
-        from consignflow.flows.engines.cluster import connected, versioned
-
-        with connected(execution, through_prefect=True) as cluster:
-
-            def to_cluster(function: Callable[..., Any], *arguments: Any) -> Pending:
-                call = Parcel((versioned(function), arguments))
-                return _Unpacking(cluster.start(_task(function.__name__), call))
-
-            # A task cannot start without the server, and ours listens only on this machine.
-            tracked = cluster.reaches(_health_address())
-            if not tracked:
-                logger.info("Dask's workers cannot reach Prefect, which will not list their tasks")
-            submit = to_cluster if tracked else cluster.submit
-            yield _PrefectRunner(submit, cluster.threads, progress)
-        return
-
-    workers = worker_count(execution)
-    threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
-
-    def to_thread(function: Callable[..., Any], *arguments: Any) -> Pending:
-        call = Parcel((function, arguments))
-        return _Unpacking(threads.submit(_task(function.__name__), {"call": call}))
-
-    with threads:
-        yield _PrefectRunner(to_thread, workers, progress)

@@ -1,81 +1,91 @@
-"""How steps are run and fanned out without Prefect."""
+"""Run the pipeline's stages without Prefect. prefect_runner.py runs the same ones as tasks."""
 
 import logging
-import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from functools import partial
+from itertools import islice
+from typing import Any, ParamSpec, TypeVar
 
+from consignflow.flows.engines.retries import call_with_retries, retry_delays
+from consignflow.flows.engines.stage import Part, Stage
+from consignflow.flows.engines.workers import Pending, Submit, worker_count
+from consignflow.schemas.errors import RunError, TransientError
 from consignflow.schemas.settings import Execution
 
+P = ParamSpec("P")
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
-"""Told the stage, and how many of its parts are done out of how many."""
+"""Is told a stage's activity, and how many of its parts are done out of how many."""
 
 logger = logging.getLogger(__name__)
 
 
-class Pending(Protocol):
-    def result(self) -> Any: ...
-
-
-Submit = Callable[..., Pending]
-"""Starts function(*arguments) on a worker."""
-
-
-def worker_count(execution: Execution) -> int:
-    if execution.workers:
-        return execution.workers
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return len(usable) if usable else os.cpu_count() or 1
-
-
-def _log_stages(stage: str, done: int, _total: int) -> None:
+def _log_start(activity: str, done: int, _total: int) -> None:
     if done == 0:
-        logger.info(stage)
+        logger.info(activity)
 
 
 class Runner:
-    """Runs steps here, and parts of a fan-out wherever `submit` sends them."""
+    """Runs single steps in this thread, and the parts of a fan-out wherever `submit` sends them."""
 
-    def __init__(self, submit: Submit, workers: int, progress: Progress | None = None) -> None:
+    def __init__(
+        self, execution: Execution, submit: Submit, workers: int, progress: Progress | None = None
+    ) -> None:
+        self._retry_delays = retry_delays(execution)
         self._submit, self._workers = submit, workers
-        self._progress = progress or _log_stages
+        self._progress = progress or _log_start
 
-    def step(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
-        self._progress(stage, 0, 1)
-        return self._call(function, *arguments)
+    def step(self, stage: Stage[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
+        """Run a stage once, with retries if it has them, and return its result."""
+        self._begin(stage, 1)
+        try:
+            return self._call(stage, partial(stage.function, *arguments, **keywords))
+        except TransientError as error:
+            # Its tries are used up, so no caller should take the error as worth another.
+            raise RunError(str(error)) from error
 
-    def fan_out(
-        self, stage: str, function: Callable[..., T], parts: Iterable[tuple[Any, ...]], total: int
-    ) -> Iterator[T]:
-        """Results in order. Only a few parts are under way at once, so that memory stays flat."""
-        self._progress(stage, 0, total)
+    def fan_out(self, stage: Stage[..., T], parts: Sequence[Part]) -> Iterator[T]:
+        """Run a stage's parts in parallel, and yield their results in the order of `parts`.
+
+        Only a few are under way at once, so that memory stays flat.
+        """
+        self._begin(stage, len(parts))
         under_way: deque[Pending] = deque()
         waiting = iter(parts)
-        for done in range(1, total + 1):
-            while len(under_way) < 2 * self._workers and (arguments := next(waiting, None)):
-                under_way.append(self._submit(function, *arguments))
+        for done in range(1, len(parts) + 1):
+            for part in islice(waiting, 2 * self._workers - len(under_way)):
+                under_way.append(self._start(stage, part))
             yield under_way.popleft().result()
-            self._progress(stage, done, total)
+            self._progress(stage.activity, done, len(parts))
 
-    def _call(self, function: Callable[..., T], *arguments: Any) -> T:
-        return function(*arguments)
+    def _begin(self, stage: Stage[..., Any], parts: int) -> None:
+        self._progress(stage.activity, 0, parts)
+
+    def _call(self, stage: Stage[..., T], call: Callable[[], T]) -> T:
+        return call_with_retries(call, self._delays_of(stage))
+
+    def _start(self, stage: Stage[..., Any], part: Part) -> Pending:
+        return self._submit(stage.function, *part.arguments)
+
+    def _delays_of(self, stage: Stage[..., Any]) -> list[float]:
+        return self._retry_delays if stage.retried else []
 
 
 @contextmanager
 def plain_runner(execution: Execution, progress: Progress | None = None) -> Iterator[Runner]:
+    """A runner on threads, or on Dask if the settings name a cluster."""
     if execution.dask:
-        from consignflow.flows.engines.cluster import connected
+        from consignflow.flows.engines.cluster import connected  # other runs skip its imports
 
         with connected(execution) as cluster:
-            yield Runner(cluster.submit, cluster.threads, progress)
+            yield Runner(execution, cluster.submit, cluster.threads, progress)
         return
     workers = worker_count(execution)
     threads = ThreadPoolExecutor(workers, "consignflow-solver")
     try:
-        yield Runner(threads.submit, workers, progress)
+        yield Runner(execution, threads.submit, workers, progress)
     finally:
         threads.shutdown(cancel_futures=True)

@@ -3,12 +3,14 @@
 from datetime import UTC, datetime
 from uuid import UUID
 
-from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 
 
 def runs_of(client: SyncPrefectClient, deployment: UUID, **conditions: object) -> list[FlowRun]:
+    """A deployment's flow runs that meet `conditions`, which are fields of a FlowRunFilter."""
     wanted = FlowRunFilter.model_validate({"deployment_id": {"any_": [deployment]}, **conditions})
     return client.read_flow_runs(flow_run_filter=wanted)
 
@@ -20,7 +22,10 @@ def scheduled_runs(
 
 
 def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
-    """Whether any were missed. They go, since they carry the parameters of the time."""
+    """Delete the scheduled runs that are overdue, and return whether there were any.
+
+    They cannot serve to catch up, since they carry the parameters of the earlier deployment.
+    """
     due, dropped = {"before_": datetime.now(UTC)}, False
     while missed := [
         run

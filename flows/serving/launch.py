@@ -12,12 +12,13 @@ _USUAL_PORT = 4200
 
 
 def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: bool) -> "Published":
-    _set_console(verbose)
+    """Run the flow once, on the configured Prefect server or on a temporary one."""
+    _quieten_prefect(verbose)
     from consignflow.flows.serving.server import prefect_server
 
     if progress:
         progress("Starting Prefect", 0, 1)
-    with prefect_server(_get_ready_to_solve):
+    with prefect_server(_load_flow_and_solver):
         from consignflow.flows.engines.prefect_runner import shown_progress
         from consignflow.flows.nightly import plan
 
@@ -29,7 +30,8 @@ def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: b
 def serve_flow(
     parameters: dict[str, Any], name: str, cron: str, timezone: str, port: int | None, verbose: bool
 ) -> None:
-    _set_console(verbose)
+    """Run the flow on a schedule until stopped, on the configured server or on our own."""
+    _quieten_prefect(verbose)
     from consignflow.flows.serving.schedule import checked_schedule, serve
     from consignflow.flows.serving.server import prefect_server
 
@@ -42,15 +44,15 @@ def _import_flow() -> None:
     import_module("consignflow.flows.nightly")
 
 
-def _get_ready_to_solve() -> None:
-    """Not for `serve`, whose runs have processes of their own."""
+def _load_flow_and_solver() -> None:
+    """Import the flow and load the solver. `serve` does not: its runs have their own processes."""
     from consignflow.model.paper.warm_up import warm_up
 
     _import_flow()
     warm_up()
 
 
-def _set_console(verbose: bool) -> None:
-    """Prefect's log still reaches its server; only the terminal is spared."""
+def _quieten_prefect(verbose: bool) -> None:
+    """Keep Prefect's log off the terminal, unless `verbose`. It still reaches the server."""
     if not verbose:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")

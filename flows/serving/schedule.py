@@ -8,18 +8,18 @@ import logging
 import subprocess
 import time
 from contextlib import suppress
-from datetime import datetime
 from typing import Any
 from uuid import UUID
 from zoneinfo import available_timezones
 
-from prefect.client.orchestration import get_client
+from prefect import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from consignflow.flows.prefect_internals import next_start
 from consignflow.flows.serving.backlog import drop_missed_runs, scheduled_runs
 from consignflow.flows.serving.server import public_address
 from consignflow.schemas.errors import RunError, UsageError, nearest
@@ -30,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 def checked_schedule(cron: str, timezone: str) -> CronSchedule:
+    """The schedule of --cron and --timezone. Raises UsageError if it could never fire."""
     zones = {zone.lower(): zone for zone in available_timezones()}
     if timezone not in zones.values():
         like = zones.get(nearest(timezone, zones) or "", "Europe/Berlin")
@@ -45,20 +46,13 @@ def checked_schedule(cron: str, timezone: str) -> CronSchedule:
     return schedule
 
 
-def next_start(schedule: CronSchedule) -> datetime:
-    """By the rules of the server's scheduler, which also fires a repeated clock time only once."""
-    from prefect.server.schemas.schedules import CronSchedule as ServerSchedule
-
-    dates = asyncio.run(ServerSchedule(**schedule.model_dump()).get_dates(n=1))
-    return dates[0]
-
-
 def serve(
     name: str,
     schedule: CronSchedule,
     parameters: dict[str, Any],
     own_server: "subprocess.Popen[str] | None",
 ) -> None:
+    """Create or update the deployment, make up for missed starts, and run it until stopped."""
     from consignflow.flows.nightly import plan
 
     missed = False
@@ -93,7 +87,10 @@ def serve(
 async def _work(
     runner: Runner, deployment: UUID, own_server: "subprocess.Popen[str] | None"
 ) -> None:
-    """Until stopped; but rather fail, for a supervisor to see, than stay up unable to fire."""
+    """Carry out the deployment's runs until stopped.
+
+    If no run can fire any more it fails, for a supervisor to see, rather than stay up idle.
+    """
     working = asyncio.create_task(runner.start())
     last_scheduled, fault = time.monotonic(), None
     while not fault and not (await asyncio.wait([working], timeout=2))[0]:
@@ -117,7 +114,7 @@ async def _work(
 
 
 def _will_fire(deployment: UUID) -> bool:
-    """Also true where someone has paused it on purpose."""
+    """Whether the deployment has a run scheduled, or has been paused on purpose."""
     with suppress(Exception), get_client(sync_client=True) as client:
         state = client.read_deployment(deployment)
         is_paused = state.paused or not any(schedule.active for schedule in state.schedules)

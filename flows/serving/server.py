@@ -12,12 +12,14 @@ from contextlib import ExitStack, contextmanager
 from urllib.parse import urlsplit
 
 from filelock import FileLock
+from prefect import get_client
+from prefect.logging.handlers import APILogHandler
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
+from consignflow.flows.prefect_internals import send_queued_events
 from consignflow.schemas.errors import RunError
 
 _TEMPORARY = {
-    "PREFECT__SERVER_EPHEMERAL": "1",
     "PREFECT_UI_ENABLED": "0",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # seconds on a new database; we use none
 }
@@ -26,11 +28,13 @@ _SCHEDULING = {"PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "true"}
 
 @contextmanager
 def prefect_server(
-    meanwhile: Callable[[], object], ports: list[int] | None = None
+    while_starting: Callable[[], object], ports: list[int] | None = None
 ) -> Iterator["subprocess.Popen[str] | None"]:
-    """Gives our own server's process, if there is one. With `ports` it has a scheduler and a UI.
+    """Point Prefect at the configured server, or start one, for as long as the block runs.
 
-    `meanwhile` is for slow preparations, which then overlap with the server's start.
+    Yields the process of a server that it started. That one is temporary, unless `ports` are
+    given: it then takes the first that is free, and has a scheduler and a UI. `while_starting` is
+    called as it starts, so that slow preparations overlap with the wait.
     """
     settings = get_current_settings()
     if settings.api.url:
@@ -46,7 +50,6 @@ def prefect_server(
         "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui"),
         **os.environ,
         **(_TEMPORARY if ports is None else _SCHEDULING),
-        "PREFECT__SERVER_FINAL": "1",
     }
     with ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
@@ -57,7 +60,7 @@ def prefect_server(
                     sys.executable,
                     "-Pm",
                     "consignflow.flows.serving.server_process",
-                    *map(str, ports or [0]),
+                    *(["temporary"] if ports is None else map(str, ports)),
                 ],
                 env=environment,
                 stdin=subprocess.PIPE,
@@ -67,7 +70,7 @@ def prefect_server(
                 start_new_session=True,  # Ctrl-C must leave it time to record the interruption
             )
             stack.callback(process.communicate)  # closes its input, which stops it, and waits
-            meanwhile()
+            while_starting()
             url = next((line for line in process.stdout or () if line.startswith("http")), None)
         if url is None:
             log.seek(0)
@@ -85,8 +88,6 @@ def public_address(url: str) -> str:
 
 
 def _check_reachable(url: str) -> None:
-    from prefect.client.orchestration import get_client
-
     client = get_client(sync_client=True)
     if error := client.api_healthcheck():
         raise RunError(
@@ -96,8 +97,6 @@ def _check_reachable(url: str) -> None:
 
 
 def _send_what_is_queued() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)
+    """Deliver the last logs and task states before our server stops."""
+    APILogHandler().flush()
+    send_queued_events()

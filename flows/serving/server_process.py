@@ -1,7 +1,9 @@
 """A Prefect server on loopback that ends with its parent, even one that is killed.
 
-Usage: python -m consignflow.flows.serving.server_process PORT [PORT ...], the first that is free.
-It prints its API's URL once it is ready, and stops when its standard input closes.
+Usage: python -m consignflow.flows.serving.server_process temporary | PORT [PORT ...]
+
+It takes the first port that is free; a temporary server takes any. It prints its API's URL once it
+is ready, and stops when its standard input closes.
 """
 
 import gc
@@ -13,12 +15,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from consignflow.flows.prefect_internals import server_app
+
 _HOST = "127.0.0.1"
 _GRACE_SECONDS = 5
 
 
-def main(ports: list[int]) -> None:
-    listener = _bind(ports)
+def main(arguments: list[str]) -> None:
+    temporary = arguments == ["temporary"]
+    listener = _bind([0] if temporary else [int(port) for port in arguments])
     url = f"http://{_HOST}:{listener.getsockname()[1]}/api"
     os.environ["PREFECT_API_URL"] = url
     stop_requests: list[Callable[[], None]] = []
@@ -35,7 +40,6 @@ def main(ports: list[int]) -> None:
     # Start-up only builds things that last; collecting among them is a large part of its time.
     gc.disable()
     import uvicorn
-    from prefect.server.api.server import create_app
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -48,7 +52,10 @@ def main(ports: list[int]) -> None:
             os.dup2(2, 1)
 
     config = uvicorn.Config(
-        create_app(), log_level="error", lifespan="on", timeout_graceful_shutdown=1
+        server_app(temporary=temporary),
+        log_level="error",
+        lifespan="on",
+        timeout_graceful_shutdown=1,
     )
     Server(config).run([listener])
     os._exit(0)  # tearing the interpreter down would take another second
@@ -62,4 +69,4 @@ def _bind(ports: list[int]) -> socket.socket:
 
 
 if __name__ == "__main__":
-    main([int(port) for port in sys.argv[1:]])
+    main(sys.argv[1:])

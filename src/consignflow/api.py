@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.planning import plan, prepare
+from consignflow.flows.planning import prepare, write_results
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
 from consignflow.tasks.publish import Run, Tables, run_row
@@ -87,6 +87,6 @@ def optimize(
     tables = Tables(run.id)
     with plain_runner(parsed.execution) as runner:
         problem = prepare(ingest_frames(frames, parsed.sources), parsed, runner)
-        scenarios = plan(problem, parsed, runner, tables)
+        scenarios = write_results(problem, parsed, runner, tables)
     tables.write("run", run_row(run, problem, parsed, scenarios, None))
     return Result(**{field.name: tables.frame(field.name) for field in fields(Result)})

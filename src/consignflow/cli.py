@@ -22,7 +22,10 @@ _SETTINGS = {
 }
 
 
-def _location(_context: click.Context, _option: click.Parameter, value: str | None) -> str | None:
+def _checked_location(
+    _context: click.Context, _option: click.Parameter, value: str | None
+) -> str | None:
+    """Refuse an option's value if it is a URL that we cannot use."""
     if value is None or "://" not in value:
         return value
     from consignflow.schemas.sources import checked_location
@@ -34,6 +37,8 @@ def _location(_context: click.Context, _option: click.Parameter, value: str | No
 
 
 def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Bundle click options into one decorator, for commands that share them."""
+
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -45,8 +50,9 @@ def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 # fmt: off
 _input_options = _options(
     click.option("--input", "source", default="data/raw", show_default=True, metavar="PATH",
-                 callback=_location, help="Folder, workbook or s3:// prefix with the tables."),
-    click.option("--config", metavar="FILE", callback=_location,
+                 callback=_checked_location,
+                 help="Folder, workbook or s3:// prefix with the tables."),
+    click.option("--config", metavar="FILE", callback=_checked_location,
                  help="Settings.  [default: consignflow.toml in the input folder]"),
     click.option("--on-invalid", type=click.Choice(["fail", "skip"]),
                  help="Stop at bad rows, or plan what is sound.  [default: fail]"),
@@ -56,7 +62,7 @@ _input_options = _options(
 _run_options = _options(
     _input_options,
     click.option("--output", default="data/out", show_default=True, metavar="PATH",
-                 callback=_location, help="Folder or s3:// prefix for the runs."),
+                 callback=_checked_location, help="Folder or s3:// prefix for the runs."),
     click.option("--sensitivity/--no-sensitivity", default=None,
                  help="Run the grids and drivers, or leave them out.  [default: run them]"),
     click.option("--keep-runs", type=click.IntRange(1), metavar="N",
@@ -72,13 +78,14 @@ _run_options = _options(
 
 
 def _overrides(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, under the keys of the settings that they override."""
     return {_SETTINGS[name]: value for name, value in options.items() if value is not None}
 
 
-def _parameters(
+def _flow_parameters(
     source: str, output: str, config: str | None, overrides: dict[str, Any]
 ) -> dict[str, Any]:
-    """For the flow: places and flags only, as Prefect stores and shows them."""
+    """The flow's parameters: only locations and flags, since Prefect stores and shows them."""
     from consignflow.tasks.locations import absolute
 
     return {
@@ -107,7 +114,7 @@ def run(
     source: str, output: str, config: str | None, no_prefect: bool, verbose: bool, **options: Any
 ) -> None:
     """Validate, optimise and publish a run."""
-    with terminal.guarded(verbose), terminal.progress() as progress:
+    with terminal.exit_on_error(verbose), terminal.progress() as progress:
         from consignflow.tasks.ingest import load_settings
 
         overrides = _overrides(options)
@@ -121,7 +128,9 @@ def run(
         else:
             from consignflow.flows.serving.launch import run_flow
 
-            published = run_flow(_parameters(source, output, config, overrides), progress, verbose)
+            published = run_flow(
+                _flow_parameters(source, output, config, overrides), progress, verbose
+            )
     if published.findings:
         click.echo(published.findings + "\n", err=True)
     click.echo(published.summary)
@@ -137,7 +146,7 @@ def run(
 )
 def validate(source: str, config: str | None, issues: Path | None, **options: Any) -> None:
     """List every problem in the input, without planning."""
-    with terminal.guarded(verbose=False):
+    with terminal.exit_on_error(verbose=False):
         from consignflow.flows.checking import check_input
         from consignflow.tasks.ingest import load_settings
 
@@ -157,7 +166,7 @@ def validate(source: str, config: str | None, issues: Path | None, **options: An
 )
 def example(folder: Path, form: str) -> None:
     """Write the paper's example and commented settings to DIR."""
-    with terminal.guarded(verbose=False):
+    with terminal.exit_on_error(verbose=False):
         from consignflow.example import write_example
 
         write_example(folder, form)
@@ -188,12 +197,12 @@ def serve(
     **options: Any,
 ) -> None:
     """Run on a schedule, as a Prefect deployment, until stopped."""
-    with terminal.guarded(verbose, stop_is_success=True):
+    with terminal.exit_on_error(verbose, stop_is_success=True):
         from consignflow.flows.serving.launch import serve_flow
         from consignflow.tasks.ingest import load_settings
 
         overrides = _overrides(options)
         load_settings(source, config, overrides)  # a mistake should show now, not at night
         serve_flow(
-            _parameters(source, output, config, overrides), name, cron, timezone, port, verbose
+            _flow_parameters(source, output, config, overrides), name, cron, timezone, port, verbose
         )

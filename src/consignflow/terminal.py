@@ -20,7 +20,7 @@ _STOP_SECONDS = 30
 
 
 class _Stderr(logging.Handler):
-    """Looks the stream up each time, since a progress bar stands in for it."""
+    """Prints the log to whatever sys.stderr is at the time: a progress bar replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr, flush=True)
@@ -30,7 +30,7 @@ _HANDLER = _Stderr()
 
 
 @contextmanager
-def guarded(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
+def exit_on_error(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
     """Turn errors into messages and exit codes, and SIGTERM into an orderly stop."""
     logger = logging.getLogger("consignflow")
     logger.addHandler(_HANDLER)
@@ -57,22 +57,27 @@ def guarded(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
         if verbose:
             traceback.print_exc()
         if stopped or not isinstance(error, Exception):
-            _end("Stopped.", 0 if stop_is_success else 1)
+            _exit_with("Stopped.", 0 if stop_is_success else 1)
         if isinstance(error, UsageError | RunError):
-            _end(explanation(error), 2 if isinstance(error, UsageError) else 1)
-        _end(f"Failed with {type(error).__name__}: {error}\n--verbose shows the traceback.", 1)
+            _exit_with(explanation(error), 2 if isinstance(error, UsageError) else 1)
+        _exit_with(
+            f"Failed with {type(error).__name__}: {error}\n--verbose shows the traceback.", 1
+        )
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _end(message: str, code: int) -> NoReturn:
+def _exit_with(message: str, code: int) -> NoReturn:
     click.echo(message, err=True)
     sys.exit(code)
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None] | None]:
-    """A bar on a terminal. Elsewhere None, and each stage gets a line in the log."""
+    """Show a progress bar, and yield the function that moves it.
+
+    Without a terminal it yields None, and each stage gets a line in the log instead.
+    """
     if not sys.stderr.isatty():
         yield None
         return

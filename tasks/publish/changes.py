@@ -13,26 +13,29 @@ _ROUNDING = 1e-9
 
 
 def recommended_policies(policies: Path) -> pl.DataFrame:
+    """Read from a policies file the recommended rows, with the columns that `compare` needs."""
     scan = pl.scan_parquet(policies, glob=False, hive_partitioning=False)
     return scan.filter("recommended").select(*LINE_KEY, *_NAMES, *_COMPARED, "profit").collect()
 
 
 def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
-    def sided(policies: pl.DataFrame, when: str) -> pl.DataFrame:
+    """The rows of the table changes: each line that was added, removed or given a new policy."""
+
+    def with_suffix(policies: pl.DataFrame, when: str) -> pl.DataFrame:
         return policies.select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(f"_{when}"))
 
-    def sides(name: str) -> tuple[pl.Expr, pl.Expr]:
+    def before_and_after(name: str) -> tuple[pl.Expr, pl.Expr]:
         return pl.col(f"{name}_before"), pl.col(f"{name}_after")
 
-    before, after = sided(before, "before"), sided(after, "after")
+    before, after = with_suffix(before, "before"), with_suffix(after, "after")
     if before.select(LINE_KEY).equals(after.select(LINE_KEY)):
         both = before.hstack(after.drop(LINE_KEY))
     else:
         both = before.join(after, on=LINE_KEY, how="full", coalesce=True).sort(LINE_KEY)
     differs = pl.any_horizontal(
-        (new - old).abs() > _ROUNDING * old for old, new in map(sides, _COMPARED)
+        (new - old).abs() > _ROUNDING * old for old, new in map(before_and_after, _COMPARED)
     )
-    old_profit, new_profit = sides("profit")
+    old_profit, new_profit = before_and_after("profit")
     change = (
         pl.when(old_profit.is_null())
         .then(pl.lit("added"))
@@ -42,7 +45,7 @@ def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> 
         .then(pl.lit("changed"))
     )
     return both.filter(change.is_not_null()).with_columns(
-        *(pl.coalesce(sides(name)[::-1]).alias(name) for name in _NAMES),
+        *(pl.coalesce(before_and_after(name)[::-1]).alias(name) for name in _NAMES),
         change=change,
         previous_run_id=pl.lit(previous_run_id),
         profit_change=new_profit.fill_null(0.0) - old_profit.fill_null(0.0),

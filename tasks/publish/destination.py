@@ -30,7 +30,10 @@ class Destination(ABC):
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Be the only run here. The kernel holds the lock, so it ends with its process."""
+        """Lock the output against other runs, and provide an empty `staging`, for the block.
+
+        The operating system holds the lock, so a killed run does not leave it behind.
+        """
         self._workspace.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self._workspace / ".lock", fallback_to_soft=False)
         try:
@@ -53,25 +56,34 @@ class Destination(ABC):
             lock.release()
 
     def latest_run(self) -> str | None:
+        """The id of the latest published run, if there is one."""
         pointer = locations.join(self.location, POINTER)
         if locations.find(pointer) is None:
             return None
         run_id = locations.read_bytes(pointer).decode(errors="replace").strip()
         return run_id if RUN_ID.fullmatch(run_id) else None
 
-    def publish(self, run_id: str) -> str:
-        """Make the staged run visible, and return where it is."""
+    def location_of(self, run_id: str) -> str:
+        """Where a run is once it has been published."""
+        return locations.join(self.location, RUNS, run_id)
+
+    def publish(self, run_id: str) -> None:
+        """Make the staged run visible as the latest. Call `flush_staging` first.
+
+        If it fails it may be called again, and then goes on from where it stopped.
+        """
         self._publish(run_id)
         self._prune(RUNS, run_id)
-        return locations.join(self.location, RUNS, run_id)
 
     def record_failure(self, run_id: str) -> str:
         """Keep what is staged outside runs/, and return where it is."""
+        self.flush_staging()
         self._store(FAILED, run_id)
         self._prune(FAILED, run_id)
         return locations.join(self.location, FAILED, run_id)
 
     def _prune(self, folder: str, current: str) -> None:
+        """Delete all but the newest `keep_runs` runs in `folder`."""
         if self._settings.keep_runs is None:
             return
         try:
@@ -84,17 +96,28 @@ class Destination(ABC):
             logger.warning("Cannot delete old runs in %s: %s", self.location, error)
 
     def _clear_leftovers(self) -> None:
+        """Remove what an interrupted run has left."""
         shutil.rmtree(self.staging.parent, ignore_errors=True)
+
+    @abstractmethod
+    def flush_staging(self) -> None:
+        """Make sure that the staged files have been written whole.
+
+        Never repeat it after a failure: the data may be lost, and a second flush would not say so.
+        """
 
     @abstractmethod
     def fetch(self, run_id: str, name: str) -> Path:
         """A file of a published run, on a local disk."""
 
     @abstractmethod
-    def _store(self, folder: str, run_id: str) -> None: ...
+    def _store(self, folder: str, run_id: str) -> None:
+        """Put the staged files in folder/run_id, unless they are there already."""
 
     @abstractmethod
-    def _publish(self, run_id: str) -> None: ...
+    def _publish(self, run_id: str) -> None:
+        """Store the staged run under runs/, and then point at it as the latest."""
 
     @abstractmethod
-    def _delete(self, folder: str, run_id: str) -> None: ...
+    def _delete(self, folder: str, run_id: str) -> None:
+        """Delete folder/run_id in such a way that no reader meets half a run."""

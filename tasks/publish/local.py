@@ -13,6 +13,8 @@ logger = logging.getLogger(__name__)
 
 
 class LocalFolder(Destination):
+    """An output folder on a local or mounted disk."""
+
     def __init__(self, location: str, settings: Output) -> None:
         self._root = Path(location).absolute()
         super().__init__(location, settings, self._root)
@@ -26,11 +28,15 @@ class LocalFolder(Destination):
     def fetch(self, run_id: str, name: str) -> Path:
         return self._root / RUNS / run_id / name
 
-    def _store(self, folder: str, run_id: str) -> None:
+    def flush_staging(self) -> None:
         for path in (*self.staging.iterdir(), self.staging):
             _flush(path)
-        (self._root / folder).mkdir(exist_ok=True)
-        self.staging.rename(self._root / folder / run_id)
+
+    def _store(self, folder: str, run_id: str) -> None:
+        stored = self._root / folder / run_id
+        if not stored.exists():
+            stored.parent.mkdir(exist_ok=True)
+            self.staging.rename(stored)
         _flush(self._root / folder)
 
     def _publish(self, run_id: str) -> None:
@@ -39,6 +45,7 @@ class LocalFolder(Destination):
         pointer.write_text(f"{run_id}\n")
         _flush(pointer)
         latest = self._root / LATEST
+        link.unlink(missing_ok=True)  # an earlier try may have made it
         if os.name != "nt":  # Windows cannot replace a link to a folder in one step
             try:
                 link.symlink_to(Path(RUNS, run_id), target_is_directory=True)
@@ -57,11 +64,12 @@ class LocalFolder(Destination):
         _flush(self._root)
 
     def _delete(self, folder: str, run_id: str) -> None:
-        """Out of sight first, so that no reader meets half a run."""
+        # Moved out of sight first, since deleting takes several steps.
         shutil.rmtree((self._root / folder / run_id).rename(self.staging.with_name(run_id)))
 
 
 def _flush(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of files, is on the disk."""
     if os.name == "nt" and path.is_dir():
         return
     descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)

@@ -19,6 +19,8 @@ RUN_ID = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{4}")
 
 @dataclass(frozen=True)
 class Run:
+    """One run's identity. Ids sort by the time at which their runs started."""
+
     started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
     suffix: str = field(default_factory=lambda: secrets.token_hex(2))
 
@@ -30,8 +32,9 @@ class Run:
 def run_row(
     run: Run, problem: Problem, settings: Settings, scenarios: int, previous_run_id: str | None
 ) -> pl.DataFrame:
-    # Sources stay out as well: a query may hold a secret, and the digests say what was read.
-    bearing = settings.model_dump(exclude={"execution", "output", "sources"}, exclude_none=True)
+    """The one row of the table run: when it ran, on what input, and with which settings."""
+    # Only settings that bear on the results, less the sources: a query may hold a secret.
+    recorded = settings.model_dump(exclude={"execution", "output", "sources"}, exclude_none=True)
     row = {
         "started_at": run.started_at,
         "finished_at": datetime.now(UTC),
@@ -39,7 +42,7 @@ def run_row(
         "format_version": FORMAT_VERSION,
         "previous_run_id": previous_run_id,
         "input_digests": json.dumps(problem.digests),
-        "settings": json.dumps(bearing),
+        "settings": json.dumps(recorded),
         "items": problem.labels["item_id"].n_unique(),
         "consignees": problem.consignees.height,
         "lines": problem.labels.height,

@@ -23,12 +23,18 @@ _ABANDONED_AFTER_SECONDS = 24 * 3600
 
 
 class S3Prefix(Destination):
+    """An output location under an s3:// prefix. Runs are staged in a local temporary folder."""
+
     def __init__(self, location: str, settings: Output) -> None:
         self._s3, self._prefix = locations.file_system(location)
         workspace = private_folder(f"s3-{hashlib.sha256(self._prefix.encode()).hexdigest()[:16]}")
         # Runs with one signature share one lock, so one of them knows that the others are dead.
         self._signature = hashlib.sha256(f"{socket.gethostname()}{workspace}".encode()).hexdigest()
+        self._uploaded: set[str] = set()
         super().__init__(location, settings, workspace)
+
+    def flush_staging(self) -> None:
+        """Do nothing: the staged files need not outlast their upload."""
 
     def fetch(self, run_id: str, name: str) -> Path:
         copy = self.staging.with_name(name)
@@ -40,10 +46,13 @@ class S3Prefix(Destination):
     def _store(self, folder: str, run_id: str) -> None:
         for path in sorted(self.staging.iterdir(), key=lambda path: path.name == _LAST_FILE):
             target = f"{self._prefix}/{folder}/{run_id}/{path.name}"
-            self._copy(str(path), fs.LocalFileSystem(), target, self._s3)
+            # Sending a file twice could replace it by a part of itself, in a run that looks whole.
+            if target not in self._uploaded:
+                self._copy(str(path), fs.LocalFileSystem(), target, self._s3)
+                self._uploaded.add(target)
 
     def _publish(self, run_id: str) -> None:
-        marker = self._mark(run_id)
+        marker = self._put_marker(run_id)
         self._store(RUNS, run_id)
         if run_id > (self.latest_run() or ""):  # another machine may have published a newer one
             self._put(f"{self._prefix}/{POINTER}", f"{run_id}\n")
@@ -53,7 +62,7 @@ class S3Prefix(Destination):
     def _delete(self, folder: str, run_id: str) -> None:
         if folder == RUNS and (run_id == self.latest_run() or not self._is_whole(run_id)):
             return  # another machine's
-        marker = self._mark(run_id)
+        marker = self._put_marker(run_id)
         if folder == RUNS:
             self._s3.delete_file(f"{self._prefix}/{RUNS}/{run_id}/{_LAST_FILE}")
         self._s3.delete_dir(f"{self._prefix}/{folder}/{run_id}")
@@ -75,7 +84,8 @@ class S3Prefix(Destination):
     def _is_whole(self, run_id: str) -> bool:
         return locations.find(locations.join(self.location, RUNS, run_id, _LAST_FILE)) is not None
 
-    def _mark(self, run_id: str) -> str:
+    def _put_marker(self, run_id: str) -> str:
+        """Announce that this machine is changing a run, and return the marker's path."""
         marker = f"{self._prefix}/{STAGING}/{run_id}.{self._signature}"
         self._put(marker, "")
         return marker

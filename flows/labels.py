@@ -1,0 +1,34 @@
+"""Short labels that say what a part of a fan-out covers, for the names of task runs."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from consignflow.schemas.findings import counted
+
+_LONGEST_NAME = 24
+
+
+def of_ids(ids: pl.Series, noun: str) -> str:
+    """Such as "S1" for one id, and "S1 to S9 (9 consignees)" for several."""
+    if len(ids) == 1:
+        return _printable(ids[0])
+    return f"{_printable(ids[0])} to {_printable(ids[-1])} ({counted(len(ids), noun)})"
+
+
+def of_scenarios(piece: slice, total: int) -> str:
+    """Such as "scenarios 1–40 of 95", counted in the order of the table scenarios."""
+    first, last = piece.start + 1, min(piece.stop, total)
+    return (
+        f"scenario {first} of {total}" if first == last else f"scenarios {first}–{last} of {total}"
+    )
+
+
+def of_drivers(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def _printable(text: str) -> str:
+    """A user's id, cut short, with line breaks and control characters replaced."""
+    short = text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
+    return "".join(character if character.isprintable() else "?" for character in short)

@@ -1,0 +1,12 @@
+"""Choose how to publish, by the kind of location."""
+
+from consignflow.schemas.settings import Output
+from consignflow.tasks import locations
+from consignflow.tasks.publish.destination import Destination
+from consignflow.tasks.publish.local import LocalFolder
+from consignflow.tasks.publish.s3 import S3Prefix
+
+
+def destination_at(location: str, settings: Output) -> Destination:
+    """The destination for a folder or an s3:// prefix."""
+    return (S3Prefix if locations.is_s3(location) else LocalFolder)(location, settings)
