@@ -179,12 +179,12 @@ def test_without_symbolic_links_the_pointer_names_the_run(example, out, monkeypa
 @pytest.mark.parametrize(
     ("column", "change", "claim"),
     [
-        ("profit", pl.col("profit") + 1, "terms sum to profit"),
-        ("peak_stock", float("nan"), "peak_stock is finite"),
-        ("shipments", 366, "shipments are within limits"),
-        ("max_stock", 1.0, "stock is within max_stock"),
-        ("item_id", pl.lit("same"), "its keys are unique"),
-        ("contract", pl.lit(None, pl.String), "contract is never empty"),
+        ("profit", pl.col("profit") + 1, "not the sum of its terms"),
+        ("peak_stock", float("nan"), "peak_stock: not_nullable"),
+        ("shipments", 366, "shipments is outside its limits"),
+        ("max_stock", 1.0, "stock is above max_stock"),
+        ("item_id", pl.lit("same"), "multiple_fields_uniqueness"),
+        ("contract", pl.lit(None, pl.String), "contract: not_nullable"),
     ],
 )
 def test_wrong_results_are_not_published(example, out, monkeypatch, column, change, claim):
