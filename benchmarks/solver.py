@@ -11,7 +11,9 @@ import polars as pl
 from make_network import network
 
 from consignflow.flows.engines.runner import plain_runner
+from consignflow.flows.engines.stage import Part
 from consignflow.flows.planning import prepare
+from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import totals
 from consignflow.model.paper.records import Rules
 from consignflow.model.paper.solve import solve
@@ -19,6 +21,7 @@ from consignflow.model.profit import CRISP, TOTALS
 from consignflow.model.records import CASES, Floats, Network
 from consignflow.schemas.settings import Execution, Settings
 from consignflow.tasks.ingest.reading import ingest_frames
+from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize.batches import Batch, split
 from consignflow.tasks.optimize.solving import optimize_batch
 
@@ -31,7 +34,8 @@ REPEATS = 7
 def batches_of(tables: dict[str, pl.DataFrame]) -> list[Batch]:
     settings = Settings()
     with plain_runner(settings.execution) as runner:
-        return split(prepare(ingest_frames(tables, {}), settings, runner), settings)
+        problem = prepare(ingest_frames(tables, {}), settings, runner)
+    return split(problem, choose_model(settings).mathematics, settings.execution.batch_lines)
 
 
 def seconds(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
@@ -79,7 +83,7 @@ def against_peers() -> Iterator[Row]:
     (batch,) = batches_of(network(200, 100, 0))
     ours, enumerated = our_profits(batch), peer_profits(peers.enumeration, batch)
     jobs = (
-        partial(solve_all, batch.network(), batch.rules),
+        partial(solve_all, batch.network(), batch.mathematics.rules),
         partial(peer_profits, peers.enumeration, batch),
     )
     our_time, their_time = (t / ours.size / 100 for t in seconds(*jobs))
@@ -115,7 +119,7 @@ def two_cores() -> Iterator[Row]:
 
     def fan_out(workers: int) -> None:
         with plain_runner(Execution(workers=workers)) as runner:
-            list(runner.fan_out("", optimize_batch, ((batch,) for batch in batches), len(batches)))
+            list(runner.fan_out(OPTIMIZE, [Part((batch,)) for batch in batches]))
 
     fan_out(2)
     one, two = seconds(partial(fan_out, 1), partial(fan_out, 2))
@@ -125,7 +129,7 @@ def two_cores() -> Iterator[Row]:
 
 def additions() -> Iterator[Row]:
     (batch,) = batches_of(network(200, 100, 0))
-    free, rules = batch.network(), batch.rules
+    free, rules = batch.network(), batch.mathematics.rules
     plain = partial(solve_all, free, rules)
 
     def cost_of(job: Callable[[], None]) -> tuple[str, float]:

@@ -6,6 +6,7 @@ from consignflow.schemas.findings import Finding, InputError, counted, describe
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest
+from consignflow.tasks.models import choose_model
 from consignflow.tasks.publish import ParquetTables, Run
 from consignflow.tasks.validate import validate
 
@@ -13,7 +14,8 @@ from consignflow.tasks.validate import validate
 def check_input(source: str, settings: Settings, issues: Path | None) -> str:
     """Check the input, and return the verdict as text. Raises InputError where a run would."""
     try:
-        validated = validate(ingest(source, settings.sources), settings)
+        inputs = ingest(source, settings.sources)
+        validated = validate(inputs, settings, choose_model(settings).checks)
     except InputError as error:
         if issues:
             error.add_note(_write_findings(error.findings, issues))

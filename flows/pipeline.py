@@ -12,6 +12,7 @@ from consignflow.schemas.findings import InputError, describe
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
+from consignflow.tasks.models import choose_model
 from consignflow.tasks.publish import Destination, ParquetTables, Run, destination_at, run_row
 
 
@@ -42,7 +43,8 @@ def _run_stages(source: str, output: str, settings: Settings, runner: Runner) ->
             run = Run()
             with ParquetTables(run.id, destination.staging) as tables:
                 findings = _write_tables(source, settings, runner, run, destination, tables)
-            summary = runner.step(stages.REPORT, destination, run.id)
+            sections = choose_model(settings).report_sections
+            summary = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id)
     return Published(summary, findings)

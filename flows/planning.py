@@ -11,12 +11,12 @@ from consignflow.flows.engines.stage import Part
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import (
     Batch,
     Solved,
     evaluate,
     result_rows,
-    rules_of,
     split,
 )
 from consignflow.tasks.publish import Tables
@@ -46,7 +46,7 @@ class Baseline(NamedTuple):
 
 def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
     """Check the input tables, and turn them into the crisp numbers that the model takes."""
-    validated = runner.step(stages.VALIDATE, inputs, settings)
+    validated = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks)
     return runner.step(stages.DEFUZZIFY, validated)
 
 
@@ -55,7 +55,7 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
 
     Returns the number of scenarios.
     """
-    tables.audit.rules = rules_of(settings)
+    tables.audit.policy_limits = choose_model(settings).policy_limits
     tables.write_findings(problem.findings)
     baselines = _optimize(problem, settings, runner, tables)
     scenarios = expand(settings.grids) if settings.sensitivity.enabled else []
@@ -71,7 +71,8 @@ def _optimize(
     problem: Problem, settings: Settings, runner: Runner, tables: Tables
 ) -> list[Baseline]:
     """Find and write the best policies. They are returned only if the scenarios will need them."""
-    batches, baselines = split(problem, settings), []
+    mathematics, baselines = choose_model(settings).mathematics, []
+    batches = split(problem, mathematics, settings.execution.batch_lines)
     parts = [
         Part((batch,), _consignees_label(problem, batch), batch.first_consignee)
         for batch in batches

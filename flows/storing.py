@@ -8,7 +8,7 @@ import polars as pl
 
 from consignflow.tasks import locations
 from consignflow.tasks.publish import Destination, compare, recommended_policies
-from consignflow.tasks.report import as_text, summarise, write_report
+from consignflow.tasks.report import ModelSections, as_text, summarise, write_report
 
 logger = logging.getLogger(__name__)
 
@@ -36,11 +36,11 @@ def find_changes(destination: Destination, policies: Path) -> tuple[str, pl.Data
         return previous, compare(before, recommended_policies(policies), previous)
 
 
-def report(destination: Destination, run_id: str) -> str:
+def report(destination: Destination, run_id: str, sections: ModelSections) -> str:
     """Write report.html beside the staged tables, and return the run's summary as text."""
     with explaining_errors(destination.location):
         overview = summarise(destination.staging)
-        write_report(destination.staging, overview)
+        write_report(destination.staging, overview, sections)
     return as_text(overview, destination.location_of(run_id))
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 Record = Any
 """One element of a structured array. In a kernel its fields are attributes."""

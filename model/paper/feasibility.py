@@ -1,7 +1,6 @@
 """Whether lines can be planned, and whether given policies keep to the limits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from consignflow.model.paper.records import Rules
 from consignflow.model.records import (
@@ -11,13 +10,12 @@ from consignflow.model.records import (
     ROUNDING,
     STOCK_LIMIT,
     STORAGE_LIMIT,
+    Flags,
     Floats,
     Integers,
     Network,
     Records,
 )
-
-Flags = NDArray[np.bool_]
 
 TOLERANCE = 1e-9
 """Relative slack for a given policy, which may have been rounded on its way through a file."""

@@ -46,6 +46,7 @@ def nominal_of(name: str) -> str:
 
 
 def defuzzify(validated: Validated) -> Problem:
+    """Give every line one value for each parameter, and every consignee its lead times."""
     tables = validated.tables
     lines = with_spreads(validated.lines, tables.get("spreads"))
     fuzzy = tuple(name for name in FUZZY if phis_of(name)[0] in lines.columns)
@@ -96,5 +97,6 @@ def defuzzify(validated: Validated) -> Problem:
 
 
 def _starts(sorted_ids: pl.Series) -> Integers:
+    """Find the first row of each id, and add the number of rows as the last entry."""
     firsts = sorted_ids.ne_missing(sorted_ids.shift()).arg_true().to_numpy()
     return np.append(firsts, len(sorted_ids)).astype(np.int64)

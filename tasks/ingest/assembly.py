@@ -20,7 +20,7 @@ from consignflow.tasks.ingest.raw import (
 
 
 class Assembly:
-    """Takes parts; on exit, `inputs` has the table, or a finding that says why not."""
+    """Collects the parts of a table. On exit `inputs` has it, or a finding that says why not."""
 
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         self.name, self.source = name, source
@@ -33,7 +33,7 @@ class Assembly:
         self._rows = 0
         self._columns: set[str] | None = None
         self._usual_decimal: str | None = "."
-        self._said: set[tuple[str, str | None]] = set()
+        self._reported: set[tuple[str, str | None]] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -60,8 +60,8 @@ class Assembly:
         self._columns = set(found)
         # A thousand parts with the same fault need say so only once.
         for finding in findings + raw.findings:
-            if (finding.code, finding.column) not in self._said:
-                self._said.add((finding.code, finding.column))
+            if (finding.code, finding.column) not in self._reported:
+                self._reported.add((finding.code, finding.column))
                 self._inputs.findings.append(finding)
         self._rows += len(raw.rows)
         check_size(self._rows, MAX_ROWS, "rows")

@@ -20,7 +20,7 @@ _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 
 
 def plain(cells: pl.Series, column: Column) -> pl.Series:
-    """Any stored type as Float64, if it is numeric and so is the column, or else as text."""
+    """Convert stored cells to Float64, if they and the column are numeric, or else to text."""
     dtype = cells.dtype
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
@@ -49,7 +49,7 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
-    """Ids that became floats on the way, as pandas makes of integers beside a gap."""
+    """Restore ids that became floats, as pandas makes of integers beside a gap."""
     cells = cells.fill_nan(None)
     if (cells.abs() >= _LARGEST_EXACT[str(cells.dtype)]).any():
         raise UnreadableError(
@@ -61,7 +61,10 @@ def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
 def typed(
     name: str, origin: str, cells: pl.DataFrame, decimal: str | None, usual_decimal: str | None
 ) -> tuple[InputTable, list[Finding]]:
-    """`cells` has `plain` columns under our names, with `row`, and perhaps `file` and `ragged`."""
+    """Give each column its declared type, with a finding for every cell that will not take it.
+
+    `cells` has `plain` columns under our names, with `row`, and perhaps `file` and `ragged`.
+    """
     declared = INPUT_TABLES[name].by_name
     ragged = cells.get_column("ragged", default=None)
     frame = cells.drop("ragged", strict=False)

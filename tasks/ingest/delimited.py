@@ -1,4 +1,4 @@
-"""CSV and TSV. The standard parser is used because it tells lines and cell counts apart."""
+"""Read CSV and TSV, with the standard parser, since it gives each row's line and cell count."""
 
 import codecs
 import csv

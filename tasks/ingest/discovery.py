@@ -27,7 +27,7 @@ class Place:
 
 
 def discover(location: str, sources: dict[str, Source]) -> tuple[dict[str, Place], list[Finding]]:
-    """Places for the tables that do not come from a query. `location` is a folder or a workbook."""
+    """Find each table that does not come from a query. `location` is a folder or a workbook."""
     stated = {name: s for name, s in sources.items() if s.path or s.query}
     places, findings = {}, []
     for name, source in stated.items():

@@ -76,7 +76,7 @@ def parts_of(folder: Entry) -> Iterator[tuple[Entry, dict[str, str]]]:
 
 
 def add_partition(raw: RawTable, partition: dict[str, str]) -> None:
-    """Partition values stay text, so that consignee_id=007 keeps its zeros."""
+    """Add the values in a part's path as text columns, so that consignee_id=007 keeps its zeros."""
     for key, value in partition.items():
         if squashed(key) not in map(squashed, raw.headers):
             cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value

@@ -27,7 +27,10 @@ def known_headers(cells: Sequence[str], is_known: IsKnown) -> int:
 
 
 def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bool) -> RawTable:
-    """`padded` says that a short row is whole, as in a sheet, where empty cells are not stored."""
+    """Find the header among the first rows, and make columns of the rows below it.
+
+    `padded` says that a short row is whole, as in a sheet, where empty cells are not stored.
+    """
     filled = (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())
     top = list(islice(filled, HEADER_SEARCH_ROWS))
     if not top:
@@ -50,7 +53,7 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
 
 
 def _chunks(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    """At least one, so that a table without rows still has its columns."""
+    """Cut rows into lists: at least one, so that a table without rows still has its columns."""
     yield list(islice(rows, _CHUNK_ROWS))
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         yield chunk

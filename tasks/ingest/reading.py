@@ -24,7 +24,7 @@ _MAX_SETTINGS_BYTES = 2**20
 
 
 def load_settings(location: str, config: str | None, overrides: Mapping[str, Any]) -> Settings:
-    """From `config`, else from the input folder's settings file, else the defaults."""
+    """Read the settings from `config`, else from the input folder, else take the defaults."""
     path = config or locations.join(base_folder(location), SETTINGS_FILE)
     with locations.explained(f"read {path}"):
         if config is None and locations.find(path) is None:
@@ -48,6 +48,7 @@ def read_settings_file(path: str) -> dict[str, Any]:
 
 
 def ingest(location: str, sources: dict[str, Source]) -> Inputs:
+    """Read every input table that `location` holds or `sources` names."""
     with locations.explained(f"read {location}"):
         entry = locations.find(location)
         if not entry and not any(source.path or source.query for source in sources.values()):
@@ -73,7 +74,7 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
 
 
 def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inputs:
-    """Tables that are in memory: Polars frames, or anything that Polars can make one of."""
+    """Read tables from memory: Polars frames, or anything that Polars can make one of."""
     inputs = Inputs()
     for name, given in frames.items():
         if given is None:

@@ -78,7 +78,7 @@ def _read_postgresql(cursor: Any, query: str) -> tuple[list[str], list[pl.Series
 
 
 def _read_sqlite(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
-    """SQLite types cells, not columns, and the driver guesses from the first rows: ask for text."""
+    """Fetch every cell as text: SQLite types cells, but the driver guesses one type a column."""
     cursor.execute(query)
     headers = [description[0] for description in cursor.description]
     check_size(len(headers), MAX_COLUMNS, "columns")
@@ -111,7 +111,7 @@ def _fetch(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
 
 
 def _to_series(column: Any) -> pl.Series:
-    """The driver wraps NUMERIC as text, and a UUID as its 16 bytes."""
+    """Unwrap a column: the driver gives NUMERIC as text, and a UUID as its 16 bytes."""
     name = getattr(column.type, "type_name", None)
     series = pl.Series(column.cast(getattr(column.type, "storage_type", column.type)))
     if name == "uuid":

@@ -1,10 +1,17 @@
 """Find the best policies of a batch of consignees, and turn them into result rows."""
 
 from consignflow.tasks.optimize import columns
-from consignflow.tasks.optimize.batches import Batch, line_records, rules_of, split
+from consignflow.tasks.optimize.batches import Batch, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
-from consignflow.tasks.optimize.results import recommended_cases, result_rows
-from consignflow.tasks.optimize.solving import Solved, optimize_batch, recommend, solve_case, summed
+from consignflow.tasks.optimize.results import result_rows
+from consignflow.tasks.optimize.solving import (
+    Solved,
+    optimize_batch,
+    recommend,
+    recommended_cases,
+    solve_case,
+    with_totals,
+)
 
 __all__ = [
     "Batch",
@@ -16,8 +23,7 @@ __all__ = [
     "recommend",
     "recommended_cases",
     "result_rows",
-    "rules_of",
     "solve_case",
     "split",
-    "summed",
+    "with_totals",
 ]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.paper.records import Rules
+from consignflow.model.interface import Mathematics
 from consignflow.model.profit import Spreads
 from consignflow.model.records import (
-    LINE,
     LINE_FIELDS,
     Floats,
     Integers,
@@ -16,7 +15,6 @@ from consignflow.model.records import (
     Network,
     Records,
 )
-from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.inherit import phis_of
 
@@ -32,10 +30,15 @@ class Batch:
     starts: Integers
     lead_times: LeadTimes
     capacity: Floats
-    rules: Rules
+    mathematics: Mathematics
 
     def network(self) -> Network:
-        return Network(line_records(self.numbers), self.starts, self.lead_times, self.capacity)
+        return Network(
+            line_records(self.numbers, self.mathematics),
+            self.starts,
+            self.lead_times,
+            self.capacity,
+        )
 
     def spreads(self) -> Spreads:
         return spread_arrays(self.numbers, self.fuzzy)
@@ -49,22 +52,13 @@ class Batch:
         return slice(self.first_line, self.first_line + self.numbers.height)
 
 
-def rules_of(settings: Settings) -> Rules:
-    limits = settings.limits
-    return Rules(
-        float(limits.max_cycle_days),
-        limits.max_shipments,
-        limits.max_payments,
-        settings.planning.delayed_shipments == "best",
-    )
-
-
-def split(problem: Problem, settings: Settings) -> list[Batch]:
+def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[Batch]:
+    """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee."""
     capacity = np.array(problem.consignees["storage_capacity"].fill_null(np.inf))
     starts, lead_times, batches = problem.starts, problem.lead_times, []
     first = 0
     while first < len(capacity):
-        most = starts[first] + min(settings.execution.batch_lines, starts[-1])
+        most = starts[first] + min(batch_lines, starts[-1])
         stop = max(first + 1, int(np.searchsorted(starts, most, side="right")) - 1)
         corners = slice(lead_times.starts[first], lead_times.starts[stop])
         batches.append(
@@ -80,22 +74,24 @@ def split(problem: Problem, settings: Settings) -> list[Batch]:
                     lead_times.crash_cost[corners],
                 ),
                 capacity[first:stop],
-                rules_of(settings),
+                mathematics,
             )
         )
         first = stop
     return batches
 
 
-def line_records(numbers: pl.DataFrame) -> Records:
-    matrix = numbers.select(LINE_FIELDS).to_numpy(order="c", writable=True)
-    lines = matrix.view(LINE).reshape(-1)
+def line_records(numbers: pl.DataFrame, mathematics: Mathematics) -> Records:
+    """Copy the lines' parameters into the records that a model's kernels read."""
+    matrix = numbers.select(mathematics.line_type.names).to_numpy(order="c", writable=True)
+    lines = matrix.view(mathematics.line_type).reshape(-1)
     for name, absent in (("max_stock", np.inf), ("pack_size", 0.0)):
         lines[name] = numbers[name].fill_null(absent).to_numpy()
     return lines
 
 
 def spread_arrays(numbers: pl.DataFrame, fuzzy: tuple[str, ...]) -> Spreads:
+    """Copy φ₁ to φ₄ of the fuzzy parameters into one array."""
     phis = np.empty((len(fuzzy), 4, numbers.height))
     for row, name in zip(phis, fuzzy, strict=True):
         for phi, column in zip(row, phis_of(name), strict=True):

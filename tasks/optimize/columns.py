@@ -5,20 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from consignflow.model.paper.feasibility import Flags
-from consignflow.model.records import LIMIT_NAMES, NO_LIMIT, ROUNDING, Floats, Integers, Records
-from consignflow.schemas.outputs import CONTRACTS, DECISIONS
+from consignflow.model.records import (
+    LIMIT_NAMES,
+    NO_LIMIT,
+    ROUNDING,
+    Flags,
+    Floats,
+    Integers,
+    Records,
+)
+from consignflow.schemas.outputs import CONTRACTS
 
 STATUSES = ("optimal", "limited", "unproven", "infeasible")
 OPTIMAL, LIMITED, UNPROVEN, INFEASIBLE = range(4)
 
 
 def named(column: str, names: Sequence[str | None], codes: np.ndarray) -> pl.Series:
+    """Turn codes into a text column: code c becomes names[c]."""
     return pl.Series(column, names, pl.String).gather(codes.ravel().astype(np.uint32))
 
 
 def repeated(frame: pl.DataFrame, times: int) -> pl.DataFrame:
-    """Each row `times` times running."""
+    """Repeat each row `times` times, with its copies together."""
     return frame[np.repeat(np.arange(frame.height, dtype=np.uint32), times)]
 
 
@@ -26,10 +34,10 @@ def case_columns(cases: np.ndarray) -> list[pl.Series]:
     return [pl.Series("case", cases.ravel()), named("contract", [None, *CONTRACTS.values()], cases)]
 
 
-def policy_columns(policies: Records) -> list[pl.Series]:
+def policy_columns(policies: Records, decisions: Sequence[str]) -> list[pl.Series]:
     return [
         *case_columns(policies["case"]),
-        *(pl.Series(column.name, policies[column.name]) for column in DECISIONS),
+        *(pl.Series(name, policies[name]) for name in decisions),
         named("limited_by", LIMIT_NAMES, policies["limited_by"]),
     ]
 
@@ -39,12 +47,12 @@ def figure_columns(names: Sequence[str], figures: Floats) -> list[pl.Series]:
 
 
 def status_codes(limited_by: Integers, gap: Floats, feasible: Flags | bool = True) -> Integers:
+    """Give each plan its index in STATUSES."""
     status = np.where(gap > 0, UNPROVEN, np.where(limited_by == NO_LIMIT, OPTIMAL, LIMITED))
     return np.where(feasible, status, INFEASIBLE)
 
 
-def snapped(name: str, limit: pl.Expr | float) -> pl.Expr:
-    """A figure that rounding put just above its limit, shown as the limit."""
-    limit = limit if isinstance(limit, pl.Expr) else pl.lit(limit)
+def snapped(name: str, limit: pl.Expr) -> pl.Expr:
+    """Show a figure that rounding put just above its limit as the limit."""
     is_rounding = pl.col(name).is_between(limit, limit * (1 + 4 * ROUNDING))
     return pl.when(is_rounding).then(limit).otherwise(name).alias(name)

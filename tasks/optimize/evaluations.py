@@ -1,24 +1,18 @@
-"""Price the current policies of a batch, against its optimum."""
+"""Price the policies in use today, and compare each with the best."""
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.lead_time import crash_cost_at
-from consignflow.model.paper.feasibility import TOLERANCE, keeps_limits, reached_limit
-from consignflow.model.paper.pricing import price
-from consignflow.model.paper.records import POLICY
-from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.profit import CRISP, FIGURES, Spreads
-from consignflow.model.records import Network, Records
-from consignflow.schemas.outputs import DECISIONS
+from consignflow.model.records import Integers, LeadTimes, Network
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch
-from consignflow.tasks.optimize.results import recommended_cases
-from consignflow.tasks.optimize.solving import Solved
+from consignflow.tasks.optimize.solving import Solved, recommended_cases
 
 
 def evaluate(problem: Problem, batch: Batch, solved: dict[int, Solved]) -> pl.DataFrame | None:
+    """Make the rows of evaluations for a batch; None if no line of it has a current policy."""
     if problem.current_policies is None:
         return None
     ends = (batch.lines.start, batch.lines.stop)
@@ -41,51 +35,40 @@ def _evaluate_case(
     case: int,
     given: pl.DataFrame,
 ) -> pl.DataFrame:
+    mathematics = batch.mathematics
     line_of = given["line"].to_numpy().astype(np.int64) - batch.first_line
     consignee_of = np.searchsorted(batch.starts, line_of, side="right") - 1
-    policies = _policies(given, case)
-    days, lead_times = policies["lead_time_days"].copy(), batch.lead_times
-    policies["crash_cost"] = crash_cost_at(lead_times, consignee_of, days)
+    stated = {cells.name: cells.to_numpy() for cells in given if cells.dtype == pl.Float64}
+    policies, feasible = mathematics.complete(_only(network, line_of, consignee_of), case, stated)
 
-    consignees, firsts = np.unique(consignee_of, return_index=True)
-    listed = network._replace(
-        lines=network.lines[line_of],
-        starts=np.append(firsts, len(line_of)),
-        capacity=network.capacity[consignees],
-    )
-    fill_sizes(listed, case, policies, batch.rules)
-    policies["limited_by"] = reached_limit(listed, policies, batch.rules)
-
-    delayed, shipments = policies["delayed_shipments"], policies["shipments"]
-    in_contract = (
-        delayed == 0 if case < 3 else batch.rules.choose_delay | (delayed == shipments - 1)
-    )
-    longest = lead_times.days[lead_times.starts[consignee_of]]
-    shortest = lead_times.days[lead_times.starts[consignee_of + 1] - 1]
-    in_range = (days >= shortest * (1 - TOLERANCE)) & (days <= longest * (1 + TOLERANCE))
-    feasible = keeps_limits(listed, policies, batch.rules) & in_contract & in_range
-
-    figures = price(network.lines, spreads, policies, line_of=line_of)
+    figures = mathematics.price(network.lines, spreads, policies, line_of)
     best = solved[case].plan.policies[line_of]
-    best_profit = price(network.lines, CRISP, best, line_of=line_of)[0]
+    best_profit = mathematics.price(network.lines, CRISP, best, line_of)[0]
     return pl.DataFrame(
         [
             given["line"],
-            *columns.policy_columns(policies),
+            *columns.policy_columns(policies, mathematics.decisions),
             *columns.figure_columns(FIGURES, figures),
-            pl.Series("recommended", recommended_cases(solved)[consignee_of, case - 1]),
+            pl.Series("recommended", recommended_cases(batch, solved)[consignee_of, case - 1]),
             pl.Series("feasible", feasible),
             pl.Series("gain", best_profit - figures[0]),
         ]
-    ).with_columns(columns.snapped("cycle_days", batch.rules.max_cycle_days))
+    )
 
 
-def _policies(given: pl.DataFrame, case: int) -> Records:
-    """NaN stands for a shipment size that is left to us."""
-    usual = pl.col("shipments") - 1 if case > 2 else pl.lit(0.0)
-    given = given.with_columns(pl.col("delayed_shipments").fill_null(usual))
-    policies = np.zeros(given.height, POLICY)
-    for column in DECISIONS:
-        policies[column.name] = given[column.name].to_numpy()
-    policies["case"] = case
-    return policies
+def _only(network: Network, lines: Integers, consignee_of: Integers) -> Network:
+    """Cut a network down to some of its lines, and the consignees that they belong to."""
+    consignees, firsts = np.unique(consignee_of, return_index=True)
+    lead_times = network.lead_times
+    counts = np.diff(lead_times.starts)
+    is_kept = np.repeat(np.isin(np.arange(len(counts)), consignees), counts)
+    return Network(
+        network.lines[lines],
+        np.append(firsts, len(lines)),
+        LeadTimes(
+            np.append(0, np.cumsum(counts[consignees])),
+            lead_times.days[is_kept],
+            lead_times.crash_cost[is_kept],
+        ),
+        network.capacity[consignees],
+    )

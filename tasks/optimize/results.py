@@ -5,25 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from consignflow.model.paper.pricing import price
-from consignflow.model.paper.records import POLICY
 from consignflow.model.profit import FIGURES
 from consignflow.model.records import CASES, LIMIT_NAMES, Floats
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
-from consignflow.tasks.optimize.solving import Solved, recommend
+from consignflow.tasks.optimize.solving import Solved, recommended_cases
 
 _LINES_AT_ONCE = 25_000
-# NumPy copies a record field by field, but plain bytes in one go.
-_WHOLE = np.dtype((np.void, POLICY.itemsize))
 
 
 def result_rows(
     problem: Problem, batch: Batch, solved: dict[int, Solved]
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    recommended = recommended_cases(solved)
+    """Give a solved batch's rows piece by piece, each with the name of its table."""
+    mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
+    # NumPy copies a record field by field, but plain bytes in one go.
+    as_bytes = np.dtype((np.void, mathematics.policy_type.itemsize))
     yield "consignee_summary", _summary(problem, batch, solved, recommended)
     by_line = np.repeat(recommended, np.diff(batch.starts), axis=0)
     # One consignee may have a million lines; their rows are made a piece at a time.
@@ -31,29 +30,21 @@ def result_rows(
         piece = slice(first, first + _LINES_AT_ONCE)
         numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
         yield "parameters", labels.hstack(numbers.select(list(PARAMETERS)))
-        by_case = [solved[case].plan.policies[piece].view(_WHOLE) for case in CASES]
-        policies = np.column_stack(by_case).view(POLICY).ravel()
+        by_case = [solved[case].plan.policies[piece].view(as_bytes) for case in CASES]
+        policies = np.column_stack(by_case).view(mathematics.policy_type).ravel()
         line_of = np.repeat(np.arange(numbers.height), len(CASES))
         spreads = spread_arrays(numbers, batch.fuzzy)
-        figures = price(line_records(numbers), spreads, policies, line_of=line_of)
+        figures = mathematics.price(line_records(numbers, mathematics), spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
         limits = numbers.select("max_stock", "pack_size")
         rows = columns.repeated(labels.hstack(limits), len(CASES)).hstack(
             [
-                *columns.policy_columns(policies),
+                *columns.policy_columns(policies, mathematics.decisions),
                 *columns.figure_columns(FIGURES, figures),
                 pl.Series("recommended", by_line[piece].ravel()),
             ]
         )
-        yield (
-            "policies",
-            rows.with_columns(columns.snapped("cycle_days", batch.rules.max_cycle_days)),
-        )
-
-
-def recommended_cases(solved: dict[int, Solved]) -> np.ndarray:
-    """Consignees × cases."""
-    return recommend(np.column_stack([solved[case].totals[0] for case in CASES]))
+        yield "policies", rows
 
 
 def _summary(

@@ -1,15 +1,13 @@
-"""The best plan of a batch, in all four cases."""
+"""Find the best plan of a batch in all four cases, and the case to recommend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from consignflow.model.paper.pricing import totals
-from consignflow.model.paper.records import Rules
-from consignflow.model.paper.solve import solve
+from consignflow.model.interface import Mathematics
 from consignflow.model.profit import FIGURES, Spreads
-from consignflow.model.records import CASES, Floats, Integers, Network, Plan
+from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch
 
@@ -18,33 +16,41 @@ _TIE = 1e-12
 
 @dataclass(frozen=True)
 class Solved:
-    """One case of a batch."""
+    """The best plan of a batch in one case, with its sums by consignee."""
 
     plan: Plan
     totals: Floats
-    """The first of FIGURES, or all of them, × consignees."""
+    """Figures × consignees, in the order of FIGURES; profit is the first."""
     limited_by: Integers
     """Each consignee's highest limit code."""
 
+    @property
+    def profit(self) -> Floats:
+        profit: Floats = self.totals[0]
+        return profit
+
 
 def optimize_batch(batch: Batch) -> dict[int, Solved]:
+    """Solve every case of a batch. This is what a worker runs."""
     network, spreads = batch.network(), batch.spreads()
     solved: dict[int, Solved] = {}
     for case in CASES:
-        plan = solve_case(network, case, batch.rules, solved)
-        solved[case] = summed(network, spreads, plan, FIGURES)
+        plan = solve_case(network, case, batch.mathematics, solved)
+        solved[case] = with_totals(batch.mathematics, network, spreads, plan, FIGURES)
     return solved
 
 
-def solve_case(network: Network, case: int, rules: Rules, solved: dict[int, Solved]) -> Plan:
-    """With no payment delay on any line, cases 2 and 4 are the cases 1 and 3 in `solved`."""
+def solve_case(
+    network: Network, case: int, mathematics: Mathematics, solved: dict[int, Solved]
+) -> Plan:
+    """Solve one case. With no payment delay on any line, 2 and 4 reuse 1 and 3 from `solved`."""
     lines = network.lines
     if case % 2 == 0 and not (lines["alpha"].any() or lines["beta"].any()):
         policies, outcomes = solved[case - 1].plan
         policies = policies.copy()
         policies["case"] = case
         return Plan(policies, outcomes)
-    plan = solve(network, case, rules)
+    plan = mathematics.solve(network, case)
     if not plan.outcomes["feasible"].all():
         raise RunError(
             "No plan was found within a storage_capacity that is only a rounding error above "
@@ -53,14 +59,22 @@ def solve_case(network: Network, case: int, rules: Rules, solved: dict[int, Solv
     return plan
 
 
-def summed(network: Network, spreads: Spreads, plan: Plan, names: Sequence[str]) -> Solved:
-    sums = totals(network.lines, spreads, plan.policies, network.starts, names)
+def with_totals(
+    mathematics: Mathematics, network: Network, spreads: Spreads, plan: Plan, names: Sequence[str]
+) -> Solved:
+    """Price a plan, and sum the figures in `names` by consignee."""
+    sums = mathematics.totals(network, spreads, plan.policies, names)
     limited_by = np.maximum.reduceat(plan.policies["limited_by"], network.starts[:-1])
     return Solved(plan, sums, limited_by.astype(np.int64))
 
 
-def recommend(profits: Floats) -> np.ndarray:
-    """Marks the best along the last axis, the cases: the first of any that only rounding parts."""
+def recommended_cases(batch: Batch, solved: dict[int, Solved]) -> Flags:
+    """Mark each consignee's recommended case, as consignees × cases."""
+    return recommend(batch, np.column_stack([solved[case].profit for case in CASES]))
+
+
+def recommend(batch: Batch, profits: Floats) -> Flags:
+    """Mark the most profitable case in profits of consignees × … × cases; the lowest on a tie."""
     best = profits.max(axis=-1, keepdims=True)
-    is_best = profits >= best - _TIE * np.abs(best)
+    is_best: Flags = profits >= best - _TIE * np.abs(best)
     return is_best & (is_best.cumsum(axis=-1) == 1)

@@ -9,14 +9,12 @@ import numpy as np
 import polars as pl
 from pandera.errors import SchemaError
 
-from consignflow.model.paper.records import Rules
 from consignflow.model.records import CASES
 from consignflow.schemas.columns import Table
 from consignflow.schemas.errors import RunError
 from consignflow.schemas.result_rules import SUM_TOLERANCE
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.validators import failures, result_schema
-from consignflow.tasks.publish.paper_limits import paper_limits
 
 
 class Audit:
@@ -25,8 +23,6 @@ class Audit:
     def __init__(self) -> None:
         self.policy_limits: Sequence[Rule] = ()
         """The model's own rules for the rows of policies."""
-        self.rules: Rules | None = None
-        """If set, policies also keep the `paper_limits` of these."""
         self._rows: Counter[str] = Counter()
         self._profits = {"policies": 0.0, "consignee_summary": 0.0}
         self._profit_scale = 0.0
@@ -37,8 +33,7 @@ class Audit:
             for failure in failures(result_schema(table.name), frame):
                 _refuse(table.name, _describe(failure))
         if table.name == "policies":
-            limits = [*self.policy_limits, *(paper_limits(self.rules) if self.rules else ())]
-            for rule in _broken_rules(limits, frame):
+            for rule in _broken_rules(self.policy_limits, frame):
                 _refuse(table.name, rule.message)
         self._rows[table.name] += frame.height
         if table.name in self._profits:

@@ -1,4 +1,4 @@
-"""The answer of a stored run, for the terminal, Prefect's UI and the report."""
+"""The headline figures of a stored run, for the terminal, Prefect's UI and the report."""
 
 import json
 from dataclasses import dataclass
@@ -41,6 +41,7 @@ def scan(folder: Path, table: str) -> pl.LazyFrame:
 
 
 def summarise(folder: Path) -> Overview:
+    """Read the headline figures from the tables in a run's folder."""
     summary = scan(folder, "consignee_summary")
     recommended = summary.filter("recommended")
     run, total, cases, largest, gains, changes, proof = pl.collect_all(
@@ -83,6 +84,7 @@ def case_name(case: int) -> str:
 
 
 def as_text(overview: Overview, location: str) -> str:
+    """Write the summary that ends a run."""
     run, total = overview.run, overview.total
     lines = [
         f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
@@ -115,30 +117,30 @@ def as_text(overview: Overview, location: str) -> str:
 
 
 def notes(overview: Overview) -> list[str]:
-    """What a reader should know beside the figures."""
-    run, proof, said = overview.run, overview.proof, []
+    """Say what a reader should know beside the figures."""
+    run, proof, sentences = overview.run, overview.proof, []
     if limited := proof["limited"]:
-        said.append(
+        sentences.append(
             f"A limit holds the optimum of {counted(limited, 'consignee')}; see limited_by."
         )
     if unproven := proof["unproven"]:
-        said.append(
+        sentences.append(
             f"For {counted(unproven, 'consignee')} with shared storage the plan is not proven "
             f"optimal; at most {proof['gap']:,.2f} more is possible."
         )
     if run["previous_run_id"]:
         changes = overview.changes
-        said.append(
+        sentences.append(
             f"Since the previous run, {counted(changes['lines'], 'line')} changed policy"
             + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
         )
     if run["errors"] or run["warnings"]:
-        said.append(
+        sentences.append(
             f"Data: {counted(run['errors'], 'error')} skipped, "
             f"{counted(run['warnings'], 'warning')}, "
             f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
         )
-    return said
+    return sentences
 
 
 def _profits(name: str, row: Row) -> str:

@@ -1,5 +1,6 @@
 """One HTML file that needs nothing else, made from a run's stored tables."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
-from consignflow.tasks.report import lines, totals, what_ifs
+from consignflow.tasks.report import totals, what_ifs
 from consignflow.tasks.report.figures import money
 from consignflow.tasks.report.overview import Overview, Row
 
@@ -16,7 +17,12 @@ _LONGEST_TEXT = 300
 _LIBRARY_PLACE = b"<!--plotly-->"
 
 
-def write_report(folder: Path, overview: Overview) -> None:
+ModelSections = Callable[[Path], Row]
+"""Gives the parts of the page that only one model can draw, from a run's folder."""
+
+
+def write_report(folder: Path, overview: Overview, model_sections: ModelSections) -> None:
+    """Write report.html beside the tables in `folder`."""
     assets = files(__package__)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -35,7 +41,7 @@ def write_report(folder: Path, overview: Overview) -> None:
         storage=totals.storage(folder),
         grids=what_ifs.grids(folder, overview),
         tornado=what_ifs.tornado(folder),
-        lines=lines.largest_lines(folder, overview),
+        **model_sections(folder),
     )
     (folder / "report.html").write_bytes(page.encode().replace(_LIBRARY_PLACE, _library(), 1))
 

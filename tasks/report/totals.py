@@ -26,7 +26,7 @@ PARTIES = {
 
 
 def cases_chart(overview: Overview) -> Figure:
-    """Against no delay: beside the totals, the differences would be too small to see."""
+    """Chart each contract's gain over no delay; beside the totals it would be too small to see."""
     plain, *delayed = overview.cases
     data = [
         bars(name, colour, [case[profit] - plain[profit] for case in delayed], signed=True)

@@ -9,7 +9,7 @@ from consignflow.model.profit import CRISP
 from consignflow.model.records import CASES, Floats, Integers
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases, summed
+from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases, with_totals
 from consignflow.tasks.sensitivity.variation import Baseline
 
 DRIVERS = (
@@ -26,6 +26,8 @@ _BASES = ("step", "mixed", "spread")
 
 @dataclass(frozen=True)
 class Swings:
+    """What each driver does to the profit of a batch's consignees."""
+
     profit: Floats
     """Low and high × consignees × parameters × cases; NaN where infeasible."""
     status: Integers
@@ -34,6 +36,7 @@ class Swings:
 
 
 def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step: float) -> Swings:
+    """Plan a batch with each named parameter at its lowest and at its highest."""
     baseline, firsts = Baseline(batch, solved), batch.starts[:-1]
     shape = (2, len(firsts), len(names), len(CASES))
     swings = Swings(np.empty(shape), np.empty(shape, np.int64), np.empty(shape[1:3], np.int64))
@@ -44,10 +47,12 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
             variant = baseline.at_end(name, high=bool(end), step=step)
             current: dict[int, Solved] = {}
             for column, case in enumerate(CASES):
-                plan = baseline.plan(variant, case, current)
-                current[case] = best = summed(variant.network, CRISP, plan, ["profit"])
+                plan = baseline.best_plan(variant, case, current)
+                current[case] = best = with_totals(
+                    batch.mathematics, variant.network, CRISP, plan, ["profit"]
+                )
                 cell = (end, slice(None), at, column)
-                swings.profit[cell] = np.where(variant.feasible, best.totals[0], np.nan)
+                swings.profit[cell] = np.where(variant.feasible, best.profit, np.nan)
                 swings.status[cell] = columns.status_codes(
                     best.limited_by, plan.outcomes["gap"], variant.feasible
                 )
@@ -59,18 +64,18 @@ def driver_rows(
 ) -> pl.DataFrame:
     low, high = swings.profit
 
-    def spread_out(values: np.ndarray) -> np.ndarray:
+    def for_every_row(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, low.shape).ravel()
 
-    profit = np.column_stack([solved[case].totals[0] for case in CASES])
+    profit = np.column_stack([solved[case].profit for case in CASES])
     figures = {"profit_at_low": low, "profit_at_high": high, "swing": np.abs(high - low)}
     return columns.repeated(problem.consignees[batch.consignees], len(names) * len(CASES)).hstack(
         [
-            columns.named("parameter", names, spread_out(np.arange(len(names))[:, None])),
-            *columns.case_columns(spread_out(np.array(CASES))),
-            columns.named("basis", _BASES, spread_out(swings.basis[:, :, None])),
-            pl.Series("recommended", spread_out(recommended_cases(solved)[:, None])),
-            pl.Series("profit", spread_out(profit[:, None])),
+            columns.named("parameter", names, for_every_row(np.arange(len(names))[:, None])),
+            *columns.case_columns(for_every_row(np.array(CASES))),
+            columns.named("basis", _BASES, for_every_row(swings.basis[:, :, None])),
+            pl.Series("recommended", for_every_row(recommended_cases(batch, solved)[:, None])),
+            pl.Series("profit", for_every_row(profit[:, None])),
             *(pl.Series(name, v.ravel(), nan_to_null=True) for name, v in figures.items()),
             columns.named("status_at_low", columns.STATUSES, swings.status[0]),
             columns.named("status_at_high", columns.STATUSES, swings.status[1]),

@@ -6,18 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.paper.feasibility import keeps_limits
-from consignflow.model.paper.pricing import price, totals
-from consignflow.model.paper.records import POLICY
 from consignflow.model.profit import CRISP, PROFITS, TOTALS
 from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Records
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Batch, Solved, columns, recommend, summed
+from consignflow.tasks.optimize import Batch, Solved, columns, recommend, with_totals
 from consignflow.tasks.sensitivity.scenarios import Scenario
 from consignflow.tasks.sensitivity.variation import Baseline, Variant
-
-SIZE_CHANGE = 0.01
-"""A shipment size moves in nearly every scenario; only a larger move counts as a change."""
 
 _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret", "lines_changed")
 _CODES = ("status", "limited_by", "corners_raised")
@@ -29,16 +23,20 @@ _STORAGE_EFFORT = 20
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Arrays end in consignees × scenarios × cases, or in lines × scenarios × cases."""
+    """A batch's results in some scenarios. The last axes are scenarios × cases."""
 
     figures: Floats
-    """_MEASURES, then _CODES."""
+    """By consignee: first _MEASURES, then _CODES."""
     policies: Records | None
+    """By line, where line_results asks for them."""
     line_profits: Floats | None
 
 
 def scenarios_per_task(problem: Problem, line_results: bool) -> int:
-    """This fixes the order of the rows, so it must not depend on batch_lines or on workers."""
+    """Choose how many scenarios one task runs.
+
+    This fixes the order of the rows, so it must not depend on batch_lines or on workers.
+    """
     lines = problem.numbers.height
     batch = max(min(lines, _USUAL_BATCH), np.diff(problem.starts).max())
     rows = len(CASES) * batch * (1 if line_results else problem.consignees.height / lines)
@@ -50,11 +48,12 @@ def scenarios_per_task(problem: Problem, line_results: bool) -> int:
 def run_scenarios(
     batch: Batch, solved: dict[int, Solved], scenarios: list[Scenario], line_results: bool
 ) -> Sensitivity:
-    baseline = Baseline(batch, solved)
+    """Plan a batch in each of some scenarios. This is what a worker runs."""
+    baseline, mathematics = Baseline(batch, solved), batch.mathematics
     shape = (len(scenarios), len(CASES))
     lines = batch.numbers.height
     figures = np.empty((len(_MEASURES) + len(_CODES), len(batch.capacity), *shape))
-    policies = np.empty((lines, *shape), POLICY) if line_results else None
+    policies = np.empty((lines, *shape), mathematics.policy_type) if line_results else None
     line_profits = np.empty((len(PROFITS), lines, *shape)) if line_results else None
 
     current: dict[int, Solved] = {}
@@ -67,30 +66,32 @@ def run_scenarios(
             if repeats and case % 2 == 1:
                 figures[:, :, at, column] = figures[:, :, at - 1, column]
             else:
-                plan = baseline.plan(variant, case, current)
-                current[case] = summed(variant.network, variant.spreads, plan, TOTALS)
+                plan = baseline.best_plan(variant, case, current)
+                current[case] = with_totals(
+                    mathematics, variant.network, variant.spreads, plan, TOTALS
+                )
                 figures[:, :, at, column] = _measure(baseline, variant, current[case], case)
             if policies is not None and line_profits is not None:
                 policies[:, at, column] = best = current[case].plan.policies
-                priced = price(variant.network.lines, variant.spreads, best)
+                priced = mathematics.price(variant.network.lines, variant.spreads, best)
                 line_profits[:, :, at, column] = priced[: len(PROFITS)]
     return Sensitivity(figures, policies, line_profits)
 
 
 def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) -> list[np.ndarray]:
+    """Give _MEASURES and _CODES of one case of a scenario, each by consignee."""
+    mathematics = baseline.batch.mathematics
     network, (policies, outcomes) = variant.network, solved.plan
     firsts, kept = network.starts[:-1], baseline.solved[case].plan.policies
-    profit = solved.totals[0]
+    profit = solved.profit
     regret, lines_changed = np.zeros(len(firsts)), np.zeros(len(firsts))
     if policies is not kept:
-        kept_profit = totals(network.lines, CRISP, kept, network.starts, ["profit"])[0]
+        kept_profit = mathematics.totals(network, CRISP, kept, ["profit"])[0]
         regret = np.maximum(profit - kept_profit, 0.0)
         if variant.moves_limits:
-            allowed = keeps_limits(network, kept, baseline.batch.rules)
+            allowed = mathematics.keeps_limits(network, kept)
             regret[~np.logical_and.reduceat(allowed, firsts)] = np.nan
-        differs = np.abs(policies["shipment_size"] / kept["shipment_size"] - 1) > SIZE_CHANGE
-        for name in ("shipments", "payments", "delayed_shipments", "lead_time_days"):
-            differs |= policies[name] != kept[name]
+        differs = mathematics.differs(policies, kept)
         lines_changed = np.add.reduceat(differs, firsts, dtype=np.int64)
     measures = [
         *solved.totals,
@@ -109,15 +110,16 @@ def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) ->
 
 
 def corners_raised(result: Sensitivity) -> np.ndarray:
-    """Per scenario."""
+    """Count, for each scenario, the trapezoids' corners that were raised to zero."""
     return result.figures[-1, :, :, 0].sum(axis=0).astype(np.int64)
 
 
 def sensitivity_rows(
     problem: Problem, batch: Batch, scenarios: list[Scenario], result: Sensitivity
 ) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Give the rows of sensitivity and sensitivity_lines, each with the name of its table."""
     status, limited_by, corners = result.figures[len(_MEASURES) :]
-    recommended = recommend(result.figures[0])
+    recommended = recommend(batch, result.figures[0])
     ids = np.array([scenario.id for scenario in scenarios])[:, None]
     each = len(scenarios) * len(CASES)
 
@@ -144,7 +146,7 @@ def sensitivity_rows(
         rows = columns.repeated(problem.labels[batch.lines], each).hstack(
             [
                 scenario_ids(result.policies.shape),
-                *columns.policy_columns(result.policies.ravel()),
+                *columns.policy_columns(result.policies.ravel(), batch.mathematics.decisions),
                 *columns.figure_columns(PROFITS, result.line_profits),
                 pl.Series("recommended", np.repeat(recommended, lines, axis=0).ravel()),
             ]

@@ -26,7 +26,7 @@ class Change:
     scale: tuple[tuple[str, float], ...] = ()
 
     def without_payment_terms(self) -> "Change":
-        """All that cases 1 and 3 can feel of it."""
+        """Leave out α and β, which do not bear on cases 1 and 3."""
         scale = tuple(factor for factor in self.scale if factor[0] not in PAYMENT_TERMS)
         return replace(self, alpha=None, beta=None, scale=scale)
 
@@ -39,7 +39,7 @@ class Scenario:
 
 
 def expand(grids: list[Grid]) -> list[Scenario]:
-    """The baseline, then the grids. Scenarios that differ only in α and β stand together."""
+    """List the baseline and each grid's scenarios; those that differ only in α and β adjoin."""
     scenarios = {0: Scenario(0, BASELINE, Change())}
     for grid in grids:
         axes = grid.axes()
@@ -83,7 +83,10 @@ def _change(values: dict[str, Any]) -> Change:
 
 
 def _id(change: Change, *salt: str) -> int:
-    """At most 15 digits, which spreadsheets hold exactly. Dashboards rely on it never changing."""
+    """Make a scenario's id from its values. Dashboards rely on this never changing.
+
+    It has at most 15 digits, which spreadsheets hold exactly.
+    """
     given = {name: value for name, value in asdict(change).items() if value not in (None, ())}
     text = json.dumps([given, *salt], sort_keys=True)
     return int(hashlib.sha256(text.encode()).hexdigest()[:12], 16) + 1

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from consignflow.model.fuzzy import signed_distance
-from consignflow.model.paper.feasibility import Flags, plannable
 from consignflow.model.profit import Spreads
-from consignflow.model.records import CASES, ROUNDING, Floats, Integers, Network, Plan
+from consignflow.model.records import CASES, ROUNDING, Flags, Floats, Integers, Network, Plan
 from consignflow.tasks.defuzzify import nominal_of
 from consignflow.tasks.inherit import DERIVED, FINANCIAL, SPREAD_DERIVED
 from consignflow.tasks.optimize import Batch, Solved, solve_case
@@ -34,6 +33,8 @@ _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 @dataclass
 class Variant:
+    """A copy of a batch's arrays, with the names of the parameters that were changed."""
+
     network: Network
     spreads: Spreads
     corners_raised: Integers
@@ -60,14 +61,15 @@ class Baseline:
         self._derived = batch.numbers[DERIVED].to_numpy()
         self._spread_derived = batch.numbers[SPREAD_DERIVED].to_numpy()
 
-    def plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
-        """The variant's optimum; the baseline's plan itself where nothing bears on it."""
+    def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
+        """Solve a variant, or give the baseline's own plan where no change can move it."""
         unfelt = _NEUTRAL if case in CASES[1::2] else _NEUTRAL | set(PAYMENT_TERMS)
         if variant.changed <= unfelt:
             return self.solved[case].plan
-        return solve_case(variant.network, case, self.batch.rules, solved)
+        return solve_case(variant.network, case, self.batch.mathematics, solved)
 
     def changed_by(self, change: Change) -> Variant:
+        """Apply a scenario."""
         variant = self._copy()
         for name, value in zip(PAYMENT_TERMS, (change.alpha, change.beta), strict=True):
             if value is not None:
@@ -89,10 +91,10 @@ class Baseline:
                 variant.assign(name, variant.network.lines[name] * factor)
         if change.spread_parameter or factors.keys() & self.batch.fuzzy:
             self._vary_trapezoids(variant, change, factors)
-        return self._checked(variant)
+        return self._marked_infeasible(variant)
 
     def at_end(self, name: str, high: bool, step: float) -> Variant:
-        """With one parameter at an end of its spread, or moved by `step` where it has none."""
+        """Set one parameter to an end of its spread, or move it by `step` where it has none."""
         variant, lines = self._copy(), self.network.lines
         nominal = self._nominal(name)
         values = nominal * (1 + step if high else 1 - step)
@@ -107,7 +109,7 @@ class Baseline:
             varied = variant.network.lines
             product = varied["wholesale_price"] * varied["consignor_interest_rate"]
             variant.assign(FINANCIAL, np.where(self._spread_derived, product, financial))
-        return self._checked(variant)
+        return self._marked_infeasible(variant)
 
     def has_spread(self, name: str) -> Flags:
         if name not in self.batch.fuzzy:
@@ -131,6 +133,7 @@ class Baseline:
     def _vary_trapezoids(
         self, variant: Variant, change: Change, factors: dict[str, Floats | float]
     ) -> None:
+        """Scale and widen the fuzzy parameters, and defuzzify them anew."""
         variant.spreads = self.spreads._replace(phis=self.spreads.phis.copy())
         raised = np.zeros(len(self.network.lines), np.int64)
         for name, phis in zip(self.batch.fuzzy, variant.spreads.phis, strict=True):
@@ -156,9 +159,10 @@ class Baseline:
             variant.assign(name, signed_distance(nominal, *phis))
         variant.corners_raised = np.add.reduceat(raised, self.network.starts[:-1])
 
-    def _checked(self, variant: Variant) -> Variant:
+    def _marked_infeasible(self, variant: Variant) -> Variant:
+        """Mark the consignees that the change leaves with no plan, and restore their lines."""
         if variant.changed & (_CONSTRAINING | _FIXED_COSTS):
-            variant.feasible = plannable(variant.network, self.batch.rules)
+            variant.feasible = self.batch.mathematics.plannable(variant.network)
         if not variant.feasible.all():
             restored = np.repeat(~variant.feasible, np.diff(self.network.starts))
             variant.network.lines[restored] = self.network.lines[restored]

@@ -12,7 +12,6 @@ from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, inherit
 from consignflow.tasks.validate.cells import check_against_schema
 from consignflow.tasks.validate.lines import ModelChecks, check_lines
-from consignflow.tasks.validate.paper_checks import paper_checks
 from consignflow.tasks.validate.references import check_references
 from consignflow.tasks.validate.rows import check_rows
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
@@ -31,9 +30,7 @@ class Validated:
     digests: dict[str, str]
 
 
-def validate(
-    inputs: Inputs, settings: Settings, model_checks: ModelChecks = paper_checks
-) -> Validated:
+def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> Validated:
     """Check the input tables, and return the lines to plan with all that was found.
 
     Raises InputError if nothing can be planned, or on any error that `on_invalid` does not skip.

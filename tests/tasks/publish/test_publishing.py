@@ -57,6 +57,7 @@ def assert_next_run_works(example, output):
     assert {path.name for path in output.iterdir()} == {".lock", "latest", "latest.txt", "runs"}
 
 
+@pytest.mark.slow
 def test_a_kill_before_each_change_to_the_output(example, out):
     for _ in range(2):
         planned(example, out)
@@ -73,6 +74,7 @@ def test_a_kill_before_each_change_to_the_output(example, out):
     assert 8 < step < 29
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_refuses_half_way(example, out):
     import resource
 
@@ -132,6 +134,7 @@ def test_every_file_is_flushed_before_the_switch(example, out, monkeypatch):
     assert flushed >= FILES | {"runs"}
 
 
+@pytest.mark.slow
 def test_three_runs_at_once_under_a_reader(example, out):
     planned(example, out)
     command = [*COMMAND, "run", "--input", example, "--output", out, *QUICK]

@@ -1,4 +1,4 @@
-"""The report's sections on the largest lines."""
+"""The report's charts of the largest lines, under the paper's model."""
 
 import math
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.paper.feasibility import keeps_limits
+from consignflow.model.paper.mathematics import PaperMathematics
 from consignflow.model.paper.pricing import price
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
@@ -14,23 +15,25 @@ from consignflow.model.paper.stock import stock_curves
 from consignflow.model.profit import CRISP
 from consignflow.model.records import CASES, Floats, LeadTimes, Network, Records
 from consignflow.schemas.outputs import CONTRACTS, DECISIONS
-from consignflow.schemas.settings import Settings
-from consignflow.tasks.optimize import line_records, rules_of
+from consignflow.tasks.optimize import line_records
 from consignflow.tasks.report import figures
 from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
-from consignflow.tasks.report.overview import Overview, Row, scan
+from consignflow.tasks.report.overview import Row, scan
 
 SHOWN = 3
 _POINTS, _MOST_CORNERS = 30, 4000
 _NO_LEAD_TIMES = LeadTimes(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
-def largest_lines(folder: Path, overview: Overview) -> list[Row]:
-    """By retail revenue."""
+def paper_sections(mathematics: PaperMathematics, folder: Path) -> Row:
+    return {"lines": _largest_lines(mathematics, folder)}
+
+
+def _largest_lines(mathematics: PaperMathematics, folder: Path) -> list[Row]:
+    """Describe and chart the lines with the most retail revenue."""
     parameters = scan(folder, "parameters")
     revenue = parameters.select(pl.col("demand") * pl.col("retail_price")).collect().to_series()
     ranking = revenue.to_frame("revenue").with_row_index().top_k(SHOWN, by=["revenue", "index"])
-    rules = rules_of(Settings.model_validate(overview.settings))
     wanted = ("case", "recommended", "annual_crash_cost", *(column.name for column in DECISIONS))
     sections = []
     for index in ranking.sort("revenue", "index", descending=True)["index"]:
@@ -41,7 +44,9 @@ def largest_lines(folder: Path, overview: Overview) -> list[Row]:
         line = row.row(0, named=True)
         best = next(policy for policy in policies if policy["recommended"])
         charts = {
-            "shipments_chart": _shipments_chart(line_records(row), policies, rules),
+            "shipments_chart": _shipments_chart(
+                line_records(row, mathematics), policies, mathematics.rules
+            ),
             "stock_chart": _stock_chart(line, best),
         }
         sections.append(line | best | charts)
@@ -73,7 +78,7 @@ def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figur
 
 
 def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules) -> Floats:
-    """For each n, the best over a range of m and k, at the plan's lead time."""
+    """Find the best profit for each n, over a range of m and k, at the plan's lead time."""
     case = policy["case"]
     most_payments = min(rules.max_payments, max(_POINTS, 3 * policy["payments"]))
     payments = np.union1d(np.linspace(1, most_payments, _POINTS).round(), [policy["payments"]])

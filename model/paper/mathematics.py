@@ -1,0 +1,93 @@
+"""The paper's model behind the pipeline's interface."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from consignflow.model.lead_time import crash_cost_at
+from consignflow.model.paper import feasibility, pricing
+from consignflow.model.paper.feasibility import TOLERANCE
+from consignflow.model.paper.records import POLICY, Rules
+from consignflow.model.paper.sizing import fill_sizes
+from consignflow.model.paper.solve import solve
+from consignflow.model.profit import FIGURES, Spreads
+from consignflow.model.records import (
+    LINE,
+    ROUNDING,
+    Flags,
+    Floats,
+    Integers,
+    Network,
+    Plan,
+    Records,
+)
+
+SIZE_CHANGE = 0.01
+"""A shipment size moves in nearly every scenario; only a larger move counts as a change."""
+
+
+@dataclass(frozen=True)
+class PaperMathematics:
+    """See `model.interface.Mathematics` for what each method does."""
+
+    rules: Rules
+
+    line_type = LINE
+    policy_type = POLICY
+    decisions = ("shipments", "payments", "delayed_shipments", "shipment_size", "lead_time_days")
+
+    def solve(self, network: Network, case: int) -> Plan:
+        return solve(network, case, self.rules)
+
+    def price(
+        self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
+    ) -> Floats:
+        figures = pricing.price(lines, spreads, policies, line_of)
+        # A cycle that rounding put just above its limit is shown as the limit.
+        cycles, limit = figures[FIGURES.index("cycle_days")], self.rules.max_cycle_days
+        cycles[(cycles > limit) & (cycles <= limit * (1 + 4 * ROUNDING))] = limit
+        return figures
+
+    def totals(
+        self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
+    ) -> Floats:
+        return pricing.totals(network.lines, spreads, policies, network.starts, names)
+
+    def plannable(self, network: Network) -> Flags:
+        return feasibility.plannable(network, self.rules)
+
+    def keeps_limits(self, network: Network, policies: Records) -> Flags:
+        return feasibility.keeps_limits(network, policies, self.rules)
+
+    def differs(self, policies: Records, others: Records) -> Flags:
+        differs: Flags = (
+            np.abs(policies["shipment_size"] / others["shipment_size"] - 1) > SIZE_CHANGE
+        )
+        for name in ("shipments", "payments", "delayed_shipments", "lead_time_days"):
+            differs |= policies[name] != others[name]
+        return differs
+
+    def complete(
+        self, network: Network, case: int, stated: Mapping[str, Floats]
+    ) -> tuple[Records, Flags]:
+        shipments, days = stated["shipments"], stated["lead_time_days"]
+        usual_delay = shipments - 1 if case > 2 else 0.0
+        delayed = stated["delayed_shipments"]
+        delayed = np.where(np.isnan(delayed), usual_delay, delayed)
+        policies = np.zeros(len(days), POLICY)
+        for name in self.decisions:
+            policies[name] = delayed if name == "delayed_shipments" else stated[name]
+        policies["case"] = case
+
+        lead_times = network.lead_times
+        consignee_of = np.repeat(np.arange(len(network.capacity)), np.diff(network.starts))
+        policies["crash_cost"] = crash_cost_at(lead_times, consignee_of, days)
+        fill_sizes(network, case, policies, self.rules)
+        policies["limited_by"] = feasibility.reached_limit(network, policies, self.rules)
+
+        in_contract = (delayed == usual_delay) | (case > 2 and self.rules.choose_delay)
+        longest = lead_times.days[lead_times.starts[consignee_of]]
+        shortest = lead_times.days[lead_times.starts[consignee_of + 1] - 1]
+        in_range = (days >= shortest * (1 - TOLERANCE)) & (days <= longest * (1 + TOLERANCE))
+        return policies, self.keeps_limits(network, policies) & in_contract & in_range
