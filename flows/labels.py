@@ -17,10 +17,12 @@ def of_ids(ids: pl.Series, noun: str) -> str:
 
 
 def of_scenarios(piece: slice, total: int) -> str:
-    """Such as "scenarios 1–40 of 95", counted in the order of the table scenarios."""
+    """Such as "scenarios 1 to 40 of 95", counted in the order of the table scenarios."""
     first, last = piece.start + 1, min(piece.stop, total)
     return (
-        f"scenario {first} of {total}" if first == last else f"scenarios {first}–{last} of {total}"
+        f"scenario {first} of {total}"
+        if first == last
+        else f"scenarios {first} to {last} of {total}"
     )
 
 

@@ -92,7 +92,7 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
     for batch in ("a {x} to b (2 consignees)", "c" * 23 + "…"):
         expected[f"optimize_batch: {batch}"] = {"defuzzify"}
         (drivers,) = (n for n in names if n.startswith("drivers: ") and n.endswith(batch))
-        for name in (f"sensitivity: scenarios 1–3 of 3, {batch}", drivers):
+        for name in (f"sensitivity: scenarios 1 to 3 of 3, {batch}", drivers):
             expected[name] = {f"optimize_batch: {batch}"}
             expected["changes"].add(name)
     assert edges(server, state) == expected

@@ -7,6 +7,8 @@ import peers
 from make_network import network
 from solver import batches_of, our_profits, peer_profits, sample
 
+from consignflow.model.paper.mathematics import PaperMathematics
+
 
 def test_scip_finds_the_same_profit():
     lines = sample(3)
@@ -15,8 +17,8 @@ def test_scip_finds_the_same_profit():
 
 def test_the_enumeration_agrees_within_its_own_limits():
     (batch,) = batches_of(network(10, 100, 0))
-    rules = batch.rules._replace(
+    rules = batch.mathematics.rules._replace(
         max_shipments=peers.ENUMERATED_SHIPMENTS, max_payments=peers.ENUMERATED_PAYMENTS
     )
-    ours = our_profits(replace(batch, rules=rules))
+    ours = our_profits(replace(batch, mathematics=PaperMathematics(rules)))
     np.testing.assert_allclose(ours, peer_profits(peers.enumeration, batch), 1e-12)
