@@ -12,10 +12,11 @@ from consignflow.tasks.ingest.cells import plain, typed
 from consignflow.tasks.ingest.headers import Headers
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
-    NUMERIC_CELL,
+    MIXED,
     RawTable,
     UnreadableError,
     check_size,
+    mixed,
 )
 
 
@@ -80,10 +81,10 @@ class Assembly:
         origin, cells = next(iter(self._parts.items()))
         if len(self._parts) > 1:
             origin = self._origin
-            texts = {c.name for part in self._parts.values() for c in part if c.dtype == pl.String}
-            as_text = (pl.selectors.by_name(texts) & pl.selectors.float()).cast(pl.String)
+            parts = list(self._parts.values())
+            differing = [name for name in cells.columns if len({p[name].dtype for p in parts}) > 1]
             cells = pl.concat(
-                part.with_columns(as_text + NUMERIC_CELL, file=pl.lit(file))
+                part.with_columns(*(_as_mixed(part[name]) for name in differing), file=pl.lit(file))
                 for file, part in self._parts.items()
             )
         self._parts.clear()
@@ -92,3 +93,10 @@ class Assembly:
         table, findings = typed(self.name, origin, cells, self.source.decimal, self._usual_decimal)
         self._inputs.tables[self.name] = table
         self._inputs.findings += findings
+
+
+def _as_mixed(cells: pl.Series) -> pl.Series:
+    """Give a part's numeric column the type that numbers and text can share."""
+    if cells.dtype == MIXED:
+        return cells
+    return mixed(cells.cast(pl.String), cells if cells.dtype == pl.Float64 else None)

@@ -6,7 +6,7 @@ from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.numbers import PROBLEMS, parse_numbers
-from consignflow.tasks.ingest.raw import NUMERIC_CELL, UnreadableError
+from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
 # These can be ids or names, such as NA for North America, but never numbers.
@@ -22,6 +22,9 @@ _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 def plain(cells: pl.Series, column: Column) -> pl.Series:
     """Convert stored cells to Float64, if they and the column are numeric, or else to text."""
     dtype = cells.dtype
+    if dtype == MIXED:
+        text = plain(cells.struct.field("text").alias(cells.name), column)
+        return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
     if column.is_numeric and (dtype.is_numeric() or dtype == pl.Null):
@@ -37,8 +40,6 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
     if dtype.is_decimal():
         return text.str.replace(r"\.0*$", "")
     text = text.str.strip_chars()
-    if not column.is_numeric:
-        text = text.str.strip_suffix(NUMERIC_CELL)
     is_empty = text.is_in(_EMPTY if column.kind == "text" else _EMPTY + _NO_NUMBER)
     if is_empty.any():
         text = text.set(is_empty.fill_null(False), None)
@@ -82,7 +83,7 @@ def typed(
             problems.append((text.str.contains(_EXCEL_ERROR), "not_an_id", column.name, message))
 
     texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
-    if texts := [column for column in texts if column.dtype == pl.String]:
+    if texts := [column for column in texts if column.dtype != pl.Float64]:
         relative = frame.get_column("relative", default=None)
         parsed = parse_numbers(pl.DataFrame(texts), declared, decimal, usual_decimal, relative)
         for column_name, result in parsed.items():
@@ -95,7 +96,9 @@ def typed(
     findings = [] if ragged is None else _ragged_rows(table, ragged)
     for where, code, column_name, message in problems:
         where = where if ragged is None else where & ~ragged
-        findings += table.flag(where, code, message, column=column_name, value=cells[column_name])
+        value = cells[column_name]
+        value = value.struct.field("text") if value.dtype == MIXED else value
+        findings += table.flag(where, code, message, column=column_name, value=value)
     return table, findings
 
 

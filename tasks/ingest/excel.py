@@ -12,9 +12,9 @@ from consignflow.tasks.ingest.grid import Row, from_rows
 from consignflow.tasks.ingest.headers import squashed
 from consignflow.tasks.ingest.raw import (
     MAX_UNPACKED_BYTES,
-    NUMERIC_CELL,
     IsKnown,
     RawTable,
+    StoredNumber,
     UnreadableError,
     check_size,
 )
@@ -121,4 +121,4 @@ def _text(cell: Any) -> str:
         # An id typed as 7 in a cell formatted 000 is 007 to its user.
         padded = re.fullmatch("0+", cell.number_format or "")
         return str(int(value)).zfill(len(padded.group()) if padded else 0)
-    return f"{value!r}{NUMERIC_CELL}"
+    return StoredNumber(repr(value))

@@ -12,8 +12,10 @@ from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     IsKnown,
     RawTable,
+    StoredNumber,
     UnreadableError,
     check_size,
+    mixed,
 )
 
 Row = tuple[int, Sequence[str]]
@@ -72,6 +74,14 @@ def _to_frame(chunk: list[Row], width: int, wanted: list[int], padded: bool) -> 
         [
             pl.Series("row", [number for number, _ in chunk], pl.Int64),
             pl.Series("ragged", ragged, pl.Boolean),
-            *(pl.Series(str(at), columns[at], pl.String) for at in wanted),
+            *(_to_column(str(at), columns[at], is_sheet=padded) for at in wanted),
         ]
     )
+
+
+def _to_column(name: str, cells: Sequence[str], *, is_sheet: bool) -> pl.Series:
+    text = pl.Series(name, cells, pl.String)
+    if not is_sheet:
+        return text
+    numbers = [float(cell) if isinstance(cell, StoredNumber) else None for cell in cells]
+    return mixed(text, pl.Series(numbers, dtype=pl.Float64))

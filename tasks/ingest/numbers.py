@@ -3,7 +3,7 @@
 import polars as pl
 
 from consignflow.schemas.columns import Column
-from consignflow.tasks.ingest.raw import NUMERIC_CELL
+from consignflow.tasks.ingest.raw import MIXED
 
 _CURRENCY = (
     r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
@@ -90,32 +90,40 @@ def _takes_percent(column: Column, relative: pl.Series | None) -> pl.Expr:
 def _readings(cells: pl.Series) -> pl.DataFrame:
     """Each cell as it reads with a decimal point and with a decimal comma; null where it cannot."""
     text = pl.col("text")
-    frame = cells.to_frame("text")
+    frame = cells.struct.unnest() if cells.dtype == MIXED else cells.to_frame("text")
+    frame = frame.select(
+        "text", stored=pl.lit(frame.get_column("number", default=None), pl.Float64)
+    )
+    # Only what was typed as text can show a decimal mark.
+    typed_text = pl.when(pl.col("stored").is_null()).then(text)
+    cells = frame["text"]
     if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
         # The usual column, which needs no cleaning. Here only "1.234" has a second reading.
-        point = text.cast(pl.Float64)
+        point = typed_text.cast(pl.Float64)
         comma = (
             pl.when(~text.str.contains(".", literal=True))
             .then(point)
             .when(text.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$"))
             .then((point * 1000).round())
         )
-        nothing = {"stored": pl.lit(None, pl.Float64), "currency": pl.lit(None, pl.String)}
-        return frame.with_columns(point.alias("."), comma.alias(","), percent=False, **nothing)
+        currency = pl.lit(None, pl.String)
+        return frame.with_columns(
+            point.alias("."), comma.alias(","), percent=False, currency=currency
+        )
 
     bare = (
-        text.str.replace_many(["−", "’", "\u00a0", "\u202f", "\u2009"], ["-", "'", " ", " ", " "])
+        typed_text.str.replace_many(
+            ["−", "’", "\u00a0", "\u202f", "\u2009"], ["-", "'", " ", " ", " "]
+        )
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace_all(_SIGNS, "${1}")
     )
-    is_stored = text.str.ends_with(NUMERIC_CELL) | text.str.contains(r"(?i)^[+-]?(nan|inf)")
+    is_not_finite = text.str.contains(r"(?i)^[+-]?(nan|inf)")
     frame = frame.with_columns(
         bare=bare,
         percent=text.str.ends_with("%"),
         currency=text.str.extract(f"({_CURRENCY})"),
-        stored=pl.when(is_stored).then(
-            text.str.strip_suffix(NUMERIC_CELL).cast(pl.Float64, strict=False)
-        ),
+        stored=pl.when(is_not_finite).then(text.cast(pl.Float64, strict=False)).otherwise("stored"),
     )
     # Moving the point in the text keeps 5.4% equal to 0.054 in the last bit.
     exponent = pl.when("percent").then(pl.lit("e-2")).otherwise(pl.lit(""))

@@ -16,11 +16,22 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_PARTS = 100_000
 HEADER_SEARCH_ROWS = 50
 
-NUMERIC_CELL = "\0"
-"""Ends a cell that was stored as a number: its point says nothing about the text around it."""
+MIXED = pl.Struct({"text": pl.String, "number": pl.Float64})
+"""The type of a column whose source types each cell, as a sheet does. `number` is set where a cell
+was stored as one: its decimal point then says nothing about the text in the cells around it."""
 
 IsKnown = Callable[[str], bool]
 """Whether a header names one of the table's columns."""
+
+
+class StoredNumber(str):
+    """A cell in a row that its source stored as a number, written as Python writes one."""
+
+
+def mixed(text: pl.Series, number: pl.Series | None = None) -> pl.Series:
+    """Make a MIXED column. `number` is null, or absent, where a cell is only text."""
+    numbers = pl.lit(number, pl.Float64).alias("number")
+    return text.to_frame("text").with_columns(numbers).to_struct(text.name)
 
 
 class UnreadableError(Exception):

@@ -12,11 +12,11 @@ from consignflow.schemas.errors import TransientError
 from consignflow.tasks.ingest.raw import (
     MAX_COLUMNS,
     MAX_ROWS,
-    NUMERIC_CELL,
     IsKnown,
     RawTable,
     UnreadableError,
     check_size,
+    mixed,
 )
 
 _CONNECT_TIMEOUT_SECONDS = 20
@@ -88,11 +88,16 @@ def _read_sqlite(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], i
     texts = (
         f"case when typeof({c}) <> 'real' then coalesce(cast({c} as text), '') "
         f"when {c} = cast({c} as integer) then cast(cast({c} as integer) as text) "
-        f"else printf('%!.17g', {c}) || char({ord(NUMERIC_CELL)}) end"
+        f"else printf('%!.17g', {c}) end, typeof({c}) = 'real'"
         for c in names
     )
     wrapped = f"with _rows({', '.join(names)}) as ({query}\n) select {', '.join(texts)} from _rows"
-    return headers, *_fetch(cursor, wrapped)[1:]
+    _, fetched, count = _fetch(cursor, wrapped)
+    columns = []
+    for cells, is_real in zip(fetched[::2], fetched[1::2], strict=True):
+        text = cells.cast(pl.String)
+        columns.append(mixed(text, text.cast(pl.Float64, strict=False).set(is_real == 0, None)))
+    return headers, columns, count
 
 
 def _fetch(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
@@ -100,7 +105,7 @@ def _fetch(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
 
     cursor.execute(query)
     reader = cursor.fetch_record_batch()
-    check_size(len(reader.schema), MAX_COLUMNS, "columns")
+    check_size(len(reader.schema), 2 * MAX_COLUMNS, "columns")
     batches, count = [], 0
     for batch in reader:
         batches.append(batch)
@@ -118,7 +123,7 @@ def _to_series(column: Any) -> pl.Series:
         parts = r"^(.{8})(.{4})(.{4})(.{4})"
         return series.bin.encode("hex").str.replace(parts, "${1}-${2}-${3}-${4}-")
     if name == "numeric":
-        return series.str.replace(r"\.0*$", "") + NUMERIC_CELL
+        return mixed(series.str.replace(r"\.0*$", ""), series.cast(pl.Float64, strict=False))
     return series
 
 
