@@ -5,7 +5,8 @@ import polars as pl
 from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.numbers import PROBLEMS, parse_numbers
+from consignflow.schemas.rules import Severity
+from consignflow.tasks.ingest.numbers import DOUBTS, PROBLEMS, parse_numbers
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
@@ -15,7 +16,8 @@ _BOOLEANS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein"), False),
 }
-_EXCEL_ERROR = r"^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)$"
+_WRAPPED = r'^="(.*)"$'
+"""A formula that some exports write, so that a spreadsheet keeps the zeros of 007."""
 _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 
 
@@ -40,6 +42,8 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
     if dtype.is_decimal():
         return text.str.replace(r"\.0*$", "")
     text = text.str.strip_chars()
+    if text.str.starts_with("=").any():
+        text = text.str.replace(_WRAPPED, "${1}").str.strip_chars()
     is_empty = text.is_in(_EMPTY if column.kind == "text" else _EMPTY + _NO_NUMBER)
     if is_empty.any():
         text = text.set(is_empty.fill_null(False), None)
@@ -70,6 +74,7 @@ def typed(
     ragged = cells.get_column("ragged", default=None)
     frame = cells.drop("ragged", strict=False)
     problems: list[tuple[pl.Series, str, str, str]] = []
+    messages = PROBLEMS | DOUBTS
     for column in (declared[column] for column in frame.columns if column in declared):
         text = frame[column.name]
         if column.kind == "boolean":
@@ -78,9 +83,6 @@ def typed(
             unread = text.is_not_null() & flags.is_null()
             problems.append((unread, "not_a_boolean", column.name, "write true or false"))
             frame = frame.with_columns(flags)
-        elif column.name.endswith("_id") and text.str.starts_with("#").any():
-            message = "this is a spreadsheet error, not an id; mend the formula"
-            problems.append((text.str.contains(_EXCEL_ERROR), "not_an_id", column.name, message))
 
     texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
     if texts := [column for column in texts if column.dtype != pl.Float64]:
@@ -89,7 +91,7 @@ def typed(
         for column_name, result in parsed.items():
             frame = frame.with_columns(result["number"].alias(column_name))
             for code in result["problem"].drop_nulls().unique().sort():
-                message = PROBLEMS[code].format(table=name, unit=declared[column_name].unit)
+                message = messages[code].format(table=name, unit=declared[column_name].unit)
                 problems.append((result["problem"] == code, code, column_name, message))
 
     table = InputTable(name, origin, frame)
@@ -98,7 +100,10 @@ def typed(
         where = where if ragged is None else where & ~ragged
         value = cells[column_name]
         value = value.struct.field("text") if value.dtype == MIXED else value
-        findings += table.flag(where, code, message, column=column_name, value=value)
+        severity: Severity = "warning" if code in DOUBTS else "error"
+        findings += table.flag(
+            where, code, message, column=column_name, value=value, severity=severity
+        )
     return table, findings
 
 

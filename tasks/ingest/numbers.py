@@ -9,6 +9,7 @@ _CURRENCY = (
     r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
 )
 _SIGNS = rf"^\s*(-?)\s*(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)\s*$"
+_DASH = "[-–—]"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -25,7 +26,7 @@ def parse_numbers(
     usual_decimal: str | None,
     relative: pl.Series | None,
 ) -> dict[str, pl.DataFrame]:
-    """For each text column, a frame of `number` and `problem`, a key of PROBLEMS or null.
+    """Read text columns. Each gives `number` and `problem`: a key of PROBLEMS or DOUBTS, or null.
 
     "1.234" and "1,234" follow the decimal mark that is stated, else the one that the column's
     other cells show, else the table's.
@@ -65,7 +66,12 @@ def parse_numbers(
             .then(pl.lit("decimal_mark"))
             .otherwise(pl.lit("not_a_number"))
         )
-        parsed[name] = frame.select(number=pl.when(problem.is_null()).then(number), problem=problem)
+        doubt = pl.when(pl.col("text").str.contains(f"^{_DASH}$")).then(pl.lit("dash"))
+        if not decimal and not own:
+            doubt = doubt.when(_may_be_thousands(number)).then(pl.lit("maybe_thousands"))
+        parsed[name] = frame.select(
+            number=pl.when(problem.is_null()).then(number), problem=pl.coalesce(problem, doubt)
+        )
     return parsed
 
 
@@ -79,6 +85,26 @@ PROBLEMS = {
     "percent": "a percentage has no meaning here; write the amount in {unit}",
     "mixed_currency": "its currency differs from the rest of the table; convert it",
 }
+DOUBTS = {
+    "dash": "a dash is read as 0, as in accounts; write 0, or leave the cell empty for no value",
+    "maybe_thousands": (
+        "its mark is read as a decimal mark, but the whole numbers beside it suggest thousands; "
+        'set decimal = "." or "," in [sources.{table}]'
+    ),
+}
+"""Cells that are read, with a warning."""
+
+
+def _may_be_thousands(number: pl.Expr) -> pl.Expr:
+    """Mark cells such as 1.200, read as 1.2, in a column whose other cells are such as 950."""
+    point, comma = pl.col("."), pl.col(",")
+    as_thousands = pl.max_horizontal(point.abs(), comma.abs())
+    is_small_reading = (point != comma) & (number.abs() < as_thousands)
+    whole = number.abs().filter((point == comma) & (number != 0)).median()
+    small = number.abs().filter(is_small_reading).median()
+    # Whoever writes 950 without decimals would not pad 1.2 with zeros.
+    is_padded = (is_small_reading & pl.col("text").str.ends_with("0")).any()
+    return is_small_reading & whole.is_not_null() & (is_padded | (whole > small * 1000**0.5))
 
 
 def _takes_percent(column: Column, relative: pl.Series | None) -> pl.Expr:
@@ -116,7 +142,9 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
             ["−", "’", "\u00a0", "\u202f", "\u2009"], ["-", "'", " ", " ", " "]
         )
         .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace_all(r"\p{Cf}", "")
         .str.replace_all(_SIGNS, "${1}")
+        .str.replace(rf"^\s*{_DASH}\s*$", "0")
     )
     is_not_finite = text.str.contains(r"(?i)^[+-]?(nan|inf)")
     frame = frame.with_columns(

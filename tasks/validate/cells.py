@@ -26,7 +26,9 @@ class Checked:
 
 def check_against_schema(table: InputTable, earlier: list[Finding]) -> Checked:
     """Find bad cells and broken rules. Cells in `earlier`, the readers' findings, are skipped."""
-    earlier = [finding for finding in earlier if finding.source is table]
+    earlier = [
+        finding for finding in earlier if finding.source is table and finding.severity == "error"
+    ]
     columns = [c for c in INPUT_TABLES[table.name].columns if c.name in table.frame.columns]
     reported = {
         column.name: positions(f for f in earlier if f.column in (None, column.name))

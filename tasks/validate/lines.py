@@ -24,7 +24,7 @@ def check_lines(
     model_checks: ModelChecks,
 ) -> list[Finding]:
     """Find what is wrong with the lines that have demand, as `inherit` gives them."""
-    table, findings = tables["lines"], _missing_values(lines, tables)
+    table, findings = tables["lines"], []
     # These rules read cells of several tables, which no schema of one table sees together.
     for rule in (rule for rule in INPUT_TABLES["lines"].rules if rule.after_inheriting):
         where = lines.select(map(usable, rule.columns)).select(rule.broken).to_series()
@@ -44,7 +44,7 @@ def check_lines(
     ]
 
 
-def _missing_values(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
+def missing_values(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
     """Find required parameters that a line has from no table."""
     findings = []
     for name in (name for name, parameter in PARAMETERS.items() if parameter.required):

@@ -20,7 +20,7 @@ def paper_checks(
     return [
         *_packs_outlasting_cycle(lines, tables["lines"], settings.limits),
         *_no_fixed_cost(lines, tables),
-        *_overloaded_items(lines, tables["items"]),
+        *(_overloaded_items(lines, tables["items"]) if "items" in tables else ()),
         *_overfull_warehouses(lines, tables),
     ]
 

@@ -11,10 +11,12 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, inherit
 from consignflow.tasks.validate.cells import check_against_schema
-from consignflow.tasks.validate.lines import ModelChecks, check_lines
+from consignflow.tasks.validate.ids import settle_ids
+from consignflow.tasks.validate.lines import ModelChecks, check_lines, missing_values
 from consignflow.tasks.validate.references import check_references
-from consignflow.tasks.validate.rows import check_rows
+from consignflow.tasks.validate.rows import check_rows, flag_rule
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
+from consignflow.tasks.validate.total_rows import without_total_rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
 
     Raises InputError if nothing can be planned, or on any error that `on_invalid` does not skip.
     """
+    inputs = without_total_rows(settle_ids(inputs))
     findings, tables = list(inputs.findings), {}
     for name, as_read in inputs.tables.items():
         checked = check_against_schema(as_read, inputs.findings)
@@ -46,12 +49,12 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
             findings += check_rows(table, checked.broken_rules)
             if not table.frame.is_empty():
                 tables[name] = table
-    if "lines" in tables:
-        findings += check_references(tables)
-    # Without these tables every line would seem to lack its parameters.
-    unread = {f.table for f in findings if f.stops_run} - set(tables)
-    if unread & set(HOMES):
+        else:
+            for rule, where in checked.broken_rules.items():
+                findings += flag_rule(table, rule, where)
+    if "lines" not in tables:
         raise InputError(findings)
+    findings += check_references(tables)
 
     lines = inherit(tables)
     idle = pl.col("demand").eq_missing(0.0)
@@ -60,6 +63,10 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
         idle, "zero_demand", message, column="demand", severity="warning", rows=lines
     )
     lines = lines.filter(~idle)
+    # Without one of its tables every line would seem to lack the parameters in it.
+    unread = {finding.table for finding in findings if finding.stops_run} - set(tables)
+    if not unread & set(HOMES):
+        findings += missing_values(lines, tables)
     findings += check_lines(lines, tables, settings, model_checks)
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"

@@ -1,0 +1,109 @@
+"""Make ids mean what they say: one spelling for each, and no stand-in for an empty cell."""
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding, Inputs
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.rules import Severity
+from consignflow.tasks.validate.rearranging import with_rows
+
+_STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
+"""What other programs write for an empty cell. Each can be an id too, as NA for North America."""
+_MAY_LACK_IDS = ("spreads", "lead_times")
+_NEVER_MEANT = r"^(NaN|<NA>|\(null\)|\(blank\))$"
+
+_MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_DAMAGED: tuple[tuple[str, Severity, str, str], ...] = (
+    (
+        # Most error values end in ! or ?, in every language. Those for #N/A often do not.
+        r"^#(¡|¿)?\p{L}[\p{L}\d/._ ]*[!?]$|^#\p{L}/\p{L}$|^#{3,}$|^Err:\d{3}$"
+        r"|^#(NV|BRAK|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA|Error)$",
+        "error",
+        "not_an_id",
+        "this is a spreadsheet error, not an id; mend the formula",
+    ),
+    (
+        r"^\d([.,]\d+)?[eE]\+\d+$",
+        "warning",
+        "rounded_id",
+        "a spreadsheet has rounded this id, so several may have become one; export the ids as "
+        "text, and do not open the file in a spreadsheet on the way",
+    ),
+    (
+        rf"(?i)^(\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})[- ]\d\d"
+        r"|(19|20)\d\d-[01]\d-[0-3]\d([ T][\d:.]+)?|\d\d?[/.]\d\d?[/.](19|20)\d\d)$",
+        "warning",
+        "id_like_date",
+        "this looks like an id that a spreadsheet turned into a date; if so, format the column "
+        "as text and enter the ids again",
+    ),
+    (
+        _NEVER_MEANT,
+        "warning",
+        "id_like_gap",
+        "this stands for an empty cell, but is taken as an id; fill in the real one",
+    ),
+)
+
+
+def settle_ids(inputs: Inputs) -> Inputs:
+    """Give `inputs` with each id spelt one way, and with findings on ids that were damaged."""
+    for column in LINE_KEY:
+        distinct = {
+            name: table.frame[column].unique().drop_nulls()
+            for name, table in inputs.tables.items()
+            if column in table.frame.columns
+        }
+        if not distinct:
+            continue
+        spellings = _one_spelling(pl.concat(distinct.values()).unique())
+        supplied = distinct.get("lines")
+        for name, ids in distinct.items():
+            changes: dict[str, str | None] = dict(spellings)
+            if name in _MAY_LACK_IDS and supplied is not None:
+                is_gap = ids.str.to_lowercase().is_in(_STAND_INS) & ~ids.is_in(supplied.implode())
+                changes |= dict.fromkeys(ids.filter(is_gap))
+            if changes and ids.is_in(list(changes)).any():
+                rows = inputs.tables[name].frame.with_row_index("position")
+                inputs = with_rows(inputs, name, rows.with_columns(pl.col(column).replace(changes)))
+            found = _damaged(inputs, name, column, ids)
+            inputs = Inputs(inputs.tables, inputs.findings + found)
+    return inputs
+
+
+def _one_spelling(ids: pl.Series) -> dict[str, str]:
+    """Map ids that look the same on a screen to their plain spelling.
+
+    An id that is spelt the same everywhere stays as it is, so that results match their source.
+    """
+    if not ids.str.contains(r"[^ -~]|  ").any():
+        return {}
+    plain = (
+        pl.col("given")
+        .str.replace_all(r"[\p{Cf}\u034f\ufe00-\ufe0f]", "")
+        .str.normalize("NFC")
+        .str.replace_all(r"\s+", " ")
+        .str.strip_chars()
+    )
+    spellings = ids.to_frame("given").with_columns(plain=plain)
+    differing = spellings.filter(
+        pl.col("plain").is_duplicated(), pl.col("given") != pl.col("plain")
+    )
+    return dict(differing.iter_rows())
+
+
+def _damaged(inputs: Inputs, name: str, column: str, ids: pl.Series) -> list[Finding]:
+    """Find the ids in one column that a spreadsheet or another program has spoiled."""
+    findings = []
+    for pattern, severity, code, message in _DAMAGED:
+        if len(suspects := ids.filter(ids.str.contains(pattern))):
+            findings += inputs.tables[name].flag(
+                pl.col(column).is_in(suspects.implode()),
+                code,
+                message,
+                column=column,
+                severity=severity,
+                # Nobody knows which lines such a row was meant for.
+                unskippable=name in ("spreads", "lead_times", "consignees"),
+            )
+    return findings

@@ -1,0 +1,32 @@
+"""Change an input table's rows without losing what the readers found in them."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from consignflow.schemas.findings import Inputs, InputTable
+from consignflow.schemas.inputs import INPUT_TABLES
+
+
+def with_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> Inputs:
+    """Give `inputs` with other rows in one table: some of its own, perhaps with other ids.
+
+    `rows` has `position`, the place of each in the table as it was. Findings follow their rows,
+    and those on rows that are gone go too.
+    """
+    old = inputs.tables[name]
+    key = [column for column in INPUT_TABLES[name].key if column in rows.columns]
+    rows = rows.sort(key, maintain_order=True) if key else rows
+    new = InputTable(name, old.origin, rows.drop("position"))
+    moved_to = pl.repeat(None, old.frame.height, dtype=pl.UInt32, eager=True).scatter(
+        rows["position"], pl.int_range(rows.height, dtype=pl.UInt32, eager=True)
+    )
+    findings = []
+    for finding in inputs.findings:
+        if finding.source is not old or finding.cells is None:
+            findings.append(finding)
+            continue
+        cells = finding.cells.with_columns(position=moved_to.gather(finding.cells["position"]))
+        if cells["position"].count():
+            findings.append(replace(finding, source=new, cells=cells.drop_nulls("position")))
+    return Inputs(inputs.tables | {name: new}, findings)

@@ -1,0 +1,104 @@
+"""Pass over the total and subtotal rows that reports put among the data."""
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.validate.rearranging import with_rows
+
+_WORDS = (
+    r"(grand |sub[ -]?|sous[ -])?tota(l|ls|al|le|ux)( g[eé]n[eé]ra?le?)?|sum|summe|zwischensumme"
+    r"|gesamt(summe|ergebnis)?|(teil)?ergebnis|somme|suma|summa|razem|celkem|итого|合計|合计|总计"
+)
+_LABEL = rf"(?i)^({_WORDS})\b:?\s*|\s*\b({_WORDS}):?$"
+_ROUNDED = 0.005
+"""A report may round each figure by this share."""
+_ROWS_NAMED = 10
+
+
+def without_total_rows(inputs: Inputs) -> Inputs:
+    """Give `inputs` without its total rows, and with a warning that names them."""
+    for name, table in inputs.tables.items():
+        key = INPUT_TABLES[name].key
+        if name == "spreads" or not key or not all(part in table.frame.columns for part in key):
+            continue
+        labels = [part for part in key if table.frame.schema[part] == pl.String]
+        if not any(_has_label_or_gap(table.frame[part]) for part in labels):
+            continue
+        rows = table.frame.with_row_index("position")
+        is_total = pl.col("position").is_in(_total_rows(table, rows, labels).implode())
+        if not (totals := rows.filter(is_total)).is_empty():
+            inputs = with_rows(inputs, name, rows.filter(~is_total))
+            inputs.findings.append(_passed_over(table, totals))
+        if name == "lead_times":
+            inputs = Inputs(inputs.tables, inputs.findings + _doubtful_parts(inputs.tables[name]))
+    return inputs
+
+
+def _has_label_or_gap(ids: pl.Series) -> bool:
+    return ids.has_nulls() or ids.unique().str.contains(_LABEL).any()
+
+
+def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.Series:
+    """Find rows that are labelled as totals, or not at all, and whose numbers are sums.
+
+    A label alone is not enough, as an item may be called Colgate Total.
+    """
+    declared = INPUT_TABLES[table.name]
+    numbers = [
+        column.name
+        for column in declared.columns
+        if column.is_numeric and column.name in rows.columns and column.name not in declared.key
+    ]
+    found = [rows["position"].clear()]
+    if not numbers:
+        return found[0]
+    is_labelled = pl.any_horizontal(pl.col(labels).str.contains(_LABEL)).fill_null(False)
+    is_suspect = is_labelled | pl.all_horizontal(pl.col(labels).is_null())
+    data = rows.filter(~is_suspect)
+    # What is left of the key names the rows that are summed: "North Total" those of North.
+    suspects = rows.filter(is_suspect).with_columns(
+        pl.col(labels).str.replace(_LABEL, "").replace("", None)
+    )
+    for filled, alike in suspects.group_by(pl.col(part).is_not_null() for part in labels):
+        group = [part for part, is_filled in zip(labels, filled, strict=True) if is_filled]
+        if group == labels:
+            continue
+        sums = (pl.col(numbers).sum().name.suffix("_sum"), pl.len().alias("summed"))
+        if group:
+            beside = alike.join(data.group_by(group).agg(*sums), on=group)
+        else:
+            beside = alike.join(data.select(*sums), how="cross")
+        stated = [pl.col(name).fill_nan(None).replace(0.0, None) for name in numbers]
+        matches = pl.sum_horizontal(
+            (cell - pl.col(f"{name}_sum")).abs() <= _ROUNDED * cell.abs()
+            for name, cell in zip(numbers, stated, strict=True)
+        )
+        cells = pl.sum_horizontal(cell.is_not_null() for cell in stated)
+        # The sum of one row is no evidence, unless the key is no line's, item's or consignee's.
+        is_evidence = (pl.col("summed") > 1) | (len(labels) > 1 and not set(group) & {"item_id"})
+        found.append(beside.filter(is_evidence, matches > 0, 2 * matches >= cells)["position"])
+    return pl.concat(found)
+
+
+def _passed_over(table: InputTable, totals: pl.DataFrame) -> Finding:
+    first = totals.sort(pl.col("^file$"), "row").row(0, named=True)
+    listed = ", ".join(map(str, totals["row"].sort().head(_ROWS_NAMED)))
+    message = (
+        f"passed over as totals of other rows: {counted(totals.height, 'row')} ({listed}"
+        f"{', …' if totals.height > _ROWS_NAMED else ''}); export without totals to silence this"
+    )
+    file = first.get("file", table.origin)
+    return Finding("warning", "total_row", table.name, message, file=file, row=first["row"])
+
+
+def _doubtful_parts(lead_times: InputTable) -> list[Finding]:
+    """Warn of a part called Total that is no sum, since it adds to the lead time."""
+    return lead_times.flag(
+        pl.col("component").str.contains(_LABEL) & (pl.len().over("consignee_id") > 1),
+        "total_row",
+        "this is named like a total, but is not the sum of the others, so it is added to them; "
+        "remove it, or rename it",
+        column="component",
+        severity="warning",
+    )
