@@ -1,124 +1,82 @@
-"""Excel workbooks. openpyxl is used because faster readers turn #DIV/0! into an empty cell."""
+"""Excel workbooks: which sheet holds a table, and the table on it."""
 
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+from contextlib import suppress
+from itertools import islice
 
-from consignflow.tasks.ingest.grid import Row, from_rows
+from consignflow.schemas.findings import Finding
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.ingest.grid import from_rows
 from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.raw import (
-    MAX_UNPACKED_BYTES,
-    IsKnown,
-    RawTable,
-    StoredNumber,
-    UnreadableError,
-    check_size,
-)
-
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+from consignflow.tasks.ingest.raw import HEADER_SEARCH_ROWS, IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.sheet_cells import SheetCells
+from consignflow.tasks.ingest.sheet_table import SheetTable
+from consignflow.tasks.ingest.workbook import Sheet, Workbook, opened
 
 
 def sheet_names(data: bytes) -> list[str]:
-    with _workbook(data, values=True) as workbook:
-        return [sheet.title for sheet in workbook.worksheets]
+    with opened(data) as book:
+        return [sheet.title for sheet in book.sheets]
 
 
 def read_sheet(
     table: str, origin: str, data: bytes, sheet: str | None, is_known: IsKnown
 ) -> RawTable:
-    with _workbook(data, values=True) as values, _workbook(data, values=False) as formulas:
-        title = _choose_sheet(table, sheet, values)
-        rows = _rows(values[title], formulas[title])
-        raw = from_rows(f"{origin}, sheet {title}", rows, is_known, padded=True)
+    with opened(data) as book:
+        chosen = _choose_sheet(table, sheet, book)
+        origin = f"{origin}, sheet {chosen.title}"
+        cells = SheetTable(table, book, chosen, is_known)
+        raw = from_rows(origin, cells.rows(), is_known, padded=True)
+        raw.findings += cells.findings(origin)
+        if chosen.hidden or sheet is None:
+            headers = {squashed(header) for header in cells.used.values()}
+            others = [s for s in book.sheets if s != chosen and _is_like(table, headers, book, s)]
+            raw.findings += _about_sheets(table, origin, chosen, others)
     raw.usual_decimal = None
     return raw
 
 
-@contextmanager
-def _workbook(data: bytes, *, values: bool) -> Iterator[Any]:
-    import openpyxl
-
-    try:
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        check_size(sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "bytes unpacked")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not use
-            opened = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-            with closing(opened) as workbook:
-                yield workbook
-    except (UnreadableError, MemoryError):
-        raise
-    except Exception as error:  # a damaged workbook can raise almost anything in openpyxl
-        raise UnreadableError(
-            "it is not a readable .xlsx workbook; remove any password and save it again as .xlsx"
-        ) from error
-
-
-def _choose_sheet(table: str, wanted: str | None, workbook: Any) -> str:
-    titles = [sheet.title for sheet in workbook.worksheets]
-    named = [title for title in titles if squashed(title) == squashed(wanted or table)]
-    if wanted and wanted in titles:
-        return wanted
+def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Sheet:
+    """The sheet named for the table, or else the only one that shows anything."""
+    named = [sheet for sheet in book.sheets if sheet.title == wanted] or [
+        sheet for sheet in book.sheets if squashed(sheet.title) == squashed(wanted or table)
+    ]
     if not named and wanted is None:
-        named = [title for title in titles if any(any(row) for row in workbook[title].values)]
+        filled = [sheet for sheet in book.sheets if any(SheetCells(book, sheet).rows())]
+        named = [sheet for sheet in filled if not sheet.hidden] or filled or book.sheets[:1]
+    if not book.sheets:
+        raise UnreadableError("it has no sheet with cells; export it again", code="empty")
     if len(named) != 1:
         raise UnreadableError(
-            f"its sheets are {', '.join(titles)}; name one {wanted or table}, "
-            f"or set sheet in [sources.{table}]"
+            f"its sheets are {', '.join(sheet.title for sheet in book.sheets)}; "
+            f"name one {wanted or table}, or set sheet in [sources.{table}]"
         )
-    return str(named[0])
+    return named[0]
 
 
-def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
-    merged, has_formulas = _survey(sheet)
-    for view in (sheet, formulas):
-        view.reset_dimensions()  # some writers state too few rows
-    written = formulas.iter_rows() if has_formulas else None
-    carried: dict[int, tuple[int, str]] = {}
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        texts = [_text(cell) for cell in cells]
-        for at, cell in enumerate(next(written) if written else ()):
-            if cell.data_type == "f" and not texts[at] and cells[at].data_type == "n":
-                raise UnreadableError(
-                    f"the formula in {cell.coordinate} has no stored result; open the workbook "
-                    "in Excel and save it",
-                    row=number,
-                )
-        # A merged cell is stored once, but stands for every row that it spans.
-        for at, last in merged.get(number, ()):
-            carried[at] = (last, texts[at] if at < len(texts) else "")
-        for at, (last, text) in carried.items():
-            if number <= last:
-                texts += [""] * (at + 1 - len(texts))
-                texts[at] = text
-        yield number, texts
+def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> bool:
+    """Whether a sheet that is no other table has this one's name in its own, or its headers."""
+    title = squashed(sheet.title)
+    if any(title == squashed(other) for other in INPUT_TABLES if other != table):
+        return False
+    key = headers & {squashed(name) for name in INPUT_TABLES[table].key}
+    with suppress(SyntaxError, LookupError, ValueError, OverflowError, UnreadableError):
+        for row in islice(SheetCells(book, sheet).rows(), HEADER_SEARCH_ROWS):
+            shared = headers & {squashed(cell.text) for cell in row.cells.values()}
+            if shared and squashed(table) in title:
+                return True
+            if key < shared and len(shared) > len(headers) * 2 / 3:
+                return True
+    return False  # damage to a sheet that is not read does not matter
 
 
-def _survey(sheet: Any) -> tuple[dict[int, list[tuple[int, int]]], bool]:
-    """Merged cells as {first row: [(column, last row)]}, and whether there is any formula."""
-    from openpyxl.utils import range_boundaries
-
-    with sheet._get_source() as stream:  # a read-only sheet offers neither
-        xml = stream.read()
-    merged: dict[int, list[tuple[int, int]]] = {}
-    for reference in _MERGED.findall(xml):
-        column, first, _, last = range_boundaries(reference.decode())
-        merged.setdefault(first, []).append((column - 1, last))
-    return merged, re.search(rb"<(\w+:)?f[ >/]", xml) is not None
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    if value == int(value):
-        # An id typed as 7 in a cell formatted 000 is 007 to its user.
-        padded = re.fullmatch("0+", cell.number_format or "")
-        return str(int(value)).zfill(len(padded.group()) if padded else 0)
-    return StoredNumber(repr(value))
+def _about_sheets(table: str, origin: str, read: Sheet, others: list[Sheet]) -> list[Finding]:
+    titles = ", ".join(f"'{s.title}'" + (" (hidden)" if s.hidden else "") for s in others)
+    unread = f"not read, though like the table: sheet {titles}; " if others else ""
+    choose = f"set sheet in [sources.{table}] to read another"
+    if read.hidden:
+        message = f"the sheet that was read is hidden; {unread}unhide it, or {choose}"
+        return [Finding("warning", "hidden_sheet", table, message, file=origin)]
+    if others:
+        message = f"{unread}move any rows that should count to this sheet, or {choose}"
+        return [Finding("warning", "unused_sheet", table, message, file=origin)]
+    return []

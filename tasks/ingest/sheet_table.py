@@ -1,0 +1,225 @@
+"""The table on a sheet as its user sees it, with findings on what the eye would miss."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+from consignflow.schemas.findings import Finding, Severity
+from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.raw import (
+    HEADER_SEARCH_ROWS,
+    MAX_COLUMNS,
+    MAX_UNPACKED_BYTES,
+    IsKnown,
+    StoredNumber,
+    UnreadableError,
+    check_size,
+)
+from consignflow.tasks.ingest.sheet_cells import (
+    Cell,
+    RoundedNumber,
+    SheetCells,
+    SheetRow,
+    StoredDate,
+    column_letters,
+)
+from consignflow.tasks.ingest.workbook import Sheet, Workbook
+
+_RECALCULATE = (
+    "open the workbook in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it, "
+    "or write values in place of formulas"
+)
+_LONG_ID = (
+    "ids of 16 digits or more are stored as numbers in {rows}, and a spreadsheet keeps only 15; "
+    "format the column as text and enter them again"
+)
+_MESSAGES = {
+    "hidden_rows": "hidden or filtered rows were read like the others: {rows}; delete those that "
+    "should not count, or unhide them",
+    "totals_row": "totals are not data, and were passed over: {rows}",
+    "covered_cell": "merged cells cover other values in {rows}, and the value shown was read; "
+    "unmerge them",
+    "uncalculated_formula": "formulas give 0 in {rows}, and the workbook is marked as not "
+    f"calculated; if 0 is wrong, {_RECALCULATE}",
+    "long_id": _LONG_ID,
+}
+
+
+@dataclass
+class _Places:
+    """The rows in which something was seen."""
+
+    first: list[int] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, row: int) -> None:
+        self.count += 1
+        if len(self.first) < 10:
+            self.first.append(row)
+
+    def __str__(self) -> str:
+        more = self.count - len(self.first)
+        listed = ", ".join(map(str, self.first)) + (f" and {more:,} more" if more else "")
+        return f"row{'s' if self.count > 1 else ''} {listed}"
+
+
+class SheetTable:
+    def __init__(self, table: str, book: Workbook, sheet: Sheet, is_known: IsKnown) -> None:
+        self._table, self._book, self._is_known = table, book, is_known
+        self._cells = SheetCells(book, sheet)
+        self._merges = self._cells.merges()
+        self._seen: dict[tuple[str, int | None], _Places] = defaultdict(_Places)
+        self._calculated: set[int] = set()
+        self._with_all_digits: set[int] = set()
+        rows = self._cells.rows()
+        self._above, self._header, below = self._split(list(islice(rows, HEADER_SEARCH_ROWS)))
+        self._below = chain(below, rows)
+        self.used = {at: c.text for at, c in self._header.cells.items() if is_known(c.text)}
+        """The headers that name one of the table's columns."""
+        check_size(len(self.used), MAX_COLUMNS, "columns")
+        self._ids = {at for at, header in self.used.items() if self._may_be_id(header)}
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Every row but the totals, with the header as one row."""
+        for row in (*self._above, self._header):
+            yield row.number, row.texts()
+        size = 0
+        for row in self._unmerged(self._below):
+            if self._is_total(row):
+                self._seen["totals_row", None].add(row.number)
+            elif any(at in self.used or not c.is_formula for at, c in row.cells.items()):
+                self._inspect(row)
+                # A text that is stored once can stand in any number of cells.
+                size += sum(len(cell.text) for cell in row.cells.values())
+                check_size(size, MAX_UNPACKED_BYTES, "bytes unpacked")
+                yield row.number, row.texts()
+
+    def findings(self, origin: str) -> list[Finding]:
+        """What there is to say once the rows have been read."""
+        findings = []
+        for (code, at), places in self._seen.items():
+            severity: Severity = "warning"
+            message = _MESSAGES[code].format(rows=places)
+            if code == "long_id" and at not in self._with_all_digits:
+                severity = "error"
+            elif code == "uncalculated_formula" and at is not None and at not in self._calculated:
+                raise _no_result(at, places.first[0])
+            column, row = None if at is None else self.used[at], places.first[0]
+            findings.append(
+                Finding(severity, code, self._table, message, column, file=origin, row=row)
+            )
+        for at, header in self.used.items():
+            if any(at in columns for columns in self._cells.hidden_columns):
+                message = (
+                    f"column {column_letters(at)} is hidden, and was read like the others; "
+                    "unhide it, or delete it if it should not count"
+                )
+                findings.append(
+                    Finding("warning", "hidden_column", self._table, message, header, file=origin)
+                )
+        return findings
+
+    def _split(self, top: list[SheetRow]) -> tuple[list[SheetRow], SheetRow, list[SheetRow]]:
+        """The rows above the header, the header, and those below.
+
+        Rows that a header is merged over are one header, in which a known name wins.
+        """
+        bands: list[list[SheetRow]] = []
+        bottom = 0
+        for row in top:
+            if bands and row.number <= bottom:
+                bands[-1].append(row)
+            else:
+                bands.append([row])
+            for area in self._merges.get(row.number, ()):
+                if area.left in row.cells and self._is_known(row.cells[area.left].text):
+                    bottom = max(bottom, area.bottom)
+        if not bands:
+            return [], SheetRow(1, hidden=False), []
+        joined = [self._joined(band) for band in bands]
+        known = [sum(self._is_known(cell.text) for cell in row.cells.values()) for row in joined]
+        at = known.index(max(known))
+        return list(chain(*bands[:at])), joined[at], list(chain(*bands[at + 1 :]))
+
+    def _joined(self, band: list[SheetRow]) -> SheetRow:
+        cells = {at: cell for row in band for at, cell in row.cells.items()}
+        for row in band[:-1]:
+            cells |= {
+                at: cell
+                for at, cell in row.cells.items()
+                if self._is_known(cell.text) and not self._is_known(cells[at].text)
+            }
+        return SheetRow(band[0].number, False, cells)
+
+    def _may_be_id(self, header: str) -> bool:
+        """Whether a header is an id's, or is the user's own while an id is mapped to one."""
+        declared = {squashed(name): name for name in INPUT_TABLES[self._table].by_name}
+        if name := declared.get(squashed(header)):
+            return name.endswith("_id")
+        return any(name.endswith("_id") and not self._is_known(name) for name in declared.values())
+
+    def _unmerged(self, rows: Iterable[SheetRow]) -> Iterator[SheetRow]:
+        """Repeat a merged cell in every used column and every filled row that it spans."""
+        carried: dict[int, tuple[int, Cell]] = {}
+        for row in rows:
+            for area in self._merges.get(row.number, ()):
+                if cell := row.cells.get(area.left):
+                    spanned = (at for at in self.used if area.left <= at <= area.right)
+                    carried |= dict.fromkeys(spanned, (area.bottom, cell))
+            for at, (bottom, cell) in carried.items():
+                if row.number <= bottom:
+                    if row.cells.get(at, cell).text != cell.text:
+                        self._seen["covered_cell", at].add(row.number)
+                    row.cells[at] = cell
+            yield row
+
+    def _is_total(self, row: SheetRow) -> bool:
+        """Whether it is a table's totals row, or sums a column and has no figures of its own."""
+        for area in self._cells.totals:
+            is_ours = any(area.left <= at <= area.right for at in self.used)
+            if is_ours and area.top <= row.number <= area.bottom:
+                return True
+        if not any(cell.sums_column for cell in row.cells.values()):
+            return False
+        used = {at: cell for at, cell in row.cells.items() if at in self.used}
+        if not any(cell.sums_column for cell in used.values()):
+            return not used  # a sum in the margin says nothing about the cells beside it
+        return not any(
+            isinstance(cell.text, StoredNumber) and not cell.is_formula
+            for at, cell in used.items()
+            if at not in self._ids
+        )
+
+    def _inspect(self, row: SheetRow) -> None:
+        if row.hidden:
+            self._seen["hidden_rows", None].add(row.number)
+        for at in self.used:
+            if (cell := row.cells.get(at)) is None:
+                continue
+            if cell.lacks_result:
+                raise _no_result(at, row.number)
+            if cell.is_formula and self._book.awaits_calculation:
+                # Writers store 0 for want of a result, which a date format shows as midnight.
+                if cell.text.strip("0:"):
+                    self._calculated.add(at)
+                else:
+                    self._seen["uncalculated_formula", at].add(row.number)
+            if at not in self._ids:
+                continue
+            if isinstance(cell.text, StoredDate) and " " not in cell.text:
+                # With its time, an id that became a date differs from one typed to look like it.
+                row.cells[at] = Cell(f"{cell.text} 00:00:00")
+            elif isinstance(cell.text, StoredNumber) and abs(float(cell.text)) >= 1e15:
+                self._seen["long_id", at].add(row.number)
+                if not isinstance(cell.text, RoundedNumber):
+                    self._with_all_digits.add(at)
+
+
+def _no_result(at: int, row: int) -> UnreadableError:
+    return UnreadableError(
+        f"the formula in {column_letters(at)}{row} has no stored result, as it was never "
+        f"calculated; {_RECALCULATE}",
+        row=row,
+    )
