@@ -1,41 +1,136 @@
 """Tables in memory, as the Python API is given them."""
 
+import dataclasses
 import os
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
+import pyarrow as pa
+from pydantic import BaseModel
 
 from consignflow.schemas.findings import Finding, Inputs
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.arrow_types import from_arrow
 from consignflow.tasks.ingest.assembly import Assembly
+from consignflow.tasks.ingest.columnar import from_polars, raw_table, used_places
+from consignflow.tasks.ingest.headers import squashed
 from consignflow.tasks.ingest.parquet import from_frame
+from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.values import from_values
+
+_NO_TABLE = (
+    TypeError,
+    ValueError,
+    OverflowError,
+    pa.ArrowException,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
 
 
 def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inputs:
-    """Read tables from memory: Polars frames, or anything that Polars can make one of."""
+    """Read tables from memory: frames, Arrow tables, dicts of lists or lists of dicts."""
     inputs = Inputs()
     for name, given in frames.items():
-        if given is None:
-            if not INPUT_TABLES[name].optional:
-                message = f"the table is missing; pass {name}="
-                inputs.findings.append(Finding("error", "missing_table", name, message))
-            continue
-        try:
-            frame = _as_frame(given)
-        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
-            message = f"it is not a table ({str(error).splitlines()[0]}); pass a Polars frame"
-            inputs.findings.append(Finding("error", "unreadable", name, message))
-            continue
-        with Assembly(inputs, name, sources.get(name, Source()), name) as table:
-            table.add(from_frame(name, frame, table.is_known))
+        if given is not None:
+            with Assembly(inputs, name, sources.get(name, Source()), name) as table:
+                table.add(_read(name, given, table.is_known))
+        elif not INPUT_TABLES[name].optional:
+            message = f"the table is missing; pass {name}="
+            inputs.findings.append(Finding("error", "missing_table", name, message))
     return inputs
 
 
-def _as_frame(given: Any) -> pl.LazyFrame:
-    if isinstance(given, str | os.PathLike):
-        raise TypeError("a path or a text")  # Polars would make a column of its letters
-    if isinstance(given, pl.LazyFrame):
-        return given
-    return pl.DataFrame(given, infer_schema_length=None).lazy()
+def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
+    try:
+        if isinstance(given, str | bytes | os.PathLike):
+            raise TypeError("a path or a text")  # Polars would make a column of its letters
+        if isinstance(given, pl.DataFrame | pl.LazyFrame):
+            return from_frame(origin, given.lazy(), is_known)
+        if _is_pandas(given, "DataFrame"):
+            return _from_columns(origin, _pandas_columns(given), is_known)
+        if isinstance(given, Mapping):
+            return _from_columns(origin, list(given.items()), is_known)
+        if hasattr(given, "__arrow_c_stream__"):
+            table = given if isinstance(given, pa.Table) else pa.table(given)
+            places = used_places(table.column_names, is_known)
+            used = {at: from_arrow(table.field(at), table.column(at)) for at in places}
+            return raw_table(origin, table.column_names, used, table.num_rows)
+        if isinstance(given, np.ndarray) and given.dtype.names:
+            return _from_columns(origin, [(n, given[n]) for n in given.dtype.names], is_known)
+        return _from_columns(origin, _record_columns(given, is_known), is_known)
+    except _NO_TABLE as error:
+        reason = str(error).partition("\n")[0]
+        raise UnreadableError(f"it is not a table ({reason}); pass a Polars frame") from None
+
+
+def _is_pandas(given: Any, *classes: str) -> bool:
+    pandas = sys.modules.get("pandas")  # not a dependency: whoever has a frame has imported it
+    return pandas is not None and isinstance(given, tuple(getattr(pandas, c) for c in classes))
+
+
+def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
+    """List a frame's columns, and the named levels of its index that are not also columns."""
+    columns = list(frame.items())
+    taken = {squashed(str(name)) for name, _ in columns}
+    return columns + [
+        (name, frame.index.get_level_values(level))
+        for level, name in enumerate(frame.index.names)
+        if name is not None and squashed(str(name)) not in taken
+    ]
+
+
+def _record_columns(rows: Iterable[Any], is_known: IsKnown) -> list[tuple[Any, Any]]:
+    records = [_as_mapping(row) for row in rows]
+    names = dict.fromkeys(name for record in records for name in record)
+    return [(n, [r.get(n) for r in records] if is_known(str(n)) else None) for n in names]
+
+
+def _as_mapping(row: Any) -> Mapping[Any, Any]:
+    if isinstance(row, Mapping):
+        return row
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if dataclasses.is_dataclass(row):
+        return {field.name: getattr(row, field.name) for field in dataclasses.fields(row)}
+    if isinstance(row, BaseModel) or hasattr(row, "keys"):
+        return dict(row)
+    raise TypeError(f"a row is a {type(row).__name__}, with no column names")
+
+
+def _from_columns(origin: str, columns: list[tuple[Any, Any]], is_known: IsKnown) -> RawTable:
+    headers = [str(name) for name, _ in columns]
+    given = {at: columns[at][1] for at in used_places(headers, is_known)}
+    used = {at: _column(headers[at], c) for at, c in given.items() if not _is_one_value(c)}
+    lengths = {len(cells): headers[at] for at, cells in used.items()}
+    if len(lengths) > 1:
+        counts = ", ".join(f"{name} has {length:,}" for length, name in lengths.items())
+        raise UnreadableError(f"its columns differ in length ({counts}); give each row every cell")
+    count = next(iter(lengths), 1 if given else 0)
+    for at in given.keys() - used.keys():
+        used[at] = from_values(headers[at], [given[at]] * count)
+    return raw_table(origin, headers, used, count)
+
+
+def _is_one_value(cells: Any) -> bool:
+    return isinstance(cells, str | bytes | Mapping) or not isinstance(cells, Iterable)
+
+
+def _column(name: str, cells: Any) -> pl.Series:
+    if isinstance(cells, pl.Series):
+        return from_polars(cells.alias(name))
+    in_pandas = _is_pandas(cells, "Series", "Index")
+    if (in_pandas or isinstance(cells, np.ndarray)) and cells.dtype != object:
+        try:
+            cells = pa.array(cells, from_pandas=in_pandas)
+        except (pa.ArrowException, TypeError):
+            cells = list(cells)  # such as sparse columns, and categories of mixed types
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        chunks = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+        return from_arrow(pa.field(name, cells.type), chunks)
+    column = from_values(name, list(cells))
+    return column.fill_nan(None) if in_pandas and column.dtype.is_float() else column

@@ -1,38 +1,154 @@
-"""Parquet files and frames in memory, whose columns come with types."""
+"""Parquet files and Polars frames, whose columns come with types.
 
-import io
+Arrow reads the files. Polars panics on a type that it lacks, even in an unused column, and on some
+damage, and a panic prints to stderr whether or not it is caught.
+"""
+
+import json
+import re
+import struct
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from consignflow.tasks.ingest.raw import (
-    MAX_COLUMNS,
-    MAX_ROWS,
-    IsKnown,
-    RawTable,
-    UnreadableError,
-    check_size,
+from consignflow.tasks.ingest.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar import from_polars, raw_table, used_places
+from consignflow.tasks.ingest.raw import MAX_ROWS, IsKnown, RawTable, UnreadableError, check_size
+from consignflow.tasks.ingest.values import AS_DAYS, refusal
+
+_DAMAGE = (
+    pa.ArrowException,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    OSError,
+    ValueError,
+)
+# In Thrift's compact form: a column's type and perhaps its length, a boolean, and then its name.
+_NULLABLE_AS_BOOLEAN = re.compile(
+    rb"(\x15[\x00-\x0e](?:\x15[\x80-\xff]*[\x00-\x7f])?)([\x11\x12\x21\x22])(?=\x18)"
 )
 
 
 def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable:
-    try:
-        scan = pl.scan_parquet(
-            data if isinstance(data, Path) else io.BytesIO(data),
-            glob=False,
-            hive_partitioning=False,
-        )
-        return from_frame(origin, scan, is_known)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        reason = str(error).splitlines()[0]
-        raise UnreadableError(f"it is not sound Parquet ({reason}); export it again") from None
+    with pa.OSFile(str(data)) if isinstance(data, Path) else pa.BufferReader(data) as file:
+        try:
+            try:
+                return _read(origin, file, is_known)
+            except pa.ArrowNotImplementedError:
+                if b"Polars" not in _footer(file):
+                    raise
+            # Polars writes 128-bit integers, which only it can read.
+            scan = pl.scan_parquet(data, glob=False, hive_partitioning=False)
+            return from_frame(origin, scan, is_known)
+        except _DAMAGE as error:
+            reason = "".join(filter(str.isprintable, str(error).partition("\n")[0]))
+            raise UnreadableError(f"it is not sound Parquet ({reason}); export it again") from None
 
 
 def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
     headers = frame.collect_schema().names()
-    check_size(len(headers), MAX_COLUMNS, "columns")
+    places = used_places(headers, is_known)
     count = frame.select(pl.len()).collect().item()
     check_size(count, MAX_ROWS, "rows")
-    loaded = frame.select(pl.nth([at for at, h in enumerate(headers) if is_known(h)])).collect()
-    columns = [loaded.get_column(header, default=None) for header in headers]
-    return RawTable(origin, headers, columns, pl.int_range(1, count + 1, eager=True))
+    loaded = frame.select(pl.nth(places)).collect()
+    used = {at: from_polars(loaded[headers[at]]) for at in places}
+    return raw_table(origin, headers, used, count)
+
+
+def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
+    metadata = pq.read_metadata(file)
+    by_fastparquet = (metadata.created_by or "").startswith("fastparquet")
+    if by_fastparquet:
+        metadata = _mended_metadata(file)
+    count = metadata.num_rows
+    check_size(count, MAX_ROWS, "rows")
+    leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
+    parquet = pq.ParquetFile(
+        file,
+        metadata=metadata,
+        read_dictionary=[leaf.path for leaf in leaves if leaf.logical_type.type == "STRING"],
+        coerce_int96_timestamp_unit="us",
+        page_checksum_verification=True,
+        pre_buffer=False,
+    )
+    schema = parquet.schema_arrow
+    headers = schema.names
+    places = used_places(headers, is_known)
+    _refuse_spark_intervals(schema, is_known)
+    intervals = {leaf.path for leaf in leaves if leaf.converted_type == "INTERVAL"}
+    table = parquet.read(list({headers[at] for at in places}))
+    if places and table.num_rows != count:
+        raise ValueError(f"it has {table.num_rows:,} rows where its footer counts {count:,}")
+    used = {}
+    for at in places:
+        field, place = schema.field(at), table.column_names.index(headers[at])
+        cells, table = table.column(place), table.remove_column(place)  # freed once converted
+        used[at] = from_arrow(field, _as_intervals(cells) if field.name in intervals else cells)
+        if by_fastparquet and not field.nullable and used[at].dtype.is_float():
+            used[at] = used[at].fill_nan(None)  # there it is the only way to write a gap
+    for name, numbers in _range_indexes(schema, count).items():
+        if is_known(name) and name not in headers:
+            used[len(headers)] = pl.Series(name, numbers)
+            headers.append(name)
+    pa.default_memory_pool().release_unused()
+    return raw_table(origin, headers, used, count)
+
+
+def _footer(file: pa.NativeFile) -> bytes:
+    end = file.size() - 8
+    length = int.from_bytes(file.read_at(4, end), "little")
+    return file.read_at(length, end - length)
+
+
+def _mended_metadata(file: pa.NativeFile) -> pq.FileMetaData:
+    """Read fastparquet's footer, where `has_nulls="infer"` writes a boolean for an enum.
+
+    Arrow passes over that field, takes the marks for nulls as data, and shifts every cell.
+    """
+
+    def as_enum(match: re.Match[bytes]) -> bytes:
+        head = match[2][0]
+        return match[1] + bytes([head & 0xF0 | 5, 2 if head & 0x0F == 1 else 0])
+
+    footer = _footer(file)
+    columns = pq.read_metadata(file).num_columns
+    # The schema comes first. If its first column is sound, a match could only be a chance one.
+    first = _NULLABLE_AS_BOOLEAN.search(footer)
+    if first and first.start() < 32:
+        footer = _NULLABLE_AS_BOOLEAN.sub(as_enum, footer, count=columns)
+    ending = len(footer).to_bytes(4, "little") + b"PAR1"
+    return pq.read_metadata(pa.BufferReader(b"PAR1" + footer + ending))
+
+
+def _as_intervals(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Unpack Parquet's INTERVAL, which Arrow leaves as 12 bytes: months, days and milliseconds."""
+    spans = (packed and struct.unpack("<3i", packed) for packed in cells.to_pylist())
+    values = [span and (span[0], span[1], span[2] * 10**6) for span in spans]
+    return pa.chunked_array([pa.array(values, pa.month_day_nano_interval())])
+
+
+def _refuse_spark_intervals(schema: pa.Schema, is_known: IsKnown) -> None:
+    """Refuse the intervals that Spark stores as plain integers, of microseconds or of months."""
+    for column in _noted(schema, b"org.apache.spark.sql.parquet.row.metadata", "fields"):
+        if str(column.get("type")).startswith("interval") and is_known(str(column.get("name"))):
+            raise refusal(column["name"], column["type"], AS_DAYS)
+
+
+def _range_indexes(schema: pa.Schema, count: int) -> dict[str, range]:
+    """Find a pandas index of evenly spaced ids, of which only the ends are stored."""
+    ranges = {}
+    for index in _noted(schema, b"pandas", "index_columns"):
+        match index:
+            case {"name": str(name), "start": int(start), "stop": int(stop), "step": int(step)}:
+                ranges[name] = range(start, stop, step)
+    return {name: numbers for name, numbers in ranges.items() if len(numbers) == count}
+
+
+def _noted(schema: pa.Schema, writer: bytes, key: str) -> list[dict]:
+    """Give a list in the JSON that a writer left in the footer."""
+    try:
+        return [note for note in json.loads(schema.metadata[writer])[key] if isinstance(note, dict)]
+    except (KeyError, TypeError, ValueError):
+        return []

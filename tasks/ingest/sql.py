@@ -7,10 +7,12 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 import polars as pl
+import pyarrow as pa
 
 from consignflow.schemas.errors import TransientError
+from consignflow.tasks.ingest.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar import raw_table, used_places
 from consignflow.tasks.ingest.raw import (
-    MAX_COLUMNS,
     MAX_ROWS,
     IsKnown,
     RawTable,
@@ -18,6 +20,7 @@ from consignflow.tasks.ingest.raw import (
     check_size,
     mixed,
 )
+from consignflow.tasks.ingest.values import bytes_as_text, refusal
 
 _CONNECT_TIMEOUT_SECONDS = 20
 _REFUSALS = {
@@ -29,6 +32,22 @@ _REFUSALS = {
 }
 # Lost connections, deadlocks, exhausted resources, and shutdowns or cancellations.
 _TRANSIENT_STATES = ("08", "40", "53", "57")
+
+# The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
+# an enum as text. All others are refused, such as arrays, ranges, records, inet, time and xml.
+_POSTGRESQL_CASTS = {
+    **dict.fromkeys(("int2", "int4", "int8", "float4", "float8", "numeric", "bool"), ""),
+    **dict.fromkeys(("text", "varchar", "bpchar", "char", "name", "uuid", "bytea"), ""),
+    **dict.fromkeys(("date", "timestamp", "interval", "json", "jsonb"), ""),
+    **dict.fromkeys(("citext", "bit", "varbit"), "::text"),
+    "money": "::numeric",  # stored without its point, which only the server's lc_monetary places
+    "oid": "::int8",  # unsigned, which the driver overlooks
+    "timestamptz": "::timestamp",  # keeps the date that the database shows
+}
+_CAST_IT = "cast it to numeric or text in the query"
+
+_Fetched = tuple[list[str], dict[int, pl.Series], int]
+"""All headers, the used columns by their place, and the number of rows."""
 
 
 def read_query(variable: str, query: str, is_known: IsKnown) -> RawTable:
@@ -46,10 +65,7 @@ def read_query(variable: str, query: str, is_known: IsKnown) -> RawTable:
         with _connect(uri, variable) as connection, connection.cursor() as cursor:
             connected = True
             read = _read_sqlite if is_sqlite else _read_postgresql
-            headers, columns, count = read(cursor, query)
-        wanted = [c if is_known(h) else None for h, c in zip(headers, columns, strict=True)]
-        rows = pl.int_range(1, count + 1, eager=True)
-        return RawTable(f"the query on ${variable}", headers, wanted, rows)
+            return raw_table(f"the query on ${variable}", *read(cursor, query, is_known))
     except (Error, OSError) as error:
         failure = _failure(error, uri, variable, connected or is_sqlite)
     raise failure  # out here, so that the driver's error is not chained to it
@@ -72,59 +88,80 @@ def _connect(uri: str, variable: str) -> Any:
     raise UnreadableError(f"${variable} must hold a postgresql:// or sqlite:/// URI")
 
 
-def _read_postgresql(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
+def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
     cursor.execute("set transaction read only")
-    return _fetch(cursor, f"{query}\n")
+    schema = cursor.adbc_execute_schema(f"{query}\n")
+    fields = {at: schema.field(at) for at in used_places(schema.names, is_known)}
+    selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
+    table = _fetch(cursor, query, len(schema), selected)
+    used = {}
+    for (at, field), cells in zip(fields.items(), table.columns, strict=False):
+        used[at] = from_arrow(pa.field(field.name, cells.type), cells)
+        # A single bit is a flag, but 101 could mean five.
+        if _type_name(field) in ("bit", "varbit") and (used[at].str.len_bytes() > 1).any():
+            raise refusal(field.name, "bit", _CAST_IT)
+    return schema.names, used, table.num_rows
 
 
-def _read_sqlite(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
+def _type_name(field: pa.Field) -> str:
+    return (field.metadata or {}).get(b"POSTGRESQL:type", b"").decode()
+
+
+def _postgresql_cast(cursor: Any, field: pa.Field) -> str:
+    name = _type_name(field)
+    if field.type == pa.string():
+        return ""
+    if name in _POSTGRESQL_CASTS:
+        return _POSTGRESQL_CASTS[name]
+    if unnamed := re.fullmatch(r"unnamed<oid:(\d+)>", name):
+        cursor.execute(f"select format_type({unnamed[1]}, null)")
+        name = cursor.fetchone()[0]
+    raise refusal(field.name, re.sub(r"^_(.*)", r"\1[]", name), _CAST_IT)
+
+
+def _read_sqlite(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
     """Fetch every cell as text: SQLite types cells, but the driver guesses one type a column."""
     cursor.execute(query)
     headers = [description[0] for description in cursor.description]
-    check_size(len(headers), MAX_COLUMNS, "columns")
-    if not headers:
-        raise UnreadableError("the query returns no columns; write a select")
-    names = [f"c{at}" for at in range(len(headers))]
-    texts = (
-        f"case when typeof({c}) <> 'real' then coalesce(cast({c} as text), '') "
+    places = used_places(headers, is_known)
+    selected = [
+        f"case when typeof({c}) = 'blob' then hex({c}) "
+        f"when typeof({c}) <> 'real' then coalesce(cast({c} as text), '') "
         f"when {c} = cast({c} as integer) then cast(cast({c} as integer) as text) "
-        f"else printf('%!.17g', {c}) end, typeof({c}) = 'real'"
-        for c in names
+        f"else printf('%!.17g', {c}) end, typeof({c})"
+        for c in (f"c{at}" for at in places)
+    ]
+    table = _fetch(cursor, query, len(headers), selected)
+    used = {}
+    for at, cells, kinds in zip(places, table.columns[::2], table.columns[1::2], strict=False):
+        text = from_arrow(pa.field(headers[at], cells.type), cells).cast(pl.String)
+        used[at] = _sqlite_column(text, pl.Series(kinds).cast(pl.String))
+    return headers, used, table.num_rows
+
+
+def _sqlite_column(text: pl.Series, kinds: pl.Series) -> pl.Series:
+    if (is_blob := kinds == "blob").any():
+        blobs = text.set(~is_blob, None).str.decode("hex")
+        text = bytes_as_text(text.name, blobs).fill_null(text)
+    reals = text.cast(pl.Float64, strict=False).set(kinds != "real", None)
+    return reals if kinds.is_in(["real", "null"]).all() else mixed(text, reals)
+
+
+def _fetch(cursor: Any, query: str, width: int, selected: list[str]) -> pa.Table:
+    """Fetch expressions on the query's columns c0, c1 and so on. The others stay on the server."""
+    if not width:
+        raise UnreadableError("the query returns no columns; write a select")
+    names = ", ".join(f"c{at}" for at in range(width))
+    cursor.execute(
+        f"with _rows({names}) as ({query}\n) select {', '.join(selected) or 1} from _rows"
     )
-    wrapped = f"with _rows({', '.join(names)}) as ({query}\n) select {', '.join(texts)} from _rows"
-    _, fetched, count = _fetch(cursor, wrapped)
-    columns = []
-    for cells, is_real in zip(fetched[::2], fetched[1::2], strict=True):
-        text = cells.cast(pl.String)
-        columns.append(mixed(text, text.cast(pl.Float64, strict=False).set(is_real == 0, None)))
-    return headers, columns, count
-
-
-def _fetch(cursor: Any, query: str) -> tuple[list[str], list[pl.Series], int]:
-    import pyarrow as pa
-
-    cursor.execute(query)
     reader = cursor.fetch_record_batch()
-    check_size(len(reader.schema), 2 * MAX_COLUMNS, "columns")
     batches, count = [], 0
     for batch in reader:
         batches.append(batch)
         count += batch.num_rows
         check_size(count, MAX_ROWS, "rows")
-    table = pa.Table.from_batches(batches, reader.schema)
-    return table.column_names, [_to_series(column) for column in table.columns], count
-
-
-def _to_series(column: Any) -> pl.Series:
-    """Unwrap a column: the driver gives NUMERIC as text, and a UUID as its 16 bytes."""
-    name = getattr(column.type, "type_name", None)
-    series = pl.Series(column.cast(getattr(column.type, "storage_type", column.type)))
-    if name == "uuid":
-        parts = r"^(.{8})(.{4})(.{4})(.{4})"
-        return series.bin.encode("hex").str.replace(parts, "${1}-${2}-${3}-${4}-")
-    if name == "numeric":
-        return mixed(series.str.replace(r"\.0*$", ""), series.cast(pl.Float64, strict=False))
-    return series
+    return pa.Table.from_batches(batches, reader.schema)
 
 
 def _failure(error: Exception, uri: str, variable: str, connected: bool) -> Exception:

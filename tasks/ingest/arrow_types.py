@@ -1,0 +1,187 @@
+"""Arrow's types, each read or refused on purpose. Every source with typed columns passes here."""
+
+import json
+from collections.abc import Callable
+from decimal import Decimal
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from consignflow.tasks.ingest.raw import mixed
+from consignflow.tasks.ingest.values import (
+    AS_DAYS,
+    bytes_as_text,
+    from_values,
+    holds_days,
+    refusal,
+    uuids_as_text,
+)
+
+_Reader = Callable[[str, pa.ChunkedArray], pl.Series]
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31, counted from 1970
+_TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+
+
+def from_arrow(field: pa.Field, cells: pa.ChunkedArray) -> pl.Series:
+    """Convert a column to a type that `cells.plain` takes, or refuse it.
+
+    Polars panics on types that it lacks and trusts what it is handed, so both are checked first.
+    """
+    notes = field.metadata or {}
+    if notes.get(b"POSTGRESQL:type") == b"money" and types.is_integer(cells.type):
+        raise refusal(field.name, "money", "cast it to numeric in the query that fetches it")
+    extension = notes.get(b"ARROW:extension:name", b"").decode(errors="replace")
+    if extension and not isinstance(cells.type, pa.BaseExtensionType):
+        return _extension(field.name, extension, cells)
+    return _read(field.name, cells)
+
+
+def _read(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    read = next((read for matches, read in _READERS if matches(cells.type)), None)
+    if read is None:
+        raise refusal(name, cells.type)
+    try:
+        cells.validate(full=True)
+        return read(name, cells if cells.num_chunks else pa.chunked_array([cells.combine_chunks()]))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        reason = str(error).splitlines()[0]
+        remedy = f"its values cannot be read ({reason}), so export it again as numbers or UTF-8"
+        raise refusal(name, cells.type, remedy) from None
+
+
+def _as_it_is(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    return pl.concat([pl.Series(name, chunk) for chunk in cells.chunks], rechunk=False)
+
+
+def _decimal(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    precision, scale = cells.type.precision, cells.type.scale
+    if 0 <= scale <= precision <= 38:
+        return _as_it_is(name, cells.cast(pa.decimal128(precision, scale)))
+    whole = cells.cast(pa.decimal256(76, 0)) if scale < 0 else cells
+    return _numerals(name, whole.cast(pa.string()))
+
+
+def _numerals(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Read numbers that come as text, because no type of Polars holds all their digits."""
+    text = _read(name, cells).str.replace(r"^0E.*", "0")
+    return mixed(text.str.replace(r"\.0*$", ""), text.cast(pl.Float64, strict=False))
+
+
+def _binary(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    return bytes_as_text(name, _as_it_is(name, cells.cast(pa.large_binary())))
+
+
+def _uuid(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    if not _is_binary(cells.type):
+        return _read(name, cells)
+    return uuids_as_text(pl.Series(name, cells.cast(pa.large_binary())))
+
+
+def _moment(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Read dates, and timestamps as the clock in their own zone shows them."""
+    if types.is_date(cells.type):
+        cells = cells.cast(pa.date32(), safe=False)
+        ticks, a_day = cells.cast(pa.int32()), 1
+    else:
+        ticks, a_day = cells.cast(pa.int64()), _TICKS_A_DAY[cells.type.unit]
+    first, last = ((tick or 0) // a_day for tick in pc.min_max(ticks).as_py().values())
+    if first < _FIRST_DAY or last > _LAST_DAY:
+        remedy = "it holds infinity or a year beyond 1 to 9999, so correct or empty those cells"
+        raise refusal(name, cells.type, remedy)
+    return _as_it_is(name, pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells)
+
+
+def _duration(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    if not holds_days(name):
+        raise refusal(name, cells.type, AS_DAYS)
+    ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False)
+    return _as_it_is(name, pc.divide(ticks, float(_TICKS_A_DAY[cells.type.unit])))
+
+
+def _interval(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Read intervals as days, unless they count months, which have no one length."""
+    if cells.type != pa.month_day_nano_interval() or not holds_days(name):
+        raise refusal(name, "interval", AS_DAYS)
+    spans = cells.to_pylist()
+    if any(span and span.months for span in spans):
+        raise refusal(name, "interval", f"months differ in length, so {AS_DAYS}")
+    days = [span and span.days + span.nanoseconds / _TICKS_A_DAY["ns"] for span in spans]
+    return pl.Series(name, days, pl.Float64)
+
+
+def _dictionary(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Look each cell up. The cells then share their text, which keeps long tables small."""
+    words = _read(name, pa.chunked_array([chunk.dictionary for chunk in cells.chunks]))
+    parts, start = [], 0
+    for chunk in cells.chunks:
+        indices = pl.Series(chunk.indices).cast(pl.UInt32)
+        parts.append(words.slice(start, len(chunk.dictionary)).gather(indices))
+        start += len(chunk.dictionary)
+    return pl.concat(parts, rechunk=False)
+
+
+def _run_ends(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    return _read(name, pc.run_end_decode(cells))
+
+
+def _json(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Read JSON that holds single values, such as "item-1" with its quotes."""
+    try:
+        values = [text and json.loads(text, parse_float=Decimal) for text in cells.to_pylist()]
+    except (ValueError, ArithmeticError, RecursionError):
+        raise refusal(name, "json") from None
+    if any(isinstance(value, list | dict) for value in values):
+        raise refusal(name, "json")
+    return from_values(name, values)
+
+
+def _unwrapped(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    # A database driver wraps the types that Arrow lacks, and notes their own name.
+    extension = getattr(cells.type, "type_name", cells.type.extension_name)
+    return _extension(name, extension, pa.chunked_array([c.storage for c in cells.chunks]))
+
+
+def _extension(name: str, extension: str, storage: pa.ChunkedArray) -> pl.Series:
+    """Read a type that is stored as another. Unless it is known, only text means what it shows."""
+    read = _EXTENSIONS.get(extension, _read if _is_text(storage.type) else None)
+    if read is None:
+        raise refusal(name, extension)
+    return read(name, storage)
+
+
+def _is_text(dtype: pa.DataType) -> bool:
+    return dtype in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _is_binary(dtype: pa.DataType) -> bool:
+    varying = (pa.binary(), pa.large_binary(), pa.binary_view())
+    return dtype in varying or types.is_fixed_size_binary(dtype)
+
+
+# All others are refused: times of day, lists, structs, maps and unions.
+_READERS: tuple[tuple[Callable[[pa.DataType], bool], _Reader], ...] = (
+    (lambda dtype: isinstance(dtype, pa.BaseExtensionType), _unwrapped),
+    (types.is_null, _as_it_is),
+    (types.is_boolean, _as_it_is),
+    (types.is_integer, _as_it_is),
+    (types.is_floating, _as_it_is),
+    (_is_text, _as_it_is),
+    (types.is_decimal, _decimal),
+    (_is_binary, _binary),
+    (types.is_date, _moment),
+    (types.is_timestamp, _moment),
+    (types.is_duration, _duration),
+    (types.is_interval, _interval),
+    (types.is_dictionary, _dictionary),
+    (types.is_run_end_encoded, _run_ends),
+)
+_EXTENSIONS: dict[str, _Reader] = {
+    "arrow.uuid": _uuid,
+    "arrow.json": _json,
+    "arrow.bool8": lambda name, cells: _read(name, cells.cast(pa.bool_())),
+    "uuid": _uuid,
+    "numeric": _numerals,
+    "citext": _binary,
+}

@@ -1,0 +1,40 @@
+"""Tables that are stored column by column, of which only the used columns are ever touched."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from consignflow.tasks.ingest.arrow_types import from_arrow
+from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.raw import MAX_COLUMNS, MAX_ROWS, IsKnown, RawTable, check_size
+from consignflow.tasks.ingest.values import from_values, refusal
+
+_PLAIN_TYPES = (pl.String, pl.Boolean, pl.Categorical, pl.Enum, pl.Null)
+
+
+def used_places(headers: Sequence[str], is_known: IsKnown) -> list[int]:
+    check_size(len(headers), MAX_COLUMNS, "columns")
+    return [at for at, header in enumerate(headers) if is_known(header)]
+
+
+def raw_table(
+    origin: str, headers: Sequence[str], used: Mapping[int, pl.Series], count: int
+) -> RawTable:
+    """Make a table of the `used` columns, given by place. Each unused name is listed once."""
+    check_size(count, MAX_ROWS, "rows")
+    first = {squashed(header): at for at, header in reversed(list(enumerate(headers)))}
+    kept = sorted({*first.values(), *used})
+    rows = pl.int_range(1, count + 1, eager=True)
+    return RawTable(origin, [headers[at] for at in kept], [used.get(at) for at in kept], rows)
+
+
+def from_polars(cells: pl.Series) -> pl.Series:
+    """Convert a Polars column to a type that `cells.plain` takes, or refuse it."""
+    if cells.dtype.is_numeric() or cells.dtype in _PLAIN_TYPES:
+        return cells
+    if cells.dtype == pl.Object:
+        return from_values(cells.name, cells.to_list())
+    if cells.dtype.is_nested():
+        raise refusal(cells.name, cells.dtype)
+    table = cells.to_frame().to_arrow()
+    return from_arrow(table.field(0), table.column(0))
