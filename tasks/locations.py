@@ -2,9 +2,11 @@
 
 import errno
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
 
@@ -52,6 +54,15 @@ def absolute(location: str) -> str:
     return location if is_s3(location) else str(Path(location).absolute())
 
 
+def canonical(location: str) -> str:
+    """One spelling for a location, whichever links and relative steps lead to it."""
+    return location.rstrip("/") if is_s3(location) else os.path.realpath(location.replace("\0", ""))
+
+
+def is_link(location: str) -> bool:
+    return not is_s3(location) and Path(location).is_symlink()
+
+
 def file_system(location: str) -> tuple[fs.FileSystem, str]:
     """The file system that holds `location`, and the path within it."""
     if not is_s3(location):
@@ -62,10 +73,14 @@ def file_system(location: str) -> tuple[fs.FileSystem, str]:
 
 @lru_cache(maxsize=1)
 def _s3(environment: frozenset[tuple[str, str]]) -> fs.FileSystem:
-    aws = dict(environment)
-    return fs.S3FileSystem(
-        endpoint_override=aws.get("AWS_ENDPOINT_URL_S3") or aws.get("AWS_ENDPOINT_URL"),
-        region=aws.get("AWS_REGION") or aws.get("AWS_DEFAULT_REGION"),
+    endpoint, region = s3_endpoint_and_region(dict(environment))
+    return fs.S3FileSystem(endpoint_override=endpoint, region=region)
+
+
+def s3_endpoint_and_region(environment: Mapping[str, str]) -> tuple[str | None, str | None]:
+    return (
+        environment.get("AWS_ENDPOINT_URL_S3") or environment.get("AWS_ENDPOINT_URL"),
+        environment.get("AWS_REGION") or environment.get("AWS_DEFAULT_REGION"),
     )
 
 
@@ -88,10 +103,49 @@ def entries(location: str, *, recursive: bool = False) -> list[Entry]:
     return sorted(listed, key=lambda entry: entry.name)
 
 
-def read_bytes(location: str) -> bytes:
+def has_wildcards(path: str) -> bool:
+    return re.search(r"[*?]|\[.+\]", path) is not None
+
+
+def matching(pattern: str) -> list[Entry]:
+    """What a location with *, **, ? or [] matches, named by its path from the first wildcard on.
+
+    A name that exists as written is taken as written. Wildcards pass over hidden names.
+    """
+    steps = (pattern if is_s3(pattern) else Path(pattern).as_posix()).rstrip("/").split("/")
+    for at in range(3 if is_s3(pattern) else 0, len(steps)):
+        if has_wildcards(steps[at]) and not find("/".join(steps[: at + 1])):
+            root = Entry("/".join([*steps[:at], ""]) or ".", "", True, 0)
+            found = {entry.name: entry for entry in _matching_below(root, steps[at:])}
+            return [found[name] for name in sorted(found)]
+    return []
+
+
+def _matching_below(entry: Entry, steps: list[str]) -> Iterator[Entry]:
+    if not steps:
+        yield entry
+    elif entry.is_folder:
+        step, *rest = steps
+        inside = entries(entry.location)
+        matched = [inner for inner in inside if inner.name == step] or [
+            inner
+            for inner in inside
+            if fnmatchcase(inner.name, step)
+            and (not inner.name.startswith((".", "_")) or "=" in inner.name or step[0] in "._")
+        ]
+        if step == "**" and rest:
+            yield from _matching_below(entry, rest)
+            matched, rest = [inner for inner in matched if not is_link(inner.location)], steps
+        for inner in matched:
+            name = f"{entry.name}/{inner.name}".lstrip("/")
+            yield from _matching_below(replace(inner, name=name), rest)
+
+
+def read_bytes(location: str, limit: int | None = None) -> bytes:
+    """Read a file, or its first `limit` bytes."""
     system, path = file_system(location)
     with system.open_input_file(path) as file:
-        return bytes(file.read())
+        return bytes(file.read(limit))
 
 
 @contextmanager

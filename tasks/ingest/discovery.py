@@ -1,50 +1,55 @@
 """Which file, folder or sheet holds each table."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
-from consignflow.schemas.errors import nearest
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
+from consignflow.tasks.ingest import table_formats
 from consignflow.tasks.ingest.excel import sheet_names
-from consignflow.tasks.ingest.files import OLD_WORKBOOKS, PARQUET, TEXT, WORKBOOKS, load
+from consignflow.tasks.ingest.exports import Export
+from consignflow.tasks.ingest.filled_sheets import filled_sheets
 from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.raw import UnreadableError
+from consignflow.tasks.ingest.names import ARCHIVES, WORKBOOKS, table_named, table_resembled
+from consignflow.tasks.ingest.raw import MAX_FILE_BYTES, UnreadableError, check_size
+from consignflow.tasks.ingest.unread import Unread
 from consignflow.tasks.locations import Entry
 
-_SUFFIXES = (*PARQUET, *TEXT, *WORKBOOKS, *OLD_WORKBOOKS, ".snappy", ".zstd", ".gzip")
-_TABLES = {squashed(name): name for name in INPUT_TABLES}
+_KEPT_COPIES = (*ARCHIVES, ".zst", ".bz2", ".xz", ".lz4", ".tar.gz")
+"""Packings that give way to the same table lying unpacked beside them."""
 
 
 @dataclass(frozen=True)
 class Place:
     entry: Entry
     sheet: str | None = None
+    matches: tuple[Entry, ...] = ()
+    """What `entry` stands for, if its location has wildcards."""
 
     def __str__(self) -> str:
         return self.entry.location + (f", sheet {self.sheet}" if self.sheet else "")
 
 
-def discover(location: str, sources: dict[str, Source]) -> tuple[dict[str, Place], list[Finding]]:
+def discover(
+    location: str, sources: dict[str, Source], unread: Unread
+) -> tuple[dict[str, Place], list[Finding]]:
     """Find each table that does not come from a query. `location` is a folder or a workbook."""
-    stated = {name: s for name, s in sources.items() if s.path or s.query}
-    places, findings = {}, []
-    for name, source in stated.items():
-        if source.path is None:
-            continue
-        path = locations.resolve(base_folder(location), source.path)
-        if entry := locations.find(path):
-            places[name] = Place(entry, source.sheet)
-        else:
-            message = f"there is nothing at this path; correct it in [sources.{name}]"
-            findings.append(Finding("error", "missing_table", name, message, file=path))
-
-    candidates, strays, unopened = _look_in(location, sources, list(places.values()))
-    for name, table in INPUT_TABLES.items():
-        if name in stated:
-            continue
+    places, findings = _stated_places(base_folder(location), sources)
+    is_folder = base_folder(location) == location
+    entries = (
+        locations.entries(location) if is_folder else [*filter(None, [locations.find(location)])]
+    )
+    candidates, unopened = _look_in(entries, sources, unread)
+    findings += _missing_from_manifests(entries)
+    sought = [
+        n for n in INPUT_TABLES if not (n in sources and (sources[n].path or sources[n].query))
+    ]
+    for name in sought:
         found = candidates.get(name, [])
+        found = [p for p in found if not p.entry.name.lower().endswith(_KEPT_COPIES)] or found
         if len(found) == 1:
             places[name] = found[0]
         elif found:
@@ -53,16 +58,31 @@ def discover(location: str, sources: dict[str, Source]) -> tuple[dict[str, Place
                 f"Remove all but one, or choose with path in [sources.{name}]"
             )
             findings.append(Finding("error", "two_sources", name, message, file=location))
-        elif not table.optional or name in sources:
-            hint = f"if {strays[name]} is it, rename that; else " if name in strays else ""
+            for place in found:
+                unread.use(str(place))
+                unread.use(place.entry.location)
+
+    for place in places.values():
+        unread.use(str(place))
+        for entry in place.matches or [place.entry]:
+            unread.use(entry.location)
+        if table_formats.is_metadata_file(place.entry):
+            unread.use(locations.parent(locations.parent(place.entry.location)))
+    for name, place in places.items():
+        if name not in sought and not place.matches:
+            unread.see_beside(place.entry, name)
+    if is_folder:
+        unread.see_folder(location)
+
+    for name in sought:
+        if name not in candidates and (not INPUT_TABLES[name].optional or name in sources):
+            strays = unread.claim(name)
+            hint = f"if {' or '.join(strays)} is it, rename that; else " if strays else ""
             message = (
                 f"the table is missing; {hint}add {name}.parquet, .csv or .xlsx, "
                 f"or give its path in [sources.{name}]"
             )
             findings.append(Finding("error", "missing_table", name, message, file=location))
-        elif name in strays:
-            message = f"this is not read; if it is the table, name it {name}.parquet, .csv or .xlsx"
-            findings.append(Finding("warning", "unused_file", name, message, file=strays[name]))
     return places, findings + unopened
 
 
@@ -71,44 +91,77 @@ def base_folder(location: str) -> str:
     return locations.parent(location) if location.lower().endswith(WORKBOOKS) else location
 
 
+def load(entry: Entry) -> bytes:
+    """Read a whole file, within the limit on its size."""
+    check_size(entry.size, MAX_FILE_BYTES, "bytes")
+    return locations.read_bytes(entry.location)
+
+
+def _stated_places(
+    folder: str, sources: dict[str, Source]
+) -> tuple[dict[str, Place], list[Finding]]:
+    places, findings = {}, []
+    for name, source in sources.items():
+        if source.path is None:
+            continue
+        path = locations.resolve(folder, source.path)
+        if entry := locations.find(path):
+            places[name] = Place(entry, source.sheet)
+        elif matches := locations.matching(path):
+            places[name] = Place(Entry(path, source.path, True, 0), source.sheet, tuple(matches))
+        else:
+            wild = locations.has_wildcards(source.path)
+            what = "nothing matches this path" if wild else "there is nothing at this path"
+            message = f"{what}; correct it in [sources.{name}]"
+            findings.append(Finding("error", "missing_table", name, message, file=path))
+    return places, findings
+
+
 def _look_in(
-    location: str, sources: dict[str, Source], used: list[Place]
-) -> tuple[dict[str, list[Place]], dict[str, str], list[Finding]]:
-    """By table: the places named for it, and one named nearly so. Then workbooks that failed."""
-    if base_folder(location) == location:
-        entries = locations.entries(location)
-    else:
-        entries = [entry for entry in (locations.find(location),) if entry]
+    entries: list[Entry], sources: dict[str, Source], unread: Unread
+) -> tuple[dict[str, list[Place]], list[Finding]]:
+    """Return the places named for each table, and findings for workbooks that did not open."""
     by_sheet = {squashed(s.sheet): name for name, s in sources.items() if s.sheet and not s.path}
     candidates: dict[str, list[Place]] = {}
-    strays, unopened = {}, []
+    unopened = []
     for entry in entries:
         if entry.name.startswith((".", "~$")):
             continue
-        stem = entry.name.lower()
-        while stem.endswith(_SUFFIXES):
-            stem = stem.rpartition(".")[0]
-        named = [(stem, Place(entry))]
-        if table := _TABLES.get(squashed(stem)):
-            named = [(stem, Place(entry, sources.get(table, Source()).sheet))]
+        if table := table_named(entry.name):
+            place = Place(entry, sources.get(table, Source()).sheet)
+            candidates.setdefault(table, []).append(place)
         elif not entry.is_folder and entry.name.lower().endswith(WORKBOOKS):
+            unread.use(entry.location)  # it is accounted for sheet by sheet
             try:
-                named += [(sheet, Place(entry, sheet)) for sheet in sheet_names(load(entry))]
+                titles = sheet_names(data := load(entry))
             except UnreadableError as error:
                 message = f"any tables in this workbook are not used: {error}"
                 unopened.append(
                     Finding("warning", error.code, "input", message, file=entry.location)
                 )
-        for name, place in named:
-            key = squashed(name)
-            if table := (place.sheet and by_sheet.get(key)) or _TABLES.get(key):
-                candidates.setdefault(table, []).append(place)
-            elif place not in used and (like := _resembled(name)):
-                strays[like] = str(place)
-    return candidates, strays, unopened
+                continue
+            for title in titles:
+                if table := by_sheet.get(squashed(title)) or table_named(title):
+                    candidates.setdefault(table, []).append(Place(entry, title))
+            for title in filled_sheets(data):
+                like = table_resembled(title) or table_resembled(entry.name)
+                unread.see(str(Place(entry, title)), like)
+    return candidates, unopened
 
 
-def _resembled(name: str) -> str | None:
-    key = squashed(name.partition(".")[0])
-    match = next((table for table in _TABLES if table in key), None) or nearest(key, _TABLES, 0.8)
-    return _TABLES[match] if match else None
+def _missing_from_manifests(entries: list[Entry]) -> Iterator[Finding]:
+    """An error for each table's file that a manifest in the input folder lists in vain."""
+    by_name = {entry.name: entry for entry in entries}
+    sizes = {entry.name: 0 if entry.is_folder else entry.size for entry in entries}
+    export = Export(sizes, lambda name: load(by_name[name]))
+    for entry in entries:
+        # It may be about something else, or about the parts in a folder.
+        with suppress(UnreadableError):
+            for name in export.missing_from(entry.name):
+                table = table_resembled(name)
+                if table and not any(e.is_folder and table_named(e.name) == table for e in entries):
+                    message = (
+                        f"the export is unfinished: this lists {name}, missing or of another "
+                        "size; wait, or export again"
+                    )
+                    yield Finding("error", "unfinished", table, message, file=entry.location)

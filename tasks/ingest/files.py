@@ -1,84 +1,178 @@
-"""One file or a folder of parts, read by the reader for its format."""
+"""A file, an archive, a folder of parts or a wildcard, read by the reader for each format."""
 
-import re
+import posixpath
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from fnmatch import fnmatchcase
+from pathlib import Path
 from urllib.parse import unquote
 
 import polars as pl
 
-from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
+from consignflow.tasks.ingest import table_formats
+from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.delimited import read_delimited
+from consignflow.tasks.ingest.discovery import Place, load
 from consignflow.tasks.ingest.excel import read_sheet
+from consignflow.tasks.ingest.exports import Export
+from consignflow.tasks.ingest.filled_sheets import filled_sheets
 from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.names import (
+    COMPRESSED,
+    OLD_WORKBOOKS,
+    PARQUET,
+    WORKBOOKS,
+    table_named,
+    table_resembled,
+    without,
+)
+from consignflow.tasks.ingest.packing import SIGNATURE_BYTES, Unpacker, packing_of
 from consignflow.tasks.ingest.parquet import read_parquet
 from consignflow.tasks.ingest.raw import (
     MAX_FILE_BYTES,
     MAX_PARTS,
-    IsKnown,
     RawTable,
     UnreadableError,
     check_size,
 )
+from consignflow.tasks.ingest.unread import Unread
 from consignflow.tasks.locations import Entry
 
-PARQUET = (".parquet", ".parq", ".pq")
-WORKBOOKS = (".xlsx", ".xlsm")
-OLD_WORKBOOKS = (".xls", ".xlsb", ".ods")
-TEXT = (".csv", ".tsv", ".txt", ".tab", ".gz")
 
-_MARKER = re.compile(r"(?i).*(\.(crc|md5|sha\d*|done)|manifest(\.\w+)?|success|\$folder\$)")
-_NOT_PLAIN_PARTS = {
-    "_temporary": "it has a _temporary folder, so its export is unfinished; wait, or export again",
-    "_delta_log": "it is a Delta table, whose folder also holds deleted rows; export it as Parquet",
-    ".hoodie": "it is a Hudi table, whose folder also holds deleted rows; export it as Parquet",
-}
+class PlaceReader:
+    """Adds every part that a place holds to a table, and tells `unread` what it leaves."""
 
+    def __init__(self, table: Assembly, place: Place, unread: Unread) -> None:
+        self._table, self._place, self._unread = table, place, unread
 
-def load(entry: Entry) -> bytes:
-    check_size(entry.size, MAX_FILE_BYTES, "bytes")
-    return locations.read_bytes(entry.location)
+    def read(self) -> None:
+        entry, matches = self._place.entry, self._place.matches
+        if len(matches) == 1 and table_formats.format_of(matches[0]):
+            entry, matches = matches[0], ()
+        if not matches and (kind := table_formats.format_of(entry)):
+            self._table.add(table_formats.read_table(kind, entry, self._table.is_known))
+            return
+        parts = list(self._matched(matches) if matches else self._parts_of(entry))
+        check_size(len(parts), MAX_PARTS, "files")
+        if entry.is_folder or entry.name.lower().endswith(PARQUET):
+            folders = {locations.parent(part.location) for part in parts}
+            table_formats.refuse_part_of_table(sorted(folders))
+        for part in parts:
+            self._read_file(part, _partition(part.name) if entry.is_folder else {})
 
+    def _parts_of(self, entry: Entry) -> Iterator[Entry]:
+        if not entry.is_folder:
+            yield entry
+            return
+        inside = locations.entries(entry.location, recursive=True)
+        check_size(len(inside), MAX_PARTS, "files")
+        table_formats.refuse_tables_among(inner.name for inner in inside)
+        yield from self._finished_parts(inside, None)
 
-def read_file(
-    table: str, entry: Entry, sheet: str | None, source: Source, is_known: IsKnown
-) -> RawTable:
-    suffix = PurePosixPath(entry.name).suffix.lower()
-    if suffix in OLD_WORKBOOKS:
-        raise UnreadableError(f"{suffix} workbooks are not read; save it as .xlsx")
-    if suffix in PARQUET and not locations.is_s3(entry.location):
+    def _matched(self, matches: tuple[Entry, ...]) -> Iterator[Entry]:
+        """The parts that a wildcard matches, named by their whole paths for the partitions."""
+        pattern = self._place.entry.location.rstrip("/").rpartition("/")[2].replace("**", "*")
+        folders: dict[str, str] = {}
+        for match in matches:
+            if not match.is_folder:
+                folders[locations.parent(match.location)] = posixpath.dirname(match.name)
+                continue
+            for part in self._parts_of(match):
+                yield Entry(part.location, f"{match.name}/{part.name}", False, part.size)
+        for folder, path in folders.items():
+            literal = locations.find(locations.join(folder, pattern))
+            wanted = pattern.replace("[", "[[]") if literal else pattern
+            for part in self._finished_parts(locations.entries(folder), wanted):
+                yield Entry(part.location, f"{path}/{part.name}", False, part.size)
+
+    def _finished_parts(self, entries: list[Entry], pattern: str | None) -> list[Entry]:
+        by_name = {entry.name: entry for entry in entries}
+        parts, removed = Export(
+            {entry.name: 0 if entry.is_folder else entry.size for entry in entries},
+            lambda name: load(by_name[name]),
+            lambda name: not pattern or fnmatchcase(posixpath.basename(name), pattern),
+        ).parts()
+        for name in removed:
+            self._unread.see(f"{by_name[name].location} (removed by a commit)", None)
+        return [by_name[name] for name in parts if not by_name[name].is_folder]
+
+    def _read_file(self, entry: Entry, partition: dict[str, str]) -> None:
+        self._table.reading = str(Place(entry, self._place.sheet))
+        origin = entry.location
         check_size(entry.size, MAX_FILE_BYTES, "bytes")
-        return read_parquet(entry.location, Path(entry.location).absolute(), is_known)
-    data = load(entry)
-    if suffix in PARQUET or data.startswith(b"PAR1"):
-        return read_parquet(entry.location, data, is_known)
-    if suffix in WORKBOOKS or data.startswith(b"PK\x03\x04"):
-        return read_sheet(table, entry.location, data, sheet, is_known)
-    return read_delimited(table, entry.location, data, source, is_known)
+        local_parquet = entry.name.lower().endswith(PARQUET) and not locations.is_s3(origin)
+        if local_parquet and not packing_of(locations.read_bytes(origin, SIGNATURE_BYTES)):
+            self._add(
+                read_parquet(origin, Path(origin).absolute(), self._table.is_known), partition
+            )
+        else:
+            self._read_bytes(origin, load(entry), partition, Unpacker(), 0)
+
+    def _read_bytes(
+        self, origin: str, data: bytes, partition: dict[str, str], unpacker: Unpacker, depth: int
+    ) -> None:
+        table, name = self._table, without(COMPRESSED, origin).lower()
+        if name.endswith(OLD_WORKBOOKS):
+            raise UnreadableError(
+                f".{name.rpartition('.')[2]} workbooks are not read; save it as .xlsx"
+            )
+        plain_workbook = not depth and origin.lower().endswith(WORKBOOKS) and data[:2] == b"PK"
+        content = data if plain_workbook else unpacker.unpack(data, depth)
+        if isinstance(content, dict):
+            for member in self._members(origin, content):
+                table.reading = inner = f"{origin}, member {member}"
+                self._unread.use(inner)
+                values = partition | _partition(member)
+                self._read_bytes(inner, content.pop(member), values, unpacker, depth + 1)
+        elif name.endswith(PARQUET) or content.startswith(b"PAR1"):
+            self._add(read_parquet(origin, content, table.is_known), partition)
+        elif name.endswith(WORKBOOKS) or content.startswith(b"PK\x03\x04"):
+            self._add(self._read_workbook(origin, content), partition)
+        elif content or not (depth or self._place.entry.is_folder):
+            raw = read_delimited(table.name, origin, content, table.source, table.is_known)
+            self._add(raw, partition)
+
+    def _members(self, origin: str, members: dict[str, bytes]) -> list[str]:
+        """An archive is a folder of parts, unless it holds other tables by name as well."""
+        table_formats.refuse_tables_among(members)
+        sizes = {name: len(data) for name, data in members.items()}
+        parts, removed = Export(sizes, members.__getitem__).parts()
+        if not parts and not self._place.entry.is_folder:
+            raise UnreadableError("the archive has no data files; export it again", code="empty")
+        owners = {
+            part: next(filter(None, map(table_named, reversed(part.split("/")))), None)
+            for part in parts
+        }
+        ours = [part for part in parts if owners[part] == self._table.name]
+        if not (ours and set(owners.values()) - {None, self._table.name}):
+            ours = parts
+        for name in sorted({*parts, *removed}.difference(ours)):
+            self._unread.see(f"{origin}, member {name}", table_resembled(name))
+        return ours
+
+    def _read_workbook(self, origin: str, data: bytes) -> RawTable:
+        table, sheet = self._table, self._place.sheet
+        titles = filled_sheets(data)
+        for title in titles:
+            if squashed(title) == squashed(sheet or table.name):  # even if it fails to be read
+                self._unread.use(f"{origin}, sheet {title}")
+        raw = read_sheet(table.name, origin, data, sheet, table.is_known)
+        self._unread.use(raw.origin)
+        for title in titles:
+            self._unread.see(f"{origin}, sheet {title}", table_resembled(title))
+        return raw
+
+    def _add(self, raw: RawTable, partition: dict[str, str]) -> None:
+        """Add a part, with its path's values as text, so that consignee_id=007 keeps its zeros."""
+        for key, value in partition.items():
+            if squashed(key) not in map(squashed, raw.headers):
+                cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+                raw.headers.append(key)
+                raw.columns.append(pl.repeat(cell, len(raw.rows), dtype=pl.String, eager=True))
+        self._table.add(raw)
 
 
-def parts_of(folder: Entry) -> Iterator[tuple[Entry, dict[str, str]]]:
-    """The data files below a folder, each with the values of its Hive partition."""
-    entries = locations.entries(folder.location, recursive=True)
-    check_size(len(entries), MAX_PARTS, "files")
-    for entry in entries:
-        *folders, name = names = entry.name.split("/")
-        for sign, message in _NOT_PLAIN_PARTS.items():
-            if sign in names:
-                raise UnreadableError(message)
-        hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in names)
-        # Spark writes an empty text file for an empty partition.
-        empty = entry.size == 0 and not name.lower().endswith(PARQUET)
-        if not (entry.is_folder or hidden or empty or _MARKER.fullmatch(name)):
-            pairs = (part.split("=", 1) for part in folders if "=" in part)
-            yield entry, {unquote(key): unquote(value) for key, value in pairs}
-
-
-def add_partition(raw: RawTable, partition: dict[str, str]) -> None:
-    """Add the values in a part's path as text columns, so that consignee_id=007 keeps its zeros."""
-    for key, value in partition.items():
-        if squashed(key) not in map(squashed, raw.headers):
-            cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value
-            raw.headers.append(key)
-            raw.columns.append(pl.repeat(cell, len(raw.rows), dtype=pl.String, eager=True))
+def _partition(path: str) -> dict[str, str]:
+    """The values of the Hive partition that a part lies in."""
+    pairs = (folder.split("=", 1) for folder in path.split("/")[:-1] if "=" in folder)
+    return {unquote(key): unquote(value) for key, value in pairs}

@@ -11,9 +11,10 @@ from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.discovery import Place, base_folder, discover
-from consignflow.tasks.ingest.files import add_partition, parts_of, read_file
+from consignflow.tasks.ingest.discovery import base_folder, discover
+from consignflow.tasks.ingest.files import PlaceReader
 from consignflow.tasks.ingest.sql import read_query
+from consignflow.tasks.ingest.unread import Unread
 
 SETTINGS_FILE = "consignflow.toml"
 _MAX_SETTINGS_BYTES = 2**20
@@ -56,7 +57,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             raise UsageError(
                 f"{location} is a file. Give --input its folder, or an .xlsx workbook."
             )
-        places, findings = discover(location, sources)
+        unread = Unread()
+        places, findings = discover(location, sources, unread)
         inputs = Inputs(findings=findings)
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
@@ -65,14 +67,6 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
                     table.add(read_query(source.uri_env, source.query, table.is_known))
             elif name in places:
                 with Assembly(inputs, name, source, str(places[name])) as table:
-                    _read_place(table, places[name])
+                    PlaceReader(table, places[name], unread).read()
+        inputs.findings += unread.findings()
     return inputs
-
-
-def _read_place(table: Assembly, place: Place) -> None:
-    parts = list(parts_of(place.entry)) if place.entry.is_folder else [(place.entry, {})]
-    for entry, partition in parts:
-        table.reading = str(Place(entry, place.sheet))
-        raw = read_file(table.name, entry, place.sheet, table.source, table.is_known)
-        add_partition(raw, partition)
-        table.add(raw)
