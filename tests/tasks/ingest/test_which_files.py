@@ -13,7 +13,7 @@ import zipfile
 import openpyxl
 import pyarrow as pa
 import pytest
-from support import invoke, paper_tables, planned, write_tables
+from support import invoke, paper_tables, refused, write_tables
 
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, packing
@@ -223,9 +223,9 @@ def test_the_example_leaves_nothing_unread(tmp_path, form):
 
 
 def test_the_output_folder_is_not_input(home):
-    read(home, {"lines.csv": WHOLE})
-    planned(home, home / "out")
-    assert_whole(read(home, {}))
+    refused(home, home / "out")
+    results = dict.fromkeys(["out/runs/1/policies.parquet", "out/latest/policies.parquet"], b"x")
+    assert_whole(read(home, {"lines.csv": WHOLE} | results))
 
 
 @pytest.mark.slow
