@@ -115,6 +115,7 @@ def _scan_iceberg(entry: Entry) -> pl.LazyFrame:
             f"this Iceberg table was moved or copied from {home}, where its metadata still "
             "points; give that as the path, or export it as Parquet"
         )
+    os.environ.setdefault("POLARS_ICEBERG_PLANNER", "pyiceberg")  # else Polars asks for a plugin
     options = _s3_options(entry, "s3.endpoint", "s3.region")
     return pl.scan_iceberg(locations.canonical(file), storage_options=options or None)
 

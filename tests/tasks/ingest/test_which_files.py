@@ -66,7 +66,7 @@ def redshift(**sizes):
 
 @pytest.fixture
 def home(tmp_path):
-    return write_tables(tmp_path / "in [1]", {n: TABLES[n] for n in ("items", "lead_times")}, "csv")
+    return write_tables(tmp_path / "in", {n: TABLES[n] for n in ("items", "lead_times")}, "csv")
 
 
 @pytest.fixture(params=["local", pytest.param("s3", marks=pytest.mark.slow)])
@@ -159,6 +159,7 @@ def test_wildcards(anywhere, path):
 def test_a_literal_name_wins_and_no_match_is_an_error(home):
     assert_whole(read(home, {"s[1].csv": WHOLE, "s1.csv": FIRST}, "s[1].csv"), findings=1)
     assert "nothing matches" in error(read(home, {}, "t*.csv"))
+    assert_whole(read(home.rename(home.with_name("in [1]")), {}, "s[[]*.csv"), findings=1)
 
 
 UNFINISHED = {
