@@ -23,6 +23,9 @@ class Source(Section):
     delimiter: str | None = Field(
         None, min_length=1, max_length=1, description="The character between the cells of a row"
     )
+    quote_escape: Literal["double", "backslash"] | None = Field(
+        None, description="How a quote inside a cell is written: doubled, or after a backslash"
+    )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
 
     @field_validator("uri_env")

@@ -1,5 +1,6 @@
 """One input table put together from its parts."""
 
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
@@ -17,6 +18,7 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
     mixed,
+    no_header,
 )
 
 
@@ -34,7 +36,7 @@ class Assembly:
         self._rows = 0
         self._columns: set[str] | None = None
         self._usual_decimal: str | None = "."
-        self._reported: set[tuple[str, str | None]] = set()
+        self._reported: set[tuple[str, str, str | None]] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -55,15 +57,19 @@ class Assembly:
 
     def add(self, raw: RawTable) -> None:
         found, findings = self._headers.match(raw)
+        if self._columns and not found and raw.header_row is not None:
+            raise no_header(raw.header_row)
         if self._columns not in (None, set(found)):
             differing = ", ".join(sorted(set(found) ^ (self._columns or set())))
             raise UnreadableError(f"the parts differ in having {differing}; export them all alike")
         self._columns = set(found)
         # A thousand parts with the same fault need say so only once.
         for finding in findings + raw.findings:
-            if (finding.code, finding.column) not in self._reported:
-                self._reported.add((finding.code, finding.column))
-                self._inputs.findings.append(finding)
+            kind = (finding.severity, finding.code, finding.column)
+            is_waived = kind[:2] == ("warning", "unnamed_column") and self._headers.is_ignored("")
+            if kind not in self._reported and not is_waived:
+                self._reported.add(kind)
+                self._inputs.findings.append(replace(finding, table=finding.table or self.name))
         self._rows += len(raw.rows)
         check_size(self._rows, MAX_ROWS, "rows")
         self._usual_decimal = self._usual_decimal and raw.usual_decimal

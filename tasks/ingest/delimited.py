@@ -4,25 +4,31 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import TextIO
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.grid import Row, from_rows, known_headers
+from consignflow.tasks.ingest.grid import from_rows, known_headers
+from consignflow.tasks.ingest.printouts import aligned_rows, column_starts, is_printed_extra
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_UNPACKED_BYTES,
     IsKnown,
     RawTable,
+    Row,
     UnreadableError,
     check_size,
 )
 
-_DELIMITERS = ",;\t|"
+_BARS = "|│"
+_DELIMITERS = ",;\t" + _BARS
+_SEP_LINE = re.compile(r'(?i)"?sep=([^"\r\n])"?\s*')
+_TOP_LINES = 4 * HEADER_SEARCH_ROWS
 _BLOCK = 2**24
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -40,15 +46,28 @@ def read_delimited(
     data = _unpacked(data)
     check_size(len(data), MAX_UNPACKED_BYTES, "bytes of text")
     encoding, guessed = _encoding(data, source.encoding)
-    ending = _ending(table, data, encoding)
+    last_line, has_escapes = _survey(table, data, encoding)
 
     def text() -> TextIO:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 
-    delimiter = source.delimiter or max(
-        _DELIMITERS, key=lambda candidate: _header_score(text(), candidate, is_known)
-    )
-    raw = from_rows(origin, _rows(text(), delimiter), is_known, padded=False)
+    top = list(islice(text(), _TOP_LINES))
+    delimiter = source.delimiter or _delimiter(top, is_known)
+
+    def read(backslash: bool) -> RawTable:
+        rows = _rows(table, text(), delimiter, backslash)
+        return from_rows(origin, rows, is_known, padded=False)
+
+    starts = [] if source.delimiter else column_starts(top)
+    aligned = (cells for _, cells in aligned_rows(top, starts))
+    parted = _top_rows(top, delimiter)
+    if starts and _header_score(aligned, is_known) > _header_score(parted, is_known):
+        delimiter = " "
+        raw = from_rows(origin, aligned_rows(text(), starts), is_known, padded=False)
+    elif has_escapes and source.quote_escape is None:
+        raw = _either_escape(read)
+    else:
+        raw = read(source.quote_escape == "backslash")
     raw.usual_decimal = "." if delimiter == "," else None
     if guessed:
         message = (
@@ -56,7 +75,9 @@ def read_delimited(
             f"wrong, or to silence this, set encoding in [sources.{table}]"
         )
         raw.findings.append(Finding("warning", "encoding", table, message, file=origin))
-    if len(raw.rows) and raw.ragged is not None and not raw.ragged[-1] and ending not in "\r\n":
+    is_framed = delimiter in _BARS and last_line.startswith(delimiter)
+    is_closed = is_printed_extra(last_line) or (is_framed and last_line.endswith(delimiter))
+    if last_line and not is_closed and raw.ragged is not None and not raw.ragged.tail(1).all():
         message = "the last row has no line break after it; check that it is not cut off"
         raw.findings.append(
             Finding("warning", "no_line_break", table, message, file=origin, row=raw.rows[-1])
@@ -100,8 +121,8 @@ def _encoding(data: bytes, stated: str | None) -> tuple[str, bool]:
     return "utf-8", False
 
 
-def _ending(table: str, data: bytes, encoding: str) -> str:
-    """The last character, once the whole file has proved to be text."""
+def _survey(table: str, data: bytes, encoding: str) -> tuple[str, bool]:
+    """Prove that it is text. Give any unended last line, and whether a quote may be escaped."""
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -115,19 +136,56 @@ def _ending(table: str, data: bytes, encoding: str) -> str:
             "it has NUL characters, so it is damaged or not text; export it again",
             row=text.count("\n", 0, text.index("\0")) + 1,
         )
-    return text[-1:]
+    last_break = text.rfind("\n")
+    last_break = max(last_break, text.rfind("\r", last_break + 1))
+    return text[last_break + 1 :], "\\" in text and '\\"' in text
 
 
-def _header_score(text: TextIO, delimiter: str, is_known: IsKnown) -> int:
-    best = 0
+def _delimiter(top: list[str], is_known: IsKnown) -> str:
+    """The delimiter that yields the most known headers; without any, the most frequent."""
+    announced = _SEP_LINE.fullmatch(top[0]) if top else None
+    present = [mark for mark in _DELIMITERS if any(mark in line for line in top)]
+    candidates = [*(announced[1] if announced else ""), ",", *present]
+    scores = {mark: _header_score(_top_rows(top, mark), is_known) for mark in set(candidates)}
+    if not any(scores.values()):
+        scores = {mark: sum(line.count(mark) for line in top) for mark in candidates}
+    return max(candidates, key=scores.__getitem__)
+
+
+def _top_rows(top: list[str], delimiter: str) -> Iterator[list[str]]:
     with suppress(csv.Error):
-        for cells in islice(csv.reader(text, delimiter=delimiter), 4 * HEADER_SEARCH_ROWS):
-            best = max(best, known_headers(cells, is_known))
-    return best
+        yield from csv.reader(top, delimiter=delimiter)
 
 
-def _rows(text: TextIO, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=delimiter != " ")
+def _header_score(rows: Iterable[list[str]], is_known: IsKnown) -> int:
+    return max((known_headers(cells, is_known) for cells in rows), default=0)
+
+
+def _either_escape(read: Callable[[bool], RawTable]) -> RawTable:
+    """Take a backslash for an escape only if that alone makes the rows fit: it may end a path."""
+    for backslash in (False, True):
+        with suppress(UnreadableError):
+            raw = read(backslash)
+            if raw.ragged is None or not raw.ragged.any():
+                return raw
+    return read(False)
+
+
+def _rows(table: str, lines: Iterable[str], delimiter: str, backslash: bool) -> Iterator[Row]:
+    if backslash:
+        # The parser drops every backslash, so double those that escape nothing, as in \\N.
+        escapable = ('"', "\\", "\r", "\n", delimiter)
+        lines = (
+            re.sub(r"(?s)\\(.?)", lambda m: m[0] if m[1] in escapable else "\\" + m[0], text)
+            for text in lines
+        )
+    reader = csv.reader(
+        lines,
+        delimiter=delimiter,
+        escapechar="\\" if backslash and delimiter != "\\" else None,
+        strict=True,
+        skipinitialspace=delimiter != " ",
+    )
     line = 1
     try:
         for cells in reader:
@@ -136,6 +194,7 @@ def _rows(text: TextIO, delimiter: str) -> Iterator[Row]:
     except csv.Error as error:
         raise UnreadableError(
             f"the row cannot be split into cells ({error}); close its quote, double any quote "
-            "inside a cell, or export the file again if it is cut off",
+            f'inside a cell or set quote_escape = "backslash" in [sources.{table}], or export '
+            "the file again if it is cut off",
             row=line,
         ) from None

@@ -2,15 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
-from consignflow.schemas.errors import nearest
 from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.likeness import is_misspelling, is_rewording, values_fit
 from consignflow.tasks.ingest.raw import RawTable
-
-_SLIP = 0.85
-"""A header this like an absent column is taken for a misspelling of it, which is an error."""
 
 
 def squashed(name: str) -> str:
@@ -32,6 +30,9 @@ class Headers:
     def is_known(self, header: str) -> bool:
         return squashed(header) in self._known
 
+    def is_ignored(self, header: str) -> bool:
+        return squashed(header) in self._ignored
+
     def match(self, raw: RawTable) -> tuple[dict[str, int], list[Finding]]:
         """Where each of our columns stands, and what is amiss with the headers."""
         names = [squashed(header) for header in raw.headers]
@@ -46,13 +47,15 @@ class Headers:
             )
 
         for name, times in Counter(names).items():
-            if name and times > 1:
+            if name in self._known and times > 1:
                 message = f"{times} columns have this header; rename or remove all but one"
                 report("error", "repeated_header", raw.headers[names.index(name)], message)
-        for name, header in dict(zip(names, raw.headers, strict=True)).items():
-            if name and name not in self._known and name not in self._ignored:
-                severity, message = self._unknown(header, absent)
-                report(severity, "unknown_column", header, message)
+        for name, at in {name: at for at, name in enumerate(names)}.items():
+            # Below a header row, the reader has looked into the columns without a name.
+            is_checked = not name and raw.header_row is not None
+            if not is_checked and name not in self._known and name not in self._ignored:
+                severity, message = self._unknown(raw, at, absent)
+                report(severity, "unknown_column", raw.headers[at] or str(at + 1), message)
         for ours in absent:
             if ours in self._mapped:
                 message = f'it is mapped to "{self._mapped[ours]}", which the source lacks; '
@@ -66,18 +69,19 @@ class Headers:
     def _setting(self) -> str:
         return f"[sources.{self._table.name}]"
 
-    def _unknown(self, header: str, absent: list[str]) -> tuple[Severity, str]:
-        name = squashed(header)
-        candidates = {squashed(ours): ours for ours in absent if ours not in self._mapped}
+    def _unknown(self, raw: RawTable, at: int, absent: list[str]) -> tuple[Severity, str]:
+        header = raw.headers[at]
         silence = f"list it in {self._setting} ignore_columns"
-        if name == "storagecapacity":
+        if squashed(header) == "storagecapacity":
             return "error", f"it belongs in consignees; move it there, or {silence}"
-        swapped = [other for other in candidates if sorted(other) == sorted(name)]
-        if slip := next(iter(swapped), None) or nearest(name, candidates, _SLIP):
-            return "error", f"did you mean {candidates[slip]}? Rename it, or {silence}"
-        if like := nearest(name, candidates):
-            return (
-                "warning",
-                f"it is not used. If it is {candidates[like]}, rename it; else {silence}",
-            )
+
+        def suggestion(is_like: Callable[[str, str], bool]) -> str | None:
+            named = (ours for ours in absent if ours not in self._mapped and is_like(header, ours))
+            columns = self._table.by_name
+            return next((ours for ours in named if values_fit(raw.sample(at), columns[ours])), None)
+
+        if slip := suggestion(is_misspelling):
+            return "error", f"did you mean {slip}? Rename it, or {silence}"
+        if like := suggestion(is_rewording):
+            return "warning", f"it is not used. If it is {like}, rename it; else {silence}"
         return "warning", f"it is not used; to silence this, {silence}"

@@ -1,6 +1,7 @@
 """What every reader delivers, and the limits on its size."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -15,6 +16,7 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 """Of a text file or a workbook."""
 MAX_PARTS = 100_000
 HEADER_SEARCH_ROWS = 50
+SAMPLE_ROWS = 200
 
 MIXED = pl.Struct({"text": pl.String, "number": pl.Float64})
 """The type of a column whose source types each cell, as a sheet does. `number` is set where a cell
@@ -22,6 +24,19 @@ was stored as one: its decimal point then says nothing about the text in the cel
 
 IsKnown = Callable[[str], bool]
 """Whether a header names one of the table's columns."""
+
+Row = tuple[int, Sequence[str]]
+"""The number that an editor shows, and the cells."""
+
+_NUMBER = re.compile(
+    r"[-+−(]?(?:[$€£¥]|(?:USD|EUR|GBP|CHF) )? ?-?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?"
+    r"(?:[%$€£¥]|USD|EUR|GBP|CHF)?\)?"
+)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number in some notation. This tells data from headers; it reads none."""
+    return _NUMBER.fullmatch(cell.strip()) is not None
 
 
 class StoredNumber(str):
@@ -43,6 +58,15 @@ class UnreadableError(Exception):
         self.row = row
 
 
+def no_header(row: int | None) -> UnreadableError:
+    return UnreadableError(
+        "no header row was found; export it with the names of its columns above the data, in "
+        "every file",
+        code="no_header",
+        row=row,
+    )
+
+
 @dataclass
 class RawTable:
     """Cells as the source has them, under its own headers."""
@@ -58,6 +82,9 @@ class RawTable:
     ragged: pl.Series | None = None
     """Whether each row has another number of cells than the header."""
     findings: list[Finding] = field(default_factory=list)
+    """The table's name may be left empty in them."""
+    sample: Callable[[int], pl.Series | None] = field(default=lambda _: None)
+    """Loads the first SAMPLE_ROWS cells of the column at a position, if the reader can."""
 
 
 def check_size(amount: int, limit: int, what: str) -> None:
