@@ -1,12 +1,19 @@
 """Tables that are stored column by column, of which only the used columns are ever touched."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
 from consignflow.tasks.ingest.arrow_types import from_arrow
 from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.raw import MAX_COLUMNS, MAX_ROWS, IsKnown, RawTable, check_size
+from consignflow.tasks.ingest.raw import (
+    MAX_COLUMNS,
+    MAX_ROWS,
+    IsKnown,
+    RawTable,
+    UnreadableError,
+    check_size,
+)
 from consignflow.tasks.ingest.values import from_values, refusal
 
 _PLAIN_TYPES = (pl.String, pl.Boolean, pl.Categorical, pl.Enum, pl.Null)
@@ -26,6 +33,22 @@ def raw_table(
     kept = sorted({*first.values(), *used})
     rows = pl.int_range(1, count + 1, eager=True)
     return RawTable(origin, [headers[at] for at in kept], [used.get(at) for at in kept], rows)
+
+
+def sampled(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
+    """Let a table load the first cells of an unused column, which must never make it fail."""
+    stored = len(raw.headers)  # partitions are added later
+
+    def sample(at: int) -> pl.Series | None:
+        try:
+            return first_cells(raw.headers[at]) if at < stored else None
+        except UnreadableError:
+            return pl.Series(dtype=pl.List(pl.Null))  # a type that fits no column
+        except Exception:  # whatever its library makes of a damaged or odd column
+            return None
+
+    raw.sample = sample
+    return raw
 
 
 def from_polars(cells: pl.Series) -> pl.Series:

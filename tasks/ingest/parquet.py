@@ -14,8 +14,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar import from_polars, raw_table, used_places
-from consignflow.tasks.ingest.raw import MAX_ROWS, IsKnown, RawTable, UnreadableError, check_size
+from consignflow.tasks.ingest.columnar import from_polars, raw_table, sampled, used_places
+from consignflow.tasks.ingest.raw import (
+    MAX_ROWS,
+    SAMPLE_ROWS,
+    IsKnown,
+    RawTable,
+    UnreadableError,
+    check_size,
+)
 from consignflow.tasks.ingest.values import AS_DAYS, refusal
 
 _DAMAGE = (
@@ -32,10 +39,10 @@ _NULLABLE_AS_BOOLEAN = re.compile(
 
 
 def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable:
-    with pa.OSFile(str(data)) if isinstance(data, Path) else pa.BufferReader(data) as file:
+    with _opened(data) as file:
         try:
             try:
-                return _read(origin, file, is_known)
+                return sampled(_read(origin, file, is_known), lambda name: _first_cells(data, name))
             except pa.ArrowNotImplementedError:
                 if b"Polars" not in _footer(file):
                     raise
@@ -54,7 +61,21 @@ def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
     check_size(count, MAX_ROWS, "rows")
     loaded = frame.select(pl.nth(places)).collect()
     used = {at: from_polars(loaded[headers[at]]) for at in places}
-    return raw_table(origin, headers, used, count)
+    raw = raw_table(origin, headers, used, count)
+    top = frame.head(SAMPLE_ROWS)
+    return sampled(
+        raw, lambda name: from_polars(top.select(pl.nth(headers.index(name))).collect()[name])
+    )
+
+
+def _opened(data: bytes | Path) -> pa.NativeFile:
+    return pa.OSFile(str(data)) if isinstance(data, Path) else pa.BufferReader(data)
+
+
+def _first_cells(data: bytes | Path, name: str) -> pl.Series:
+    with _opened(data) as file:
+        batch = next(pq.ParquetFile(file).iter_batches(SAMPLE_ROWS, columns=[name]))
+        return from_arrow(batch.field(0), pa.chunked_array([batch.column(0)]))
 
 
 def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:

@@ -5,10 +5,11 @@ import io
 import random
 
 import openpyxl
+import polars as pl
 import pytest
 
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest import ingest
+from consignflow.tasks.ingest import ingest, ingest_frames
 
 HEADER = ["item_id", "name", "demand", "setup_cost"]
 ROWS = [["a-1", "Big pipe", "900", "4.5"], ["a-2", "Hose", "600", "3.5"]]
@@ -208,3 +209,11 @@ def test_a_table_in_a_random_dialect_comes_back_whole(read, seed):
 
 def test_cells_that_together_spell_a_row_count_are_data(read):
     assert read("item_id | name\n5 | Rows\n") == ([("5", "Rows")], [])
+
+
+@pytest.mark.parametrize(("value", "severity"), [(2, "error"), ("kg", "warning"), ([2], "warning")])
+def test_a_typed_column_is_sampled_for_a_hint(tmp_path, value, severity):
+    items = pl.DataFrame({"item_id": ["a"], "material_unit": [value]})
+    items.write_parquet(tmp_path / "items.parquet")
+    for inputs in (ingest(str(tmp_path), {}), ingest_frames({"items": items}, {})):
+        assert [f.severity for f in inputs.findings if f.table == "items"] == [severity]
