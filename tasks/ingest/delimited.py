@@ -2,10 +2,8 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -29,7 +27,6 @@ _BARS = "|│"
 _DELIMITERS = ",;\t" + _BARS
 _SEP_LINE = re.compile(r'(?i)"?sep=([^"\r\n])"?\s*')
 _TOP_LINES = 4 * HEADER_SEARCH_ROWS
-_BLOCK = 2**24
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,7 +40,6 @@ _MARKS = (
 def read_delimited(
     table: str, origin: str, data: bytes, source: Source, is_known: IsKnown
 ) -> RawTable:
-    data = _unpacked(data)
     check_size(len(data), MAX_UNPACKED_BYTES, "bytes of text")
     encoding, guessed = _encoding(data, source.encoding)
     last_line, has_escapes = _survey(table, data, encoding)
@@ -83,20 +79,6 @@ def read_delimited(
             Finding("warning", "no_line_break", table, message, file=origin, row=raw.rows[-1])
         )
     return raw
-
-
-def _unpacked(data: bytes) -> bytes:
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    unpacked = io.BytesIO()
-    try:
-        with gzip.open(io.BytesIO(data)) as stream:
-            while block := stream.read(_BLOCK):
-                unpacked.write(block)
-                check_size(unpacked.tell(), MAX_UNPACKED_BYTES, "bytes of text")
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise UnreadableError("the gzip file is cut off or damaged; export it again") from None
-    return unpacked.getvalue()
 
 
 def _encoding(data: bytes, stated: str | None) -> tuple[str, bool]:
