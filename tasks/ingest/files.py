@@ -73,6 +73,10 @@ class PlaceReader:
         """The parts that a wildcard matches, named by their whole paths for the partitions."""
         pattern = self._place.entry.location.rstrip("/").rpartition("/")[2].replace("**", "*")
         folders: dict[str, str] = {}
+        # The markers of an unfinished export may lie above the matches, at the first wildcard.
+        root = matches[0].location.removesuffix(matches[0].name) or "."
+        if "/" in matches[0].name or matches[0].is_folder:
+            self._finished_parts([e for e in locations.entries(root) if e.name[0] in "._"], pattern)
         for match in matches:
             if not match.is_folder:
                 folders[locations.parent(match.location)] = posixpath.dirname(match.name)
@@ -160,6 +164,8 @@ class PlaceReader:
         self._unread.use(raw.origin)
         for title in titles:
             self._unread.see(f"{origin}, sheet {title}", table_resembled(title))
+            if any(f.code.endswith("_sheet") and f"'{title}'" in f.message for f in raw.findings):
+                self._unread.use(f"{origin}, sheet {title}")
         return raw
 
     def _add(self, raw: RawTable, partition: dict[str, str]) -> None:

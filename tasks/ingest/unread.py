@@ -85,13 +85,17 @@ def _supplied(folder: str) -> list[Entry]:
     entries: list[Entry] = []
     with suppress(OSError):  # what nobody asked us to read must not fail the run
         entries = locations.entries(folder)
-    ours = ["data_issues.parquet", "__pycache__", "__MACOSX"]
+    passed_over = ["data_issues.parquet", "__pycache__", "__MACOSX", "_delta_log"]
     if any(entry.is_folder and entry.name in ("runs", "failed") for entry in entries):
-        ours += _OUTPUT_FOLDERS
+        passed_over += _OUTPUT_FOLDERS
     return [
         entry
         for entry in entries
-        if not (entry.name.startswith((".", "~$")) or entry.name in ours or is_sidecar(entry.name))
+        if not (
+            entry.name.startswith((".", "~$"))
+            or entry.name in passed_over
+            or is_sidecar(entry.name)
+        )
     ]
 
 

@@ -184,6 +184,11 @@ def test_an_unfinished_export(home, expected, path):
     assert expected in found
 
 
+def test_a_staging_folder_above_a_wildcards_matches(home):
+    files = {"lines/d/a.csv": FIRST, "lines/_temporary/0/b.csv": SECOND}
+    assert "_temporary" in error(read(home, files, "lines/*/*.csv"))
+
+
 def test_a_manifest_in_the_input_folder(anywhere):
     files = {"lines.csv": WHOLE, "manifest.json": b'{"files": ["lines.csv", "spreads.csv"]}'}
     assert "lists spreads.csv" in error(anywhere(files))
@@ -200,8 +205,9 @@ def test_a_finished_export_with_sidecars_and_a_replaced_part(anywhere):
 
 @pytest.mark.parametrize("path", [None, "lines.xlsx"])
 def test_everything_unread_is_named(anywhere, path):
+    other = TABLES["items"].select(a="item_id")
     files = {
-        "lines.xlsx": workbook(lines=LINES, **{"lines 2026": LINES, "prices": LINES}),
+        "lines.xlsx": workbook(lines=LINES, **{"lines 2026": other, "prices": other}),
         "lines (1).xlsx": workbook(data=LINES),
         "misc/deep/a.csv": FIRST,
     }
@@ -210,9 +216,8 @@ def test_everything_unread_is_named(anywhere, path):
     inputs = anywhere(files, path)
     assert_whole(inputs, findings=5)
     *own, others = inputs.findings
-    assert {finding.file.rpartition("/")[2] for finding in own} == {
-        "lines.xlsx, sheet lines 2026", "lines (1).xlsx, sheet data", "lines_old.csv", "lines_2"
-    }  # fmt: skip
+    for name in ("lines 2026", "lines (1).xlsx, sheet data", "lines_old.csv", "lines_2"):
+        assert [f.table for f in own if name in f.file + f.message] == ["lines"]
     named = {origin.rpartition("/")[2] for origin in others.message.split(": ")[1].split("; ")}
     assert named == {"misc", "rates.txt", "lines.xlsx, sheet prices"}
 
