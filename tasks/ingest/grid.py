@@ -51,7 +51,8 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
     above, (header_row, header), below = top[:header_at], top[header_at], top[header_at + 1 :]
     body = _Body(header, above, is_known, padded)
 
-    chunks, count, first = [], 0, []
+    chunks, count = [], 0
+    first: list[Row] = []
     for chunk in _chunks(body.data_rows(chain(below, rows), body.numeric_column(below))):
         first = first or chunk[:SAMPLE_ROWS]
         count += len(chunk)
