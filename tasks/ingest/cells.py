@@ -29,6 +29,8 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
+    if column.is_numeric and dtype.is_temporal():
+        raise UnreadableError(f"column {column.name} has the type {dtype}; export numbers")
     if column.is_numeric and (dtype.is_numeric() or dtype == pl.Null):
         # Through text, a Float32 or a Decimal gives the 5.4 that was meant and not 5.400000095.
         exact = dtype.is_integer() or dtype in (pl.Float64, pl.Null)

@@ -66,9 +66,11 @@ def parse_numbers(
             .then(pl.lit("decimal_mark"))
             .otherwise(pl.lit("not_a_number"))
         )
-        doubt = pl.when(pl.col("text").str.contains(f"^{_DASH}$")).then(pl.lit("dash"))
+        doubt: pl.Expr = pl.when(pl.col("text").str.contains(f"^{_DASH}$")).then(pl.lit("dash"))
         if not decimal and not own:
-            doubt = doubt.when(_may_be_thousands(number)).then(pl.lit("maybe_thousands"))
+            doubt = doubt.fill_null(
+                pl.when(_may_be_thousands(number)).then(pl.lit("maybe_thousands"))
+            )
         parsed[name] = frame.select(
             number=pl.when(problem.is_null()).then(number), problem=pl.coalesce(problem, doubt)
         )

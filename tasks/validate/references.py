@@ -103,8 +103,8 @@ def _slipped_lead_times(lead_times: InputTable, supplied: pl.Series) -> pl.Serie
         .join(parts, left_on="twin", right_on="id", how="left", maintain_order="left")
     )
     own, theirs = pl.col("component"), pl.col("component_right")
-    is_slip = pl.when(theirs.is_null()).then("same_number")
-    is_slip = is_slip.otherwise(own.list.set_intersection(theirs).list.len() == 0)
+    shares_no_part = own.list.set_intersection(theirs).list.len() == 0
+    is_slip = pl.when(theirs.is_null()).then("same_number").otherwise(shares_no_part)
     return _meant(rows["id"], pairs.filter(is_slip))
 
 
