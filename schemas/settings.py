@@ -1,5 +1,6 @@
 """The settings, and plain errors for those that are wrong."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
@@ -52,12 +53,41 @@ class Output(Section):
     )
 
 
+class Guards(Section):
+    max_shrink: Number | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Fail if a larger share of the previous run's lines, or of its demand, is gone",
+    )
+    max_input_age_days: Number | None = Field(
+        None, gt=0, description="Fail if the input has not changed for longer than this"
+    )
+
+
+class Alerts(Section):
+    url_env: str | None = Field(
+        None, description="Name of the environment variable that holds Apprise URLs"
+    )
+    on: list[Literal["failure", "warning", "success"]] = Field(
+        ["failure", "warning"], description='Which runs send a message; "success" may be added'
+    )
+
+    @field_validator("url_env")
+    @classmethod
+    def _is_a_variable_name(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[A-Za-z_]\w*", name):
+            raise ValueError("give the name of an environment variable, and put the URLs in that")
+        return name
+
+
 class Execution(Section):
     workers: Count | None = Field(None, le=1024, description="Solver threads; else one a core")
     batch_lines: Count = Field(50_000, description="Lines in a batch of whole consignees")
     dask: str | None = Field(None, description='A Dask scheduler\'s address, or "local"')
-    retries: int = Field(3, strict=True, ge=0, le=10, description="Tries after a transient error")
+    retries: int = Field(7, strict=True, ge=0, le=10, description="Tries after a transient error")
     retry_delay_seconds: Number = Field(2.0, ge=0, description="First wait; it doubles each time")
+    timeout_seconds: Number | None = Field(None, gt=0, description="End a run that takes longer")
 
 
 class Settings(Section):
@@ -66,6 +96,8 @@ class Settings(Section):
     validation: Validation = Validation()
     sensitivity: Sensitivity = Sensitivity()
     output: Output = Output()
+    guards: Guards = Guards()
+    alerts: Alerts = Alerts()
     execution: Execution = Execution()
     grids: list[Grid] = DEFAULT_GRIDS
     sources: dict[str, Source] = Field({})
@@ -106,6 +138,8 @@ SECTIONS: dict[str, type[Section]] = {
     "validation": Validation,
     "sensitivity": Sensitivity,
     "output": Output,
+    "guards": Guards,
+    "alerts": Alerts,
     "execution": Execution,
     "grids": Grid,
     "sources": Source,

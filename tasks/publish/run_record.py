@@ -34,7 +34,9 @@ def run_row(
 ) -> pl.DataFrame:
     """The one row of the table run: when it ran, on what input, and with which settings."""
     # Only settings that bear on the results, less the sources: a query may hold a secret.
-    recorded = settings.model_dump(exclude={"execution", "output", "sources"}, exclude_none=True)
+    recorded = settings.model_dump(
+        exclude={"execution", "output", "sources", "guards", "alerts"}, exclude_none=True
+    )
     row = {
         "started_at": run.started_at,
         "finished_at": datetime.now(UTC),
