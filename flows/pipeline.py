@@ -1,6 +1,6 @@
 """A whole run, from the input location to a published run. It does not import Prefect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from consignflow.flows import stages
@@ -13,7 +13,14 @@ from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
 from consignflow.tasks.models import choose_model
-from consignflow.tasks.publish import Destination, ParquetTables, Run, destination_at, run_row
+from consignflow.tasks.publish import (
+    Destination,
+    ParquetTables,
+    Run,
+    Verdict,
+    destination_at,
+    run_row,
+)
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,13 @@ def _run_stages(source: str, output: str, settings: Settings, runner: Runner) ->
         with destination.claimed():
             run = Run()
             with ParquetTables(run.id, destination.staging) as tables:
-                findings = _write_tables(source, settings, runner, run, destination, tables)
+                findings, verdict = _write_tables(
+                    source, settings, runner, run, destination, tables
+                )
             sections = choose_model(settings).report_sections
             summary = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
-            runner.step(stages.PUBLISH, destination, run.id)
+            runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
     return Published(summary, findings)
 
 
@@ -57,22 +66,30 @@ def _write_tables(
     run: Run,
     destination: Destination,
     tables: ParquetTables,
-) -> str:
-    """Read the input and stage every result table. Returns the findings, as text."""
+) -> tuple[str, Verdict]:
+    """Read the input and stage every result table.
+
+    Returns the findings as text, and how the input compares with the previous run's.
+    """
     try:
-        problem = prepare(runner.step(stages.INGEST, source, settings.sources), settings, runner)
+        inputs = runner.step(stages.INGEST, source, settings.sources)
+        exported_at, problem = inputs.exported_at, prepare(inputs, settings, runner)
+        del inputs  # the tables as read need not outlast their checks
+        verdict = runner.step(stages.GUARD, destination, problem, exported_at, settings.guards)
     except InputError as error:
         _keep_findings(error, run, destination, tables)
         raise
+    problem = replace(problem, findings=problem.findings + verdict.findings)
     scenarios = write_results(problem, settings, runner, tables)
     previous_run_id = None
     if compared := runner.step(stages.CHANGES, destination, tables.finish("policies")):
         previous_run_id, changes = compared
         tables.write("changes", changes)
-    tables.write("run", run_row(run, problem, settings, scenarios, previous_run_id))
+    record = run_row(run, problem, settings, scenarios, previous_run_id, verdict.unchanged_since)
+    tables.write("run", record)
     for name in OUTPUT_TABLES:
         tables.finish(name)
-    return describe(problem.findings) if problem.findings else ""
+    return describe(problem.findings) if problem.findings else "", verdict
 
 
 def _keep_findings(

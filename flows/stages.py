@@ -1,7 +1,7 @@
 """Every stage of the pipeline. Under Prefect each is a task, and together they make this graph:
 
-    ingest → validate → defuzzify → optimize_batch ┬→ sensitivity ┬→ changes → report → publish
-                                                   └→ drivers ────┘
+    ingest → validate → defuzzify → guard → optimize_batch ┬→ sensitivity ┬→ changes → report
+                                                           └→ drivers ────┘            → publish
 
 optimize_batch, sensitivity and drivers fan out, with a task run for each batch of consignees.
 pipeline.py and planning.py call the stages in this order.
@@ -21,6 +21,7 @@ from consignflow.tasks.validate import validate
 INGEST = Stage("ingest", ingest, "Reading", retried=True)
 VALIDATE = Stage("validate", validate, "Validating")
 DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
+GUARD = Stage("guard", storing.check_against_previous, "Comparing the input", retried=True)
 OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)

@@ -2,20 +2,52 @@
 
 import logging
 from contextlib import AbstractContextManager
+from datetime import datetime
 from pathlib import Path
 
 import polars as pl
 
+from consignflow.schemas.findings import InputError, count
+from consignflow.schemas.settings import Guards
 from consignflow.tasks import locations
-from consignflow.tasks.publish import Destination, compare, recommended_policies
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.publish import (
+    Destination,
+    Verdict,
+    compare,
+    judge_input,
+    previous_input,
+    recommended_policies,
+)
 from consignflow.tasks.report import ModelSections, as_text, summarise, write_report
 
 logger = logging.getLogger(__name__)
+
+# Failing on a damaged earlier run would fail every night, until someone mended it.
+_DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 
 
 def explaining_errors(output: str) -> AbstractContextManager[None]:
     """Turn an OSError into a message that names the output, and mark one that may pass."""
     return locations.explained(f"write to {output}")
+
+
+def check_against_previous(
+    destination: Destination, problem: Problem, exported_at: datetime | None, guards: Guards
+) -> Verdict:
+    """Compare the input with the latest published run's. Raises InputError if a guard fails."""
+    before = None
+    with explaining_errors(destination.location):
+        if previous := destination.latest_run():
+            try:
+                tables = ("run.parquet", "parameters.parquet")
+                before = previous_input(*(destination.fetch(previous, name) for name in tables))
+            except _DAMAGED:
+                logger.warning("Run %s is gone or damaged; the input is not compared", previous)
+    verdict = judge_input(problem, before, exported_at, guards)
+    if count(verdict.findings, "error"):
+        raise InputError(problem.findings + verdict.findings)
+    return verdict
 
 
 def find_changes(destination: Destination, policies: Path) -> tuple[str, pl.DataFrame] | None:
@@ -29,8 +61,7 @@ def find_changes(destination: Destination, policies: Path) -> tuple[str, pl.Data
             return None
         try:
             before = recommended_policies(destination.fetch(previous, "policies.parquet"))
-        except (FileNotFoundError, pl.exceptions.PolarsError):
-            # Failing here would fail every night, until someone mended the old run.
+        except _DAMAGED:
             logger.warning("The policies of run %s are gone or damaged; changes is empty", previous)
             return None
         return previous, compare(before, recommended_policies(policies), previous)
@@ -44,7 +75,7 @@ def report(destination: Destination, run_id: str, sections: ModelSections) -> st
     return as_text(overview, destination.location_of(run_id))
 
 
-def publish(destination: Destination, run_id: str) -> None:
-    """Make the staged run visible as the latest."""
+def publish(destination: Destination, run_id: str, prune: bool) -> None:
+    """Make the staged run visible as the latest, and if `prune`, apply keep_runs."""
     with explaining_errors(destination.location):
-        destination.publish(run_id)
+        destination.publish(run_id, prune=prune)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import polars as pl
 
@@ -146,6 +147,8 @@ class Inputs:
 
     tables: dict[str, InputTable] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    exported_at: datetime | None = None
+    """When the files that hold the demand were last written; None for a query."""
 
 
 class InputError(UsageError):

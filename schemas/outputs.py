@@ -224,6 +224,9 @@ _DECLARED = (
         Column("scenarios", "integer", "Scenarios, the baseline included"),
         Column("errors", "integer", "Errors that were skipped"),
         Column("warnings", "integer", "Warnings"),
+        Column("input_unchanged_since", "time",
+               "Start of the first run with this very input, if the previous run had it too",
+               "UTC", nullable=True, added_later=True),
     ),
 )
 # fmt: on

@@ -63,6 +63,7 @@ class Guards(Section):
     max_input_age_days: Number | None = Field(
         None, gt=0, description="Fail if the input has not changed for longer than this"
     )
+    accept: Switch = Field(False, description="Only warn; --accept-input sets it for one run")
 
 
 class Alerts(Section):

@@ -7,6 +7,8 @@ import surface
 from support import ROOT
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released.json").read_text("utf-8"))
+# Changed on purpose: three tries gave up before a database had restarted.
+RELEASED["settings"]["execution"]["retries"]["default"] = 7
 
 
 def breaks(released, current, path=""):

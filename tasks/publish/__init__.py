@@ -3,6 +3,7 @@
 from consignflow.tasks.publish.changes import compare, recommended_policies
 from consignflow.tasks.publish.choice import destination_at
 from consignflow.tasks.publish.destination import Destination
+from consignflow.tasks.publish.guards import Verdict, judge_input, previous_input
 from consignflow.tasks.publish.limits import paper_limits
 from consignflow.tasks.publish.run_record import Run, run_row
 from consignflow.tasks.publish.tables import ParquetTables, Tables
@@ -12,9 +13,12 @@ __all__ = [
     "ParquetTables",
     "Run",
     "Tables",
+    "Verdict",
     "compare",
     "destination_at",
+    "judge_input",
     "paper_limits",
+    "previous_input",
     "recommended_policies",
     "run_row",
 ]

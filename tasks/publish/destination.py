@@ -67,13 +67,14 @@ class Destination(ABC):
         """Where a run is once it has been published."""
         return locations.join(self.location, RUNS, run_id)
 
-    def publish(self, run_id: str) -> None:
+    def publish(self, run_id: str, *, prune: bool = True) -> None:
         """Make the staged run visible as the latest. Call `flush_staging` first.
 
         If it fails it may be called again, and then goes on from where it stopped.
         """
         self._publish(run_id)
-        self._prune(RUNS, run_id)
+        if prune:
+            self._prune(RUNS, run_id)
 
     def record_failure(self, run_id: str) -> str:
         """Keep what is staged outside runs/, and return where it is."""

@@ -30,7 +30,12 @@ class Run:
 
 
 def run_row(
-    run: Run, problem: Problem, settings: Settings, scenarios: int, previous_run_id: str | None
+    run: Run,
+    problem: Problem,
+    settings: Settings,
+    scenarios: int,
+    previous_run_id: str | None = None,
+    input_unchanged_since: datetime | None = None,
 ) -> pl.DataFrame:
     """The one row of the table run: when it ran, on what input, and with which settings."""
     # Only settings that bear on the results, less the sources: a query may hold a secret.
@@ -52,5 +57,6 @@ def run_row(
         "scenarios": scenarios,
         "errors": count(problem.findings, "error"),
         "warnings": count(problem.findings, "warning"),
+        "input_unchanged_since": input_unchanged_since,
     }
     return pl.DataFrame([row], schema=OUTPUT_TABLES["run"].dtypes)

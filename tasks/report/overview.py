@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from consignflow.schemas.findings import counted, printable
 from consignflow.schemas.outputs import CONTRACTS
 
 LISTED_CONSIGNEES = 10
+_CHANGES = ("changed", "added", "removed")
 
 Row = dict[str, Any]
 
@@ -28,6 +30,7 @@ class Overview:
     gains: list[Row]
     """By case: the lines evaluated, how many are infeasible, their profit and the gain."""
     changes: Row
+    """How many lines were `changed`, `added` and `removed`, and their `profit_change`."""
     proof: Row
     """How many consignees are `limited` or `unproven`, and the `gap` to the best bound."""
 
@@ -58,7 +61,11 @@ def summarise(folder: Path) -> Overview:
             .group_by("case")
             .agg(pl.sum("profit", "gain"), lines=pl.len(), infeasible=(~pl.col("feasible")).sum())
             .sort("case"),
-            scan(folder, "changes").select(pl.sum("profit_change"), lines=pl.len()),
+            scan(folder, "changes").select(
+                pl.sum("profit_change"),
+                *((pl.col("change") == kind).sum().alias(kind) for kind in _CHANGES),
+                lines=pl.len(),
+            ),
             # Another case's bound counts too: the choice of contract is part of the plan.
             summary.group_by("consignee_id")
             .agg(
@@ -131,8 +138,15 @@ def notes(overview: Overview) -> list[str]:
     if run["previous_run_id"]:
         changes = overview.changes
         sentences.append(
-            f"Since the previous run, {counted(changes['lines'], 'line')} changed policy"
+            f"Since the previous run, {counted(changes['changed'], 'line')} changed policy"
+            + "".join(f", {changes[kind]:,} {kind}" for kind in _CHANGES[1:] if changes[kind])
             + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
+        )
+    if since := run["input_unchanged_since"]:
+        days = (run["started_at"] - since) / timedelta(days=1)
+        sentences.append(
+            f"The input is identical to the previous run's, and {days:.1f} days old: it was first "
+            f"planned on {since:%Y-%m-%d at %H:%M} UTC."
         )
     if run["errors"] or run["warnings"]:
         sentences.append(

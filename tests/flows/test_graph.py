@@ -17,7 +17,7 @@ from consignflow.flows.engines.stage import Part, Stage
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
 
-SINGLE_STEPS = ["ingest", "validate", "defuzzify", "changes", "report", "publish"]
+SINGLE_STEPS = ["ingest", "validate", "defuzzify", "guard", "changes", "report", "publish"]
 QUICK_RETRIES = {
     "sensitivity.enabled": False,
     "execution.retries": 2,
@@ -86,11 +86,16 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
     state = run_flow(source, out, {"execution.batch_lines": 6, **engine})
     assert state.is_completed()
 
-    names = task_runs(server, state, 12)
+    names = task_runs(server, state, 13)
     expected = {"ingest": set(), "validate": {"ingest"}, "defuzzify": {"validate"}}
-    expected |= {"changes": set(), "report": {"changes"}, "publish": {"report"}}
+    expected |= {
+        "guard": {"defuzzify"},
+        "changes": set(),
+        "report": {"changes"},
+        "publish": {"report"},
+    }
     for batch in ("a {x} to b (2 consignees)", "c" * 23 + "…"):
-        expected[f"optimize_batch: {batch}"] = {"defuzzify"}
+        expected[f"optimize_batch: {batch}"] = {"guard"}
         (drivers,) = (n for n in names if n.startswith("drivers: ") and n.endswith(batch))
         for name in (f"sensitivity: scenarios 1 to 3 of 3, {batch}", drivers):
             expected[name] = {f"optimize_batch: {batch}"}
@@ -104,7 +109,7 @@ def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
     fail(monkeypatch, Path, "replace", 2)
     state = run_flow(example, out, QUICK_RETRIES)
     assert state.is_completed()
-    tries = {n.partition(":")[0]: r["run_count"] for n, r in task_runs(server, state, 7).items()}
+    tries = {n.partition(":")[0]: r["run_count"] for n, r in task_runs(server, state, 8).items()}
     assert tries == dict.fromkeys([*SINGLE_STEPS, "optimize_batch"], 1) | {
         "ingest": 2,
         "publish": 3,
