@@ -8,7 +8,7 @@ from support import ROOT
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released.json").read_text("utf-8"))
 # Changed on purpose: three tries gave up before a database had restarted.
-RELEASED["settings"]["execution"]["retries"]["default"] = 7
+RELEASED["settings"]["execution"]["keys"]["retries"]["default"] = 7
 
 
 def breaks(released, current, path=""):

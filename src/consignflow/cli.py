@@ -19,6 +19,7 @@ _SETTINGS = {
     "workers": "execution.workers",
     "batch_lines": "execution.batch_lines",
     "dask": "execution.dask",
+    "accept_input": "guards.accept",
 }
 
 
@@ -110,6 +111,9 @@ def main() -> None:
 @main.command()
 @_run_options
 @click.option("--no-prefect", is_flag=True, help="Take the same steps without Prefect: quicker.")
+@click.option(
+    "--accept-input", is_flag=True, default=None, help="Publish although a guard fails, this once."
+)
 def run(
     source: str, output: str, config: str | None, no_prefect: bool, verbose: bool, **options: Any
 ) -> None:

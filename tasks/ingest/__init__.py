@@ -7,4 +7,4 @@ from consignflow.tasks.ingest.reading import (
     read_settings_file,
 )
 
-__all__ = ["ingest", "ingest_frames", "load_settings", "read_settings_file"]
+__all__ = ["ingest", "ingest_frames", "load_settings", "read_settings_file", "settings_path"]

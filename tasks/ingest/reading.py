@@ -1,5 +1,6 @@
 """Read the settings and the input tables, wherever and however they are stored."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -20,16 +21,22 @@ SETTINGS_FILE = "consignflow.toml"
 _MAX_SETTINGS_BYTES = 2**20
 
 
+def settings_path(location: str, config: str | None) -> str:
+    """Say where the settings are: in `config`, or else in the input folder."""
+    return config or locations.join(base_folder(location), SETTINGS_FILE)
+
+
 def load_settings(location: str, config: str | None, overrides: Mapping[str, Any]) -> Settings:
     """Read the settings from `config`, else from the input folder, else take the defaults."""
-    path = config or locations.join(base_folder(location), SETTINGS_FILE)
+    path = settings_path(location, config)
     with locations.explained(f"read {path}"):
         if config is None and locations.find(path) is None:
             return parse_settings({}, "options", overrides)
     return parse_settings(read_settings_file(path), path, overrides)
 
 
-def read_settings_file(path: str) -> dict[str, Any]:
+def read_settings_file(path: str, only: str | None = None) -> dict[str, Any]:
+    """Read a TOML file; or `only` one section of it, which works even if the rest is broken."""
     with locations.explained(f"read {path}"):
         entry = locations.find(path)
         if entry is None or entry.is_folder:
@@ -39,7 +46,10 @@ def read_settings_file(path: str) -> dict[str, Any]:
         data = locations.read_bytes(path)
     try:
         encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        return tomllib.loads(data.decode(encoding))
+        text = data.decode(encoding, "replace" if only else "strict")
+        if only and (section := re.search(rf"(?ms)^[ \t]*\[{only}\].*?(?=^[ \t]*\[|\Z)", text)):
+            text = section[0]
+        return tomllib.loads(text)
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
         raise SettingsError(f"{path}: this is not TOML in UTF-8: {error}") from None
 

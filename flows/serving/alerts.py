@@ -1,0 +1,94 @@
+"""Tell someone how a run ended, through Apprise. The URLs never leave this module."""
+
+import logging
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from consignflow.schemas.errors import RunError, UsageError
+from consignflow.schemas.settings import Alerts, parse_settings
+from consignflow.tasks.ingest import read_settings_file, settings_path
+
+Event = Literal["failure", "warning", "success"]
+
+_SEND_SECONDS = 30
+_LONGEST_BODY = 1800
+# Both libraries log the addresses that they call, and those hold the credentials.
+_TALKATIVE = ("apprise", "urllib3", "urllib3.connectionpool", "urllib3.connection")
+
+logger = logging.getLogger(__name__)
+
+
+def alerts_for(input: str, config: str | None, overrides: Mapping[str, Any] | None) -> Alerts:
+    """Read `[alerts]` alone, so that a mistake elsewhere in the settings can still be told."""
+    try:
+        given = read_settings_file(settings_path(input, config), only="alerts")
+    except (UsageError, RunError):
+        given = {}
+    own = {key: value for key, value in (overrides or {}).items() if key.startswith("alerts.")}
+    try:
+        return parse_settings({"alerts": given.get("alerts", {})}, "", own).alerts
+    except UsageError:
+        return Alerts()
+
+
+def send_alert(alerts: Alerts, event: Event, title: str, body: str) -> bool:
+    """Send a message if the settings ask for this event, and say whether it arrived.
+
+    It never raises, and gives up after half a minute.
+    """
+    if alerts.url_env is None or event not in alerts.on:
+        return False
+    variable, faults = alerts.url_env, ["no answer came in time"]
+
+    def send() -> None:
+        try:
+            faults[:] = _notify(os.environ.get(variable, ""), event, title, _shortened(body))
+        except Exception as error:  # its text may quote a URL
+            faults[:] = [f"Apprise failed with {type(error).__name__}"]
+
+    with _quiet_libraries():
+        sender = threading.Thread(target=send, daemon=True)
+        sender.start()
+        sender.join(_SEND_SECONDS)
+    for fault in faults:
+        logger.warning("Cannot send the alert: %s. Check $%s.", fault, variable)
+    return not faults
+
+
+def _notify(urls: str, event: Event, title: str, body: str) -> list[str]:
+    """Send to every URL, and list what went wrong."""
+    import apprise  # slow, and most runs send nothing
+
+    if not urls.strip():
+        return ["the variable is not set"]
+    targets = apprise.Apprise()
+    faults = [] if targets.add(urls) else ["a URL is not one that Apprise knows"]
+    # As plain text, which Apprise escapes for services that take markup.
+    if len(targets) and not targets.notify(
+        body, title, notify_type=apprise.NotifyType(event), body_format=apprise.NotifyFormat.TEXT
+    ):
+        faults.append("a service refused it or could not be reached")
+    return faults
+
+
+def _shortened(body: str) -> str:
+    """Cut the middle out of a long message; its last line says where to look."""
+    if len(body) <= _LONGEST_BODY:
+        return body
+    head, _, last = body.rpartition("\n")
+    return f"{head[: _LONGEST_BODY - 400]}\n…\n{last[:400]}"
+
+
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    before = {log: log.disabled for log in map(logging.getLogger, _TALKATIVE)}
+    for log in before:
+        log.disabled = True
+    try:
+        yield
+    finally:
+        for log, was_disabled in before.items():
+            log.disabled = was_disabled or log.name == "apprise"  # a late sender may still log
