@@ -17,9 +17,13 @@ from consignflow.schemas.errors import RunError, TransientError
 _S3 = "s3://"
 _LASTING = (
     errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS,
-    errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG,
+    errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.ELOOP, errno.ENOENT,
 )  # fmt: skip
-_LASTING_ON_S3 = ("ACCESS_DENIED", "NO_SUCH_BUCKET", "INVALID_ACCESS_KEY", "SIGNATURE_DOES_NOT")
+_LASTING_ON_S3 = (
+    "ACCESS_DENIED", "NO_SUCH_BUCKET", "INVALID_ACCESS_KEY", "SIGNATURE_DOES_NOT", "ExpiredToken",
+    "InvalidToken", "PermanentRedirect", "AuthorizationHeaderMalformed", "HTTP status 301",
+    "HTTP status 400", "while the bucket is located in",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,35 @@ def entries(location: str, *, recursive: bool = False) -> list[Entry]:
         is_folder = info.type == fs.FileType.Directory
         listed.append(Entry(join(location, name), name, is_folder, info.size or 0))
     return sorted(listed, key=lambda entry: entry.name)
+
+
+def why_unreadable(location: str) -> str | None:
+    """What is wrong with a local name that exists and cannot be read, and its remedy."""
+    if is_s3(location) or not os.path.lexists(location):
+        return None
+    try:
+        path = Path(location)
+        path.stat()
+    except OSError as error:
+        if error.errno not in _LASTING:
+            raise
+        return f"the link cannot be followed ({error.strerror}); repair or remove it"
+    if not os.access(path, os.R_OK | os.X_OK if path.is_dir() else os.R_OK):
+        return "permission to read it is denied; grant that to the user who runs consignflow"
+    return None
+
+
+def unreadable_in(location: str, *, recursive: bool = False) -> Iterator[tuple[Path, str]]:
+    """What cannot be read in a local folder, and why. `entries` passes over dead links."""
+    if is_s3(location) or not Path(location).is_dir():
+        return
+    for path in sorted(Path(location).iterdir()):
+        if path.name.startswith((".", "_")) and "=" not in path.name:
+            continue
+        if reason := why_unreadable(str(path)):
+            yield path, reason
+        elif recursive:
+            yield from unreadable_in(str(path), recursive=True)
 
 
 def has_wildcards(path: str) -> bool:

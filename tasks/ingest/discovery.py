@@ -47,6 +47,11 @@ def discover(
     sought = [
         n for n in INPUT_TABLES if not (n in sources and (sources[n].path or sources[n].query))
     ]
+    for path, reason in locations.unreadable_in(location):
+        if (table := table_named(path.name)) and table in sought:
+            findings.append(Finding("error", "unreadable", table, reason, file=str(path)))
+            unread.use(str(path))
+            candidates[table] = []
     for name in sought:
         found = candidates.get(name, [])
         found = [p for p in found if not p.entry.name.lower().endswith(_KEPT_COPIES)] or found
@@ -105,7 +110,9 @@ def _stated_places(
         if source.path is None:
             continue
         path = locations.resolve(folder, source.path)
-        if entry := locations.find(path):
+        if reason := locations.why_unreadable(path):
+            findings.append(Finding("error", "unreadable", name, reason, file=path))
+        elif entry := locations.find(path):
             places[name] = Place(entry, source.sheet)
         elif matches := locations.matching(path):
             places[name] = Place(Entry(path, source.path, True, 0), source.sheet, tuple(matches))

@@ -47,6 +47,11 @@ class PlaceReader:
 
     def read(self) -> None:
         entry, matches = self._place.entry, self._place.matches
+        for place in matches or [entry]:
+            if reason := locations.why_unreadable(place.location):
+                raise UnreadableError(f"{place.location}: {reason}")
+            for path, reason in locations.unreadable_in(place.location, recursive=True):
+                raise UnreadableError(f"{path}: {reason}")
         if len(matches) == 1 and table_formats.format_of(matches[0]):
             entry, matches = matches[0], ()
         if not matches and (kind := table_formats.format_of(entry)):
@@ -86,6 +91,9 @@ class PlaceReader:
         for folder, path in folders.items():
             literal = locations.find(locations.join(folder, pattern))
             wanted = pattern.replace("[", "[[]") if literal else pattern
+            for dead, reason in locations.unreadable_in(folder):
+                if fnmatchcase(dead.name, wanted):
+                    raise UnreadableError(f"{dead}: {reason}")
             for part in self._finished_parts(locations.entries(folder), wanted):
                 yield Entry(part.location, f"{path}/{part.name}", False, part.size)
 

@@ -23,7 +23,12 @@ class LocalFolder(Destination):
         link = self._root / LATEST
         if link.is_symlink() and RUN_ID.fullmatch(link.readlink().name):
             return link.readlink().name
-        return super().latest_run()
+        run_id = super().latest_run()
+        if run_id or not (self._root / POINTER).exists():
+            return run_id
+        # The pointer is damaged.
+        names = (path.parent.name for path in self._root.glob(f"{RUNS}/*/run.parquet"))
+        return max(filter(RUN_ID.fullmatch, names), default=None)
 
     def fetch(self, run_id: str, name: str) -> Path:
         return self._root / RUNS / run_id / name

@@ -7,7 +7,8 @@ pointer after that, so both name whole runs only.
 import hashlib
 import socket
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyarrow import fs
@@ -31,7 +32,28 @@ class S3Prefix(Destination):
         # Runs with one signature share one lock, so one of them knows that the others are dead.
         self._signature = hashlib.sha256(f"{socket.gethostname()}{workspace}".encode()).hexdigest()
         self._uploaded: set[str] = set()
+        self._unpublished: str | None = None
         super().__init__(location, settings, workspace)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        with super().claimed():
+            try:
+                yield
+            finally:
+                run_id, self._unpublished = self._unpublished, None
+                with suppress(OSError):  # the role may not delete, or S3 may be down
+                    # A write of the pointer can succeed although its answer is lost.
+                    if run_id and run_id != super().latest_run():
+                        self._remove(RUNS, run_id)
+
+    def latest_run(self) -> str | None:
+        """The run that the pointer names or, if the pointer is damaged, the newest whole run."""
+        run_id = super().latest_run()
+        if run_id or not locations.find(locations.join(self.location, POINTER)):
+            return run_id
+        names = [entry.name for entry in locations.entries(locations.join(self.location, RUNS))]
+        return next((n for n in names[::-1] if RUN_ID.fullmatch(n) and self._is_whole(n)), None)
 
     def flush_staging(self) -> None:
         """Do nothing: the staged files need not outlast their upload."""
@@ -53,33 +75,42 @@ class S3Prefix(Destination):
 
     def _publish(self, run_id: str) -> None:
         marker = self._put_marker(run_id)
+        self._unpublished = run_id
         self._store(RUNS, run_id)
-        if run_id > (self.latest_run() or ""):  # another machine may have published a newer one
+        if run_id > (super().latest_run() or ""):  # another machine may have published a newer one
             self._put(f"{self._prefix}/{POINTER}", f"{run_id}\n")
+        self._unpublished = None
         with suppress(OSError):  # the run is whole, and the next one clears the marker
             self._s3.delete_file(marker)
 
     def _delete(self, folder: str, run_id: str) -> None:
         if folder == RUNS and (run_id == self.latest_run() or not self._is_whole(run_id)):
             return  # another machine's
+        self._remove(folder, run_id)
+
+    def _remove(self, folder: str, run_id: str) -> None:
+        """Delete a run, beginning with the file that makes it look whole."""
         marker = self._put_marker(run_id)
-        if folder == RUNS:
+        if folder == RUNS and self._is_whole(run_id):
             self._s3.delete_file(f"{self._prefix}/{RUNS}/{run_id}/{_LAST_FILE}")
         self._s3.delete_dir(f"{self._prefix}/{folder}/{run_id}")
         self._s3.delete_file(marker)
 
     def _clear_leftovers(self) -> None:
         super()._clear_leftovers()
-        for marker in self._s3.get_file_info(fs.FileSelector(f"{self._prefix}/{STAGING}", True)):
-            run_id, _, signature = marker.base_name.partition(".")
-            if not RUN_ID.fullmatch(run_id):
-                continue
-            age = time.time() - marker.mtime.timestamp()
-            if signature == self._signature or age > _ABANDONED_AFTER_SECONDS:
-                folder = locations.join(self.location, RUNS, run_id)
-                if not self._is_whole(run_id) and locations.find(folder):
-                    self._s3.delete_dir(f"{self._prefix}/{RUNS}/{run_id}")
-                self._s3.delete_file(marker.path)
+        markers = self._s3.get_file_info(fs.FileSelector(f"{self._prefix}/{STAGING}", True))
+        # The first refusal ends it, so a role that cannot delete does no more work each night.
+        with suppress(OSError):
+            for marker in markers:
+                run_id, _, signature = marker.base_name.partition(".")
+                if not RUN_ID.fullmatch(run_id):
+                    continue
+                age = time.time() - marker.mtime.timestamp()
+                if signature == self._signature or age > _ABANDONED_AFTER_SECONDS:
+                    folder = locations.join(self.location, RUNS, run_id)
+                    if not self._is_whole(run_id) and locations.find(folder):
+                        self._s3.delete_dir(f"{self._prefix}/{RUNS}/{run_id}")
+                    self._s3.delete_file(marker.path)
 
     def _is_whole(self, run_id: str) -> bool:
         return locations.find(locations.join(self.location, RUNS, run_id, _LAST_FILE)) is not None
@@ -91,8 +122,16 @@ class S3Prefix(Destination):
         return marker
 
     def _put(self, path: str, text: str) -> None:
-        with self._s3.open_output_stream(path) as stream:
-            stream.write(text.encode())
+        # A stream is committed even when its block raises. No signal comes between a copy's steps.
+        source = self.staging.with_name("upload")
+        source.parent.mkdir(parents=True, exist_ok=True)
+        source.write_bytes(text.encode())
+        fs.copy_files(
+            str(source),
+            path,
+            source_filesystem=fs.LocalFileSystem(),
+            destination_filesystem=self._s3,
+        )
 
     @staticmethod
     def _copy(source: str, origin: fs.FileSystem, target: str, destination: fs.FileSystem) -> None:

@@ -1,8 +1,14 @@
 """Publishing to a local S3 server."""
 
+from threading import Thread
+
 import polars as pl
 import pytest
 from support import OPTIMA, run, totals
+from werkzeug.exceptions import NotFound
+from werkzeug.middleware.http_proxy import ProxyMiddleware
+from werkzeug.serving import make_server
+from werkzeug.wrappers import Response
 
 from consignflow.tasks.publish.s3 import S3Prefix
 
@@ -45,6 +51,7 @@ def test_a_broken_upload_is_never_pointed_at_and_is_cleared(example, bucket, mon
 
     with monkeypatch.context() as patch:
         patch.setattr(S3Prefix, "_copy", staticmethod(breaks))
+        patch.setattr(S3Prefix, "_remove", lambda *_: None)  # a killed run cannot tidy up
         assert run(example, f"s3://{bucket.name}/plans").exit_code == 1
     assert read(bucket, "latest.txt").decode().strip() == first
     left = files(bucket) - whole
@@ -68,3 +75,56 @@ def test_a_bucket_that_does_not_exist(example, bucket):
     assert result.exit_code == 1
     assert "Cannot write to s3://no-such-bucket/plans" in result.stderr
     assert "Trying again" not in result.stderr
+
+
+def test_an_empty_pointer_does_not_lose_the_previous_run(example, bucket):
+    first = publish(example, bucket)
+    bucket.Object("plans/latest.txt").put(Body=b"")
+    second = publish(example, bucket)
+    record = pl.read_parquet(read(bucket, f"runs/{second}/run.parquet"))
+    assert record["previous_run_id"][0] == first
+
+
+def test_a_run_that_was_never_pointed_at_is_removed(example, bucket, monkeypatch):
+    put = S3Prefix._put
+
+    def refuses(self, path, text):
+        if path.endswith("latest.txt"):
+            raise OSError("AWS Error ACCESS_DENIED")
+        put(self, path, text)
+
+    monkeypatch.setattr(S3Prefix, "_put", refuses)
+    assert run(example, f"s3://{bucket.name}/plans").exit_code == 1
+    assert files(bucket) == set()
+
+
+@pytest.fixture
+def refused_deletes(bucket, monkeypatch):
+    """Put a proxy that denies every delete before the S3 server. Lists the denied requests."""
+    server, denied = bucket.meta.client.meta.endpoint_url, []
+    forward = ProxyMiddleware(NotFound(), {"/": {"target": server}})
+
+    def proxy(request, respond):
+        if request["REQUEST_METHOD"] != "DELETE" and "delete" not in request["QUERY_STRING"]:
+            return forward(request, respond)
+        denied.append(request["PATH_INFO"])
+        return Response("<Error><Code>AccessDenied</Code></Error>", 403)(request, respond)
+
+    with make_server("127.0.0.1", 0, proxy, threaded=True) as listener:
+        Thread(target=listener.serve_forever, daemon=True).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL_S3", f"http://127.0.0.1:{listener.port}")
+        yield denied
+        listener.shutdown()
+
+
+def test_a_role_that_cannot_delete_publishes_each_night(example, bucket, refused_deletes):
+    tries = []
+    for _ in range(3):
+        refused_deletes.clear()
+        result = run(example, f"s3://{bucket.name}/plans", "--keep-runs", "1")
+        assert result.exit_code == 0, result.output
+        tries.append(len(refused_deletes))
+    assert "Cannot delete old runs" in result.stderr
+    assert tries[1] == tries[2] > 0
+    runs = sorted(key.split("/")[1] for key in files(bucket) if key.endswith("/run.parquet"))
+    assert (len(runs), runs[-1]) == (3, read(bucket, "latest.txt").decode().strip())
