@@ -30,6 +30,8 @@ def load_settings(location: str, config: str | None, overrides: Mapping[str, Any
     """Read the settings from `config`, else from the input folder, else take the defaults."""
     path = settings_path(location, config)
     with locations.explained(f"read {path}"):
+        if reason := locations.why_unreadable(path):
+            raise SettingsError(f"{path}: {reason}")
         if config is None and locations.find(path) is None:
             return parse_settings({}, "options", overrides)
     return parse_settings(read_settings_file(path), path, overrides)

@@ -1,5 +1,6 @@
 """Publishing to a local S3 server."""
 
+from io import BytesIO
 from threading import Thread
 
 import polars as pl
@@ -8,7 +9,7 @@ from support import OPTIMA, run, totals
 from werkzeug.exceptions import NotFound
 from werkzeug.middleware.http_proxy import ProxyMiddleware
 from werkzeug.serving import make_server
-from werkzeug.wrappers import Response
+from werkzeug.wrappers import Request, Response
 
 from consignflow.tasks.publish.s3 import S3Prefix
 
@@ -103,9 +104,12 @@ def refused_deletes(bucket, monkeypatch):
     """Put a proxy that denies every delete before the S3 server. Lists the denied requests."""
     server, denied = bucket.meta.client.meta.endpoint_url, []
     forward = ProxyMiddleware(NotFound(), {"/": {"target": server}})
+    forward.targets["/"] = forward.targets.pop("//")  # it puts a slash on both sides
 
     def proxy(request, respond):
         if request["REQUEST_METHOD"] != "DELETE" and "delete" not in request["QUERY_STRING"]:
+            body = Request(request).get_data()  # the middleware drops a body of unstated length
+            request |= {"wsgi.input": BytesIO(body), "CONTENT_LENGTH": str(len(body))}
             return forward(request, respond)
         denied.append(request["PATH_INFO"])
         return Response("<Error><Code>AccessDenied</Code></Error>", 403)(request, respond)
