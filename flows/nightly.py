@@ -11,19 +11,24 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
+from functools import partial
 from typing import Any
+from uuid import UUID
 
 from prefect import flow, get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run as current_run
-from prefect.states import Completed
+from prefect.states import Completed, Failed
 
+from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.prefect_runner import prefect_runner
-from consignflow.flows.pipeline import run_pipeline
+from consignflow.flows.pipeline import Published, run_pipeline
 from consignflow.flows.serving.backlog import is_overtaken
+from consignflow.flows.serving.outcome import run_and_tell, tell_of_failure
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
-from consignflow.tasks.ingest import load_settings
+from consignflow.schemas.settings import Settings
 
 ARTIFACT_KEY = "consignflow-summary"
 
@@ -47,11 +52,13 @@ def plan(
         return Completed(name="Skipped", message="A later start has already made up for this one.")
     # The command `run` prints the outcome itself; a deployment's run has no such caller.
     is_deployed = flow_run.deployment_id is not None
+    run = partial(_run_in_time, flow_run.id, input, output)
     try:
         with _logging_to_prefect():
-            settings = load_settings(input, config, overrides or {})
-            with prefect_runner(settings.execution) as runner:
-                published = run_pipeline(input, output, settings, runner)
+            # A stopped run ends as Crashed, and `serve` tells of those.
+            published = run_and_tell(
+                input, output, config, overrides or {}, run, tells_of_stops=not is_deployed
+            )
     except Exception as error:
         reason = explanation(error)
         _store_summary("Failed", reason)
@@ -66,6 +73,22 @@ def plan(
         return published
     # Prefect stores a flow's error for good, and an InputError holds the input tables.
     raise UsageError(reason)
+
+
+def _run_in_time(flow_run: UUID, input: str, output: str, settings: Settings) -> Published:
+    """Run the pipeline as Prefect's tasks, within timeout_seconds."""
+    context = copy_context()  # it holds the address of a server that we started
+
+    def last_words(reason: str) -> None:
+        tell_of_failure(settings.alerts, output, reason)
+        with context.run(get_client, sync_client=True) as client:
+            client.set_flow_run_state(flow_run, Failed(message=reason), force=True)
+
+    with (
+        deadline(settings.execution.timeout_seconds, last_words),
+        prefect_runner(settings.execution) as runner,
+    ):
+        return run_pipeline(input, output, settings, runner)
 
 
 def _store_summary(heading: str, text: str) -> None:

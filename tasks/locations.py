@@ -3,9 +3,10 @@
 import errno
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
@@ -134,6 +135,18 @@ def unreadable_in(location: str, *, recursive: bool = False) -> Iterator[tuple[P
             yield path, reason
         elif recursive:
             yield from unreadable_in(str(path), recursive=True)
+
+
+def last_written(found: Iterable[Entry]) -> datetime | None:
+    """When the newest of some files, or of the files in some folders, was written."""
+    infos = []
+    for entry in found:
+        system, path = file_system(entry.location)
+        with suppress(OSError):  # whoever reads it reports that
+            infos += system.get_file_info(
+                fs.FileSelector(path, True, True) if entry.is_folder else [path]
+            )
+    return max((info.mtime for info in infos if info.is_file and info.mtime), default=None)
 
 
 def has_wildcards(path: str) -> bool:

@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
+import math
 import signal
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
-from importlib.metadata import version
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
+from consignflow.flows.engines.code_version import PACKAGE, code_version
 from consignflow.flows.engines.workers import Pending, worker_count
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
@@ -21,7 +22,6 @@ from consignflow.schemas.settings import Execution
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 _POLL_SECONDS = 5
-_PACKAGE = "consignflow"
 
 
 class Cluster:
@@ -29,7 +29,15 @@ class Cluster:
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self.threads: int = sum(client.nthreads().values())
+        self._threads, self._counted_at = 1, -math.inf
+
+    def threads(self) -> int:
+        """Count the workers' threads. Workers come and go, so a count lasts only a second."""
+        if time.monotonic() - self._counted_at > 1:
+            with suppress(OSError):  # the next result reports a lost scheduler
+                self._threads = sum(self._client.nthreads().values()) or 1
+            self._counted_at = time.monotonic()
+        return self._threads
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Pending:
         """Start function(*arguments) on a worker that has our version."""
@@ -90,23 +98,18 @@ def version_checked(function: Callable[..., Any]) -> Callable[..., Any]:
 
     This catches workers that join after the check at the start.
     """
-    return partial(_call_if_version, _own_version(), function)
-
-
-@cache
-def _own_version() -> str:
-    return version(_PACKAGE)
+    return partial(_call_if_version, code_version(), function)
 
 
 def _call_if_version(expected: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    if _own_version() != expected:
-        raise _mismatch("A Dask worker", _own_version(), expected)
+    if code_version() != expected:
+        raise _mismatch("A Dask worker", code_version(), expected)
     return function(*arguments)
 
 
 def _mismatch(who: str, found: object, expected: str) -> RunError:
-    has = f"{_PACKAGE} {found}" if isinstance(found, str) else f"no {_PACKAGE}"
-    return RunError(f"{who} has {has}. Install {_PACKAGE}[dask] {expected} there, as here.")
+    has = f"{PACKAGE} {found}" if isinstance(found, str) else f"no {PACKAGE}, or an old one"
+    return RunError(f"{who} has {has}. Install {PACKAGE}[dask] {expected} there, as here.")
 
 
 @contextmanager
@@ -167,14 +170,15 @@ def _check_versions(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         raise RunError(f"The Dask scheduler at {address} has no workers. Start some.") from None
-    found = {
-        f"The Dask worker at {worker}": theirs
-        for worker, theirs in client.run(version, _PACKAGE, on_error="return").items()
-    }
     try:
-        found["The Dask scheduler"] = client.run_on_scheduler(version, _PACKAGE)
+        answers = client.run(code_version, on_error="return")
+    except ImportError as error:  # it could not even unpack the question
+        raise _mismatch("A Dask worker", error, code_version()) from None
+    found = {f"The Dask worker at {worker}": theirs for worker, theirs in answers.items()}
+    try:
+        found["The Dask scheduler"] = client.run_on_scheduler(code_version)
     except ImportError as error:  # it unpacks every task, so it needs the package too
         found["The Dask scheduler"] = error
     for who, theirs in found.items():
-        if theirs != _own_version():
-            raise _mismatch(who, theirs, _own_version())
+        if theirs != code_version():
+            raise _mismatch(who, theirs, code_version())

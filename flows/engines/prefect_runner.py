@@ -36,7 +36,7 @@ class _PrefectRunner(Runner):
     Its `submit` takes a task, a label, a call and `wait_for`.
     """
 
-    def __init__(self, execution: Execution, submit: Submit, workers: int) -> None:
+    def __init__(self, execution: Execution, submit: Submit, workers: Callable[[], int]) -> None:
         super().__init__(execution, submit, workers, shown_progress.get())
         self._graph = Graph()
 
@@ -101,7 +101,7 @@ def _on_threads(execution: Execution) -> Iterator[Runner]:
         return threads.submit(task, {"label": label, "call": Parcel(call)}, wait_for=upstream)
 
     with threads:
-        yield _PrefectRunner(execution, submit, workers)
+        yield _PrefectRunner(execution, submit, lambda: workers)
 
 
 @contextmanager

@@ -32,7 +32,11 @@ class Runner:
     """Runs single steps in this thread, and the parts of a fan-out wherever `submit` sends them."""
 
     def __init__(
-        self, execution: Execution, submit: Submit, workers: int, progress: Progress | None = None
+        self,
+        execution: Execution,
+        submit: Submit,
+        workers: Callable[[], int],
+        progress: Progress | None = None,
     ) -> None:
         self._retry_delays = retry_delays(execution)
         self._submit, self._workers = submit, workers
@@ -56,7 +60,7 @@ class Runner:
         under_way: deque[Pending] = deque()
         waiting = iter(parts)
         for done in range(1, len(parts) + 1):
-            for part in islice(waiting, 2 * self._workers - len(under_way)):
+            for part in islice(waiting, max(2 * self._workers() - len(under_way), 0)):
                 under_way.append(self._start(stage, part))
             yield under_way.popleft().result()
             self._progress(stage.activity, done, len(parts))
@@ -86,6 +90,6 @@ def plain_runner(execution: Execution, progress: Progress | None = None) -> Iter
     workers = worker_count(execution)
     threads = ThreadPoolExecutor(workers, "consignflow-solver")
     try:
-        yield Runner(execution, threads.submit, workers, progress)
+        yield Runner(execution, threads.submit, lambda: workers, progress)
     finally:
         threads.shutdown(cancel_futures=True)

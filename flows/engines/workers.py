@@ -1,7 +1,10 @@
 """What threads and Dask's workers have in common."""
 
+import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, Protocol
 
 from consignflow.schemas.settings import Execution
@@ -23,4 +26,28 @@ def worker_count(execution: Execution) -> int:
     if execution.workers:
         return execution.workers
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return len(usable) if usable else os.cpu_count() or 1
+    cores = len(usable) if usable else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
+
+
+def cpu_quota(
+    membership: Path = Path("/proc/self/cgroup"), groups: Path = Path("/sys/fs/cgroup")
+) -> float:
+    """Find how many cores' worth of time a container may use; infinite without a limit.
+
+    The tightest limit counts, in this process's control group or any above it.
+    """
+    folders: list[Path] = []
+    with suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                own = Path(group.lstrip("/"))
+                folders += [groups / controllers / part for part in (own, *own.parents)]
+    quota = math.inf
+    for folder in folders:
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # "max" is no number, and no limit
+                time, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                quota = min(quota, time / period) if time > 0 else quota
+    return quota

@@ -58,6 +58,15 @@ def send_alert(alerts: Alerts, event: Event, title: str, body: str) -> bool:
     return not faults
 
 
+def send_test_alert(alerts: Alerts) -> None:
+    """Send a message whatever `on` says, and raise an error if it does not arrive."""
+    if alerts.url_env is None:
+        raise UsageError('No alerts are set. Add [alerts] with url_env = "ALERT_URLS".')
+    always = alerts.model_copy(update={"on": ["success"]})
+    if not send_alert(always, "success", "consignflow: a test", "Alerts reach you here."):
+        raise RunError("The test message did not arrive everywhere.")
+
+
 def _notify(urls: str, event: Event, title: str, body: str) -> list[str]:
     """Send to every URL, and list what went wrong."""
     import apprise  # slow, and most runs send nothing

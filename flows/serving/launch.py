@@ -1,12 +1,14 @@
 """What the commands `run` and `serve` do around the Prefect flow."""
 
 import os
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from consignflow.flows.engines.runner import Progress
     from consignflow.flows.pipeline import Published
+    from consignflow.schemas.settings import Settings
 
 _USUAL_PORT = 4200
 
@@ -25,6 +27,23 @@ def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: b
         shown_progress.set(progress)
         published: Published = plan(**parameters)
         return published
+
+
+def run_without_prefect(
+    input: str, output: str, progress: "Progress | None", settings: "Settings"
+) -> "Published":
+    """Run the same stages as the flow does, within timeout_seconds."""
+    from consignflow.flows.deadline import deadline
+    from consignflow.flows.engines.runner import plain_runner
+    from consignflow.flows.pipeline import run_pipeline
+    from consignflow.flows.serving.outcome import tell_of_failure
+
+    last_words = partial(tell_of_failure, settings.alerts, output)
+    with (
+        deadline(settings.execution.timeout_seconds, last_words),
+        plain_runner(settings.execution, progress) as runner,
+    ):
+        return run_pipeline(input, output, settings, runner)
 
 
 def serve_flow(

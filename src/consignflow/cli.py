@@ -1,6 +1,7 @@
 """The command line. Everything heavy is imported inside a command, so that --help is instant."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +50,15 @@ def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 
 # fmt: off
-_input_options = _options(
+_place_options = _options(
     click.option("--input", "source", default="data/raw", show_default=True, metavar="PATH",
                  callback=_checked_location,
                  help="Folder, workbook or s3:// prefix with the tables."),
     click.option("--config", metavar="FILE", callback=_checked_location,
                  help="Settings.  [default: consignflow.toml in the input folder]"),
+)
+_input_options = _options(
+    _place_options,
     click.option("--on-invalid", type=click.Choice(["fail", "skip"]),
                  help="Stop at bad rows, or plan what is sound.  [default: fail]"),
     click.option("--max-bad-share", type=click.FloatRange(0, 1), metavar="SHARE",
@@ -119,22 +123,20 @@ def run(
 ) -> None:
     """Validate, optimise and publish a run."""
     with terminal.exit_on_error(verbose), terminal.progress() as progress:
-        from consignflow.tasks.ingest import load_settings
+        from consignflow.flows.serving.launch import run_flow, run_without_prefect
+        from consignflow.flows.serving.outcome import run_and_tell
 
         overrides = _overrides(options)
-        settings = load_settings(source, config, overrides)
-        if no_prefect:
-            from consignflow.flows.engines.runner import plain_runner
-            from consignflow.flows.pipeline import run_pipeline
-
-            with plain_runner(settings.execution, progress) as runner:
-                published = run_pipeline(source, output, settings, runner)
-        else:
-            from consignflow.flows.serving.launch import run_flow
-
-            published = run_flow(
-                _flow_parameters(source, output, config, overrides), progress, verbose
-            )
+        parameters = _flow_parameters(source, output, config, overrides)
+        published = run_and_tell(
+            source,
+            output,
+            config,
+            overrides,
+            partial(run_without_prefect, source, output, progress)
+            if no_prefect
+            else lambda _: run_flow(parameters, progress, verbose),
+        )
     if published.findings:
         click.echo(published.findings + "\n", err=True)
     click.echo(published.summary)
@@ -177,6 +179,18 @@ def example(folder: Path, form: str) -> None:
     click.echo(
         f"Wrote the example to {folder}. Next: consignflow run --input {folder} --output out"
     )
+
+
+@main.command()
+@_place_options
+def alert(source: str, config: str | None) -> None:
+    """Send a test message to the URLs that [alerts] names."""
+    with terminal.exit_on_error(verbose=False):
+        from consignflow.flows.serving.alerts import send_test_alert
+        from consignflow.tasks.ingest import load_settings
+
+        send_test_alert(load_settings(source, config, {}).alerts)
+    click.echo("Sent a test message.")
 
 
 @main.command()

@@ -5,6 +5,7 @@ from consignflow.tasks.ingest.reading import (
     ingest,
     load_settings,
     read_settings_file,
+    settings_path,
 )
 
 __all__ = ["ingest", "ingest_frames", "load_settings", "read_settings_file", "settings_path"]

@@ -12,6 +12,7 @@ from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
+from consignflow.tasks.ingest.databases import Databases
 from consignflow.tasks.ingest.discovery import base_folder, discover
 from consignflow.tasks.ingest.files import PlaceReader
 from consignflow.tasks.ingest.sql import read_query
@@ -58,7 +59,7 @@ def read_settings_file(path: str, only: str | None = None) -> dict[str, Any]:
 
 def ingest(location: str, sources: dict[str, Source]) -> Inputs:
     """Read every input table that `location` holds or `sources` names."""
-    with locations.explained(f"read {location}"):
+    with locations.explained(f"read {location}"), Databases() as databases:
         entry = locations.find(location)
         if not entry and not any(source.path or source.query for source in sources.values()):
             raise UsageError(
@@ -76,9 +77,11 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             source = sources.get(name, Source())
             if source.uri_env and source.query:
                 with Assembly(inputs, name, source, f"the query on ${source.uri_env}") as table:
-                    table.add(read_query(source.uri_env, source.query, table.is_known))
+                    table.add(read_query(databases, source.uri_env, source.query, table.is_known))
             elif name in places:
                 with Assembly(inputs, name, source, str(places[name])) as table:
                     PlaceReader(table, places[name], unread).read()
         inputs.findings += unread.findings()
+        if place := places.get("lines"):
+            inputs.exported_at = locations.last_written(place.matches or [place.entry])
     return inputs

@@ -1,17 +1,14 @@
-"""Queries on PostgreSQL and SQLite, through ADBC. The URI never leaves this module."""
+"""Fetch a query's used columns from PostgreSQL or SQLite, each type in the way that suits it."""
 
-import os
 import re
-from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
 
 import polars as pl
 import pyarrow as pa
 
-from consignflow.schemas.errors import TransientError
 from consignflow.tasks.ingest.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar import raw_table, used_places
+from consignflow.tasks.ingest.databases import Databases
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     IsKnown,
@@ -21,17 +18,6 @@ from consignflow.tasks.ingest.raw import (
     mixed,
 )
 from consignflow.tasks.ingest.values import bytes_as_text, refusal
-
-_CONNECT_TIMEOUT_SECONDS = 20
-_REFUSALS = {
-    "authentication failed": "the user or password is wrong",
-    "no password supplied": "the password is missing",
-    "does not exist": "the database or user does not exist",
-    "pg_hba.conf": "the server does not admit this user",
-    "invalid": "the URI is malformed; percent-encode special characters",
-}
-# Lost connections, deadlocks, exhausted resources, and shutdowns or cancellations.
-_TRANSIENT_STATES = ("08", "40", "53", "57")
 
 # The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
 # an enum as text. All others are refused, such as arrays, ranges, records, inet, time and xml.
@@ -50,46 +36,17 @@ _Fetched = tuple[list[str], dict[int, pl.Series], int]
 """All headers, the used columns by their place, and the number of rows."""
 
 
-def read_query(variable: str, query: str, is_known: IsKnown) -> RawTable:
-    uri = os.environ.get(variable, "").strip()
-    if not uri:
-        raise UnreadableError(f"the environment variable {variable} is not set; put the URI in it")
-    try:
-        from adbc_driver_manager import Error
-    except ImportError:
-        raise UnreadableError("SQL sources need the extra: install consignflow[sql]") from None
+def read_query(databases: Databases, variable: str, query: str, is_known: IsKnown) -> RawTable:
+    """Read the result of a query on the database whose URI is in an environment variable."""
 
-    is_sqlite, connected = uri.startswith("sqlite"), False
-    query = query.strip().rstrip(";")
-    try:
-        with _connect(uri, variable) as connection, connection.cursor() as cursor:
-            connected = True
-            read = _read_sqlite if is_sqlite else _read_postgresql
-            return raw_table(f"the query on ${variable}", *read(cursor, query, is_known))
-    except (Error, OSError) as error:
-        failure = _failure(error, uri, variable, connected or is_sqlite)
-    raise failure  # out here, so that the driver's error is not chained to it
+    def fetch(cursor: Any, is_sqlite: bool) -> _Fetched:
+        read = _read_sqlite if is_sqlite else _read_postgresql
+        return read(cursor, query.strip().rstrip(";"), is_known)
 
-
-def _connect(uri: str, variable: str) -> Any:
-    if match := re.fullmatch(r"sqlite(\+\w+)?:///(.+)", uri):
-        from adbc_driver_sqlite import dbapi as sqlite
-
-        if not Path(match[2]).is_file():
-            raise UnreadableError(f"the SQLite file in ${variable} does not exist; correct it")
-        return sqlite.connect(f"file:{quote(match[2])}?mode=ro")
-    if match := re.fullmatch(r"postgres(ql)?(\+\w+)?://(.*)", uri):
-        from adbc_driver_postgresql import dbapi as postgresql
-
-        uri = f"postgresql://{match[3]}"
-        if "connect_timeout=" not in uri:
-            uri += f"{'&' if '?' in uri else '?'}connect_timeout={_CONNECT_TIMEOUT_SECONDS}"
-        return postgresql.connect(uri)
-    raise UnreadableError(f"${variable} must hold a postgresql:// or sqlite:/// URI")
+    return raw_table(f"the query on ${variable}", *databases.read(variable, fetch))
 
 
 def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
-    cursor.execute("set transaction read only")
     schema = cursor.adbc_execute_schema(f"{query}\n")
     fields = {at: schema.field(at) for at in used_places(schema.names, is_known)}
     selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
@@ -162,21 +119,3 @@ def _fetch(cursor: Any, query: str, width: int, selected: list[str]) -> pa.Table
         count += batch.num_rows
         check_size(count, MAX_ROWS, "rows")
     return pa.Table.from_batches(batches, reader.schema)
-
-
-def _failure(error: Exception, uri: str, variable: str, connected: bool) -> Exception:
-    text = " ".join(str(error).split())
-    if not connected:
-        # The driver may quote pieces of a malformed URI, so none of its words are passed on.
-        for sign, reason in _REFUSALS.items():
-            if sign in text:
-                return UnreadableError(f"cannot connect: {reason}; correct ${variable}")
-        return TransientError(f"Cannot reach the database in ${variable}. Check that it is up.")
-    passwords = re.findall(r"(?<=:)[^/].*(?=@)|(?<=password=)[^&]+", uri.partition("://")[2])
-    for secret in (uri, *passwords, *map(unquote, passwords)):
-        text = text.replace(secret, "***")
-    state = getattr(error, "sqlstate", None) or ""
-    lost = any(sign in text for sign in ("database is locked", "connection", "server closed"))
-    if state.startswith(_TRANSIENT_STATES) or (lost and not state):
-        return TransientError(f"The query on ${variable} was interrupted: {text}")
-    return UnreadableError(f"the query failed ({text}); correct it")

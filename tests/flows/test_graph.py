@@ -16,6 +16,7 @@ from consignflow.flows.engines.graph import Graph
 from consignflow.flows.engines.stage import Part, Stage
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
+from consignflow.tasks import locations
 
 SINGLE_STEPS = ["ingest", "validate", "defuzzify", "guard", "changes", "report", "publish"]
 QUICK_RETRIES = {
@@ -105,7 +106,7 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
 
 @pytest.mark.slow
 def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
-    fail(monkeypatch, pl, "scan_parquet", 1)
+    fail(monkeypatch, locations, "entries", 1)
     fail(monkeypatch, Path, "replace", 2)
     state = run_flow(example, out, QUICK_RETRIES)
     assert state.is_completed()
@@ -123,7 +124,7 @@ def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
 
 @pytest.mark.slow
 def test_a_task_that_uses_up_its_tries_fails_the_run(server, example, out, monkeypatch):
-    fail(monkeypatch, pl, "scan_parquet", 3)
+    fail(monkeypatch, locations, "entries", 3)
     state = run_flow(example, out, QUICK_RETRIES)
     with pytest.raises(RunError, match="Cannot read"):
         state.result()

@@ -1,9 +1,12 @@
 """A real scheduler and worker processes on loopback."""
 
 import os
+import shutil
 import signal
 import sys
+import time
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pytest
 from make_network import network
@@ -19,6 +22,11 @@ from support import (
     wait_for,
     write_tables,
 )
+
+import consignflow
+from consignflow.flows.engines.runner import plain_runner
+from consignflow.flows.engines.stage import Part, Stage
+from consignflow.schemas.settings import Execution
 
 DASK = [sys.executable, "-Pm", "dask"]
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -150,7 +158,34 @@ def test_a_worker_with_another_version(cluster, example, tmp_path, out):
     cluster.add_workers(1, PYTHONPATH=os.pathsep.join(path))
     result = run(example, out, "--dask", cluster.address)
     assert result.exit_code == 1
-    assert "has consignflow 0.0.1. Install consignflow[dask]" in result.stderr
+    assert "has consignflow 0.0.1 (code " in result.stderr
+
+
+def test_a_worker_with_other_code_under_the_same_version(cluster, example, tmp_path, out):
+    copy = shutil.copytree(
+        Path(consignflow.__file__).parent,
+        tmp_path / "site" / "consignflow",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (copy / "model" / "fuzzy.py").write_text("changed = True")
+    cluster.add_workers(1, PYTHONPATH=str(copy.parent))
+    result = run(example, out, "--dask", cluster.address)
+    assert result.exit_code == 1
+    assert "Install consignflow[dask] 0.1.0 (code " in result.stderr
+
+
+def test_workers_that_join_later_get_work(cluster):
+    cluster.add_workers(1)
+    with plain_runner(Execution(dask=cluster.address)) as runner:
+        stage, parts = Stage("wait", time.sleep, ""), [Part((0.05,))] * 200
+        results = runner.fan_out(stage, parts)
+        next(results)
+        cluster.add_workers(1)
+        time.sleep(1)
+        for _ in range(4):
+            next(results)
+        # Two parts are under way for each thread.
+        wait_for(lambda: sum(cluster.tasks_done()) == 5 + 3, 20)
 
 
 def test_an_unreachable_scheduler(example, out, monkeypatch):

@@ -1,0 +1,78 @@
+"""End a run that takes longer than timeout_seconds, whatever it is doing."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from consignflow.schemas.errors import RunError
+
+_GRACE_SECONDS = 10
+
+
+class _TimeIsUp(BaseException):
+    """Not an Exception, so that no reader takes it for a fault of its input."""
+
+
+@contextmanager
+def deadline(seconds: float | None, last_words: Callable[[str], None]) -> Iterator[None]:
+    """Interrupt the block after `seconds`, and raise RunError.
+
+    Compiled code cannot be interrupted. If the block does not end soon after, `last_words` gets
+    the reason and the process exits with 1. The next run clears up after such an end.
+    """
+    if seconds is None:
+        yield
+        return
+    reason = (
+        f"The run took longer than timeout_seconds, {seconds:g}, and was stopped. Find out what "
+        "held it up, or raise that limit in [execution]."
+    )
+    ended, is_late = threading.Event(), threading.Event()
+
+    def watch(interrupt: Callable[[], None]) -> None:
+        if ended.wait(seconds):
+            return
+        is_late.set()
+        interrupt()
+        if not ended.wait(_GRACE_SECONDS):
+            print(reason, file=sys.stderr, flush=True)
+            with suppress(Exception):
+                last_words(reason)
+            os._exit(1)
+
+    try:
+        with _interruptible() as interrupt:
+            threading.Thread(target=watch, args=[interrupt], daemon=True).start()
+            try:
+                yield
+            finally:
+                ended.set()
+    except BaseException:
+        if not is_late.is_set():
+            raise
+        raise RunError(reason) from None
+
+
+@contextmanager
+def _interruptible() -> Iterator[Callable[[], None]]:
+    """Yield a function with which another thread raises _TimeIsUp in this one."""
+    thread = threading.get_ident()
+    if threading.current_thread() is not threading.main_thread() or os.name == "nt":
+        import ctypes
+
+        # No signal reaches this thread, so it notices only once it runs Python code again.
+        arguments = (ctypes.c_ulong(thread), ctypes.py_object(_TimeIsUp))
+        yield lambda: ctypes.pythonapi.PyThreadState_SetAsyncExc(*arguments)
+        return
+
+    def time_is_up(*_: object) -> None:
+        raise _TimeIsUp
+
+    previous = signal.signal(signal.SIGALRM, time_is_up)
+    try:
+        yield lambda: signal.pthread_kill(thread, signal.SIGALRM)
+    finally:
+        signal.signal(signal.SIGALRM, previous)

@@ -1,0 +1,69 @@
+"""Send one alert for each run, whichever way it was started and however it ends."""
+
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+from consignflow.flows.serving.alerts import alerts_for, send_alert
+from consignflow.schemas.errors import RunError, UsageError, explanation
+from consignflow.schemas.settings import Alerts, Settings
+from consignflow.tasks.ingest import load_settings
+
+if TYPE_CHECKING:
+    from consignflow.flows.pipeline import Published
+
+_is_watched: ContextVar[bool] = ContextVar("is_watched", default=False)
+
+
+def run_and_tell(
+    input: str,
+    output: str,
+    config: str | None,
+    overrides: Mapping[str, Any],
+    run: Callable[[Settings], "Published"],
+    *,
+    tells_of_stops: bool = True,
+) -> "Published":
+    """Read the settings, call `run` with them, and send the alert that its outcome calls for.
+
+    Within another such call, as the flow is within the command `run`, only the outer one sends.
+    """
+    if _is_watched.get():
+        return run(load_settings(input, config, overrides))
+    settings, token = None, _is_watched.set(True)
+    try:
+        settings = load_settings(input, config, overrides)
+        published = run(settings)
+    except BaseException as error:
+        if isinstance(error, Exception) or tells_of_stops:
+            alerts = settings.alerts if settings else alerts_for(input, config, overrides)
+            tell_of_failure(alerts, output, _reason(error))
+        raise
+    finally:
+        _is_watched.reset(token)
+    _tell_of_success(settings.alerts, published)
+    return published
+
+
+def tell_of_failure(alerts: Alerts, output: str, reason: str) -> None:
+    body = f"{reason}\nAny earlier plan in {output} still stands."
+    send_alert(alerts, "failure", "consignflow: the run failed", body)
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, UsageError | RunError):
+        return explanation(error)
+    if isinstance(error, Exception):
+        return f"It failed with {type(error).__name__}. Its log has the details."
+    return "It was stopped before it had finished."
+
+
+def _tell_of_success(alerts: Alerts, published: "Published") -> None:
+    first, *_, where = lines = published.summary.splitlines()
+    notes = [line for line in lines if line.startswith(("Since the previous", "The input is"))]
+    body = "\n".join(filter(None, (first, *notes, published.findings, where)))
+    # Whoever asks to hear of every success wants to hear of this one too.
+    if published.findings and "warning" in alerts.on:
+        send_alert(alerts, "warning", "consignflow: published with warnings", body)
+    else:
+        send_alert(alerts, "success", "consignflow: published", body)

@@ -1,0 +1,125 @@
+"""One message for each run, to a real listener; and runs that must not hang."""
+
+import json
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from processes import Background
+from servers import free_port
+from support import COMMAND, invoke, run, spawn, wait_for, with_cell, write_tables
+
+ALERTS = '[alerts]\nurl_env = "ALERT_URLS"\n'
+SLOW_QUERY = "[sources.lines]\nuri_env = 'URI'\nquery = 'select pg_sleep(600)::text as item_id'\n"
+
+
+@pytest.fixture
+def inbox(monkeypatch):
+    messages = []
+
+    class Listener(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Listener) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        monkeypatch.setenv("ALERT_URLS", f"json://127.0.0.1:{server.server_port}/s3cr3t")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield messages
+        server.shutdown()
+
+
+def test_each_outcome_sends_what_was_asked_for(inbox, example, out, tables):
+    run(write_tables(example, {}, settings=ALERTS), out)
+    assert inbox == []
+    run(write_tables(example, {}, settings=ALERTS + 'on = ["success"]'), out)
+    lines = with_cell(tables["lines"], 0, "wholesale_price", 20.0)
+    run(write_tables(example, {"lines": lines}, settings=ALERTS), out)
+    run(write_tables(example, {"lines": with_cell(lines, 0, "demand", -1.0)}), out)
+    assert [message["type"] for message in inbox] == ["success", "warning", "failure"]
+    assert "sells at a loss" in inbox[1]["message"]
+    assert (out / "latest").resolve().name in inbox[1]["message"]
+    assert "must not be negative" in inbox[2]["message"]
+    assert "data_issues.parquet" in inbox[2]["message"]
+
+
+@pytest.mark.parametrize("mistake", ["[limits]\nmax_cycle = 3\n", "[limits]\nnot toml\n"])
+def test_bad_settings_are_told(inbox, example, out, mistake):
+    assert run(write_tables(example, {}, settings=mistake + ALERTS), out).exit_code == 2
+    (message,) = inbox
+    assert "consignflow.toml" in message["message"]
+
+
+def test_the_test_message(inbox, example):
+    assert invoke("alert", "--input", example).exit_code == 2
+    assert invoke("alert", "--input", write_tables(example, {}, settings=ALERTS)).exit_code == 0
+    assert len(inbox) == 1
+
+
+@pytest.mark.parametrize("url", ["json://me:s3cr3t@127.0.0.1:{}/s3cr3t", "nosuch://s3cr3t", ""])
+def test_a_failed_alert_fails_no_run_and_shows_no_url(example, out, monkeypatch, caplog, url):
+    monkeypatch.setenv("ALERT_URLS", url.format(free_port()))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    caplog.set_level("DEBUG")
+    result = run(write_tables(example, {}, settings=ALERTS + 'on = ["success"]'), out, "--verbose")
+    assert result.exit_code == 0
+    assert "Cannot send the alert" in result.stderr
+    assert "s3cr3t" not in result.output + caplog.text
+    assert invoke("alert", "--input", example).exit_code == 1
+
+
+def sleeping_queries(uri):
+    from adbc_driver_postgresql import dbapi
+
+    with dbapi.connect(uri) as connection, connection.cursor() as cursor:
+        cursor.execute(
+            "select count(*) from pg_stat_activity "
+            "where wait_event = 'PgSleep' and datname = current_database()"
+        )
+        return cursor.fetchone()[0]
+
+
+def test_a_timeout_ends_a_query_under_prefect(
+    inbox, postgresql, prefect_api, example, out, monkeypatch
+):
+    monkeypatch.setenv("URI", postgresql)
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    write_tables(example, {}, settings=f"{ALERTS}{SLOW_QUERY}[execution]\ntimeout_seconds = 3")
+    result = spawn("run", "--input", example, "--output", out)
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False)
+    (message,) = inbox
+    assert "longer than timeout_seconds, 3" in message["message"]
+    wait_for(lambda: not sleeping_queries(postgresql), 20)
+
+
+@pytest.mark.slow
+def test_sigterm_ends_a_query(inbox, postgresql, example, out, tmp_path):
+    write_tables(example, {}, settings=ALERTS + SLOW_QUERY)
+    command = [*COMMAND, "run", "--no-prefect", "--input", example, "--output", out]
+    with Background(command, tmp_path / "log", URI=postgresql) as job:
+        wait_for(lambda: sleeping_queries(postgresql))
+        assert job.stop() == 1
+    assert job.output.endswith("Stopped.\n")
+    assert [message["type"] for message in inbox] == ["failure"]
+    wait_for(lambda: not sleeping_queries(postgresql), 20)
+
+
+@pytest.mark.slow
+def test_a_timeout_ends_compiled_code():
+    code = """
+import hashlib
+from consignflow.flows import deadline
+deadline._GRACE_SECONDS = 0.1
+with deadline.deadline(0.1, lambda reason: print("told", flush=True)):
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # as deaf to signals as a kernel
+"""
+    result = subprocess.run([sys.executable, "-Pc", code], capture_output=True, timeout=60)
+    assert (result.returncode, result.stdout) == (1, b"told\n")
+    assert b"timeout_seconds" in result.stderr
