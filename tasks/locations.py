@@ -200,5 +200,8 @@ def explained(doing: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        lasting = error.errno in _LASTING or any(sign in str(error) for sign in _LASTING_ON_S3)
+        lasting = error.errno in _LASTING or (
+            any(sign in str(error) for sign in _LASTING_ON_S3)
+            and "RequestTimeout" not in str(error)
+        )
         raise (RunError if lasting else TransientError)(f"Cannot {doing}: {error}") from error

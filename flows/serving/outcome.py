@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.serving.alerts import alerts_for, send_alert
 from consignflow.schemas.errors import RunError, UsageError, explanation
-from consignflow.schemas.settings import Alerts, Settings
+from consignflow.schemas.settings import Alerts, Execution, Settings
 from consignflow.tasks.ingest import load_settings
 
 if TYPE_CHECKING:
@@ -29,10 +31,10 @@ def run_and_tell(
     Within another such call, as the flow is within the command `run`, only the outer one sends.
     """
     if _is_watched.get():
-        return run(load_settings(input, config, overrides))
+        return run(_settings(input, config, overrides))
     settings, token = None, _is_watched.set(True)
     try:
-        settings = load_settings(input, config, overrides)
+        settings = _settings(input, config, overrides)
         published = run(settings)
     except BaseException as error:
         if isinstance(error, Exception) or tells_of_stops:
@@ -43,6 +45,12 @@ def run_and_tell(
         _is_watched.reset(token)
     _tell_of_success(settings.alerts, published)
     return published
+
+
+def _settings(input: str, config: str | None, overrides: Mapping[str, Any]) -> Settings:
+    """Read the settings, with the default retries, as their own are not known yet."""
+    read = partial(load_settings, input, config, overrides)
+    return call_with_retries(read, retry_delays(Execution()))
 
 
 def tell_of_failure(alerts: Alerts, output: str, reason: str) -> None:

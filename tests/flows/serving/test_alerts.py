@@ -1,5 +1,6 @@
 """One message for each run, to a real listener; and runs that must not hang."""
 
+import errno
 import json
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import pytest
 from processes import Background
 from servers import free_port
 from support import COMMAND, invoke, run, spawn, wait_for, with_cell, write_tables
+
+from consignflow.tasks import locations
 
 ALERTS = '[alerts]\nurl_env = "ALERT_URLS"\n'
 SLOW_QUERY = "[sources.lines]\nuri_env = 'URI'\nquery = 'select pg_sleep(600)::text as item_id'\n"
@@ -55,6 +58,20 @@ def test_bad_settings_are_told(inbox, example, out, mistake):
     assert run(write_tables(example, {}, settings=mistake + ALERTS), out).exit_code == 2
     (message,) = inbox
     assert "consignflow.toml" in message["message"]
+
+
+def test_reading_the_settings_is_retried(example, out, monkeypatch):
+    faults, find = [OSError(errno.EIO, "I/O error")], locations.find
+
+    def flaky(location):
+        if faults:
+            raise faults.pop()
+        return find(location)
+
+    monkeypatch.setattr(locations, "find", flaky)
+    result = run(example, out)
+    assert result.exit_code == 0
+    assert "consignflow.toml: [Errno 5] I/O error. Trying again" in result.stderr
 
 
 def test_the_test_message(inbox, example):
