@@ -4,8 +4,10 @@ The imports are inside the functions: they are slow, and most processes need onl
 """
 
 import asyncio
+import time
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
+from uuid import UUID
 
 if TYPE_CHECKING:
     from prefect.client.schemas.schedules import CronSchedule
@@ -41,3 +43,25 @@ def send_queued_events() -> None:
     from prefect.events.worker import EventsWorker
 
     EventsWorker.drain_all(timeout=10)
+
+
+async def wait_until_events_are_handled(seconds: float) -> None:
+    """In the server's process, wait until its services have handled every event it received.
+
+    On stopping they store what they have taken, but drop what still waits in their queues.
+    """
+    from prefect.server.utilities.messaging.memory import Topic
+
+    def is_idle(subscription: Any) -> bool:
+        queue = subscription._queue
+        # Each service reads with two loops, and one that is not waiting is at work.
+        return bool(queue.empty() and subscription._retry.empty() and len(queue._getters) >= 2)
+
+    deadline, topic = time.monotonic() + seconds, Topic.by_name("events")
+    while time.monotonic() < deadline and not all(map(is_idle, topic._subscriptions)):
+        await asyncio.sleep(0.02)
+
+
+def runs_with_a_process(runner: Any) -> set[UUID]:
+    """The flow runs whose processes a Runner is waiting for, which it does not make public."""
+    return set(runner._process_manager.flow_run_ids())

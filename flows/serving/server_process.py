@@ -15,10 +15,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from consignflow.flows.prefect_internals import server_app
+from consignflow.flows.prefect_internals import server_app, wait_until_events_are_handled
 
 _HOST = "127.0.0.1"
 _GRACE_SECONDS = 5
+_STORING_SECONDS = 30
 
 
 def main(arguments: list[str]) -> None:
@@ -33,7 +34,7 @@ def main(arguments: list[str]) -> None:
             pass
         for request in stop_requests:
             request()
-        time.sleep(_GRACE_SECONDS)
+        time.sleep(_GRACE_SECONDS + (_STORING_SECONDS if stop_requests else 0))
         os._exit(1)
 
     threading.Thread(target=watch_parent, daemon=True).start()
@@ -50,6 +51,10 @@ def main(arguments: list[str]) -> None:
             if self.started:
                 print(url, flush=True)
             os.dup2(2, 1)
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            await wait_until_events_are_handled(_STORING_SECONDS)
+            await super().shutdown(sockets)
 
     config = uvicorn.Config(
         server_app(temporary=temporary),

@@ -1,9 +1,12 @@
 """`run` and `serve` on real Prefect servers."""
 
 import asyncio
+import os
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
@@ -84,6 +87,8 @@ def test_the_example_on_the_temporary_server(out, clean_output):
     assert "20,018.67" in result.stdout
     assert "19,755.97" in result.stdout
     assert len(result.stderr.splitlines()) <= 10, "no chatter"
+    with closing(sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db")) as stored:
+        assert set(stored.execute("select state_type from task_run")) == {("COMPLETED",)}
     assert_same_tables(out, clean_output, ALL_TABLES)
 
 
