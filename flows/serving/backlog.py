@@ -30,7 +30,7 @@ def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
     while missed := [
         run
         for run in scheduled_runs(client, deployment, expected_start_time=due)
-        if run.auto_scheduled
+        if run.auto_scheduled or "catch-up" in run.tags
     ]:
         dropped = True
         for run in missed:

@@ -6,12 +6,17 @@ from consignflow.flows import prefect_defaults  # noqa: F401
 import asyncio
 import logging
 import subprocess
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 from uuid import UUID
 from zoneinfo import available_timezones
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectNotFound
@@ -19,12 +24,16 @@ from prefect.runner import Runner
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from consignflow.flows.prefect_internals import next_start
+from consignflow.flows.prefect_internals import next_start, runs_with_a_process
+from consignflow.flows.serving import interruptions
+from consignflow.flows.serving.alerts import alerts_for, send_alert
 from consignflow.flows.serving.backlog import drop_missed_runs, scheduled_runs
+from consignflow.flows.serving.claim import claim_name
 from consignflow.flows.serving.server import public_address
-from consignflow.schemas.errors import RunError, UsageError, nearest
+from consignflow.schemas.errors import RunError, UsageError, explanation, nearest
 
 _UNSCHEDULED_SECONDS = 300
+_OWN_SERVER_STOPPED = "The local Prefect server has stopped. Start serve again."
 
 logger = logging.getLogger(__name__)
 
@@ -53,13 +62,56 @@ def serve(
     own_server: "subprocess.Popen[str] | None",
 ) -> None:
     """Create or update the deployment, make up for missed starts, and run it until stopped."""
+    alert = partial(_alert, parameters)
+    try:
+        with claim_name(name, on_own_server=own_server is not None) as name_lost:
+            started = datetime.now(UTC)
+            # The schedule stays on after we stop: its late runs tell the next start of a miss.
+            runner = _Runner(name=name, limit=1, pause_on_shutdown=False)
+            deployment = runner.deployment = _deploy(runner, name, schedule, parameters)
+            look_after = partial(_look_after_runs, runner, deployment, started, alert)
+            asyncio.run(_work(runner, deployment, own_server, name_lost, look_after))
+    except Exception as error:
+        fault = error
+        if own_server and own_server.poll() is not None:
+            fault = RunError(_OWN_SERVER_STOPPED)
+        elif isinstance(error, httpx.HTTPError):
+            address = public_address(str(get_current_settings().api.url))
+            fault = RunError(
+                f"The Prefect server at {address} stopped answering ({type(error).__name__}). "
+                "Check that it is up, then start serve again."
+            )
+        alert(f"consignflow: serve {name} has ended", explanation(fault))
+        if fault is error:
+            raise
+        raise fault from None
+
+
+class _Runner(Runner):
+    """A Runner that notes which runs it cancels as it stops."""
+
+    deployment: UUID
+
+    async def cancel_all(self) -> None:
+        with suppress(Exception), get_client(sync_client=True) as client:
+            if runs_with_a_process(self):
+                interruptions.mark_stopped(client, self.deployment)
+        await super().cancel_all()
+
+
+def _alert(parameters: dict[str, Any], title: str, body: str) -> None:
+    source = parameters.get("input", "data/raw")
+    alerts = alerts_for(source, parameters.get("config"), parameters.get("overrides") or {})
+    send_alert(alerts, "failure", title, body)
+
+
+def _deploy(runner: Runner, name: str, schedule: CronSchedule, parameters: dict[str, Any]) -> UUID:
+    """Create or update the deployment, and clear up what the last `serve` left behind."""
     from consignflow.flows.nightly import plan
 
     missed = False
     with get_client(sync_client=True) as client, suppress(ObjectNotFound):
         missed = drop_missed_runs(client, client.read_deployment_by_name(f"{plan.name}/{name}").id)
-    # The schedule stays on after we stop: its late runs are how the next start learns of a miss.
-    runner = Runner(name=name, limit=1, pause_on_shutdown=False)
     deployment: Any = runner.add_flow(
         plan,
         name=name,
@@ -70,8 +122,10 @@ def serve(
     with get_client(sync_client=True) as client:
         # Again, for a start of the old schedule that fell due before the new one replaced it.
         missed |= drop_missed_runs(client, deployment)
+        left = interruptions.runs_in(client, deployment, interruptions.UNFINISHED)
+        interruptions.close(client, left)
         if missed:
-            client.create_flow_run_from_deployment(deployment, tags=["catch-up"])
+            client.create_flow_run_from_deployment(deployment, tags=[interruptions.CATCH_UP])
     logger.info(
         "Serving %s/%s on %s. Next run: %s.",
         plan.name,
@@ -81,11 +135,31 @@ def serve(
     )
     if missed:
         logger.info("A run was missed while this was stopped; making up for it now.")
-    asyncio.run(_work(runner, deployment, own_server))
+    return UUID(str(deployment))
+
+
+def _look_after_runs(
+    runner: Runner, deployment: UUID, since: datetime, alert: Callable[[str, str], object]
+) -> None:
+    """Close the runs that died without a final state, and make up for those cut short."""
+    try:
+        with get_client(sync_client=True) as client:
+            alive = runs_with_a_process(runner)
+            running = interruptions.runs_in(client, deployment, ["RUNNING"])
+            alive |= runs_with_a_process(runner)
+            if not runner.stopping:
+                interruptions.close(client, [run for run in running if run.id not in alive])
+                interruptions.make_up(client, deployment, since, alert)
+    except Exception as error:  # the next look tries again
+        logger.debug("Cannot look for interrupted runs: %s", type(error).__name__)
 
 
 async def _work(
-    runner: Runner, deployment: UUID, own_server: "subprocess.Popen[str] | None"
+    runner: Runner,
+    deployment: UUID,
+    own_server: "subprocess.Popen[str] | None",
+    name_lost: threading.Event,
+    look_after_runs: Callable[[], None],
 ) -> None:
     """Carry out the deployment's runs until stopped.
 
@@ -96,7 +170,12 @@ async def _work(
     while not fault and not (await asyncio.wait([working], timeout=2))[0]:
         waited = time.monotonic() - last_scheduled
         if own_server and own_server.poll() is not None:
-            fault = "The local Prefect server has stopped. Start serve again."
+            fault = _OWN_SERVER_STOPPED
+        elif name_lost.is_set():
+            fault = (
+                "This serve has lost its name: another took it while this one was out of reach, "
+                "or its variable in Prefect was deleted. Start serve again if no other is running."
+            )
         elif waited > _UNSCHEDULED_SECONDS / 5:
             if await asyncio.to_thread(_will_fire, deployment):
                 last_scheduled = time.monotonic()
@@ -105,6 +184,8 @@ async def _work(
                     "Prefect has no run scheduled. Check that the server and its scheduler are up "
                     "and that the deployment still exists, then start serve again."
                 )
+        if not fault:
+            await asyncio.to_thread(look_after_runs)
     if fault:
         with suppress(Exception):
             await asyncio.wait_for(runner.astop(), 30)

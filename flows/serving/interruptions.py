@@ -1,0 +1,104 @@
+"""Runs that were cut short: they are closed, reported, and made up for once.
+
+What has been dealt with is kept in the runs' tags, so that it outlasts a restart.
+"""
+
+import logging
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.states import Crashed
+
+from consignflow.flows.serving.backlog import runs_of, scheduled_runs
+
+CATCH_UP = "catch-up"
+_STOPPED = "serve-stopped"
+_DEALT_WITH = "interrupted"
+UNFINISHED = ("PENDING", "RUNNING", "CANCELLING")
+
+logger = logging.getLogger(__name__)
+
+
+def runs_in(client: SyncPrefectClient, deployment: UUID, states: Iterable[str]) -> list[FlowRun]:
+    return runs_of(client, deployment, state={"type": {"any_": list(states)}})
+
+
+def close(client: SyncPrefectClient, runs: Iterable[FlowRun]) -> None:
+    """Mark runs whose processes are gone as Crashed."""
+    for run in runs:
+        state = Crashed(message="It was interrupted, as by a kill or a restart of the machine.")
+        client.set_flow_run_state(run.id, state, force=True)
+
+
+def mark_stopped(client: SyncPrefectClient, deployment: UUID) -> None:
+    """Tag the runs that stopping `serve` will cancel, to tell them from those a user cancelled."""
+    for run in runs_in(client, deployment, ("PENDING", "RUNNING")):
+        client.update_flow_run(run.id, tags=[*run.tags, _STOPPED])
+
+
+def make_up(
+    client: SyncPrefectClient,
+    deployment: UUID,
+    since: datetime,
+    alert: Callable[[str, str], object],
+) -> None:
+    """Report the runs that were cut short, and start one run for them unless one is on its way.
+
+    One that ended before `since` is passed over if a later run has finished.
+    """
+    ended = _latest_ended(client, deployment)
+    finished = [_ended_at(run) for run in ended if run.state_type in ("COMPLETED", "FAILED")]
+    last_finished = max(finished, default=datetime.min.replace(tzinfo=UTC))
+    for run in ended:
+        was_stopped = _STOPPED in run.tags and run.state_type != "COMPLETED"
+        if not (was_stopped or run.state_type == "CRASHED") or _DEALT_WITH in run.tags:
+            continue
+        if _ended_at(run) < min(since, last_finished):
+            continue
+        if CATCH_UP in run.tags and not was_stopped:
+            sequel = "It was itself a make-up, so it is not made up for again."
+        else:
+            sequel = "One run makes up for it."
+            if _ended_at(run) >= last_finished and not _is_run_on_its_way(client, deployment):
+                client.create_flow_run_from_deployment(deployment, tags=[CATCH_UP])
+        client.update_flow_run(run.id, tags=[*run.tags, _DEALT_WITH])
+        if was_stopped:
+            logger.info("The run %s was stopped with serve. %s", run.name, sequel)
+        else:
+            story = f"The run {run.name} crashed. {_cause(run)} {sequel}"
+            logger.warning("%s", story)
+            alert("consignflow: a run crashed", story)
+
+
+def _latest_ended(client: SyncPrefectClient, deployment: UUID) -> list[FlowRun]:
+    state = {
+        "type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]},
+        "name": {"not_any_": ["Skipped"]},
+    }
+    wanted = FlowRunFilter.model_validate({"deployment_id": {"any_": [deployment]}, "state": state})
+    return client.read_flow_runs(
+        flow_run_filter=wanted, sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=20
+    )
+
+
+def _ended_at(run: FlowRun) -> datetime:
+    assert run.state  # it was found by its state
+    return run.state.timestamp
+
+
+def _is_run_on_its_way(client: SyncPrefectClient, deployment: UUID) -> bool:
+    # In the order that a run passes through them, so that none slips between the two questions.
+    due = scheduled_runs(client, deployment, expected_start_time={"before_": datetime.now(UTC)})
+    return bool(due or runs_in(client, deployment, ("PENDING", "RUNNING")))
+
+
+def _cause(run: FlowRun) -> str:
+    message = (run.state and run.state.message) or "Prefect gives no reason."
+    if "SIGKILL" in message:
+        return "Its process was killed (SIGKILL), most likely for lack of memory."
+    return message
