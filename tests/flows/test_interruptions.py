@@ -27,6 +27,10 @@ def alerts(monkeypatch):
         server.shutdown()
 
 
+def run_processes(serve):
+    return [child for child in serve.family() if "spawn_main" in " ".join(child.cmdline())]
+
+
 @pytest.mark.slow
 def test_a_second_serve_is_refused_and_a_lost_run_is_made_up_once(
     prefect_api, alerts, tmp_path, example, out, monkeypatch
@@ -55,8 +59,8 @@ def test_a_second_serve_is_refused_and_a_lost_run_is_made_up_once(
 
     with Background(yearly, tmp_path / "third") as third:
         third.wait_for("One run makes up for it")
-        wait_for(lambda: third.family()[1:])
-        third.family()[1].kill()
+        wait_for(lambda: run_processes(third))
+        run_processes(third)[0].kill()
         third.wait_for("not made up for again")
         wait_for(lambda: len(alerts) >= 3)
         assert third.stop() == 0
