@@ -90,7 +90,7 @@ class Databases:
         if _is_sqlite(uri):
             return True
         with suppress(Exception), self._connections[uri].cursor() as cursor:
-            cursor.execute("rollback to savepoint before_queries")
+            cursor.executescript("rollback to savepoint before_queries")
             return True
         return False
 
@@ -138,8 +138,8 @@ def _connect(uri: str, variable: str) -> Any:
                 uri += f"{'&' if '?' in uri else '?'}{option}={value}"
         connection = postgresql.connect(uri)
         with connection.cursor() as cursor:
-            cursor.execute("set transaction isolation level repeatable read, read only")
-            cursor.execute("savepoint before_queries")
+            cursor.executescript("set transaction isolation level repeatable read, read only")
+            cursor.executescript("savepoint before_queries")
         return connection
     raise UnreadableError(f"${variable} must hold a postgresql:// or sqlite:/// URI")
 
