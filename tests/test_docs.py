@@ -30,7 +30,9 @@ def test_links_lead_somewhere():
                 assert re.search(heading, target.read_text("utf-8")), f"{page.name}: {anchor}"
 
 
-@pytest.mark.parametrize("page", ["loading-data.md", "sensitivity.md", "warehouse-plans.md"])
+@pytest.mark.parametrize(
+    "page", ["loading-data.md", "scheduling.md", "sensitivity.md", "warehouse-plans.md"]
+)
 def test_settings_are_valid(page):
     (block,) = code_blocks(page, "toml")
     assert parse_settings(tomllib.loads(block), page) != parse_settings({}, page)

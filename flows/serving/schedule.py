@@ -26,6 +26,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from consignflow.flows.prefect_internals import next_start, runs_with_a_process
 from consignflow.flows.serving import interruptions
+from consignflow.flows.serving.alerts import alerts_for, send_alert
 from consignflow.flows.serving.backlog import drop_missed_runs, scheduled_runs
 from consignflow.flows.serving.claim import claim_name
 from consignflow.flows.serving.server import public_address
@@ -99,15 +100,9 @@ class _Runner(Runner):
 
 
 def _alert(parameters: dict[str, Any], title: str, body: str) -> None:
-    """Send a failure alert. Trouble with it must not hide the failure itself."""
-    try:
-        from consignflow.flows.serving.alerts import alerts_for, send_alert
-
-        source = parameters.get("input", "data/raw")
-        alerts = alerts_for(source, parameters.get("config"), parameters.get("overrides"))
-        send_alert(alerts, "failure", title, body)
-    except Exception as error:
-        logger.warning("Cannot send the alert: %s.", type(error).__name__)
+    source = parameters.get("input", "data/raw")
+    alerts = alerts_for(source, parameters.get("config"), parameters.get("overrides"))
+    send_alert(alerts, "failure", title, body)
 
 
 def _deploy(runner: Runner, name: str, schedule: CronSchedule, parameters: dict[str, Any]) -> UUID:

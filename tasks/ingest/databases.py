@@ -86,11 +86,15 @@ class Databases:
         return _in_background(fetch_and_close, abandon)
 
     def _recovers(self, uri: str) -> bool:
-        """Undo a failed query, so that the next can run. False if the connection is lost."""
+        """Get past a failed query, so that other tables' faults show. False if the line is dead.
+
+        The snapshot ends here, but a run with an unread table publishes nothing.
+        """
         if _is_sqlite(uri):
             return True
-        with suppress(Exception), self._connections[uri].cursor() as cursor:
-            cursor.executescript("rollback to savepoint before_queries")
+        with suppress(Exception):
+            self._connections[uri].rollback()
+            _begin_snapshot(self._connections[uri])
             return True
         return False
 
@@ -137,11 +141,14 @@ def _connect(uri: str, variable: str) -> Any:
             if f"{option}=" not in uri:
                 uri += f"{'&' if '?' in uri else '?'}{option}={value}"
         connection = postgresql.connect(uri)
-        with connection.cursor() as cursor:
-            cursor.executescript("set transaction isolation level repeatable read, read only")
-            cursor.executescript("savepoint before_queries")
+        _begin_snapshot(connection)
         return connection
     raise UnreadableError(f"${variable} must hold a postgresql:// or sqlite:/// URI")
+
+
+def _begin_snapshot(connection: Any) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute("set transaction isolation level repeatable read, read only")
 
 
 def _connection_failure(error: Exception, uri: str, variable: str) -> Exception:

@@ -34,15 +34,15 @@ def writer(request, tmp_path, monkeypatch):
         yield cursor.execute
 
 
-def test_one_snapshot_that_outlasts_a_failed_query(writer):
+def test_one_snapshot_and_a_failed_query_spoils_no_other(writer):
     writer("create table growing as select 1 as n")
     with Databases() as databases:
         assert rows(databases, "select * from growing") == 1
         writer("insert into growing values (2)")
-        with pytest.raises(UnreadableError, match="the query failed"):
-            rows(databases, "select oops")
         assert rows(databases, "select * from growing") == 1
     with Databases() as databases:
+        with pytest.raises(UnreadableError, match="the query failed"):
+            rows(databases, "select oops")
         assert rows(databases, "select * from growing") == 2
 
 
