@@ -9,6 +9,7 @@ import polars as pl
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Severity, number_text
+from consignflow.schemas.sales import Sales
 
 EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
@@ -147,6 +148,8 @@ class Inputs:
 
     tables: dict[str, InputTable] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    sales: Sales | None = None
+    """demand_history, which is too large to keep among `tables`."""
     exported_at: datetime | None = None
     """When the files that hold the demand were last written; None for a query."""
 

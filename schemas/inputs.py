@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from consignflow.schemas.columns import SMALLEST_QUANTITY, Column, Table
+from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Column, Table
 from consignflow.schemas.input_rules import (
     CURRENT_POLICY_RULES,
     LEAD_TIME_RULES,
@@ -78,6 +78,21 @@ _DECLARED = (
                    nullable=True),
         ),
         optional=True, rules=SPREAD_RULES,
+    ),
+    Table(
+        "demand_history",
+        "Past sales, from which demand and prices are estimated. Rows may be invoice lines, or "
+        "daily, weekly or monthly totals.",
+        (),
+        (
+            Column("date", "date", "The day of the sale, or any day of the total's period"),
+            replace(ITEM_ID, description="The item; a row without one is passed over"),
+            replace(CONSIGNEE_ID, description="The consignee; a row without one is passed over"),
+            Column("quantity", "number", "Units sold; negative for a return", "units",
+                   minimum=-LARGEST_NUMBER),
+            PARAMETERS["wholesale_price"].column(), PARAMETERS["retail_price"].column(),
+        ),
+        optional=True,
     ),
     Table(
         "current_policies", "One row per policy in use, to be priced against the optimum.",

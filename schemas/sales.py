@@ -1,0 +1,22 @@
+"""A sales history as read, in a form small enough for tens of millions of rows."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Sales:
+    """The sound rows of demand_history."""
+
+    origin: str
+    """Where they came from, fit to print."""
+    lines: pl.DataFrame
+    """Each consignee_id and item_id once, sorted, with the first `row` that has them and, where
+    the history comes in parts, its `file`."""
+    chunks: list[pl.DataFrame]
+    """The rows, in any order and at most a few million a frame. `line` is the UInt32 place in
+    `lines`, `date` a Date and `quantity` a Float64. The two prices are there if the source has
+    them, as Float32 and perhaps null."""
+    digest: str
+    """Of the rows' values, whatever their format and order."""
