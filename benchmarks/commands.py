@@ -139,6 +139,23 @@ def a_million_lines(bench: Bench) -> Iterator[Row]:
         yield name, "≤ 2× the square shape", f"{cost}; {ratio:.2f}×", ratio <= 2
 
 
+def history(bench: Bench) -> Iterator[Row]:
+    sources = [bench.folder / f"history-{consignees}" for consignees in (100, 1000)]
+    for source in sources:
+        _output_of(*PYTHON, HERE / "make_history.py", source, source.name.partition("-")[2])
+    tenth, whole = bench.measure(
+        *((*PYTHON, "-m", "consignflow", "validate", "--input", source) for source in sources),
+        repeats=1,
+    )
+    ratio = whole.seconds / tenth.seconds
+    yield (
+        "reading, estimating and checking 50 million rows of history",
+        "≤ 3 GB; ≤ 11× the time of a tenth",
+        f"{whole}; {ratio:.1f}× {tenth.seconds:.1f} s",
+        whole.gigabytes <= 3 and ratio <= 11,
+    )
+
+
 def scenarios(bench: Bench) -> Iterator[Row]:
     source = bench.network(1000, 100)
     few, many = bench.measure(

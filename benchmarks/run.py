@@ -21,6 +21,7 @@ def main(folder: Path, wanted: list[str]) -> None:
         "peers": solver.against_peers,
         "cores": solver.two_cores,
         "million": partial(commands.a_million_lines, bench),
+        "history": partial(commands.history, bench),
         "scenarios": partial(commands.scenarios, bench),
         "prefect": partial(commands.prefect, bench),
         "small": partial(commands.small_runs, bench),

@@ -5,6 +5,7 @@ from pathlib import Path
 from consignflow.schemas.findings import Finding, InputError, counted, describe
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
+from consignflow.tasks.estimate import estimate
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.publish import ParquetTables, Run
@@ -14,7 +15,7 @@ from consignflow.tasks.validate import validate
 def check_input(source: str, settings: Settings, issues: Path | None) -> str:
     """Check the input, and return the verdict as text. Raises InputError where a run would."""
     try:
-        inputs = ingest(source, settings.sources)
+        inputs = estimate(ingest(source, settings.sources), settings)
         validated = validate(inputs, settings, choose_model(settings).checks)
     except InputError as error:
         if issues:
@@ -23,10 +24,11 @@ def check_input(source: str, settings: Settings, issues: Path | None) -> str:
     lines = validated.lines
     verdict = [describe(validated.findings)] if validated.findings else []
     verdict += [_write_findings(validated.findings, issues)] if issues else []
+    verdict += [f"History: {validated.history_note}."] if validated.history_note else []
     verdict.append(
         f"Ready to plan {counted(lines.height, 'line')} for "
         f"{counted(lines['consignee_id'].n_unique(), 'consignee')}, "
-        f"from {', '.join(validated.tables)}."
+        f"from {', '.join(validated.digests)}."
     )
     return "\n".join(verdict)
 

@@ -85,11 +85,13 @@ def _write_tables(
     if compared := runner.step(stages.CHANGES, destination, tables.finish("policies")):
         previous_run_id, changes = compared
         tables.write("changes", changes)
-    record = run_row(run, problem, settings, scenarios, previous_run_id, verdict.unchanged_since)
+    record = run_row(
+        run, problem, settings, scenarios, tables.findings, previous_run_id, verdict.unchanged_since
+    )
     tables.write("run", record)
     for name in OUTPUT_TABLES:
         tables.finish(name)
-    return describe(problem.findings) if problem.findings else "", verdict
+    return describe(tables.findings) if tables.findings else "", verdict
 
 
 def _keep_findings(

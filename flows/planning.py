@@ -14,6 +14,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import (
     Batch,
+    Review,
     Solved,
     evaluate,
     result_rows,
@@ -46,6 +47,8 @@ class Baseline(NamedTuple):
 
 def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
     """Check the input tables, and turn them into the crisp numbers that the model takes."""
+    if inputs.sales:
+        inputs = runner.step(stages.ESTIMATE, inputs, settings)
     validated = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks)
     return runner.step(stages.DEFUZZIFY, validated)
 
@@ -57,6 +60,7 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
     """
     tables.audit.policy_limits = choose_model(settings).policy_limits
     tables.write_findings(problem.findings)
+    tables.write("parameter_sources", problem.sources)
     baselines = _optimize(problem, settings, runner, tables)
     scenarios = expand(settings.grids) if settings.sensitivity.enabled else []
     if scenarios:
@@ -72,6 +76,7 @@ def _optimize(
 ) -> list[Baseline]:
     """Find and write the best policies. They are returned only if the scenarios will need them."""
     mathematics, baselines = choose_model(settings).mathematics, []
+    review = Review(lines_share_runs=False)
     batches = split(problem, mathematics, settings.execution.batch_lines)
     parts = [
         Part((batch,), _consignees_label(problem, batch), batch.first_consignee)
@@ -80,10 +85,13 @@ def _optimize(
     for batch, solved in zip(batches, runner.fan_out(stages.OPTIMIZE, parts), strict=True):
         for name, rows in result_rows(problem, batch, solved):
             tables.write(name, rows)
+            if name == "policies":
+                review.add(rows)
         if (evaluations := evaluate(problem, batch, solved)) is not None:
             tables.write("evaluations", evaluations)
         if settings.sensitivity.enabled:
             baselines.append(Baseline(batch, solved))
+    tables.write_findings(review.findings())
     return baselines
 
 

@@ -3,6 +3,7 @@
     ingest → validate → defuzzify → guard → optimize_batch ┬→ sensitivity ┬→ changes → report
                                                            └→ drivers ────┘            → publish
 
+With a sales history, estimate follows ingest.
 optimize_batch, sensitivity and drivers fan out, with a task run for each batch of consignees.
 pipeline.py and planning.py call the stages in this order.
 
@@ -13,12 +14,14 @@ Its edges follow from that place, also if it is optional or runs in several roun
 from consignflow.flows import storing
 from consignflow.flows.engines.stage import Stage
 from consignflow.tasks.defuzzify import defuzzify
+from consignflow.tasks.estimate import estimate
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.optimize import optimize_batch
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
 from consignflow.tasks.validate import validate
 
 INGEST = Stage("ingest", ingest, "Reading", retried=True)
+ESTIMATE = Stage("estimate", estimate, "Estimating demand")
 VALIDATE = Stage("validate", validate, "Validating")
 DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
 GUARD = Stage("guard", storing.check_against_previous, "Comparing the input", retried=True)

@@ -27,6 +27,10 @@ class Mathematics(Protocol):
     def decisions(self) -> tuple[str, ...]:
         """The fields of a policy that are published."""
 
+    @property
+    def stand_ins(self) -> Mapping[str, float]:
+        """The value that a line's record gets for each parameter that may be absent."""
+
     def solve(self, network: Network, case: int) -> Plan:
         """Find the best plan of one case. Every consignee must be `plannable`."""
 

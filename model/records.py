@@ -20,7 +20,7 @@ ROUNDING = 1e-12
 
 LINE_FIELDS = (
     "demand",
-    "production_rate",
+    "production_rate",  # infinity for no limit
     "setup_cost",
     "production_cost",
     "material_cost",
@@ -40,9 +40,12 @@ LINE_FIELDS = (
     "max_stock",  # infinity for no limit
     "pack_size",  # 0 for any size
     "unit_space",
+    "max_cycle_days",
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
 """The crisp parameters of one item at one consignee."""
+NO_LIMITS = {"production_rate": np.inf, "max_stock": np.inf, "pack_size": 0.0}
+"""What stands in a record for each limit that a line does not have."""
 
 OUTCOME = np.dtype(
     [

@@ -7,9 +7,9 @@ from datetime import datetime
 import polars as pl
 
 from consignflow.schemas.errors import UsageError
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Severity, number_text
-from consignflow.schemas.sales import Sales
+from consignflow.schemas.sales import HistoryRecord, Sales
 
 EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
@@ -90,6 +90,8 @@ class Finding:
     row: int | None = None
     value: str | None = None
     unskippable: bool = False
+    to_paste: str = ""
+    """Lines of our own for the settings file, shown as they are below the message."""
 
     @property
     def stops_run(self) -> bool:
@@ -112,7 +114,7 @@ class Finding:
             "key": None,
             "column": self.column,
             "value": self.value,
-            "message": self.message,
+            "message": f"{self.message}\n{self.to_paste}" if self.to_paste else self.message,
         }
         columns = {
             name: pl.lit(value, pl.Int64 if name == "row" else pl.String)
@@ -122,7 +124,7 @@ class Finding:
             return pl.select(cell.alias(name) for name, cell in columns.items())
         cells = self.cells.slice(offset, length)
         frame = self.source.frame
-        key = [name for name in INPUT_TABLES[self.table].key if name in frame.columns]
+        key = [name for name in INPUT_TABLES[self.table].key or LINE_KEY if name in frame.columns]
         located = frame.select(*key, pl.col("^(row|file)$"))[cells["position"]]
         columns["row"] = pl.col("row")
         if "file" in located.columns:
@@ -150,6 +152,8 @@ class Inputs:
     findings: list[Finding] = field(default_factory=list)
     sales: Sales | None = None
     """demand_history, which is too large to keep among `tables`."""
+    history: HistoryRecord | None = None
+    """Set once `sales` has given way to its estimates, which are among `tables`."""
     exported_at: datetime | None = None
     """When the files that hold the demand were last written; None for a query."""
 
@@ -211,6 +215,9 @@ def _describe_one(finding: Finding) -> Iterator[str]:
     place = finding.table + (f", column {finding.column}" if finding.column else "")
     times = f" ({finding.count:,} times)" if finding.count > 1 else ""
     yield f"{finding.severity}: {printable(place)}{times}: {printable(finding.message, 1000)}"
+    if finding.to_paste:
+        yield f"\n{finding.to_paste}\n"
+        return
     for row in finding.rows(0, EXAMPLES_SHOWN).iter_rows(named=True):
         parts = [
             row["file"],

@@ -10,9 +10,16 @@ from consignflow.schemas.parameters import FUZZY, PARAMETERS
 from consignflow.schemas.section import Count, Number, Section
 
 BASELINE = "baseline"
-SCALABLE = (*PARAMETERS, "storage_capacity")
+SCALABLE = (*(name for name, p in PARAMETERS.items() if not p.of_consignee), "storage_capacity")
 _SMALLEST_FACTOR = 1e-6
-_NEVER_ZERO = ("demand", "production_rate", "max_stock", "pack_size", "storage_capacity")
+_NEVER_ZERO = (
+    "demand",
+    "production_rate",
+    "max_stock",
+    "pack_size",
+    "storage_capacity",
+    "max_cycle_days",
+)
 
 _Value = Annotated[Number, Field(ge=0, le=1e6)]
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from consignflow.schemas.columns import SMALLEST_QUANTITY
 from consignflow.schemas.errors import did_you_mean
-from consignflow.schemas.parameters import FUZZY
+from consignflow.schemas.parameters import FUZZY, OTHER_WAYS
 from consignflow.schemas.rules import Rule, name_and_value
 
 _MOST_SUGGESTIONS = 100
@@ -25,6 +25,11 @@ def _usually_at_most(name: str, usual: float) -> Rule:
     return Rule("unusual_value", (name,), pl.col(name) > usual, message, severity="warning")
 
 
+def _not_both(name: str, other: str) -> Rule:
+    both = pl.col(name).is_not_null() & pl.col(other).is_not_null()
+    return Rule("stated_twice", (other, name), both, f"{name} says the same; keep one of the two")
+
+
 def _suggest_parameters(unknown: pl.Series) -> pl.Series:
     names = unknown.unique().sort().head(_MOST_SUGGESTIONS)
     hints = {name: did_you_mean(name, FUZZY) for name in names}
@@ -36,6 +41,8 @@ PARAMETER_RULES = (
     _usually_at_most("consignee_interest_rate", 0.5),
     _usually_at_most("alpha", 5.0),
     _usually_at_most("beta", 5.0),
+    *(_usually_at_most(rate, 2.0) for rate in OTHER_WAYS.values() if rate.endswith("_rate")),
+    *(_not_both(name, other) for name, other in OTHER_WAYS.items()),
     Rule(
         "out_of_range",
         ("demand",),

@@ -18,6 +18,8 @@ LARGEST_COUNT = 100_000
 ITEM_ID = Column("item_id", "text", "The item")
 CONSIGNEE_ID = Column("consignee_id", "text", "The consignee")
 LINE_KEY = ("consignee_id", "item_id")
+HISTORY = "demand_history"
+PRICES = ("wholesale_price", "retail_price")
 
 # fmt: off
 CASE = Column("case", "integer",
@@ -37,29 +39,32 @@ STORAGE_CAPACITY = Column("storage_capacity", "number",
                           "Room that all of the consignee's items share", "space", nullable=True)
 
 _NAME = Column("name", "text", "Name to show in results", nullable=True)
-_PARAMETERS = tuple(parameter.column() for parameter in PARAMETERS.values())
+_PARAMETERS = tuple(p.column() for p in PARAMETERS.values() if not p.of_consignee)
+_TERMS = tuple(p.column() for p in PARAMETERS.values() if p.of_consignee)
 _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
 _DECLARED = (
     Table("items", "One row per item.", ("item_id",), (ITEM_ID, _NAME, *_PARAMETERS),
-          rules=PARAMETER_RULES),
-    Table("lines", "One row per item supplied to a consignee.", LINE_KEY,
-          (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS), rules=LINE_RULES),
+          optional=True, rules=PARAMETER_RULES),
+    Table("lines", "One row per item supplied to a consignee; else those of the history.",
+          LINE_KEY,
+          (ITEM_ID, CONSIGNEE_ID, *_PARAMETERS), optional=True, rules=LINE_RULES),
     Table("consignees", "One row per consignee.", ("consignee_id",),
-          (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS), optional=True,
+          (CONSIGNEE_ID, _NAME, STORAGE_CAPACITY, *_PARAMETERS, *_TERMS), optional=True,
           rules=PARAMETER_RULES),
     Table(
         "lead_times", "One row per part of a consignee's lead time.",
         ("consignee_id", "component"),
         (
-            CONSIGNEE_ID,
+            replace(CONSIGNEE_ID, description="The consignee; empty for all that have no rows",
+                    nullable=True),
             Column("component", "text", "Name or number of the part"),
             Column("normal_days", "number", "Its length at no extra cost", "days"),
             Column("minimum_days", "number", "Its shortest length", "days"),
             Column("crash_cost_per_day", "number", "Cost of shortening it",
                    "money per day and shipment"),
         ),
-        rules=LEAD_TIME_RULES,
+        optional=True, rules=LEAD_TIME_RULES,
     ),
     Table(
         "spreads",
@@ -80,7 +85,7 @@ _DECLARED = (
         optional=True, rules=SPREAD_RULES,
     ),
     Table(
-        "demand_history",
+        HISTORY,
         "Past sales, from which demand and prices are estimated. Rows may be invoice lines, or "
         "daily, weekly or monthly totals.",
         (),
@@ -90,7 +95,7 @@ _DECLARED = (
             replace(CONSIGNEE_ID, description="The consignee; a row without one is passed over"),
             Column("quantity", "number", "Units sold; negative for a return", "units",
                    minimum=-LARGEST_NUMBER),
-            PARAMETERS["wholesale_price"].column(), PARAMETERS["retail_price"].column(),
+            *(PARAMETERS[name].column() for name in PRICES),
         ),
         optional=True,
     ),

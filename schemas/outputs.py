@@ -15,7 +15,7 @@ from consignflow.schemas.inputs import (
     SHIPMENTS,
     STORAGE_CAPACITY,
 )
-from consignflow.schemas.parameters import PARAMETERS
+from consignflow.schemas.parameters import FIRST_RELEASED, PARAMETERS, Parameter
 from consignflow.schemas.result_rules import SUMMARY_RULES, profit_rules
 from consignflow.schemas.rules import Rule
 
@@ -30,6 +30,17 @@ def _money(name: str, description: str) -> Column:
 
 def _nullable(*columns: Column) -> tuple[Column, ...]:
     return tuple(replace(column, nullable=True) for column in columns)
+
+
+def _added(*columns: Column) -> tuple[Column, ...]:
+    """Mark columns that runs of the first release lack."""
+    return tuple(replace(column, nullable=True, added_later=True) for column in columns)
+
+
+def _planned_with(parameter: Parameter) -> Column:
+    if parameter.name in FIRST_RELEASED:
+        return parameter.column(nullable=parameter.if_absent in ("no limit", "any size"))
+    return _added(parameter.column())[0]
 
 
 def _table(
@@ -123,8 +134,17 @@ _DECLARED = (
     _table(
         "parameters", "The inherited and defuzzified values that each line was planned with.",
         LINE_KEY, *_LINE,
-        *(parameter.column(nullable=parameter.name in ("max_stock", "pack_size"))
-          for parameter in PARAMETERS.values()),
+        *map(_planned_with, PARAMETERS.values()),
+        *_added(
+            Column("from_history", "text", "The parameters that were estimated from the history"),
+            Column("from_defaults", "text", "The parameters that came from [defaults]"),
+        ),
+    ),
+    _table(
+        "parameter_sources", "Where the parameters came from.", ("parameter", "source"),
+        Column("parameter", "text", "The parameter"),
+        Column("source", "text", "lines, demand_history, items, consignees or defaults"),
+        Column("lines", "integer", "Lines that have it from there"),
     ),
     _table(
         "evaluations", "Each row of current_policies, priced.", (*LINE_KEY, "case"), *_POLICY,
@@ -197,7 +217,7 @@ _DECLARED = (
         "data_issues", "What is wrong or suspicious in the input, and what was left out.", (),
         Column("severity", "text", "error or warning"),
         Column("code", "text", "The kind of finding; left_out marks what skipping cost"),
-        Column("table", "text", "The input table"),
+        Column("table", "text", "The input table, or plan for a finding on the result"),
         *_nullable(
             Column("file", "text", "Its file, sheet or query"),
             Column("row", "integer", "The row as an editor numbers it; from 1 in Parquet and SQL"),
@@ -227,6 +247,7 @@ _DECLARED = (
         Column("input_unchanged_since", "time",
                "Start of the first run with this very input, if the previous run had it too",
                "UTC", nullable=True, added_later=True),
+        *_added(Column("history", "text", "How demand_history was read")),
     ),
 )
 # fmt: on

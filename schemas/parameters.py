@@ -1,8 +1,8 @@
-"""The model's parameters, which may stand in lines, items or consignees."""
+"""The model's parameters, which may stand in lines, items, consignees or the defaults."""
 
 from dataclasses import dataclass
 
-from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Column
+from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Column, Kind
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class Parameter:
     """What stands in for it, where that is not a number."""
     minimum: float = 0.0
     maximum: float = LARGEST_NUMBER
+    kind: Kind = "number"
+    of_consignee: bool = False
+    """It stands only in consignees or the defaults, and no scenario scales it."""
 
     @property
     def required(self) -> bool:
@@ -28,19 +31,20 @@ class Parameter:
     def column(self, *, nullable: bool = True) -> Column:
         """The parameter as a column of a table."""
         return Column(
-            self.name, "number", self.description, self.unit, nullable, self.minimum, self.maximum
+            self.name, self.kind, self.description, self.unit, nullable, self.minimum, self.maximum
         )
 
 
 PER_UNIT = "money per unit"
 HOLDING = "money per unit and year"
 RATE = "fraction a year"
+_OF_PRICE = "fraction of wholesale_price a year"
 
 # fmt: off
 _DECLARED = (
     Parameter("demand", "Sales of the item at the consignee", "units a year", "d"),
     Parameter("production_rate", "Speed of production, above demand", "units a year", "p",
-              minimum=SMALLEST_QUANTITY),
+              if_absent="no limit", minimum=SMALLEST_QUANTITY),
     Parameter("setup_cost", "Cost of starting a production run", "money per setup", "S_v",
               fuzzy=True),
     Parameter("production_cost", "Cost of making a unit", PER_UNIT, "c_pr", fuzzy=True),
@@ -76,9 +80,32 @@ _DECLARED = (
     Parameter("pack_size", "Shipments are whole multiples of this", "units",
               if_absent="any size", minimum=SMALLEST_QUANTITY),
     Parameter("unit_space", "Storage taken by one unit", "space per unit", default=1.0),
+    Parameter("consignor_holding_rate", "Physical cost of stock at the consignor", _OF_PRICE,
+              if_absent="consignor_holding_cost", maximum=100),
+    Parameter("consignee_holding_rate", "Physical cost of stock at the consignee", _OF_PRICE,
+              if_absent="consignee_holding_cost", maximum=100),
+    Parameter("transit_holding_rate", "Physical cost of stock in transit", _OF_PRICE,
+              if_absent="transit_holding_cost", maximum=100),
+    Parameter("max_cycle_days", "Longest cycle of this item or line: its shelf life", "days",
+              if_absent="the setting", minimum=1e-3, maximum=1e6),
+    Parameter("weekly_demand_sd", "Standard deviation of a week's demand", "units",
+              if_absent="from the history"),
+    Parameter("lead_time_days", "Time from dispatch to arrival, where lead_times has none", "days",
+              if_absent="from lead_times", of_consignee=True),
 )
 # fmt: on
 
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
 FUZZY = tuple(parameter.name for parameter in _DECLARED if parameter.fuzzy)
 PHIS = ("phi1", "phi2", "phi3", "phi4")
+
+_HOLDING_RATES = {
+    f"{where}_holding_cost": f"{where}_holding_rate"
+    for where in ("consignor", "consignee", "transit")
+}
+OTHER_WAYS = dict(_HOLDING_RATES)
+"""Parameters that another can state instead. Of the two, the more specific wins."""
+RATES = _HOLDING_RATES | {"financial_holding_cost": "consignor_interest_rate"}
+"""Costs that are, where they are not given, a rate times wholesale_price."""
+FIRST_RELEASED = tuple(PARAMETERS)[: list(PARAMETERS).index("unit_space") + 1]
+"""The parameters that every stored run has."""

@@ -20,3 +20,12 @@ class Sales:
     them, as Float32 and perhaps null."""
     digest: str
     """Of the rows' values, whatever their format and order."""
+
+
+@dataclass(frozen=True)
+class HistoryRecord:
+    """What a run keeps of its history."""
+
+    digest: str
+    note: str
+    """How it was read, for a person."""

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from consignflow.schemas.defaults import Defaults
 from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
@@ -24,6 +25,16 @@ class Limits(Section):
 class Planning(Section):
     delayed_shipments: Literal["all", "best"] = Field(
         "all", description='Cases 3 and 4: "all" is k = n − 1, "best" chooses k per line'
+    )
+
+
+class History(Section):
+    weeks: Count = Field(
+        52, le=520, description="How far back from the history's last date demand is estimated"
+    )
+    min_weeks: Count = Field(8, description="A line with fewer weeks has too little history")
+    leave_out: list[Literal["short", "stopped"]] = Field(
+        [], description='Lines not to plan: those with a "short" history, or that have "stopped"'
     )
 
 
@@ -92,6 +103,8 @@ class Execution(Section):
 
 
 class Settings(Section):
+    defaults: Defaults = Defaults()
+    history: History = History()
     limits: Limits = Limits()
     planning: Planning = Planning()
     validation: Validation = Validation()
@@ -134,6 +147,8 @@ class Settings(Section):
 
 
 SECTIONS: dict[str, type[Section]] = {
+    "defaults": Defaults,
+    "history": History,
     "limits": Limits,
     "planning": Planning,
     "validation": Validation,
@@ -179,6 +194,8 @@ def _explain(location: tuple[int | str, ...], kind: str, message: str) -> str:
         message = "should be a table, such as [limits] with keys below it"
     elif location == ("grids",) and kind == "list_type":
         message = "write each grid under [[grids]], with two brackets"
+    elif location[0:1] == ("defaults",) and message.endswith("less than or equal to 1"):
+        message = "a rate is a fraction; write 0.10 for 10%"
     message = message.removeprefix("Value error, ").removeprefix("Input ")
     return f"{where}: {message}" if where else message
 

@@ -1,19 +1,45 @@
 """Give each line its parameters and spreads: the most specific table or row wins."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import polars as pl
 
 from consignflow.model.fuzzy import signed_distance
 from consignflow.schemas.findings import InputTable
-from consignflow.schemas.inputs import LINE_KEY
-from consignflow.schemas.parameters import FUZZY, PARAMETERS, PHIS
+from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.parameters import FUZZY, OTHER_WAYS, PARAMETERS, PHIS, RATES
 
-HOMES = {"lines": "position", "items": "item_position", "consignees": "consignee_position"}
+HOMES = {
+    "lines": "position",
+    HISTORY: "history_position",
+    "items": "item_position",
+    "consignees": "consignee_position",
+}
 """The tables that may hold a parameter, by precedence, and the column with a line's row in each."""
+SOURCES = (*HOMES, "defaults")
 SPREAD_LEVELS = (LINE_KEY, ("item_id",), ("consignee_id",), ())
 
-FINANCIAL = "financial_holding_cost"
-DERIVED = "financial_value_is_derived"
-SPREAD_DERIVED = "financial_spread_is_derived"
+_KEYS = {HISTORY: LINE_KEY, "items": ("item_id",), "consignees": ("consignee_id",)}
+
+
+def source_of(name: str) -> str:
+    """The name of the column that says where a parameter is from, as a place in SOURCES."""
+    return f"{name}.source"
+
+
+def comes_from(name: str, source: str) -> pl.Expr:
+    return pl.col(source_of(name)).eq_missing(SOURCES.index(source))
+
+
+def derived(cost: str) -> str:
+    """The name of the column that says whether one of RATES is a rate times wholesale_price."""
+    return f"{cost}.derived"
+
+
+def spread_derived(cost: str) -> str:
+    """The name of the column that says whether that cost also has wholesale_price's spread."""
+    return f"{cost}.spread_derived"
 
 
 def spread_of(name: str) -> str:
@@ -26,29 +52,33 @@ def phis_of(name: str) -> list[str]:
     return [f"{name}.{phi}" for phi in PHIS]
 
 
-def inherit(tables: dict[str, InputTable]) -> pl.DataFrame:
-    """Give each line every parameter, from the first of lines, items and consignees that has it.
+def inherit(tables: dict[str, InputTable], defaults: Mapping[str, Any]) -> pl.DataFrame:
+    """Give each line every parameter, from the first of SOURCES that has it.
 
-    The lines keep their order, and gain the HOMES and `spread_of` columns.
+    The lines keep their order, and gain the HOMES, `source_of`, `derived` and `spread_of` columns.
     """
     lines = tables["lines"].frame.select(LINE_KEY).with_row_index(HOMES["lines"])
-    for home, key in (("items", "item_id"), ("consignees", "consignee_id")):
-        found = _lookup(lines, _numbered(tables[home]), (key,)) if home in tables else None
+    for home, key in _KEYS.items():
+        found = _lookup(lines, _numbered(tables[home]), key) if home in tables else None
         lines = lines.with_columns(pl.lit(found, pl.UInt32).alias(HOMES[home]))
-
-    values = []
-    for name, parameter in PARAMETERS.items():
-        given = [
-            cells if home == "lines" else cells.gather(lines[position])
-            for home, position in HOMES.items()
-            if home in tables
-            and (cells := tables[home].frame.get_column(name, default=None)) is not None
-        ]
-        values.append(pl.coalesce(*given, pl.lit(parameter.default, pl.Float64)).alias(name))
-    derived = pl.col("wholesale_price") * pl.col("consignor_interest_rate")
-    lines = lines.with_columns(values).with_columns(
-        pl.col(FINANCIAL).is_null().alias(DERIVED), pl.col(FINANCIAL).fill_null(derived)
+    lines = lines.with_columns(
+        column for name in PARAMETERS for column in _first_given(name, lines, tables, defaults)
     )
+    for name, other in OTHER_WAYS.items():
+        if lines[other].count():
+            lines = _more_specific(lines, name, other)
+    lines = lines.with_columns(
+        pl.col(name).fill_null(parameter.default)
+        for name, parameter in PARAMETERS.items()
+        if parameter.default is not None
+    )
+    for cost, rate in RATES.items():
+        lines = lines.with_columns(
+            pl.col(cost).is_null().alias(derived(cost)),
+            pl.col(cost).fill_null(pl.col("wholesale_price") * pl.col(rate)),
+        )
+    if HISTORY in tables:  # a line that it lacks has sold nothing
+        lines = lines.with_columns(pl.col("demand").fill_null(0.0))
 
     if "spreads" in tables:
         for (name,), rows in _numbered(tables["spreads"]).group_by(
@@ -57,6 +87,32 @@ def inherit(tables: dict[str, InputTable]) -> pl.DataFrame:
             if name in FUZZY:
                 lines = lines.with_columns(most_specific(lines, rows).alias(spread_of(name)))
     return lines
+
+
+def _first_given(
+    name: str, lines: pl.DataFrame, tables: dict[str, InputTable], defaults: Mapping[str, Any]
+) -> list[pl.Expr]:
+    """Give a parameter's value and its source, both null where nothing has it."""
+    given = {
+        rank: pl.lit(cells if home == "lines" else cells.gather(lines[position]))
+        for rank, (home, position) in enumerate(HOMES.items())
+        if home in tables
+        and (cells := tables[home].frame.get_column(name, default=None)) is not None
+    }
+    dtype = PARAMETERS[name].column().input_dtype
+    given[SOURCES.index("defaults")] = pl.lit(defaults.get(name), dtype)
+    ranks = (pl.when(v.is_not_null()).then(pl.lit(rank, pl.UInt8)) for rank, v in given.items())
+    return [pl.coalesce(given.values()).alias(name), pl.coalesce(ranks).alias(source_of(name))]
+
+
+def _more_specific(lines: pl.DataFrame, name: str, other: str) -> pl.DataFrame:
+    """Of two ways to state one thing, empty the one that comes from the less specific source."""
+    ranks = [pl.col(source_of(way)).fill_null(len(SOURCES)) for way in (name, other)]
+    other_wins = ranks[1] < ranks[0]
+    return lines.with_columns(
+        pl.when(~other_wins).then(pl.col(name, source_of(name))).name.keep(),
+        pl.when(other_wins).then(pl.col(other, source_of(other))).name.keep(),
+    )
 
 
 def most_specific(lines: pl.DataFrame, spreads: pl.DataFrame) -> pl.Expr:
@@ -72,7 +128,6 @@ def most_specific(lines: pl.DataFrame, spreads: pl.DataFrame) -> pl.Expr:
 
 def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFrame:
     """Adds `phis_of` columns, in the parameter's unit, for each parameter that has any spread."""
-    has_own = pl.lit(False)
     for name in FUZZY:
         if spreads is None or spread_of(name) not in lines.columns:
             continue
@@ -86,19 +141,26 @@ def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFram
             (cell[phi].fill_null(0.0) * unit).alias(column)
             for phi, column in zip(PHIS, phis_of(name), strict=True)
         )
-        if name == FINANCIAL:
-            has_own = pl.col(spread_of(name)).is_not_null()
-
-    lines = lines.with_columns((pl.col(DERIVED) & ~has_own).alias(SPREAD_DERIVED))
-    if phis_of("wholesale_price")[0] in lines.columns and lines[SPREAD_DERIVED].any():
-        lines = lines.with_columns(
-            pl.when(SPREAD_DERIVED)
-            .then(pl.col(wholesale) * pl.col("consignor_interest_rate"))
-            .otherwise(pl.col(own) if own in lines.columns else 0.0)
-            .alias(own)
-            for wholesale, own in zip(phis_of("wholesale_price"), phis_of(FINANCIAL), strict=True)
-        )
+    for cost, rate in RATES.items():
+        lines = _with_wholesale_spread(lines, cost, rate)
     return lines
+
+
+def _with_wholesale_spread(lines: pl.DataFrame, cost: str, rate: str) -> pl.DataFrame:
+    """Give a derived cost that has no spread of its own that of wholesale_price, times the rate."""
+    follows = pl.col(derived(cost))
+    if spread_of(cost) in lines.columns:
+        follows &= pl.col(spread_of(cost)).is_null()
+    lines = lines.with_columns(follows.alias(spread_derived(cost)))
+    if phis_of("wholesale_price")[0] not in lines.columns or not lines[spread_derived(cost)].any():
+        return lines
+    return lines.with_columns(
+        pl.when(spread_derived(cost))
+        .then(pl.col(wholesale) * pl.col(rate))
+        .otherwise(pl.col(own) if own in lines.columns else 0.0)
+        .alias(own)
+        for wholesale, own in zip(phis_of("wholesale_price"), phis_of(cost), strict=True)
+    )
 
 
 def defuzzified(name: str, lines: pl.DataFrame) -> pl.Expr:
@@ -115,5 +177,7 @@ def _numbered(table: InputTable) -> pl.DataFrame:
 
 def _lookup(lines: pl.DataFrame, rows: pl.DataFrame, key: tuple[str, ...]) -> pl.Series:
     """For each line, the `position` of the first of `rows` with the same key, or null."""
+    if len(key) > 1 and lines.select(key).equals(rows.select(key)):
+        return rows["position"]
     distinct = rows.select(*key, "position").unique(key, keep="first")
     return lines.select(key).join(distinct, on=key, how="left", maintain_order="left")["position"]

@@ -31,7 +31,8 @@ def test_links_lead_somewhere():
 
 
 @pytest.mark.parametrize(
-    "page", ["loading-data.md", "scheduling.md", "sensitivity.md", "warehouse-plans.md"]
+    "page",
+    ["from-sales.md", "loading-data.md", "scheduling.md", "sensitivity.md", "warehouse-plans.md"],
 )
 def test_settings_are_valid(page):
     (block,) = code_blocks(page, "toml")

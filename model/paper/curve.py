@@ -100,7 +100,7 @@ def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
     choose = delays_shipments and rules.choose_delay
     # Where the consignor stores no dearer, each delay saves both money and room.
     always_pays = line.consignor_holding_cost <= line.consignee_holding_cost
-    max_batch = line.demand * rules.max_cycle_days / DAYS_PER_YEAR
+    max_batch = line.demand * line.max_cycle_days / DAYS_PER_YEAR
     return Bounds(
         min_shipments=1.0,
         max_shipments=float(rules.max_shipments),

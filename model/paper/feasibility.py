@@ -23,9 +23,9 @@ SMALLEST_FIXED_COST = 1e-12
 """The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
 
-def max_batch(lines: Records, rules: Rules) -> Floats:
+def max_batch(lines: Records) -> Floats:
     """Per line, the largest production run n·q: the demand of the longest cycle allowed."""
-    return lines["demand"] * rules.max_cycle_days / DAYS_PER_YEAR
+    return lines["demand"] * lines["max_cycle_days"] / DAYS_PER_YEAR
 
 
 def peak_stock(lines: Records, policies: Records) -> Floats:
@@ -40,13 +40,13 @@ def space_used(lines: Records, starts: Integers, policies: Records) -> Floats:
     return np.add.reduceat(lines["unit_space"] * peak_stock(lines, policies), starts[:-1])
 
 
-def plannable(network: Network, rules: Rules) -> Flags:
+def plannable(network: Network) -> Flags:
     """Per consignee, whether any plan exists. Validation ensures it; a scenario can undo it."""
     lines, firsts = network.lines, network.starts[:-1]
     fixed_cost = lines["setup_cost"] + lines["order_cost"] + lines["transaction_cost"]
     sound = (lines["demand"] < lines["production_rate"]) & (fixed_cost >= SMALLEST_FIXED_COST)
     if lines["pack_size"].any():
-        largest = np.minimum(lines["max_stock"], max_batch(lines, rules))
+        largest = np.minimum(lines["max_stock"], max_batch(lines))
         sound &= lines["pack_size"] <= largest * (1 + ROUNDING)
     possible = np.logical_and.reduceat(sound, firsts)
     if np.isfinite(network.capacity).any():
@@ -67,7 +67,7 @@ def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
     keeps = (
         (policies["shipments"] <= rules.max_shipments)
         & (policies["payments"] <= rules.max_payments)
-        & (policies["shipments"] * size <= max_batch(lines, rules) * (1 + TOLERANCE))
+        & (policies["shipments"] * size <= max_batch(lines) * (1 + TOLERANCE))
         & (peak_stock(lines, policies) <= lines["max_stock"] * (1 + TOLERANCE))
     )
     if lines["pack_size"].any():
@@ -80,13 +80,13 @@ def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
     return keeps
 
 
-def reached_limit(network: Network, policies: Records, rules: Rules) -> Integers:
+def reached_limit(network: Network, policies: Records) -> Integers:
     """Per line, the code of a limit on its size that a given policy reaches or breaks."""
     lines, starts, _, capacity = network
     batch, nearly = policies["shipments"] * policies["shipment_size"], 1 - TOLERANCE
     is_full = space_used(lines, starts, policies) >= capacity * nearly
     reached = {
-        CYCLE_LIMIT: batch >= max_batch(lines, rules) * nearly,
+        CYCLE_LIMIT: batch >= max_batch(lines) * nearly,
         STOCK_LIMIT: peak_stock(lines, policies) >= lines["max_stock"] * nearly,
         STORAGE_LIMIT: np.repeat(is_full, np.diff(starts)),
     }

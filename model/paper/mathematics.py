@@ -14,6 +14,7 @@ from consignflow.model.paper.solve import solve
 from consignflow.model.profit import FIGURES, Spreads
 from consignflow.model.records import (
     LINE,
+    NO_LIMITS,
     ROUNDING,
     Flags,
     Floats,
@@ -37,6 +38,10 @@ class PaperMathematics:
     policy_type = POLICY
     decisions = ("shipments", "payments", "delayed_shipments", "shipment_size", "lead_time_days")
 
+    @property
+    def stand_ins(self) -> Mapping[str, float]:
+        return NO_LIMITS | {"max_cycle_days": self.rules.max_cycle_days}
+
     def solve(self, network: Network, case: int) -> Plan:
         return solve(network, case, self.rules)
 
@@ -45,8 +50,9 @@ class PaperMathematics:
     ) -> Floats:
         figures = pricing.price(lines, spreads, policies, line_of)
         # A cycle that rounding put just above its limit is shown as the limit.
-        cycles, limit = figures[FIGURES.index("cycle_days")], self.rules.max_cycle_days
-        cycles[(cycles > limit) & (cycles <= limit * (1 + 4 * ROUNDING))] = limit
+        cycles, limits = figures[FIGURES.index("cycle_days")], lines["max_cycle_days"]
+        limits = limits if line_of is None else limits[line_of]
+        np.copyto(cycles, limits, where=(cycles > limits) & (cycles <= limits * (1 + 4 * ROUNDING)))
         return figures
 
     def totals(
@@ -55,7 +61,7 @@ class PaperMathematics:
         return pricing.totals(network.lines, spreads, policies, network.starts, names)
 
     def plannable(self, network: Network) -> Flags:
-        return feasibility.plannable(network, self.rules)
+        return feasibility.plannable(network)
 
     def keeps_limits(self, network: Network, policies: Records) -> Flags:
         return feasibility.keeps_limits(network, policies, self.rules)
@@ -83,8 +89,8 @@ class PaperMathematics:
         lead_times = network.lead_times
         consignee_of = np.repeat(np.arange(len(network.capacity)), np.diff(network.starts))
         policies["crash_cost"] = crash_cost_at(lead_times, consignee_of, days)
-        fill_sizes(network, case, policies, self.rules)
-        policies["limited_by"] = feasibility.reached_limit(network, policies, self.rules)
+        fill_sizes(network, case, policies)
+        policies["limited_by"] = feasibility.reached_limit(network, policies)
 
         in_contract = (delayed == usual_delay) | (case > 2 and self.rules.choose_delay)
         longest = lead_times.days[lead_times.starts[consignee_of]]

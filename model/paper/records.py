@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     """The settings that the mathematics depends on."""
 
     max_cycle_days: float
+    """For a line that has none of its own."""
     max_shipments: int
     max_payments: int
     choose_delay: bool

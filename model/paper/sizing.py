@@ -5,16 +5,15 @@ import numpy as np
 from consignflow.model.compiled import kernel
 from consignflow.model.paper.curve import BOUNDS, Bounds, cost_curve
 from consignflow.model.paper.feasibility import max_batch, space_used
-from consignflow.model.paper.records import Rules
 from consignflow.model.paper.search import best_size_for
 from consignflow.model.paper.storage import fit_storage
 from consignflow.model.records import OUTCOME, ROUNDING, Floats, LeadTimes, Network, Plan, Records
 
 
-def fill_sizes(network: Network, case: int, policies: Records, rules: Rules) -> None:
+def fill_sizes(network: Network, case: int, policies: Records) -> None:
     """Replace each NaN shipment_size by the best size, in place; by one pack where none fits."""
     missing = np.isnan(policies["shipment_size"])
-    _fill_sizes(network.lines, case, max_batch(network.lines, rules), policies)
+    _fill_sizes(network.lines, case, max_batch(network.lines), policies)
     used = space_used(network.lines, network.starts, policies)
     crowded = (used > network.capacity * (1 + ROUNDING)) & np.logical_or.reduceat(
         missing, network.starts[:-1]
@@ -36,7 +35,7 @@ def fill_sizes(network: Network, case: int, policies: Records, rules: Rules) -> 
     bounds["min_size"] = np.where(missing, lines["pack_size"], size)
     bounds["max_size"] = np.where(missing, np.inf, size)
     bounds["max_stock"] = np.where(missing, lines["max_stock"], np.inf)
-    bounds["max_batch"] = np.where(missing, max_batch(lines, rules), np.inf)
+    bounds["max_batch"] = np.where(missing, max_batch(lines), np.inf)
     fitted = Plan(policies.copy(), np.zeros(count, OUTCOME))
     shared = network._replace(lines=lines, lead_times=no_lead_time)
     fit_storage(shared, case, bounds, np.flatnonzero(crowded), fitted)

@@ -18,5 +18,5 @@ def warm_up() -> None:
     network = Network(lines, starts, breakpoints(starts, days, days, days), np.full(1, np.inf))
     rules = Rules(max_cycle_days=730.0, max_shipments=1, max_payments=1, choose_delay=False)
     policies = solve(network, 1, rules).policies
-    fill_sizes(network, 1, policies, rules)
+    fill_sizes(network, 1, policies)
     price(lines, CRISP, policies)

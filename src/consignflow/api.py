@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import polars as pl
@@ -28,20 +28,22 @@ class Result:
     drivers: pl.DataFrame
     data_issues: pl.DataFrame
     run: pl.DataFrame
+    parameter_sources: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
-        sizes = (f"{field.name}: {getattr(self, field.name).height:,}" for field in fields(self))
+        sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
         return f"<Result with rows in {', '.join(sizes)}>"
 
 
 def optimize(
     *,
-    items: Any,
-    lines: Any,
-    lead_times: Any,
+    items: Any = None,
+    lines: Any = None,
+    lead_times: Any = None,
     spreads: Any = None,
     consignees: Any = None,
     current_policies: Any = None,
+    demand_history: Any = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
@@ -49,8 +51,8 @@ def optimize(
     """Validate the input tables and find the best policy of every line in all four cases.
 
     Args:
-        items, lines, lead_times, spreads, consignees, current_policies: Polars frames, or whatever
-            `polars.DataFrame` takes: pandas frames, Arrow tables, dicts of lists, lists of dicts.
+        items, lines, lead_times, spreads, consignees, current_policies, demand_history: The input
+            tables, as Polars or pandas frames, Arrow tables, dicts of lists or lists of dicts.
         settings: The content of a consignflow.toml as a mapping, or the path of one.
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
@@ -82,11 +84,12 @@ def optimize(
         "lead_times": lead_times,
         "spreads": spreads,
         "current_policies": current_policies,
+        "demand_history": demand_history,
     }
     run = Run()
     tables = Tables(run.id)
     with plain_runner(parsed.execution) as runner:
         problem = prepare(ingest_frames(frames, parsed.sources), parsed, runner)
         scenarios = write_results(problem, parsed, runner, tables)
-    tables.write("run", run_row(run, problem, parsed, scenarios, None))
-    return Result(**{field.name: tables.frame(field.name) for field in fields(Result)})
+    tables.write("run", run_row(run, problem, parsed, scenarios, tables.findings))
+    return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})

@@ -8,14 +8,18 @@ import polars as pl
 from consignflow.model.lead_time import breakpoints
 from consignflow.model.records import Integers, LeadTimes
 from consignflow.schemas.findings import Finding
-from consignflow.schemas.inputs import LINE_KEY
-from consignflow.schemas.parameters import FUZZY, PARAMETERS
+from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.parameters import FUZZY, PARAMETERS, RATES
+from consignflow.tasks.defuzzify.lead_times import lead_time_parts
 from consignflow.tasks.inherit import (
-    DERIVED,
     HOMES,
-    SPREAD_DERIVED,
+    SOURCES,
+    comes_from,
     defuzzified,
+    derived,
     phis_of,
+    source_of,
+    spread_derived,
     with_spreads,
 )
 from consignflow.tasks.validate import Validated
@@ -38,6 +42,9 @@ class Problem:
     findings: list[Finding]
     digests: dict[str, str]
     lines_left_out: int
+    sources: pl.DataFrame
+    """The rows of parameter_sources."""
+    history_note: str | None
 
 
 def nominal_of(name: str) -> str:
@@ -54,8 +61,9 @@ def defuzzify(validated: Validated) -> Problem:
         *(defuzzified(name, lines).alias(name) for name in PARAMETERS),
         *(pl.col(name).alias(nominal_of(name)) for name in fuzzy),
         *(phi for name in fuzzy for phi in phis_of(name)),
-        DERIVED,
-        SPREAD_DERIVED,
+        *(column(cost) for cost in RATES for column in (derived, spread_derived)),
+        from_history=_names_from(lines, HISTORY),
+        from_defaults=_names_from(lines, "defaults"),
     )
 
     def looked_up(rows: pl.DataFrame, home: str, column: str, dtype: pl.DataType) -> pl.Expr:
@@ -69,15 +77,13 @@ def defuzzify(validated: Validated) -> Problem:
         item_name=looked_up(lines, "items", "name", pl.String()),
     )
     starts = _starts(lines["consignee_id"])
-    firsts = lines.select(HOMES["consignees"])[starts[:-1]]
+    is_own = comes_from("lead_time_days", "consignees")
+    terms = lines.select("consignee_id", HOMES["consignees"], "lead_time_days", is_own=is_own)
+    firsts = terms[starts[:-1]]
     consignees = labels.select("consignee_id", "consignee_name")[starts[:-1]].with_columns(
         storage_capacity=looked_up(firsts, "consignees", "storage_capacity", pl.Float64())
     )
-    components = (
-        tables["lead_times"]
-        .frame.filter(pl.col("consignee_id").is_in(consignees["consignee_id"].implode()))
-        .sort("consignee_id", "crash_cost_per_day", "component")
-    )
+    components = lead_time_parts(firsts, tables.get("lead_times"))
     lead_times = breakpoints(
         _starts(components["consignee_id"]),
         *(components[c].to_numpy() for c in ("normal_days", "minimum_days", "crash_cost_per_day")),
@@ -93,7 +99,40 @@ def defuzzify(validated: Validated) -> Problem:
         validated.findings,
         validated.digests,
         tables["lines"].frame.height - lines.height,
+        _sources(lines),
+        validated.history_note,
     )
+
+
+def _sources(lines: pl.DataFrame) -> pl.DataFrame:
+    """Count the lines that have each parameter from each source."""
+    rows = [
+        (name, SOURCES[rank], count)
+        for name in PARAMETERS
+        for rank, count in lines[source_of(name)]
+        .drop_nulls()
+        .value_counts()
+        .sort(source_of(name))
+        .rows()
+    ]
+    schema = {"parameter": pl.String, "source": pl.String, "lines": pl.Int64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _names_from(lines: pl.DataFrame, source: str) -> pl.Expr:
+    """List for each line the parameters that it has from one source, as text; null for none."""
+    rank = SOURCES.index(source)
+    names = [name for name in PARAMETERS if (lines[source_of(name)] == rank).any()]
+    if not names:
+        return pl.lit(None, pl.String)
+    # Few lines differ in this, so each distinct list is written only once.
+    bits = (comes_from(name, source).cast(pl.Int64) * 2**at for at, name in enumerate(names))
+    codes = lines.select(pl.sum_horizontal(bits)).to_series()
+    lists = {
+        code: ", ".join(name for at, name in enumerate(names) if code >> at & 1) or None
+        for code in codes.unique()
+    }
+    return pl.lit(codes.replace_strict(lists, return_dtype=pl.String))
 
 
 def _starts(sorted_ids: pl.Series) -> Integers:

@@ -4,6 +4,7 @@ from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
 from consignflow.tasks.optimize.results import result_rows
+from consignflow.tasks.optimize.review import Review
 from consignflow.tasks.optimize.solving import (
     Solved,
     optimize_batch,
@@ -15,6 +16,7 @@ from consignflow.tasks.optimize.solving import (
 
 __all__ = [
     "Batch",
+    "Review",
     "Solved",
     "columns",
     "evaluate",

@@ -83,11 +83,10 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
 
 def line_records(numbers: pl.DataFrame, mathematics: Mathematics) -> Records:
     """Copy the lines' parameters into the records that a model's kernels read."""
-    matrix = numbers.select(mathematics.line_type.names).to_numpy(order="c", writable=True)
-    lines = matrix.view(mathematics.line_type).reshape(-1)
-    for name, absent in (("max_stock", np.inf), ("pack_size", 0.0)):
-        lines[name] = numbers[name].fill_null(absent).to_numpy()
-    return lines
+    filled = numbers.select(mathematics.line_type.names).with_columns(
+        pl.col(name).fill_null(value) for name, value in mathematics.stand_ins.items()
+    )
+    return filled.to_numpy(order="c", writable=True).view(mathematics.line_type).reshape(-1)
 
 
 def spread_arrays(numbers: pl.DataFrame, fuzzy: tuple[str, ...]) -> Spreads:

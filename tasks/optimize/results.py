@@ -29,14 +29,17 @@ def result_rows(
     for first in range(0, batch.numbers.height, _LINES_AT_ONCE):
         piece = slice(first, first + _LINES_AT_ONCE)
         numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
-        yield "parameters", labels.hstack(numbers.select(list(PARAMETERS)))
+        yield (
+            "parameters",
+            labels.hstack(numbers.select(*PARAMETERS, "from_history", "from_defaults")),
+        )
         by_case = [solved[case].plan.policies[piece].view(as_bytes) for case in CASES]
         policies = np.column_stack(by_case).view(mathematics.policy_type).ravel()
         line_of = np.repeat(np.arange(numbers.height), len(CASES))
         spreads = spread_arrays(numbers, batch.fuzzy)
         figures = mathematics.price(line_records(numbers, mathematics), spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
-        limits = numbers.select("max_stock", "pack_size")
+        limits = numbers.select("max_stock", "pack_size", "max_cycle_days")
         rows = columns.repeated(labels.hstack(limits), len(CASES)).hstack(
             [
                 *columns.policy_columns(policies, mathematics.decisions),

@@ -8,7 +8,7 @@ from consignflow.schemas.rules import Rule
 
 
 def paper_limits(limits: Rules) -> tuple[Rule, ...]:
-    """Rules for the rows of policies, which reach the audit with max_stock and pack_size."""
+    """Rules for the rows of policies, which reach the audit with their lines' own limits."""
     shipments = pl.col("shipments")
     packs = pl.col("shipment_size") / pl.col("pack_size")
     most_delayed = (shipments - 1) * (pl.col("case") > 2)
@@ -20,7 +20,8 @@ def paper_limits(limits: Rules) -> tuple[Rule, ...]:
             least_delayed, most_delayed
         ),
         "a shipment is empty": pl.col("shipment_size") <= 0,
-        "a cycle is longer than max_cycle_days": pl.col("cycle_days") > limits.max_cycle_days,
+        "a cycle is longer than max_cycle_days": pl.col("cycle_days")
+        > pl.col("max_cycle_days").fill_null(limits.max_cycle_days),
         "stock is above max_stock": pl.col("peak_stock") > pl.col("max_stock"),
         "a shipment is not whole packs": (packs - packs.round()).abs() > SUM_TOLERANCE * packs,
     }

@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 import polars as pl
 
-from consignflow.schemas.findings import count
+from consignflow.schemas.findings import Finding, count
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
@@ -34,6 +34,7 @@ def run_row(
     problem: Problem,
     settings: Settings,
     scenarios: int,
+    findings: list[Finding],
     previous_run_id: str | None = None,
     input_unchanged_since: datetime | None = None,
 ) -> pl.DataFrame:
@@ -55,8 +56,9 @@ def run_row(
         "lines": problem.labels.height,
         "lines_left_out": problem.lines_left_out,
         "scenarios": scenarios,
-        "errors": count(problem.findings, "error"),
-        "warnings": count(problem.findings, "warning"),
+        "errors": count(findings, "error"),
+        "warnings": count(findings, "warning"),
         "input_unchanged_since": input_unchanged_since,
+        "history": problem.history_note,
     }
     return pl.DataFrame([row], schema=OUTPUT_TABLES["run"].dtypes)

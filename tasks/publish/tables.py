@@ -33,6 +33,8 @@ class Tables:
     def __init__(self, run_id: str) -> None:
         self.run_id = run_id
         self.audit = Audit()
+        self.findings: list[Finding] = []
+        """All that data_issues holds so far."""
         self._chunks: dict[str, list[pl.DataFrame]] = {}
 
     def write(self, name: str, frame: pl.DataFrame) -> None:
@@ -54,6 +56,7 @@ class Tables:
 
     def write_findings(self, findings: list[Finding]) -> None:
         """Write findings to data_issues, errors first."""
+        self.findings += findings
         for finding in sorted(findings, key=lambda finding: finding.severity):
             for chunk in finding.chunks():
                 self.write("data_issues", chunk)

@@ -71,8 +71,13 @@ def summarise(folder: Path) -> Overview:
             .agg(
                 gap=pl.max("profit_bound") - pl.max("profit"),
                 limited=(pl.col("recommended") & pl.col("limited_by").is_not_null()).any(),
+                limit=pl.col("limited_by").filter("recommended").first(),
             )
-            .select(pl.sum("gap", "limited"), unproven=(pl.col("gap") > 0).sum()),
+            .select(
+                pl.sum("gap", "limited"),
+                unproven=(pl.col("gap") > 0).sum(),
+                limits=pl.col("limit").drop_nulls().unique().sort().str.join(", "),
+            ),
         ]
     )
     return Overview(
@@ -95,6 +100,7 @@ def as_text(overview: Overview, location: str) -> str:
     run, total = overview.run, overview.total
     lines = [
         f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
+        *([f"History: {run['history']}."] if run["history"] else []),
         "",
         f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'best for':>10}",
         *(
@@ -128,7 +134,7 @@ def notes(overview: Overview) -> list[str]:
     run, proof, sentences = overview.run, overview.proof, []
     if limited := proof["limited"]:
         sentences.append(
-            f"A limit holds the optimum of {counted(limited, 'consignee')}; see limited_by."
+            f"A limit holds the optimum of {counted(limited, 'consignee')}: {proof['limits']}."
         )
     if unproven := proof["unproven"]:
         sentences.append(

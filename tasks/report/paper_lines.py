@@ -94,7 +94,7 @@ def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules)
     tried["crash_cost"] = policy["annual_crash_cost"] * policy["shipment_size"] / lines["demand"][0]
     tried["shipment_size"] = np.nan
     alone = Network(lines.repeat(n.size), np.array([0, n.size]), _NO_LEAD_TIMES, np.array([np.inf]))
-    fill_sizes(alone, case, tried, rules)
+    fill_sizes(alone, case, tried)
     profits = price(alone.lines, CRISP, tried)[0]
     return (
         np.where(keeps_limits(alone, tried, rules), profits, -np.inf)
@@ -106,7 +106,7 @@ def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules)
 def _stock_chart(line: Row, policy: Row) -> Figure:
     curves = stock_curves(
         line["demand"],
-        line["production_rate"],
+        line["production_rate"] or math.inf,
         policy["shipments"],
         policy["delayed_shipments"],
         policy["shipment_size"],

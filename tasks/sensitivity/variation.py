@@ -7,8 +7,9 @@ import numpy as np
 from consignflow.model.fuzzy import signed_distance
 from consignflow.model.profit import Spreads
 from consignflow.model.records import CASES, ROUNDING, Flags, Floats, Integers, Network, Plan
+from consignflow.schemas.parameters import RATES
 from consignflow.tasks.defuzzify import nominal_of
-from consignflow.tasks.inherit import DERIVED, FINANCIAL, SPREAD_DERIVED
+from consignflow.tasks.inherit import derived, spread_derived
 from consignflow.tasks.optimize import Batch, Solved, solve_case
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
 
@@ -26,6 +27,7 @@ _CONSTRAINING = {
     "max_stock",
     "pack_size",
     "unit_space",
+    "max_cycle_days",
     "storage_capacity",
 }
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
@@ -58,8 +60,10 @@ class Baseline:
     def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
         self.batch, self.solved = batch, solved
         self.network, self.spreads = batch.network(), batch.spreads()
-        self._derived = batch.numbers[DERIVED].to_numpy()
-        self._spread_derived = batch.numbers[SPREAD_DERIVED].to_numpy()
+        self._derived, self._spread_derived = (
+            {cost: batch.numbers[column(cost)].to_numpy() for cost in RATES}
+            for column in (derived, spread_derived)
+        )
 
     def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
         """Solve a variant, or give the baseline's own plan where no change can move it."""
@@ -79,15 +83,13 @@ class Baseline:
             capacity = self.network.capacity * factors.pop("storage_capacity")
             variant.network = variant.network._replace(capacity=capacity)
             variant.changed.add("storage_capacity")
-        inherited = factors.get("wholesale_price", 1.0) * factors.get(
-            "consignor_interest_rate", 1.0
-        )
-        if inherited != 1.0:
-            factors[FINANCIAL] = factors.get(FINANCIAL, 1.0) * np.where(
-                self._derived, inherited, 1.0
-            )
+        for cost, rate in RATES.items():
+            inherited = factors.get("wholesale_price", 1.0) * factors.get(rate, 1.0)
+            if inherited != 1.0:
+                own = factors.get(cost, 1.0)
+                factors[cost] = own * np.where(self._derived[cost], inherited, 1.0)
         for name, factor in factors.items():
-            if name not in self.batch.fuzzy:
+            if name not in self.batch.fuzzy and name in variant.network.lines.dtype.names:
                 variant.assign(name, variant.network.lines[name] * factor)
         if change.spread_parameter or factors.keys() & self.batch.fuzzy:
             self._vary_trapezoids(variant, change, factors)
@@ -103,12 +105,13 @@ class Baseline:
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
         variant.assign(name, values)
-        if name in ("wholesale_price", "consignor_interest_rate") and self._derived.any():
-            ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
-            financial = np.where(self._derived, lines[FINANCIAL] * ratio, lines[FINANCIAL])
-            varied = variant.network.lines
-            product = varied["wholesale_price"] * varied["consignor_interest_rate"]
-            variant.assign(FINANCIAL, np.where(self._spread_derived, product, financial))
+        for cost, rate in RATES.items():
+            if name in ("wholesale_price", rate) and self._derived[cost].any():
+                ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
+                scaled = np.where(self._derived[cost], lines[cost] * ratio, lines[cost])
+                rates = values if name == rate else self.batch.numbers[rate].to_numpy()
+                product = variant.network.lines["wholesale_price"] * rates
+                variant.assign(cost, np.where(self._spread_derived[cost], product, scaled))
         return self._marked_infeasible(variant)
 
     def has_spread(self, name: str) -> Flags:
@@ -138,13 +141,14 @@ class Baseline:
         raised = np.zeros(len(self.network.lines), np.int64)
         for name, phis in zip(self.batch.fuzzy, variant.spreads.phis, strict=True):
             is_named = change.spread_parameter in ("all", name)
-            follows = name == FINANCIAL and change.spread_parameter in ("all", "wholesale_price")
+            follows = name in RATES and change.spread_parameter in ("all", "wholesale_price")
+            follows = follows and bool(self._spread_derived[name].any())
             if not (is_named or follows or name in factors):
                 continue
             nominal = self._nominal(name) * factors.get(name, 1.0)
             phis *= factors.get(name, 1.0)
             if is_named or follows:
-                applies = True if is_named else self._spread_derived
+                applies = True if is_named else self._spread_derived[name]
                 for side, factor in (
                     (phis[:2], change.lower_spread),
                     (phis[2:], change.upper_spread),
@@ -153,7 +157,7 @@ class Baseline:
                 below_zero = phis[:2] > nominal * (1 + ROUNDING)
                 np.copyto(phis[:2], nominal, where=below_zero)
                 # A corner that follows the wholesale price's has been counted there.
-                raised += (below_zero & ~self._spread_derived if follows else below_zero).sum(
+                raised += (below_zero & ~self._spread_derived[name] if follows else below_zero).sum(
                     axis=0
                 )
             variant.assign(name, signed_distance(nominal, *phis))

@@ -1,9 +1,11 @@
 """Make ids mean what they say: one spelling for each, and no stand-in for an empty cell."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs
-from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.tasks.validate.rearranging import with_rows
 
@@ -57,7 +59,7 @@ def settle_ids(inputs: Inputs) -> Inputs:
         if not distinct:
             continue
         spellings = _one_spelling(pl.concat(distinct.values()).unique())
-        supplied = distinct.get("lines")
+        supplied = distinct.get("lines", distinct.get(HISTORY))
         for name, ids in distinct.items():
             changes: dict[str, str | None] = dict(spellings)
             if name in _MAY_LACK_IDS and supplied is not None:
@@ -67,7 +69,7 @@ def settle_ids(inputs: Inputs) -> Inputs:
                 rows = inputs.tables[name].frame.with_row_index("position")
                 inputs = with_rows(inputs, name, rows.with_columns(pl.col(column).replace(changes)))
             found = _damaged(inputs, name, column, ids)
-            inputs = Inputs(inputs.tables, inputs.findings + found)
+            inputs = replace(inputs, findings=inputs.findings + found)
     return inputs
 
 
@@ -104,6 +106,6 @@ def _damaged(inputs: Inputs, name: str, column: str, ids: pl.Series) -> list[Fin
                 column=column,
                 severity=severity,
                 # Nobody knows which lines such a row was meant for.
-                unskippable=name in ("spreads", "lead_times", "consignees"),
+                unskippable=name in ("spreads", "lead_times", "consignees", HISTORY),
             )
     return findings

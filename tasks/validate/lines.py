@@ -7,10 +7,9 @@ import polars as pl
 from consignflow.model.records import ROUNDING
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.rules import name_and_value
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import HOMES, spread_of
+from consignflow.tasks.inherit import spread_of
 from consignflow.tasks.validate.rows import flag_rule, usable
 
 ModelChecks = Callable[[pl.DataFrame, dict[str, InputTable], Settings], list[Finding]]
@@ -42,31 +41,6 @@ def check_lines(
         *model_checks(lines, tables, settings),
         *_spreads_below_zero(lines, tables),
     ]
-
-
-def missing_values(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
-    """Find required parameters that a line has from no table."""
-    findings = []
-    for name in (name for name, parameter in PARAMETERS.items() if parameter.required):
-        homes = [home for home in HOMES if home in tables and name in tables[home].frame.columns]
-        if not homes:
-            message = "the column is missing; add it to lines, items or consignees"
-            origin = tables["lines"].origin
-            findings.append(Finding("error", "missing_column", "lines", message, name, file=origin))
-        elif lines[name].has_nulls():
-            # The line of an unknown item has been reported already.
-            lacking = lines.filter(pl.col(name).is_null() & pl.col(HOMES["items"]).is_not_null())
-            home = homes[0] if len(homes) == 1 else "lines"
-            if lacking[HOMES[home]].has_nulls():
-                home = "lines"
-            findings += tables[home].flag(
-                pl.col("position").is_not_null(),
-                "missing_value",
-                "there is no value; give one in lines, items or consignees",
-                column=name,
-                rows=lacking.select(position=pl.col(HOMES[home]).unique(maintain_order=True)),
-            )
-    return findings
 
 
 def _spreads_below_zero(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:

@@ -1,5 +1,7 @@
 """Checks on the lines that only the paper's model needs."""
 
+from functools import partial
+
 import polars as pl
 
 from consignflow.model.paper.feasibility import SMALLEST_FIXED_COST
@@ -28,17 +30,32 @@ def paper_checks(
 def _packs_outlasting_cycle(
     lines: pl.DataFrame, table: InputTable, limits: Limits
 ) -> list[Finding]:
-    """Find lines that cannot sell one pack within the longest cycle."""
-    sold_in_cycle = usable("demand") * limits.max_cycle_days / DAYS_PER_YEAR
-    return table.flag(
-        usable("pack_size") > sold_in_cycle * (1 + ROUNDING),
-        "pack_too_large",
-        f"one pack lasts longer than max_cycle_days, {limits.max_cycle_days:g}; use a smaller "
-        "pack, or raise the limit",
-        column="pack_size",
-        detail=name_and_value("demand"),
-        rows=lines,
+    """Find lines that cannot sell one pack, or even one unit, within their longest cycle."""
+    own_days = usable("max_cycle_days")
+    days = own_days.fill_null(limits.max_cycle_days)
+    sold = usable("demand") * days / DAYS_PER_YEAR * (1 + ROUNDING)
+    detail = pl.format("{} and max_cycle_days is {}", name_and_value("demand"), number_text(days))
+    flag = partial(table.flag, detail=detail, rows=lines)
+    too_large = usable("pack_size") > sold
+    too_slow = (
+        "not even one unit sells within max_cycle_days; stop supplying the line, or raise the limit"
     )
+    return [
+        *flag(
+            too_large & (sold >= 1),
+            "pack_too_large",
+            "one pack lasts longer than max_cycle_days; use a smaller pack, or raise the limit",
+            column="pack_size",
+        ),
+        *flag(too_large & (sold < 1), "pack_too_large", too_slow, column="pack_size"),
+        *flag(
+            pl.col("pack_size").is_null() & own_days.is_not_null() & (sold < 1),
+            "sells_too_slowly",
+            too_slow,
+            column="max_cycle_days",
+            severity="warning",
+        ),
+    ]
 
 
 def _no_fixed_cost(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:

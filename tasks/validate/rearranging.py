@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from consignflow.schemas.findings import Inputs, InputTable
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 
 
 def with_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> Inputs:
@@ -15,7 +15,7 @@ def with_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> Inputs:
     and those on rows that are gone go too.
     """
     old = inputs.tables[name]
-    key = [column for column in INPUT_TABLES[name].key if column in rows.columns]
+    key = [column for column in INPUT_TABLES[name].key or LINE_KEY if column in rows.columns]
     rows = rows.sort(key, maintain_order=True) if key else rows
     new = InputTable(name, old.origin, rows.drop("position"))
     moved_to = pl.repeat(None, old.frame.height, dtype=pl.UInt32, eager=True).scatter(
@@ -29,4 +29,4 @@ def with_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> Inputs:
         cells = finding.cells.with_columns(position=moved_to.gather(finding.cells["position"]))
         if cells["position"].count():
             findings.append(replace(finding, source=new, cells=cells.drop_nulls("position")))
-    return Inputs(inputs.tables | {name: new}, findings)
+    return replace(inputs, tables=inputs.tables | {name: new}, findings=findings)

@@ -3,13 +3,16 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.tasks.validate.near_misses import slips, twins
 
 
-def check_references(tables: dict[str, InputTable]) -> list[Finding]:
-    """Find ids that refer to nothing, and rows that no line uses."""
+def check_references(tables: dict[str, InputTable], inherited: pl.DataFrame) -> list[Finding]:
+    """Find ids that refer to nothing, and rows that no line uses.
+
+    `inherited` has the lines with their parameters.
+    """
     findings = []
 
     def check(
@@ -28,10 +31,9 @@ def check_references(tables: dict[str, InputTable]) -> list[Finding]:
     if "items" in tables:
         message = "this item is not in items; add it there, or correct the id"
         check("lines", tables["items"].frame["item_id"], "unknown_id", message, "error")
-    if "lead_times" in tables:
-        message = "this consignee has no lead times; add its rows to lead_times, or correct the id"
-        timed = tables["lead_times"].frame["consignee_id"]
-        check("lines", timed, "no_lead_times", message, "error")
+    findings += _lead_time_gaps(tables, inherited)
+    if HISTORY in tables:
+        findings += _unplanned_sales(tables[HISTORY], lines)
     unused = "this consignee has no lines, so the row is not used; check the id"
     if "consignees" in tables:
         listed = tables["consignees"].frame["consignee_id"]
@@ -55,6 +57,58 @@ def check_references(tables: dict[str, InputTable]) -> list[Finding]:
     if "spreads" in tables:
         findings += _unused_spreads(tables["spreads"], lines)
     return findings
+
+
+def _lead_time_gaps(tables: dict[str, InputTable], inherited: pl.DataFrame) -> list[Finding]:
+    """Find lines with no lead time, and rows for all consignees that serve none of them."""
+    table, lines = tables.get("lead_times"), tables["lines"]
+    timed = table.frame["consignee_id"] if table else pl.Series("consignee_id", dtype=pl.String)
+    if table and timed.has_nulls():
+        if not lines.frame["consignee_id"].is_in(timed.implode()).all():
+            return []
+        return table.flag(
+            pl.col("consignee_id").is_null(),
+            "empty_cell",
+            "a row without a consignee serves those that have no rows, but all have some; fill "
+            "it in, or remove the row",
+            column="consignee_id",
+            # It would go missing from one consignee's lead time unnoticed.
+            severity="error" if _lacks_such_parts(table) else "warning",
+            unskippable=True,
+        )
+    fixed = inherited.filter(pl.col("lead_time_days").is_not_null())["consignee_id"].unique()
+    if table is None and fixed.is_empty():
+        return []  # that is reported once, not for every line
+    message = (
+        "this consignee has no lead times; add its rows to lead_times, give it lead_time_days, or "
+        "correct the id"
+    )
+    return _unknown(lines, pl.concat([timed, fixed]), "no_lead_times", message, "error", None)
+
+
+def _lacks_such_parts(lead_times: InputTable) -> bool:
+    """Whether a part with no consignee is one that some consignees have and others lack."""
+    rows = lead_times.frame
+    named = rows.drop_nulls("consignee_id")
+    loose = rows.filter(pl.col("consignee_id").is_null())["component"]
+    having = named.filter(pl.col("component").is_in(loose.implode())).group_by("component").len()
+    return (having["len"] < named["consignee_id"].n_unique()).any()
+
+
+def _unplanned_sales(history: InputTable, lines: InputTable) -> list[Finding]:
+    """Find the history's lines that the table lines lacks."""
+    if history.frame.select(LINE_KEY).equals(lines.frame.select(LINE_KEY)):
+        return []
+    findings = []
+    for name in LINE_KEY:
+        if (absent := _unmatched(history, lines, (name,))).any():
+            twin = twins(history.frame[name], lines.frame[name])
+            # Only a line left without any sales can be what a near miss was meant for.
+            is_bereft = ~twin.is_in(history.frame[name].unique().implode())
+            findings += _flag_twins(history, absent & is_bereft.fill_null(False), twin)
+    message = "lines does not have this line, so its sales are not planned for"
+    unplanned = _unmatched(history, lines, LINE_KEY)
+    return findings + history.flag(unplanned, "unused_row", message, severity="warning")
 
 
 def _unknown(

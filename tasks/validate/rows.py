@@ -17,7 +17,7 @@ def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[F
     findings = _duplicates(table)
     for rule, where in broken_rules.items():
         findings += flag_rule(table, rule, where)
-    if table.frame.is_empty() and not INPUT_TABLES[table.name].optional:
+    if table.frame.is_empty() and table.name in ("items", "lines", "lead_times"):
         message = "the table has no rows; export it again"
         findings.append(Finding("error", "empty", table.name, message, file=table.origin))
     return findings

@@ -23,7 +23,10 @@ def leave_out(
     spoiled = {"lines": pl.col("position").is_in(bad_rows(table, findings)["position"].implode())}
     for name, owner in _OWNERS.items():
         if name in tables:
-            spoiled[name] = pl.col(owner).is_in(bad_rows(tables[name], findings)[owner].implode())
+            owners = bad_rows(tables[name], findings)[owner]
+            spoiled[name] = pl.col(owner).is_in(owners.implode())
+            if name == "lead_times" and owners.has_nulls():  # a row for all without their own
+                spoiled[name] |= ~pl.col(owner).is_in(tables[name].frame[owner].implode())
     if "spreads" in tables:
         spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"], findings))
     cause = pl.coalesce(

@@ -1,5 +1,7 @@
 """Pass over the total and subtotal rows that reports put among the data."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
@@ -19,7 +21,10 @@ _ROWS_NAMED = 10
 def without_total_rows(inputs: Inputs) -> Inputs:
     """Give `inputs` without its total rows, and with a warning that names them."""
     for name, table in inputs.tables.items():
-        key = INPUT_TABLES[name].key
+        declared = INPUT_TABLES[name]
+        key = [
+            k for k in declared.key if k in table.frame.columns or not declared.by_name[k].nullable
+        ]
         if name == "spreads" or not key or not all(part in table.frame.columns for part in key):
             continue
         labels = [part for part in key if table.frame.schema[part] == pl.String]
@@ -31,7 +36,9 @@ def without_total_rows(inputs: Inputs) -> Inputs:
             inputs = with_rows(inputs, name, rows.filter(~is_total))
             inputs.findings.append(_passed_over(table, totals))
         if name == "lead_times":
-            inputs = Inputs(inputs.tables, inputs.findings + _doubtful_parts(inputs.tables[name]))
+            inputs = replace(
+                inputs, findings=inputs.findings + _doubtful_parts(inputs.tables[name])
+            )
     return inputs
 
 
@@ -76,7 +83,9 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
         )
         cells = pl.sum_horizontal(cell.is_not_null() for cell in stated)
         # The sum of one row is no evidence, unless the key is no line's, item's or consignee's.
-        is_evidence = (pl.col("summed") > 1) | (len(labels) > 1 and not set(group) & {"item_id"})
+        is_evidence = (pl.col("summed") > 1) | (
+            "component" in labels or (len(labels) > 1 and "item_id" not in group)
+        )
         found.append(beside.filter(is_evidence, matches > 0, 2 * matches >= cells)["position"])
     return pl.concat(found)
 
@@ -95,7 +104,8 @@ def _passed_over(table: InputTable, totals: pl.DataFrame) -> Finding:
 def _doubtful_parts(lead_times: InputTable) -> list[Finding]:
     """Warn of a part called Total that is no sum, since it adds to the lead time."""
     return lead_times.flag(
-        pl.col("component").str.contains(_LABEL) & (pl.len().over("consignee_id") > 1),
+        pl.col("component").str.contains(_LABEL)
+        & (pl.len().over(pl.col("^consignee_id$"), pl.lit(0)) > 1),
         "total_row",
         "this is named like a total, but is not the sum of the others, so it is added to them; "
         "remove it, or rename it",

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable, count
-from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, inherit
 from consignflow.tasks.validate.cells import check_against_schema
+from consignflow.tasks.validate.history import lines_of, weak_estimates
 from consignflow.tasks.validate.ids import settle_ids
-from consignflow.tasks.validate.lines import ModelChecks, check_lines, missing_values
+from consignflow.tasks.validate.lines import ModelChecks, check_lines
+from consignflow.tasks.validate.missing import missing_table, missing_values
 from consignflow.tasks.validate.references import check_references
 from consignflow.tasks.validate.rows import check_rows, flag_rule
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
@@ -30,6 +32,7 @@ class Validated:
     """The sound rows, each with `line`, its index in `lines`."""
     findings: list[Finding]
     digests: dict[str, str]
+    history_note: str | None
 
 
 def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> Validated:
@@ -38,35 +41,43 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
     Raises InputError if nothing can be planned, or on any error that `on_invalid` does not skip.
     """
     inputs = without_total_rows(settle_ids(inputs))
-    findings, tables = list(inputs.findings), {}
-    for name, as_read in inputs.tables.items():
-        checked = check_against_schema(as_read, inputs.findings)
-        table = checked.table
-        findings += checked.findings
-        declared = INPUT_TABLES[name]
-        if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
-            table = _with_absent_columns(table)
-            findings += check_rows(table, checked.broken_rules)
-            if not table.frame.is_empty():
-                tables[name] = table
-        else:
-            for rule, where in checked.broken_rules.items():
-                findings += flag_rule(table, rule, where)
+    tables, findings = _checked_tables(inputs)
+    # Without one of its tables every line would seem to lack the parameters in it.
+    unread = {finding.table for finding in findings if finding.stops_run} - set(tables)
+    given = {*inputs.tables, *unread}
+    if "lines" not in given and HISTORY in tables:
+        tables["lines"] = lines_of(tables[HISTORY])
+    elif not given & {"lines", HISTORY}:
+        findings.append(missing_table("lines", "add demand_history"))
     if "lines" not in tables:
         raise InputError(findings)
-    findings += check_references(tables)
 
-    lines = inherit(tables)
+    defaults = settings.defaults.given()
+    lines = inherit(tables, defaults)
+    findings += check_references(tables, lines)
+    needs_lead_time = "lead_times" not in given and not lines["lead_time_days"].count()
+    if not defaults and HISTORY not in given:
+        # This input was meant to be whole, so it has lost a table.
+        if "items" not in given and lines["setup_cost"].has_nulls():
+            findings.append(missing_table("items", "give its parameters in [defaults]"))
+            unread.add("items")
+        if needs_lead_time:
+            findings.append(missing_table("lead_times", "give lead_time_days in [defaults]"))
+            needs_lead_time = False
+
     idle = pl.col("demand").eq_missing(0.0)
     message = "the line has no demand and is not planned; remove it to silence this"
+    if HISTORY in tables:
+        message = (
+            "the line has no demand, or no net sales in the history's weeks, and is not planned"
+        )
     findings += tables["lines"].flag(
         idle, "zero_demand", message, column="demand", severity="warning", rows=lines
     )
-    lines = lines.filter(~idle)
-    # Without one of its tables every line would seem to lack the parameters in it.
-    unread = {finding.table for finding in findings if finding.stops_run} - set(tables)
+    lines, found = weak_estimates(lines.filter(~idle), tables, settings.history)
+    findings += found
     if not unread & set(HOMES):
-        findings += missing_values(lines, tables)
+        findings += missing_values(lines, tables, needs_lead_time=needs_lead_time)
     findings += check_lines(lines, tables, settings, model_checks)
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"
@@ -80,8 +91,35 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
         if any(finding.stops_run for finding in found):
             raise InputError(findings)
     current, found = _current_policies(tables, lines, findings)
-    digests = {name: _digest(table) for name, table in tables.items()}
-    return Validated(tables, lines, current, findings + found, digests)
+    digests = {
+        name: _digest(tables[name]) for name in inputs.tables if name in tables.keys() - {HISTORY}
+    }
+    if inputs.history:
+        digests[HISTORY] = inputs.history.digest
+    note = inputs.history.note if inputs.history else None
+    return Validated(tables, lines, current, findings + found, digests, note)
+
+
+def _checked_tables(inputs: Inputs) -> tuple[dict[str, InputTable], list[Finding]]:
+    """Check each table by itself, and give those that later checks can use."""
+    findings, tables = list(inputs.findings), {}
+    for name, as_read in inputs.tables.items():
+        if name == HISTORY:  # its rows were checked as they were read
+            tables[name] = as_read
+            continue
+        checked = check_against_schema(as_read, inputs.findings)
+        table = checked.table
+        findings += checked.findings
+        declared = INPUT_TABLES[name]
+        if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
+            table = _with_absent_columns(table)
+            findings += check_rows(table, checked.broken_rules)
+            if not table.frame.is_empty():
+                tables[name] = table
+        else:
+            for rule, where in checked.broken_rules.items():
+                findings += flag_rule(table, rule, where)
+    return tables, findings
 
 
 def _with_absent_columns(table: InputTable) -> InputTable:

@@ -1,0 +1,70 @@
+"""Add a history's rows up, line by line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.sales import Sales
+
+_RECENT_DAYS = 91
+_PRICE_DIGITS = 7
+"""The history keeps its prices to about this many digits."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some of a history's rows, as arrays."""
+
+    line: Integers
+    day: Integers
+    quantity: Floats
+    frame: pl.DataFrame
+
+
+def rows_between(sales: Sales, first: int, stop: int) -> Iterator[Rows]:
+    """Give the rows from the day `first` to just before `stop`, a part at a time."""
+    for chunk in sales.chunks:
+        frame = chunk.filter(pl.col("date").cast(pl.Int32).is_between(first, stop, closed="left"))
+        line, day = (frame[name].cast(pl.Int64).to_numpy() for name in ("line", "date"))
+        yield Rows(line, day, frame["quantity"].to_numpy(), frame)
+
+
+def sold_by_period(sales: Sales, edges: Integers) -> Floats:
+    """Sum the quantities, less returns, as lines × periods."""
+    periods = len(edges) - 1
+    period_of = np.repeat(np.arange(periods), np.diff(edges))
+    sold = np.zeros(sales.lines.height * periods)
+    for rows in rows_between(sales, edges[0], edges[-1]):
+        np.add.at(sold, rows.line * periods + period_of[rows.day - edges[0]], rows.quantity)
+    return sold.reshape(-1, periods)
+
+
+def has_sold(sales: Sales, first: int, stop: int) -> Flags:
+    """Mark the lines with a sale between two days."""
+    sold = np.zeros(sales.lines.height, bool)
+    for rows in rows_between(sales, first, stop):
+        sold[rows.line[rows.quantity > 0]] = True
+    return sold
+
+
+def recent_prices(sales: Sales, name: str, first: int, stop: int) -> pl.Series:
+    """Average a price by quantity, over the 13 weeks up to each line's last priced sale."""
+
+    def priced() -> Iterator[tuple[Rows, Flags, Floats]]:
+        for rows in rows_between(sales, first, stop):
+            prices = rows.frame[name].cast(pl.Float64).to_numpy()
+            yield rows, (rows.quantity > 0) & (prices > 0), prices
+
+    count = sales.lines.height
+    latest, revenue, units = np.full(count, first), np.zeros(count), np.zeros(count)
+    for rows, counts, _ in priced():
+        np.maximum.at(latest, rows.line[counts], rows.day[counts])
+    for rows, counts, prices in priced():
+        counts &= rows.day > latest[rows.line] - _RECENT_DAYS
+        np.add.at(revenue, rows.line[counts], (rows.quantity * prices)[counts])
+        np.add.at(units, rows.line[counts], rows.quantity[counts])
+    mean = np.divide(revenue, units, out=np.full(count, np.nan), where=units > 0)
+    return pl.Series(name, mean, nan_to_null=True).round_sig_figs(_PRICE_DIGITS)

@@ -1,0 +1,116 @@
+"""Judge the recommended plan as a planner would: one that is optimal can still be absurd."""
+
+from collections import Counter
+
+import polars as pl
+
+from consignflow.schemas.findings import Finding, counted
+from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS
+
+_MANY_LINES, _MOST_LINES = 0.2, 0.5
+_PLAUSIBLE_SETUPS = 104
+"""For one item in a year."""
+_COSTS = [column.name for column in (*CONSIGNOR_COSTS, *CONSIGNEE_COSTS)]
+_GOODS = ["annual_material_cost", "annual_production_cost"]
+_SHARE_RUNS = "add [calendar] to the settings, so that an item's lines share their runs"
+_LIMIT_REMEDIES = {
+    "max_cycle_days": "they would rather wait even longer, so check that setup_cost, order_cost "
+    "and the holding costs fit goods that sell so slowly, and give perishables their shelf life",
+    "max_shipments": "check that order_cost is not too low beside setup_cost",
+    "max_payments": "check that transaction_cost is not too low",
+    "max_stock": "check that it is in units, and what more room would earn",
+    "storage_capacity": "check it against unit_space, and see space_price",
+}
+
+
+class Review:
+    """Takes the policies a part at a time, and then says what is implausible about them."""
+
+    def __init__(self, *, lines_share_runs: bool) -> None:
+        self._lines_share_runs = lines_share_runs
+        self._lines = 0
+        self._profit = self._revenue = 0.0
+        self._losing: Counter[str] = Counter()
+        """The costs of the lines that lose money, and how many `lines` those are."""
+        self._limits: Counter[str] = Counter()
+        self._below_cost: list[pl.DataFrame] = []
+        self._setups: list[pl.DataFrame] = []
+
+    def add(self, policies: pl.DataFrame) -> None:
+        wanted = ["consignee_id", "item_id", "profit", "retail_revenue", "limited_by", "cycle_days"]
+        plan = policies.select(*wanted, *_COSTS).filter(policies["recommended"])
+        self._lines += plan.height
+        self._profit += plan["profit"].sum()
+        self._revenue += plan["retail_revenue"].sum()
+        losing = plan.filter(pl.col("profit") < 0)
+        self._losing.update(
+            losing.select(pl.sum("retail_revenue", *_COSTS), lines=pl.len()).row(0, named=True)
+        )
+        self._limits.update(dict(plan["limited_by"].drop_nulls().value_counts().iter_rows()))
+        below_cost = losing.filter(pl.col("retail_revenue") < pl.sum_horizontal(_GOODS))
+        self._below_cost.append(below_cost.select("item_id", "consignee_id"))
+        if not self._lines_share_runs:
+            self._setups.append(plan.select("item_id", setups=365 / pl.col("cycle_days")))
+
+    def findings(self) -> list[Finding]:
+        messages = {
+            "loses_money": self._loss(),
+            "sold_below_cost": self._sold_below_cost(),
+            "mostly_limited": self._limit(),
+            "many_setups": self._many_setups(),
+        }
+        return [Finding("warning", code, "plan", text) for code, text in messages.items() if text]
+
+    def _loss(self) -> str | None:
+        losing = self._losing
+        if self._profit >= 0 and losing["lines"] <= _MANY_LINES * self._lines:
+            return None
+        fault = f"{losing['lines']:,} of {counted(self._lines, 'line')} lose money"
+        if self._profit < 0:
+            loss = f"{-self._profit:,.0f} a year on sales of {self._revenue:,.0f}"
+            fault = f"the plan loses {loss}: {fault}"
+        # Goods are the largest cost of most lines, but the cause only if sales do not cover them.
+        goods_pay = sum(losing[name] for name in _GOODS) < losing["retail_revenue"]
+        causes = [name for name in _COSTS if name not in _GOODS] if goods_pay else _GOODS
+        cause = max(causes, key=lambda name: losing[name])
+        remedy = "check that cost and its unit, or stop supplying such lines"
+        if cause == "annual_setup_cost" and not self._lines_share_runs:
+            remedy = f"every line pays for its own production runs here; {_SHARE_RUNS}"
+        return (
+            f"{fault}, mostly through {cause.removeprefix('annual_')}, which takes "
+            f"{losing[cause]:,.0f} of their sales of {losing['retail_revenue']:,.0f}; {remedy}"
+        )
+
+    def _sold_below_cost(self) -> str | None:
+        lines = pl.concat(self._below_cost)
+        if lines.is_empty():
+            return None
+        item, consignee = lines.row(0)
+        return (
+            f"on {counted(lines.height, 'line')}, such as {item} at {consignee}, goods sell below "
+            "cost: retail_price does not cover material_cost and production_cost; give those for "
+            "each item, and check their units"
+        )
+
+    def _limit(self) -> str | None:
+        if self._limits.total() <= _MOST_LINES * self._lines:
+            return None
+        limit, lines = max(sorted(self._limits.items()), key=lambda pair: pair[1])
+        return (
+            f"{self._limits.total():,} of {counted(self._lines, 'line')} sit at a limit, {lines:,} "
+            f"of them at {limit}; {_LIMIT_REMEDIES[limit]}"
+        )
+
+    def _many_setups(self) -> str | None:
+        if not self._setups:
+            return None
+        items = pl.concat(self._setups).group_by("item_id").agg(pl.sum("setups").round(), pl.len())
+        busy = items.filter(pl.col("setups") > _PLAUSIBLE_SETUPS, pl.col("len") > 1)
+        if busy.is_empty():
+            return None
+        item, setups, lines = busy.sort("setups", "item_id", descending=[True, False]).row(0)
+        return (
+            f"{counted(busy.height, 'item')} would be set up more than twice a week, {item} "
+            f"{setups:,.0f} times a year, since each of its {lines:,} lines pays for its own "
+            f"production runs; {_SHARE_RUNS}"
+        )
