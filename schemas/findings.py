@@ -212,7 +212,8 @@ def printable(text: str, width: int = 200) -> str:
 
 
 def _describe_one(finding: Finding) -> Iterator[str]:
-    place = finding.table + (f", column {finding.column}" if finding.column else "")
+    column = None if finding.to_paste else finding.column  # the block lists them
+    place = finding.table + (f", column {column}" if column else "")
     times = f" ({finding.count:,} times)" if finding.count > 1 else ""
     yield f"{finding.severity}: {printable(place)}{times}: {printable(finding.message, 1000)}"
     if finding.to_paste:

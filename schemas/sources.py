@@ -27,6 +27,9 @@ class Source(Section):
         None, description="How a quote inside a cell is written: doubled, or after a backslash"
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year in a date such as 01/02/25"
+    )
 
     @field_validator("uri_env")
     @classmethod

@@ -36,6 +36,6 @@ def stock_curves(
         return q * (n * cycles + np.searchsorted(dispatches, within, side="right"))
 
     sent, arrived = dispatched(days), dispatched(days - lead_time_days)
-    made = q * np.minimum(days / making, n)
+    made = q * (np.minimum(days / making, n) if making else n)
     sold = q * (days - making - lead_time_days) / selling
     return StockCurves(days, made - sent, sent - arrived, arrived - sold)

@@ -25,6 +25,9 @@ from consignflow.tasks.ingest.raw import (
 class Assembly:
     """Collects the parts of a table. On exit `inputs` has it, or a finding that says why not."""
 
+    max_rows, takes_pieces = MAX_ROWS, False
+    """The latter says whether a large file may come as several parts."""
+
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         self.name, self.source = name, source
         self.reading = origin
@@ -32,7 +35,7 @@ class Assembly:
         self._inputs, self._origin = inputs, origin
         self._headers = Headers(name, source)
         self.is_known = self._headers.is_known
-        self._parts: dict[str, pl.DataFrame] = {}
+        self._parts: list[tuple[str, pl.DataFrame]] = []
         self._rows = 0
         self._columns: set[str] | None = None
         self._usual_decimal: str | None = "."
@@ -42,8 +45,15 @@ class Assembly:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> bool:
-        if error is None and not self._parts:
-            error = UnreadableError("the folder has no data files; export it again", code="empty")
+        if error is None:
+            try:
+                if self._columns is None:
+                    raise UnreadableError(
+                        "the folder has no data files; export it again", code="empty"
+                    )
+                self._finish()
+            except UnreadableError as fault:
+                error = fault
         if isinstance(error, UnreadableError):
             self._inputs.findings.append(
                 Finding(
@@ -51,8 +61,6 @@ class Assembly:
                 )
             )
             return True
-        if error is None:
-            self._finish()
         return False
 
     def add(self, raw: RawTable) -> None:
@@ -71,7 +79,7 @@ class Assembly:
                 self._reported.add(kind)
                 self._inputs.findings.append(replace(finding, table=finding.table or self.name))
         self._rows += len(raw.rows)
-        check_size(self._rows, MAX_ROWS, "rows")
+        check_size(self._rows, self.max_rows, "rows")
         self._usual_decimal = self._usual_decimal and raw.usual_decimal
 
         declared = INPUT_TABLES[self.name].by_name
@@ -81,22 +89,31 @@ class Assembly:
             if (cells := raw.columns[at]) is not None
         )
         ragged = False if raw.ragged is None else raw.ragged
-        self._parts[raw.origin] = part.with_columns(ragged=ragged)
+        self._keep(raw.origin, part.with_columns(ragged=ragged))
+
+    def _keep(self, origin: str, part: pl.DataFrame) -> None:
+        self._parts.append((origin, part))
+
+    def _joined_parts(self, *, with_file: bool) -> pl.DataFrame:
+        """Take the parts kept so far, as one frame."""
+        parts, self._parts = self._parts, []
+        names = parts[0][1].columns
+        differing = [name for name in names if len({part[name].dtype for _, part in parts}) > 1]
+        return pl.concat(
+            part.with_columns(
+                *(_as_mixed(part[name]) for name in differing),
+                *([pl.lit(file).alias("file")] if with_file else []),
+            )
+            for file, part in parts
+        )
 
     def _finish(self) -> None:
-        origin, cells = next(iter(self._parts.items()))
-        if len(self._parts) > 1:
-            origin = self._origin
-            parts = list(self._parts.values())
-            differing = [name for name in cells.columns if len({p[name].dtype for p in parts}) > 1]
-            cells = pl.concat(
-                part.with_columns(*(_as_mixed(part[name]) for name in differing), file=pl.lit(file))
-                for file, part in self._parts.items()
-            )
-        self._parts.clear()
+        is_whole = len(self._parts) == 1
+        origin = self._parts[0][0] if is_whole else self._origin
+        cells = self._joined_parts(with_file=not is_whole)
         if key := [name for name in INPUT_TABLES[self.name].key if name in cells.columns]:
             cells = cells.sort(key, maintain_order=True)
-        table, findings = typed(self.name, origin, cells, self.source.decimal, self._usual_decimal)
+        table, findings = typed(self.name, origin, cells, self.source, self._usual_decimal)
         self._inputs.tables[self.name] = table
         self._inputs.findings += findings
 

@@ -6,6 +6,8 @@ from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Severity
+from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.dates import needs_order, order_shown, parse_dates, without_time
 from consignflow.tasks.ingest.numbers import DOUBTS, PROBLEMS, parse_numbers
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
@@ -29,6 +31,8 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
+    if column.kind == "date" and dtype in (pl.Date, pl.Datetime):
+        return cells.dt.date()
     if column.is_numeric and dtype.is_temporal():
         raise UnreadableError(f"column {column.name} has the type {dtype}; export numbers")
     if column.is_numeric and (dtype.is_numeric() or dtype == pl.Null):
@@ -66,7 +70,7 @@ def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def typed(
-    name: str, origin: str, cells: pl.DataFrame, decimal: str | None, usual_decimal: str | None
+    name: str, origin: str, cells: pl.DataFrame, source: Source, usual_decimal: str | None
 ) -> tuple[InputTable, list[Finding]]:
     """Give each column its declared type, with a finding for every cell that will not take it.
 
@@ -85,11 +89,21 @@ def typed(
             unread = text.is_not_null() & flags.is_null()
             problems.append((unread, "not_a_boolean", column.name, "write true or false"))
             frame = frame.with_columns(flags)
+        elif column.kind == "date" and text.dtype != pl.Date:
+            written = without_time(_text_of(text))
+            dates = parse_dates(written, source.date_order or date_order(name, date_texts(text)))
+            message = "this is no date, or its day and month are swapped; write it as 2025-12-31"
+            problems.append(
+                (written.is_not_null() & dates.is_null(), "not_a_date", column.name, message)
+            )
+            frame = frame.with_columns(dates.alias(column.name))
 
     texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
     if texts := [column for column in texts if column.dtype != pl.Float64]:
         relative = frame.get_column("relative", default=None)
-        parsed = parse_numbers(pl.DataFrame(texts), declared, decimal, usual_decimal, relative)
+        parsed = parse_numbers(
+            pl.DataFrame(texts), declared, source.decimal, usual_decimal, relative
+        )
         for column_name, result in parsed.items():
             frame = frame.with_columns(result["number"].alias(column_name))
             for code in result["problem"].drop_nulls().unique().sort():
@@ -100,13 +114,35 @@ def typed(
     findings = [] if ragged is None else _ragged_rows(table, ragged)
     for where, code, column_name, message in problems:
         where = where if ragged is None else where & ~ragged
-        value = cells[column_name]
-        value = value.struct.field("text") if value.dtype == MIXED else value
+        value = _text_of(cells[column_name])
         severity: Severity = "warning" if code in DOUBTS else "error"
         findings += table.flag(
             where, code, message, column=column_name, value=value, severity=severity
         )
     return table, findings
+
+
+def date_texts(cells: pl.Series) -> set[str]:
+    """Give the distinct dates of a column as they are written; none if it has typed dates."""
+    if cells.dtype == pl.Date:
+        return set()
+    return set(without_time(_text_of(cells).unique().drop_nulls()))
+
+
+def date_order(table: str, texts: set[str]) -> str:
+    """Work out the order of day and month, or refuse the table if nothing shows it."""
+    if order := order_shown(texts):
+        return order
+    example = min(text for text in texts if needs_order([text]))
+    raise UnreadableError(
+        f"in dates such as {example}, day, month and year cannot be told apart; set date_order = "
+        f'"dmy", "mdy" or "ymd" in [sources.{table}]',
+        code="ambiguous_date",
+    )
+
+
+def _text_of(cells: pl.Series) -> pl.Series:
+    return cells.struct.field("text") if cells.dtype == MIXED else cells
 
 
 def _ragged_rows(table: InputTable, ragged: pl.Series) -> list[Finding]:

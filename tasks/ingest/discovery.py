@@ -80,7 +80,7 @@ def discover(
         unread.see_folder(location)
 
     for name in sought:
-        if name not in candidates and (not INPUT_TABLES[name].optional or name in sources):
+        if name not in candidates and name in sources:
             strays = unread.claim(name)
             hint = f"if {' or '.join(strays)} is it, rename that; else " if strays else ""
             message = (

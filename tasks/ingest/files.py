@@ -27,7 +27,7 @@ from consignflow.tasks.ingest.names import (
     without,
 )
 from consignflow.tasks.ingest.packing import SIGNATURE_BYTES, Unpacker, packing_of
-from consignflow.tasks.ingest.parquet import read_parquet
+from consignflow.tasks.ingest.parquet import parquet_pieces, read_parquet
 from consignflow.tasks.ingest.raw import (
     MAX_FILE_BYTES,
     MAX_PARTS,
@@ -114,9 +114,7 @@ class PlaceReader:
         check_size(entry.size, MAX_FILE_BYTES, "bytes")
         local_parquet = entry.name.lower().endswith(PARQUET) and not locations.is_s3(origin)
         if local_parquet and not packing_of(locations.read_bytes(origin, SIGNATURE_BYTES)):
-            self._add(
-                read_parquet(origin, Path(origin).absolute(), self._table.is_known), partition
-            )
+            self._read_parquet(origin, Path(origin).absolute(), partition)
         else:
             self._read_bytes(origin, load(entry), partition, Unpacker(), 0)
 
@@ -137,11 +135,16 @@ class PlaceReader:
                 values = partition | _partition(member)
                 self._read_bytes(inner, content.pop(member), values, unpacker, depth + 1)
         elif name.endswith(PARQUET) or content.startswith(b"PAR1"):
-            self._add(read_parquet(origin, content, table.is_known), partition)
+            self._read_parquet(origin, content, partition)
         elif name.endswith(WORKBOOKS) or content.startswith(b"PK\x03\x04"):
             self._add(self._read_workbook(origin, content), partition)
         elif content or not (depth or self._place.entry.is_folder):
             raw = read_delimited(table.name, origin, content, table.source, table.is_known)
+            self._add(raw, partition)
+
+    def _read_parquet(self, origin: str, data: bytes | Path, partition: dict[str, str]) -> None:
+        read = parquet_pieces if self._table.takes_pieces else lambda *given: [read_parquet(*given)]
+        for raw in read(origin, data, self._table.is_known):
             self._add(raw, partition)
 
     def _members(self, origin: str, members: dict[str, bytes]) -> list[str]:

@@ -11,15 +11,14 @@ import polars as pl
 import pyarrow as pa
 from pydantic import BaseModel
 
-from consignflow.schemas.findings import Finding, Inputs
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.findings import Inputs
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.columnar import from_polars, raw_table, used_places
 from consignflow.tasks.ingest.headers import squashed
 from consignflow.tasks.ingest.parquet import from_frame
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.sales import assembly_for
 from consignflow.tasks.ingest.values import from_values
 
 _NO_TABLE = (
@@ -37,11 +36,8 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
     inputs = Inputs()
     for name, given in frames.items():
         if given is not None:
-            with Assembly(inputs, name, sources.get(name, Source()), name) as table:
+            with assembly_for(inputs, name, sources.get(name, Source()), name) as table:
                 table.add(_read(name, given, table.is_known))
-        elif not INPUT_TABLES[name].optional:
-            message = f"the table is missing; pass {name}="
-            inputs.findings.append(Finding("error", "missing_table", name, message))
     return inputs
 
 

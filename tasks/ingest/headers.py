@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from consignflow.schemas.findings import Finding, Severity
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
+from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.likeness import is_misspelling, is_rewording, values_fit
 from consignflow.tasks.ingest.raw import RawTable
@@ -14,6 +15,9 @@ from consignflow.tasks.ingest.raw import RawTable
 def squashed(name: str) -> str:
     """A name without its case, spaces and punctuation: "Item ID" and itemId are both itemid."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+_OF_CONSIGNEE = {squashed(name) for name, p in PARAMETERS.items() if p.of_consignee}
 
 
 class Headers:
@@ -55,6 +59,8 @@ class Headers:
             is_checked = not name and raw.header_row is not None
             if not is_checked and name not in self._known and name not in self._ignored:
                 severity, message = self._unknown(raw, at, absent)
+                if self._table.name == HISTORY and "price" not in name and severity == "warning":
+                    continue  # a sales export has many columns that no plan needs
                 report(severity, "unknown_column", raw.headers[at] or str(at + 1), message)
         for ours in absent:
             if ours in self._mapped:
@@ -74,6 +80,8 @@ class Headers:
         silence = f"list it in {self._setting} ignore_columns"
         if squashed(header) == "storagecapacity":
             return "error", f"it belongs in consignees; move it there, or {silence}"
+        if squashed(header) in _OF_CONSIGNEE and self._table.name != "consignees":
+            return "warning", f"it is not used here; move it to consignees, or {silence}"
 
         def suggestion(is_like: Callable[[str, str], bool]) -> str | None:
             named = (ours for ours in absent if ours not in self._mapped and is_like(header, ours))
@@ -84,4 +92,7 @@ class Headers:
             return "error", f"did you mean {slip}? Rename it, or {silence}"
         if like := suggestion(is_rewording):
             return "warning", f"it is not used. If it is {like}, rename it; else {silence}"
+        if self._table.name == HISTORY and "price" in squashed(header):
+            mapping = f"map it to wholesale_price or retail_price in {self._setting} columns"
+            return "warning", f"it is not used; {mapping}, or {silence}"
         return "warning", f"it is not used; to silence this, {silence}"

@@ -7,6 +7,8 @@ damage, and a panic prints to stderr whether or not it is caught.
 import json
 import re
 import struct
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -25,6 +27,7 @@ from consignflow.tasks.ingest.raw import (
 )
 from consignflow.tasks.ingest.values import AS_DAYS, refusal
 
+_PIECE_ROWS = 1_000_000
 _DAMAGE = (
     pa.ArrowException,
     pl.exceptions.PolarsError,
@@ -50,8 +53,38 @@ def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable
             scan = pl.scan_parquet(data, glob=False, hive_partitioning=False)
             return from_frame(origin, scan, is_known)
         except _DAMAGE as error:
-            reason = "".join(filter(str.isprintable, str(error).partition("\n")[0]))
-            raise UnreadableError(f"it is not sound Parquet ({reason}); export it again") from None
+            raise _damaged(error) from None
+
+
+def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterator[RawTable]:
+    """Read a long file a piece at a time, and any other whole."""
+    with _opened(data) as file:
+        parquet = None
+        with suppress(*_DAMAGE):  # the reader of whole files copes with it, or says what is wrong
+            if pq.read_metadata(file).num_rows > 2 * _PIECE_ROWS:
+                parquet = _parquet_file(file)
+        if parquet is None:
+            yield read_parquet(origin, data, is_known)
+            return
+        schema, done = parquet.schema_arrow, 0
+        places = used_places(schema.names, is_known)
+        try:
+            for batch in parquet.iter_batches(
+                _PIECE_ROWS, columns=[schema.names[p] for p in places]
+            ):
+                cells = (pa.chunked_array([batch.column(schema.names[at])]) for at in places)
+                used = {at: from_arrow(schema.field(at), next(cells)) for at in places}
+                raw = raw_table(origin, schema.names, used, batch.num_rows)
+                raw.rows, done = raw.rows + done, done + batch.num_rows
+                yield sampled(raw, lambda name: _first_cells(data, name))
+                pa.default_memory_pool().release_unused()
+        except _DAMAGE as error:
+            raise _damaged(error) from None
+
+
+def _damaged(error: BaseException) -> UnreadableError:
+    reason = "".join(filter(str.isprintable, str(error).partition("\n")[0]))
+    return UnreadableError(f"it is not sound Parquet ({reason}); export it again")
 
 
 def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
@@ -78,15 +111,12 @@ def _first_cells(data: bytes | Path, name: str) -> pl.Series:
         return from_arrow(batch.field(0), pa.chunked_array([batch.column(0)]))
 
 
-def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
+def _parquet_file(file: pa.NativeFile) -> pq.ParquetFile:
     metadata = pq.read_metadata(file)
-    by_fastparquet = (metadata.created_by or "").startswith("fastparquet")
-    if by_fastparquet:
+    if _is_by_fastparquet(metadata):
         metadata = _mended_metadata(file)
-    count = metadata.num_rows
-    check_size(count, MAX_ROWS, "rows")
     leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
-    parquet = pq.ParquetFile(
+    return pq.ParquetFile(
         file,
         metadata=metadata,
         read_dictionary=[leaf.path for leaf in leaves if leaf.logical_type.type == "STRING"],
@@ -94,6 +124,17 @@ def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
         page_checksum_verification=True,
         pre_buffer=False,
     )
+
+
+def _is_by_fastparquet(metadata: pq.FileMetaData) -> bool:
+    return (metadata.created_by or "").startswith("fastparquet")
+
+
+def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
+    parquet = _parquet_file(file)
+    count, by_fastparquet = parquet.metadata.num_rows, _is_by_fastparquet(parquet.metadata)
+    check_size(count, MAX_ROWS, "rows")
+    leaves = [parquet.schema.column(at) for at in range(parquet.metadata.num_columns)]
     schema = parquet.schema_arrow
     headers = schema.names
     places = used_places(headers, is_known)

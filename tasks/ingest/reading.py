@@ -7,14 +7,14 @@ from typing import Any
 
 from consignflow.schemas.errors import SettingsError, UsageError
 from consignflow.schemas.findings import Inputs
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.databases import Databases
 from consignflow.tasks.ingest.discovery import base_folder, discover
 from consignflow.tasks.ingest.files import PlaceReader
+from consignflow.tasks.ingest.sales import assembly_for
 from consignflow.tasks.ingest.sql import read_query
 from consignflow.tasks.ingest.unread import Unread
 
@@ -76,12 +76,12 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
             if source.uri_env and source.query:
-                with Assembly(inputs, name, source, f"the query on ${source.uri_env}") as table:
+                with assembly_for(inputs, name, source, f"the query on ${source.uri_env}") as table:
                     table.add(read_query(databases, source.uri_env, source.query, table.is_known))
             elif name in places:
-                with Assembly(inputs, name, source, str(places[name])) as table:
+                with assembly_for(inputs, name, source, str(places[name])) as table:
                     PlaceReader(table, places[name], unread).read()
         inputs.findings += unread.findings()
-        if place := places.get("lines"):
+        if place := places.get(HISTORY if inputs.sales else "lines"):
             inputs.exported_at = locations.last_written(place.matches or [place.entry])
     return inputs

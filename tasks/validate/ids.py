@@ -7,6 +7,7 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Inputs
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
+from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.validate.rearranging import with_rows
 
 _STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
@@ -58,7 +59,7 @@ def settle_ids(inputs: Inputs) -> Inputs:
         }
         if not distinct:
             continue
-        spellings = _one_spelling(pl.concat(distinct.values()).unique())
+        spellings = one_spelling(pl.concat(distinct.values()).unique())
         supplied = distinct.get("lines", distinct.get(HISTORY))
         for name, ids in distinct.items():
             changes: dict[str, str | None] = dict(spellings)
@@ -71,27 +72,6 @@ def settle_ids(inputs: Inputs) -> Inputs:
             found = _damaged(inputs, name, column, ids)
             inputs = replace(inputs, findings=inputs.findings + found)
     return inputs
-
-
-def _one_spelling(ids: pl.Series) -> dict[str, str]:
-    """Map ids that look the same on a screen to their plain spelling.
-
-    An id that is spelt the same everywhere stays as it is, so that results match their source.
-    """
-    if not ids.str.contains(r"[^ -~]|  ").any():
-        return {}
-    plain = (
-        pl.col("given")
-        .str.replace_all(r"[\p{Cf}\u034f\ufe00-\ufe0f]", "")
-        .str.normalize("NFC")
-        .str.replace_all(r"\s+", " ")
-        .str.strip_chars()
-    )
-    spellings = ids.to_frame("given").with_columns(plain=plain)
-    differing = spellings.filter(
-        pl.col("plain").is_duplicated(), pl.col("given") != pl.col("plain")
-    )
-    return dict(differing.iter_rows())
 
 
 def _damaged(inputs: Inputs, name: str, column: str, ids: pl.Series) -> list[Finding]:

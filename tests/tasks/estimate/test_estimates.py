@@ -66,7 +66,7 @@ def test_silence_counts_only_where_it_can_be_real():
 
 
 def test_recent_prices_are_weighted_by_quantity():
-    rows = history([5] + [0] * 20 + [1, 3, -1]).with_columns(retail_price=pl.Series([9, 2, 4, 7.0]))
+    rows = history([5] + [0] * 20 + [1, 3, -1]).with_columns(retail_price=pl.Series([9.0, 2, 4, 7]))
     assert estimated(rows)[0]["retail_price"].item() == 3.5
 
 

@@ -1,0 +1,24 @@
+"""When two spellings are one id."""
+
+import polars as pl
+
+
+def one_spelling(ids: pl.Series) -> dict[str, str]:
+    """Map ids that look the same on a screen to their plain spelling.
+
+    An id that is spelt the same everywhere stays as it is, so that results match their source.
+    """
+    if not ids.str.contains(r"[^ -~]|  ").any():
+        return {}
+    plain = (
+        pl.col("given")
+        .str.replace_all(r"[\p{Cf}\u034f\ufe00-\ufe0f]", "")
+        .str.normalize("NFC")
+        .str.replace_all(r"\s+", " ")
+        .str.strip_chars()
+    )
+    spellings = ids.to_frame("given").with_columns(plain=plain)
+    differing = spellings.filter(
+        pl.col("plain").is_duplicated(), pl.col("given") != pl.col("plain")
+    )
+    return dict(differing.iter_rows())

@@ -1,0 +1,86 @@
+"""Dates written as text, in the forms that people and spreadsheets use."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, timedelta
+
+import polars as pl
+
+_TIME = r"(?i)(\d)((T|,?\s+)\d\d?:\d\d|T\d{4})[\d:.,]*\s*[a-z. ]{0,9}([+-][\d:]+)?$"
+_YEAR_FIRST = r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)"
+_ISO_WEEK = r"(\d{4})-?W(\d\d)"
+_IN_FIGURES = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
+_DAY_AND_NAME = r"(\d\d?)\.?[-/ ]?([^\W\d]{3,})\.?[-/ ,]*(\d{4}|\d\d)"
+_NAME_AND_DAY = r"([^\W\d]{3,})\.?[- ](?:(\d\d?),? )?(\d{4})"
+_SERIAL = r"([2-7]\d{4})([.,]\d+)?"
+"""Excel's count of days, from 1954 to 2119."""
+_EXCEL_EPOCH = date(1899, 12, 30)
+_MONTH_NAMES = (
+    "jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai mei", "jun juin", "jul juil",
+    "aug aoû ago", "sep", "oct okt", "nov", "dec dez déc dic",
+)  # fmt: skip
+
+
+def without_time(cells: pl.Series) -> pl.Series:
+    """Cut off each time of day and its zone, so that a date stays as it was written."""
+    return cells.str.replace(_TIME, "${1}")
+
+
+def order_shown(texts: Iterable[str]) -> str | None:
+    """Tell from dates such as 31/12/2025 whether the day or the month comes first.
+
+    Returns "dmy" or "mdy", or None where that matters and no date shows it.
+    """
+    dates = [match for text in texts if (match := re.fullmatch(_IN_FIGURES, text))]
+    firsts, lasts = ({match[part] for match in dates} for part in (1, 4))
+    if len(lasts) > 3 >= len(firsts) and all(len(year) == 2 for year in lasts):
+        return None  # the year may well come first
+    day_first = sum(int(match[1]) > 12 for match in dates)
+    month_first = sum(int(match[3]) > 12 for match in dates)
+    if day_first or month_first:
+        return "dmy" if day_first >= month_first else "mdy"
+    is_plain = all(match[2] == "." or int(match[1]) == int(match[3]) for match in dates)
+    return "dmy" if is_plain else None
+
+
+def needs_order(texts: Iterable[str]) -> bool:
+    return any(re.fullmatch(_IN_FIGURES, text) for text in texts)
+
+
+def parse_dates(cells: pl.Series, order: str) -> pl.Series:
+    """Read a column without times. A cell that is no date becomes null."""
+    texts = cells.unique().drop_nulls()
+    dates = pl.Series([_parse(text, order) for text in texts], dtype=pl.Date)
+    return cells.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
+
+
+def _parse(text: str, order: str) -> date | None:
+    with suppress(ValueError):  # no such day or month
+        if match := re.fullmatch(_YEAR_FIRST, text):
+            year, month, day, *_ = (*filter(None, match.groups()), "1")
+            return date(int(year), int(month), int(day))
+        if match := re.fullmatch(_IN_FIGURES, text):
+            parts = dict(zip(order, match.group(1, 3, 4), strict=True))
+            return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+        if match := re.fullmatch(_DAY_AND_NAME, text):
+            return date(_year(match[3]), _month(match[2]), int(match[1]))
+        if match := re.fullmatch(_NAME_AND_DAY, text):
+            return date(int(match[3]), _month(match[1]), int(match[2] or 1))
+        if match := re.fullmatch(_ISO_WEEK, text):
+            return date.fromisocalendar(int(match[1]), int(match[2]), 1)
+        if match := re.fullmatch(_SERIAL, text):
+            return _EXCEL_EPOCH + timedelta(days=int(match[1]))
+    return None
+
+
+def _year(text: str) -> int:
+    """Two digits stand for a year from 1969 to 2068."""
+    return int(text) if len(text) > 2 else 1969 + (int(text) - 69) % 100
+
+
+def _month(name: str) -> int:
+    for number, beginnings in enumerate(_MONTH_NAMES, 1):
+        if name.lower().startswith(tuple(beginnings.split())):
+            return number
+    raise ValueError(name)
