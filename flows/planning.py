@@ -48,7 +48,8 @@ class Baseline(NamedTuple):
 def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
     """Check the input tables, and turn them into the crisp numbers that the model takes."""
     if inputs.sales:
-        inputs = runner.step(stages.ESTIMATE, inputs, settings)
+        given, inputs = inputs, runner.step(stages.ESTIMATE, inputs, settings)
+        given.sales = None  # they may be gigabytes, and the caller still holds `given`
     validated = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks)
     return runner.step(stages.DEFUZZIFY, validated)
 

@@ -17,7 +17,7 @@ class Sales:
     chunks: list[pl.DataFrame]
     """The rows, in any order and at most a few million a frame. `line` is the UInt32 place in
     `lines`, `date` a Date and `quantity` a Float64. The two prices are there if the source has
-    them, as Float32 and perhaps null."""
+    them, as Float32 with NaN for none."""
     digest: str
     """Of the rows' values, whatever their format and order."""
 

@@ -21,15 +21,19 @@ class Rows:
     line: Integers
     day: Integers
     quantity: Floats
-    frame: pl.DataFrame
+    columns: dict[str, np.ndarray]
 
 
 def rows_between(sales: Sales, first: int, stop: int) -> Iterator[Rows]:
     """Give the rows from the day `first` to just before `stop`, a part at a time."""
     for chunk in sales.chunks:
-        frame = chunk.filter(pl.col("date").cast(pl.Int32).is_between(first, stop, closed="left"))
-        line, day = (frame[name].cast(pl.Int64).to_numpy() for name in ("line", "date"))
-        yield Rows(line, day, frame["quantity"].to_numpy(), frame)
+        day = chunk["date"].to_physical().to_numpy()
+        inside = (day >= first) & (day < stop)
+        if inside.any():
+            kept = slice(None) if inside.all() else inside
+            cells = {column.name: column.to_physical().to_numpy()[kept] for column in chunk}
+            line, days = cells["line"].astype(np.int64), cells["date"].astype(np.int64)
+            yield Rows(line, days, cells["quantity"], cells)
 
 
 def sold_by_period(sales: Sales, edges: Integers) -> Floats:
@@ -55,7 +59,7 @@ def recent_prices(sales: Sales, name: str, first: int, stop: int) -> pl.Series:
 
     def priced() -> Iterator[tuple[Rows, Flags, Floats]]:
         for rows in rows_between(sales, first, stop):
-            prices = rows.frame[name].cast(pl.Float64).to_numpy()
+            prices = rows.columns[name]
             yield rows, (rows.quantity > 0) & (prices > 0), prices
 
     count = sales.lines.height

@@ -27,7 +27,7 @@ from consignflow.tasks.ingest.raw import (
 )
 from consignflow.tasks.ingest.values import AS_DAYS, refusal
 
-_PIECE_ROWS = 1_000_000
+_PIECE_ROWS = 500_000
 _DAMAGE = (
     pa.ArrowException,
     pl.exceptions.PolarsError,

@@ -18,7 +18,7 @@ from consignflow.tasks.ingest.dates import needs_order, order_shown
 from consignflow.tasks.ingest.raw import UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 250_000
 _NO_ID = ["NaN", "nan", "None", "<NA>", "(null)", "(blank)"]
 _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
@@ -36,9 +36,8 @@ class SalesAssembly(Assembly):
         super().__init__(inputs, name, source, origin)
         self._order = source.date_order
         self._date_texts: set[str] = set()
-        self._lines: pl.DataFrame | None = None
-        """Each line's ids and first place, by its number in `_chunks`."""
-        self._chunks: list[pl.DataFrame] = []
+        self._numbers = _LineNumbers()
+        self._chunks: list[dict[str, np.ndarray]] = []
         self._cash_sales: list[tuple[int, str, int]] = []
         """For each piece with rows that lack an id: how many, and the first one's file and row."""
 
@@ -75,27 +74,11 @@ class SalesAssembly(Assembly):
         if len(bad := positions(f for f in findings if f.severity == "error")):
             rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(bad.implode()))
         prices = (pl.col(name).cast(pl.Float32) for name in PRICES if name in rows.columns)
-        self._chunks.append(
-            rows.select(self._numbered(rows), "date", "quantity", *prices).rechunk()
+        chunk = rows.select(
+            self._numbers.of(rows), pl.col("date").to_physical(), "quantity", *prices
         )
-
-    def _numbered(self, rows: pl.DataFrame) -> pl.Series:
-        """Give each row its line's number; lines not met before get the next ones."""
-        ids = rows.select(*LINE_KEY, "file", "row")
-        known = ids.clear() if self._lines is None else self._lines
-
-        def look_up() -> pl.Series:
-            numbers = known.select(LINE_KEY).with_row_index("line")
-            return ids.join(numbers, on=LINE_KEY, how="left", maintain_order="left")["line"]
-
-        numbers = look_up()
-        if numbers.has_nulls():
-            new = ids.filter(numbers.is_null()).unique(LINE_KEY, keep="first", maintain_order=True)
-            # A copy of the ids, which would otherwise keep the whole piece's text alive.
-            known = pl.concat([known, new.with_columns(pl.col(LINE_KEY) + "")], rechunk=True)
-            numbers = look_up()
-        self._lines = known
-        return numbers
+        # Left in Polars' memory, the chunks would pin the pages of all the text read between them.
+        self._chunks.append({cells.name: np.array(cells.to_numpy()) for cells in chunk})
 
     def _finish(self) -> None:
         if not _REQUIRED.issubset(self._columns or ()):
@@ -107,19 +90,52 @@ class SalesAssembly(Assembly):
             message = f"passed over for lack of an item or a consignee: {counted(count, 'row')}"
             finding = Finding("warning", "no_line", HISTORY, message, file=file, row=row)
             self._inputs.findings.append(finding)
-        if self._lines is None or self._lines.is_empty():
+        if not self._numbers.met:
             raise UnreadableError("it has no sale that can be used; export it again", code="empty")
-        met = self._lines.with_columns(
+        met = pl.concat(self._numbers.met)
+        met = met.with_columns(
             pl.col(name).replace(spellings)
             for name in LINE_KEY
-            if (spellings := one_spelling(self._lines[name].unique()))
+            if (spellings := one_spelling(met[name].unique()))
         )
         lines = met.unique(LINE_KEY, keep="first").sort(LINE_KEY)
         numbers = lines.select(LINE_KEY).with_row_index("line")
         place = met.join(numbers, on=LINE_KEY, how="left", maintain_order="left")["line"]
-        for at, chunk in enumerate(self._chunks):
-            self._chunks[at] = chunk.with_columns(place.gather(chunk["line"]))
-        self._inputs.sales = Sales(self._origin, lines, self._chunks, _digest(lines, self._chunks))
+        for chunk in self._chunks:
+            chunk["line"][:] = place.to_numpy()[chunk["line"]]
+        chunks = [
+            pl.DataFrame(chunk).with_columns(pl.Series("date", chunk["date"]).cast(pl.Date))
+            for chunk in self._chunks
+        ]
+        self._inputs.sales = Sales(self._origin, lines, chunks, _digest(lines, chunks))
+
+
+class _LineNumbers:
+    """Numbers the lines in the order in which they are met."""
+
+    def __init__(self) -> None:
+        self.met: list[pl.DataFrame] = []
+        """Each line's ids and first place, in the order of the numbers."""
+        self._coded = pl.Categorical(pl.Categories.random())
+        self._codes_in_use: list[pl.DataFrame] = []
+        self._keys, self._numbers = np.zeros(0, np.uint64), np.zeros(0, np.uint32)
+
+    def of(self, rows: pl.DataFrame) -> pl.Series:
+        """Give each row its line's number, by codes, since joining on the ids' text is slow."""
+        coded = rows.select(pl.col(LINE_KEY).cast(self._coded))
+        consignee, item = (ids.to_physical().cast(pl.UInt64).to_numpy() for ids in coded)
+        keys = consignee << np.uint64(32) | item
+        distinct, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+        places = np.searchsorted(self._keys, distinct)
+        is_new = np.searchsorted(self._keys, distinct, side="right") == places
+        if is_new.any():
+            # Polars forgets the codes once no column uses them.
+            self._codes_in_use.append(new := coded[firsts[is_new]])
+            self.met.append(new.cast(pl.String).hstack(rows.select("file", "row")[firsts[is_new]]))
+            numbers = np.arange(len(self._keys), len(self._keys) + new.height)
+            self._numbers = np.insert(self._numbers, places[is_new], numbers)
+            self._keys = np.insert(self._keys, places[is_new], distinct[is_new])
+        return pl.Series("line", self._numbers[np.searchsorted(self._keys, distinct)][which])
 
 
 def _bad_cells(table: InputTable, reported: pl.Series) -> list[Finding]:
@@ -157,7 +173,7 @@ def _digest(lines: pl.DataFrame, chunks: list[pl.DataFrame]) -> str:
     for chunk in chunks:
         hashes = np.zeros(chunk.height, np.uint64)
         for cells in chunk:
-            hashes += cells.to_physical().cast(pl.Float64).fill_null(-1).to_numpy().view(np.uint64)
+            hashes += cells.to_physical().cast(pl.Float64).fill_nan(-1).to_numpy().view(np.uint64)
             hashes ^= hashes >> np.uint64(32)
             hashes *= np.uint64(0x9E3779B97F4A7C15)
         total += int((hashes ^ hashes >> np.uint64(29)).sum())
