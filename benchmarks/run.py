@@ -14,6 +14,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     os.environ.pop("PREFECT_API_URL", None)
     os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
     import commands
+    import on_calendar
     import solver
 
     bench = commands.Bench(folder)
@@ -21,6 +22,8 @@ def main(folder: Path, wanted: list[str]) -> None:
         "peers": solver.against_peers,
         "cores": solver.two_cores,
         "million": partial(commands.a_million_lines, bench),
+        "calendar": partial(on_calendar.against_the_paper, bench),
+        "calendar-peers": on_calendar.against_peers,
         "history": partial(commands.history, bench),
         "scenarios": partial(commands.scenarios, bench),
         "prefect": partial(commands.prefect, bench),

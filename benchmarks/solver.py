@@ -14,13 +14,14 @@ from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part
 from consignflow.flows.planning import prepare
 from consignflow.flows.stages import OPTIMIZE
-from consignflow.model.paper.pricing import totals
+from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import Rules
 from consignflow.model.paper.solve import solve
+from consignflow.model.pricing import totals
 from consignflow.model.profit import CRISP, TOTALS
 from consignflow.model.records import CASES, Floats, Network
 from consignflow.schemas.settings import Execution, Settings
-from consignflow.tasks.ingest.reading import ingest_frames
+from consignflow.tasks.ingest import ingest_frames
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize.batches import Batch, split
 from consignflow.tasks.optimize.solving import optimize_batch
@@ -60,7 +61,7 @@ def our_profits(batch: Batch) -> Floats:
 
 
 def peer_profits(peer: Callable[..., float], batch: Batch) -> Floats:
-    lines, starts, (corners, days, crash_costs), _ = batch.network()
+    lines, starts, (corners, days, crash_costs), *_ = batch.network()
     consignees = [
         (slice(*starts[at : at + 2]), slice(*corners[at : at + 2])) for at in range(len(starts) - 1)
     ]
@@ -179,4 +180,4 @@ def _gaps(lines: Network, rules: Rules) -> Floats:
 
 def _sums(lines: Network, policies: Floats) -> Floats:
     """Profit comes first, and space used last."""
-    return totals(lines.lines, CRISP, policies, lines.starts, TOTALS)
+    return totals(price_kernel, lines.lines, CRISP, policies, lines.starts, TOTALS)

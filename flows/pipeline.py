@@ -80,13 +80,13 @@ def _write_tables(
         _keep_findings(error, run, destination, tables)
         raise
     problem = replace(problem, findings=problem.findings + verdict.findings)
-    scenarios = write_results(problem, settings, runner, tables)
+    outcome = write_results(problem, settings, runner, tables)
     previous_run_id = None
     if compared := runner.step(stages.CHANGES, destination, tables.finish("policies")):
         previous_run_id, changes = compared
         tables.write("changes", changes)
     record = run_row(
-        run, problem, settings, scenarios, tables.findings, previous_run_id, verdict.unchanged_since
+        run, problem, settings, outcome, tables.findings, previous_run_id, verdict.unchanged_since
     )
     tables.write("run", record)
     for name in OUTPUT_TABLES:

@@ -1,5 +1,6 @@
 """From input tables to result tables: the stages that every kind of run shares."""
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -8,19 +9,20 @@ import numpy as np
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
+from consignflow.flows.engines.workers import worker_count
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.models import choose_model
+from consignflow.tasks.models import Model, choose_model
 from consignflow.tasks.optimize import (
     Batch,
-    Review,
     Solved,
     evaluate,
+    profits_and_bounds,
     result_rows,
     split,
 )
-from consignflow.tasks.publish import Tables
+from consignflow.tasks.publish import Outcome, Tables
 from consignflow.tasks.sensitivity import (
     DRIVERS,
     Scenario,
@@ -54,35 +56,42 @@ def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
     return runner.step(stages.DEFUZZIFY, validated)
 
 
-def write_results(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> int:
-    """Optimise, run the scenarios, and write every table but changes and run.
-
-    Returns the number of scenarios.
-    """
-    tables.audit.policy_limits = choose_model(settings).policy_limits
+def write_results(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> Outcome:
+    """Optimise, run the scenarios, and write every table but changes and run."""
+    model = choose_model(settings)
+    tables.audit.policy_limits = model.policy_limits
     tables.write_findings(problem.findings)
     tables.write("parameter_sources", problem.sources)
-    baselines = _optimize(problem, settings, runner, tables)
+    if model.plan_runs:
+        workers = worker_count(settings.execution)
+        problem = runner.step(stages.PRODUCTION, model.plan_runs, problem, workers)
+    if problem.production is not None:
+        tables.write("production", problem.production)
+    baselines, (profit, bound) = _optimize(problem, model, settings, runner, tables)
     scenarios = expand(settings.grids) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
         if settings.sensitivity.drivers:
-            _run_drivers(problem, baselines, settings.sensitivity, runner, tables)
+            drivers = [name for name in DRIVERS if name not in model.checks.unused_parameters]
+            _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
     tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
-    return len(scenarios)
+    return Outcome(len(scenarios), profit, bound if problem.gap is None else profit + problem.gap)
 
 
 def _optimize(
-    problem: Problem, settings: Settings, runner: Runner, tables: Tables
-) -> list[Baseline]:
-    """Find and write the best policies. They are returned only if the scenarios will need them."""
-    mathematics, baselines = choose_model(settings).mathematics, []
-    review = Review(lines_share_runs=False)
-    batches = split(problem, mathematics, settings.execution.batch_lines)
+    problem: Problem, model: Model, settings: Settings, runner: Runner, tables: Tables
+) -> tuple[list[Baseline], list[float]]:
+    """Find and write the best policies.
+
+    Returns them if the scenarios will need them, and the sums of the consignees' recommended
+    profits and of their bounds.
+    """
+    batches = split(problem, model.mathematics, settings.execution.batch_lines)
     parts = [
         Part((batch,), _consignees_label(problem, batch), batch.first_consignee)
         for batch in batches
     ]
+    baselines, profits, review = [], [], model.new_review()
     for batch, solved in zip(batches, runner.fan_out(stages.OPTIMIZE, parts), strict=True):
         for name, rows in result_rows(problem, batch, solved):
             tables.write(name, rows)
@@ -90,10 +99,11 @@ def _optimize(
                 review.add(rows)
         if (evaluations := evaluate(problem, batch, solved)) is not None:
             tables.write("evaluations", evaluations)
+        profits.append(profits_and_bounds(batch, solved))
         if settings.sensitivity.enabled:
             baselines.append(Baseline(batch, solved))
     tables.write_findings(review.findings())
-    return baselines
+    return baselines, [math.fsum(row) for row in np.hstack(profits)]
 
 
 def _run_grids(
@@ -126,13 +136,14 @@ def _run_grids(
 def _run_drivers(
     problem: Problem,
     baselines: list[Baseline],
+    drivers: list[str],
     options: Sensitivity,
     runner: Runner,
     tables: Tables,
 ) -> None:
     """Plan every batch again with each parameter lowered and raised, and write the swings."""
     size = max(1, scenarios_per_task(problem, line_results=False) // 2)  # two plans a driver
-    groups = [list(DRIVERS[piece]) for piece in _slices(len(DRIVERS), size)]
+    groups = [drivers[piece] for piece in _slices(len(drivers), size)]
     work = list(product(groups, baselines))
     parts = [
         baseline.part(problem, labels.of_drivers(names), names, options.driver_step)

@@ -1,6 +1,7 @@
 """How the kernels are compiled."""
 
 import hashlib
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +14,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 # depend on the processor that a batch lands on.
 # Kernels allocate nothing, so they need no reference counts either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+# Every model's line begins with the same fields, so numba rightly reuses the shared helpers.
+warnings.filterwarnings(
+    "ignore", r"(?s).*is treated as a subtype of", numba.NumbaExperimentalFeatureWarning
+)
 
 _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]

@@ -21,11 +21,15 @@ class Mathematics(Protocol):
 
     @property
     def policy_type(self) -> np.dtype[Any]:
-        """The record of a policy. It has the `decisions`, and case, crash_cost and limited_by."""
+        """The record of a policy. It has case, lead_time_days, crash_cost and limited_by."""
 
     @property
-    def decisions(self) -> tuple[str, ...]:
-        """The fields of a policy that are published."""
+    def figures(self) -> tuple[str, ...]:
+        """The start of FIGURES that is published."""
+
+    @property
+    def neutral(self) -> frozenset[str]:
+        """The parameters that cannot change which policy is best."""
 
     @property
     def stand_ins(self) -> Mapping[str, float]:
@@ -43,6 +47,11 @@ class Mathematics(Protocol):
         self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
     ) -> Floats:
         """Sum figures by consignee, as names × consignees. `names` is the start of FIGURES."""
+
+    def describe(
+        self, lines: Records, policies: Records, line_of: Integers
+    ) -> dict[str, np.ndarray]:
+        """Give the columns that state each policy in the results, by name."""
 
     def plannable(self, network: Network) -> Flags:
         """Say for each consignee whether any plan exists."""

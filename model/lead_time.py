@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consignflow.model.records import Floats, Integers, LeadTimes
+from consignflow.model.records import TOLERANCE, Flags, Floats, Integers, LeadTimes
 
 
 def breakpoints(
@@ -41,3 +41,10 @@ def crash_cost_at(lead_times: LeadTimes, consignees: Integers, days: Floats) -> 
         share = np.divide(saved, longer - shorter, out=np.zeros(len(rows)), where=saved > 0)
         cost[rows] += share * (lead_times.crash_cost[corner] - lead_times.crash_cost[corner - 1])
     return cost
+
+
+def in_range(lead_times: LeadTimes, consignees: Integers, days: Floats) -> Flags:
+    """Say whether each lead time is one that its consignee can have."""
+    longest = lead_times.days[lead_times.starts[consignees]]
+    shortest = lead_times.days[lead_times.starts[consignees + 1] - 1]
+    return (days >= shortest * (1 - TOLERANCE)) & (days <= longest * (1 + TOLERANCE))

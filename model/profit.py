@@ -41,8 +41,23 @@ FIGURES = (
     "annual_transaction_cost",
     "annual_consignee_holding_cost",
     "annual_transit_holding_cost",
+    "consignor_capital",
+    "delivery_days",
+    "invoice_days",
+    "payment_due_days",
+    "annual_delivery_cost",
 )
 """Everything that is reported for a priced line. To add one, name it here and in `fill_terms`."""
+NEUTRAL = frozenset(
+    {
+        "production_cost",
+        "material_cost",
+        "material_units",
+        "wholesale_price",
+        "consignor_interest_rate",
+    }
+)
+"""Parameters that move profit, or its split, by the same amount whatever the policy."""
 
 LANES = 120
 """Lines in a block. Memory is slow to serve fifty long columns at once; a block stays in cache."""
@@ -66,10 +81,12 @@ class Amounts(NamedTuple):
     """What a line's policy leads to, before any price is put on it. Stocks are in units."""
 
     periods: float
-    """A year. The next three are counted per period, so with 1 here they are yearly."""
+    """A year. The next four are counted per period, so with 1 here they are yearly."""
     setups: float
     shipments: float
     payments: float
+    deliveries: float
+    """The line's share of its consignee's."""
     crash_cost: float
     """B(l), per shipment."""
     consignor_stock: float
@@ -83,6 +100,9 @@ class Amounts(NamedTuple):
     """Mean units on whose price the consignee pays interest."""
     peak_stock: float
     cycle_days: float
+    delivery_days: float
+    invoice_days: float
+    case: int
 
 
 class Block(NamedTuple):
@@ -146,6 +166,7 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
     out.annual_production_cost = line.production_cost * demand
     out.annual_setup_cost = line.setup_cost * amounts.setups * periods
     out.annual_crash_cost = amounts.crash_cost * amounts.shipments * periods
+    out.annual_delivery_cost = line.delivery_cost * amounts.deliveries * periods
     out.annual_consignor_holding_cost = line.consignor_holding_cost * amounts.consignor_stock
     out.annual_financial_holding_cost = line.financial_holding_cost * amounts.financed_stock
     out.annual_order_cost = line.order_cost * amounts.shipments * periods
@@ -161,6 +182,7 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
         + out.annual_crash_cost
         + out.annual_consignor_holding_cost
         + out.annual_financial_holding_cost
+        + out.annual_delivery_cost
     )
     consignee_costs = (
         out.annual_order_cost
@@ -179,13 +201,17 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
         peak_stock = line.max_stock
     out.peak_stock = peak_stock
     out.space_used = line.unit_space * peak_stock
-    out.cycle_days = amounts.cycle_days
+    out.cycle_days, out.delivery_days = amounts.cycle_days, amounts.delivery_days
+    out.consignor_capital = line.wholesale_price * amounts.financed_stock
+    out.invoice_days = amounts.invoice_days
+    out.payment_due_days = amounts.invoice_days * (delay_factor(line, amounts.case) - 1.0) / 2
 
     # The wholesale price only moves money between the parties, so its exposure stays 0.
     exposure.retail_price = demand + line.consignee_interest_rate * amounts.unpaid_sales
     exposure.material_cost = line.material_units * demand
     exposure.production_cost = demand
     exposure.setup_cost = amounts.setups * periods
+    exposure.delivery_cost = amounts.deliveries * periods
     exposure.consignor_holding_cost = amounts.consignor_stock
     exposure.financial_holding_cost = amounts.financed_stock
     exposure.order_cost = amounts.shipments * periods

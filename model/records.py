@@ -17,6 +17,8 @@ CASES = (1, 2, 3, 4)
 
 ROUNDING = 1e-12
 """Relative excess over a limit that is put down to rounding: 3 packs of 0.1 fit into 0.3."""
+TOLERANCE = 1e-9
+"""Relative slack for a given policy, which may have been rounded on its way through a file."""
 
 LINE_FIELDS = (
     "demand",
@@ -41,11 +43,12 @@ LINE_FIELDS = (
     "pack_size",  # 0 for any size
     "unit_space",
     "max_cycle_days",
+    "delivery_cost",
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
 """The crisp parameters of one item at one consignee."""
-NO_LIMITS = {"production_rate": np.inf, "max_stock": np.inf, "pack_size": 0.0}
-"""What stands in a record for each limit that a line does not have."""
+NO_LIMITS = {"production_rate": np.inf, "max_stock": np.inf, "pack_size": 0.0, "delivery_cost": 0.0}
+"""What stands in a record for each limit or cost that a line does not have."""
 
 OUTCOME = np.dtype(
     [
@@ -89,6 +92,13 @@ class Network(NamedTuple):
     starts: Integers
     lead_times: LeadTimes
     capacity: Floats
+    cover: Floats = np.zeros(0)
+    """Stock that a model holds against uncertain demand, in a layout of its own; else empty."""
+
+
+def consignee_of(network: Network) -> Integers:
+    """Give each line's consignee."""
+    return np.repeat(np.arange(len(network.capacity)), np.diff(network.starts))
 
 
 class Plan(NamedTuple):

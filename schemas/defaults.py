@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import Field, create_model, model_validator
 
 from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS, Parameter
-from consignflow.schemas.section import Number, Section
+from consignflow.schemas.section import Count, Number, Section
 
 
 class DefaultsBase(Section):
@@ -24,7 +24,8 @@ class DefaultsBase(Section):
 
 def _key(parameter: Parameter) -> Any:
     label = parameter.column().label
-    return Number | None, Field(None, ge=parameter.minimum, le=parameter.maximum, description=label)
+    kind = Count if parameter.kind == "integer" else Number
+    return kind | None, Field(None, ge=parameter.minimum, le=parameter.maximum, description=label)
 
 
 Defaults: Any = create_model(

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from consignflow.schemas.errors import did_you_mean
-from consignflow.schemas.parameters import FUZZY, PARAMETERS
+from consignflow.schemas.parameters import FUZZY, OTHER_WAYS, PARAMETERS
 from consignflow.schemas.section import Count, Number, Section
 
 BASELINE = "baseline"
-SCALABLE = (*(name for name, p in PARAMETERS.items() if not p.of_consignee), "storage_capacity")
+SCALABLE = (*(name for name, p in PARAMETERS.items() if p.scalable), "storage_capacity")
 _SMALLEST_FACTOR = 1e-6
 _NEVER_ZERO = (
     "demand",
@@ -66,6 +66,8 @@ class Grid(Section):
     name: str = Field(min_length=1, description="Names the grid in `scenarios` and in the report")
     alpha: Axis | None = Field(None, description="Replaces α on every line")
     beta: Axis | None = Field(None, description="Replaces β on every line")
+    free_days: Axis | None = Field(None, description="Replaces free_days on every line")
+    late_days: Axis | None = Field(None, description="Replaces late_days on every line")
     lower_spread: Axis | None = Field(None, description="Multiplies φ₁ and φ₂")
     upper_spread: Axis | None = Field(None, description="Multiplies φ₃ and φ₄")
     spread_parameter: Annotated[list[str], Field(min_length=1)] | None = Field(
@@ -92,6 +94,8 @@ class Grid(Section):
     @classmethod
     def _are_scalable(cls, scale: dict[str, Axis]) -> dict[str, Axis]:
         for name, axis in scale.items():
+            if name in PARAMETERS and name not in SCALABLE:
+                raise ValueError(f"{name} cannot be scaled; plan again with another value")
             if name not in SCALABLE:
                 raise ValueError(f"{name!r} is no parameter. {did_you_mean(name, SCALABLE)}")
             least = min(axis.values or (axis.start or 0.0, axis.stop or 0.0))
@@ -105,13 +109,24 @@ class Grid(Section):
             raise ValueError(f"the name {BASELINE!r} is scenario 0's; choose another")
         if self.spread_parameter and self.lower_spread is None and self.upper_spread is None:
             raise ValueError("spread_parameter needs lower_spread or upper_spread beside it")
+        for name, other in OTHER_WAYS.items():
+            if {name, other} <= self.axes().keys():
+                raise ValueError(f"{name} and {other} say the same; keep one of the two")
         if not self.axes():
             raise ValueError("a grid needs an axis, such as alpha = [0.0, 0.2]")
         return self
 
     def axes(self) -> dict[str, Axis | list[str]]:
         """The axes that are given; a scaled parameter's is named `scale.NAME`."""
-        named = ("alpha", "beta", "lower_spread", "upper_spread", "spread_parameter")
+        named = (
+            "alpha",
+            "beta",
+            "free_days",
+            "late_days",
+            "lower_spread",
+            "upper_spread",
+            "spread_parameter",
+        )
         given = {name: getattr(self, name) for name in named if getattr(self, name) is not None}
         return given | {f"scale.{name}": self.scale[name] for name in sorted(self.scale)}
 

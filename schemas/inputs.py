@@ -18,6 +18,8 @@ LARGEST_COUNT = 100_000
 ITEM_ID = Column("item_id", "text", "The item")
 CONSIGNEE_ID = Column("consignee_id", "text", "The consignee")
 LINE_KEY = ("consignee_id", "item_id")
+POLICY_COLUMNS = ("shipments", "payments", "run_days", "delivery_days")
+"""Those of current_policies that one model or the other needs."""
 HISTORY = "demand_history"
 PRICES = ("wholesale_price", "retail_price")
 
@@ -35,6 +37,10 @@ DELAYED_SHIPMENTS = Column("delayed_shipments", "integer",
 SHIPMENT_SIZE = Column("shipment_size", "number", "Size of one shipment, q", "units",
                        minimum=SMALLEST_QUANTITY)
 LEAD_TIME_DAYS = Column("lead_time_days", "number", "Time from dispatch to arrival", "days")
+RUN_DAYS = Column("run_days", "number", "Time between the item's production runs, T", "days",
+                  minimum=1e-3, maximum=1e6)
+DELIVERY_DAYS = Column("delivery_days", "number", "Time between the line's shipments, R", "days",
+                       minimum=1e-3, maximum=1e6)
 STORAGE_CAPACITY = Column("storage_capacity", "number",
                           "Room that all of the consignee's items share", "space", nullable=True)
 
@@ -103,7 +109,11 @@ _DECLARED = (
         "current_policies", "One row per policy in use, to be priced against the optimum.",
         (*LINE_KEY, "case"),
         (
-            CASE, ITEM_ID, CONSIGNEE_ID, SHIPMENTS, PAYMENTS, LEAD_TIME_DAYS,
+            CASE, ITEM_ID, CONSIGNEE_ID, LEAD_TIME_DAYS,
+            *(replace(column, nullable=True, description=f"{column.description}; {needed}")
+              for column, needed in (
+                  (SHIPMENTS, "needed without a calendar"), (PAYMENTS, "needed without a calendar"),
+                  (RUN_DAYS, "needed on a calendar"), (DELIVERY_DAYS, "needed on a calendar"))),
             replace(SHIPMENT_SIZE, nullable=True,
                     description="Size of one shipment; empty for the best, given the rest"),
             replace(DELAYED_SHIPMENTS, nullable=True,

@@ -7,10 +7,12 @@ from consignflow.schemas.inputs import (
     CASE,
     CONSIGNEE_ID,
     DELAYED_SHIPMENTS,
+    DELIVERY_DAYS,
     ITEM_ID,
     LEAD_TIME_DAYS,
     LINE_KEY,
     PAYMENTS,
+    RUN_DAYS,
     SHIPMENT_SIZE,
     SHIPMENTS,
     STORAGE_CAPACITY,
@@ -72,6 +74,7 @@ CONSIGNOR_COSTS = (
     _money("annual_crash_cost", "Shortening the lead time, paid by the consignor"),
     _money("annual_consignor_holding_cost", "Storage at the consignor, paid by the consignor"),
     _money("annual_financial_holding_cost", "Capital in unpaid stock, paid by the consignor"),
+    *_added(_money("annual_delivery_cost", "Deliveries, paid by the consignor on a calendar")),
 )
 CONSIGNEE_COSTS = (
     _money("annual_order_cost", "Ordering, paid by the consignee"),
@@ -95,7 +98,7 @@ _LINE = (*_CONSIGNEE, ITEM_ID, Column("item_name", "text", "Its name", nullable=
 _CASE = (CASE, Column("contract", "text", "The case in words"))
 DECISIONS = (SHIPMENTS, PAYMENTS, DELAYED_SHIPMENTS, SHIPMENT_SIZE, LEAD_TIME_DAYS)
 _RECOMMENDED = Column("recommended", "boolean",
-                      "This is the consignee's most profitable case, the lowest on a tie")
+                      "This is the agreed case, or else the most profitable, the lowest on a tie")
 _LIMITED_BY = Column("limited_by", "text",
                      "A limit whose easing would earn more: max_stock, storage_capacity, "
                      "max_cycle_days, max_shipments or max_payments", nullable=True)
@@ -106,17 +109,35 @@ _SPACE_USED = Column("space_used", "number", "unit_space × peak_stock", "space"
 _BOUND = _money("profit_bound", "No plan earns more; equal to profit where proven optimal")
 _SPACE_PRICE = Column("space_price", "number", "What one more unit of room is worth",
                       "money per space and year")
+_CAPITAL = Column("consignor_capital", "number",
+                  "Money that the consignor has in stock and unpaid sales, at wholesale_price",
+                  "money")
+_ORDER_UP_TO = Column("order_up_to", "number",
+                      "Level to which stock on hand and on its way is topped up, S", "units")
+_BASELINE = _added(
+    _money("baseline_profit", "Profit under agreed_case or else case 1, with runs that suit those"),
+    _money("baseline_consignor_profit", "The consignor's part of that"),
+)
 _POLICY = (
     *_LINE, *_CASE, *DECISIONS,
     Column("cycle_days", "number", "Length of a production cycle", "days"),
     Column("peak_stock", "number", "Most that the consignee holds", "units"),
     _SPACE_USED, _LIMITED_BY, _RECOMMENDED, *_PROFITS, *TERMS,
+    *_added(
+        DELIVERY_DAYS, PARAMETERS["invoice_days"].column(),
+        Column("payment_due_days", "number", "Time from an invoice to its payment", "days"),
+        _CAPITAL, RUN_DAYS, _ORDER_UP_TO,
+        Column("reorder_point", "number",
+               "The minimum for a system that looks at the stock every day", "units"),
+        Column("safety_stock", "number", "Mean stock left when a top-up arrives", "units"),
+        Column("expected_fill_rate", "number", "Share of demand served from stock", "fraction"),
+    ),
 )
 _SCENARIO_ID = Column("scenario_id", "integer",
                       "0 for the baseline; else the same for as long as the scenario's values are")
 _CORNERS = Column("corners_raised", "integer",
                   "Lower corners of trapezoids that fell below zero and were raised to it")
-_COMPARED = (CASE, *DECISIONS, _PROFITS[0])
+_COMPARED = (CASE, *DECISIONS, _PROFITS[0], *_added(RUN_DAYS, DELIVERY_DAYS, _ORDER_UP_TO))
 
 _DECLARED = (
     _table("policies", "The best policy of every line, in each case.",
@@ -129,6 +150,7 @@ _DECLARED = (
         _STATUS, _LIMITED_BY, LEAD_TIME_DAYS,
         Column("crash_cost", "number", "Cost of that lead time, B(l)", "money per shipment"),
         _RECOMMENDED, *_PROFITS, _BOUND, STORAGE_CAPACITY, _SPACE_USED, _SPACE_PRICE, *TERMS,
+        *_added(_CAPITAL, PARAMETERS["agreed_case"].column()), *_BASELINE,
         rules=(*_PROFIT_RULES, *SUMMARY_RULES),
     ),
     _table(
@@ -141,6 +163,14 @@ _DECLARED = (
         ),
     ),
     _table(
+        "production", "Each item's production runs, on a calendar.", ("item_id",), *_LINE[2:],
+        Column("lines", "integer", "Lines planned"),
+        Column("demand", "number", "Sales of the item at all consignees", "units a year"),
+        RUN_DAYS, Column("run_size", "number", "What a run makes, on average", "units"),
+        Column("load", "number", "Share of the time that making the item takes, ρ", "fraction"),
+        CONSIGNOR_COSTS[2],
+    ),
+    _table(
         "parameter_sources", "Where the parameters came from.", ("parameter", "source"),
         Column("parameter", "text", "The parameter"),
         Column("source", "text", "lines, demand_history, items, consignees or defaults"),
@@ -151,6 +181,7 @@ _DECLARED = (
         Column("feasible", "boolean",
                "It keeps to the contract, the lead time's range, the pack size and all limits"),
         _money("gain", "The line's profit in policies, for this case, less this profit"),
+        *_added(_money("recommended_gain", "Its profit in the recommended case, less this profit")),
         rules=_PROFIT_RULES,
     ),
     _table(
@@ -159,6 +190,7 @@ _DECLARED = (
         Column("grid", "text", "The grid's name, or baseline"),
         *_nullable(
             PARAMETERS["alpha"].column(), PARAMETERS["beta"].column(),
+            *_added(*(PARAMETERS[name].column() for name in ("free_days", "late_days"))),
             Column("lower_spread", "number", "Factor on φ₁ and φ₂"),
             Column("upper_spread", "number", "Factor on φ₃ and φ₄"),
             Column("spread_parameter", "text", "Whose spreads those factors apply to, or all"),
@@ -186,6 +218,7 @@ _DECLARED = (
         "sensitivity_lines", "Every feasible line in every scenario, if line_results is set.",
         ("scenario_id", *LINE_KEY, "case"),
         _SCENARIO_ID, *_LINE, *_CASE, *DECISIONS, _LIMITED_BY, _RECOMMENDED, *_PROFITS,
+        *_added(RUN_DAYS, DELIVERY_DAYS, _ORDER_UP_TO),
     ),
     _table(
         "drivers", "Profit with one parameter at each end of its spread, re-optimised.",
@@ -247,7 +280,11 @@ _DECLARED = (
         Column("input_unchanged_since", "time",
                "Start of the first run with this very input, if the previous run had it too",
                "UTC", nullable=True, added_later=True),
-        *_added(Column("history", "text", "How demand_history was read")),
+        *_added(
+            Column("history", "text", "How demand_history was read"),
+            _money("profit", "Expected profit of the recommended plan"),
+            _money("profit_bound", "No plan earns more, whatever its runs and unagreed contracts"),
+        ),
     ),
 )
 # fmt: on

@@ -22,7 +22,11 @@ class Parameter:
     maximum: float = LARGEST_NUMBER
     kind: Kind = "number"
     of_consignee: bool = False
-    """It stands only in consignees or the defaults, and no scenario scales it."""
+    """It stands only in consignees or the defaults."""
+    on_calendar: bool = False
+    """Only the calendar model uses it."""
+    scalable: bool = True
+    """A scenario may multiply it."""
 
     @property
     def required(self) -> bool:
@@ -91,19 +95,31 @@ _DECLARED = (
     Parameter("weekly_demand_sd", "Standard deviation of a week's demand", "units",
               if_absent="from the history"),
     Parameter("lead_time_days", "Time from dispatch to arrival, where lead_times has none", "days",
-              if_absent="from lead_times", of_consignee=True),
+              if_absent="from lead_times", of_consignee=True, scalable=False),
+    Parameter("agreed_case", "The contract in force, which is then the recommended one", "",
+              if_absent="the best", minimum=1, maximum=4, kind="integer", of_consignee=True,
+              scalable=False),
+    Parameter("delivery_cost", "Cost of a delivery to the consignee, whatever is in it",
+              "money per delivery", fuzzy=True, default=0.0, of_consignee=True, on_calendar=True),
+    Parameter("invoice_days", "Time between the consignee's invoices", "days", "P", default=30.0,
+              minimum=1e-3, maximum=1e4, of_consignee=True, on_calendar=True, scalable=False),
+    Parameter("free_days", "Interest-free time to pay an invoice: 30 for net 30", "days",
+              if_absent="alpha", maximum=1e4, on_calendar=True, scalable=False),
+    Parameter("late_days", "Further time to pay, with interest", "days",
+              if_absent="beta", maximum=1e4, on_calendar=True, scalable=False),
 )
 # fmt: on
 
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
 FUZZY = tuple(parameter.name for parameter in _DECLARED if parameter.fuzzy)
+ON_CALENDAR = tuple(parameter.name for parameter in _DECLARED if parameter.on_calendar)
 PHIS = ("phi1", "phi2", "phi3", "phi4")
 
 _HOLDING_RATES = {
     f"{where}_holding_cost": f"{where}_holding_rate"
     for where in ("consignor", "consignee", "transit")
 }
-OTHER_WAYS = dict(_HOLDING_RATES)
+OTHER_WAYS = _HOLDING_RATES | {"alpha": "free_days", "beta": "late_days"}
 """Parameters that another can state instead. Of the two, the more specific wins."""
 RATES = _HOLDING_RATES | {"financial_holding_cost": "consignor_interest_rate"}
 """Costs that are, where they are not given, a rate times wholesale_price."""

@@ -19,9 +19,9 @@ def profit_rules(
 ) -> tuple[Rule, ...]:
     """The rules that the joint profit, and each party's, is the sum of its terms."""
     groups = (revenues, transfers, consignor_costs, consignee_costs)
-    terms = [column.name for group in groups for column in group]
+    terms = [column.name for group in groups for column in group if not column.added_later]
     revenue, transfer, consignor, consignee = (
-        reduce(operator.add, (pl.col(column.name) for column in group)) for group in groups
+        reduce(operator.add, map(_term, group)) for group in groups
     )
     slack = SUM_TOLERANCE * (revenue + transfer + consignor + consignee)
     sums = {
@@ -38,6 +38,13 @@ def profit_rules(
         )
         for name, total in sums.items()
     )
+
+
+def _term(column: Column) -> pl.Expr:
+    """Give a term's cells. One that was added later counts as zero where it is absent or empty."""
+    if not column.added_later:
+        return pl.col(column.name)
+    return pl.sum_horizontal(pl.col(f"^{column.name}$"), pl.lit(0.0))
 
 
 SUMMARY_RULES = (

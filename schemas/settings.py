@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -10,6 +11,7 @@ from consignflow.schemas.defaults import Defaults
 from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
+from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
 
@@ -26,6 +28,29 @@ class Planning(Section):
     delayed_shipments: Literal["all", "best"] = Field(
         "all", description='Cases 3 and 4: "all" is k = n − 1, "best" chooses k per line'
     )
+
+
+class Calendar(Section):
+    days: list[Count] = Field(
+        [7, 14, 28, 56, 112, 224],
+        min_length=1,
+        max_length=12,
+        description="The times allowed between runs and between top-ups; each divides the next",
+    )
+
+    @field_validator("days")
+    @classmethod
+    def _divide_one_another(cls, days: list[int]) -> list[int]:
+        days = sorted(set(days))
+        for shorter, longer in pairwise(days):
+            if longer % shorter:
+                raise ValueError(
+                    f"{shorter} does not divide {longer}, so deliveries would not fall together; "
+                    "use a list such as [7, 14, 28] or [5, 15, 30]"
+                )
+        if days[-1] > 10_000:
+            raise ValueError("these are days, and none may be above 10,000")
+        return days
 
 
 class History(Section):
@@ -105,6 +130,7 @@ class Execution(Section):
 class Settings(Section):
     defaults: Defaults = Defaults()
     history: History = History()
+    calendar: Calendar | None = None
     limits: Limits = Limits()
     planning: Planning = Planning()
     validation: Validation = Validation()
@@ -132,6 +158,21 @@ class Settings(Section):
         return sources
 
     @model_validator(mode="after")
+    def _fits_the_calendar(self) -> Self:
+        if self.calendar and self.limits.max_cycle_days < self.calendar.days[0]:
+            raise ValueError(
+                f"max_cycle_days in [limits] is below the calendar's shortest interval, "
+                f"{self.calendar.days[0]} days; raise it, or add a shorter one to days"
+            )
+        for grid in () if self.calendar else self.grids:
+            for name in (*grid.axes(), *(grid.spread_parameter or ())):
+                if name.removeprefix("scale.") in ON_CALENDAR:
+                    raise ValueError(
+                        f"the grid {grid.name!r} varies {name}, which needs [calendar]"
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _grids_are_manageable(self) -> Self:
         names = [grid.name for grid in self.grids]
         for name in names:
@@ -149,6 +190,7 @@ class Settings(Section):
 SECTIONS: dict[str, type[Section]] = {
     "defaults": Defaults,
     "history": History,
+    "calendar": Calendar,
     "limits": Limits,
     "planning": Planning,
     "validation": Validation,

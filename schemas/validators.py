@@ -46,7 +46,7 @@ def result_schema(name: str) -> pa.DataFrameSchema:
     table = _declared(name, OUTPUT_TABLES)
     return _CollectingSchema(
         {column.name: _result_column(column, table) for column in table.columns},
-        checks=[_rule_check(rule, list(map(pl.col, rule.columns))) for rule in table.rules],
+        checks=[_rule_check(rule, [pl.all()]) for rule in table.rules],
         unique=["run_id", *table.key] if table.key else None,
         name=name,
         description=table.description,

@@ -1,6 +1,6 @@
 """Give each line its parameters and spreads: the most specific table or row wins."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import polars as pl
@@ -52,10 +52,13 @@ def phis_of(name: str) -> list[str]:
     return [f"{name}.{phi}" for phi in PHIS]
 
 
-def inherit(tables: dict[str, InputTable], defaults: Mapping[str, Any]) -> pl.DataFrame:
+def inherit(
+    tables: dict[str, InputTable], defaults: Mapping[str, Any], unused: Collection[str]
+) -> pl.DataFrame:
     """Give each line every parameter, from the first of SOURCES that has it.
 
     The lines keep their order, and gain the HOMES, `source_of`, `derived` and `spread_of` columns.
+    The parameters that the model leaves `unused` get no value of ours.
     """
     lines = tables["lines"].frame.select(LINE_KEY).with_row_index(HOMES["lines"])
     for home, key in _KEYS.items():
@@ -70,8 +73,12 @@ def inherit(tables: dict[str, InputTable], defaults: Mapping[str, Any]) -> pl.Da
     lines = lines.with_columns(
         pl.col(name).fill_null(parameter.default)
         for name, parameter in PARAMETERS.items()
-        if parameter.default is not None
+        if parameter.default is not None and name not in unused
     )
+    period = pl.col("invoice_days")
+    lines = lines.with_columns(alpha=pl.coalesce(pl.col("free_days") / period, "alpha"))
+    until_due = period * (1 + pl.col("alpha"))
+    lines = lines.with_columns(beta=pl.coalesce(pl.col("late_days") / until_due, "beta"))
     for cost, rate in RATES.items():
         lines = lines.with_columns(
             pl.col(cost).is_null().alias(derived(cost)),

@@ -3,18 +3,22 @@
 Stages never ask which model they serve: each is handed its part of a `Model`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from consignflow.model.calendar.mathematics import CalendarMathematics
 from consignflow.model.interface import Mathematics
 from consignflow.model.paper.mathematics import PaperMathematics
 from consignflow.model.paper.records import Rules
+from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
-from consignflow.schemas.settings import Settings
-from consignflow.tasks.publish import paper_limits
-from consignflow.tasks.report import ModelSections, paper_sections
-from consignflow.tasks.validate import ModelChecks, paper_checks
+from consignflow.schemas.settings import Calendar, Settings
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.optimize import Review, plan_runs
+from consignflow.tasks.publish import calendar_limits, paper_limits
+from consignflow.tasks.report import ModelSections, calendar_sections, paper_sections
+from consignflow.tasks.validate import ModelChecks, calendar_checks, paper_checks
 
 
 @dataclass(frozen=True)
@@ -22,9 +26,11 @@ class Model:
     """All that the pipeline needs to know of a model."""
 
     checks: ModelChecks
-    """Finds the input that it cannot plan."""
+    plan_runs: Callable[[Problem, int], Problem] | None
+    """Chooses, on so many threads, what ties the consignees together, if anything does."""
     mathematics: Mathematics
     """Solves and prices a batch of consignees."""
+    new_review: Callable[[], Review]
     policy_limits: Sequence[Rule]
     """What the audit demands of its policies."""
     report_sections: ModelSections
@@ -32,6 +38,10 @@ class Model:
 
 def choose_model(settings: Settings) -> Model:
     """Give the model that the settings ask for."""
+    return _calendar(settings, settings.calendar) if settings.calendar else _paper(settings)
+
+
+def _paper(settings: Settings) -> Model:
     limits = settings.limits
     rules = Rules(
         float(limits.max_cycle_days),
@@ -41,5 +51,23 @@ def choose_model(settings: Settings) -> Model:
     )
     mathematics = PaperMathematics(rules)
     return Model(
-        paper_checks, mathematics, paper_limits(rules), partial(paper_sections, mathematics)
+        checks=ModelChecks(paper_checks, ("shipments", "payments"), ON_CALENDAR),
+        plan_runs=None,
+        mathematics=mathematics,
+        new_review=Review,
+        policy_limits=paper_limits(rules),
+        report_sections=partial(paper_sections, mathematics),
+    )
+
+
+def _calendar(settings: Settings, calendar: Calendar) -> Model:
+    days, max_cycle_days = calendar.days, float(settings.limits.max_cycle_days)
+    mathematics = CalendarMathematics(tuple(days), max_cycle_days)
+    return Model(
+        checks=ModelChecks(partial(calendar_checks, days[0]), ("run_days", "delivery_days")),
+        plan_runs=partial(plan_runs, mathematics),
+        mathematics=mathematics,
+        new_review=partial(Review, days),
+        policy_limits=calendar_limits(days, max_cycle_days),
+        report_sections=calendar_sections,
     )

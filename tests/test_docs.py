@@ -22,7 +22,9 @@ def test_the_data_dictionary_is_current():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        for path, anchor in re.findall(
+            r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {path}"
             if anchor:
@@ -32,7 +34,14 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize(
     "page",
-    ["from-sales.md", "loading-data.md", "scheduling.md", "sensitivity.md", "warehouse-plans.md"],
+    [
+        "calendar.md",
+        "from-sales.md",
+        "loading-data.md",
+        "scheduling.md",
+        "sensitivity.md",
+        "warehouse-plans.md",
+    ],
 )
 def test_settings_are_valid(page):
     (block,) = code_blocks(page, "toml")

@@ -6,13 +6,14 @@ What has been dealt with is kept in the runs' tags, so that it outlasts a restar
 import logging
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
+from typing import Any
 from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
-from prefect.states import Crashed
+from prefect.states import Crashed, State
 
 from consignflow.flows.serving.backlog import runs_of, scheduled_runs
 
@@ -31,7 +32,9 @@ def runs_in(client: SyncPrefectClient, deployment: UUID, states: Iterable[str]) 
 def close(client: SyncPrefectClient, runs: Iterable[FlowRun]) -> None:
     """Mark runs whose processes are gone as Crashed."""
     for run in runs:
-        state = Crashed(message="It was interrupted, as by a kill or a restart of the machine.")
+        state: State[Any] = Crashed(
+            message="It was interrupted, as by a kill or a restart of the machine."
+        )
         client.set_flow_run_state(run.id, state, force=True)
 
 

@@ -10,6 +10,7 @@ from consignflow.model.records import (
     ROUNDING,
     STOCK_LIMIT,
     STORAGE_LIMIT,
+    TOLERANCE,
     Flags,
     Floats,
     Integers,
@@ -17,8 +18,6 @@ from consignflow.model.records import (
     Records,
 )
 
-TOLERANCE = 1e-9
-"""Relative slack for a given policy, which may have been rounded on its way through a file."""
 SMALLEST_FIXED_COST = 1e-12
 """The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
@@ -62,7 +61,7 @@ def plannable(network: Network) -> Flags:
 
 def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
     """Per line, whether its policy keeps to the limits, and its consignee to the capacity."""
-    lines, starts, _, capacity = network
+    lines, starts, capacity = network.lines, network.starts, network.capacity
     size = policies["shipment_size"]
     keeps = (
         (policies["shipments"] <= rules.max_shipments)
@@ -82,7 +81,7 @@ def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
 
 def reached_limit(network: Network, policies: Records) -> Integers:
     """Per line, the code of a limit on its size that a given policy reaches or breaks."""
-    lines, starts, _, capacity = network
+    lines, starts, capacity = network.lines, network.starts, network.capacity
     batch, nearly = policies["shipments"] * policies["shipment_size"], 1 - TOLERANCE
     is_full = space_used(lines, starts, policies) >= capacity * nearly
     reached = {

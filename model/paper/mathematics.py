@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from consignflow.model.lead_time import crash_cost_at
-from consignflow.model.paper import feasibility, pricing
-from consignflow.model.paper.feasibility import TOLERANCE
+from consignflow.model import pricing
+from consignflow.model.lead_time import crash_cost_at, in_range
+from consignflow.model.paper import feasibility
+from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.solve import solve
-from consignflow.model.profit import FIGURES, Spreads
+from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
 from consignflow.model.records import (
     LINE,
     NO_LIMITS,
@@ -22,10 +23,12 @@ from consignflow.model.records import (
     Network,
     Plan,
     Records,
+    consignee_of,
 )
 
 SIZE_CHANGE = 0.01
 """A shipment size moves in nearly every scenario; only a larger move counts as a change."""
+_DECISIONS = ("shipments", "payments", "delayed_shipments", "shipment_size", "lead_time_days")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class PaperMathematics:
 
     line_type = LINE
     policy_type = POLICY
-    decisions = ("shipments", "payments", "delayed_shipments", "shipment_size", "lead_time_days")
+    figures = tuple(name for name in FIGURES if name != "annual_delivery_cost")
+    neutral = NEUTRAL
 
     @property
     def stand_ins(self) -> Mapping[str, float]:
@@ -48,7 +52,7 @@ class PaperMathematics:
     def price(
         self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
     ) -> Floats:
-        figures = pricing.price(lines, spreads, policies, line_of)
+        figures = pricing.price(price_kernel, lines, spreads, policies, line_of)
         # A cycle that rounding put just above its limit is shown as the limit.
         cycles, limits = figures[FIGURES.index("cycle_days")], lines["max_cycle_days"]
         limits = limits if line_of is None else limits[line_of]
@@ -58,7 +62,12 @@ class PaperMathematics:
     def totals(
         self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
     ) -> Floats:
-        return pricing.totals(network.lines, spreads, policies, network.starts, names)
+        return pricing.totals(price_kernel, network.lines, spreads, policies, network.starts, names)
+
+    def describe(
+        self, lines: Records, policies: Records, line_of: Integers
+    ) -> dict[str, np.ndarray]:
+        return {name: policies[name] for name in _DECISIONS}
 
     def plannable(self, network: Network) -> Flags:
         return feasibility.plannable(network)
@@ -82,18 +91,15 @@ class PaperMathematics:
         delayed = stated["delayed_shipments"]
         delayed = np.where(np.isnan(delayed), usual_delay, delayed)
         policies = np.zeros(len(days), POLICY)
-        for name in self.decisions:
+        for name in _DECISIONS:
             policies[name] = delayed if name == "delayed_shipments" else stated[name]
         policies["case"] = case
 
-        lead_times = network.lead_times
-        consignee_of = np.repeat(np.arange(len(network.capacity)), np.diff(network.starts))
-        policies["crash_cost"] = crash_cost_at(lead_times, consignee_of, days)
+        owners = consignee_of(network)
+        policies["crash_cost"] = crash_cost_at(network.lead_times, owners, days)
         fill_sizes(network, case, policies)
         policies["limited_by"] = feasibility.reached_limit(network, policies)
 
         in_contract = (delayed == usual_delay) | (case > 2 and self.rules.choose_delay)
-        longest = lead_times.days[lead_times.starts[consignee_of]]
-        shortest = lead_times.days[lead_times.starts[consignee_of + 1] - 1]
-        in_range = (days >= shortest * (1 - TOLERANCE)) & (days <= longest * (1 + TOLERANCE))
-        return policies, self.keeps_limits(network, policies) & in_contract & in_range
+        is_possible = in_range(network.lead_times, owners, days)
+        return policies, self.keeps_limits(network, policies) & in_contract & is_possible

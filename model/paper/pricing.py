@@ -1,12 +1,7 @@
 """The annual profit of given policies in the paper's model. Brackets hold its equation numbers."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.profit import (
-    FIGURES,
     LANES,
     Amounts,
     Block,
@@ -15,39 +10,10 @@ from consignflow.model.profit import (
     delay_factor,
     delays_payment,
     fill_terms,
-    new_block,
     sum_block,
     widen,
 )
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Record, Records
-
-_NO_SUMS = np.zeros(0, np.int64)
-
-
-def price(
-    lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
-) -> Floats:
-    """Price policies. The result has a row for each of FIGURES and a column for each policy.
-
-    Policy p is for line p, or for line line_of[p] where that is given.
-    """
-    line_of = np.arange(len(lines)) if line_of is None else line_of
-    figures = np.empty((len(FIGURES), len(policies)))
-    _price(lines, spreads, policies, line_of, _NO_SUMS, figures, new_block())
-    return figures
-
-
-def totals(
-    lines: Records, spreads: Spreads, policies: Records, starts: Integers, names: Sequence[str]
-) -> Floats:
-    """Price one policy for each line, and sum the figures over each consignee's lines.
-
-    The result has a row for each of `names` and a column for each consignee. `names` must be a
-    beginning of FIGURES, as PROFITS and TOTALS are.
-    """
-    sums = np.zeros((len(names), len(starts) - 1))
-    _price(lines, spreads, policies, np.arange(len(lines)), starts, sums, new_block())
-    return sums
 
 
 @inlined
@@ -64,7 +30,7 @@ def _amounts(line: Record, policy: Record) -> Amounts:
     utilisation = line.demand / line.production_rate  # r
     batch = n * q  # Q
     per_payment = batch / m
-    pays_late = delays_payment(policy.case)
+    late_share = line.beta * (1 + line.alpha) if delays_payment(policy.case) else 0.0
 
     in_production = q * utilisation / 2
     held_back = q * (1 - utilisation) * k * (k + 1) / (2 * n)  # [4.33]
@@ -76,20 +42,24 @@ def _amounts(line: Record, policy: Record) -> Amounts:
         setups=1.0,
         shipments=n,
         payments=m,
+        deliveries=0.0,
         crash_cost=policy.crash_cost,
         consignor_stock=in_production + held_back,
         consignee_stock=undelayed_stock - held_back,  # [4.32]
         transit_stock=transit_stock,
         financed_stock=undelayed_stock + in_production + transit_stock + unpaid_sales,  # [4.25]
         unpaid_sales=unpaid_sales,
-        paid_late=line.beta * (1 + line.alpha) * per_payment if pays_late else 0.0,  # [4.27]
+        paid_late=late_share * per_payment,  # [4.27]
         peak_stock=q * peak_shipments(utilisation, n - k),
         cycle_days=DAYS_PER_YEAR * batch / line.demand,
+        delivery_days=DAYS_PER_YEAR * q / line.demand,
+        invoice_days=DAYS_PER_YEAR * per_payment / line.demand,
+        case=policy.case,
     )
 
 
 @kernel
-def _price(
+def price_kernel(
     lines: Records,
     spreads: Spreads,
     policies: Records,

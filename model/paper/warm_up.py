@@ -3,10 +3,11 @@
 import numpy as np
 
 from consignflow.model.lead_time import breakpoints
-from consignflow.model.paper.pricing import price
+from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.solve import solve
+from consignflow.model.pricing import price
 from consignflow.model.profit import CRISP
 from consignflow.model.records import LINE, Network
 
@@ -19,4 +20,4 @@ def warm_up() -> None:
     rules = Rules(max_cycle_days=730.0, max_shipments=1, max_payments=1, choose_delay=False)
     policies = solve(network, 1, rules).policies
     fill_sizes(network, 1, policies)
-    price(lines, CRISP, policies)
+    price(price_kernel, lines, CRISP, policies)

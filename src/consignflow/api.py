@@ -29,6 +29,7 @@ class Result:
     data_issues: pl.DataFrame
     run: pl.DataFrame
     parameter_sources: pl.DataFrame = field(default_factory=pl.DataFrame)
+    production: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
@@ -90,6 +91,6 @@ def optimize(
     tables = Tables(run.id)
     with plain_runner(parsed.execution) as runner:
         problem = prepare(ingest_frames(frames, parsed.sources), parsed, runner)
-        scenarios = write_results(problem, parsed, runner, tables)
-    tables.write("run", run_row(run, problem, parsed, scenarios, tables.findings))
+        outcome = write_results(problem, parsed, runner, tables)
+    tables.write("run", run_row(run, problem, parsed, outcome, tables.findings))
     return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})

@@ -10,7 +10,6 @@ from consignflow.model.records import Integers, LeadTimes
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.parameters import FUZZY, PARAMETERS, RATES
-from consignflow.tasks.defuzzify.lead_times import lead_time_parts
 from consignflow.tasks.inherit import (
     HOMES,
     SOURCES,
@@ -22,7 +21,7 @@ from consignflow.tasks.inherit import (
     spread_derived,
     with_spreads,
 )
-from consignflow.tasks.validate import Validated
+from consignflow.tasks.validate import Validated, lead_time_parts
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Problem:
     """Each line's parameters; for the `fuzzy` ones also `nominal_of` and `phis_of`."""
     fuzzy: tuple[str, ...]
     consignees: pl.DataFrame
-    """Id, name and storage_capacity."""
+    """Id, name, storage_capacity and agreed_case; on a calendar also the baseline's profits."""
     starts: Integers
     lead_times: LeadTimes
     current_policies: pl.DataFrame | None
@@ -45,6 +44,10 @@ class Problem:
     sources: pl.DataFrame
     """The rows of parameter_sources."""
     history_note: str | None
+    production: pl.DataFrame | None = None
+    """The runs that the lines share, once they are chosen."""
+    gap: float | None = None
+    """Then also: the most that any plan can earn above the recommended one."""
 
 
 def nominal_of(name: str) -> str:
@@ -77,13 +80,12 @@ def defuzzify(validated: Validated) -> Problem:
         item_name=looked_up(lines, "items", "name", pl.String()),
     )
     starts = _starts(lines["consignee_id"])
-    is_own = comes_from("lead_time_days", "consignees")
-    terms = lines.select("consignee_id", HOMES["consignees"], "lead_time_days", is_own=is_own)
-    firsts = terms[starts[:-1]]
+    firsts = lines.select(HOMES["consignees"], "agreed_case")[starts[:-1]]
     consignees = labels.select("consignee_id", "consignee_name")[starts[:-1]].with_columns(
-        storage_capacity=looked_up(firsts, "consignees", "storage_capacity", pl.Float64())
+        storage_capacity=looked_up(firsts, "consignees", "storage_capacity", pl.Float64()),
+        agreed_case=firsts["agreed_case"].cast(pl.Int64),
     )
-    components = lead_time_parts(firsts, tables.get("lead_times"))
+    components = lead_time_parts(lines, tables.get("lead_times"))
     lead_times = breakpoints(
         _starts(components["consignee_id"]),
         *(components[c].to_numpy() for c in ("normal_days", "minimum_days", "crash_cost_per_day")),

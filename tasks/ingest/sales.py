@@ -34,7 +34,7 @@ class SalesAssembly(Assembly):
 
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         super().__init__(inputs, name, source, origin)
-        self._order = source.date_order
+        self._order: str | None = source.date_order
         self._date_texts: set[str] = set()
         self._numbers = _LineNumbers()
         self._chunks: list[dict[str, np.ndarray]] = []

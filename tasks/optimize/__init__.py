@@ -3,7 +3,8 @@
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
-from consignflow.tasks.optimize.results import result_rows
+from consignflow.tasks.optimize.production import plan_runs
+from consignflow.tasks.optimize.results import profits_and_bounds, result_rows
 from consignflow.tasks.optimize.review import Review
 from consignflow.tasks.optimize.solving import (
     Solved,
@@ -22,6 +23,8 @@ __all__ = [
     "evaluate",
     "line_records",
     "optimize_batch",
+    "plan_runs",
+    "profits_and_bounds",
     "recommend",
     "recommended_cases",
     "result_rows",

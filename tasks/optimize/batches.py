@@ -30,6 +30,8 @@ class Batch:
     starts: Integers
     lead_times: LeadTimes
     capacity: Floats
+    agreed: Integers
+    """Each consignee's agreed case, or 0."""
     mathematics: Mathematics
 
     def network(self) -> Network:
@@ -55,6 +57,7 @@ class Batch:
 def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[Batch]:
     """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee."""
     capacity = np.array(problem.consignees["storage_capacity"].fill_null(np.inf))
+    agreed = problem.consignees["agreed_case"].fill_null(0).to_numpy()
     starts, lead_times, batches = problem.starts, problem.lead_times, []
     first = 0
     while first < len(capacity):
@@ -74,6 +77,7 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
                     lead_times.crash_cost[corners],
                 ),
                 capacity[first:stop],
+                agreed[first:stop],
                 mathematics,
             )
         )

@@ -1,6 +1,6 @@
 """From the solver's arrays to the columns that several result tables share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -34,10 +34,10 @@ def case_columns(cases: np.ndarray) -> list[pl.Series]:
     return [pl.Series("case", cases.ravel()), named("contract", [None, *CONTRACTS.values()], cases)]
 
 
-def policy_columns(policies: Records, decisions: Sequence[str]) -> list[pl.Series]:
+def policy_columns(policies: Records, described: Mapping[str, np.ndarray]) -> list[pl.Series]:
     return [
         *case_columns(policies["case"]),
-        *(pl.Series(name, policies[name]) for name in decisions),
+        *(pl.Series(name, cells.ravel()) for name, cells in described.items()),
         named("limited_by", LIMIT_NAMES, policies["limited_by"]),
     ]
 

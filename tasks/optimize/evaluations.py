@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from consignflow.model.profit import CRISP, FIGURES, Spreads
-from consignflow.model.records import Integers, LeadTimes, Network
+from consignflow.model.profit import CRISP, Spreads
+from consignflow.model.records import CASES, Integers, LeadTimes, Network
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch
@@ -42,16 +42,24 @@ def _evaluate_case(
     policies, feasible = mathematics.complete(_only(network, line_of, consignee_of), case, stated)
 
     figures = mathematics.price(network.lines, spreads, policies, line_of)
-    best = solved[case].plan.policies[line_of]
-    best_profit = mathematics.price(network.lines, CRISP, best, line_of)[0]
+    best = np.column_stack(
+        [
+            mathematics.price(network.lines, CRISP, solved[c].plan.policies[line_of], line_of)[0]
+            for c in CASES
+        ]
+    )
+    recommended = recommended_cases(batch, solved)[consignee_of]
     return pl.DataFrame(
         [
             given["line"],
-            *columns.policy_columns(policies, mathematics.decisions),
-            *columns.figure_columns(FIGURES, figures),
-            pl.Series("recommended", recommended_cases(batch, solved)[consignee_of, case - 1]),
+            *columns.policy_columns(
+                policies, mathematics.describe(network.lines, policies, line_of)
+            ),
+            *columns.figure_columns(mathematics.figures, figures),
+            pl.Series("recommended", recommended[:, case - 1]),
             pl.Series("feasible", feasible),
-            pl.Series("gain", best_profit - figures[0]),
+            pl.Series("gain", best[:, case - 1] - figures[0]),
+            pl.Series("recommended_gain", best[recommended] - figures[0]),
         ]
     )
 

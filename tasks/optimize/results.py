@@ -37,17 +37,28 @@ def result_rows(
         policies = np.column_stack(by_case).view(mathematics.policy_type).ravel()
         line_of = np.repeat(np.arange(numbers.height), len(CASES))
         spreads = spread_arrays(numbers, batch.fuzzy)
-        figures = mathematics.price(line_records(numbers, mathematics), spreads, policies, line_of)
+        lines = line_records(numbers, mathematics)
+        figures = mathematics.price(lines, spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
         limits = numbers.select("max_stock", "pack_size", "max_cycle_days")
         rows = columns.repeated(labels.hstack(limits), len(CASES)).hstack(
             [
-                *columns.policy_columns(policies, mathematics.decisions),
-                *columns.figure_columns(FIGURES, figures),
+                *columns.policy_columns(policies, mathematics.describe(lines, policies, line_of)),
+                *columns.figure_columns(mathematics.figures, figures),
                 pl.Series("recommended", by_line[piece].ravel()),
             ]
         )
         yield "policies", rows
+
+
+def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
+    """Give each consignee's recommended profit, and the most that a case open to it can earn."""
+    profits = np.column_stack([solved[case].profit for case in CASES])
+    bounds = profits + np.column_stack([solved[case].plan.outcomes["gap"] for case in CASES])
+    recommended = recommended_cases(batch, solved)
+    # A proven case that is not recommended is better by rounding at most.
+    is_open = recommended | ((batch.agreed == 0)[:, None] & (bounds > profits))
+    return np.array([profits[recommended], np.where(is_open, bounds, -np.inf).max(axis=1)])
 
 
 def _summary(
@@ -59,10 +70,16 @@ def _summary(
     outcomes = np.column_stack([case.plan.outcomes for case in cases]).ravel()
     firsts = np.column_stack([case.plan.policies[batch.starts[:-1]] for case in cases]).ravel()
     status = columns.status_codes(limited_by.ravel(), outcomes["gap"])
-    rows = columns.repeated(problem.consignees[batch.consignees], len(CASES)).hstack(
+    consignees = problem.consignees[batch.consignees]
+    if "baseline_profit" not in consignees.columns:
+        own = totals[:, np.arange(len(batch.agreed)), np.maximum(batch.agreed, 1) - 1]
+        consignees = consignees.with_columns(
+            baseline_profit=own[0], baseline_consignor_profit=own[FIGURES.index("consignor_profit")]
+        )
+    rows = columns.repeated(consignees, len(CASES)).hstack(
         [
             *columns.case_columns(firsts["case"]),
-            *columns.figure_columns(FIGURES, totals),
+            *columns.figure_columns(batch.mathematics.figures, totals),
             *(pl.Series(name, firsts[name]) for name in ("lead_time_days", "crash_cost")),
             columns.named("status", columns.STATUSES, status),
             columns.named("limited_by", LIMIT_NAMES, limited_by),

@@ -1,6 +1,8 @@
 """Judge the recommended plan as a planner would: one that is optimal can still be absurd."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -8,12 +10,16 @@ from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS
 
 _MANY_LINES, _MOST_LINES = 0.2, 0.5
+_SLOW_DAYS = 100
 _PLAUSIBLE_SETUPS = 104
 """For one item in a year."""
 _COSTS = [column.name for column in (*CONSIGNOR_COSTS, *CONSIGNEE_COSTS)]
 _GOODS = ["annual_material_cost", "annual_production_cost"]
 _SHARE_RUNS = "add [calendar] to the settings, so that an item's lines share their runs"
+_LONGEST = "the calendar's longest interval"
 _LIMIT_REMEDIES = {
+    _LONGEST: "they sell too slowly to pay for more top-ups, so check order_cost and pack_size, "
+    "and give perishables their shelf life",
     "max_cycle_days": "they would rather wait even longer, so check that setup_cost, order_cost "
     "and the holding costs fit goods that sell so slowly, and give perishables their shelf life",
     "max_shipments": "check that order_cost is not too low beside setup_cost",
@@ -26,8 +32,12 @@ _LIMIT_REMEDIES = {
 class Review:
     """Takes the policies a part at a time, and then says what is implausible about them."""
 
-    def __init__(self, *, lines_share_runs: bool) -> None:
-        self._lines_share_runs = lines_share_runs
+    def __init__(self, days: Sequence[int] = ()) -> None:
+        """`days` are the calendar's intervals; without any, no runs are shared."""
+        self._lines_share_runs = bool(days)
+        # A short calendar is a choice, and lines that sit at its end are no surprise.
+        self._longest_days = days[-1] if days and days[-1] >= _SLOW_DAYS else math.inf
+        self._too_old: list[pl.DataFrame] = []
         self._lines = 0
         self._profit = self._revenue = 0.0
         self._losing: Counter[str] = Counter()
@@ -38,10 +48,11 @@ class Review:
 
     def add(self, policies: pl.DataFrame) -> None:
         wanted = ["consignee_id", "item_id", "profit", "retail_revenue", "limited_by", "cycle_days"]
-        plan = policies.select(*wanted, *_COSTS).filter(policies["recommended"])
+        costs = (pl.col(name) if name in policies else pl.lit(0.0).alias(name) for name in _COSTS)
+        plan = policies.select(*wanted, *costs).filter(policies["recommended"])
         self._lines += plan.height
-        self._profit += plan["profit"].sum()
-        self._revenue += plan["retail_revenue"].sum()
+        self._profit += float(plan["profit"].sum())
+        self._revenue += float(plan["retail_revenue"].sum())
         losing = plan.filter(pl.col("profit") < 0)
         self._losing.update(
             losing.select(pl.sum("retail_revenue", *_COSTS), lines=pl.len()).row(0, named=True)
@@ -49,8 +60,24 @@ class Review:
         self._limits.update(dict(plan["limited_by"].drop_nulls().value_counts().iter_rows()))
         below_cost = losing.filter(pl.col("retail_revenue") < pl.sum_horizontal(_GOODS))
         self._below_cost.append(below_cost.select("item_id", "consignee_id"))
-        if not self._lines_share_runs:
+        if self._lines_share_runs:
+            self._add_calendar(policies)
+        else:
             self._setups.append(plan.select("item_id", setups=365 / pl.col("cycle_days")))
+
+    def _add_calendar(self, policies: pl.DataFrame) -> None:
+        is_slowest = (pl.col("delivery_days") == self._longest_days) & pl.col(
+            "limited_by"
+        ).is_null()
+        if slowest := policies.select((is_slowest & pl.col("recommended")).sum()).item():
+            self._limits[_LONGEST] += slowest
+        if policies["max_cycle_days"].count():
+            in_safety_stock = (
+                pl.col("safety_stock") / pl.col("shipment_size") * pl.col("delivery_days")
+            )
+            wait = (pl.col("cycle_days") + pl.col("lead_time_days") + in_safety_stock).alias("wait")
+            too_old = policies.filter("recommended", wait > pl.col("max_cycle_days") * (1 + 1e-9))
+            self._too_old.append(too_old.select("item_id", "consignee_id", wait, "max_cycle_days"))
 
     def findings(self) -> list[Finding]:
         messages = {
@@ -58,6 +85,7 @@ class Review:
             "sold_below_cost": self._sold_below_cost(),
             "mostly_limited": self._limit(),
             "many_setups": self._many_setups(),
+            "outlasts_shelf_life": self._outlasting(),
         }
         return [Finding("warning", code, "plan", text) for code, text in messages.items() if text]
 
@@ -99,6 +127,20 @@ class Review:
         return (
             f"{self._limits.total():,} of {counted(self._lines, 'line')} sit at a limit, {lines:,} "
             f"of them at {limit}; {_LIMIT_REMEDIES[limit]}"
+        )
+
+    def _outlasting(self) -> str | None:
+        if not sum(map(len, self._too_old)):
+            return None
+        lines = pl.concat(self._too_old)
+        item, consignee, wait, shelf_life = lines.sort(
+            "wait", descending=True, maintain_order=True
+        ).row(0)
+        return (
+            f"on {counted(lines.height, 'line')}, goods may wait longer than max_cycle_days once "
+            f"transit and safety stock are counted: {item} at {consignee} {wait:,.0f} days, "
+            f"against {shelf_life:g}; set max_cycle_days lower by that margin, or "
+            "ask for a lower fill_rate"
         )
 
     def _many_setups(self) -> str | None:

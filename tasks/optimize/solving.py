@@ -43,9 +43,11 @@ def optimize_batch(batch: Batch) -> dict[int, Solved]:
 def solve_case(
     network: Network, case: int, mathematics: Mathematics, solved: dict[int, Solved]
 ) -> Plan:
-    """Solve one case. With no payment delay on any line, 2 and 4 reuse 1 and 3 from `solved`."""
+    """Solve one case. Where payment delays cannot matter, 2 and 4 reuse 1 and 3 in `solved`."""
     lines = network.lines
-    if case % 2 == 0 and not (lines["alpha"].any() or lines["beta"].any()):
+    if case % 2 == 0 and (
+        "alpha" in mathematics.neutral or not (lines["alpha"].any() or lines["beta"].any())
+    ):
         policies, outcomes = solved[case - 1].plan
         policies = policies.copy()
         policies["case"] = case
@@ -74,7 +76,13 @@ def recommended_cases(batch: Batch, solved: dict[int, Solved]) -> Flags:
 
 
 def recommend(batch: Batch, profits: Floats) -> Flags:
-    """Mark the most profitable case in profits of consignees × … × cases; the lowest on a tie."""
+    """Mark the agreed case in profits of consignees × … × cases, or else the most profitable.
+
+    On a tie that is the lowest. None is marked where the profits are NaN.
+    """
+    if batch.agreed.any():
+        agreed = batch.agreed.reshape(-1, *[1] * (profits.ndim - 1))
+        profits = np.where((agreed == 0) | (agreed == CASES), profits, -np.inf)
     best = profits.max(axis=-1, keepdims=True)
     is_best: Flags = profits >= best - _TIE * np.abs(best)
     return is_best & (is_best.cumsum(axis=-1) == 1)

@@ -4,16 +4,18 @@ from consignflow.tasks.publish.changes import compare, recommended_policies
 from consignflow.tasks.publish.choice import destination_at
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.guards import Verdict, judge_input, previous_input
-from consignflow.tasks.publish.limits import paper_limits
-from consignflow.tasks.publish.run_record import Run, run_row
+from consignflow.tasks.publish.limits import calendar_limits, paper_limits
+from consignflow.tasks.publish.run_record import Outcome, Run, run_row
 from consignflow.tasks.publish.tables import ParquetTables, Tables
 
 __all__ = [
     "Destination",
+    "Outcome",
     "ParquetTables",
     "Run",
     "Tables",
     "Verdict",
+    "calendar_limits",
     "compare",
     "destination_at",
     "judge_input",

@@ -7,7 +7,9 @@ import polars as pl
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import DECISIONS
 
-_COMPARED = ("case", *(column.name for column in DECISIONS))
+_ADDED_LATER = ("run_days", "order_up_to", "delivery_days")
+# delivery_days follows from the others, and is only shown.
+_COMPARED = ("case", *(column.name for column in DECISIONS), *_ADDED_LATER[:2])
 _NAMES = ("consignee_name", "item_name")
 _ROUNDING = 1e-9
 
@@ -15,7 +17,10 @@ _ROUNDING = 1e-9
 def recommended_policies(policies: Path) -> pl.DataFrame:
     """Read from a policies file the recommended rows, with the columns that `compare` needs."""
     scan = pl.scan_parquet(policies, glob=False, hive_partitioning=False)
-    return scan.filter("recommended").select(*LINE_KEY, *_NAMES, *_COMPARED, "profit").collect()
+    lacking = set(_ADDED_LATER) - set(scan.collect_schema())
+    scan = scan.with_columns(pl.lit(None, pl.Float64).alias(name) for name in lacking)
+    wanted = (*LINE_KEY, *_NAMES, *_COMPARED, "delivery_days", "profit")
+    return scan.filter("recommended").select(wanted).collect()
 
 
 def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:

@@ -69,7 +69,7 @@ def judge_input(
     if before is not None:
         now = problem.labels.select(LINE_KEY).hstack(problem.numbers.select(_WATCHED))
         both = _side_by_side(before.lines, now)
-        findings += _shrinkage(both, now["demand"].sum(), guards) + _jumps(both)
+        findings += _shrinkage(both, float(now["demand"].sum()), guards) + _jumps(both)
         findings += _tables_gone(before.digests, problem.digests)
     return Verdict(findings, unchanged_since)
 

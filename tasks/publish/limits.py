@@ -1,4 +1,6 @@
-"""The limits that every policy of the paper's model keeps."""
+"""The limits that every policy of a model keeps."""
+
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -25,6 +27,27 @@ def paper_limits(limits: Rules) -> tuple[Rule, ...]:
         "stock is above max_stock": pl.col("peak_stock") > pl.col("max_stock"),
         "a shipment is not whole packs": (packs - packs.round()).abs() > SUM_TOLERANCE * packs,
     }
+    return _rules(broken)
+
+
+def calendar_limits(days: Sequence[int], max_cycle_days: float) -> tuple[Rule, ...]:
+    """Rules for the rows of policies on a calendar."""
+    run, interval = pl.col("run_days"), pl.col("delivery_days")
+    shelf_life = pl.col("max_cycle_days").fill_null(max_cycle_days) * (1 + SUM_TOLERANCE)
+    allowed = list(map(float, days))
+    return _rules(
+        {
+            "an interval is not on the calendar": ~(run.is_in(allowed) & interval.is_in(allowed)),
+            "a cycle is longer than max_cycle_days": pl.col("cycle_days") > shelf_life,
+            "stock is above max_stock": pl.col("peak_stock") > pl.col("max_stock"),
+            "a level is below a top-up": pl.col("order_up_to") * (1 + SUM_TOLERANCE)
+            < pl.col("shipment_size"),
+            "a fill rate is no share": ~pl.col("expected_fill_rate").is_between(0, 1),
+        }
+    )
+
+
+def _rules(broken: dict[str, pl.Expr]) -> tuple[Rule, ...]:
     return tuple(
         Rule("outside_limits", tuple(dict.fromkeys(where.meta.root_names())), where, message)
         for message, where in broken.items()

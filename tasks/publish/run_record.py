@@ -6,6 +6,7 @@ import secrets
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import NamedTuple
 
 import polars as pl
 
@@ -29,11 +30,19 @@ class Run:
         return f"{self.started_at:%Y%m%dT%H%M%S%f}Z-{self.suffix}"
 
 
+class Outcome(NamedTuple):
+    """What the table run says of the results."""
+
+    scenarios: int
+    profit: float
+    profit_bound: float
+
+
 def run_row(
     run: Run,
     problem: Problem,
     settings: Settings,
-    scenarios: int,
+    outcome: Outcome,
     findings: list[Finding],
     previous_run_id: str | None = None,
     input_unchanged_since: datetime | None = None,
@@ -55,7 +64,7 @@ def run_row(
         "consignees": problem.consignees.height,
         "lines": problem.labels.height,
         "lines_left_out": problem.lines_left_out,
-        "scenarios": scenarios,
+        **outcome._asdict(),
         "errors": count(findings, "error"),
         "warnings": count(findings, "warning"),
         "input_unchanged_since": input_unchanged_since,

@@ -1,7 +1,15 @@
 """Say what a stored run found: as text, and as one HTML page."""
 
+from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import as_text, summarise
 from consignflow.tasks.report.page import ModelSections, write_report
 from consignflow.tasks.report.paper_lines import paper_sections
 
-__all__ = ["ModelSections", "as_text", "paper_sections", "summarise", "write_report"]
+__all__ = [
+    "ModelSections",
+    "as_text",
+    "calendar_sections",
+    "paper_sections",
+    "summarise",
+    "write_report",
+]

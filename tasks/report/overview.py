@@ -32,7 +32,35 @@ class Overview:
     changes: Row
     """How many lines were `changed`, `added` and `removed`, and their `profit_change`."""
     proof: Row
-    """How many consignees are `limited` or `unproven`, and the `gap` to the best bound."""
+    """How many consignees are `limited`, by which `limits`, and how many have `agreed` a case."""
+
+    @property
+    def gap(self) -> float:
+        """The most that any plan can earn above the recommended one; 0 where that is proven."""
+        return float(self.run["profit_bound"] - self.run["profit"])
+
+    @property
+    def shares_runs(self) -> bool:
+        return "calendar" in self.settings
+
+    @property
+    def baseline(self) -> Row:
+        """The profits that gains are measured against, and their `name`."""
+        profit, consignor = self.total["baseline_profit"], self.total["baseline_consignor_profit"]
+        return {
+            "name": "the agreed contracts, or else no delay"
+            if self.proof["agreed"]
+            else "no delay",
+            "profit": profit,
+            "consignor_profit": consignor,
+            "consignee_profit": profit - consignor,
+        }
+
+    @property
+    def current_gains(self) -> list[Row]:
+        """`gains`, on a calendar those of the recommended plan, whose runs suit no other case."""
+        gain = "recommended_gain" if self.shares_runs else "gain"
+        return [row | {"gain": row[gain]} for row in self.gains]
 
     @property
     def settings(self) -> Row:
@@ -50,7 +78,7 @@ def summarise(folder: Path) -> Overview:
     run, total, cases, largest, gains, changes, proof = pl.collect_all(
         [
             scan(folder, "run"),
-            recommended.select(pl.sum(*PROFITS)),
+            recommended.select(pl.sum(*PROFITS, "baseline_profit", "baseline_consignor_profit")),
             summary.group_by("case")
             .agg(pl.sum(*PROFITS), consignees=pl.sum("recommended"))
             .sort("case"),
@@ -59,24 +87,21 @@ def summarise(folder: Path) -> Overview:
             ),
             scan(folder, "evaluations")
             .group_by("case")
-            .agg(pl.sum("profit", "gain"), lines=pl.len(), infeasible=(~pl.col("feasible")).sum())
+            .agg(
+                pl.sum("profit", "gain", "recommended_gain"),
+                lines=pl.len(),
+                infeasible=(~pl.col("feasible")).sum(),
+            )
             .sort("case"),
             scan(folder, "changes").select(
                 pl.sum("profit_change"),
                 *((pl.col("change") == kind).sum().alias(kind) for kind in _CHANGES),
                 lines=pl.len(),
             ),
-            # Another case's bound counts too: the choice of contract is part of the plan.
-            summary.group_by("consignee_id")
-            .agg(
-                gap=pl.max("profit_bound") - pl.max("profit"),
-                limited=(pl.col("recommended") & pl.col("limited_by").is_not_null()).any(),
-                limit=pl.col("limited_by").filter("recommended").first(),
-            )
-            .select(
-                pl.sum("gap", "limited"),
-                unproven=(pl.col("gap") > 0).sum(),
-                limits=pl.col("limit").drop_nulls().unique().sort().str.join(", "),
+            recommended.select(
+                limited=pl.col("limited_by").count(),
+                limits=pl.col("limited_by").drop_nulls().unique().sort().str.join(", "),
+                agreed=pl.col("agreed_case").count(),
             ),
         ]
     )
@@ -108,6 +133,7 @@ def as_text(overview: Overview, location: str) -> str:
             for row in overview.cases
         ),
         _profits("recommended", total),
+        *_own_baseline(overview),
         f"Likely {total['profit_low']:,.2f} to {total['profit_high']:,.2f}; "
         f"at the extremes {total['profit_min']:,.2f} to {total['profit_max']:,.2f}.",
         "",
@@ -119,7 +145,7 @@ def as_text(overview: Overview, location: str) -> str:
             for row in sorted(overview.largest, key=lambda row: row["consignee_id"])
         ]
         lines.append("")
-    for row in overview.gains:
+    for row in overview.current_gains:
         infeasible = f", {row['infeasible']:,} infeasible" if row["infeasible"] else ""
         lines.append(
             f"Current policies, {case_name(row['case'])}: {row['profit']:,.2f} on "
@@ -129,6 +155,17 @@ def as_text(overview: Overview, location: str) -> str:
     return "\n".join(lines)
 
 
+def _own_baseline(overview: Overview) -> list[str]:
+    if not overview.shares_runs:
+        return []
+    baseline = overview.baseline
+    gain = overview.total["profit"] - baseline["profit"]
+    return [
+        _profits("baseline, with its own runs", baseline),
+        f"The four cases share the recommended runs. Gain over {baseline['name']}: {gain:+,.2f}.",
+    ]
+
+
 def notes(overview: Overview) -> list[str]:
     """Say what a reader should know beside the figures."""
     run, proof, sentences = overview.run, overview.proof, []
@@ -136,10 +173,10 @@ def notes(overview: Overview) -> list[str]:
         sentences.append(
             f"A limit holds the optimum of {counted(limited, 'consignee')}: {proof['limits']}."
         )
-    if unproven := proof["unproven"]:
+    if overview.gap > 0:
         sentences.append(
-            f"For {counted(unproven, 'consignee')} with shared storage the plan is not proven "
-            f"optimal; at most {proof['gap']:,.2f} more is possible."
+            "The plan is not proven optimal; "
+            f"at most {max(overview.gap, 0.01):,.2f} more is possible."
         )
     if run["previous_run_id"]:
         changes = overview.changes

@@ -8,10 +8,11 @@ import polars as pl
 
 from consignflow.model.paper.feasibility import keeps_limits
 from consignflow.model.paper.mathematics import PaperMathematics
-from consignflow.model.paper.pricing import price
+from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.stock import stock_curves
+from consignflow.model.pricing import price
 from consignflow.model.profit import CRISP
 from consignflow.model.records import CASES, Floats, LeadTimes, Network, Records
 from consignflow.schemas.outputs import CONTRACTS, DECISIONS
@@ -95,7 +96,7 @@ def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules)
     tried["shipment_size"] = np.nan
     alone = Network(lines.repeat(n.size), np.array([0, n.size]), _NO_LEAD_TIMES, np.array([np.inf]))
     fill_sizes(alone, case, tried)
-    profits = price(alone.lines, CRISP, tried)[0]
+    profits = price(price_kernel, alone.lines, CRISP, tried)[0]
     return (
         np.where(keeps_limits(alone, tried, rules), profits, -np.inf)
         .reshape(len(counts), -1)

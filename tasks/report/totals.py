@@ -26,14 +26,16 @@ PARTIES = {
 
 
 def cases_chart(overview: Overview) -> Figure:
-    """Chart each contract's gain over no delay; beside the totals it would be too small to see."""
-    plain, *delayed = overview.cases
+    """Chart each contract's gain over the baseline, which totals would not show."""
+    plain, delayed = overview.baseline, overview.cases[1:]
+    if overview.proof["agreed"]:
+        delayed = overview.cases
     data = [
         bars(name, colour, [case[profit] - plain[profit] for case in delayed], signed=True)
         for profit, (name, colour) in PARTIES.items()
     ]
     labels = [CONTRACTS[case["case"]].capitalize() for case in delayed]
-    return ranked(data, labels, f"Profit against no delay ({MONEY})", row=72)
+    return ranked(data, labels, f"Profit against {plain['name']} ({MONEY})", row=72)
 
 
 def money_flow(folder: Path) -> Row:
@@ -50,7 +52,8 @@ def money_flow(folder: Path) -> Row:
     data, level = [], 0.0
     for name, colour, terms, sign in groups:
         amounts, bases, first = [], [], len(labels)
-        for term in sorted(terms, key=lambda term: -sums[term.name]):
+        paid = (term for term in terms if sums[term.name] or not term.added_later)
+        for term in sorted(paid, key=lambda term: -sums[term.name]):
             labels.append(term.description.partition(",")[0])
             amounts.append(sums[term.name])
             bases.append(min(level, level + sign * amounts[-1]))

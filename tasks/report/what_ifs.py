@@ -24,11 +24,18 @@ MAX_GRIDS, MAX_ROWS, MAX_CELLS = 8, 25, 10_000
 _AXES = {
     "alpha": ("α", "α, free delay (fraction of the invoice period)"),
     "beta": ("β", "β, further delay (fraction)"),
+    "free_days": ("free days", "Days to pay, free of interest"),
+    "late_days": ("late days", "Further days to pay, with interest"),
     "lower_spread": ("lower spreads ×", "Lower spreads (times today's)"),
     "upper_spread": ("upper spreads ×", "Upper spreads (times today's)"),
     "spread_parameter": ("on", ""),
     "scale": ("", ""),
 }
+_PLANES = (
+    ("terms", ("alpha", "beta")),
+    ("terms", ("free_days", "late_days")),
+    ("spreads", ("lower_spread", "upper_spread")),
+)
 _DRIVER_NAMES = {"alpha": "Free payment delay α", "beta": "Further payment delay β"}
 
 
@@ -55,7 +62,7 @@ def grids(folder: Path, overview: Overview) -> list[Row]:
 
 def _grid(rows: pl.DataFrame) -> Row:
     section: Row = {"name": rows["grid"][0], "size": rows.height, "kind": "other", "rows": []}
-    for kind, axes in (("terms", ("alpha", "beta")), ("spreads", ("lower_spread", "upper_spread"))):
+    for kind, axes in _PLANES:
         if not all(rows[axis].count() for axis in axes):
             continue
         others = {axis: rows[axis][0] for axis in _AXES if axis not in axes}

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.profit import CRISP, PROFITS, TOTALS
+from consignflow.model.interface import Mathematics
+from consignflow.model.profit import CRISP, FIGURES, TOTALS
 from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Records
+from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Batch, Solved, columns, recommend, with_totals
 from consignflow.tasks.sensitivity.scenarios import Scenario
@@ -29,7 +31,8 @@ class Sensitivity:
     """By consignee: first _MEASURES, then _CODES."""
     policies: Records | None
     """By line, where line_results asks for them."""
-    line_profits: Floats | None
+    line_figures: dict[str, np.ndarray]
+    """Then also the columns that state and price those policies."""
 
 
 def scenarios_per_task(problem: Problem, line_results: bool) -> int:
@@ -54,7 +57,7 @@ def run_scenarios(
     lines = batch.numbers.height
     figures = np.empty((len(_MEASURES) + len(_CODES), len(batch.capacity), *shape))
     policies = np.empty((lines, *shape), mathematics.policy_type) if line_results else None
-    line_profits = np.empty((len(PROFITS), lines, *shape)) if line_results else None
+    line_figures: dict[str, np.ndarray] = {}
 
     current: dict[int, Solved] = {}
     previous = None
@@ -71,11 +74,26 @@ def run_scenarios(
                     mathematics, variant.network, variant.spreads, plan, TOTALS
                 )
                 figures[:, :, at, column] = _measure(baseline, variant, current[case], case)
-            if policies is not None and line_profits is not None:
+            if policies is not None:
                 policies[:, at, column] = best = current[case].plan.policies
-                priced = mathematics.price(variant.network.lines, variant.spreads, best)
-                line_profits[:, :, at, column] = priced[: len(PROFITS)]
-    return Sensitivity(figures, policies, line_profits)
+                for name, cells in _by_line(mathematics, variant, best).items():
+                    if name not in line_figures:
+                        line_figures[name] = np.empty(policies.shape, cells.dtype)
+                    line_figures[name][:, at, column] = cells
+    return Sensitivity(figures, policies, line_figures)
+
+
+def _by_line(
+    mathematics: Mathematics, variant: Variant, policies: Records
+) -> dict[str, np.ndarray]:
+    """Give the columns of sensitivity_lines that state and price a scenario's policies."""
+    lines = variant.network.lines
+    priced = mathematics.price(lines, variant.spreads, policies)
+    cells = dict(zip(FIGURES, priced, strict=True))
+    cells |= mathematics.describe(lines, policies, np.arange(len(lines)))
+    return {
+        name: cells[name] for name in OUTPUT_TABLES["sensitivity_lines"].by_name if name in cells
+    }
 
 
 def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) -> list[np.ndarray]:
@@ -141,13 +159,12 @@ def sensitivity_rows(
             ]
         ),
     )
-    if result.policies is not None and result.line_profits is not None:
+    if result.policies is not None:
         lines = np.diff(batch.starts)
         rows = columns.repeated(problem.labels[batch.lines], each).hstack(
             [
                 scenario_ids(result.policies.shape),
-                *columns.policy_columns(result.policies.ravel(), batch.mathematics.decisions),
-                *columns.figure_columns(PROFITS, result.line_profits),
+                *columns.policy_columns(result.policies.ravel(), result.line_figures),
                 pl.Series("recommended", np.repeat(recommended, lines, axis=0).ravel()),
             ]
         )

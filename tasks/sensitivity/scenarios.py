@@ -11,7 +11,7 @@ import polars as pl
 from consignflow.schemas.grids import BASELINE, Axis, Grid
 from consignflow.schemas.outputs import OUTPUT_TABLES
 
-PAYMENT_TERMS = ("alpha", "beta")
+PAYMENT_TERMS = ("alpha", "beta", "free_days", "late_days")
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Change:
 
     alpha: float | None = None
     beta: float | None = None
+    free_days: float | None = None
+    late_days: float | None = None
     lower_spread: float | None = None
     upper_spread: float | None = None
     spread_parameter: str | None = None
@@ -28,7 +30,7 @@ class Change:
     def without_payment_terms(self) -> "Change":
         """Leave out α and β, which do not bear on cases 1 and 3."""
         scale = tuple(factor for factor in self.scale if factor[0] not in PAYMENT_TERMS)
-        return replace(self, alpha=None, beta=None, scale=scale)
+        return replace(self, alpha=None, beta=None, free_days=None, late_days=None, scale=scale)
 
 
 @dataclass(frozen=True)

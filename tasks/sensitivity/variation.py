@@ -1,5 +1,6 @@
 """A batch's arrays with a scenario or a driver applied."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,20 +14,13 @@ from consignflow.tasks.inherit import derived, spread_derived
 from consignflow.tasks.optimize import Batch, Solved, solve_case
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
 
-# These move profit, or its split, by the same amount whatever the policy.
-_NEUTRAL = {
-    "production_cost",
-    "material_cost",
-    "material_units",
-    "wholesale_price",
-    "consignor_interest_rate",
-}
 _CONSTRAINING = {
     "demand",
     "production_rate",
     "max_stock",
     "pack_size",
     "unit_space",
+    "load",
     "max_cycle_days",
     "storage_capacity",
 }
@@ -60,6 +54,7 @@ class Baseline:
     def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
         self.batch, self.solved = batch, solved
         self.network, self.spreads = batch.network(), batch.spreads()
+        self._fields = self.network.lines.dtype.names or ()
         self._derived, self._spread_derived = (
             {cost: batch.numbers[column(cost)].to_numpy() for cost in RATES}
             for column in (derived, spread_derived)
@@ -67,17 +62,16 @@ class Baseline:
 
     def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
         """Solve a variant, or give the baseline's own plan where no change can move it."""
-        unfelt = _NEUTRAL if case in CASES[1::2] else _NEUTRAL | set(PAYMENT_TERMS)
+        mathematics = self.batch.mathematics
+        unfelt = mathematics.neutral | set(() if case in CASES[1::2] else PAYMENT_TERMS)
         if variant.changed <= unfelt:
             return self.solved[case].plan
-        return solve_case(variant.network, case, self.batch.mathematics, solved)
+        return solve_case(variant.network, case, mathematics, solved)
 
     def changed_by(self, change: Change) -> Variant:
         """Apply a scenario."""
         variant = self._copy()
-        for name, value in zip(PAYMENT_TERMS, (change.alpha, change.beta), strict=True):
-            if value is not None:
-                variant.assign(name, value)
+        self._set_payment_terms(variant, change)
         factors: dict[str, Floats | float] = dict(change.scale)
         if "storage_capacity" in factors:
             capacity = self.network.capacity * factors.pop("storage_capacity")
@@ -89,8 +83,9 @@ class Baseline:
                 own = factors.get(cost, 1.0)
                 factors[cost] = own * np.where(self._derived[cost], inherited, 1.0)
         for name, factor in factors.items():
-            if name not in self.batch.fuzzy and name in variant.network.lines.dtype.names:
+            if name not in self.batch.fuzzy and name in self._fields:
                 variant.assign(name, variant.network.lines[name] * factor)
+        self._follow_load(variant, factors)
         if change.spread_parameter or factors.keys() & self.batch.fuzzy:
             self._vary_trapezoids(variant, change, factors)
         return self._marked_infeasible(variant)
@@ -105,6 +100,7 @@ class Baseline:
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
         variant.assign(name, values)
+        self._follow_load(variant, {name: 1 + step if high else 1 - step})
         for cost, rate in RATES.items():
             if name in ("wholesale_price", rate) and self._derived[cost].any():
                 ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
@@ -119,6 +115,28 @@ class Baseline:
             return np.zeros(len(self.network.lines), bool)
         phis = self.spreads.phis[self.batch.fuzzy.index(name)]
         return phis[0] + phis[3] > 0
+
+    def _set_payment_terms(self, variant: Variant, change: Change) -> None:
+        """Replace α and β. Terms that are stated in days stay as many days."""
+        lines = variant.network.lines
+        if change.alpha is not None:
+            variant.assign("alpha", change.alpha)
+        elif change.free_days is not None:
+            variant.assign("alpha", change.free_days / lines["invoice_days"])
+        late_days = self.batch.numbers["late_days"]
+        if change.beta is not None:
+            variant.assign("beta", change.beta)
+        elif change.late_days is not None or late_days.count():
+            days = late_days.to_numpy() if change.late_days is None else change.late_days
+            beta = days / (lines["invoice_days"] * (1 + lines["alpha"]))
+            variant.assign("beta", np.where(np.isnan(beta), lines["beta"], beta))
+
+    def _follow_load(self, variant: Variant, factors: Mapping[str, Floats | float]) -> None:
+        """Scale each item's load, where a model has one, as all its lines are scaled."""
+        lines = variant.network.lines
+        if "load" in self._fields:
+            factor = factors.get("demand", 1.0) / factors.get("production_rate", 1.0)
+            variant.assign("load", lines["load"] * factor)
 
     def _nominal(self, name: str) -> Floats:
         return self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name].to_numpy()

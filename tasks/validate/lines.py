@@ -1,7 +1,5 @@
 """Checks that hold under any model, on lines that have inherited their parameters."""
 
-from collections.abc import Callable
-
 import polars as pl
 
 from consignflow.model.records import ROUNDING
@@ -10,10 +8,8 @@ from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import name_and_value
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import spread_of
+from consignflow.tasks.validate.model_input import ModelChecks
 from consignflow.tasks.validate.rows import flag_rule, usable
-
-ModelChecks = Callable[[pl.DataFrame, dict[str, InputTable], Settings], list[Finding]]
-"""Finds what one model cannot plan, given the lines, the input tables and the settings."""
 
 
 def check_lines(
@@ -38,7 +34,7 @@ def check_lines(
             detail=name_and_value("max_stock"),
             rows=lines,
         ),
-        *model_checks(lines, tables, settings),
+        *model_checks.of_lines(lines, tables, settings),
         *_spreads_below_zero(lines, tables),
     ]
 

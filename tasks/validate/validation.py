@@ -13,8 +13,9 @@ from consignflow.tasks.inherit import HOMES, inherit
 from consignflow.tasks.validate.cells import check_against_schema
 from consignflow.tasks.validate.history import lines_of, weak_estimates
 from consignflow.tasks.validate.ids import settle_ids
-from consignflow.tasks.validate.lines import ModelChecks, check_lines
+from consignflow.tasks.validate.lines import check_lines
 from consignflow.tasks.validate.missing import missing_table, missing_values
+from consignflow.tasks.validate.model_input import ModelChecks, for_model
 from consignflow.tasks.validate.references import check_references
 from consignflow.tasks.validate.rows import check_rows, flag_rule
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
@@ -40,6 +41,7 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
 
     Raises InputError if nothing can be planned, or on any error that `on_invalid` does not skip.
     """
+    inputs, defaults = for_model(inputs, settings.defaults.given(), model_checks)
     inputs = without_total_rows(settle_ids(inputs))
     tables, findings = _checked_tables(inputs)
     # Without one of its tables every line would seem to lack the parameters in it.
@@ -52,8 +54,7 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
     if "lines" not in tables:
         raise InputError(findings)
 
-    defaults = settings.defaults.given()
-    lines = inherit(tables, defaults)
+    lines = inherit(tables, defaults, model_checks.unused_parameters)
     findings += check_references(tables, lines)
     needs_lead_time = "lead_times" not in given and not lines["lead_time_days"].count()
     if not defaults and HISTORY not in given:

@@ -28,7 +28,7 @@ def test_one_workbook_with_titles_and_loose_sheet_names(tmp_path, tables, assert
     book["Lines"]["A1"] = "Lines, as of May"
     book.create_sheet("Notes")["A1"] = "Ask purchasing"
     book.save(tmp_path / "plan.xlsx")
-    assert_clean(tmp_path / given)
+    assert_clean(tmp_path / given, "unused_file")  # the notes
 
 
 @pytest.mark.parametrize("form", ["parquet", "csv", "xlsx"])

@@ -46,7 +46,7 @@ def test_an_integer_id_is_not_taken_for_one_with_zeros(tmp_path, out, tables):
     tables = {name: frame.with_columns(padded) for name, frame in tables.items()}
     tables["items"] = tables["items"].cast({"item_id": pl.Int64})
     errors = refused(write_tables(tmp_path / "in", tables), out)
-    assert errors["message"].str.contains("only in zeros or case; export ids as text").all()
+    assert errors["message"].str.contains("but not quite; correct it, and export ids as text").all()
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ def test_a_change_of_unit_and_a_lost_table(example, out, tables):
     planned(write_tables(example, {"consignees": consignees}), out)
     (example / "consignees.parquet").unlink()
     write_tables(example, {"lines": tables["lines"].with_columns(pl.col("retail_price") * 100)})
-    found = planned(example, out)
+    found = planned(example, out).filter(pl.col("table") != "plan")
     assert found.select("code", "table", "column").rows() == [
         ("jumped", "lines", "retail_price"),
         ("table_gone", "consignees", None),

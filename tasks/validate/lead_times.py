@@ -3,17 +3,20 @@
 import polars as pl
 
 from consignflow.schemas.findings import InputTable
+from consignflow.tasks.inherit import comes_from
 
 _PART = ("consignee_id", "component", "normal_days", "minimum_days", "crash_cost_per_day")
 
 
-def lead_time_parts(consignees: pl.DataFrame, table: InputTable | None) -> pl.DataFrame:
+def lead_time_parts(lines: pl.DataFrame, table: InputTable | None) -> pl.DataFrame:
     """List each consignee's parts, the cheapest to shorten first.
 
     The most specific source wins: its own rows in lead_times, its own lead_time_days, the rows for
-    all, and the default lead_time_days. `consignees` has consignee_id, lead_time_days and
-    `is_own`, which says whether those days are from its row of consignees.
+    all, and the default lead_time_days. `lines` is what `inherit` gives.
     """
+    is_own = comes_from("lead_time_days", "consignees")
+    is_first = pl.col("consignee_id").ne_missing(pl.col("consignee_id").shift())
+    consignees = lines.select("consignee_id", "lead_time_days", is_own=is_own).filter(is_first)
     parts, uncovered = [], consignees
     if table is not None:
         rows, ids = table.frame.select(_PART), pl.col("consignee_id")
@@ -30,3 +33,13 @@ def lead_time_parts(consignees: pl.DataFrame, table: InputTable | None) -> pl.Da
     )
     every = pl.concat([*parts, fixed.select(_PART)])
     return every.sort("consignee_id", "crash_cost_per_day", "component")
+
+
+def with_longest_lead_time(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
+    """Add `longest_lead_time`: the days that each line's deliveries take with nothing hurried."""
+    table = tables.get("lead_times")
+    parts = lead_time_parts(
+        lines, table if table and set(_PART) <= {*table.frame.columns} else None
+    )
+    longest = parts.group_by("consignee_id").agg(longest_lead_time=pl.sum("normal_days"))
+    return lines.join(longest, on="consignee_id", how="left", maintain_order="left")

@@ -1,0 +1,178 @@
+"""The calendar model behind the pipeline's interface, once the items' runs are chosen."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from consignflow.model import pricing
+from consignflow.model.calendar.pricing import levels, price_kernel
+from consignflow.model.calendar.records import ALL_RULES, LINE, MAY_HOLD_BACK, POLICY
+from consignflow.model.calendar.sites import least_spaces, new_answers, plan_sites, sites_of
+from consignflow.model.lead_time import crash_cost_at, in_range
+from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
+from consignflow.model.records import (
+    CYCLE_LIMIT,
+    DAYS_PER_YEAR,
+    NO_LIMIT,
+    NO_LIMITS,
+    OUTCOME,
+    ROUNDING,
+    STOCK_LIMIT,
+    STORAGE_LIMIT,
+    TOLERANCE,
+    Flags,
+    Floats,
+    Integers,
+    Network,
+    Plan,
+    Records,
+    consignee_of,
+)
+
+
+def freedom_in(case: Integers | int) -> Integers:
+    """Say how freely each contract lets R be chosen: in cases 1 and 2 nothing is held back."""
+    return np.where(np.asarray(case) > 2, MAY_HOLD_BACK, ALL_RULES)
+
+
+@dataclass(frozen=True)
+class CalendarMathematics:
+    """See `model.interface.Mathematics` for what each method does."""
+
+    days: tuple[int, ...]
+    max_cycle_days: float
+    """For a line that has none of its own."""
+
+    line_type = LINE
+    policy_type = POLICY
+    figures = FIGURES
+    # Invoices follow their own period, so nothing about payment bears on runs or deliveries.
+    neutral = NEUTRAL | {
+        "alpha",
+        "beta",
+        "transaction_cost",
+        "retail_price",
+        "consignee_interest_rate",
+    }
+
+    @cached_property
+    def years(self) -> Floats:
+        return np.array(self.days) / DAYS_PER_YEAR
+
+    @property
+    def stand_ins(self) -> Mapping[str, float]:
+        return NO_LIMITS | {"max_cycle_days": self.max_cycle_days}
+
+    def solve(self, network: Network, case: Integers | int) -> Plan:
+        """Find the best plan of one case, or of a case for each consignee."""
+        days, lines = np.array(self.days, float), network.lines
+        sites = sites_of(network, self.years, freedom_in(case))
+        choices, results, _ = answers = new_answers(sites, with_wishes=False)
+        run_costs = np.where(lines["run_days"][:, None] == days, 0.0, math.inf)
+        plan_sites(sites, run_costs, answers, range(len(results)))
+
+        outcomes = np.zeros(len(results), OUTCOME)
+        outcomes["feasible"] = feasible = results["cost"] < math.inf
+        np.subtract(results["cost"], results["bound"], out=outcomes["gap"], where=feasible)
+        outcomes["space_price"] = results["space_price"]
+        policies, sizes = np.zeros(len(lines), POLICY), np.diff(network.starts)
+        corners = network.lead_times.starts[:-1] + results["corner"]
+        policies["run_days"] = lines["run_days"]
+        policies["case"] = np.broadcast_to(case, len(sizes)).repeat(sizes)
+        policies["delivery_days"], policies["limited_by"] = (
+            days[choices["delivery"]],
+            choices["limited_by"],
+        )
+        policies["lead_time_days"] = network.lead_times.days[corners].repeat(sizes)
+        policies["crash_cost"] = network.lead_times.crash_cost[corners].repeat(sizes)
+        _fill_visits(network, policies)
+        return Plan(policies, outcomes)
+
+    def price(
+        self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
+    ) -> Floats:
+        return pricing.price(price_kernel, lines, spreads, policies, line_of)
+
+    def totals(
+        self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
+    ) -> Floats:
+        return pricing.totals(price_kernel, network.lines, spreads, policies, network.starts, names)
+
+    def describe(
+        self, lines: Records, policies: Records, line_of: Integers
+    ) -> dict[str, np.ndarray]:
+        run, interval = policies["run_days"], policies["delivery_days"]
+        cycle, stocks = np.maximum(run, interval), levels(lines, policies, line_of)
+        shipments = np.ceil(cycle / interval * (1 - ROUNDING)).astype(np.int64)
+        payments = np.ceil(cycle / lines["invoice_days"][line_of] * (1 - ROUNDING))
+        top_up = lines["demand"][line_of] * interval / DAYS_PER_YEAR
+        return {
+            "shipments": shipments,
+            "payments": payments.astype(np.int64),
+            "delayed_shipments": shipments - 1,
+            "shipment_size": top_up,
+            "lead_time_days": policies["lead_time_days"],
+            "run_days": run,
+            "order_up_to": stocks["order_up_to"],
+            "reorder_point": np.maximum(stocks["order_up_to"] - top_up, 0.0),
+            "safety_stock": stocks["safety_stock"],
+            "expected_fill_rate": np.ones(len(policies)),
+        }
+
+    def plannable(self, network: Network) -> Flags:
+        lines = network.lines
+        sound = (lines["load"] <= 1 + ROUNDING) & (
+            lines["run_days"] <= lines["max_cycle_days"] * (1 + ROUNDING)
+        )
+        needs = least_spaces(sites_of(network, self.years, ALL_RULES))
+        fits = (needs < math.inf) & (needs <= network.capacity * (1 + ROUNDING))
+        possible: Flags = np.logical_and.reduceat(sound, network.starts[:-1]) & fits
+        return possible
+
+    def keeps_limits(self, network: Network, policies: Records) -> Flags:
+        keeps: Flags = _broken_limit(network, policies) == NO_LIMIT
+        return keeps
+
+    def differs(self, policies: Records, others: Records) -> Flags:
+        names = ("delivery_days", "lead_time_days")
+        return np.logical_or.reduce([policies[name] != others[name] for name in names])
+
+    def complete(
+        self, network: Network, case: int, stated: Mapping[str, Floats]
+    ) -> tuple[Records, Flags]:
+        policies, owners = np.zeros(len(network.lines), POLICY), consignee_of(network)
+        for name in ("run_days", "delivery_days", "lead_time_days"):
+            policies[name] = stated[name]
+        days = stated["lead_time_days"]
+        policies["case"], policies["crash_cost"] = (
+            case,
+            crash_cost_at(network.lead_times, owners, days),
+        )
+        _fill_visits(network, policies)
+        policies["limited_by"] = _broken_limit(network, policies)
+        # Today's practice need not keep to the calendar's days, but it must keep to its contract.
+        in_contract = (case > 2) | (policies["delivery_days"] >= policies["run_days"])
+        keeps_limits = policies["limited_by"] == NO_LIMIT
+        return policies, keeps_limits & in_contract & in_range(network.lead_times, owners, days)
+
+
+def _fill_visits(network: Network, policies: Records) -> None:
+    shortest = np.minimum.reduceat(policies["delivery_days"], network.starts[:-1])
+    policies["visit_days"] = shortest.repeat(np.diff(network.starts))
+
+
+def _broken_limit(network: Network, policies: Records) -> Integers:
+    """Give for each line the code of a limit that its policy breaks."""
+    lines, slack = network.lines, 1 + TOLERANCE
+    peak = levels(lines, policies, np.arange(len(lines)))["peak_stock"]
+    used = np.add.reduceat(lines["unit_space"] * peak, network.starts[:-1])
+    cycle = np.maximum(policies["run_days"], policies["delivery_days"])
+    broken = {
+        CYCLE_LIMIT: cycle > lines["max_cycle_days"] * slack,
+        STOCK_LIMIT: peak > lines["max_stock"] * slack,
+        STORAGE_LIMIT: (used > network.capacity * slack).repeat(np.diff(network.starts)),
+    }
+    return np.select(list(broken.values()), list(broken), NO_LIMIT)

@@ -1,0 +1,100 @@
+"""What each allowed choice costs one line. Only the costs that a choice can change are counted."""
+
+import math
+
+from consignflow.model.calendar.records import ALL_RULES, ANY_INTERVAL, Site, Work
+from consignflow.model.calendar.stocks import consignor_stock, level
+from consignflow.model.compiled import inlined
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Record
+
+
+@inlined
+def waiting_cost(line: Record, run: float, interval: float) -> float:
+    """Give the cost of the consignor's stock: the only one that both T and R bear on."""
+    rate = line.consignor_holding_cost + line.financial_holding_cost
+    return rate * consignor_stock(line, run, interval)
+
+
+@inlined
+def price_runs(site: Site, index: int, work: Work) -> None:
+    """Fill `work.with_any_run` and `work.with_short_run` for a line."""
+    line, slots = site.lines[index], len(site.years)
+    for slot in range(slots):
+        work.with_any_run[slot] = work.with_short_run[slot] = math.inf
+    for run in range(slots):
+        run_cost = site.run_costs[index, run]
+        if run_cost < math.inf:
+            for slot in range(slots):
+                cost = run_cost + waiting_cost(line, site.years[run], site.years[slot])
+                work.with_any_run[slot] = min(work.with_any_run[slot], cost)
+                if run <= slot:
+                    work.with_short_run[slot] = min(work.with_short_run[slot], cost)
+
+
+@inlined
+def price_stocks(site: Site, index: int, corner: int, work: Work) -> int:
+    """Fill `work.stock` and `work.space` for a line at a lead time.
+
+    Returns the slot of the longest R within its shelf life and max_stock, or -1 if none is.
+    """
+    line, slots, longest = site.lines[index], len(site.years), -1
+    lead_time = site.lead_days[corner] / DAYS_PER_YEAR
+    holding = line.consignee_holding_cost + line.financial_holding_cost
+    transit = (line.transit_holding_cost + line.financial_holding_cost) * line.demand * lead_time
+    per_top_up, shelf_life = line.order_cost + site.crash_cost[corner], shelf_years(line)
+    first = (index * len(site.lead_days) + corner) * slots
+    for slot in range(slots):
+        interval = site.years[slot]
+        stocks = level(
+            line, interval, lead_time, site.cover[first + slot] if len(site.cover) else 0
+        )
+        mean_stock = line.demand * interval / 2 + stocks.safety_stock
+        work.stock[slot] = per_top_up / interval + holding * mean_stock + transit
+        work.space[slot] = line.unit_space * stocks.peak_stock
+        if interval <= shelf_life and stocks.peak_stock <= line.max_stock * (1 + ROUNDING):
+            longest = slot
+    return longest
+
+
+@inlined
+def shelf_years(line: Record) -> float:
+    return line.max_cycle_days / DAYS_PER_YEAR * (1 + ROUNDING)
+
+
+@inlined
+def shortest_slot(site: Site, index: int, run: int, longest: int, freedom: int) -> int:
+    """Give the slot of the shortest R that a line may have, where T is in the slot `run`."""
+    line, slot = site.lines[index], run if freedom == ALL_RULES else 0
+    if freedom != ANY_INTERVAL:
+        least_years = line.pack_size * (1 - ROUNDING) / line.demand
+        while slot < longest and site.years[slot] < least_years:
+            slot += 1
+    return max(min(slot, longest), 0)
+
+
+@inlined
+def price_options(site: Site, index: int, corner: int, freedom: int, work: Work) -> int:
+    """Fill `work.costs` for a line at a lead time, after `price_runs`. Returns its longest slot."""
+    longest = price_stocks(site, index, corner, work)
+    shortest = shortest_slot(site, index, 0, longest, freedom)
+    for slot in range(len(site.years)):
+        is_tied_to_run = freedom == ALL_RULES and slot < longest
+        runs = work.with_short_run[slot] if is_tied_to_run else work.with_any_run[slot]
+        work.costs[slot] = work.stock[slot] + runs if shortest <= slot <= longest else math.inf
+    return longest
+
+
+@inlined
+def least_space(site: Site, freedom: int, work: Work) -> float:
+    """Give the least room that a consignee needs, with every line at its longest allowed T."""
+    least = math.inf
+    for corner in range(len(site.lead_days)):
+        needed = 0.0
+        for index in range(len(site.lines)):
+            longest, run = price_stocks(site, index, corner, work), len(site.years) - 1
+            while run > 0 and site.run_costs[index, run] == math.inf:
+                run -= 1
+            slot = shortest_slot(site, index, run, longest, freedom)
+            needed += work.space[slot] if longest >= 0 else math.inf
+        least = min(least, needed)
+    return least

@@ -1,0 +1,93 @@
+"""The annual profit of given policies on a calendar."""
+
+import numpy as np
+
+from consignflow.model.calendar.stocks import consignor_stock, level
+from consignflow.model.compiled import inlined, kernel
+from consignflow.model.profit import (
+    LANES,
+    Amounts,
+    Block,
+    Spreads,
+    copy_block,
+    delay_factor,
+    delays_payment,
+    fill_terms,
+    sum_block,
+    widen,
+)
+from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Record, Records
+
+LEVEL = np.dtype([(name, np.float64) for name in ("order_up_to", "safety_stock", "peak_stock")])
+
+
+@inlined
+def _amounts(line: Record, policy: Record) -> Amounts:
+    """The stocks and counts that a policy leads to, as in docs/calendar.md."""
+    run, interval = policy.run_days / DAYS_PER_YEAR, policy.delivery_days / DAYS_PER_YEAR  # T, R
+    lead_time, period = policy.lead_time_days / DAYS_PER_YEAR, line.invoice_days / DAYS_PER_YEAR
+    stocks = level(line, interval, lead_time, policy.cover)
+    at_consignor = consignor_stock(line, run, interval)
+    at_consignee = line.demand * interval / 2 + stocks.safety_stock
+    unpaid_sales = delay_factor(line, policy.case) * line.demand * period / 2
+    late_share = line.beta * (1 + line.alpha) if delays_payment(policy.case) else 0.0
+    return Amounts(
+        periods=1.0,
+        setups=line.item_share / run,
+        shipments=1 / interval,
+        payments=line.consignee_share / period,
+        deliveries=line.consignee_share * DAYS_PER_YEAR / policy.visit_days,
+        crash_cost=policy.crash_cost,
+        consignor_stock=at_consignor,
+        consignee_stock=at_consignee,
+        transit_stock=line.demand * lead_time,
+        financed_stock=at_consignor + at_consignee + line.demand * lead_time + unpaid_sales,
+        unpaid_sales=unpaid_sales,
+        paid_late=late_share * line.demand * period,
+        peak_stock=stocks.peak_stock,
+        cycle_days=max(policy.run_days, policy.delivery_days),
+        delivery_days=policy.delivery_days,
+        invoice_days=line.invoice_days,
+        case=policy.case,
+    )
+
+
+@kernel
+def price_kernel(
+    lines: Records,
+    spreads: Spreads,
+    policies: Records,
+    line_of: Integers,
+    starts: Integers,
+    out: Floats,
+    block: Block,
+) -> None:
+    """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
+    consignee = 0
+    for first in range(0, len(policies), LANES):
+        in_block = line_of[first : first + LANES]
+        for lane in range(len(in_block)):
+            line = lines[in_block[lane]]
+            fill_terms(line, _amounts(line, policies[first + lane]), block, lane)
+        widen(spreads, in_block, block)
+        if len(starts) == 0:
+            copy_block(block, first, len(in_block), out)
+        else:
+            consignee = sum_block(block, first, len(in_block), starts, consignee, out)
+
+
+def levels(lines: Records, policies: Records, line_of: Integers) -> Records:
+    """Give each policy's LEVEL."""
+    found = np.empty(len(policies), LEVEL)
+    _levels(lines, policies, line_of, found)
+    return found
+
+
+@kernel
+def _levels(lines: Records, policies: Records, line_of: Integers, out: Records) -> None:
+    for at in range(len(policies)):
+        policy = policies[at]
+        interval = policy.delivery_days / DAYS_PER_YEAR
+        lead_time = policy.lead_time_days / DAYS_PER_YEAR
+        found = level(lines[line_of[at]], interval, lead_time, policy.cover)
+        out[at].order_up_to, out[at].safety_stock, out[at].peak_stock = found

@@ -1,0 +1,90 @@
+"""Choose the production runs that an item's lines share, before the consignees are planned."""
+
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.calendar.mathematics import CalendarMathematics, freedom_in
+from consignflow.model.calendar.runs import choose_runs
+from consignflow.model.calendar.sites import sites_of
+from consignflow.model.profit import CRISP
+from consignflow.model.records import DAYS_PER_YEAR, Integers, Network
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.optimize.batches import split
+
+
+def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) -> Problem:
+    """Give `problem` with each line's run_days, the table production, and the baseline's profits.
+
+    The runs serve the recommended contracts. Gains are measured against a baseline with runs of
+    its own, since under these another contract can look far worse than it is.
+    """
+    items = problem.labels.select("item_id", "item_name").unique("item_id").sort("item_id")
+    item_of = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
+    item_of = item_of.cast(pl.Int64).to_numpy()
+    problem = replace(problem, numbers=_with_shares(problem, item_of))
+    (whole,) = split(problem, mathematics, problem.numbers.height)
+    network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)
+    with ThreadPoolExecutor(workers, "consignflow-runs") as threads:
+        # Whatever cases 1 and 2 allow, 3 and 4 do too.
+        freedom = freedom_in(np.where(agreed > 0, agreed, 4))
+        runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
+        consignees = problem.consignees
+        if not agreed.all():
+            baseline = _baseline(mathematics, network, np.maximum(agreed, 1), item_of, threads)
+            consignees = consignees.hstack(baseline)
+    return replace(
+        problem,
+        numbers=problem.numbers.with_columns(run_days=days[runs.slots][item_of]),
+        consignees=consignees,
+        production=items.hstack(_production(network, item_of, days[runs.slots])),
+        gap=runs.gap,
+    )
+
+
+def _with_shares(problem: Problem, item_of: Integers) -> pl.DataFrame:
+    """Add each line's part of its item and of its consignee. Sums run in the lines' order."""
+    numbers, starts = problem.numbers, problem.starts
+    demand = numbers["demand"].to_numpy()
+    use = demand / numbers["production_rate"].fill_null(np.inf).to_numpy()
+    return numbers.with_columns(
+        run_days=0.0,
+        load=np.bincount(item_of, use)[item_of],
+        item_share=demand / np.bincount(item_of, demand)[item_of],
+        consignee_share=demand / np.add.reduceat(demand, starts[:-1]).repeat(np.diff(starts)),
+    )
+
+
+def _baseline(
+    mathematics: CalendarMathematics,
+    network: Network,
+    cases: Integers,
+    item_of: Integers,
+    threads: Executor,
+) -> pl.DataFrame:
+    """Plan every consignee under its baseline case, with the runs that suit those best."""
+    runs = choose_runs(sites_of(network, mathematics.years, freedom_in(cases)), item_of, threads)
+    network.lines["run_days"] = np.array(mathematics.days)[runs.slots][item_of]
+    policies = mathematics.solve(network, cases).policies
+    names = ("profit", "consignor_profit")
+    sums = mathematics.totals(network, CRISP, policies, names)
+    return pl.DataFrame({f"baseline_{name}": row for name, row in zip(names, sums, strict=True)})
+
+
+def _production(network: Network, item_of: Integers, run_days: np.ndarray) -> pl.DataFrame:
+    lines = network.lines
+    demand, load = np.bincount(item_of, lines["demand"]), np.zeros(len(run_days))
+    load[item_of] = lines["load"]
+    setup_cost = np.bincount(item_of, lines["setup_cost"] * lines["item_share"])
+    return pl.DataFrame(
+        {
+            "lines": np.bincount(item_of),
+            "demand": demand,
+            "run_days": run_days,
+            "run_size": demand * run_days / DAYS_PER_YEAR,
+            "load": load,
+            "annual_setup_cost": setup_cost * DAYS_PER_YEAR / run_days,
+        }
+    )

@@ -1,0 +1,86 @@
+"""Checks on the lines that only the calendar model needs."""
+
+import polars as pl
+
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING
+from consignflow.schemas.findings import Finding, InputTable
+from consignflow.schemas.rules import number_text
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.inherit import HOMES
+from consignflow.tasks.validate.lead_times import with_longest_lead_time
+from consignflow.tasks.validate.rows import usable
+
+
+def calendar_checks(
+    shortest: int, lines: pl.DataFrame, tables: dict[str, InputTable], _: Settings
+) -> list[Finding]:
+    """Find what cannot be planned even at the `shortest` interval of the calendar."""
+    findings = tables["lines"].flag(
+        usable("max_cycle_days") < shortest,
+        "shelf_life_too_short",
+        f"it is below the calendar's shortest interval, {shortest} days; add a shorter one to days "
+        "in [calendar], or raise it",
+        column="max_cycle_days",
+        rows=lines,
+    )
+    findings += _overloaded_items(lines, tables)
+    has_room = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
+    if has_room or lines["max_stock"].count():
+        lines = with_longest_lead_time(lines, tables).with_columns(peak=_bare_peak(shortest))
+        findings += tables["lines"].flag(
+            pl.col("peak") > usable("max_stock") * (1 + ROUNDING / 2),
+            "top_up_too_large",
+            f"even a top-up every {shortest} days does not fit; raise max_stock, use a smaller "
+            "pack, or add a shorter interval to days in [calendar]",
+            column="max_stock",
+            detail=pl.lit("it needs ") + number_text(pl.col("peak").round_sig_figs(6)),
+            rows=lines,
+        )
+    return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_room else [])
+
+
+def _bare_peak(days: int) -> pl.Expr:
+    """Give a line's peak_stock with no safety stock, at its longest lead time."""
+    daily, pack = usable("demand") / DAYS_PER_YEAR, usable("pack_size")
+    on_its_way = daily * usable("longest_lead_time")
+    level = ((daily * days + on_its_way) * (1 - ROUNDING)).ceil()
+    return pl.coalesce(level - on_its_way + (pack - 1).clip(lower_bound=0), daily * days)
+
+
+def _overloaded_items(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
+    if not lines["production_rate"].count():
+        return []
+    use = usable("demand") / usable("production_rate")
+    # Grouped sums differ in their last bits from run to run; findings must not.
+    load = use.sum().over("item_id").round_sig_figs(13)
+    rows = lines.select(pl.col(HOMES.values()), load=load).filter(pl.col("load") > 1)
+    table = tables["lines"]
+    if "items" in tables:
+        table = tables["items"]
+        rows = rows.select("load", position=HOMES["items"]).drop_nulls().unique("position")
+    return table.flag(
+        pl.col("load") > 1,
+        "item_overloaded",
+        "the item's runs cannot cover its demand: its lines together need more than can be made; "
+        "check demand and production_rate",
+        column="production_rate",
+        detail=pl.lit("its load is ") + number_text(pl.col("load").round_sig_figs(4)),
+        rows=rows,
+    )
+
+
+def _overfull_warehouses(lines: pl.DataFrame, consignees: InputTable) -> list[Finding]:
+    needs = (
+        lines.drop_nulls(HOMES["consignees"])
+        .group_by(position=HOMES["consignees"])
+        .agg(least=(usable("unit_space") * pl.col("peak")).sum().round_sig_figs(13))
+    )
+    return consignees.flag(
+        pl.col("least") > usable("storage_capacity") * (1 + ROUNDING / 2),
+        "capacity_too_small",
+        "no plan fits, even at the calendar's shortest interval; raise the capacity, use smaller "
+        "packs, or add a shorter interval to days in [calendar]",
+        column="storage_capacity",
+        detail=pl.lit("the lines need ") + number_text(pl.col("least").round_sig_figs(6)),
+        rows=needs.with_columns(consignees.frame["storage_capacity"].gather(needs["position"])),
+    )

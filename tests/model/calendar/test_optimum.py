@@ -1,0 +1,111 @@
+"""The calendar's plans against tabulated values, enumeration and a MILP."""
+
+import calendar_reference as reference
+import numpy as np
+import polars as pl
+import pytest
+from make_network import network
+
+from consignflow import InputError, optimize
+
+DAYS = [7, 14, 28, 84]
+
+
+@pytest.mark.parametrize(
+    ("defaults", "profit", "runs"),
+    [
+        ({}, 23320.542, [112, 224, 112]),
+        ({"delivery_cost": 50}, 21365.441, None),
+        ({"agreed_case": 1}, 19810.850, [56, 56, 112]),
+        ({"pack_size": 12}, 22910.834, None),
+    ],
+)
+def test_the_papers_example(tables, defaults, profit, runs):
+    result = optimize(**tables, settings={"calendar": {}, "defaults": defaults})
+    assert result.run.select("profit", "profit_bound").row(0) == pytest.approx(
+        [profit] * 2, abs=1e-3
+    )
+    assert runs in (None, result.production["run_days"].to_list())
+
+
+def random_input(seed, items=3, consignees=3):
+    """Small, with packs, limits, shelf lives, warehouses and agreed cases mixed."""
+    rng, tables = np.random.default_rng(seed), network(consignees, items, seed)
+    demand = tables["lines"]["demand"].to_numpy()
+
+    def some(name, values, share):
+        cells = np.where(rng.random(len(values)) < share, values, np.nan)
+        return pl.Series(name, cells, nan_to_null=True)
+
+    tables["lines"] = tables["lines"].with_columns(
+        some("pack_size", np.ceil(demand * rng.uniform(0.002, 0.09, len(demand))), 0.4),
+        some("max_stock", np.ceil(demand * rng.uniform(0.12, 0.3, len(demand))), 0.3),
+        some("max_cycle_days", rng.choice([20, 40, 100], len(demand)), 0.15),
+    )
+    sales = demand.reshape(consignees, items).sum(axis=1)
+    tables["consignees"] = (
+        tables["lines"]
+        .select("consignee_id")
+        .unique(maintain_order=True)
+        .hstack(
+            [
+                some("storage_capacity", sales * rng.uniform(0.05, 0.15, consignees), 0.4),
+                some("agreed_case", rng.integers(1, 5, consignees), 0.5),
+                some("delivery_cost", rng.uniform(5, 150, consignees), 0.6),
+            ]
+        )
+    )
+    return tables
+
+
+def enumerated(tables, lines, **options):
+    parts = {
+        name: rows.drop("consignee_id", "component").rows()
+        for (name,), rows in tables["lead_times"].group_by("consignee_id")
+    }
+    capacities = dict(tables["consignees"].select("consignee_id", "storage_capacity").rows())
+    return reference.best_profit(lines, parts, capacities, DAYS, **options)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 60))]
+)
+def test_plan_and_bound_equal_the_enumerated_optimum(seed):
+    tables, settings = random_input(seed), {"calendar": {"days": DAYS}}
+    try:
+        result = optimize(**tables, settings=settings)
+    except InputError as error:
+        assert set(error.data_issues.filter(severity="error")["code"]) == {"capacity_too_small"}
+        tables["consignees"] = tables["consignees"].with_columns(pl.col("storage_capacity") * 2.5)
+        result = optimize(**tables, settings=settings)
+    lines = result.parameters.to_dicts()
+    best = pytest.approx(enumerated(tables, lines, cases=(3, 4)), rel=1e-10)
+    assert result.run.select("profit", "profit_bound").row(0) == (best, best)
+    baseline = result.consignee_summary.filter("recommended")["baseline_profit"].sum()
+    assert baseline == pytest.approx(enumerated(tables, lines, cases=(1,)), rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_full_warehouse_against_every_combination(seed):
+    tables = random_input(seed, items=7, consignees=1)
+    capacity = 0.085 * tables["lines"]["demand"].sum()
+    tables["consignees"] = tables["consignees"].with_columns(storage_capacity=capacity)
+    result = optimize(**tables, settings={"calendar": {"days": DAYS}})
+    lines = reference.with_shares(result.parameters.to_dicts())
+    runs = dict(result.production.select("item_id", "run_days").rows())
+    parts = tables["lead_times"].drop("consignee_id", "component").rows()
+    best = [reference.consignee_profit(lines, parts, capacity, c, runs, DAYS) for c in (1, 4)]
+    summary = result.consignee_summary.filter(pl.col("case").is_in([1, 4]))
+    assert summary["profit"].to_list() == summary["profit_bound"].to_list() == pytest.approx(best)
+    assert "storage_capacity" in result.policies["limited_by"]
+
+
+@pytest.mark.slow
+def test_a_milp_finds_the_same_profit():
+    import on_calendar
+
+    tables = network(12, 8, 3)
+    result = optimize(**tables, settings=on_calendar.SETTINGS)
+    assert on_calendar.milp(result, tables)[0] == pytest.approx(
+        result.run["profit"].item(), rel=1e-8
+    )
