@@ -15,6 +15,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
     import commands
     import on_calendar
+    import service
     import solver
 
     bench = commands.Bench(folder)
@@ -24,6 +25,8 @@ def main(folder: Path, wanted: list[str]) -> None:
         "million": partial(commands.a_million_lines, bench),
         "calendar": partial(on_calendar.against_the_paper, bench),
         "calendar-peers": on_calendar.against_peers,
+        "safety-stock": partial(service.speed, bench),
+        "estimates": partial(service.simulated, bench),
         "history": partial(commands.history, bench),
         "scenarios": partial(commands.scenarios, bench),
         "prefect": partial(commands.prefect, bench),

@@ -1,6 +1,7 @@
 """From input tables to result tables: the stages that every kind of run shares."""
 
 import math
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
 from consignflow.flows.engines.workers import worker_count
 from consignflow.schemas.findings import Inputs
+from consignflow.schemas.grids import SERVICE_GRID, Grid
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.models import Model, choose_model
@@ -49,11 +51,15 @@ class Baseline(NamedTuple):
 
 def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
     """Check the input tables, and turn them into the crisp numbers that the model takes."""
-    if inputs.sales:
-        given, inputs = inputs, runner.step(stages.ESTIMATE, inputs, settings)
-        given.sales = None  # they may be gigabytes, and the caller still holds `given`
-    validated = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks)
-    return runner.step(stages.DEFUZZIFY, validated)
+    estimated = runner.step(stages.ESTIMATE, inputs, settings) if inputs.sales else inputs
+    if not settings.backtest:
+        inputs.sales = None  # they may be gigabytes, and the caller still holds `inputs`
+    validated = runner.step(stages.VALIDATE, estimated, settings, choose_model(settings).checks)
+    problem = runner.step(stages.DEFUZZIFY, validated)
+    if settings.backtest:
+        found = runner.step(stages.BACKTEST, inputs, settings, settings.backtest.weeks)
+        problem = replace(problem, backtest=found.rows, findings=problem.findings + found.findings)
+    return problem
 
 
 def write_results(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> Outcome:
@@ -65,10 +71,11 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
     if model.plan_runs:
         workers = worker_count(settings.execution)
         problem = runner.step(stages.PRODUCTION, model.plan_runs, problem, workers)
-    if problem.production is not None:
-        tables.write("production", problem.production)
+    for name, rows in (("production", problem.production), ("backtest", problem.backtest)):
+        if rows is not None:
+            tables.write(name, rows)
     baselines, (profit, bound) = _optimize(problem, model, settings, runner, tables)
-    scenarios = expand(settings.grids) if settings.sensitivity.enabled else []
+    scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
         if settings.sensitivity.drivers:
@@ -76,6 +83,14 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
             _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
     tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
     return Outcome(len(scenarios), profit, bound if problem.gap is None else profit + problem.gap)
+
+
+def _grids(problem: Problem, settings: Settings) -> list[Grid]:
+    """Give the grids to run. The default ones gain one of fill rates, if all lines have one."""
+    is_served = not problem.numbers["fill_rate"].has_nulls()
+    return settings.grids + [SERVICE_GRID] * (
+        is_served and "grids" not in settings.model_fields_set
+    )
 
 
 def _optimize(

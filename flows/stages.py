@@ -3,7 +3,8 @@
     ingest → validate → defuzzify → guard → optimize_batch ┬→ sensitivity ┬→ changes → report
                                                            └→ drivers ────┘            → publish
 
-With a sales history, estimate follows ingest. On a calendar, production follows guard.
+With a sales history, estimate follows ingest. On a calendar, production follows guard, and
+backtest, if asked for, defuzzify.
 optimize_batch, sensitivity and drivers fan out, with a task run for each batch of consignees.
 pipeline.py and planning.py call the stages in this order.
 
@@ -15,6 +16,7 @@ from collections.abc import Callable
 
 from consignflow.flows import storing
 from consignflow.flows.engines.stage import Stage
+from consignflow.flows.rehearsal import rehearse
 from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.ingest import ingest
@@ -34,6 +36,7 @@ INGEST = Stage("ingest", ingest, "Reading", retried=True)
 ESTIMATE = Stage("estimate", estimate, "Estimating demand")
 VALIDATE = Stage("validate", validate, "Validating")
 DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
+BACKTEST = Stage("backtest", rehearse, "Replaying the history")
 GUARD = Stage("guard", storing.check_against_previous, "Comparing the input", retried=True)
 PRODUCTION = Stage("production", _plan_production, "Choosing production runs")
 OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")

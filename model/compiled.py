@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_
 
 # Every model's line begins with the same fields, so numba rightly reuses the shared helpers.
 warnings.filterwarnings(
-    "ignore", r"(?s).*is treated as a subtype of", numba.NumbaExperimentalFeatureWarning
+    "ignore", r"(?s).*considered a subtype of", numba.NumbaExperimentalFeatureWarning
 )
 
 _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))

@@ -35,6 +35,12 @@ class Mathematics(Protocol):
     def stand_ins(self) -> Mapping[str, float]:
         """The value that a line's record gets for each parameter that may be absent."""
 
+    def with_cover(self, network: Network) -> Network:
+        """Work out `network.cover` anew, after a change to demand, its fill rate or its limits."""
+
+    def restated(self, network: Network, policies: Records) -> Records:
+        """Give policies the stock levels that their intervals need in this network."""
+
     def solve(self, network: Network, case: int) -> Plan:
         """Find the best plan of one case. Every consignee must be `plannable`."""
 

@@ -93,7 +93,7 @@ class Network(NamedTuple):
     lead_times: LeadTimes
     capacity: Floats
     cover: Floats = np.zeros(0)
-    """Stock that a model holds against uncertain demand, in a layout of its own; else empty."""
+    """Stock that a model holds against uncertain demand, so many numbers a line and lead time."""
 
 
 def consignee_of(network: Network) -> Integers:

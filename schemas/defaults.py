@@ -1,5 +1,6 @@
 """The `[defaults]` settings: a value for any parameter, where no table has one."""
 
+from datetime import date
 from typing import Any, Self
 
 from pydantic import Field, create_model, model_validator
@@ -24,6 +25,8 @@ class DefaultsBase(Section):
 
 def _key(parameter: Parameter) -> Any:
     label = parameter.column().label
+    if parameter.kind == "date":
+        return date | None, Field(None, description=label)
     kind = Count if parameter.kind == "integer" else Number
     return kind | None, Field(None, ge=parameter.minimum, le=parameter.maximum, description=label)
 

@@ -68,6 +68,7 @@ class Grid(Section):
     beta: Axis | None = Field(None, description="Replaces β on every line")
     free_days: Axis | None = Field(None, description="Replaces free_days on every line")
     late_days: Axis | None = Field(None, description="Replaces late_days on every line")
+    fill_rate: Axis | None = Field(None, description="Replaces fill_rate on every line")
     lower_spread: Axis | None = Field(None, description="Multiplies φ₁ and φ₂")
     upper_spread: Axis | None = Field(None, description="Multiplies φ₃ and φ₄")
     spread_parameter: Annotated[list[str], Field(min_length=1)] | None = Field(
@@ -112,6 +113,12 @@ class Grid(Section):
         for name, other in OTHER_WAYS.items():
             if {name, other} <= self.axes().keys():
                 raise ValueError(f"{name} and {other} say the same; keep one of the two")
+        if (
+            self.fill_rate
+            and max(self.fill_rate.values or [self.fill_rate.start or 0, self.fill_rate.stop or 0])
+            >= 1
+        ):
+            raise ValueError("no stock can serve all demand; give fill rates below 1, such as 0.98")
         if not self.axes():
             raise ValueError("a grid needs an axis, such as alpha = [0.0, 0.2]")
         return self
@@ -123,6 +130,7 @@ class Grid(Section):
             "beta",
             "free_days",
             "late_days",
+            "fill_rate",
             "lower_spread",
             "upper_spread",
             "spread_parameter",
@@ -143,3 +151,5 @@ DEFAULT_GRIDS = [
         {"name": "spreads", "lower_spread": [0.5, 1, 1.5], "upper_spread": [0.5, 1, 1.5]},
     )
 ]
+SERVICE_GRID = Grid.model_validate({"name": "service", "fill_rate": [0.9, 0.95, 0.97, 0.98, 0.99]})
+"""Joins the default grids where lines have a fill rate."""

@@ -106,6 +106,17 @@ _DECLARED = (
         optional=True,
     ),
     Table(
+        "stock", "Stock counts, for the next top-ups on a calendar. A line's latest is used.",
+        (*LINE_KEY, "date"),
+        (
+            Column("date", "date", "The day of the count"), ITEM_ID, CONSIGNEE_ID,
+            Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER),
+            Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
+                   nullable=True),
+        ),
+        optional=True,
+    ),
+    Table(
         "current_policies", "One row per policy in use, to be priced against the optimum.",
         (*LINE_KEY, "case"),
         (

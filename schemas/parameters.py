@@ -107,6 +107,11 @@ _DECLARED = (
               if_absent="alpha", maximum=1e4, on_calendar=True, scalable=False),
     Parameter("late_days", "Further time to pay, with interest", "days",
               if_absent="beta", maximum=1e4, on_calendar=True, scalable=False),
+    Parameter("fill_rate", "Share of demand to serve from stock, below 1", "fraction",
+              if_absent="no safety stock", maximum=1.0, on_calendar=True, scalable=False),
+    Parameter("first_delivery", "Any date on which the consignee is delivered to", "",
+              if_absent="a Monday", kind="date", of_consignee=True, on_calendar=True,
+              scalable=False),
 )
 # fmt: on
 

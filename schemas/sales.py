@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 
@@ -23,9 +24,23 @@ class Sales:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """The sales of some lines, or of all if they are few, as lines × periods."""
+
+    lines: np.ndarray
+    """Their places in `Sales.lines`."""
+    sold: np.ndarray
+    observed: np.ndarray
+    """Whether the line could have sold in that period."""
+    lengths: np.ndarray
+    """Of the periods, in days."""
+
+
+@dataclass(frozen=True)
 class HistoryRecord:
     """What a run keeps of its history."""
 
     digest: str
     note: str
     """How it was read, for a person."""
+    sample: Sample

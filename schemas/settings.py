@@ -53,6 +53,10 @@ class Calendar(Section):
         return days
 
 
+class Backtest(Section):
+    weeks: Count = Field(13, le=520, description="How many of the history's last weeks to replay")
+
+
 class History(Section):
     weeks: Count = Field(
         52, le=520, description="How far back from the history's last date demand is estimated"
@@ -131,6 +135,7 @@ class Settings(Section):
     defaults: Defaults = Defaults()
     history: History = History()
     calendar: Calendar | None = None
+    backtest: Backtest | None = None
     limits: Limits = Limits()
     planning: Planning = Planning()
     validation: Validation = Validation()
@@ -164,6 +169,8 @@ class Settings(Section):
                 f"max_cycle_days in [limits] is below the calendar's shortest interval, "
                 f"{self.calendar.days[0]} days; raise it, or add a shorter one to days"
             )
+        if self.backtest and not self.calendar:
+            raise ValueError("[backtest] replays a calendar's levels; add [calendar], or remove it")
         for grid in () if self.calendar else self.grids:
             for name in (*grid.axes(), *(grid.spread_parameter or ())):
                 if name.removeprefix("scale.") in ON_CALENDAR:
@@ -191,6 +198,7 @@ SECTIONS: dict[str, type[Section]] = {
     "defaults": Defaults,
     "history": History,
     "calendar": Calendar,
+    "backtest": Backtest,
     "limits": Limits,
     "planning": Planning,
     "validation": Validation,

@@ -15,6 +15,7 @@ from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.settings import Calendar, Settings
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.estimate import for_fill_rates
 from consignflow.tasks.optimize import Review, plan_runs
 from consignflow.tasks.publish import calendar_limits, paper_limits
 from consignflow.tasks.report import ModelSections, calendar_sections, paper_sections
@@ -51,7 +52,7 @@ def _paper(settings: Settings) -> Model:
     )
     mathematics = PaperMathematics(rules)
     return Model(
-        checks=ModelChecks(paper_checks, ("shipments", "payments"), ON_CALENDAR),
+        checks=ModelChecks(paper_checks, ("shipments", "payments"), ON_CALENDAR, ("stock",)),
         plan_runs=None,
         mathematics=mathematics,
         new_review=Review,
@@ -64,7 +65,11 @@ def _calendar(settings: Settings, calendar: Calendar) -> Model:
     days, max_cycle_days = calendar.days, float(settings.limits.max_cycle_days)
     mathematics = CalendarMathematics(tuple(days), max_cycle_days)
     return Model(
-        checks=ModelChecks(partial(calendar_checks, days[0]), ("run_days", "delivery_days")),
+        checks=ModelChecks(
+            partial(calendar_checks, days[0]),
+            ("run_days", "delivery_days"),
+            refine=partial(for_fill_rates, days),
+        ),
         plan_runs=partial(plan_runs, mathematics),
         mathematics=mathematics,
         new_review=partial(Review, days),

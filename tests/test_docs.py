@@ -40,6 +40,7 @@ def test_links_lead_somewhere():
         "loading-data.md",
         "scheduling.md",
         "sensitivity.md",
+        "stock-levels.md",
         "warehouse-plans.md",
     ],
 )

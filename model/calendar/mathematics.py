@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from consignflow.model import pricing
+from consignflow.model.calendar.covers import fill_cover, fill_rates, new_cover, service_at
 from consignflow.model.calendar.pricing import levels, price_kernel
 from consignflow.model.calendar.records import ALL_RULES, LINE, MAY_HOLD_BACK, POLICY
 from consignflow.model.calendar.sites import least_spaces, new_answers, plan_sites, sites_of
@@ -31,6 +33,8 @@ from consignflow.model.records import (
     Records,
     consignee_of,
 )
+
+_LINES_AT_ONCE = 20_000
 
 
 def freedom_in(case: Integers | int) -> Integers:
@@ -64,7 +68,31 @@ class CalendarMathematics:
 
     @property
     def stand_ins(self) -> Mapping[str, float]:
-        return NO_LIMITS | {"max_cycle_days": self.max_cycle_days}
+        return NO_LIMITS | {
+            "max_cycle_days": self.max_cycle_days,
+            "weekly_demand_sd": 0.0,
+            "fill_rate": 0.0,
+        }
+
+    def with_cover(self, network: Network, threads: Executor | None = None) -> Network:
+        network, count = (
+            network._replace(cover=new_cover(network, len(self.days))),
+            len(network.lines),
+        )
+        parts = (
+            range(at, min(at + _LINES_AT_ONCE, count)) for at in range(0, count, _LINES_AT_ONCE)
+        )
+        list((threads.map if threads else map)(partial(fill_cover, network, self.years), parts))
+        return network
+
+    def restated(self, network: Network, policies: Records) -> Records:
+        policies, lines, lead_times = policies.copy(), network.lines, network.lead_times
+        policies["cover"] = 0.0
+        if lines["fill_rate"].any():
+            longest = lead_times.days[lead_times.starts[consignee_of(network)]]
+            days = (policies["delivery_days"], policies["lead_time_days"], self.days[0], longest)
+            policies["cover"] = service_at(lines, *days)["cover"]
+        return policies
 
     def solve(self, network: Network, case: Integers | int) -> Plan:
         """Find the best plan of one case, or of a case for each consignee."""
@@ -89,6 +117,12 @@ class CalendarMathematics:
         policies["lead_time_days"] = network.lead_times.days[corners].repeat(sizes)
         policies["crash_cost"] = network.lead_times.crash_cost[corners].repeat(sizes)
         _fill_visits(network, policies)
+        if len(network.cover):
+            owners, lead_times = consignee_of(network), np.diff(network.lead_times.starts)
+            line = np.arange(len(lines)) - network.starts[owners]
+            corner = line * lead_times[owners] + results["corner"][owners]
+            place = sites.cover_starts[owners] + corner * len(days) + choices["delivery"]
+            policies["cover"] = network.cover[place]
         return Plan(policies, outcomes)
 
     def price(
@@ -119,7 +153,7 @@ class CalendarMathematics:
             "order_up_to": stocks["order_up_to"],
             "reorder_point": np.maximum(stocks["order_up_to"] - top_up, 0.0),
             "safety_stock": stocks["safety_stock"],
-            "expected_fill_rate": np.ones(len(policies)),
+            "expected_fill_rate": fill_rates(lines, policies, line_of),
         }
 
     def plannable(self, network: Network) -> Flags:
@@ -152,6 +186,7 @@ class CalendarMathematics:
             crash_cost_at(network.lead_times, owners, days),
         )
         _fill_visits(network, policies)
+        policies = self.restated(network, policies)
         policies["limited_by"] = _broken_limit(network, policies)
         # Today's practice need not keep to the calendar's days, but it must keep to its contract.
         in_contract = (case > 2) | (policies["delivery_days"] >= policies["run_days"])

@@ -8,6 +8,8 @@ from consignflow.model.records import LINE_FIELDS, Floats, Records
 
 CALENDAR_FIELDS = (
     "invoice_days",  # P
+    "weekly_demand_sd",
+    "fill_rate",  # 0 for no safety stock
     "run_days",  # T, once the items' runs are chosen
     "load",  # ρ, of the line's item
     "item_share",  # of its item's demand

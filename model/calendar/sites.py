@@ -36,10 +36,14 @@ class Answers(NamedTuple):
     """Lines × slots: what each T would cost the line's consignee; or with no rows, if not asked."""
 
 
+def cover_starts(network: Network, slots: int) -> Integers:
+    sizes = np.diff(network.starts) * np.diff(network.lead_times.starts) * slots
+    return np.append(0, np.cumsum(sizes))
+
+
 def sites_of(network: Network, years: Floats, freedom: Integers | int) -> Sites:
-    sizes = np.diff(network.starts) * np.diff(network.lead_times.starts) * len(years)
     each = np.full(len(network.capacity), freedom, np.int64)
-    return Sites(network, np.append(0, np.cumsum(sizes)), years, each)
+    return Sites(network, cover_starts(network, len(years)), years, each)
 
 
 def new_answers(sites: Sites, *, with_wishes: bool) -> Answers:

@@ -46,6 +46,12 @@ class PaperMathematics:
     def stand_ins(self) -> Mapping[str, float]:
         return NO_LIMITS | {"max_cycle_days": self.rules.max_cycle_days}
 
+    def with_cover(self, network: Network) -> Network:
+        return network
+
+    def restated(self, network: Network, policies: Records) -> Records:
+        return policies
+
     def solve(self, network: Network, case: int) -> Plan:
         return solve(network, case, self.rules)
 

@@ -30,6 +30,8 @@ class Result:
     run: pl.DataFrame
     parameter_sources: pl.DataFrame = field(default_factory=pl.DataFrame)
     production: pl.DataFrame = field(default_factory=pl.DataFrame)
+    backtest: pl.DataFrame = field(default_factory=pl.DataFrame)
+    top_ups: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
@@ -45,6 +47,7 @@ def optimize(
     consignees: Any = None,
     current_policies: Any = None,
     demand_history: Any = None,
+    stock: Any = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
@@ -52,8 +55,8 @@ def optimize(
     """Validate the input tables and find the best policy of every line in all four cases.
 
     Args:
-        items, lines, lead_times, spreads, consignees, current_policies, demand_history: The input
-            tables, as Polars or pandas frames, Arrow tables, dicts of lists or lists of dicts.
+        items, lines, lead_times, spreads, consignees, current_policies, demand_history, stock: The
+            input tables, as Polars or pandas frames, Arrow tables, or lists or dicts.
         settings: The content of a consignflow.toml as a mapping, or the path of one.
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
@@ -86,6 +89,7 @@ def optimize(
         "spreads": spreads,
         "current_policies": current_policies,
         "demand_history": demand_history,
+        "stock": stock,
     }
     run = Run()
     tables = Tables(run.id)

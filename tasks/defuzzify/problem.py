@@ -1,12 +1,13 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.lead_time import breakpoints
-from consignflow.model.records import Integers, LeadTimes
+from consignflow.model.records import Floats, Integers, LeadTimes
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.parameters import FUZZY, PARAMETERS, RATES
@@ -44,10 +45,14 @@ class Problem:
     sources: pl.DataFrame
     """The rows of parameter_sources."""
     history_note: str | None
+    today: date = field(default_factory=date.today)
     production: pl.DataFrame | None = None
     """The runs that the lines share, once they are chosen."""
+    cover: Floats | None = None
+    """With the runs: the network's cover."""
+    backtest: pl.DataFrame | None = None
     gap: float | None = None
-    """Then also: the most that any plan can earn above the recommended one."""
+    """With the runs: the most that any plan can earn above the recommended one."""
 
 
 def nominal_of(name: str) -> str:
@@ -65,6 +70,7 @@ def defuzzify(validated: Validated) -> Problem:
         *(pl.col(name).alias(nominal_of(name)) for name in fuzzy),
         *(phi for name in fuzzy for phi in phis_of(name)),
         *(column(cost) for cost in RATES for column in (derived, spread_derived)),
+        pl.col("^(counted_on|on_hand|on_order)$"),
         from_history=_names_from(lines, HISTORY),
         from_defaults=_names_from(lines, "defaults"),
     )

@@ -8,7 +8,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, count, counted
 from consignflow.schemas.inputs import HISTORY, PRICES
-from consignflow.schemas.sales import HistoryRecord, Sales
+from consignflow.schemas.sales import HistoryRecord, Sales, Sample
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.estimate import tally
 from consignflow.tasks.estimate.moments import moments
@@ -36,7 +36,8 @@ def estimate(inputs: Inputs, settings: Settings) -> Inputs:
     dates, findings = _sound_dates(sales, today)
     periods = periods_of(sales, dates, today)
     window = periods.last(settings.history.weeks * WEEK)
-    table = InputTable(HISTORY, sales.origin, _estimates(sales, window, int(dates.days[0])))
+    estimates, sample = _estimates(sales, window, int(dates.days[0]))
+    table = InputTable(HISTORY, sales.origin, estimates)
     findings += _stale(sales, window, today) + _too_many_bad_rows(inputs, dates, settings)
     weeks = round(window.lengths.sum() / WEEK)
     note = (
@@ -48,23 +49,32 @@ def estimate(inputs: Inputs, settings: Settings) -> Inputs:
         tables=inputs.tables | {HISTORY: table},
         findings=inputs.findings + findings,
         sales=None,
-        history=HistoryRecord(sales.digest, note),
+        history=HistoryRecord(sales.digest, note, sample),
     )
 
 
-def _estimates(sales: Sales, window: Periods, first_day: int) -> pl.DataFrame:
+def whole_periods(sales: Sales) -> Periods:
+    """Give all the weeks, or longer periods, that a history covers in full."""
+    today = as_day(date.today())
+    return periods_of(sales, _sound_dates(sales, today)[0], today)
+
+
+def _estimates(sales: Sales, window: Periods, first_day: int) -> tuple[pl.DataFrame, Sample]:
     consignees = sales.lines["consignee_id"]
     firsts = consignees.ne_missing(consignees.shift()).arg_true().cast(pl.Int64).to_numpy()
     start, stop = int(window.edges[0]), int(window.edges[-1])
     sold_before = tally.has_sold(sales, first_day, start)
-    found = moments(tally.sold_by_period(sales, window.edges), window.lengths, firsts, sold_before)
+    found, sample = moments(
+        tally.sold_by_period(sales, window.edges), window.lengths, firsts, sold_before
+    )
     prices = [
         tally.recent_prices(sales, name, first_day, stop)
         for name in PRICES
         if name in sales.chunks[0].columns
     ]
     rounded = found.with_columns(pl.col("demand", "weekly_demand_sd").round_sig_figs(_DIGITS))
-    return sales.lines.hstack([*rounded, *prices])
+    # Matching ids with other tables may reorder the rows, so each notes its place.
+    return sales.lines.hstack([*rounded, *prices]).with_row_index("first_place"), sample
 
 
 def _sound_dates(sales: Sales, today: int) -> tuple[Dates, list[Finding]]:

@@ -6,18 +6,22 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
+from consignflow.schemas.sales import Sample
 from consignflow.tasks.estimate.observed import has_stopped, reporting, started
 from consignflow.tasks.estimate.periods import WEEK
 
 _LINES_AT_ONCE = 50_000
+_SAMPLED_LINES = 50_000
 _LEAST_SILENT_DAYS = 28
 
 
-def moments(sold: Floats, lengths: Integers, firsts: Integers, sold_before: Flags) -> pl.DataFrame:
+def moments(
+    sold: Floats, lengths: Integers, firsts: Integers, sold_before: Flags
+) -> tuple[pl.DataFrame, Sample]:
     """Describe each row of `sold`, lines × periods. Consignee c's first line is firsts[c].
 
     The columns are demand, weekly_demand_sd, the `weeks` that they rest on, the number of periods
-    with `sales`, and whether the line has `stopped`.
+    with `sales`, and whether the line has `stopped`. Also gives a sample of whole consignees.
     """
     selling = np.zeros((len(firsts), len(lengths)), np.int64)
     for period in range(len(lengths)):
@@ -25,22 +29,33 @@ def moments(sold: Floats, lengths: Integers, firsts: Integers, sold_before: Flag
     reported = reporting(selling, np.logical_or.reduceat(sold_before, firsts))
     consignee_of = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(sold)))
     pieces = (slice(first, first + _LINES_AT_ONCE) for first in range(0, len(sold), _LINES_AT_ONCE))
-    return pl.concat(
+    described = pl.concat(
         _of_lines(sold[piece], lengths, reported[consignee_of[piece]], sold_before[piece])
         for piece in pieces
     )
+    lines = np.flatnonzero(consignee_of % math.ceil(len(sold) / _SAMPLED_LINES) == 0)
+    lines = lines[:: math.ceil(len(lines) / (2 * _SAMPLED_LINES))]
+    observed = reported[consignee_of[lines]] & started(sold[lines] > 0, sold_before[lines])
+    return described, Sample(lines, sold[lines], observed, lengths)
+
+
+def mean_and_variance(
+    sold: Floats, lengths: Integers, observed: Flags
+) -> tuple[Floats, Floats, Floats]:
+    """Give each row's weekly mean and variance over its `observed` periods, and how many weeks."""
+    weeks = (observed * lengths).sum(axis=1) / WEEK
+    mean = np.maximum(sold.sum(axis=1), 0) / np.maximum(weeks, 1 / WEEK)
+    # A period's variance grows with its length, so each is scaled to a week.
+    excess = (sold - mean[:, None] * lengths / WEEK) * observed
+    freedom = observed.sum(axis=1) - 1
+    variance = (excess**2 * WEEK / lengths).sum(axis=1) / np.where(freedom > 0, freedom, np.nan)
+    return mean, variance, weeks
 
 
 def _of_lines(sold: Floats, lengths: Integers, reported: Flags, sold_before: Flags) -> pl.DataFrame:
     sells = sold > 0
     since_start = started(sells, sold_before)
-    observed = reported & since_start
-    weeks = (observed * lengths).sum(axis=1) / WEEK
-    weekly_mean = np.maximum(sold.sum(axis=1), 0) / np.maximum(weeks, 1 / WEEK)
-    # A period's variance grows with its length, so each is scaled to a week.
-    excess = (sold - weekly_mean[:, None] * lengths / WEEK) * observed
-    freedom = observed.sum(axis=1) - 1
-    variance = (excess**2 * WEEK / lengths).sum(axis=1) / np.where(freedom > 0, freedom, np.nan)
+    weekly_mean, variance, weeks = mean_and_variance(sold, lengths, reported & since_start)
     least_silence = math.ceil(_LEAST_SILENT_DAYS / lengths.max())
     return pl.DataFrame(
         {

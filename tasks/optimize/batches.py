@@ -32,6 +32,7 @@ class Batch:
     capacity: Floats
     agreed: Integers
     """Each consignee's agreed case, or 0."""
+    cover: Floats
     mathematics: Mathematics
 
     def network(self) -> Network:
@@ -40,6 +41,7 @@ class Batch:
             self.starts,
             self.lead_times,
             self.capacity,
+            self.cover,
         )
 
     def spreads(self) -> Spreads:
@@ -59,6 +61,9 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
     capacity = np.array(problem.consignees["storage_capacity"].fill_null(np.inf))
     agreed = problem.consignees["agreed_case"].fill_null(0).to_numpy()
     starts, lead_times, batches = problem.starts, problem.lead_times, []
+    cover = np.zeros(0) if problem.cover is None else problem.cover
+    cover_starts = np.append(0, np.cumsum(np.diff(starts) * np.diff(lead_times.starts)))
+    cover_starts *= len(cover) // cover_starts[-1]
     first = 0
     while first < len(capacity):
         most = starts[first] + min(batch_lines, starts[-1])
@@ -78,6 +83,7 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
                 ),
                 capacity[first:stop],
                 agreed[first:stop],
+                cover[cover_starts[first] : cover_starts[stop]],
                 mathematics,
             )
         )

@@ -28,6 +28,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
     (whole,) = split(problem, mathematics, problem.numbers.height)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)
     with ThreadPoolExecutor(workers, "consignflow-runs") as threads:
+        network = mathematics.with_cover(network, threads)
         # Whatever cases 1 and 2 allow, 3 and 4 do too.
         freedom = freedom_in(np.where(agreed > 0, agreed, 4))
         runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
@@ -40,6 +41,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
         numbers=problem.numbers.with_columns(run_days=days[runs.slots][item_of]),
         consignees=consignees,
         production=items.hstack(_production(network, item_of, days[runs.slots])),
+        cover=network.cover,
         gap=runs.gap,
     )
 

@@ -12,6 +12,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
+from consignflow.tasks.optimize.top_ups import top_up_rows
 
 _LINES_AT_ONCE = 25_000
 
@@ -49,6 +50,8 @@ def result_rows(
             ]
         )
         yield "policies", rows
+        if "counted_on" in numbers.columns:
+            yield "top_ups", top_up_rows(rows.filter("recommended"), numbers, problem.today)
 
 
 def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:

@@ -50,7 +50,9 @@ def run_row(
     """The one row of the table run: when it ran, on what input, and with which settings."""
     # Only settings that bear on the results, less the sources: a query may hold a secret.
     recorded = settings.model_dump(
-        exclude={"execution", "output", "sources", "guards", "alerts"}, exclude_none=True
+        mode="json",
+        exclude={"execution", "output", "sources", "guards", "alerts"},
+        exclude_none=True,
     )
     row = {
         "started_at": run.started_at,

@@ -31,6 +31,9 @@ class Overview:
     """By case: the lines evaluated, how many are infeasible, their profit and the gain."""
     changes: Row
     """How many lines were `changed`, `added` and `removed`, and their `profit_change`."""
+    backtest: Row
+    """Its sums, and the share of demand that the lines with a fill rate `asked` for and `got`."""
+    top_ups: Row
     proof: Row
     """How many consignees are `limited`, by which `limits`, and how many have `agreed` a case."""
 
@@ -75,7 +78,7 @@ def summarise(folder: Path) -> Overview:
     """Read the headline figures from the tables in a run's folder."""
     summary = scan(folder, "consignee_summary")
     recommended = summary.filter("recommended")
-    run, total, cases, largest, gains, changes, proof = pl.collect_all(
+    run, total, cases, largest, gains, changes, backtest, top_ups, proof = pl.collect_all(
         [
             scan(folder, "run"),
             recommended.select(pl.sum(*PROFITS, "baseline_profit", "baseline_consignor_profit")),
@@ -98,6 +101,10 @@ def summarise(folder: Path) -> Overview:
                 *((pl.col("change") == kind).sum().alias(kind) for kind in _CHANGES),
                 lines=pl.len(),
             ),
+            _backtest_sums(scan(folder, "backtest")),
+            scan(folder, "top_ups").select(
+                pl.sum("runs_out_first"), due=(pl.col("quantity") > 0).sum(), lines=pl.len()
+            ),
             recommended.select(
                 limited=pl.col("limited_by").count(),
                 limits=pl.col("limited_by").drop_nulls().unique().sort().str.join(", "),
@@ -112,7 +119,24 @@ def summarise(folder: Path) -> Overview:
         largest.to_dicts(),
         gains.to_dicts(),
         changes.row(0, named=True),
+        backtest.row(0, named=True),
+        top_ups.row(0, named=True),
         proof.row(0, named=True),
+    )
+
+
+def _backtest_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
+    target = pl.col("target_fill_rate")
+    counts = target.is_not_null() | target.is_null().all()
+    demand = pl.col("demand").filter(counts).sum().replace(0, None)
+    worst = pl.col("item_id", "consignee_id", "short").sort_by("short", "item_id", "consignee_id")
+    return rows.select(
+        pl.sum("average_stock", "cover_stock"),
+        pl.first("first_date", "last_date", "cover_days"),
+        worst.last().name.prefix("worst_"),
+        lines=pl.len(),
+        asked=(target * pl.col("demand")).sum() / demand,
+        got=1 - pl.col("short").filter(counts).sum() / demand,
     )
 
 
@@ -151,7 +175,7 @@ def as_text(overview: Overview, location: str) -> str:
             f"Current policies, {case_name(row['case'])}: {row['profit']:,.2f} on "
             f"{counted(row['lines'], 'line')}{infeasible}; gain {row['gain']:+,.2f}"
         )
-    lines += [*notes(overview), f"Results: {location}"]
+    lines += [*_service(overview), *notes(overview), f"Results: {location}"]
     return "\n".join(lines)
 
 
@@ -164,6 +188,29 @@ def _own_baseline(overview: Overview) -> list[str]:
         _profits("baseline, with its own runs", baseline),
         f"The four cases share the recommended runs. Gain over {baseline['name']}: {gain:+,.2f}.",
     ]
+
+
+def _service(overview: Overview) -> list[str]:
+    backtest, top_ups, sentences = overview.backtest, overview.top_ups, []
+    if backtest["got"] is not None:
+        asked = f"{backtest['asked']:.1%} asked" if backtest["asked"] else "no fill_rate asked"
+        sentences += [
+            f"Backtest, {backtest['first_date']} to {backtest['last_date']}: "
+            f"{backtest['got']:.1%} of demand served from stock, with {asked}.",
+            f"It held {backtest['average_stock']:,.0f} units; {backtest['cover_days']:.0f} days of "
+            f"cover for every line serve as much with {backtest['cover_stock']:,.0f}.",
+        ]
+    if backtest["worst_short"]:
+        item, consignee = (printable(backtest[f"worst_{n}_id"], 40) for n in ("item", "consignee"))
+        sentences.append(
+            f"Most short: {item} at {consignee}, {backtest['worst_short']:,.0f} units."
+        )
+    if top_ups["lines"]:
+        sentences.append(
+            f"Top-ups: {counted(top_ups['due'], 'line')} due, and {top_ups['runs_out_first']:,} "
+            "likely to run out first."
+        )
+    return sentences
 
 
 def notes(overview: Overview) -> list[str]:

@@ -41,7 +41,7 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
         storage=totals.storage(folder),
         grids=what_ifs.grids(folder, overview),
         tornado=what_ifs.tornado(folder),
-        **{"lines": [], "production": []} | model_sections(folder),
+        **{"lines": [], "production": [], "worst": []} | model_sections(folder),
     )
     (folder / "report.html").write_bytes(page.encode().replace(_LIBRARY_PLACE, _library(), 1))
 

@@ -26,6 +26,7 @@ _AXES = {
     "beta": ("β", "β, further delay (fraction)"),
     "free_days": ("free days", "Days to pay, free of interest"),
     "late_days": ("late days", "Further days to pay, with interest"),
+    "fill_rate": ("fill rate", ""),
     "lower_spread": ("lower spreads ×", "Lower spreads (times today's)"),
     "upper_spread": ("upper spreads ×", "Upper spreads (times today's)"),
     "spread_parameter": ("on", ""),
@@ -62,6 +63,11 @@ def grids(folder: Path, overview: Overview) -> list[Row]:
 
 def _grid(rows: pl.DataFrame) -> Row:
     section: Row = {"name": rows["grid"][0], "size": rows.height, "kind": "other", "rows": []}
+    if [axis for axis in _AXES if rows[axis].count()] == ["fill_rate"]:
+        # What a point costs, on the way from the fill rate before.
+        per_point = -pl.col("profit").diff() / (100 * pl.col("fill_rate").diff())
+        steps = rows.sort("fill_rate").with_columns(per_point=per_point).head(MAX_ROWS)
+        return section | {"kind": "service", "steps": steps.to_dicts()}
     for kind, axes in _PLANES:
         if not all(rows[axis].count() for axis in axes):
             continue

@@ -104,6 +104,7 @@ def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) ->
     profit = solved.profit
     regret, lines_changed = np.zeros(len(firsts)), np.zeros(len(firsts))
     if policies is not kept:
+        kept = mathematics.restated(network, kept) if variant.moves_limits else kept
         kept_profit = mathematics.totals(network, CRISP, kept, ["profit"])[0]
         regret = np.maximum(profit - kept_profit, 0.0)
         if variant.moves_limits:

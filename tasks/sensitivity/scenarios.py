@@ -22,6 +22,7 @@ class Change:
     beta: float | None = None
     free_days: float | None = None
     late_days: float | None = None
+    fill_rate: float | None = None
     lower_spread: float | None = None
     upper_spread: float | None = None
     spread_parameter: str | None = None

@@ -21,9 +21,12 @@ _CONSTRAINING = {
     "pack_size",
     "unit_space",
     "load",
+    "fill_rate",
+    "weekly_demand_sd",
     "max_cycle_days",
     "storage_capacity",
 }
+_COVERING = {"demand", "weekly_demand_sd", "fill_rate", "pack_size", "max_stock"}
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
@@ -72,6 +75,8 @@ class Baseline:
         """Apply a scenario."""
         variant = self._copy()
         self._set_payment_terms(variant, change)
+        if change.fill_rate is not None:
+            variant.assign("fill_rate", change.fill_rate)
         factors: dict[str, Floats | float] = dict(change.scale)
         if "storage_capacity" in factors:
             capacity = self.network.capacity * factors.pop("storage_capacity")
@@ -183,6 +188,8 @@ class Baseline:
 
     def _marked_infeasible(self, variant: Variant) -> Variant:
         """Mark the consignees that the change leaves with no plan, and restore their lines."""
+        if variant.changed & _COVERING:
+            variant.network = self.batch.mathematics.with_cover(variant.network)
         if variant.changed & (_CONSTRAINING | _FIXED_COSTS):
             variant.feasible = self.batch.mathematics.plannable(variant.network)
         if not variant.feasible.all():
@@ -190,4 +197,6 @@ class Baseline:
             variant.network.lines[restored] = self.network.lines[restored]
             capacity = np.where(variant.feasible, variant.network.capacity, self.network.capacity)
             variant.network = variant.network._replace(capacity=capacity)
+            if variant.changed & _COVERING:
+                variant.network = self.batch.mathematics.with_cover(variant.network)
         return variant

@@ -104,7 +104,11 @@ def _explain(table: InputTable, column: Column, bad: pl.Series) -> list[Finding]
         )
         reasons += [
             (~cells.is_finite(), "not_finite", f"write a finite number{empty}"),
-            (cells < 0, "negative", "it must not be negative; correct it"),
+            (
+                (cells < 0) & (column.minimum >= 0),
+                "negative",
+                "it must not be negative; correct it",
+            ),
             (cells < column.minimum, "out_of_range", f"it must be above zero; correct it{empty}"),
             (cells > column.maximum, "out_of_range", too_large),
         ]

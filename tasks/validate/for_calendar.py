@@ -1,18 +1,22 @@
 """Checks on the lines that only the calendar model needs."""
 
+import math
+
+import numpy as np
 import polars as pl
 
-from consignflow.model.records import DAYS_PER_YEAR, ROUNDING
+from consignflow.model.calendar.covers import bare_lines, service_at
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES
-from consignflow.tasks.validate.lead_times import with_longest_lead_time
+from consignflow.tasks.validate.lead_times import with_lead_times
 from consignflow.tasks.validate.rows import usable
 
 
 def calendar_checks(
-    shortest: int, lines: pl.DataFrame, tables: dict[str, InputTable], _: Settings
+    shortest: int, lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings
 ) -> list[Finding]:
     """Find what cannot be planned even at the `shortest` interval of the calendar."""
     findings = tables["lines"].flag(
@@ -23,10 +27,10 @@ def calendar_checks(
         column="max_cycle_days",
         rows=lines,
     )
-    findings += _overloaded_items(lines, tables)
+    findings += _overloaded_items(lines, tables) + _unmeetable(lines, tables["lines"], settings)
     has_room = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
     if has_room or lines["max_stock"].count():
-        lines = with_longest_lead_time(lines, tables).with_columns(peak=_bare_peak(shortest))
+        lines = with_lead_times(lines, tables).with_columns(peak=_bare_peak(shortest))
         findings += tables["lines"].flag(
             pl.col("peak") > usable("max_stock") * (1 + ROUNDING / 2),
             "top_up_too_large",
@@ -36,7 +40,63 @@ def calendar_checks(
             detail=pl.lit("it needs ") + number_text(pl.col("peak").round_sig_figs(6)),
             rows=lines,
         )
+        if lines["fill_rate"].count():
+            lines, found = _with_safety_stock(shortest, lines, tables["lines"])
+            findings += found
     return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_room else [])
+
+
+def _unmeetable(lines: pl.DataFrame, table: InputTable, settings: Settings) -> list[Finding]:
+    """Find fill rates that no level can meet, or that no level can be worked out for."""
+    is_varied = settings.sensitivity.enabled and any(grid.fill_rate for grid in settings.grids)
+    return table.flag(
+        usable("fill_rate") >= 1,
+        "out_of_range",
+        "no stock can serve all of an uncertain demand; ask for less, such as 0.99",
+        column="fill_rate",
+        rows=lines,
+    ) + table.flag(
+        ((usable("fill_rate") > 0) | is_varied) & pl.col("weekly_demand_sd").is_null(),
+        "missing_value",
+        "a fill_rate needs to know how demand varies; give this, or a demand_history of two weeks "
+        "or more that has the line",
+        column="weekly_demand_sd",
+        rows=lines,
+    )
+
+
+def _with_safety_stock(
+    shortest: int, lines: pl.DataFrame, table: InputTable
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Raise `peak` by the least safety stock, and warn where max_stock lowers a fill rate."""
+
+    def cells(name: str, absent: float = 0.0) -> Floats:
+        return lines[name].fill_nan(None).fill_null(absent).to_numpy()
+
+    records = bare_lines(
+        lines.height,
+        demand=cells("demand", 1.0),
+        max_stock=cells("max_stock", math.inf),
+        **{name: cells(name) for name in ("weekly_demand_sd", "pack_size", "fill_rate")},
+    )
+    records["fill_rate"][records["fill_rate"] >= 1] = 0.0
+    intervals, longest = np.full(lines.height, shortest), cells("longest_lead_time")
+    least = service_at(records, intervals, cells("shortest_lead_time"), shortest, longest)
+    lines = lines.with_columns(fitting=least["fill_rate"], with_safety=least["peak_stock"])
+    found = table.flag(
+        (pl.col("fitting") < records["fill_rate"]) & (pl.col("peak") <= usable("max_stock")),
+        "fill_rate_lowered",
+        "the stock that this needs does not fit max_stock, so it is lowered; raise max_stock, or "
+        "see expected_fill_rate",
+        column="fill_rate",
+        detail=pl.when(pl.col("fitting") > 0)
+        .then(pl.lit("to ") + number_text(pl.col("fitting").round(3)))
+        .otherwise(pl.lit("to no safety stock")),
+        severity="warning",
+        rows=lines,
+    )
+    peak = pl.when(usable("fill_rate") > 0).then("with_safety").otherwise("peak")
+    return lines.with_columns(peak=peak), found
 
 
 def _bare_peak(days: int) -> pl.Expr:
@@ -79,7 +139,7 @@ def _overfull_warehouses(lines: pl.DataFrame, consignees: InputTable) -> list[Fi
         pl.col("least") > usable("storage_capacity") * (1 + ROUNDING / 2),
         "capacity_too_small",
         "no plan fits, even at the calendar's shortest interval; raise the capacity, use smaller "
-        "packs, or add a shorter interval to days in [calendar]",
+        "packs or a lower fill_rate, or add a shorter interval to days in [calendar]",
         column="storage_capacity",
         detail=pl.lit("the lines need ") + number_text(pl.col("least").round_sig_figs(6)),
         rows=needs.with_columns(consignees.frame["storage_capacity"].gather(needs["position"])),

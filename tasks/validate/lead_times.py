@@ -35,11 +35,13 @@ def lead_time_parts(lines: pl.DataFrame, table: InputTable | None) -> pl.DataFra
     return every.sort("consignee_id", "crash_cost_per_day", "component")
 
 
-def with_longest_lead_time(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
-    """Add `longest_lead_time`: the days that each line's deliveries take with nothing hurried."""
+def with_lead_times(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
+    """Add each line's longest_lead_time and shortest_lead_time, in days."""
     table = tables.get("lead_times")
     parts = lead_time_parts(
         lines, table if table and set(_PART) <= {*table.frame.columns} else None
     )
-    longest = parts.group_by("consignee_id").agg(longest_lead_time=pl.sum("normal_days"))
-    return lines.join(longest, on="consignee_id", how="left", maintain_order="left")
+    ends = parts.group_by("consignee_id").agg(
+        longest_lead_time=pl.sum("normal_days"), shortest_lead_time=pl.sum("minimum_days")
+    )
+    return lines.join(ends, on="consignee_id", how="left", maintain_order="left")

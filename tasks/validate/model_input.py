@@ -8,6 +8,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import POLICY_COLUMNS
+from consignflow.schemas.sales import Sample
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.rearranging import with_rows
 
@@ -23,6 +24,9 @@ class ModelChecks:
     policy_columns: tuple[str, ...]
     """The columns with which current_policies states one of its policies."""
     unused_parameters: tuple[str, ...] = ()
+    unused_tables: tuple[str, ...] = ()
+    refine: Callable[[pl.DataFrame, InputTable, Sample], pl.DataFrame] | None = None
+    """Improves the history's estimates for lines with a fill rate, once their terms are known."""
 
 
 def for_model(
@@ -31,6 +35,12 @@ def for_model(
     """Give the input and the defaults without what only another model uses, with warnings."""
     unused = model.unused_parameters
     warnings = [_no_effect("defaults", name, None) for name in defaults if name in unused]
+    for name in inputs.tables.keys() & model.unused_tables:
+        warnings.append(_no_effect(name, None, inputs.tables[name].origin))
+        tables = {other: table for other, table in inputs.tables.items() if other != name}
+        inputs = replace(
+            inputs, tables=tables, findings=[f for f in inputs.findings if f.table != name]
+        )
     for name, table in inputs.tables.items():
         if columns := [column for column in table.frame.columns if column in unused]:
             warnings += [
@@ -52,7 +62,7 @@ def for_model(
     return replace(inputs, findings=inputs.findings + warnings), used
 
 
-def _no_effect(table: str, parameter: str, origin: str | None) -> Finding:
+def _no_effect(table: str, parameter: str | None, origin: str | None) -> Finding:
     return Finding("warning", "no_effect", table, _NO_EFFECT, parameter, file=origin)
 
 

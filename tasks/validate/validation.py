@@ -13,12 +13,14 @@ from consignflow.tasks.inherit import HOMES, inherit
 from consignflow.tasks.validate.cells import check_against_schema
 from consignflow.tasks.validate.history import lines_of, weak_estimates
 from consignflow.tasks.validate.ids import settle_ids
+from consignflow.tasks.validate.lead_times import with_lead_times
 from consignflow.tasks.validate.lines import check_lines
 from consignflow.tasks.validate.missing import missing_table, missing_values
 from consignflow.tasks.validate.model_input import ModelChecks, for_model
 from consignflow.tasks.validate.references import check_references
 from consignflow.tasks.validate.rows import check_rows, flag_rule
 from consignflow.tasks.validate.skipping import bad_rows, leave_out
+from consignflow.tasks.validate.stock import with_counts
 from consignflow.tasks.validate.total_rows import without_total_rows
 
 
@@ -77,6 +79,11 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
     )
     lines, found = weak_estimates(lines.filter(~idle), tables, settings.history)
     findings += found
+    if model_checks.refine and inputs.history and HISTORY in tables and lines["fill_rate"].count():
+        timed = with_lead_times(lines, tables)
+        lines = model_checks.refine(timed, tables[HISTORY], inputs.history.sample).select(
+            lines.columns
+        )
     if not unread & set(HOMES):
         findings += missing_values(lines, tables, needs_lead_time=needs_lead_time)
     findings += check_lines(lines, tables, settings, model_checks)
@@ -91,6 +98,9 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
         findings += found
         if any(finding.stops_run for finding in found):
             raise InputError(findings)
+    if "stock" in tables:
+        lines, found = with_counts(lines, tables, findings)
+        findings += found
     current, found = _current_policies(tables, lines, findings)
     digests = {
         name: _digest(tables[name]) for name in inputs.tables if name in tables.keys() - {HISTORY}

@@ -19,6 +19,7 @@ PORTABLE = {
     ("INT64", "NONE"),
     ("DOUBLE", "NONE"),
     ("BOOLEAN", "NONE"),
+    ("INT32", "DATE"),
     ("INT64", "TIMESTAMP_MICROS"),
 }
 

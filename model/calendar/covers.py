@@ -1,0 +1,118 @@
+"""Covers and fill rates for whole arrays of lines. Times are in days."""
+
+import numpy as np
+
+from consignflow.model.calendar.records import LINE
+from consignflow.model.calendar.service import cover_for, fill_rate_of, fitting_service
+from consignflow.model.calendar.sites import cover_starts
+from consignflow.model.calendar.stocks import level
+from consignflow.model.compiled import kernel
+from consignflow.model.records import DAYS_PER_YEAR, NO_LIMITS, Floats, Integers, Network, Records
+
+SERVICE = np.dtype([(name, np.float64) for name in ("fill_rate", "cover", "peak_stock")])
+
+
+def bare_lines(count: int, **fields: Floats | float) -> Records:
+    """Make lines with no limits and only some parameters, for working out levels."""
+    lines = np.zeros(count, LINE)
+    for name, values in (NO_LIMITS | fields).items():
+        lines[name] = values
+    return lines
+
+
+def new_cover(network: Network, slots: int) -> Floats:
+    """Allocate `network.cover`: by line, then lead time, then slot; empty if no line needs it."""
+    needed = ((network.lines["fill_rate"] > 0) & (network.lines["weekly_demand_sd"] > 0)).any()
+    return np.empty(cover_starts(network, slots)[-1] if needed else 0)
+
+
+def fill_cover(network: Network, years: Floats, lines: range) -> None:
+    """Fill the part of `network.cover` that belongs to some lines."""
+    if len(network.cover):
+        _fill_cover(network, cover_starts(network, len(years)), years, lines.start, lines.stop)
+
+
+@kernel
+def _fill_cover(network: Network, starts: Integers, years: Floats, first: int, stop: int) -> None:
+    consignee, slots, lead_times = 0, len(years), network.lead_times
+    for index in range(first, stop):
+        while network.starts[consignee + 1] <= index:
+            consignee += 1
+        line = network.lines[index]
+        days = lead_times.days[lead_times.starts[consignee] : lead_times.starts[consignee + 1]]
+        at = starts[consignee] + (index - network.starts[consignee]) * len(days) * slots
+        covers = network.cover[at : at + len(days) * slots]
+        fill_rate, covers[0] = fitting_service(line, years[0], days[0] / DAYS_PER_YEAR)
+        for place in range(1, len(covers)):
+            corner, slot = divmod(place, slots)
+            guess = covers[place - slots] if corner else covers[place - 1]
+            if corner and days[corner] == days[corner - 1]:
+                covers[place] = guess
+                continue
+            if corner and slot and covers[place - slots - 1] > 0.0:
+                # Shortening the lead time does much the same to neighbouring intervals.
+                guess *= (covers[place - 1] / covers[place - slots - 1]) ** 0.6
+            lead_time = days[corner] / DAYS_PER_YEAR
+            covers[place] = cover_for(line, years[slot], lead_time, fill_rate, guess)
+
+
+def service_at(
+    lines: Records, intervals: Floats, lead_days: Floats, shortest: float, longest_lead: Floats
+) -> Records:
+    """Give each line's SERVICE at an interval and a lead time of its own.
+
+    Its fill rate is lowered to what fits max_stock at the `shortest` interval and `longest_lead`.
+    """
+    found = np.empty(len(lines), SERVICE)
+    times = (np.array(days, np.float64) for days in (intervals, lead_days, longest_lead))
+    _service_at(lines, *times, float(shortest), found)
+    return found
+
+
+@kernel
+def _service_at(
+    lines: Records,
+    intervals: Floats,
+    lead_days: Floats,
+    longest_lead: Floats,
+    shortest: float,
+    out: Records,
+) -> None:
+    for index in range(len(lines)):
+        line, interval = lines[index], intervals[index] / DAYS_PER_YEAR
+        fill_rate, cover, lead_time = line.fill_rate, -1.0, lead_days[index] / DAYS_PER_YEAR
+        if line.max_stock < np.inf:
+            slowest = longest_lead[index] / DAYS_PER_YEAR
+            fill_rate, fitting = fitting_service(line, shortest / DAYS_PER_YEAR, slowest)
+            cover = fitting if intervals[index] == shortest and lead_time == slowest else cover
+        if cover < 0.0:
+            cover = cover_for(line, interval, lead_time, fill_rate, 0.0)
+        out[index].fill_rate, out[index].cover = fill_rate, cover
+        out[index].peak_stock = level(line, interval, lead_time, cover).peak_stock
+
+
+def fill_rates(lines: Records, policies: Records, line_of: Integers) -> Floats:
+    """Give the share of demand that each policy serves from stock."""
+    found = np.ones(len(policies))
+    if lines["weekly_demand_sd"].any():
+        _fill_rates(lines, policies, line_of, found)
+    return found
+
+
+@kernel
+def _fill_rates(lines: Records, policies: Records, line_of: Integers, out: Floats) -> None:
+    for at in range(len(policies)):
+        line, policy, before = lines[line_of[at]], policies[at], policies[at - 1]
+        is_same = at > 0 and line_of[at] == line_of[at - 1] and policy.cover == before.cover
+        if is_same and (policy.delivery_days, policy.lead_time_days) == (
+            before.delivery_days,
+            before.lead_time_days,
+        ):
+            out[at] = out[at - 1]
+            continue
+        interval = policy.delivery_days / DAYS_PER_YEAR
+        lead_time = policy.lead_time_days / DAYS_PER_YEAR
+        order_up_to = level(line, interval, lead_time, policy.cover).order_up_to
+        out[at] = fill_rate_of(
+            line, interval, lead_time, order_up_to, max(line.pack_size - 1.0, 0.0)
+        )

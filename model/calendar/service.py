@@ -1,0 +1,118 @@
+"""The level that meets a fill rate, and the fill rate of a level, for gamma distributed demand.
+
+A line's `cover` is how far its level lies above the mean demand until the next top-up arrives.
+Times are in years.
+"""
+
+import math
+from typing import NamedTuple
+
+from consignflow.model.calendar.gamma import log_gamma, tail
+from consignflow.model.calendar.stocks import level
+from consignflow.model.compiled import helper, inlined
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Record
+
+_WEEKS_PER_YEAR = DAYS_PER_YEAR / 7
+_SMALLEST_SHAPE, _LARGEST_SHAPE = 1e-6, 1e16
+"""Beyond these, demand is as lumpy, or as steady, as makes no difference to a level."""
+_LAST_STEP = 3e-3
+"""A step of fewer standard deviations than this leaves an error of about its cube."""
+
+
+class Cycle(NamedTuple):
+    """Demand over the lead time, and over that and one interval, in units of `scale`."""
+
+    scale: float
+    lead_shape: float
+    lead_log_gamma: float
+    shape: float
+    log_gamma: float
+
+
+@inlined
+def is_uncertain(line: Record, interval: float) -> bool:
+    variance = line.weekly_demand_sd**2 * _WEEKS_PER_YEAR
+    return bool(variance * _LARGEST_SHAPE > line.demand**2 * interval)
+
+
+@inlined
+def _cycle(line: Record, interval: float, lead_time: float) -> Cycle:
+    scale = line.weekly_demand_sd**2 * _WEEKS_PER_YEAR / line.demand
+    per_year = max(line.demand / scale, _SMALLEST_SHAPE / interval)
+    lead, whole = per_year * lead_time, per_year * (lead_time + interval)
+    return Cycle(scale, lead, log_gamma(lead), whole, log_gamma(whole))
+
+
+@helper
+def _shortage(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
+    """Give a cycle's expected shortage at the level x, its two derivatives, and its integral."""
+    above, density = tail(cycle.shape, cycle.log_gamma, x)
+    lead_above, lead_density = tail(cycle.lead_shape, cycle.lead_log_gamma, x)
+    gap, lead_gap = cycle.shape - x, cycle.lead_shape - x
+    shortage = (gap * above + density) - (lead_gap * lead_above + lead_density)
+    squared = (gap**2 + cycle.shape) * above + (gap + 1) * density
+    lead_squared = (lead_gap**2 + cycle.lead_shape) * lead_above + (lead_gap + 1) * lead_density
+    return shortage, lead_above - above, (density - lead_density) / x, (squared - lead_squared) / 2
+
+
+@helper
+def cover_for(
+    line: Record, interval: float, lead_time: float, fill_rate: float, guess: float
+) -> float:
+    """Find the least cover that meets a fill rate. `guess`, or 0 for none, affects speed alone."""
+    if fill_rate <= 0.0 or not is_uncertain(line, interval):
+        return 0.0
+    cycle = _cycle(line, interval, lead_time)
+    allowed = (1.0 - fill_rate) * (cycle.shape - cycle.lead_shape)
+    mean, spread = cycle.shape, math.sqrt(cycle.shape) + 1.0
+    low, high, x = -math.inf, math.inf, mean + guess / cycle.scale
+    for _ in range(200):
+        shortage, slope, curvature, _ = _shortage(cycle, x)
+        low, high = (x, high) if shortage > allowed else (low, x)
+        if high <= mean:
+            return 0.0
+        # Halley's method on the logarithm of the shortage, which is nearly straight.
+        error, rate = math.log(max(shortage, 1e-300) / allowed), slope / shortage
+        bend = 1.0 - error * (curvature / shortage - rate**2) / (2.0 * rate**2)
+        step = -error / rate / min(max(bend, 0.3), 3.0)
+        if abs(step) < _LAST_STEP * min(spread, x) and low <= x + step <= high:
+            x += step
+            break
+        x = max(x + min(step, 10.0 * spread), mean)
+        if not low < x < high:
+            x = low + spread if high == math.inf else (max(low, mean) + high) / 2.0
+            x = mean if low == -math.inf else x
+    return max(x * cycle.scale - line.demand * (interval + lead_time), 0.0)
+
+
+@helper
+def fill_rate_of(
+    line: Record, interval: float, lead_time: float, order_up_to: float, spare: float
+) -> float:
+    """Give the share of demand served from stock, where top-ups overshoot by up to `spare`."""
+    if not is_uncertain(line, interval):
+        return 1.0
+    cycle = _cycle(line, interval, lead_time)
+    x, width = order_up_to / cycle.scale, spare / cycle.scale
+    if width < 1e-2 * (math.sqrt(cycle.shape) + 1.0):
+        shortage = _shortage(cycle, x + width / 2)[0]
+    else:
+        shortage = (_shortage(cycle, x)[3] - _shortage(cycle, x + width)[3]) / width
+    return min(max(1.0 - shortage / (cycle.shape - cycle.lead_shape), 0.0), 1.0)
+
+
+@helper
+def fitting_service(line: Record, interval: float, lead_time: float) -> tuple[float, float]:
+    """Give a line's fill rate, lowered to what max_stock allows, and the cover that meets it."""
+    cover = cover_for(line, interval, lead_time, line.fill_rate, 0.0)
+    stocks = level(line, interval, lead_time, cover)
+    if cover == 0.0 or stocks.peak_stock <= line.max_stock:
+        return line.fill_rate, cover
+    highest = stocks.order_up_to - (stocks.peak_stock - line.max_stock)
+    if line.pack_size > 0.0:
+        highest = float(math.floor(highest * (1.0 + ROUNDING / 10)))
+    cover = highest - line.demand * (interval + lead_time)
+    if cover <= 0.0:
+        return 0.0, 0.0
+    # A hair less, so that rounding cannot lift the peak above max_stock.
+    return fill_rate_of(line, interval, lead_time, highest, 0.0), cover * (1.0 - 1e-9)
