@@ -61,7 +61,8 @@ def _inputs() -> Iterator[str]:
 def _parameters() -> Iterator[str]:
     yield "## Model parameters"
     yield (
-        "Each may stand in `lines`, `items` or `consignees`; the first of these with a value wins. "
+        "Each may stand in `lines`, `items`, `consignees` or `[defaults]`; the first of these with "
+        "a value wins, and an estimate from the history ranks after `lines`. "
         "None may be negative. A fuzzy one may have a row in `spreads`."
     )
     rows = (
@@ -80,16 +81,10 @@ def _parameters() -> Iterator[str]:
 
 def _outputs() -> Iterator[str]:
     yield "## Result tables"
-    yield f"Format version {FORMAT_VERSION}. A column is described where it first appears."
-    seen = {(name, parameter.description) for name, parameter in PARAMETERS.items()}
+    yield f"Format version {FORMAT_VERSION}."
     for table in OUTPUT_TABLES.values():
         yield _introduction(table)
-        new = [c for c in table.columns if (c.name, c.description) not in seen]
-        seen |= {(column.name, column.description) for column in new}
-        if new:
-            yield _columns(new)
-        if known := [c for c in table.columns if c not in new]:
-            yield "As above: " + ", ".join(f"`{c.name}`{'?' * c.nullable}" for c in known) + "."
+        yield _columns(table.columns)
         if later := [f"`{c.name}`" for c in table.columns if c.added_later]:
             yield f"Runs of earlier releases may lack {', '.join(later)}."
         yield from _rules(table)

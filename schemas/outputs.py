@@ -154,6 +154,26 @@ _DECLARED = (
         rules=(*_PROFIT_RULES, *SUMMARY_RULES),
     ),
     _table(
+        "terms", "What each party gains over the baseline, and the rebates that both can sign.",
+        ("consignee_id", "case"), *_CONSIGNEE, *_CASE,
+        Column("baseline_case", "integer", "agreed_case or else 1; on a calendar, with own runs"),
+        _RECOMMENDED,
+        Column("best", "boolean", "This case gains most, whether or not another is agreed"),
+        Column("worth_renegotiating", "boolean",
+               "It is not the baseline's case, and gains over 0.1% of wholesale_payment"),
+        _money("gain", "Profit of both together, less the baseline's"),
+        _money("consignor_gain", "The consignor's part of the gain, before any rebate"),
+        _money("consignee_gain", "The consignee's part of the gain, before any rebate"),
+        *_nullable(
+            _money("rebate_min", "Rebate from the consignee at which the consignor gains nothing"),
+            _money("rebate_max", "Rebate at which the consignee gains nothing"),
+            _money("rebate", "Rebate that splits the gain evenly; null if the gain is negative"),
+            *(Column(f"{name}_share", "number", f"{name} / wholesale_payment", "fraction")
+              for name in ("rebate_min", "rebate_max", "rebate")),
+        ),
+        TRANSFERS[0], _CAPITAL,
+    ),
+    _table(
         "parameters", "The inherited and defuzzified values that each line was planned with.",
         LINE_KEY, *_LINE,
         *map(_planned_with, PARAMETERS.values()),
@@ -262,15 +282,17 @@ _DECLARED = (
             _money("profit_at_high", "Profit with the parameter at its highest"),
             _money("swing", "Distance between those two"),
         ),
-        replace(_STATUS, name="status_at_low", description="As status, at the lowest"),
-        replace(_STATUS, name="status_at_high", description="As status, at the highest"),
+        replace(_STATUS, name="status_at_low",
+                description="The status at the lowest: optimal, limited, unproven or infeasible"),
+        replace(_STATUS, name="status_at_high",
+                description="The status at the highest: optimal, limited, unproven or infeasible"),
     ),
     _table(
         "changes", "Lines whose recommended policy differs from the previous run's.", LINE_KEY,
         Column("previous_run_id", "text", "The run compared with"), *_LINE,
         Column("change", "text", "changed, added or removed"),
         *(replace(column, name=f"{column.name}_{when}", nullable=True,
-                  description=f"As {column.name}, {which_run}")
+                  description=f"{column.description}; {which_run}")
           for column in _COMPARED
           for when, which_run in (("before", "in the previous run"), ("after", "in this run"))),
         _money("profit_change", "After less before; a missing side counts as zero"),

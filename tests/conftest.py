@@ -31,6 +31,7 @@ pytest_plugins = ["selection", "sharing", "servers"]
 from support import (  # noqa: E402
     MIXED_SETTINGS,
     assert_same_tables,
+    invoke,
     mixed_network,
     paper_tables,
     planned,
@@ -82,3 +83,12 @@ def assert_clean(out, clean_output):
         assert_same_tables(out, clean_output)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def stores_output(tmp_path_factory):
+    """The second example, planned."""
+    folder = tmp_path_factory.mktemp("stores")
+    assert invoke("example", folder / "in", "--kind", "stores").exit_code == 0
+    planned(folder / "in", folder / "out")
+    return folder / "out"

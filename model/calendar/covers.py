@@ -64,8 +64,8 @@ def service_at(
     Its fill rate is lowered to what fits max_stock at the `shortest` interval and `longest_lead`.
     """
     found = np.empty(len(lines), SERVICE)
-    times = (np.array(days, np.float64) for days in (intervals, lead_days, longest_lead))
-    _service_at(lines, *times, float(shortest), found)
+    every, lead, longest = (np.array(d, np.float64) for d in (intervals, lead_days, longest_lead))
+    _service_at(lines, every, lead, longest, float(shortest), found)
     return found
 
 

@@ -32,6 +32,7 @@ class Result:
     production: pl.DataFrame = field(default_factory=pl.DataFrame)
     backtest: pl.DataFrame = field(default_factory=pl.DataFrame)
     top_ups: pl.DataFrame = field(default_factory=pl.DataFrame)
+    terms: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))

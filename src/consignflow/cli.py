@@ -170,15 +170,57 @@ def validate(source: str, config: str | None, issues: Path | None, **options: An
     show_default=True,
     help="A file a table, or one workbook.",
 )
-def example(folder: Path, form: str) -> None:
-    """Write the paper's example and commented settings to DIR."""
+@click.option(
+    "--kind",
+    type=click.Choice(["paper", "stores"]),
+    default="paper",
+    show_default=True,
+    help="The paper's example, or a made-up chain with a year of generated sales.",
+)
+def example(folder: Path, form: str, kind: str) -> None:
+    """Write an example's tables and commented settings to DIR."""
     with terminal.exit_on_error(verbose=False):
         from consignflow.example import write_example
 
-        write_example(folder, form)
-    click.echo(
-        f"Wrote the example to {folder}. Next: consignflow run --input {folder} --output out"
-    )
+        write_example(folder, form, kind)
+    what = "the example" if kind == "paper" else "a made-up chain with generated sales"
+    click.echo(f"Wrote {what} to {folder}. Next: consignflow run --input {folder} --output out")
+
+
+@main.command()
+@click.argument("file", metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
+@click.option(
+    "--output",
+    default="data/out",
+    show_default=True,
+    metavar="PATH",
+    callback=_checked_location,
+    help="Folder or s3:// prefix with the runs, or one run.",
+)
+@click.option("--consignee", metavar="ID", help="Only this consignee.  [default: all]")
+@click.option(
+    "--layout",
+    type=click.Choice(["plan", "odoo", "erpnext"]),
+    default="plan",
+    show_default=True,
+    help="For a planner, or the stock levels for an ERP to import.",
+)
+@click.option(
+    "--sheet",
+    type=click.Choice(["plan", "production", "top-ups", "terms"]),
+    help="Only this sheet.  [default: all in .xlsx, the plan in .csv]",
+)
+@click.option("--verbose", "-v", is_flag=True, help="Show tracebacks.")
+def export(
+    file: Path, output: str, consignee: str | None, layout: str, sheet: str | None, verbose: bool
+) -> None:
+    """Write the latest plan to FILE, which ends in .xlsx or .csv."""
+    if file.parts[:1] == ("s3:",):
+        raise click.BadParameter("give a file on this machine", param_hint="FILE")
+    with terminal.exit_on_error(verbose):
+        from consignflow.tasks.export import export_plan
+
+        click.echo(export_plan(output, file, layout, consignee, sheet))
 
 
 @main.command()

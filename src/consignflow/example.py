@@ -1,5 +1,6 @@
-"""The paper's example, written out as a template for the user's own tables."""
+"""The examples, written out as templates for the user's own tables."""
 
+from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
 
@@ -7,18 +8,24 @@ import polars as pl
 
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.stores import store_tables
 from consignflow.tasks import locations
 
 _SETTINGS, _WORKBOOK = "consignflow.toml", "consignflow.xlsx"
 
 
-def write_example(folder: Path, form: str) -> None:
+def write_example(folder: Path, form: str, kind: str = "paper") -> None:
+    """Write the tables and the settings of the example "paper" or "stores"."""
     packaged = files("consignflow") / "example_files"
-    tables = {
-        name: pl.read_csv(file.read_bytes(), infer_schema=False)
-        for name in INPUT_TABLES
-        if (file := packaged / f"{name}.csv").is_file()
-    }
+    if kind == "stores":
+        tables, settings = store_tables(datetime.now(UTC).date()), packaged / "stores.toml"
+    else:
+        settings = packaged / _SETTINGS
+        tables = {
+            name: pl.read_csv(file.read_bytes(), infer_schema=False)
+            for name in INPUT_TABLES
+            if (file := packaged / f"{name}.csv").is_file()
+        }
     tables = {
         name: frame.cast({column: INPUT_TABLES[name].dtypes[column] for column in frame.columns})
         for name, frame in tables.items()
@@ -28,7 +35,7 @@ def write_example(folder: Path, form: str) -> None:
         for path in sorted(folder.iterdir()):
             if path.name.partition(".")[0].lower() in (*INPUT_TABLES, "consignflow"):
                 raise UsageError(f"{path} is in the way. Choose a new or empty folder.")
-        (folder / _SETTINGS).write_bytes((packaged / _SETTINGS).read_bytes())
+        (folder / _SETTINGS).write_bytes(settings.read_bytes())
         if form == "xlsx":
             _write_workbook(folder / _WORKBOOK, tables)
             return

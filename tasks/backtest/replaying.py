@@ -54,7 +54,7 @@ def backtest(inputs: Inputs, settings: Settings, weeks: int, plan: Planner) -> B
     top_ups = _top_ups(policies)
     warm_up = int((top_ups["interval"] + top_ups["lead_time"]).max())
     known = periods.edges[periods.edges <= cut]
-    first = int(known[max(np.searchsorted(known, cut - warm_up, side="right") - 1, 0)])
+    first = int(known[max(int(np.searchsorted(known, cut - warm_up, side="right")) - 1, 0)])
     # Lines start at different points of their cycles, or long cycles would all be caught fresh.
     offsets = (np.arange(len(top_ups)) * _GOLDEN % 1 * top_ups["interval"]).astype(np.int64)
     if periods.are_totals:  # a cycle that cuts through a week would smooth its total

@@ -55,7 +55,7 @@ def corrections(
         _try_part(sample, np.isin(np.arange(periods), part), item, consignee, asked)
         for part in np.array_split(np.arange(periods), _PARTS)
     ]
-    (excess, stock), sales = (sum(parts) for parts in zip(*trials, strict=True))
+    (excess, stock), sales = (np.sum(parts, axis=0) for parts in zip(*trials, strict=True))
     for pace in np.flatnonzero(sales):
         # The shortage falls as the factor rises; find where it crosses what is allowed.
         exact = [np.interp(0.0, -excess[way, pace], np.log(_FACTORS)) for way in WAYS]
@@ -83,9 +83,8 @@ def _try_part(
     found = np.zeros((2, len(WAYS), paces, len(_FACTORS)))
     if not has_sold.any():
         return found, np.zeros(paces)
-    fitted = pooled(
-        Observed(*(of[has_sold] for of in (mean, variance, weeks, sales, item, consignee)))
-    )
+    columns: tuple[np.ndarray, ...] = (mean, variance, weeks, sales, item, consignee)
+    fitted = pooled(Observed(*(of[has_sold] for of in columns)))
     is_tried = (asked.fill_rate > 0) & sample.observed[:, is_left_out].all(axis=1)
     kept = is_tried[has_sold] & (fitted.variances[OWN] > 0)
     tried, fitted = np.flatnonzero(has_sold)[kept], Pooled(*(of[..., kept] for of in fitted))
@@ -113,7 +112,7 @@ def _try_part(
         short = (first.clip(max=0) - last.clip(max=0)).sum(axis=1) / interval
         stock = (first.clip(min=0) + last.clip(min=0)).sum(axis=1)
         found[:, way, :, at] = [np.bincount(pace, each, paces) for each in (short - allowed, stock)]
-    return found, np.bincount(pace, (later > 0).sum(axis=1), paces)
+    return found, np.bincount(pace, (later > 0).sum(axis=1), paces).astype(float)
 
 
 def _running_sums(sold: Floats, lengths: Floats) -> Floats:

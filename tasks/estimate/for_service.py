@@ -52,9 +52,9 @@ def for_fill_rates(
     fitted = pooled(Observed(demand * WEEK / DAYS_PER_YEAR, sd**2, weeks, sales, *ids(selling)))
     sampled = rows.sort("first_place")[sample.lines]
     sampled = sampled.with_columns(pl.col("interval", "lead").fill_nan(None).fill_null(0))
-    ways, factors = corrections(
-        sample, *ids(sampled), Asked(*floats(sampled, "interval", "lead", "fill_rate"))
-    )
+    item, consignee = ids(sampled)
+    asked = Asked(*floats(sampled, "interval", "lead", "fill_rate"))
+    ways, factors = corrections(sample, item, consignee, asked)
     pace = pace_of(sales, weeks, sample.lengths.mean() / WEEK)
     deviations = fitted.deviations((interval + lead) / WEEK)[ways[pace], np.arange(len(pace))]
     found = {

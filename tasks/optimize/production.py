@@ -22,8 +22,8 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
     its own, since under these another contract can look far worse than it is.
     """
     items = problem.labels.select("item_id", "item_name").unique("item_id").sort("item_id")
-    item_of = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
-    item_of = item_of.cast(pl.Int64).to_numpy()
+    positions = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
+    item_of = positions.cast(pl.Int64).to_numpy()
     problem = replace(problem, numbers=_with_shares(problem, item_of))
     (whole,) = split(problem, mathematics, problem.numbers.height)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)

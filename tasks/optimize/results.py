@@ -1,4 +1,4 @@
-"""A solved batch as rows of policies, consignee_summary and parameters."""
+"""A solved batch as rows of policies, consignee_summary, terms, parameters and top_ups."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
+from consignflow.tasks.optimize.terms import terms_rows
 from consignflow.tasks.optimize.top_ups import top_up_rows
 
 _LINES_AT_ONCE = 25_000
@@ -24,7 +25,9 @@ def result_rows(
     mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
     # NumPy copies a record field by field, but plain bytes in one go.
     as_bytes = np.dtype((np.void, mathematics.policy_type.itemsize))
-    yield "consignee_summary", _summary(problem, batch, solved, recommended)
+    summary = _summary(problem, batch, solved, recommended)
+    yield "consignee_summary", summary
+    yield "terms", terms_rows(summary)
     by_line = np.repeat(recommended, np.diff(batch.starts), axis=0)
     # One consignee may have a million lines; their rows are made a piece at a time.
     for first in range(0, batch.numbers.height, _LINES_AT_ONCE):

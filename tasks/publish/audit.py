@@ -47,6 +47,7 @@ class Audit:
             "policies": lines * len(CASES),
             "parameters": lines,
             "consignee_summary": consignees * len(CASES),
+            "terms": consignees * len(CASES),
             "scenarios": scenarios,
             "sensitivity": scenarios * consignees * len(CASES),
         }

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
 
+from consignflow.tasks.report.overview import short
+
 Figure = dict[str, Any]
 
 CHAIN, CONSIGNOR, CONSIGNEE, TRANSIT = "#33475b", "#2a78b5", "#e08a1e", "#8a97a5"
@@ -22,6 +24,14 @@ def money(amount: float, *, signed: bool = False) -> str:
     if text == "0":
         return text
     return ("−" if amount < 0 else "+" if signed else "") + text
+
+
+def compact(amount: float, *, signed: bool = False) -> str:
+    """Write an amount in a few characters, for a label that has neighbours."""
+    for size, unit in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(amount) >= 0.9995 * size:
+            return f"{'−' if amount < 0 else '+' * signed}{abs(amount) / size:.3g}{unit}"
+    return money(amount if abs(amount) < 10 else round(amount), signed=signed).removesuffix(".00")
 
 
 def figure(data: list[Figure], x: str, y: str, height: int = 320, **layout: Any) -> Figure:
@@ -60,7 +70,7 @@ def bars(name: str, colour: str, values: Sequence[float], **more: Any) -> Figure
         "x": list(values),
         "y": list(range(len(values))),
         "marker": {"color": colour},
-        "text": [money(value, signed=signed) for value in values],
+        "text": [compact(value, signed=signed) for value in values],
         "textposition": "outside",
         "constraintext": "none",
         "cliponaxis": False,
@@ -75,7 +85,7 @@ def ranked(
     """One row a label, from the top. Plotly would act on markup in a label, so it is escaped."""
     rows = {
         "tickvals": list(range(len(labels))),
-        "ticktext": [html.escape(label, quote=False) + " " for label in labels],
+        "ticktext": [html.escape(short(label, 34), quote=False) + " " for label in labels],
         "range": [len(labels) - 0.5, -0.5],
         "showgrid": False,
         "zeroline": False,
@@ -98,9 +108,8 @@ def ranked(
 def heat_map(
     xs: list[float], ys: list[float], changes: list[list[float | None]], x: str, y: str
 ) -> Figure:
-    reach = (
-        max((abs(value) for row in changes for value in row if value is not None), default=0) or 1
-    )
+    # Rounding alone must not colour a cell.
+    reach = max([1.0, *(abs(value) for row in changes for value in row if value is not None)])
     cells: Figure = {
         "type": "heatmap",
         "x": [f"{value:.12g}" for value in xs],
@@ -114,9 +123,11 @@ def heat_map(
     }
     if len(xs) * len(ys) <= _LABELLED_CELLS:
         cells |= {
-            "text": [["" if v is None else money(v, signed=True) for v in row] for row in changes],
+            "text": [
+                ["" if v is None else compact(v, signed=True) for v in row] for row in changes
+            ],
             "texttemplate": "%{text}",
-            "textfont": {"size": 12, "color": "#24303c"},
+            "textfont": {"color": "#24303c"},
             "xgap": 2,
             "ygap": 2,
         }

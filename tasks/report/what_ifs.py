@@ -76,6 +76,8 @@ def _grid(rows: pl.DataFrame) -> Row:
         if plane.height > MAX_CELLS:
             break
         section |= {"kind": kind, "held": _described(others), "total": _heat(plane, axes, "profit")}
+        changes = plane.select(pl.col("profit_change", "consignor_profit_change").abs() < 0.005)
+        section["is_flat"] = all(column.fill_null(False).all() for column in changes)
         if kind == "terms":
             section["consignor"] = _heat(plane, axes, "consignor_profit")
         else:

@@ -9,7 +9,7 @@ from contextlib import suppress
 import polars as pl
 import pytest
 from make_network import network
-from support import COMMAND, OPTIMA, ROOT, invoke, run, totals, write_tables
+from support import COMMAND, OPTIMA, ROOT, invoke, latest, run, totals, write_tables
 
 import consignflow
 
@@ -110,3 +110,9 @@ def test_optimize_takes_other_kinds_of_table_and_writes_nothing(
 def test_optimize_explains_what_is_no_table(tables):
     with pytest.raises(consignflow.InputError, match="lines: it is not a table"):
         consignflow.optimize(**tables | {"lines": "lines.csv"})
+
+
+def test_the_stores_example_has_no_warnings_and_shows_every_new_table(stores_output):
+    assert latest(stores_output, "data_issues").is_empty()
+    for name in ("production", "backtest", "top_ups", "terms", "evaluations"):
+        assert latest(stores_output, name).height

@@ -5,7 +5,7 @@ from threading import Thread
 
 import polars as pl
 import pytest
-from support import OPTIMA, run, totals
+from support import OPTIMA, invoke, run, totals
 from werkzeug.exceptions import NotFound
 from werkzeug.middleware.http_proxy import ProxyMiddleware
 from werkzeug.serving import make_server
@@ -39,6 +39,15 @@ def test_runs_the_pointer_and_keep_runs(example, bucket):
 
     third = publish(example, bucket, "--keep-runs", "2")
     assert {key.split("/")[1] for key in files(bucket) - {"latest.txt"}} == {second, third}
+
+
+def test_the_plan_is_exported_from_there(example, bucket, tmp_path):
+    publish(example, bucket)
+    assert (
+        invoke("export", "--output", f"s3://{bucket.name}/plans", tmp_path / "a.csv").exit_code == 0
+    )
+    profits = pl.read_csv(tmp_path / "a.csv")["Profit together (money a year)"]
+    assert profits.sum() == pytest.approx(OPTIMA[1], abs=0.05)
 
 
 def test_a_broken_upload_is_never_pointed_at_and_is_cleared(example, bucket, monkeypatch):

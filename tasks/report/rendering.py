@@ -1,19 +1,18 @@
 """One HTML file that needs nothing else, made from a run's stored tables."""
 
 from collections.abc import Callable
-from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
-from consignflow.tasks.report import totals, what_ifs
+from consignflow.tasks.report import parties, totals, what_ifs
 from consignflow.tasks.report.figures import money
-from consignflow.tasks.report.overview import Overview, Row
+from consignflow.tasks.report.overview import Overview, Row, named, short
+from consignflow.tasks.report.plan_table import plan_table
 
-_LONGEST_TEXT = 300
 _LIBRARY_PLACE = b"<!--plotly-->"
 
 
@@ -23,17 +22,23 @@ ModelSections = Callable[[Path], Row]
 
 def write_report(folder: Path, overview: Overview, model_sections: ModelSections) -> None:
     """Write report.html beside the tables in `folder`."""
-    assets = files(__package__)
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("consignflow.tasks.report", "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"money": money, "counted": counted, "named": _named, "short": _short}
-    page = environment.from_string((assets / "report.html").read_text("utf-8")).render(
+    environment.globals["contracts"] = CONTRACTS
+    environment.filters |= {"money": money, "counted": counted, "named": named, "short": short}
+    environment.filters["units"] = lambda units: money(units).removesuffix(".00")
+    page = environment.get_template("report.html").render(
         overview=overview,
         run=overview.run,
         total=overview.total,
-        contracts=CONTRACTS,
-        style=(assets / "report.css").read_text("utf-8"),
+        plan=plan_table(folder, overview),
+        terms=parties.terms(folder, overview),
+        losses=parties.losses(folder),
         cases_chart=totals.cases_chart(overview),
         flow=totals.money_flow(folder),
         changes=totals.largest_changes(folder),
@@ -53,13 +58,3 @@ def _library() -> bytes:
         raise ModuleNotFoundError("plotly")
     script = Path(spec.origin).with_name("package_data") / "plotly.min.js"
     return b"<script>" + script.read_bytes() + b"</script>"
-
-
-def _named(row: Row, what: str) -> str:
-    """An item or a consignee by its name, with its id."""
-    name, key = row[f"{what}_name"], row[f"{what}_id"]
-    return _short(f"{name} ({key})" if name else key)
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"

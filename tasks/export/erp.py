@@ -1,0 +1,60 @@
+"""The stock levels, laid out as Odoo and ERPNext import them.
+
+Both look at the stock every night, and keep the position at the level by open requests. Shipping
+those on the delivery days is the plan. docs/export.md has each system's rule.
+"""
+
+import polars as pl
+
+from consignflow.schemas.errors import UsageError
+from consignflow.tasks.export.sheets import Field, Sheet, recommended_plan
+from consignflow.tasks.export.stored import StoredRun
+
+_HAIR = 0.01
+
+
+def levels(run: StoredRun) -> pl.DataFrame:
+    """Give each line's `level` in whole units, and its `pack`."""
+    if not run.is_on_calendar:
+        raise UsageError(
+            "This plan has shipment sizes but no stock levels for an ERP. Add [calendar] and a "
+            "fill_rate to the settings and run it again, or export it without --layout."
+        )
+    return recommended_plan(run, ["order_up_to"]).with_columns(
+        level=(pl.col("order_up_to") - 1e-9).ceil().clip(lower_bound=1),
+        pack=pl.col("pack_size").fill_null(1.0),
+    )
+
+
+def odoo_sheet(lines: pl.DataFrame) -> Sheet:
+    """Lay the levels out as reordering rules, stock.warehouse.orderpoint."""
+    pack = pl.col("pack")
+    # Odoo 17 and 18 round an order down to packs; this headroom makes that reach the level.
+    headroom = pack - pl.when(pack == pack.floor()).then(1.0).otherwise(pack.clip(0, _HAIR))
+    rules = lines.select(
+        product_id="item_id",
+        location_id="consignee_id",
+        product_min_qty="level",
+        product_max_qty=(pl.col("level") + headroom).round(6),
+        qty_multiple=pack,
+    )
+    return _sheet("Reordering rules", rules)
+
+
+def erpnext_sheet(lines: pl.DataFrame) -> Sheet:
+    """Lay the levels out as an update of Item, with its child table reorder_levels."""
+    item = pl.col("item_id")
+    rows = lines.sort("item_id", "consignee_id").select(
+        # A row without an ID continues the item above it.
+        pl.when(item.is_first_distinct()).then(item).alias("ID"),
+        pl.col("consignee_id").alias("reorder_levels.warehouse"),
+        # ERPNext orders at the level itself, and the plan only below it.
+        (pl.col("level") - _HAIR).round(2).alias("reorder_levels.warehouse_reorder_level"),
+        pl.col("pack").alias("reorder_levels.warehouse_reorder_qty"),
+        pl.lit("Transfer").alias("reorder_levels.material_request_type"),
+    )
+    return _sheet("Item", rows)
+
+
+def _sheet(name: str, rows: pl.DataFrame) -> Sheet:
+    return Sheet(name, [Field(column, column) for column in rows.columns], rows)

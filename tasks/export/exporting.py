@@ -1,0 +1,79 @@
+"""From a published run to one file."""
+
+import os
+from pathlib import Path
+
+from consignflow.schemas.errors import UsageError
+from consignflow.schemas.findings import counted
+from consignflow.tasks import locations
+from consignflow.tasks.export import erp, writing
+from consignflow.tasks.export.sheets import Sheet, planner_sheets
+from consignflow.tasks.export.stored import StoredRun
+
+_ERP_SHEETS = {"odoo": erp.odoo_sheet, "erpnext": erp.erpnext_sheet}
+
+
+def export_plan(
+    output: str, file: Path, layout: str, consignee: str | None, sheet_name: str | None
+) -> str:
+    """Write the latest plan at `output` to `file`, and return what to tell the user."""
+    is_csv = file.suffix.lower() == ".csv"
+    if not is_csv and file.suffix.lower() != ".xlsx":
+        raise UsageError(f"Cannot tell what to write to {file}. End its name in .xlsx or .csv.")
+    if sheet_name and layout in _ERP_SHEETS:
+        raise UsageError(f"--layout {layout} has only one sheet. Leave --sheet out.")
+    with locations.explained(f"read {output}"):
+        run = StoredRun(output, consignee)
+        if layout in _ERP_SHEETS:
+            sheets, notes = _for_erp(run, layout, is_csv)
+        else:
+            sheets, notes = _for_planner(run, sheet_name, is_csv)
+    about = f"run {run.record['run_id']}"
+    # A failure must leave an earlier export whole.
+    unfinished = file.with_name(f".{file.name}.{os.getpid()}")
+    with locations.explained(f"write to {file}"):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            if not is_csv:
+                writing.write_workbook(unfinished, sheets, about)
+            elif marked := writing.write_csv(unfinished, sheets[0]):
+                notes.append(
+                    f"An apostrophe was put before {counted(marked, 'cell')} that a spreadsheet "
+                    "would take as a formula. In .xlsx they are unaltered."
+                )
+            unfinished.replace(file)
+        finally:
+            unfinished.unlink(missing_ok=True)
+    if max(sheet.rows.height for sheet in sheets) > writing.SHEET_ROWS:
+        notes.append(
+            "That is more than Excel opens; export one --consignee, or .xlsx."
+            if is_csv
+            else "Rows past Excel's limit go on in further sheets."
+        )
+    if warnings := run.record["warnings"]:
+        notes.append(f"The run had {counted(warnings, 'warning')}; see its report.html.")
+    sizes = ", ".join(f"{sheet.name} ({counted(sheet.rows.height, 'row')})" for sheet in sheets)
+    return "\n".join([f"Wrote {file} from {about}: {sizes}.", *notes])
+
+
+def _for_planner(run: StoredRun, name: str | None, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+    sheets = {sheet.name.lower(): sheet for sheet in planner_sheets(run)}
+    if name and name not in sheets:
+        raise UsageError(f"This run has no {name}. Its sheets are: {', '.join(sheets)}.")
+    if name:
+        return [sheets[name]], []
+    if is_csv and len(sheets) > 1:
+        return [sheets.pop("plan")], [f"--sheet writes one of the others: {', '.join(sheets)}."]
+    return list(sheets.values()), []
+
+
+def _for_erp(run: StoredRun, layout: str, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+    lines = erp.levels(run)
+    if lines.height > writing.SHEET_ROWS and not is_csv:
+        raise UsageError("An ERP reads one sheet, and this plan needs more. Export to .csv.")
+    notes = ["Ship what the system requests on the plan's delivery days, not every day."]
+    if unprotected := lines["fill_rate"].null_count():
+        notes.append(f"{counted(unprotected, 'line')} had no fill_rate, and so no safety stock.")
+    if layout == "erpnext" and run.consignee is not None:
+        notes.append("The import replaces all of an item's levels, those of other warehouses too.")
+    return [_ERP_SHEETS[layout](lines)], notes

@@ -1,0 +1,164 @@
+"""What a planner's workbook holds: the plan, production, top-ups and terms."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import polars as pl
+
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.outputs import CONTRACTS
+from consignflow.tasks.export.stored import StoredRun
+
+
+class Field(NamedTuple):
+    """A column of a sheet."""
+
+    column: str
+    header: str
+    decimals: int | None = None
+    is_percentage: bool = False
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    fields: list[Field]
+    rows: pl.DataFrame
+    """A column for each field, in their order."""
+    frozen_columns: int = 0
+
+
+def _share(column: str, header: str, decimals: int = 1) -> Field:
+    return Field(column, f"{header} (%)", decimals, is_percentage=True)
+
+
+def _units(column: str, header: str) -> Field:
+    return Field(column, f"{header} (units)", 1)
+
+
+def _days(column: str, header: str) -> Field:
+    return Field(column, f"{header} (days)", 1)
+
+
+def _yearly(column: str, header: str) -> Field:
+    return Field(column, f"{header} (money a year)", 2)
+
+
+_CONSIGNEE = [Field("consignee_id", "Consignee id"), Field("consignee_name", "Consignee name")]
+_ITEM = [Field("item_id", "Item id"), Field("item_name", "Item name")]
+_LABELS = {field.column for field in (*_CONSIGNEE, *_ITEM)}
+_CONTRACT = Field("contract", "Contract")
+_DEMAND = Field("demand", "Demand (units a year)", 1)
+_RUN_DAYS = _days("run_days", "Made every")
+_LEVEL = _units("order_up_to", "Top up to")
+_CAPITAL = Field("consignor_capital", "Consignor's capital tied up (money)", 2)
+_PAPER_POLICY = [
+    _units("shipment_size", "Shipment size"),
+    _days("delivery_days", "Shipped every"),
+    _days("cycle_days", "Production cycle"),
+    Field("shipments", "Shipments a cycle", 0),
+    Field("delayed_shipments", "Of them delayed", 0),
+    Field("payments", "Payments a cycle", 0),
+]
+_CALENDAR_POLICY = [
+    _days("delivery_days", "Topped up every"),
+    _LEVEL,
+    _units("shipment_size", "Average top-up"),
+    _units("safety_stock", "Safety stock"),
+    _units("reorder_point", "Reorder point if checked daily"),
+    _share("expected_fill_rate", "Expected fill rate"),
+    _RUN_DAYS,
+]
+_OUTCOME = [
+    Field("pack_size", "Pack (units)", 3),
+    _days("lead_time_days", "Lead time"),
+    _units("peak_stock", "Peak stock"),
+    _days("invoice_days", "Invoiced every"),
+    _days("payment_due_days", "Paid after"),
+    _yearly("profit", "Profit together"),
+    _yearly("consignor_profit", "Consignor's profit"),
+    _yearly("consignee_profit", "Consignee's profit"),
+    _CAPITAL,
+    Field("limited_by", "Held back by"),
+]
+_PRODUCTION = [
+    *_ITEM,
+    _RUN_DAYS,
+    _units("run_size", "Run size"),
+    _DEMAND,
+    _share("load", "Load"),
+    _yearly("annual_setup_cost", "Setups"),
+]
+_TOP_UPS = [
+    *_CONSIGNEE,
+    *_ITEM,
+    Field("dispatch_date", "Dispatch on"),
+    Field("date", "Deliver on"),
+    _units("quantity", "Quantity"),
+    Field("runs_out_first", "Likely to run out first"),
+    _units("on_hand", "Counted"),
+    _units("on_order", "On order"),
+    _LEVEL,
+]
+_TERMS = [
+    *_CONSIGNEE,
+    Field("baseline", "Baseline contract"),
+    Field("contract", "Best contract"),
+    Field("worth_renegotiating", "Worth renegotiating"),
+    _yearly("gain", "Gain together"),
+    _yearly("consignor_gain", "Consignor's gain"),
+    _yearly("consignee_gain", "Consignee's gain"),
+    _yearly("rebate_min", "Least rebate to the consignor"),
+    _yearly("rebate", "Even rebate"),
+    _yearly("rebate_max", "Most rebate"),
+    _share("rebate_min_share", "Least rebate, of wholesale", 2),
+    _share("rebate_share", "Even rebate, of wholesale", 2),
+    _share("rebate_max_share", "Most rebate, of wholesale", 2),
+    _CAPITAL,
+]
+
+
+def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
+    """Read the recommended policies, with each line's demand, pack size and fill rate asked."""
+    given = run.table("parameters", [*LINE_KEY, "demand", "pack_size", "fill_rate"])
+    policies = run.table("policies", [*LINE_KEY, *columns], recommended=True)
+    return policies.join(given, on=LINE_KEY, how="left", maintain_order="left")
+
+
+def planner_sheets(run: StoredRun) -> list[Sheet]:
+    """Make the sheets that the run has rows for; the plan comes first."""
+    policy = _CALENDAR_POLICY if run.is_on_calendar else _PAPER_POLICY
+    fields = [*_CONSIGNEE, *_ITEM, _CONTRACT, _DEMAND, *policy, *_OUTCOME]
+    plan = recommended_plan(run, [field.column for field in fields])
+    production = run.table("production").join(plan, on="item_id", how="semi", maintain_order="left")
+    top_ups = run.table("top_ups").sort("dispatch_date", maintain_order=True)
+    terms = run.table("terms", best=True).with_columns(
+        baseline=pl.col("baseline_case").replace_strict(CONTRACTS, return_dtype=pl.String)
+    )
+    sheets = [
+        _sheet("Plan", fields, plan),
+        _sheet("Production", _PRODUCTION, production),
+        _sheet("Top-ups", _TOP_UPS, top_ups),
+        _sheet("Terms", _TERMS, terms),
+    ]
+    return [sheet for sheet in sheets if sheet.rows.height]
+
+
+def _sheet(name: str, fields: list[Field], rows: pl.DataFrame) -> Sheet:
+    """Keep the ids, the names and the columns that say something; round the numbers."""
+    kept = [field for field in fields if field.column in _LABELS or rows[field.column].count()]
+    labels = sum(field.column in _LABELS for field in kept)
+    return Sheet(name, kept, rows.select(_shown(f, rows).alias(f.column) for f in kept), labels)
+
+
+def _shown(field: Field, rows: pl.DataFrame) -> pl.Expr:
+    cell = pl.col(field.column)
+    if rows.schema[field.column] == pl.Boolean:
+        return cell.replace_strict({True: "yes", False: "no"}, return_dtype=pl.String)
+    if field.decimals is None or not rows.schema[field.column].is_float():
+        return cell
+    if field.is_percentage:
+        return (100 * cell).round(field.decimals)
+    # A slow line's 0.04 units must not show as none.
+    is_small = cell.abs().is_between(1e-6, 1)
+    return pl.when(is_small).then(cell.round_sig_figs(2)).otherwise(cell.round(field.decimals))

@@ -1,0 +1,103 @@
+"""Write sheets as a workbook or as CSV. Users' text stays text in both."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from consignflow.schemas.errors import UsageError
+from consignflow.tasks.export.sheets import Field, Sheet
+
+SHEET_ROWS = 1_048_575
+"""What Excel holds below a header."""
+_LONGEST_CELL = 32_767
+_STREAMED_ROWS = 100_000
+_FORMULA_START = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"  # noqa: RUF001
+_HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF2", "bottom": 1}
+
+
+def write_csv(path: Path, sheet: Sheet) -> int:
+    """Write one sheet. Returns how many cells got an apostrophe, lest they be taken as formulas."""
+    text = pl.col(pl.String)
+    is_formula = text.str.contains(_FORMULA_START)
+    rows = sheet.rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).name.keep())
+    rows.columns = [field.header for field in sheet.fields]
+    # Without the mark, Excel misreads accents.
+    rows.write_csv(path, include_bom=True, quote_style="non_numeric", float_scientific=False)
+    return int(sheet.rows.select(pl.sum_horizontal(is_formula.sum())).item())
+
+
+def write_workbook(path: Path, sheets: list[Sheet], about: str) -> None:
+    """Write the sheets; one with too many rows goes on in further sheets, "Plan 2" and so on."""
+    options = {"constant_memory": sum(sheet.rows.height for sheet in sheets) > _STREAMED_ROWS}
+    with path.open("wb") as file:
+        workbook = xlsxwriter.Workbook(file, options | {"use_zip64": options["constant_memory"]})
+        workbook.set_properties({"title": "Consignment plan", "comments": about})
+        for sheet in sheets:
+            _refuse_long_text(sheet)
+            for number, rows in enumerate(sheet.rows.iter_slices(SHEET_ROWS), 1):
+                name = sheet.name if number == 1 else f"{sheet.name} {number}"
+                _write_sheet(workbook, workbook.add_worksheet(name), sheet, rows)
+        try:
+            workbook.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+
+
+def _refuse_long_text(sheet: Sheet) -> None:
+    for field, cells in zip(sheet.fields, sheet.rows, strict=True):
+        if cells.dtype == pl.String and (cells.str.len_chars() > _LONGEST_CELL).any():
+            raise UsageError(
+                f"A cell in {field.header} is longer than Excel's {_LONGEST_CELL:,} characters. "
+                "Shorten it in the input, or export to .csv."
+            )
+
+
+def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> None:
+    def write_text(row: int, column: int, text: str, style: Any) -> None:
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would put this into the file as markup.
+            page.write_rich_string(row, column, text[0], text[1], text[2:], style)
+        else:
+            page.write_string(row, column, text, style)
+
+    header, writers = workbook.add_format(_HEADER), []
+    page.set_row(0, 48 if sheet.frozen_columns else None)
+    for at, (field, cells) in enumerate(zip(sheet.fields, rows, strict=True)):
+        style = workbook.add_format({"num_format": _number_format(field, cells)})
+        page.set_column(at, at, _width(field, cells), style)
+        page.write_string(0, at, field.header, header)
+        other = page.write_datetime if cells.dtype == pl.Date else page.write_number
+        writers.append((write_text if cells.dtype == pl.String else other, style))
+    for row, values in enumerate(rows.iter_rows(), 1):
+        for at, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
+            if value is not None:
+                write(row, at, value, style)
+    page.freeze_panes(1, sheet.frozen_columns)
+    page.autofilter(0, 0, rows.height, rows.width - 1)
+    page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+    page.set_landscape()
+    page.fit_to_pages(1, 0)
+    page.repeat_rows(0)
+
+
+def _number_format(field: Field, cells: pl.Series) -> str:
+    if cells.dtype == pl.String:
+        return "@"
+    if cells.dtype == pl.Date:
+        return "yyyy-mm-dd"
+    if field.decimals is None:
+        return "General"
+    if (cells == cells.floor()).all():
+        return "#,##0"
+    has_small = ((cells != 0) & (cells.abs() < 0.1)).any()
+    return "#,##0." + "0" * max(field.decimals, 2 * has_small)
+
+
+def _width(field: Field, cells: pl.Series) -> int:
+    """Fit the cells, and the header in three lines beside its filter button."""
+    lengths = cells.cast(pl.String).str.len_chars().fill_null(0).to_numpy()
+    longest_word = max(map(len, field.header.split()))
+    return min(45, max(int(lengths.max()), longest_word, math.ceil(len(field.header) / 2.5)) + 4)

@@ -1,0 +1,44 @@
+"""What each party gains by a contract, and the rebates at which both can sign it."""
+
+import polars as pl
+
+WORTH_SHARE = 0.001
+"""A gain below this share of what the consignee pays for its goods is not worth renegotiating."""
+_ROUNDING = 1e-12
+
+
+def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
+    """Make the rows of terms from those of consignee_summary, which has whole consignees."""
+
+    def over_baseline(profit: str) -> pl.Expr:
+        gain = pl.col(profit) - pl.col(f"baseline_{profit}")
+        turnover = pl.col("retail_revenue") + pl.col(profit).abs()
+        return pl.when(gain.abs() > _ROUNDING * turnover).then(gain).otherwise(0.0)
+
+    gain, consignor_gain = pl.col("gain"), pl.col("consignor_gain")
+    baseline_case = pl.col("agreed_case").fill_null(1).cast(pl.Int64)
+    is_baseline = pl.col("case") == baseline_case
+    lowest_best = pl.col("case").get(gain.arg_max()).over("consignee_id")
+    best = (
+        pl.when(pl.col("agreed_case").is_null())
+        .then("recommended")
+        .otherwise(pl.col("case") == lowest_best)
+    )
+    least, most = 0.0 - consignor_gain, gain - consignor_gain
+    rebates = {"rebate_min": least, "rebate_max": most, "rebate": (least + most) / 2}
+    paid = pl.col("wholesale_payment")
+    return (
+        summary.with_columns(
+            gain=over_baseline("profit"), consignor_gain=over_baseline("consignor_profit")
+        )
+        .with_columns(
+            *(pl.when(gain >= 0).then(amount).alias(name) for name, amount in rebates.items()),
+            consignee_gain=most,
+            baseline_case=baseline_case,
+            best=best,
+            worth_renegotiating=~is_baseline & (gain > WORTH_SHARE * paid),
+        )
+        .with_columns(
+            pl.when(paid > 0).then(pl.col(name) / paid).alias(f"{name}_share") for name in rebates
+        )
+    )

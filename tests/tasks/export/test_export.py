@@ -1,0 +1,95 @@
+"""consignflow export, read back with openpyxl and the csv module."""
+
+import csv
+import shutil
+
+import openpyxl
+import polars as pl
+import pytest
+from support import ROOT, invoke, latest, planned, write_tables
+
+from consignflow.tasks.export import writing
+
+
+def exported(output, file, *options):
+    result = invoke("export", "--output", output, file, *options)
+    assert result.exit_code == 0, result.output
+    return openpyxl.load_workbook(file) if file.suffix == ".xlsx" else csv_rows(file)
+
+
+def csv_rows(file):
+    with file.open(encoding="utf-8-sig", newline="") as text:
+        return list(csv.DictReader(text))
+
+
+def rows(sheet):
+    header, *body = sheet.values
+    return [dict(zip(header, row, strict=True)) for row in body]
+
+
+def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
+    book = exported(stores_output, tmp_path / "plan.xlsx")
+    sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
+    assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6}
+    assert all(sheet.freeze_panes and sheet.auto_filter.ref == sheet.dimensions for sheet in book)
+    first, policy = rows(book["Plan"])[0], latest(stores_output, "policies").filter("recommended")
+    assert list(first.values())[:4] == ["S01", "Harbour", "0101", "Strawberry jam 340 g"]
+    assert first["Top up to (units)"] == policy["order_up_to"][0]
+    assert rows(book["Top-ups"])[0]["Deliver on"].weekday() == 0
+
+
+def test_one_consignee_and_one_sheet(stores_output, tmp_path):
+    found = exported(stores_output, tmp_path / "a.csv", "--consignee", "S03", "--sheet", "top-ups")
+    assert [row["Consignee id"] for row in found] == ["S03"] * 10
+
+
+def test_a_run_of_the_released_format(tmp_path):
+    stored = next((ROOT / "tests" / "data" / "format-1" / "out" / "runs").iterdir())
+    shutil.copytree(stored, tmp_path / "out" / "runs" / stored.name)
+    (tmp_path / "out" / "latest.txt").write_text(stored.name)
+    book = exported(tmp_path / "out", tmp_path / "plan.xlsx")
+    assert book.sheetnames == ["Plan"]
+    profits = [row["Profit together (money a year)"] for row in rows(book["Plan"])]
+    expected = pl.read_parquet(stored / "policies.parquet").filter("recommended")["profit"]
+    assert profits == pytest.approx(expected.to_list(), abs=0.005)
+
+
+@pytest.mark.parametrize("streamed_rows", [0, 100])
+def test_text_stays_text(tmp_path, out, tables, monkeypatch, streamed_rows):
+    monkeypatch.setattr(writing, "_STREAMED_ROWS", streamed_rows)
+    ids, names = ["007", "=1+1", "{=2}"], ["<r><t>x</t></r>", "http://a.example", "@SUM(1), é"]
+    rename = pl.col("^item_id$").replace(["item-1", "item-2", "item-3"], ids)
+    tables = {name: frame.with_columns(rename) for name, frame in tables.items()}
+    tables["items"] = tables["items"].with_columns(name=pl.Series(names))
+    planned(write_tables(tmp_path / "in", tables), out)
+
+    cells = exported(out, tmp_path / "plan.xlsx")["Plan"]["C2:D4"]
+    assert [(a.value, b.value) for a, b in cells] == list(zip(ids, names, strict=True))
+    assert {(cell.data_type, cell.hyperlink) for row in cells for cell in row} == {("s", None)}
+    lines = exported(out, tmp_path / "plan.csv")[:3]
+    assert [row["Item id"] for row in lines] == ["007", "'=1+1", "{=2}"]
+    assert lines[2]["Item name"] == "'@SUM(1), é"
+
+
+def test_rows_past_the_limit_go_on_in_further_sheets(clean_output, tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "SHEET_ROWS", 4)
+    book = exported(clean_output, tmp_path / "plan.xlsx")
+    sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
+    assert sizes == {"Plan": 4, "Plan 2": 4, "Plan 3": 1, "Terms": 3}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "remedy"),
+    [
+        ("plan.pdf", (), "End its name in .xlsx or .csv"),
+        ("plan.csv", ("--consignee", "consignee1"), "such as consignee-1"),
+        ("plan.csv", ("--sheet", "top-ups"), "Its sheets are: plan, terms"),
+        ("plan.csv", ("--layout", "odoo"), "Add [calendar]"),
+        ("plan.csv", ("--output", "nowhere"), "no published run in nowhere"),
+    ],
+)
+def test_a_refusal_has_a_remedy_and_keeps_the_file(clean_output, tmp_path, name, options, remedy):
+    (tmp_path / name).write_text("mine")
+    result = invoke("export", "--output", clean_output, tmp_path / name, *options)
+    assert (result.exit_code, remedy in result.output) == (2, True), result.output
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
