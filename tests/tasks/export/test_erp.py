@@ -58,6 +58,5 @@ def test_the_levels_give_the_planned_fill_rate(stores_output, tmp_path, order):
     )
     assert rules[:, :2].rows() == lines.select("item_id", "consignee_id").rows()
     achieved = served(order, {c.name: c.to_numpy() for c in rules}, lines)
-    print(order.__name__, achieved.min(), achieved.mean(), lines["expected_fill_rate"].mean())
     assert achieved.min() > 0.97 - 0.005
     assert achieved.mean() == pytest.approx(lines["expected_fill_rate"].mean(), abs=0.005)

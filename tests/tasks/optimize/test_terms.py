@@ -60,7 +60,8 @@ def test_a_gain_of_next_to_nothing_is_said_to_be_so(tmp_path, out, tables):
     [(1.0, "does not cover material and production"), (6.0, "largest other cost, setups")],
 )
 def test_a_loss_is_put_down_to_its_largest_term(tmp_path, out, tables, wholesale_price, cause):
-    # Making a unit costs 3.40 to 6.00, and the example's setups cost about 10,000 a year.
+    # Making a unit costs 3.40 to 6.00.
+    del tables["spreads"]
     tables["lines"] = tables["lines"].with_columns(wholesale_price=wholesale_price)
     planned(write_tables(tmp_path / "in", tables), out)
     assert latest(out, "policies").filter("recommended")["consignor_profit"].sum() < 0
