@@ -160,7 +160,8 @@ _DECLARED = (
         _RECOMMENDED,
         Column("best", "boolean", "This case gains most, whether or not another is agreed"),
         Column("worth_renegotiating", "boolean",
-               "It is not the baseline's case, and gains over 0.1% of wholesale_payment"),
+               "It is not the baseline's case, and gains more than both 0.1% of wholesale_payment "
+               "and annual_transaction_cost"),
         _money("gain", "Profit of both together, less the baseline's"),
         _money("consignor_gain", "The consignor's part of the gain, before any rebate"),
         _money("consignee_gain", "The consignee's part of the gain, before any rebate"),

@@ -3,7 +3,7 @@
 import polars as pl
 
 WORTH_SHARE = 0.001
-"""A gain below this share of what the consignee pays for its goods is not worth renegotiating."""
+"""A gain worth renegotiating beats this share of the purchases, and a year's payment fees."""
 _ROUNDING = 1e-12
 
 
@@ -27,6 +27,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
     least, most = 0.0 - consignor_gain, gain - consignor_gain
     rebates = {"rebate_min": least, "rebate_max": most, "rebate": (least + most) / 2}
     paid = pl.col("wholesale_payment")
+    slight = pl.max_horizontal(WORTH_SHARE * paid, "annual_transaction_cost")
     return (
         summary.with_columns(
             gain=over_baseline("profit"), consignor_gain=over_baseline("consignor_profit")
@@ -36,7 +37,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
             consignee_gain=most,
             baseline_case=baseline_case,
             best=best,
-            worth_renegotiating=~is_baseline & (gain > WORTH_SHARE * paid),
+            worth_renegotiating=~is_baseline & (gain > slight),
         )
         .with_columns(
             pl.when(paid > 0).then(pl.col(name) / paid).alias(f"{name}_share") for name in rebates

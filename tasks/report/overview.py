@@ -12,6 +12,9 @@ from consignflow.model.profit import PROFITS
 LISTED_CONSIGNEES = 10
 CHANGES = ("changed", "added", "removed")
 
+NEW_CONTRACTS = pl.col("best") & (pl.col("case") != pl.col("baseline_case"))
+"""Picks the rows of terms where another contract beats the baseline."""
+
 Row = dict[str, Any]
 
 
@@ -32,7 +35,7 @@ class Overview:
     """Its sums, and the share of demand that the lines with a fill rate `asked` for and `got`."""
     top_ups: Row
     terms: Row
-    """Sums over the contracts `worth` renegotiating, and how many others are `slight`."""
+    """Sums over the NEW_CONTRACTS, and how many are `worth` renegotiating or `slight`."""
     proof: Row
     """How many consignees are `limited`, by which `limits`, and how many have `agreed` a case."""
 
@@ -147,12 +150,12 @@ def _backtest_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
 
 def _terms_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
     worth = pl.col("worth_renegotiating")
-    amounts = pl.col("gain", "consignor_gain", "consignee_gain", "wholesale_payment")
-    return rows.filter("best").select(
-        amounts.filter(worth).sum(),
+    return rows.filter(NEW_CONTRACTS).select(
+        pl.sum("gain", "consignor_gain", "consignee_gain", "wholesale_payment"),
+        consignees=pl.len(),
         worth=worth.sum(),
-        consignor_loses=(worth & (pl.col("consignor_gain") < 0)).sum(),
-        slight=(~worth & (pl.col("case") != pl.col("baseline_case"))).sum(),
+        slight=(~worth).sum(),
+        consignor_loses=(pl.col("consignor_gain") < 0).sum(),
     )
 
 

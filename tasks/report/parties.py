@@ -7,7 +7,7 @@ import polars as pl
 from consignflow.schemas.columns import Column
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, REVENUES, TERMS, TRANSFERS
 from consignflow.tasks.report.figures import money
-from consignflow.tasks.report.overview import LISTED_CONSIGNEES, Overview, Row, scan
+from consignflow.tasks.report.overview import LISTED_CONSIGNEES, NEW_CONTRACTS, Overview, Row, scan
 from consignflow.tasks.report.summary import terms_sentences
 
 _SUMS = pl.sum(*(term.name for term in TERMS))
@@ -24,11 +24,12 @@ _PRICES = {
 
 
 def terms(folder: Path, overview: Overview) -> Row:
-    worth = scan(folder, "terms").filter("best", "worth_renegotiating").collect()
+    new = scan(folder, "terms").filter(NEW_CONTRACTS).collect()
+    worth = new.filter("worth_renegotiating")
     largest = worth.sort("gain", descending=True, maintain_order=True).head(LISTED_CONSIGNEES)
     return {
         "sentences": terms_sentences(overview),
-        "cause": _why_worse_off(folder, worth),
+        "cause": _why_worse_off(folder, new) if worth.height else None,
         "rows": largest.to_dicts(),
     }
 
@@ -54,14 +55,14 @@ def losses(folder: Path) -> list[str]:
     return sentences
 
 
-def _why_worse_off(folder: Path, worth: pl.DataFrame) -> str | None:
+def _why_worse_off(folder: Path, new: pl.DataFrame) -> str | None:
     """Name the cost that rises most for a party that the new contracts leave worse off."""
     for party, (who, _, _, costs) in _PARTIES.items():
-        if worth[f"{party}_gain"].sum() >= 0:
+        if new[f"{party}_gain"].sum() >= 0:
             continue
         before, after = (
             scan(folder, "consignee_summary")
-            .join(worth.lazy().select("consignee_id", case=case), on=["consignee_id", "case"])
+            .join(new.lazy().select("consignee_id", case=case), on=["consignee_id", "case"])
             .select(_SUMS)
             .collect()
             .row(0, named=True)

@@ -75,7 +75,7 @@ def terms_sentences(overview: Overview) -> list[str]:
             f" ({least / paid:.2%} to {most / paid:.2%} of the wholesale price)" if paid else ""
         )
         sentences += [
-            f"A new contract with {counted(terms['worth'], 'consignee')} gains "
+            f"A new contract with {counted(terms['consignees'], 'consignee')} gains "
             f"{terms['gain']:,.2f} a year: consignor {terms['consignor_gain']:+,.2f}, "
             f"consignees {most:+,.2f}."
             + (f" The consignor is worse off with {loses:,} of them." if loses else ""),

@@ -23,6 +23,7 @@ def summary(agreed=None):
         baseline_consignor_profit=450.0 if agreed else 400.0,
         wholesale_payment=2000.0,
         retail_revenue=5000.0,
+        annual_transaction_cost=0.5,
     )
 
 
@@ -37,6 +38,8 @@ def test_by_hand():
     ]
     assert terms["rebate_share"][1] == 0.055
     assert terms["worth_renegotiating"].to_list() == [False, True, False, False]
+    dear_paperwork = terms_rows(summary().with_columns(annual_transaction_cost=150.0))
+    assert not dear_paperwork["worth_renegotiating"].any()
 
 
 def test_an_agreed_case_is_the_baseline_and_the_best_other_is_still_shown():
