@@ -105,6 +105,26 @@ class Amounts(NamedTuple):
     case: int
 
 
+class Terms(NamedTuple):
+    """The yearly terms of a line's profit."""
+
+    retail_revenue: float
+    sales_interest: float
+    wholesale_payment: float
+    late_interest: float
+    annual_material_cost: float
+    annual_production_cost: float
+    annual_setup_cost: float
+    annual_crash_cost: float
+    annual_consignor_holding_cost: float
+    annual_financial_holding_cost: float
+    annual_order_cost: float
+    annual_transaction_cost: float
+    annual_consignee_holding_cost: float
+    annual_transit_holding_cost: float
+    annual_delivery_cost: float
+
+
 class Block(NamedTuple):
     """Working space for pricing LANES lines: two tables with a column, or lane, for each line."""
 
@@ -153,46 +173,75 @@ def delays_payment(case: int) -> bool:
 
 
 @inlined
+def yearly_terms(line: Record, amounts: Amounts) -> Terms:
+    """Put the line's prices on its amounts."""
+    demand, periods = line.demand, amounts.periods
+    return Terms(
+        retail_revenue=line.retail_price * demand,
+        sales_interest=line.retail_price * line.consignee_interest_rate * amounts.unpaid_sales,
+        wholesale_payment=line.wholesale_price * demand,
+        late_interest=line.wholesale_price * line.consignor_interest_rate * amounts.paid_late,
+        annual_material_cost=line.material_cost * line.material_units * demand,
+        annual_production_cost=line.production_cost * demand,
+        annual_setup_cost=line.setup_cost * amounts.setups * periods,
+        annual_crash_cost=amounts.crash_cost * amounts.shipments * periods,
+        annual_consignor_holding_cost=line.consignor_holding_cost * amounts.consignor_stock,
+        annual_financial_holding_cost=line.financial_holding_cost * amounts.financed_stock,
+        annual_order_cost=line.order_cost * amounts.shipments * periods,
+        annual_transaction_cost=line.transaction_cost * amounts.payments * periods,
+        annual_consignee_holding_cost=line.consignee_holding_cost * amounts.consignee_stock,
+        annual_transit_holding_cost=line.transit_holding_cost * amounts.transit_stock,
+        annual_delivery_cost=line.delivery_cost * amounts.deliveries * periods,
+    )
+
+
+@inlined
+def profits(terms: Terms) -> tuple[float, float, float]:
+    """Sum the terms to the profit of both together, of the consignor and of the consignee."""
+    income = terms.retail_revenue + terms.sales_interest
+    consignor_costs = (
+        terms.annual_material_cost
+        + terms.annual_production_cost
+        + terms.annual_setup_cost
+        + terms.annual_crash_cost
+        + terms.annual_consignor_holding_cost
+        + terms.annual_financial_holding_cost
+        + terms.annual_delivery_cost
+    )
+    consignee_costs = (
+        terms.annual_order_cost
+        + terms.annual_transaction_cost
+        + terms.annual_consignee_holding_cost
+        + terms.annual_transit_holding_cost
+    )
+    return (
+        income - consignor_costs - consignee_costs,
+        terms.wholesale_payment + terms.late_interest - consignor_costs,
+        income - terms.wholesale_payment - terms.late_interest - consignee_costs,
+    )
+
+
+@inlined
 def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
     """Price one line's amounts, and write its figures and exposures to a lane of the block."""
     out, exposure = block.named_figures[lane], block.named_exposures[lane]
-    demand, periods = line.demand, amounts.periods
-
-    out.retail_revenue = line.retail_price * demand
-    out.sales_interest = line.retail_price * line.consignee_interest_rate * amounts.unpaid_sales
-    out.wholesale_payment = line.wholesale_price * demand
-    out.late_interest = line.wholesale_price * line.consignor_interest_rate * amounts.paid_late
-    out.annual_material_cost = line.material_cost * line.material_units * demand
-    out.annual_production_cost = line.production_cost * demand
-    out.annual_setup_cost = line.setup_cost * amounts.setups * periods
-    out.annual_crash_cost = amounts.crash_cost * amounts.shipments * periods
-    out.annual_delivery_cost = line.delivery_cost * amounts.deliveries * periods
-    out.annual_consignor_holding_cost = line.consignor_holding_cost * amounts.consignor_stock
-    out.annual_financial_holding_cost = line.financial_holding_cost * amounts.financed_stock
-    out.annual_order_cost = line.order_cost * amounts.shipments * periods
-    out.annual_transaction_cost = line.transaction_cost * amounts.payments * periods
-    out.annual_consignee_holding_cost = line.consignee_holding_cost * amounts.consignee_stock
-    out.annual_transit_holding_cost = line.transit_holding_cost * amounts.transit_stock
-
-    income = out.retail_revenue + out.sales_interest
-    consignor_costs = (
-        out.annual_material_cost
-        + out.annual_production_cost
-        + out.annual_setup_cost
-        + out.annual_crash_cost
-        + out.annual_consignor_holding_cost
-        + out.annual_financial_holding_cost
-        + out.annual_delivery_cost
-    )
-    consignee_costs = (
-        out.annual_order_cost
-        + out.annual_transaction_cost
-        + out.annual_consignee_holding_cost
-        + out.annual_transit_holding_cost
-    )
-    out.profit = income - consignor_costs - consignee_costs
-    out.consignor_profit = out.wholesale_payment + out.late_interest - consignor_costs
-    out.consignee_profit = income - out.wholesale_payment - out.late_interest - consignee_costs
+    demand, periods, terms = line.demand, amounts.periods, yearly_terms(line, amounts)
+    out.retail_revenue = terms.retail_revenue
+    out.sales_interest = terms.sales_interest
+    out.wholesale_payment = terms.wholesale_payment
+    out.late_interest = terms.late_interest
+    out.annual_material_cost = terms.annual_material_cost
+    out.annual_production_cost = terms.annual_production_cost
+    out.annual_setup_cost = terms.annual_setup_cost
+    out.annual_crash_cost = terms.annual_crash_cost
+    out.annual_consignor_holding_cost = terms.annual_consignor_holding_cost
+    out.annual_financial_holding_cost = terms.annual_financial_holding_cost
+    out.annual_order_cost = terms.annual_order_cost
+    out.annual_transaction_cost = terms.annual_transaction_cost
+    out.annual_consignee_holding_cost = terms.annual_consignee_holding_cost
+    out.annual_transit_holding_cost = terms.annual_transit_holding_cost
+    out.annual_delivery_cost = terms.annual_delivery_cost
+    out.profit, out.consignor_profit, out.consignee_profit = profits(terms)
     # The corners stay at the profit until `widen` moves them.
     out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
 

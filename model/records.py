@@ -106,3 +106,8 @@ class Plan(NamedTuple):
 
     policies: Records
     outcomes: Records
+
+
+def copied(records: Records) -> Records:
+    """Copy records as plain bytes, which NumPy would do field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)

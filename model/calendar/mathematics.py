@@ -32,6 +32,7 @@ from consignflow.model.records import (
     Plan,
     Records,
     consignee_of,
+    copied,
 )
 
 _LINES_AT_ONCE = 20_000
@@ -86,7 +87,7 @@ class CalendarMathematics:
         return network
 
     def restated(self, network: Network, policies: Records) -> Records:
-        policies, lines, lead_times = policies.copy(), network.lines, network.lead_times
+        policies, lines, lead_times = copied(policies), network.lines, network.lead_times
         policies["cover"] = 0.0
         if lines["fill_rate"].any():
             longest = lead_times.days[lead_times.starts[consignee_of(network)]]

@@ -13,8 +13,10 @@ from consignflow.model.profit import (
     delay_factor,
     delays_payment,
     fill_terms,
+    profits,
     sum_block,
     widen,
+    yearly_terms,
 )
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Record, Records
 
@@ -63,6 +65,14 @@ def price_kernel(
     block: Block,
 ) -> None:
     """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
+    if len(out) == 1:  # the sums of profit alone, which most what-ifs need, take half the time
+        for consignee in range(len(starts) - 1):
+            profit = 0.0
+            for at in range(starts[consignee], starts[consignee + 1]):
+                line = lines[at]
+                profit += profits(yearly_terms(line, _amounts(line, policies[at])))[0]
+            out[0, consignee] = profit
+        return
     consignee = 0
     for first in range(0, len(policies), LANES):
         in_block = line_of[first : first + LANES]

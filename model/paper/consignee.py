@@ -8,13 +8,10 @@ import numpy as np
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.paper import shortcut
 from consignflow.model.paper.curve import (
-    CHOICE,
     Choice,
     cost_curve,
     daily_transit_cost,
     line_bounds,
-    read_choice,
-    write_choice,
 )
 from consignflow.model.paper.limits import holding_limit
 from consignflow.model.paper.records import POLICY, Rules
@@ -37,25 +34,22 @@ _NO_CORNER = -1
 class _Scratch(NamedTuple):
     """Working space for one consignee at a time, since kernels cannot allocate."""
 
-    choices: Records
-    """Two slots × lines: the choices at the best lead time so far, and at the one being tried."""
-    verdicts: Floats
-    """The shortcut's verdict on each of those choices."""
+    blocks: Records
+    """The lines, with their choices at the lead time being tried."""
+    kept: Records
+    """Their choices at the best lead time so far."""
     line_costs: Floats
     """The lines' summed cost at each breakpoint; NaN until it is solved."""
-    blocks: Records
-    """The shortcut's one block."""
 
 
 def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
     """Find the optimum of one case, as if storage were unlimited."""
     plan = Plan(np.empty(len(network.lines), POLICY), np.zeros(len(network.capacity), OUTCOME))
-    slots_by_lines = (2, np.diff(network.starts).max())
+    blocks = math.ceil(np.diff(network.starts).max() / LANES)
     scratch = _Scratch(
-        choices=np.empty(slots_by_lines, CHOICE),
-        verdicts=np.empty(slots_by_lines),
+        blocks=np.ones(blocks * shortcut.BLOCK.itemsize // 8).view(shortcut.BLOCK),
+        kept=np.empty(blocks, shortcut.ANSWERS),
         line_costs=np.empty(len(network.lead_times.days)),
-        blocks=np.ones(1, shortcut.BLOCK),
     )
     _plan_lines(network, case, rules, plan, scratch)
     return plan
@@ -73,30 +67,45 @@ def adopt(policy: Record, choice: Choice, days: float, crash_cost: float) -> Non
 
 
 @inlined
-def _solve_lines(
-    lines: Records, case: int, crash_cost: float, rules: Rules, scratch: _Scratch, slot: int
-) -> float:
-    """Keep each line's best choice at one lead time in a slot, and return their summed cost."""
-    block, cost = scratch.blocks[0], 0.0
+def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> float:
+    """Put the lines into blocks, and return what each day of lead time costs them a year."""
+    daily_cost = 0.0
     for first in range(0, len(lines), LANES):
-        count = len(lines) - first if len(lines) - first < LANES else LANES
-        for lane in range(count):
+        block = blocks[first // LANES]
+        for lane in range(min(LANES, len(lines) - first)):
             line = lines[first + lane]
-            curve = cost_curve(line, case, crash_cost, 0.0)
-            shortcut.load(block, lane, curve, line_bounds(line, case, rules))
-        shortcut.try_block(block, count, float(rules.max_shipments), float(rules.max_payments))
+            curve = cost_curve(line, case, 0.0, 0.0)
+            shortcut.load(block, lane, line, curve, line_bounds(line, case, rules))
+            daily_cost += daily_transit_cost(line)
+    return daily_cost
+
+
+@inlined
+def _solve_lines(
+    lines: Records, case: int, crash_cost: float, rules: Rules, blocks: Records
+) -> float:
+    """Find each loaded line's best choice at one lead time, and return their summed cost."""
+    cost, max_shipments, max_payments = 0.0, float(rules.max_shipments), float(rules.max_payments)
+    for first in range(0, len(lines), LANES):
+        block, count = blocks[first // LANES], min(LANES, len(lines) - first)
+        shortcut.try_block(block, count, crash_cost, max_shipments, max_payments)
         for lane in range(count):
-            line = lines[first + lane]
-            choice, verdict = shortcut.result(block, lane)
-            bounds = line_bounds(line, case, rules)
-            if line.pack_size > 0.0 or (bounds.max_delayed > 0.0 and not bounds.delay_all):
-                verdict = UNPROVEN
-            if verdict == UNPROVEN:
-                choice = best_choice(cost_curve(line, case, crash_cost, 0.0), bounds)
-            write_choice(scratch.choices[slot, first + lane], choice)
-            scratch.verdicts[slot, first + lane] = verdict
-            cost += choice.cost
+            if block.verdict[lane] == UNPROVEN:
+                line = lines[first + lane]
+                curve = cost_curve(line, case, crash_cost, 0.0)
+                choice = best_choice(curve, line_bounds(line, case, rules))
+                shortcut.set_answer(block, lane, choice, UNPROVEN)
+            cost += block.cost[lane]
     return cost
+
+
+@inlined
+def _keep_choices(scratch: _Scratch, lines: int) -> None:
+    for first in range(0, lines, LANES):
+        block, kept = scratch.blocks[first // LANES], scratch.kept[first // LANES]
+        for lane in range(min(LANES, lines - first)):
+            choice, verdict = shortcut.answer(block, lane)
+            shortcut.set_answer(kept, lane, choice, verdict)
 
 
 @inlined
@@ -133,21 +142,19 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
     for consignee in range(len(plan.outcomes)):
         first, stop = network.starts[consignee], network.starts[consignee + 1]
         longest, shortest = lead_times.starts[consignee], lead_times.starts[consignee + 1] - 1
-        daily_cost = 0.0
-        for index in range(first, stop):
-            daily_cost += daily_transit_cost(lines[index])
+        own = lines[first:stop]
+        daily_cost = _load_lines(own, case, rules, scratch.blocks)
         for corner in range(longest, shortest + 1):
             line_costs[corner] = math.nan
 
-        best_total, best_corner = math.inf, longest
-        corner, slot, best_slot = longest, 0, 1
+        best_total, best_corner, corner = math.inf, longest, longest
         while corner != _NO_CORNER:
-            cost = _solve_lines(lines[first:stop], case, crash_cost[corner], rules, scratch, slot)
+            cost = _solve_lines(own, case, crash_cost[corner], rules, scratch.blocks)
             line_costs[corner] = cost
             total = cost + daily_cost * days[corner]
             if total < best_total or corner == longest:
                 best_total, best_corner = total, corner
-                slot, best_slot = best_slot, slot
+                _keep_choices(scratch, len(own))
             if corner == longest and shortest > longest:
                 corner = shortest
             else:
@@ -155,11 +162,12 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
 
         plan.outcomes[consignee].feasible = True
         for index in range(first, stop):
-            choice = read_choice(scratch.choices[best_slot, index - first])
+            at = index - first
+            choice, verdict = shortcut.answer(scratch.kept[at // LANES], at % LANES)
             policy = plan.policies[index]
             adopt(policy, choice, days[best_corner], crash_cost[best_corner])
             policy.case, policy.limited_by = case, NO_LIMIT
-            if scratch.verdicts[best_slot, index - first] != PROVEN_FREE:
+            if verdict != PROVEN_FREE:
                 curve = cost_curve(lines[index], case, crash_cost[best_corner], 0.0)
                 bounds = line_bounds(lines[index], case, rules)
                 policy.limited_by = holding_limit(curve, bounds, choice)

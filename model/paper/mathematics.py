@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from consignflow.model import pricing
+from consignflow.model.compiled import kernel
 from consignflow.model.lead_time import crash_cost_at, in_range
 from consignflow.model.paper import feasibility
 from consignflow.model.paper.pricing import price_kernel
@@ -82,11 +83,8 @@ class PaperMathematics:
         return feasibility.keeps_limits(network, policies, self.rules)
 
     def differs(self, policies: Records, others: Records) -> Flags:
-        differs: Flags = (
-            np.abs(policies["shipment_size"] / others["shipment_size"] - 1) > SIZE_CHANGE
-        )
-        for name in ("shipments", "payments", "delayed_shipments", "lead_time_days"):
-            differs |= policies[name] != others[name]
+        differs = np.empty(len(policies), bool)
+        _mark_differing(policies, others, differs)
         return differs
 
     def complete(
@@ -109,3 +107,16 @@ class PaperMathematics:
         in_contract = (delayed == usual_delay) | (case > 2 and self.rules.choose_delay)
         is_possible = in_range(network.lead_times, owners, days)
         return policies, self.keeps_limits(network, policies) & in_contract & is_possible
+
+
+@kernel
+def _mark_differing(policies: Records, others: Records, differs: Flags) -> None:
+    for at in range(len(differs)):
+        one, other = policies[at], others[at]
+        differs[at] = (
+            (abs(one.shipment_size / other.shipment_size - 1) > SIZE_CHANGE)
+            | (one.shipments != other.shipments)
+            | (one.payments != other.payments)
+            | (one.delayed_shipments != other.delayed_shipments)
+            | (one.lead_time_days != other.lead_time_days)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from consignflow.model.interface import Mathematics
 from consignflow.model.profit import FIGURES, Spreads
-from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan
+from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan, copied
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch
 
@@ -49,7 +49,7 @@ def solve_case(
         "alpha" in mathematics.neutral or not (lines["alpha"].any() or lines["beta"].any())
     ):
         policies, outcomes = solved[case - 1].plan
-        policies = policies.copy()
+        policies = copied(policies)
         policies["case"] = case
         return Plan(policies, outcomes)
     plan = mathematics.solve(network, case)

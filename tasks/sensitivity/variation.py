@@ -7,7 +7,16 @@ import numpy as np
 
 from consignflow.model.fuzzy import signed_distance
 from consignflow.model.profit import Spreads
-from consignflow.model.records import CASES, ROUNDING, Flags, Floats, Integers, Network, Plan
+from consignflow.model.records import (
+    CASES,
+    ROUNDING,
+    Flags,
+    Floats,
+    Integers,
+    Network,
+    Plan,
+    copied,
+)
 from consignflow.schemas.parameters import RATES
 from consignflow.tasks.defuzzify import nominal_of
 from consignflow.tasks.inherit import derived, spread_derived
@@ -46,8 +55,11 @@ class Variant:
         return bool(self.changed & _CONSTRAINING)
 
     def assign(self, name: str, values: Floats | float) -> None:
-        if np.any(self.network.lines[name] != values):
-            self.network.lines[name] = values
+        cells = self.network.lines[name]
+        if cells[0] != np.ravel(values)[0] or np.any(
+            cells != values
+        ):  # the first mostly settles it
+            cells[:] = values
             self.changed.add(name)
 
 
@@ -148,9 +160,8 @@ class Baseline:
 
     def _copy(self) -> Variant:
         lines, count = self.network.lines, len(self.network.capacity)
-        copied = lines.view(np.float64).copy().view(lines.dtype)
         return Variant(
-            self.network._replace(lines=copied),
+            self.network._replace(lines=copied(lines)),
             self.spreads,
             np.zeros(count, np.int64),
             np.ones(count, bool),
