@@ -117,6 +117,24 @@ def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
 
 
 @inlined
+def with_payments(bounds: Bounds, fewest: float, most: float) -> Bounds:
+    """The bounds with another range of m."""
+    return Bounds(
+        min_shipments=bounds.min_shipments,
+        max_shipments=bounds.max_shipments,
+        min_payments=fewest,
+        max_payments=most,
+        min_delayed=bounds.min_delayed,
+        max_delayed=bounds.max_delayed,
+        min_size=bounds.min_size,
+        max_size=bounds.max_size,
+        max_stock=bounds.max_stock,
+        max_batch=bounds.max_batch,
+        delay_all=bounds.delay_all,
+    )
+
+
+@inlined
 def daily_transit_cost(line: Record) -> float:
     """What each day of lead time costs a year, whatever the policy."""
     return line.demand * (line.transit_holding_cost + line.financial_holding_cost) / DAYS_PER_YEAR

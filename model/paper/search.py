@@ -11,12 +11,13 @@ import math
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.paper.curve import Bounds, Choice, Curve
+from consignflow.model.paper.curve import Bounds, Choice, Curve, with_payments
 from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.records import ROUNDING
 
 _TINY = 1e-300
 _LAST_BITS = 2e-15
+_MANY_SHIPMENTS = 400.0
 
 
 @inlined
@@ -141,21 +142,61 @@ def _at_delay(
             step = 1.0
 
 
+@inlined
+def _relaxed_when_full(
+    curve: Curve, bounds: Bounds, n: float, largest: float
+) -> tuple[float, float]:
+    """The best (cost, q) for this n if just enough is delayed to fit max_stock: a lower bound.
+
+    The units held back are then y = k·q = reach·q − room, and cost delay·(y²/2nq + y/2n).
+    """
+    stock, undrawn = bounds.max_stock * (1.0 + 2.0 * ROUNDING), 1.0 - curve.utilisation
+    reach, room = n + curve.utilisation / undrawn, stock / undrawn
+    # y/2n is not convex across n. With the most shipments for n it is, and no larger.
+    per_held = curve.delay / (2.0 * bounds.max_shipments) if curve.peak_price == 0.0 else 0.0
+    full = Curve(
+        per_shipment=curve.per_shipment,
+        per_setup=curve.per_setup + curve.delay * room * room / 2.0,
+        per_payment=curve.per_payment,
+        h0=curve.h0,
+        h1=curve.h1,
+        w=curve.w,
+        delay=curve.delay,
+        utilisation=curve.utilisation,
+        peak_price=0.0,
+        pack_size=0.0,
+    )
+    holding = curve.h0 + n * curve.h1 + (curve.delay * reach / (2.0 * n) + per_held) * reach
+    cost, _, q = relaxed_at(full, bounds, n, holding, largest)
+    # The difference of large terms is lowered by their rounding.
+    offset = (curve.delay * reach / n + per_held) * room * (1.0 + 4.0 * _LAST_BITS)
+    return cost - offset + curve.peak_price * bounds.max_stock, q
+
+
+@inlined
+def _delay_to_fit(curve: Curve, bounds: Bounds, n: float, q: float) -> float:
+    """The k, whole or not, at which peak stock equals max_stock."""
+    return n - (bounds.max_stock / q - curve.utilisation) / (1.0 - curve.utilisation)
+
+
 @helper
 def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple[float, Choice]:
     """Search k, m and q for this n. Returns a lower bound, and the best choice so far."""
-    # The bound lets k be any fraction of n and asks only that one shipment fits max_stock.
+    # The bound lets k be any fraction of n, and heeds max_stock only where that breaks it.
     spare = curve.peak_price * (1.0 - curve.utilisation)
     share = clip(spare / curve.delay, 0.0, 1.0) if curve.delay > 0.0 else 1.0
     per_shipment = curve.h1 + spare + share * (curve.delay * share / 2.0 - spare)
     holding = curve.h0 + curve.peak_price * curve.utilisation + n * per_shipment
     largest = _largest_size(bounds, n, 1.0)
     bound, _, q = relaxed_at(curve, bounds, n, holding, largest)
+    if curve.delay > 0.0 and _delay_to_fit(curve, bounds, n, q) > share * n:
+        when_full, q = _relaxed_when_full(curve, bounds, n, largest)
+        bound = max(bound, when_full)
     most = clip(n - 1.0, 0.0, bounds.max_delayed)
     if _meets(bound, best) or most < bounds.min_delayed:
         return bound, best
 
-    to_fit = n - (bounds.max_stock / q - curve.utilisation) / (1.0 - curve.utilisation)
+    to_fit = _delay_to_fit(curve, bounds, n, q)
     first = clip(np.floor(clip(to_fit, share * n, n)), bounds.min_delayed, most)
     k, step, previous, at_first = first, 1.0, math.inf, math.inf
     while True:
@@ -196,7 +237,6 @@ def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
 @helper
 def best_choice(curve: Curve, bounds: Bounds) -> Choice:
     """The cheapest policy within the bounds."""
-    best = Choice(cost=math.inf, shipments=1.0, payments=1.0, delayed=0.0, size=1.0)
     choose_delay = bounds.max_delayed > 0.0 and not bounds.delay_all
     most = bounds.max_shipments
     if bounds.min_size > 0.0:
@@ -208,8 +248,30 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
         most = clip(np.floor(fitting), 0.0, most)
     first = clip(np.floor(fractional_shipments(curve, bounds) + 0.5), 0.0, most)
     first = clip(first, bounds.min_shipments, bounds.max_shipments)
+    if first <= _MANY_SHIPMENTS or not choose_delay:
+        return _walk(curve, bounds, first)
 
-    # Up from the guess, then down.
+    # The cost is now so flat in n and k that a bound with a fractional m would stop no walk.
+    # Three ranges of m, cut beside a good one, each push the relaxed m to a whole number.
+    _, best = _at_any_delay(curve, bounds, first, _nothing())
+    cuts = (bounds.min_payments, best.payments, best.payments + 1.0, bounds.max_payments + 1.0)
+    for part in range(3):
+        fewest, most = max(cuts[part], cuts[0]), cuts[part + 1] - 1.0
+        if fewest <= most:
+            found = _walk(curve, with_payments(bounds, fewest, most), first)
+            best = found if found.cost < best.cost else best
+    return best
+
+
+@inlined
+def _nothing() -> Choice:
+    return Choice(cost=math.inf, shipments=1.0, payments=1.0, delayed=0.0, size=1.0)
+
+
+@helper
+def _walk(curve: Curve, bounds: Bounds, first: float) -> Choice:
+    """Search n up from `first`, and then down."""
+    best, choose_delay = _nothing(), bounds.max_delayed > 0.0 and not bounds.delay_all
     n, step = first, 1.0
     while True:
         if not choose_delay:

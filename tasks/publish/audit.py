@@ -110,4 +110,8 @@ def _broken_rules(rules: Sequence[Rule], frame: pl.DataFrame) -> list[Rule]:
         return []
     # A lazy query works out only once the sums that several rules share.
     query = frame.lazy().select(rule.broken.any().alias(str(at)) for at, rule in enumerate(rules))
-    return [rule for rule, broken in zip(rules, query.collect().row(0), strict=True) if broken]
+    return [
+        rule
+        for rule, broken in zip(rules, query.collect(engine="in-memory").row(0), strict=True)
+        if broken
+    ]

@@ -4,6 +4,7 @@ import json
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -24,7 +25,7 @@ _ARROW_TYPES = {
     "date": pa.date32(),
     "time": pa.timestamp("us", "UTC"),
 }
-_PENDING_CHUNKS = 4
+_PENDING_CHUNKS, _ENCODED_AT_ONCE = 4, 32_768
 
 
 class Tables:
@@ -101,7 +102,8 @@ class ParquetTables(Tables):
         while len(self._pending) >= _PENDING_CHUNKS:
             self._pending.popleft().result()
         writer = self._writer(table)
-        chunk = frame.to_arrow(compat_level=pl.CompatLevel.oldest()).cast(writer.schema)
+        columns = (_as_arrow(frame[field.name], field.type) for field in writer.schema)
+        chunk = pa.Table.from_arrays(list(columns), schema=writer.schema)
         self._pending.append(self._thread.submit(writer.write_table, chunk))
 
     def _writer(self, table: Table) -> pq.ParquetWriter:
@@ -114,8 +116,23 @@ class ParquetTables(Tables):
                 compression="snappy",
                 use_dictionary=labels,
                 write_statistics=labels,
+                write_batch_size=_ENCODED_AT_ONCE,
             )
         return self._writers[table.name]
+
+
+def _as_arrow(cells: pl.Series, kind: pa.DataType) -> pa.Array:
+    """Convert a column. One that is empty, or has the run's id throughout, is made only once."""
+    if cells.null_count() == len(cells):
+        return _constant(None, kind, len(cells))
+    if cells.name == "run_id":
+        return _constant(cells[0], kind, len(cells))
+    return cells.to_arrow(compat_level=pl.CompatLevel.oldest()).cast(kind)
+
+
+@lru_cache(maxsize=16)
+def _constant(value: str | None, kind: pa.DataType, rows: int) -> pa.Array:
+    return pa.nulls(rows, kind) if value is None else pa.repeat(pa.scalar(value, kind), rows)
 
 
 def _arrow_schema(table: Table) -> pa.Schema:

@@ -115,3 +115,12 @@ def test_packs_that_fit_only_within_rounding():
     policy = optimize(**as_tables([([line], [(5.0, 5.0, 0.0)])])).policies.row(2, named=True)
     assert policy["shipment_size"] == pytest.approx(0.3)
     assert policy["peak_stock"] <= 0.3
+
+
+def test_hundreds_of_shipments_with_chosen_delays():
+    limits = {"max_cycle_days": 730, "max_shipments": 420, "max_payments": 4}
+    rng = np.random.default_rng(9)
+    absurd = {"order_cost": 1e-7, "consignor_holding_cost": 40.0, "transaction_cost": 20.0}
+    lines = [random_line(rng, "instalments") | absurd | {"max_stock": most} for most in (1, 9, 60)]
+    policies = assert_exact([([line], [(9.0, 9.0, 0.0)]) for line in lines], limits, True)
+    assert policies.filter(case=4)["shipments"].max() > 400
