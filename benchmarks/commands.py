@@ -18,17 +18,22 @@ HERE = Path(__file__).parent
 PYTHON, QUICK = (sys.executable, "-P"), ("--no-prefect", "--no-sensitivity")
 DEPENDENCIES = "import click, filelock, jinja2, numba, pandera.polars, pyarrow.parquet, pydantic"
 TRIVIAL_FLOW = "from prefect import flow; flow(lambda: None)()"
-# Prints its own time, which leaves out the imports and the loading of what it will write.
+# Prints the median of three once warm, without the imports and the loading of what it will write.
 READ_AND_WRITE = """
 import pathlib, sys, time, polars as pl
 source, results, target = map(pathlib.Path, sys.argv[1:])
 tables = {path.name: pl.read_parquet(path) for path in results.glob("*.parquet")}
-start = time.perf_counter()
-for path in source.glob("*.parquet"):
-    pl.read_parquet(path)
-for name, table in tables.items():
-    table.write_parquet(target / name, compression="snappy")
-print(time.perf_counter() - start)
+times = []
+for _ in range(4):
+    start = time.perf_counter()
+    for path in source.glob("*.parquet"):
+        pl.read_parquet(path)
+    for name, table in tables.items():
+        table.write_parquet(target / name, compression="snappy")
+    times.append(time.perf_counter() - start)
+    for name in tables:
+        (target / name).unlink()
+print(sorted(times[1:])[1])
 """
 # A child starts from its parent's peak memory, so a small process stands between us.
 MEASURED = """
@@ -84,6 +89,11 @@ class Bench:
         unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
         return [Cost(median(s for s, _ in own), max(m for _, m in own) / unit) for own in samples]
 
+    def bare_io(self, source: Path) -> float:
+        """Time Polars in only reading `source` and writing the tables of the last run."""
+        places = (source, self.output / "latest", self.folder)
+        return float(_output_of(*PYTHON, "-c", READ_AND_WRITE, *places))
+
     def grids(self, scenarios: int) -> Path:
         path = self.folder / f"{scenarios}.toml"
         path.write_text(
@@ -114,16 +124,13 @@ def a_million_lines(bench: Bench) -> Iterator[Row]:
     tenth, many, one, square = bench.measure(
         *(bench.run(bench.network(*shape), *QUICK) for shape in shapes)
     )
-    places = (bench.network(1000, 1000), bench.output / "latest", bench.folder)
-    floor = median(
-        float(_output_of(*PYTHON, "-c", READ_AND_WRITE, *places)) for _ in range(REPEATS)
-    )
+    floor = bench.bare_io(bench.network(1000, 1000))
     ratio = square.seconds / floor
     yield (
         "1,000 × 1,000, `--no-prefect --no-sensitivity`",
-        "≤ 4× Polars' reading and writing; ≤ 2 GB",
+        "≤ 3× bare I/O; ≤ 2 GB",
         f"{square}; {ratio:.1f}× {floor:.1f} s",
-        ratio <= 4 and square.gigabytes <= 2,
+        ratio <= 3 and square.gigabytes <= 2,
     )
     size = (bench.output / "latest" / "report.html").stat().st_size / 1e6
     yield "its report", "< 10 MB", f"{size:.1f} MB", size < 10

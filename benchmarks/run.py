@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md: python benchmarks/run.py [GROUP ...]"""
+"""Measure the figures of docs/performance.md: python benchmarks/run.py [GROUP ...]"""
 
 import os
 import sys
@@ -14,6 +14,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     os.environ.pop("PREFECT_API_URL", None)
     os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
     import commands
+    import nightly
     import on_calendar
     import service
     import solver
@@ -23,6 +24,9 @@ def main(folder: Path, wanted: list[str]) -> None:
         "peers": solver.against_peers,
         "cores": solver.two_cores,
         "million": partial(commands.a_million_lines, bench),
+        "nightly": partial(nightly.with_sensitivity, bench),
+        "ten-million": partial(nightly.ten_million, bench),
+        "hard": partial(nightly.hard_inputs, bench),
         "calendar": partial(on_calendar.against_the_paper, bench),
         "calendar-peers": on_calendar.against_peers,
         "safety-stock": partial(service.speed, bench),

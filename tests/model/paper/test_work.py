@@ -27,7 +27,8 @@ def counted(*arguments):
 search._at_delay = counted
 for line in lines[:3]:
     tried = 0
-    best = search.best_choice(curve.cost_curve(line, 4, 0.0, 0.0), curve.line_bounds(line, 4, rules))
+    bounds = curve.line_bounds(line, 4, rules)
+    best = search.best_choice(curve.cost_curve(line, 4, 0.0, 0.0), bounds)
     print(int(best.shipments), tried)
 """
 

@@ -1,0 +1,74 @@
+"""The runs that users schedule, against the time of their reading and writing alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from commands import QUICK, Bench
+from make_network import network
+from on_calendar import settings_file
+from solver import Row, seconds
+
+from consignflow import optimize
+
+CHOSEN_DELAYS = {"planning": {"delayed_shipments": "best"}}
+
+
+def with_sensitivity(bench: Bench) -> Iterator[Row]:
+    source = bench.network(1000, 1000)
+    calendar, paper = bench.measure(
+        bench.run(source, "--no-prefect", "--config", settings_file(bench)),
+        bench.run(source, "--no-prefect"),
+        repeats=1,
+    )
+    floor = bench.bare_io(source)
+    yield (
+        "1,000 × 1,000, default sensitivity",
+        "≤ 12× bare I/O; ≤ 1.5 GB",
+        f"{paper}; {paper.seconds / floor:.0f}× {floor:.1f} s",
+        paper.seconds <= 12 * floor and paper.gigabytes <= 1.5,
+    )
+    ratio = calendar.seconds / paper.seconds
+    yield "the same on a calendar", "≤ 3× that", f"{calendar}; {ratio:.1f}×", ratio <= 3
+
+
+def ten_million(bench: Bench) -> Iterator[Row]:
+    one, ten = bench.measure(
+        *(bench.run(bench.network(count, 1000), *QUICK) for count in (1000, 10_000)), repeats=1
+    )
+    ratio = ten.seconds / one.seconds
+    yield (
+        "10,000 × 1,000, no sensitivity",
+        "≤ 11× a million's time; ≤ 3 GB",
+        f"{ten}; {ratio:.1f}× {one.seconds:.1f} s",
+        ratio <= 11 and ten.gigabytes <= 3,
+    )
+
+
+def hard_inputs(bench: Bench) -> Iterator[Row]:
+    tables = network(100, 100, 0)
+    packs = pl.Series(np.random.default_rng(0).choice([1.0, 6, 12, 24], tables["lines"].height))
+    tables["lines"] = tables["lines"].with_columns(
+        pack_size=pl.min_horizontal(packs, pl.col("max_stock").floor().clip(1))
+    )
+    free = optimize(**tables, settings=CHOSEN_DELAYS).consignee_summary
+    tables["consignees"] = free.group_by("consignee_id").agg(
+        storage_capacity=0.6 * pl.min("space_used")
+    )
+    optimize(**tables, settings=CHOSEN_DELAYS)  # compiles the kernel for storage
+    source = bench.folder / "hard"
+    source.mkdir()
+    for name, rows in tables.items():
+        rows.write_parquet(source / f"{name}.parquet")
+    (source / "consignflow.toml").write_text('planning.delayed_shipments = "best"')
+    (cost,) = bench.measure(bench.run(source, "--no-prefect"), repeats=1)
+    measure = 'packs, "best" and tight storage, 100 × 100, default sensitivity'
+    yield measure, "≤ 10 s", str(cost), cost.seconds <= 10
+
+    absurd = network(10, 10, 0)
+    del absurd["spreads"]
+    absurd["lines"] = absurd["lines"].with_columns(order_cost=0.0)
+    absurd["lead_times"] = absurd["lead_times"].with_columns(crash_cost_per_day=0.0)
+    settings = CHOSEN_DELAYS | {"limits": {"max_shipments": 100_000}}
+    (taken,) = seconds(lambda: optimize(**absurd, settings=settings), repeats=1)
+    yield 'free shipments, up to 100,000 of them, "best", 10 × 10', "", f"{taken:.1f} s", None
