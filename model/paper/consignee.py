@@ -71,12 +71,13 @@ def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> flo
     """Put the lines into blocks, and return what each day of lead time costs them a year."""
     daily_cost = 0.0
     for first in range(0, len(lines), LANES):
-        block = blocks[first // LANES]
-        for lane in range(min(LANES, len(lines) - first)):
+        block, count = blocks[first // LANES], min(LANES, len(lines) - first)
+        for lane in range(count):
             line = lines[first + lane]
             curve = cost_curve(line, case, 0.0, 0.0)
             shortcut.load(block, lane, line, curve, line_bounds(line, case, rules))
             daily_cost += daily_transit_cost(line)
+        shortcut.prepare(block, count)
     return daily_cost
 
 
@@ -100,12 +101,43 @@ def _solve_lines(
 
 
 @inlined
+def _copy_answers(source: Record, target: Record, count: int) -> None:
+    for lane in range(count):
+        choice, verdict = shortcut.answer(source, lane)
+        shortcut.set_answer(target, lane, choice, verdict)
+
+
+@inlined
 def _keep_choices(scratch: _Scratch, lines: int) -> None:
     for first in range(0, lines, LANES):
-        block, kept = scratch.blocks[first // LANES], scratch.kept[first // LANES]
-        for lane in range(min(LANES, lines - first)):
+        at = first // LANES
+        _copy_answers(scratch.blocks[at], scratch.kept[at], min(LANES, lines - first))
+
+
+@inlined
+def _adopt_kept(
+    lines: Records,
+    case: int,
+    days: float,
+    crash_cost: float,
+    rules: Rules,
+    scratch: _Scratch,
+    policies: Records,
+) -> None:
+    """Write the kept choices to the lines' policies, each with the limit that holds it."""
+    for first in range(0, len(lines), LANES):
+        block, count = scratch.blocks[first // LANES], min(LANES, len(lines) - first)
+        _copy_answers(scratch.kept[first // LANES], block, count)
+        shortcut.finish(block, count, crash_cost)
+        for lane in range(count):
             choice, verdict = shortcut.answer(block, lane)
-            shortcut.set_answer(kept, lane, choice, verdict)
+            policy, limit = policies[first + lane], int(block.touched[lane])
+            if (verdict != PROVEN_FREE) & (limit == NO_LIMIT):
+                line = lines[first + lane]
+                curve = cost_curve(line, case, crash_cost, 0.0)
+                limit = holding_limit(curve, line_bounds(line, case, rules), choice)
+            adopt(policy, choice, days, crash_cost)
+            policy.case, policy.limited_by = case, limit
 
 
 @inlined
@@ -161,13 +193,8 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
                 corner = _next_corner(lead_times, consignee, line_costs, daily_cost, best_total)
 
         plan.outcomes[consignee].feasible = True
-        for index in range(first, stop):
-            at = index - first
-            choice, verdict = shortcut.answer(scratch.kept[at // LANES], at % LANES)
-            policy = plan.policies[index]
-            adopt(policy, choice, days[best_corner], crash_cost[best_corner])
-            policy.case, policy.limited_by = case, NO_LIMIT
-            if verdict != PROVEN_FREE:
-                curve = cost_curve(lines[index], case, crash_cost[best_corner], 0.0)
-                bounds = line_bounds(lines[index], case, rules)
-                policy.limited_by = holding_limit(curve, bounds, choice)
+        lead_time, policies = (
+            (days[best_corner], crash_cost[best_corner]),
+            plan.policies[first:stop],
+        )
+        _adopt_kept(own, case, lead_time[0], lead_time[1], rules, scratch, policies)

@@ -36,22 +36,27 @@ def _eased(bounds: Bounds, limit: int) -> Bounds:
     )
 
 
+@inlined
+def touched_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
+    """The code of a limit that a size in no packs has reached, or NO_LIMIT."""
+    peak = best.size * peak_shipments(curve.utilisation, best.shipments - best.delayed)
+    if best.shipments * best.size >= bounds.max_batch * (1.0 - _NEGLIGIBLE):
+        return CYCLE_LIMIT
+    return STOCK_LIMIT if peak >= bounds.max_stock * (1.0 - _NEGLIGIBLE) else NO_LIMIT
+
+
 @helper
 def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
     """The code of a limit whose easing would earn more than `best`, or NO_LIMIT.
 
     Since counts are whole, the best choice need not touch that limit.
     """
-    batch = best.shipments * best.size
-    if curve.pack_size == 0.0:
-        peak = best.size * peak_shipments(curve.utilisation, best.shipments - best.delayed)
-        if batch >= bounds.max_batch * (1.0 - _NEGLIGIBLE):
-            return CYCLE_LIMIT
-        if peak >= bounds.max_stock * (1.0 - _NEGLIGIBLE):
-            return STOCK_LIMIT
+    touched = touched_limit(curve, bounds, best)
+    if curve.pack_size == 0.0 and touched != NO_LIMIT:
+        return touched
     for limit in (CYCLE_LIMIT, SHIPMENTS_LIMIT, PAYMENTS_LIMIT, STOCK_LIMIT):
         if limit == CYCLE_LIMIT:
-            within_reach = 2.0 * batch >= bounds.max_batch
+            within_reach = 2.0 * best.shipments * best.size >= bounds.max_batch
         elif limit == SHIPMENTS_LIMIT:
             within_reach = best.shipments == bounds.max_shipments
         elif limit == PAYMENTS_LIMIT:

@@ -37,7 +37,7 @@ def _meets(bound: float, best: Choice) -> bool:
 
 
 @inlined
-def _best_size(fixed: float, holding: float, smallest: float, largest: float) -> float:
+def best_size(fixed: float, holding: float, smallest: float, largest: float) -> float:
     """The q that minimises fixed/q + holding·q: the largest where holding is not positive."""
     if holding <= 0.0:
         return largest
@@ -65,12 +65,12 @@ def relaxed_at(
     elif per_payment == 0.0:
         m = bounds.max_payments
     else:
-        q = _best_size(fixed, holding, bounds.min_size, largest)
+        q = best_size(fixed, holding, bounds.min_size, largest)
         m = q * math.sqrt(n * curve.w / per_payment)
         m = clip(m, bounds.min_payments, bounds.max_payments)
     fixed += per_payment * m
     holding += n * curve.w / m
-    q = _best_size(fixed, holding, bounds.min_size, largest)
+    q = best_size(fixed, holding, bounds.min_size, largest)
     return fixed / q + holding * q, m, q
 
 
@@ -81,7 +81,7 @@ def at_payments(
     """Find the best q in whole packs for this n and m: (lower bound without packs, cost, q)."""
     fixed = curve.per_shipment + (curve.per_setup + curve.per_payment * m) / n
     holding += n * curve.w / m
-    q = _best_size(fixed, holding, bounds.min_size, largest)
+    q = best_size(fixed, holding, bounds.min_size, largest)
     bound = fixed / q + holding * q
     if curve.pack_size == 0.0:
         return bound, bound, q
@@ -214,8 +214,8 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
 
 
 @inlined
-def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
-    """Guess the best n as Q/q, with each at its own optimum as if n could be fractional."""
+def fractional_batch(curve: Curve, bounds: Bounds) -> tuple[float, float]:
+    """Guess the best Q, and what q then costs to hold, as if n could be fractional."""
     half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
     peak0 = 1.0 if bounds.delay_all else curve.utilisation
     h0 = curve.h0 - half_delay + curve.peak_price * peak0
@@ -227,11 +227,10 @@ def fractional_shipments(curve: Curve, bounds: Bounds) -> float:
     largest = bounds.max_batch
     if not bounds.delay_all and bounds.max_delayed == 0.0:
         largest = clip(bounds.max_stock / (1.0 - peak0), 0.0, largest)
-    batch = _best_size(per_setup, h1, _TINY, largest)
+    batch = best_size(per_setup, h1, _TINY, largest)
     if batch == largest and largest < bounds.max_batch:
         h0 += (per_setup / (batch * batch) - h1) * peak0 / (1.0 - peak0)
-    size = _best_size(curve.per_shipment, h0, bounds.min_size + _TINY, bounds.max_stock)
-    return batch / size
+    return batch, h0
 
 
 @helper
@@ -246,7 +245,9 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
             in_stock = bounds.max_stock / bounds.min_size - curve.utilisation
             fitting = clip(in_stock / (1.0 - curve.utilisation), 0.0, fitting)
         most = clip(np.floor(fitting), 0.0, most)
-    first = clip(np.floor(fractional_shipments(curve, bounds) + 0.5), 0.0, most)
+    batch, holding = fractional_batch(curve, bounds)
+    size = best_size(curve.per_shipment, holding, bounds.min_size + _TINY, bounds.max_stock)
+    first = clip(np.floor(batch / size + 0.5), 0.0, most)
     first = clip(first, bounds.min_shipments, bounds.max_shipments)
     if first <= _MANY_SHIPMENTS or not choose_delay:
         return _walk(curve, bounds, first)
