@@ -15,6 +15,7 @@ from consignflow.schemas.findings import Inputs
 from consignflow.schemas.grids import SERVICE_GRID, Grid
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.inherit import given_count
 from consignflow.tasks.models import Model, choose_model
 from consignflow.tasks.optimize import (
     Batch,
@@ -87,7 +88,7 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
 
 def _grids(problem: Problem, settings: Settings) -> list[Grid]:
     """Give the grids to run. The default ones gain one of fill rates, if all lines have one."""
-    is_served = not problem.numbers["fill_rate"].has_nulls()
+    is_served = given_count(problem.numbers, "fill_rate") == problem.numbers.height
     return settings.grids + [SERVICE_GRID] * (
         is_served and "grids" not in settings.model_fields_set
     )

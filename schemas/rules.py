@@ -1,6 +1,6 @@
 """A rule across the columns of a table, declared once as data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +30,15 @@ class Rule:
     def applies_to(self, columns: Collection[str]) -> bool:
         """Whether a table with these columns has all that the rule reads."""
         return all(name in columns for name in self.columns)
+
+
+def keys_rise(frame: pl.DataFrame, key: Sequence[str]) -> bool:
+    """Whether each row's key is above the one before, so that the rows are sorted and distinct."""
+    rises: pl.Expr = pl.lit(False)
+    for name in reversed(key):
+        now, before = pl.col(name).slice(1), pl.col(name).head(max(frame.height - 1, 0))
+        rises = (now > before) | ((now == before) & rises)
+    return bool(frame.select(rises.fill_null(False).all()).item())
 
 
 def number_text(number: pl.Expr) -> pl.Expr:

@@ -1,5 +1,5 @@
 """Turn the checked tables into one crisp number for each line and parameter."""
 
-from consignflow.tasks.defuzzify.problem import Problem, defuzzify, nominal_of
+from consignflow.tasks.defuzzify.problem import Problem, defuzzify
 
-__all__ = ["Problem", "defuzzify", "nominal_of"]
+__all__ = ["Problem", "defuzzify"]

@@ -10,15 +10,16 @@ from consignflow.model.lead_time import breakpoints
 from consignflow.model.records import Floats, Integers, LeadTimes
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
-from consignflow.schemas.parameters import FUZZY, PARAMETERS, RATES
+from consignflow.schemas.parameters import PARAMETERS, RATES
 from consignflow.tasks.inherit import (
     HOMES,
     SOURCES,
     comes_from,
     defuzzified,
     derived,
-    phis_of,
+    fuzzy_in,
     source_of,
+    spread_columns,
     spread_derived,
     with_spreads,
 )
@@ -32,7 +33,7 @@ class Problem:
     labels: pl.DataFrame
     """Each line's ids and names."""
     numbers: pl.DataFrame
-    """Each line's parameters; for the `fuzzy` ones also `nominal_of` and `phis_of`."""
+    """Each line's parameters; for the `fuzzy` ones also their `spread_columns`."""
     fuzzy: tuple[str, ...]
     consignees: pl.DataFrame
     """Id, name, storage_capacity and agreed_case; on a calendar also the baseline's profits."""
@@ -55,24 +56,19 @@ class Problem:
     """With the runs: the most that any plan can earn above the recommended one."""
 
 
-def nominal_of(name: str) -> str:
-    """The column with a fuzzy parameter's value t, before its spread moved it."""
-    return f"{name}.nominal"
-
-
 def defuzzify(validated: Validated) -> Problem:
     """Give every line one value for each parameter, and every consignee its lead times."""
     tables = validated.tables
     lines = with_spreads(validated.lines, tables.get("spreads"))
-    fuzzy = tuple(name for name in FUZZY if phis_of(name)[0] in lines.columns)
+    fuzzy = fuzzy_in(lines)
+    sources = _sources(lines)
     numbers = lines.select(
         *(defuzzified(name, lines).alias(name) for name in PARAMETERS),
-        *(pl.col(name).alias(nominal_of(name)) for name in fuzzy),
-        *(phi for name in fuzzy for phi in phis_of(name)),
+        *(column for name in fuzzy for column in spread_columns(name)),
         *(column(cost) for cost in RATES for column in (derived, spread_derived)),
         pl.col("^(counted_on|on_hand|on_order)$"),
-        from_history=_names_from(lines, HISTORY),
-        from_defaults=_names_from(lines, "defaults"),
+        from_history=_names_from(lines, sources, HISTORY),
+        from_defaults=_names_from(lines, sources, "defaults"),
     )
 
     def looked_up(rows: pl.DataFrame, home: str, column: str, dtype: pl.DataType) -> pl.Expr:
@@ -107,30 +103,26 @@ def defuzzify(validated: Validated) -> Problem:
         validated.findings,
         validated.digests,
         tables["lines"].frame.height - lines.height,
-        _sources(lines),
+        sources,
         validated.history_note,
     )
 
 
 def _sources(lines: pl.DataFrame) -> pl.DataFrame:
     """Count the lines that have each parameter from each source."""
-    rows = [
-        (name, SOURCES[rank], count)
-        for name in PARAMETERS
-        for rank, count in lines[source_of(name)]
-        .drop_nulls()
-        .value_counts()
-        .sort(source_of(name))
-        .rows()
-    ]
+    rows = []
+    for name in PARAMETERS:
+        ranks = lines.select(source_of(name)).to_series()
+        if ranks.count():
+            counts = ((source, (ranks == rank).sum()) for rank, source in enumerate(SOURCES))
+            rows += [(name, source, count) for source, count in counts if count]
     schema = {"parameter": pl.String, "source": pl.String, "lines": pl.Int64}
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _names_from(lines: pl.DataFrame, source: str) -> pl.Expr:
+def _names_from(lines: pl.DataFrame, sources: pl.DataFrame, source: str) -> pl.Expr:
     """List for each line the parameters that it has from one source, as text; null for none."""
-    rank = SOURCES.index(source)
-    names = [name for name in PARAMETERS if (lines[source_of(name)] == rank).any()]
+    names = sources.filter(source=source)["parameter"].to_list()
     if not names:
         return pl.lit(None, pl.String)
     # Few lines differ in this, so each distinct list is written only once.

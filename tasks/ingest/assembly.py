@@ -11,6 +11,7 @@ from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells import plain, typed
 from consignflow.tasks.ingest.headers import Headers
+from consignflow.tasks.ingest.ordering import sorted_by
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     MIXED,
@@ -110,9 +111,8 @@ class Assembly:
     def _finish(self) -> None:
         is_whole = len(self._parts) == 1
         origin = self._parts[0][0] if is_whole else self._origin
-        cells = self._joined_parts(with_file=not is_whole)
-        if key := [name for name in INPUT_TABLES[self.name].key if name in cells.columns]:
-            cells = cells.sort(key, maintain_order=True)
+        columns = self._joined_parts(with_file=not is_whole).get_columns()
+        cells = sorted_by(columns, INPUT_TABLES[self.name].key)
         table, findings = typed(self.name, origin, cells, self.source, self._usual_decimal)
         self._inputs.tables[self.name] = table
         self._inputs.findings += findings

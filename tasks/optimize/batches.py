@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.interface import Mathematics
-from consignflow.model.profit import Spreads
+from consignflow.model.profit import CRISP, Spreads
 from consignflow.model.records import (
     LINE_FIELDS,
     Floats,
@@ -16,7 +16,7 @@ from consignflow.model.records import (
     Records,
 )
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.inherit import phis_of
+from consignflow.tasks.inherit import distances
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,10 @@ def line_records(numbers: pl.DataFrame, mathematics: Mathematics) -> Records:
 
 
 def spread_arrays(numbers: pl.DataFrame, fuzzy: tuple[str, ...]) -> Spreads:
-    """Copy φ₁ to φ₄ of the fuzzy parameters into one array."""
-    phis = np.empty((len(fuzzy), 4, numbers.height))
-    for row, name in zip(phis, fuzzy, strict=True):
-        for phi, column in zip(row, phis_of(name), strict=True):
-            phi[:] = numbers[column].to_numpy()
+    """Work out φ₁ to φ₄ of the fuzzy parameters, in one array."""
+    if not fuzzy:
+        return CRISP
+    each = (phi for name in fuzzy for phi in distances(name, numbers))
+    columns = numbers.select(phi.alias(str(at)) for at, phi in enumerate(each))
+    phis = columns.to_numpy(order="fortran", writable=True).T.reshape(len(fuzzy), 4, -1)
     return Spreads(np.array([LINE_FIELDS.index(name) for name in fuzzy], np.int64), phis)

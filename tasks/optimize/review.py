@@ -63,7 +63,8 @@ class Review:
         if self._lines_share_runs:
             self._add_calendar(policies)
         else:
-            self._setups.append(plan.select("item_id", setups=365 / pl.col("cycle_days")))
+            setups = (365 / pl.col("cycle_days")).sum()
+            self._setups.append(plan.group_by("item_id").agg(setups=setups, lines=pl.len()))
 
     def _add_calendar(self, policies: pl.DataFrame) -> None:
         is_slowest = (pl.col("delivery_days") == self._longest_days) & pl.col(
@@ -146,8 +147,12 @@ class Review:
     def _many_setups(self) -> str | None:
         if not self._setups:
             return None
-        items = pl.concat(self._setups).group_by("item_id").agg(pl.sum("setups").round(), pl.len())
-        busy = items.filter(pl.col("setups") > _PLAUSIBLE_SETUPS, pl.col("len") > 1)
+        items = (
+            pl.concat(self._setups)
+            .group_by("item_id")
+            .agg(pl.sum("setups").round(), pl.sum("lines"))
+        )
+        busy = items.filter(pl.col("setups") > _PLAUSIBLE_SETUPS, pl.col("lines") > 1)
         if busy.is_empty():
             return None
         item, setups, lines = busy.sort("setups", "item_id", descending=[True, False]).row(0)

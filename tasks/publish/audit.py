@@ -13,7 +13,7 @@ from consignflow.model.records import CASES
 from consignflow.schemas.columns import Table
 from consignflow.schemas.errors import RunError
 from consignflow.schemas.result_rules import SUM_TOLERANCE
-from consignflow.schemas.rules import Rule
+from consignflow.schemas.rules import Rule, keys_rise
 from consignflow.schemas.validators import failures, result_schema
 
 
@@ -95,14 +95,8 @@ def _plainly_fits_schema(table: Table, frame: pl.DataFrame) -> bool:
 
 
 def _has_unique_key(key: tuple[str, ...], frame: pl.DataFrame) -> bool:
-    if not key:
-        return True
     # Rows in key order are unique, which is far quicker to see.
-    ascending: pl.Expr = pl.lit(False)
-    for name in reversed(key):
-        now, before = pl.col(name).slice(1), pl.col(name).head(max(frame.height - 1, 0))
-        ascending = (now > before) | ((now == before) & ascending)
-    return frame.select(ascending.all()).item() or frame.select(key).n_unique() == frame.height
+    return not key or keys_rise(frame, key) or frame.select(key).n_unique() == frame.height
 
 
 def _broken_rules(rules: Sequence[Rule], frame: pl.DataFrame) -> list[Rule]:

@@ -18,8 +18,7 @@ from consignflow.model.records import (
     copied,
 )
 from consignflow.schemas.parameters import RATES
-from consignflow.tasks.defuzzify import nominal_of
-from consignflow.tasks.inherit import derived, spread_derived
+from consignflow.tasks.inherit import derived, nominal_of, spread_derived
 from consignflow.tasks.optimize import Batch, Solved, solve_case
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
 

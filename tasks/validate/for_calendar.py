@@ -10,7 +10,7 @@ from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import HOMES
+from consignflow.tasks.inherit import HOMES, given_count
 from consignflow.tasks.validate.lead_times import with_lead_times
 from consignflow.tasks.validate.rows import usable
 
@@ -29,7 +29,7 @@ def calendar_checks(
     )
     findings += _overloaded_items(lines, tables) + _unmeetable(lines, tables["lines"], settings)
     has_room = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
-    if has_room or lines["max_stock"].count():
+    if has_room or given_count(lines, "max_stock"):
         lines = with_lead_times(lines, tables).with_columns(peak=_bare_peak(shortest))
         findings += tables["lines"].flag(
             pl.col("peak") > usable("max_stock") * (1 + ROUNDING / 2),
@@ -40,7 +40,7 @@ def calendar_checks(
             detail=pl.lit("it needs ") + number_text(pl.col("peak").round_sig_figs(6)),
             rows=lines,
         )
-        if lines["fill_rate"].count():
+        if given_count(lines, "fill_rate"):
             lines, found = _with_safety_stock(shortest, lines, tables["lines"])
             findings += found
     return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_room else [])
@@ -108,7 +108,7 @@ def _bare_peak(days: int) -> pl.Expr:
 
 
 def _overloaded_items(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
-    if not lines["production_rate"].count():
+    if not given_count(lines, "production_rate"):
         return []
     use = usable("demand") / usable("production_rate")
     # Grouped sums differ in their last bits from run to run; findings must not.

@@ -4,7 +4,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS, Parameter
-from consignflow.tasks.inherit import HOMES
+from consignflow.tasks.inherit import HOMES, given_count
 
 _LEAD_TIME = PARAMETERS["lead_time_days"]
 
@@ -28,7 +28,7 @@ def missing_values(
     for name in (name for name, parameter in PARAMETERS.items() if parameter.required):
         ways = [name, *([OTHER_WAYS[name]] if name in OTHER_WAYS else [])]
         lacks = pl.all_horizontal(pl.col(ways).is_null())
-        if not lines[name].has_nulls() or not lines.select(lacks.any()).item():
+        if given_count(lines, name) == lines.height or not lines.select(lacks.any()).item():
             continue
         homes = [
             home for home in HOMES if home in tables and set(ways) & set(tables[home].frame.columns)

@@ -9,7 +9,7 @@ from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import HOMES, inherit
+from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.cells import check_against_schema
 from consignflow.tasks.validate.history import lines_of, weak_estimates
 from consignflow.tasks.validate.ids import settle_ids
@@ -58,7 +58,7 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
 
     lines = inherit(tables, defaults, model_checks.unused_parameters)
     findings += check_references(tables, lines)
-    needs_lead_time = "lead_times" not in given and not lines["lead_time_days"].count()
+    needs_lead_time = "lead_times" not in given and not given_count(lines, "lead_time_days")
     if not defaults and HISTORY not in given:
         # This input was meant to be whole, so it has lost a table.
         if "items" not in given and lines["setup_cost"].has_nulls():
@@ -79,7 +79,12 @@ def validate(inputs: Inputs, settings: Settings, model_checks: ModelChecks) -> V
     )
     lines, found = weak_estimates(lines.filter(~idle), tables, settings.history)
     findings += found
-    if model_checks.refine and inputs.history and HISTORY in tables and lines["fill_rate"].count():
+    if (
+        model_checks.refine
+        and inputs.history
+        and HISTORY in tables
+        and given_count(lines, "fill_rate")
+    ):
         timed = with_lead_times(lines, tables)
         lines = model_checks.refine(timed, tables[HISTORY], inputs.history.sample).select(
             lines.columns

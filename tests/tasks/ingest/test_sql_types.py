@@ -8,6 +8,7 @@ from adbc_driver_postgresql import dbapi
 
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest
+from consignflow.tasks.ingest.databases import Databases
 from consignflow.tasks.ingest.sql import read_query
 
 ID = "9f1c2d3e-aaaa-4bbb-8ccc-000000000001"
@@ -111,7 +112,8 @@ def test_what_is_no_finite_number_is_not_read_as_one_or_as_a_gap(on_postgresql, 
 def test_dates_are_passed_on_as_the_database_shows_them(on_postgresql, with_own_types, monkeypatch):
     monkeypatch.setenv("WAREHOUSE_URI", f"{with_own_types}?options=-cTimeZone%3DAsia/Tokyo")
     query = "select date '2024-01-02' as a, timestamptz '2024-01-02 00:30+09' as b"
-    columns = read_query("WAREHOUSE_URI", query, lambda _: True).columns
+    with Databases() as databases:
+        columns = read_query(databases, "WAREHOUSE_URI", query, lambda _: True).columns
     assert [cells.item() for cells in columns] == [date(2024, 1, 2), datetime(2024, 1, 2, 0, 30)]
 
 

@@ -1,14 +1,13 @@
-"""Give each line its parameters and spreads: the most specific table or row wins."""
+"""Give each line its parameters and rows of spreads: the most specific table or row wins."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import polars as pl
 
-from consignflow.model.fuzzy import signed_distance
 from consignflow.schemas.findings import InputTable
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
-from consignflow.schemas.parameters import FUZZY, OTHER_WAYS, PARAMETERS, PHIS, RATES
+from consignflow.schemas.parameters import FUZZY, OTHER_WAYS, PARAMETERS, RATES
 
 HOMES = {
     "lines": "position",
@@ -37,19 +36,18 @@ def derived(cost: str) -> str:
     return f"{cost}.derived"
 
 
-def spread_derived(cost: str) -> str:
-    """The name of the column that says whether that cost also has wholesale_price's spread."""
-    return f"{cost}.spread_derived"
-
-
 def spread_of(name: str) -> str:
     """The name of the column that says which row of spreads applies to a parameter."""
     return f"{name}.spread"
 
 
-def phis_of(name: str) -> list[str]:
-    """The names of the four columns with a parameter's spread, phi1 to phi4."""
-    return [f"{name}.{phi}" for phi in PHIS]
+def given_count(lines: pl.DataFrame, name: str) -> int:
+    """Count a column's cells that are not empty.
+
+    Polars keeps a column with one value throughout as that value, until `lines[name]` spells it
+    out for good. This leaves it small.
+    """
+    return int(lines.select(pl.col(name).count()).item())
 
 
 def inherit(
@@ -68,7 +66,7 @@ def inherit(
         column for name in PARAMETERS for column in _first_given(name, lines, tables, defaults)
     )
     for name, other in OTHER_WAYS.items():
-        if lines[other].count():
+        if given_count(lines, other):
             lines = _more_specific(lines, name, other)
     lines = lines.with_columns(
         pl.col(name).fill_null(parameter.default)
@@ -131,51 +129,6 @@ def most_specific(lines: pl.DataFrame, spreads: pl.DataFrame) -> pl.Expr:
             found = _lookup(lines, level, key) if key else level["position"][0]
             matches.append(pl.lit(found, pl.UInt32))
     return pl.coalesce(matches)
-
-
-def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFrame:
-    """Adds `phis_of` columns, in the parameter's unit, for each parameter that has any spread."""
-    for name in FUZZY:
-        if spreads is None or spread_of(name) not in lines.columns:
-            continue
-        row = lines[spread_of(name)]
-        # One row for every line is the usual case, and needs no look-up per line.
-        is_uniform = not row.has_nulls() and row.min() == row.max()
-        applied = spreads.frame.select(*PHIS, "relative")[row.head(1) if is_uniform else row]
-        cell = {c.name: pl.lit(c).first() if is_uniform else pl.lit(c) for c in applied}
-        unit = pl.when(cell["relative"]).then(name).otherwise(1.0)
-        lines = lines.with_columns(
-            (cell[phi].fill_null(0.0) * unit).alias(column)
-            for phi, column in zip(PHIS, phis_of(name), strict=True)
-        )
-    for cost, rate in RATES.items():
-        lines = _with_wholesale_spread(lines, cost, rate)
-    return lines
-
-
-def _with_wholesale_spread(lines: pl.DataFrame, cost: str, rate: str) -> pl.DataFrame:
-    """Give a derived cost that has no spread of its own that of wholesale_price, times the rate."""
-    follows = pl.col(derived(cost))
-    if spread_of(cost) in lines.columns:
-        follows &= pl.col(spread_of(cost)).is_null()
-    lines = lines.with_columns(follows.alias(spread_derived(cost)))
-    if phis_of("wholesale_price")[0] not in lines.columns or not lines[spread_derived(cost)].any():
-        return lines
-    return lines.with_columns(
-        pl.when(spread_derived(cost))
-        .then(pl.col(wholesale) * pl.col(rate))
-        .otherwise(pl.col(own) if own in lines.columns else 0.0)
-        .alias(own)
-        for wholesale, own in zip(phis_of("wholesale_price"), phis_of(cost), strict=True)
-    )
-
-
-def defuzzified(name: str, lines: pl.DataFrame) -> pl.Expr:
-    """The one number that stands for a fuzzy parameter, on a frame from `with_spreads`."""
-    if phis_of(name)[0] not in lines.columns:
-        return pl.col(name)
-    mean: pl.Expr = signed_distance(pl.col(name), *map(pl.col, phis_of(name)))
-    return mean
 
 
 def _numbered(table: InputTable) -> pl.DataFrame:
