@@ -1,8 +1,7 @@
 """The annual profit of a line, term by term, from the amounts that its policy leads to.
 
-A model works out each line's `Amounts`. Its pricing kernel then takes LANES lines at a time:
-`fill_terms` for each, `widen` for all, and `copy_block` or `sum_block` to hand them out.
-docs/model.md lists the terms in the same order, and paper/pricing.py has such a kernel.
+A model works out each line's `Amounts`, and pricing.py takes them through `fill_terms`.
+docs/model.md lists the terms in the same order.
 """
 
 from typing import NamedTuple
@@ -61,9 +60,6 @@ NEUTRAL = frozenset(
 
 LANES = 120
 """Lines in a block. Memory is slow to serve fifty long columns at once; a block stays in cache."""
-
-_RETAIL_PRICE = LINE_FIELDS.index("retail_price")
-_PHI1, _PHI2, _PHI3, _PHI4 = range(4)
 
 
 class Spreads(NamedTuple):
@@ -242,7 +238,7 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
     out.annual_transit_holding_cost = terms.annual_transit_holding_cost
     out.annual_delivery_cost = terms.annual_delivery_cost
     out.profit, out.consignor_profit, out.consignee_profit = profits(terms)
-    # The corners stay at the profit until `widen` moves them.
+    # The corners stay at the profit until the spreads move them.
     out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
 
     peak_stock = amounts.peak_stock
@@ -267,55 +263,3 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
     exposure.transaction_cost = amounts.payments * periods
     exposure.consignee_holding_cost = amounts.consignee_stock
     exposure.transit_holding_cost = amounts.transit_stock
-
-
-@inlined
-def widen(spreads: Spreads, line_of: Integers, block: Block) -> None:
-    """Move the four corners of each lane's profit apart, by the spreads of line_of[lane].
-
-    Profit is linear in each parameter, so a corner moves by the parameter's exposure times the
-    distance from its mean to its own corner.
-    """
-    for spread in range(len(spreads.fields)):
-        exposures, phis = block.exposures[spreads.fields[spread]], spreads.phis[spread]
-        # A high cost is bad for profit, but a high retail price is good.
-        if spreads.fields[spread] == _RETAIL_PRICE:
-            best, good, poor, worst = _PHI4, _PHI3, _PHI2, _PHI1
-        else:
-            best, good, poor, worst = _PHI1, _PHI2, _PHI3, _PHI4
-        for lane in range(len(line_of)):
-            line = np.uint64(line_of[lane])  # unsigned, to skip the check for a negative index
-            out, exposure = block.named_figures[lane], exposures[lane]
-            to_best, to_good = phis[best, line], phis[good, line]
-            to_poor, to_worst = phis[poor, line], phis[worst, line]
-            to_mean = ((to_poor + to_worst) - (to_best + to_good)) * 0.25
-            out.profit_min -= exposure * (to_worst - to_mean)
-            out.profit_low -= exposure * (to_poor - to_mean)
-            out.profit_high += exposure * (to_good + to_mean)
-            out.profit_max += exposure * (to_best + to_mean)
-
-
-@inlined
-def copy_block(block: Block, first: int, count: int, out: Floats) -> None:
-    """Copy the block's first `count` lanes to `out`, FIGURES × lines, from column `first` on."""
-    for figure in range(len(out)):
-        source, target = block.figures[figure], out[figure, first:]
-        for lane in range(count):
-            target[lane] = source[lane]
-
-
-@inlined
-def sum_block(
-    block: Block, first: int, count: int, starts: Integers, consignee: int, out: Floats
-) -> int:
-    """Add `count` lanes, the lines from `first` on, to their consignees' columns of `out`.
-
-    Returns the last consignee reached: pass it as `consignee` with the next block, and 0 with the
-    first. Lines are added one by one in their order, so that batches cannot change the rounding.
-    """
-    for lane in range(count):
-        if first + lane == starts[consignee + 1]:
-            consignee += 1
-        for figure in range(len(out)):
-            out[figure, consignee] += block.figures[figure, lane]
-    return consignee

@@ -4,19 +4,13 @@ import numpy as np
 
 from consignflow.model.calendar.stocks import consignor_stock, level
 from consignflow.model.compiled import inlined, kernel
+from consignflow.model.pricing import price_lines
 from consignflow.model.profit import (
-    LANES,
     Amounts,
     Block,
     Spreads,
-    copy_block,
     delay_factor,
     delays_payment,
-    fill_terms,
-    profits,
-    sum_block,
-    widen,
-    yearly_terms,
 )
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Record, Records
 
@@ -65,25 +59,7 @@ def price_kernel(
     block: Block,
 ) -> None:
     """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
-    if len(out) == 1:  # the sums of profit alone, which most what-ifs need, take half the time
-        for consignee in range(len(starts) - 1):
-            profit = 0.0
-            for at in range(starts[consignee], starts[consignee + 1]):
-                line = lines[at]
-                profit += profits(yearly_terms(line, _amounts(line, policies[at])))[0]
-            out[0, consignee] = profit
-        return
-    consignee = 0
-    for first in range(0, len(policies), LANES):
-        in_block = line_of[first : first + LANES]
-        for lane in range(len(in_block)):
-            line = lines[in_block[lane]]
-            fill_terms(line, _amounts(line, policies[first + lane]), block, lane)
-        widen(spreads, in_block, block)
-        if len(starts) == 0:
-            copy_block(block, first, len(in_block), out)
-        else:
-            consignee = sum_block(block, first, len(in_block), starts, consignee, out)
+    price_lines(_amounts, lines, spreads, policies, line_of, starts, out, block)
 
 
 def levels(lines: Records, policies: Records, line_of: Integers) -> Records:

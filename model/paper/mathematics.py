@@ -114,9 +114,9 @@ def _mark_differing(policies: Records, others: Records, differs: Flags) -> None:
     for at in range(len(differs)):
         one, other = policies[at], others[at]
         differs[at] = (
-            (abs(one.shipment_size / other.shipment_size - 1) > SIZE_CHANGE)
-            | (one.shipments != other.shipments)
-            | (one.payments != other.payments)
-            | (one.delayed_shipments != other.delayed_shipments)
-            | (one.lead_time_days != other.lead_time_days)
+            abs(one.shipment_size / other.shipment_size - 1) > SIZE_CHANGE
+            or one.shipments != other.shipments
+            or one.payments != other.payments
+            or one.delayed_shipments != other.delayed_shipments
+            or one.lead_time_days != other.lead_time_days
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from consignflow.model.interface import Mathematics
 from consignflow.model.profit import FIGURES, Spreads
-from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan, copied
+from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan, Records, copied
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch
 
@@ -44,10 +44,7 @@ def solve_case(
     network: Network, case: int, mathematics: Mathematics, solved: dict[int, Solved]
 ) -> Plan:
     """Solve one case. Where payment delays cannot matter, 2 and 4 reuse 1 and 3 in `solved`."""
-    lines = network.lines
-    if case % 2 == 0 and (
-        "alpha" in mathematics.neutral or not (lines["alpha"].any() or lines["beta"].any())
-    ):
+    if case % 2 == 0 and ("alpha" in mathematics.neutral or not _may_pay_late(network.lines)):
         policies, outcomes = solved[case - 1].plan
         policies = copied(policies)
         policies["case"] = case
@@ -59,6 +56,11 @@ def solve_case(
             "the least possible. Raise that capacity a little."
         )
     return plan
+
+
+def _may_pay_late(lines: Records) -> bool:
+    # The first line mostly settles it.
+    return any(part["alpha"].any() or part["beta"].any() for part in (lines[:1], lines))
 
 
 def with_totals(

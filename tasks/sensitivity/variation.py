@@ -55,9 +55,8 @@ class Variant:
 
     def assign(self, name: str, values: Floats | float) -> None:
         cells = self.network.lines[name]
-        if cells[0] != np.ravel(values)[0] or np.any(
-            cells != values
-        ):  # the first mostly settles it
+        # The first line mostly settles it.
+        if cells[0] != np.ravel(values)[0] or np.any(cells != values):
             cells[:] = values
             self.changed.add(name)
 
