@@ -40,6 +40,8 @@ def main(command: str, *arguments: str) -> None:
     inside = [uv, "run", "--project", str(ROOT), "--locked", "--all-extras"]
     line = {"uv": [uv], "test": [*inside, "pytest", *IN_PARALLEL]}.get(command)
     line = [*(line or [*inside, "--no-dev", "consignflow", command]), *arguments]
+    # Many containers set this, and every run would then compile the project's source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if os.name == "nt":
         sys.exit(subprocess.call(line))
     os.execv(uv, line)

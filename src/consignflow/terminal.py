@@ -37,7 +37,7 @@ def exit_on_error(verbose: bool, *, stop_is_success: bool = False) -> Iterator[N
     logger.setLevel(logging.INFO)
     logger.propagate = False
     # Imports make many objects that last; searching them for garbage slows a short run.
-    gc.set_threshold(100_000, 10, 10)
+    gc.set_threshold(1_000_000, 10, 10)
     atexit.register(gc.freeze)
     stopped = False
 

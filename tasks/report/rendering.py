@@ -1,10 +1,12 @@
 """One HTML file that needs nothing else, made from a run's stored tables."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
@@ -20,10 +22,26 @@ ModelSections = Callable[[Path], Row]
 """Gives the parts of the page that only one model can draw, from a run's folder."""
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Keeps the compiled templates beside Python's own bytecode, where that can be written."""
+
+    def __init__(self) -> None:
+        super().__init__(str(Path(__file__).with_name("__pycache__")))
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 def write_report(folder: Path, overview: Overview, model_sections: ModelSections) -> None:
     """Write report.html beside the tables in `folder`."""
     environment = Environment(
         loader=PackageLoader("consignflow.tasks.report", "page"),
+        bytecode_cache=_CompiledTemplates(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
