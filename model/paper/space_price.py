@@ -13,9 +13,10 @@ from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.paper.search import best_choice
 from consignflow.model.records import ROUNDING, Record, Records
 
-TRIAL, OVERFULL, FITTING, BEST = range(4)
-SLOTS = 4
-"""The plans kept: the one in hand, the last too large, the last that fitted, the best so far."""
+TRIAL, OVERFULL, FITTING, BEST, WISHES = range(5)
+SLOTS = 5
+"""The plans kept: the one in hand, the last too large, the last that fitted, the best so far, and
+what each line would do with the room that was last left over."""
 
 _MAX_PRICES = 120
 _REPAIR_ROUNDS = 3
@@ -36,6 +37,16 @@ def space(line: Record, choice: Choice) -> float:
     utilisation = line.demand / line.production_rate
     peak = choice.size * peak_shipments(utilisation, choice.shipments - choice.delayed)
     return line.unit_space * peak
+
+
+@inlined
+def _is_same(one: Choice, other: Choice) -> bool:
+    return (
+        one.size == other.size
+        and one.shipments == other.shipments
+        and one.payments == other.payments
+        and one.delayed == other.delayed
+    )
 
 
 @helper
@@ -97,9 +108,12 @@ def find_price(
     high, high_cost, high_space = math.inf, 0.0, 0.0
     stride, fitted_before = 1.1, False
     for _ in range(_MAX_PRICES):
-        cost, used, scale = 0.0, 0.0, 0.0
+        cost, used, scale, is_between = 0.0, 0.0, 0.0, low >= 0.0 and high < math.inf
         for index in range(count):
-            choice = _best_at_price(house, bounds, index, price, math.inf)
+            # A choice that is best at two prices is best at every price between them.
+            choice = read_choice(choices[FITTING, index])
+            if not (is_between and _is_same(choice, read_choice(choices[OVERFULL, index]))):
+                choice = _best_at_price(house, bounds, index, price, math.inf)
             write_choice(choices[TRIAL, index], choice)
             cost += choice.cost
             scale += abs(choice.cost)
@@ -163,7 +177,7 @@ def repair(house: Warehouse, bounds: Records, choices: Records) -> float:
     for index in range(len(house.lines)):
         cost += choices[TRIAL, index].cost
         room -= space(house.lines[index], read_choice(choices[TRIAL, index]))
-    rounding = house.capacity * ROUNDING
+    rounding, wished_with = house.capacity * ROUNDING, -math.inf
     for _ in range(_REPAIR_ROUNDS):
         if abs(room) <= rounding:
             break
@@ -173,12 +187,16 @@ def repair(house: Warehouse, bounds: Records, choices: Records) -> float:
             now = read_choice(choices[TRIAL, index])
             allowed = space(house.lines[index], now) + room
             if house.lines[index].unit_space > 0.0 and allowed > 0.0:
-                found = _best_at_price(house, bounds, index, 0.0, allowed)
+                # A choice that was best with more room, and still fits, is still the best.
+                found = read_choice(choices[WISHES, index])
+                if not 0.0 < room <= wished_with or space(house.lines[index], found) > allowed:
+                    found = _best_at_price(house, bounds, index, 0.0, allowed)
+                    write_choice(choices[WISHES, index], found)
                 if found.cost - now.cost < least:
                     chosen, least, replacement = index, found.cost - now.cost, found
         if chosen < 0:
             break
-        line = house.lines[chosen]
+        line, wished_with = house.lines[chosen], room
         room += space(line, read_choice(choices[TRIAL, chosen])) - space(line, replacement)
         cost += least
         write_choice(choices[TRIAL, chosen], replacement)

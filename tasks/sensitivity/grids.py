@@ -19,7 +19,7 @@ _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret",
 _CODES = ("status", "limited_by", "corners_raised")
 # What one task should take on, in a batch of the default size.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
-_STORAGE_EFFORT = 20
+_STORAGE_EFFORT = 60
 """About how much longer a line takes in a shared warehouse; smaller tasks keep all cores busy."""
 
 
