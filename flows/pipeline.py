@@ -81,10 +81,12 @@ def _write_tables(
         raise
     problem = replace(problem, findings=problem.findings + verdict.findings)
     outcome = write_results(problem, settings, runner, tables)
+    problem = problem.without_numbers()
     previous_run_id = None
     if compared := runner.step(stages.CHANGES, destination, tables.finish("policies")):
         previous_run_id, changes = compared
-        tables.write("changes", changes)
+        for rows in changes:
+            tables.write("changes", rows)
     record = run_row(
         run, problem, settings, outcome, tables.findings, previous_run_id, verdict.unchanged_since
     )

@@ -15,6 +15,7 @@ from consignflow.tasks.publish import (
     Destination,
     Verdict,
     compare,
+    consignee_ranges,
     judge_input,
     previous_input,
     recommended_policies,
@@ -50,21 +51,26 @@ def check_against_previous(
     return verdict
 
 
-def find_changes(destination: Destination, policies: Path) -> tuple[str, pl.DataFrame] | None:
+def find_changes(destination: Destination, policies: Path) -> tuple[str, list[pl.DataFrame]] | None:
     """Compare the new policies with the latest published run's, if there is one.
 
-    Returns that run's id, and the rows of the table changes.
+    Returns that run's id, and the rows of the table changes, in pieces.
     """
     with explaining_errors(destination.location):
         previous = destination.latest_run()
         if previous is None:
             return None
-        try:
-            before = recommended_policies(destination.fetch(previous, "policies.parquet"))
-        except _DAMAGED:
-            logger.warning("The policies of run %s are gone or damaged; changes is empty", previous)
-            return None
-        return previous, compare(before, recommended_policies(policies), previous)
+        before_path, pieces = None, []
+        for within in consignee_ranges(policies):
+            try:
+                before_path = before_path or destination.fetch(previous, "policies.parquet")
+                before = recommended_policies(before_path, within)
+            except _DAMAGED:
+                message = "The policies of run %s are gone or damaged; changes is empty"
+                logger.warning(message, previous)
+                return None
+            pieces.append(compare(before, recommended_policies(policies, within), previous))
+        return previous, pieces
 
 
 def report(destination: Destination, run_id: str, sections: ModelSections) -> str:

@@ -1,6 +1,6 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -54,6 +54,10 @@ class Problem:
     backtest: pl.DataFrame | None = None
     gap: float | None = None
     """With the runs: the most that any plan can earn above the recommended one."""
+
+    def without_numbers(self) -> "Problem":
+        """Leave out what only planning needs, which is most of a run's memory."""
+        return replace(self, numbers=self.numbers.clear(), cover=None)
 
 
 def defuzzify(validated: Validated) -> Problem:

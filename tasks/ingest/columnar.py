@@ -37,11 +37,12 @@ def raw_table(
 
 def sampled(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
     """Let a table load the first cells of an unused column, which must never make it fail."""
-    stored = len(raw.headers)  # partitions are added later
+    # A copy, as partitions are added later. Nor may `sample` hold `raw`, or neither is freed.
+    stored = list(raw.headers)
 
     def sample(at: int) -> pl.Series | None:
         try:
-            return first_cells(raw.headers[at]) if at < stored else None
+            return first_cells(stored[at]) if at < len(stored) else None
         except UnreadableError:
             return pl.Series(dtype=pl.List(pl.Null))  # a type that fits no column
         except Exception:  # whatever its library makes of a damaged or odd column

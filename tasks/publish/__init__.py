@@ -1,6 +1,6 @@
 """Check the result tables, write them, and make the run visible in one step."""
 
-from consignflow.tasks.publish.changes import compare, recommended_policies
+from consignflow.tasks.publish.changes import compare, consignee_ranges, recommended_policies
 from consignflow.tasks.publish.choice import destination_at
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.guards import Verdict, judge_input, previous_input
@@ -17,6 +17,7 @@ __all__ = [
     "Verdict",
     "calendar_limits",
     "compare",
+    "consignee_ranges",
     "destination_at",
     "judge_input",
     "paper_limits",

@@ -1,5 +1,6 @@
 """Which recommended policies differ from the previous run's."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -12,15 +13,32 @@ _ADDED_LATER = ("run_days", "order_up_to", "delivery_days")
 _COMPARED = ("case", *(column.name for column in DECISIONS), *_ADDED_LATER[:2])
 _NAMES = ("consignee_name", "item_name")
 _ROUNDING = 1e-9
+_ROWS_AT_ONCE = 1_000_000
 
 
-def recommended_policies(policies: Path) -> pl.DataFrame:
+def consignee_ranges(policies: Path) -> list[pl.Expr]:
+    """Cut all possible consignees into ranges, in order, whose policies fit easily in memory."""
+    consignee = pl.col("consignee_id")
+    cuts = _scan(policies).select(consignee).gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE).collect()
+    ends = [None, *cuts.to_series().unique(maintain_order=True), None]
+    return [
+        (pl.lit(True) if first is None else consignee >= pl.lit(first))
+        & (pl.lit(True) if stop is None else consignee < pl.lit(stop))
+        for first, stop in pairwise(ends)
+    ]
+
+
+def recommended_policies(policies: Path, within: pl.Expr) -> pl.DataFrame:
     """Read from a policies file the recommended rows, with the columns that `compare` needs."""
-    scan = pl.scan_parquet(policies, glob=False, hive_partitioning=False)
+    scan = _scan(policies).filter(within)
     lacking = set(_ADDED_LATER) - set(scan.collect_schema())
     scan = scan.with_columns(pl.lit(None, pl.Float64).alias(name) for name in lacking)
     wanted = (*LINE_KEY, *_NAMES, *_COMPARED, "delivery_days", "profit")
     return scan.filter("recommended").select(wanted).collect()
+
+
+def _scan(policies: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(policies, glob=False, hive_partitioning=False)
 
 
 def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:

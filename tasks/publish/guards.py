@@ -17,6 +17,7 @@ USUAL_SHRINK = 0.2
 _JUMP_FACTOR, _JUMP_SHARE = 2.0, 0.2
 """A change of unit is suspected where this share of the lines moves one way by this factor."""
 _WATCHED = ("demand", "wholesale_price", "retail_price")
+_JOINED_AT_ONCE = 250_000
 _TO_ACCEPT = "If the input is right, run once with --accept-input"
 
 
@@ -79,7 +80,17 @@ def _side_by_side(before: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     now = now.rename({name: f"{name}_now" for name in _WATCHED})
     if before.select(LINE_KEY).equals(now.select(LINE_KEY)):
         return before.hstack(now.drop(LINE_KEY))
-    return before.join(now, on=LINE_KEY, how="left", maintain_order="left")
+    # A join of whole tables would take more memory than all the rest of the run.
+    joined = []
+    for piece in before.iter_slices(_JOINED_AT_ONCE):
+        consignees = piece["consignee_id"]
+        first = now["consignee_id"].search_sorted(consignees.min(), "left")
+        stop = now["consignee_id"].search_sorted(consignees.max(), "right")
+        found = piece.select(LINE_KEY).join(
+            now[first:stop], LINE_KEY, "left", maintain_order="left"
+        )
+        joined.append(found.drop(LINE_KEY))
+    return before.hstack(pl.concat(joined))
 
 
 def _shrinkage(both: pl.DataFrame, demand: float, guards: Guards) -> list[Finding]:
