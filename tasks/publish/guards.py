@@ -84,8 +84,8 @@ def _side_by_side(before: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     joined = []
     for piece in before.iter_slices(_JOINED_AT_ONCE):
         consignees = piece["consignee_id"]
-        first = now["consignee_id"].search_sorted(consignees.min(), "left")
-        stop = now["consignee_id"].search_sorted(consignees.max(), "right")
+        first = now["consignee_id"].search_sorted(str(consignees.min()), "left")
+        stop = now["consignee_id"].search_sorted(str(consignees.max()), "right")
         found = piece.select(LINE_KEY).join(
             now[first:stop], LINE_KEY, "left", maintain_order="left"
         )
