@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from consignflow.model.compiled import inlined
-from consignflow.model.prefetch import fetch_ahead
 from consignflow.model.profit import (
     FIGURES,
     LANES,
@@ -78,8 +77,6 @@ def price_lines(
         for consignee in range(len(starts) - 1):
             profit = 0.0
             for at in range(starts[consignee], starts[consignee + 1]):
-                fetch_ahead(lines, at)
-                fetch_ahead(policies, at)
                 profit += profits(yearly_terms(lines[at], amounts_of(lines[at], policies[at])))[0]
             out[0, consignee] = profit
         return
@@ -87,8 +84,6 @@ def price_lines(
     for first in range(0, len(policies), LANES):
         in_block = line_of[first : first + LANES]
         for lane in range(len(in_block)):
-            fetch_ahead(lines, in_block[lane])
-            fetch_ahead(policies, first + lane)
             line = lines[in_block[lane]]
             fill_terms(line, amounts_of(line, policies[first + lane]), block, lane)
         _widen(spreads, in_block, block)

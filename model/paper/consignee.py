@@ -17,7 +17,6 @@ from consignflow.model.paper.limits import holding_limit
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.search import best_choice
 from consignflow.model.paper.shortcut import LANES, PROVEN_FREE, UNPROVEN
-from consignflow.model.prefetch import fetch_ahead
 from consignflow.model.records import (
     NO_LIMIT,
     OUTCOME,
@@ -74,7 +73,6 @@ def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> flo
     for first in range(0, len(lines), LANES):
         block, count = blocks[first // LANES], min(LANES, len(lines) - first)
         for lane in range(count):
-            fetch_ahead(lines, first + lane)
             line = lines[first + lane]
             curve = cost_curve(line, case, 0.0, 0.0)
             shortcut.load(block, lane, line, curve, line_bounds(line, case, rules))
@@ -133,7 +131,6 @@ def _adopt_kept(
         shortcut.finish(block, count, crash_cost)
         for lane in range(count):
             choice, verdict = shortcut.answer(block, lane)
-            fetch_ahead(policies, first + lane)
             policy, limit = policies[first + lane], int(block.touched[lane])
             if (verdict != PROVEN_FREE) & (limit == NO_LIMIT):
                 line = lines[first + lane]
