@@ -8,10 +8,12 @@ from consignflow.model.compiled import inlined
 from consignflow.model.profit import (
     FIGURES,
     LANES,
+    TOTALS,
     Amounts,
     Block,
     Spreads,
-    fill_terms,
+    fill_details,
+    fill_totals,
     new_block,
     profits,
     yearly_terms,
@@ -19,11 +21,11 @@ from consignflow.model.profit import (
 from consignflow.model.records import LINE_FIELDS, Floats, Integers, Record, Records
 
 PriceKernel = Callable[[Records, Spreads, Records, Integers, Integers, Floats, Block], None]
-"""Takes lines, spreads, policies, each policy's line, the starts to sum by or none, and output."""
+"""Takes lines, each policy's spreads, policies, their lines, the starts to sum by, and output."""
 
 _NO_SUMS = np.zeros(0, np.int64)
 _RETAIL_PRICE = LINE_FIELDS.index("retail_price")
-_PHI1, _PHI2, _PHI3, _PHI4 = range(4)
+_MIN, _LOW, _HIGH, _MAX = (FIGURES.index(f"profit_{end}") for end in ("min", "low", "high", "max"))
 
 
 def price(
@@ -37,7 +39,10 @@ def price(
 
     Policy p is for line p, or for line line_of[p] where that is given.
     """
-    line_of = np.arange(len(lines)) if line_of is None else line_of
+    if line_of is None:
+        line_of = np.arange(len(lines))
+    elif len(spreads.fields):
+        spreads = spreads._replace(phis=spreads.phis.take(line_of, axis=2))
     figures = np.empty((len(FIGURES), len(policies)))
     kernel(lines, spreads, policies, line_of, _NO_SUMS, figures, new_block())
     return figures
@@ -85,8 +90,11 @@ def price_lines(
         in_block = line_of[first : first + LANES]
         for lane in range(len(in_block)):
             line = lines[in_block[lane]]
-            fill_terms(line, amounts_of(line, policies[first + lane]), block, lane)
-        _widen(spreads, in_block, block)
+            amounts = amounts_of(line, policies[first + lane])
+            if len(out) > len(TOTALS):
+                fill_details(line, amounts, block, lane)
+            fill_totals(line, amounts, block, lane)
+        _widen(spreads, first, len(in_block), block)
         if len(starts) == 0:
             _copy_block(block, first, len(in_block), out)
         else:
@@ -94,29 +102,25 @@ def price_lines(
 
 
 @inlined
-def _widen(spreads: Spreads, line_of: Integers, block: Block) -> None:
-    """Move the four corners of each lane's profit apart, by the spreads of line_of[lane].
+def _widen(spreads: Spreads, first: int, count: int, block: Block) -> None:
+    """Move the four corners of profit apart, in the lanes of `count` policies from `first` on.
 
     Profit is linear in each parameter, so a corner moves by the parameter's exposure times the
-    distance from its mean to its own corner.
+    distance from its mean to its own corner. Each short loop takes several lanes at a time.
     """
+    to_mean = block.spare
     for spread in range(len(spreads.fields)):
         exposures, phis = block.exposures[spreads.fields[spread]], spreads.phis[spread]
-        # A high cost is bad for profit, but a high retail price is good.
-        if spreads.fields[spread] == _RETAIL_PRICE:
-            best, good, poor, worst = _PHI4, _PHI3, _PHI2, _PHI1
-        else:
-            best, good, poor, worst = _PHI1, _PHI2, _PHI3, _PHI4
-        for lane in range(len(line_of)):
-            line = np.uint64(line_of[lane])  # unsigned, to skip the check for a negative index
-            out, exposure = block.named_figures[lane], exposures[lane]
-            to_best, to_good = phis[best, line], phis[good, line]
-            to_poor, to_worst = phis[poor, line], phis[worst, line]
-            to_mean = ((to_poor + to_worst) - (to_best + to_good)) * 0.25
-            out.profit_min -= exposure * (to_worst - to_mean)
-            out.profit_low -= exposure * (to_poor - to_mean)
-            out.profit_high += exposure * (to_good + to_mean)
-            out.profit_max += exposure * (to_best + to_mean)
+        best, good, poor, worst = phis[0, first:], phis[1, first:], phis[2, first:], phis[3, first:]
+        if spreads.fields[spread] == _RETAIL_PRICE:  # a high cost is bad, but a high price is good
+            best, good, poor, worst = worst, poor, good, best
+        for lane in range(count):
+            to_mean[lane] = ((poor[lane] + worst[lane]) - (best[lane] + good[lane])) * 0.25
+        corners = ((_MIN, worst, -1.0), (_LOW, poor, -1.0), (_HIGH, good, 1.0), (_MAX, best, 1.0))
+        for figure, phi, direction in corners:
+            corner = block.figures[figure]
+            for lane in range(count):
+                corner[lane] += exposures[lane] * (direction * phi[lane] + to_mean[lane])
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The annual profit of a line, term by term, from the amounts that its policy leads to.
 
-A model works out each line's `Amounts`, and pricing.py takes them through `fill_terms`.
-docs/model.md lists the terms in the same order.
+A model works out each line's `Amounts`, and pricing.py takes them through `fill_totals` and
+`fill_details`. docs/model.md lists the terms in the same order.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,7 @@ FIGURES = (
     "payment_due_days",
     "annual_delivery_cost",
 )
-"""Everything that is reported for a priced line. To add one, name it here and in `fill_terms`."""
+"""Everything that is reported for a priced line. To add one, name it here and in `fill_details`."""
 NEUTRAL = frozenset(
     {
         "production_cost",
@@ -131,12 +131,15 @@ class Block(NamedTuple):
     named_figures: Records
     """The same memory as `figures`, as a record for each lane."""
     named_exposures: Records
+    spare: Floats
+    """One more row."""
 
 
 def new_block() -> Block:
     """Allocate a block, which a kernel cannot do for itself."""
     figures, exposures = np.zeros((len(FIGURES), LANES)), np.zeros((len(LINE_FIELDS), LANES))
-    return Block(figures, exposures, _named(figures, _FIGURE), _named(exposures, _EXPOSURE))
+    named = _named(figures, _FIGURE), _named(exposures, _EXPOSURE)
+    return Block(figures, exposures, *named, np.zeros(LANES))
 
 
 def _lane_type(rows: tuple[str, ...]) -> np.dtype[np.void]:
@@ -218,10 +221,16 @@ def profits(terms: Terms) -> tuple[float, float, float]:
 
 
 @inlined
-def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
-    """Price one line's amounts, and write its figures and exposures to a lane of the block."""
-    out, exposure = block.named_figures[lane], block.named_exposures[lane]
-    demand, periods, terms = line.demand, amounts.periods, yearly_terms(line, amounts)
+def _peak_stock(line: Record, amounts: Amounts) -> float:
+    """Give the peak stock, or max_stock where only rounding puts it above that."""
+    is_rounding = line.max_stock < amounts.peak_stock <= line.max_stock * (1 + 2 * ROUNDING)
+    return line.max_stock if is_rounding else amounts.peak_stock
+
+
+@inlined
+def fill_details(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
+    """Write one line's FIGURES, but for its TOTALS, to a lane of the block."""
+    out, terms = block.named_figures[lane], yearly_terms(line, amounts)
     out.retail_revenue = terms.retail_revenue
     out.sales_interest = terms.sales_interest
     out.wholesale_payment = terms.wholesale_payment
@@ -237,19 +246,22 @@ def fill_terms(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
     out.annual_consignee_holding_cost = terms.annual_consignee_holding_cost
     out.annual_transit_holding_cost = terms.annual_transit_holding_cost
     out.annual_delivery_cost = terms.annual_delivery_cost
-    out.profit, out.consignor_profit, out.consignee_profit = profits(terms)
-    # The corners stay at the profit until the spreads move them.
-    out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
-
-    peak_stock = amounts.peak_stock
-    if line.max_stock < peak_stock <= line.max_stock * (1 + 2 * ROUNDING):
-        peak_stock = line.max_stock
-    out.peak_stock = peak_stock
-    out.space_used = line.unit_space * peak_stock
+    out.peak_stock = _peak_stock(line, amounts)
     out.cycle_days, out.delivery_days = amounts.cycle_days, amounts.delivery_days
     out.consignor_capital = line.wholesale_price * amounts.financed_stock
     out.invoice_days = amounts.invoice_days
     out.payment_due_days = amounts.invoice_days * (delay_factor(line, amounts.case) - 1.0) / 2
+
+
+@inlined
+def fill_totals(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
+    """Write one line's TOTALS and exposures to a lane of the block."""
+    out, exposure = block.named_figures[lane], block.named_exposures[lane]
+    demand, periods = line.demand, amounts.periods
+    out.profit, out.consignor_profit, out.consignee_profit = profits(yearly_terms(line, amounts))
+    # The corners stay at the profit until the spreads move them.
+    out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
+    out.space_used = line.unit_space * _peak_stock(line, amounts)
 
     # The wholesale price only moves money between the parties, so its exposure stays 0.
     exposure.retail_price = demand + line.consignee_interest_rate * amounts.unpaid_sales

@@ -19,6 +19,8 @@ ROUNDING = 1e-12
 """Relative excess over a limit that is put down to rounding: 3 packs of 0.1 fit into 0.3."""
 TOLERANCE = 1e-9
 """Relative slack for a given policy, which may have been rounded on its way through a file."""
+SMALLEST_FIXED_COST = 1e-12
+"""The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
 LINE_FIELDS = (
     "demand",

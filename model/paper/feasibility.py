@@ -8,6 +8,7 @@ from consignflow.model.records import (
     DAYS_PER_YEAR,
     NO_LIMIT,
     ROUNDING,
+    SMALLEST_FIXED_COST,
     STOCK_LIMIT,
     STORAGE_LIMIT,
     TOLERANCE,
@@ -17,9 +18,6 @@ from consignflow.model.records import (
     Network,
     Records,
 )
-
-SMALLEST_FIXED_COST = 1e-12
-"""The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
 
 def max_batch(lines: Records) -> Floats:

@@ -10,6 +10,7 @@ from consignflow.model.profit import Spreads
 from consignflow.model.records import (
     CASES,
     ROUNDING,
+    SMALLEST_FIXED_COST,
     Flags,
     Floats,
     Integers,
@@ -52,6 +53,12 @@ class Variant:
     @property
     def moves_limits(self) -> bool:
         return bool(self.changed & _CONSTRAINING)
+
+    @property
+    def may_lack_fixed_costs(self) -> bool:
+        """Whether the change may have left a line with no cost of setups, orders or payments."""
+        least = (self.network.lines[name].min() for name in self.changed & _FIXED_COSTS)
+        return bool(self.changed & _FIXED_COSTS) and all(c < SMALLEST_FIXED_COST for c in least)
 
     def assign(self, name: str, values: Floats | float) -> None:
         cells = self.network.lines[name]
@@ -199,7 +206,7 @@ class Baseline:
         """Mark the consignees that the change leaves with no plan, and restore their lines."""
         if variant.changed & _COVERING:
             variant.network = self.batch.mathematics.with_cover(variant.network)
-        if variant.changed & (_CONSTRAINING | _FIXED_COSTS):
+        if variant.moves_limits or variant.may_lack_fixed_costs:
             variant.feasible = self.batch.mathematics.plannable(variant.network)
         if not variant.feasible.all():
             restored = np.repeat(~variant.feasible, np.diff(self.network.starts))

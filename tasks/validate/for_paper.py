@@ -4,8 +4,7 @@ from functools import partial
 
 import polars as pl
 
-from consignflow.model.paper.feasibility import SMALLEST_FIXED_COST
-from consignflow.model.records import DAYS_PER_YEAR, ROUNDING
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, SMALLEST_FIXED_COST
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import name_and_value, number_text
 from consignflow.schemas.settings import Limits, Settings
