@@ -79,12 +79,16 @@ class Bench:
             *options,
         )
 
-    def measure(self, *commands: Command, repeats: int = REPEATS) -> list[Cost]:
-        """The median time and the largest memory of each. They take turns."""
+    def measure(self, *commands: Command, repeats: int = REPEATS, fresh: bool = True) -> list[Cost]:
+        """The median time and the largest memory of each. They take turns.
+
+        If `fresh`, each finds no previous run to compare with.
+        """
         samples: list[list[list[float]]] = [[] for _ in commands]
         for _ in range(repeats):
             for command, own in zip(commands, samples, strict=True):
-                shutil.rmtree(self.output, ignore_errors=True)
+                if fresh:
+                    shutil.rmtree(self.output, ignore_errors=True)
                 own.append([*map(float, _output_of(*PYTHON, "-c", MEASURED, *command).split())])
         unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
         return [Cost(median(s for s, _ in own), max(m for _, m in own) / unit) for own in samples]

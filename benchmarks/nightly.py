@@ -1,10 +1,12 @@
 """The runs that users schedule, against the time of their reading and writing alone."""
 
+import shutil
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import polars as pl
-from commands import QUICK, Bench
+from commands import QUICK, Bench, Cost
 from make_network import network
 from on_calendar import settings_file
 from solver import Row, seconds
@@ -19,7 +21,6 @@ def with_sensitivity(bench: Bench) -> Iterator[Row]:
     calendar, paper = bench.measure(
         bench.run(source, "--no-prefect", "--config", settings_file(bench)),
         bench.run(source, "--no-prefect"),
-        repeats=1,
     )
     floor = bench.bare_io(source)
     yield (
@@ -30,6 +31,17 @@ def with_sensitivity(bench: Bench) -> Iterator[Row]:
     )
     ratio = calendar.seconds / paper.seconds
     yield "the same on a calendar", "≤ 3× that", f"{calendar}; {ratio:.1f}×", ratio <= 3
+    yield "the paper's model again, on the next night", "", str(_next_night(bench, source)), None
+
+
+def _next_night(bench: Bench, source: Path, *options: str) -> Cost:
+    """Follow the last run with one whose lines are shuffled, a few short, and all sell less."""
+    changed = Path(shutil.copytree(source, source.with_name(f"{source.name}-next")))
+    lines = pl.read_parquet(source / "lines.parquet").with_columns(pl.col("demand") * 0.97)
+    lines.sample(lines.height - 5, shuffle=True, seed=0).write_parquet(changed / "lines.parquet")
+    del lines
+    (cost,) = bench.measure(bench.run(changed, "--no-prefect", *options), repeats=1, fresh=False)
+    return cost
 
 
 def ten_million(bench: Bench) -> Iterator[Row]:
@@ -43,6 +55,8 @@ def ten_million(bench: Bench) -> Iterator[Row]:
         f"{ten}; {ratio:.1f}× {one.seconds:.1f} s",
         ratio <= 11 and ten.gigabytes <= 3,
     )
+    cost = _next_night(bench, bench.network(10_000, 1000), "--no-sensitivity")
+    yield "the same on the next night", "", str(cost), None
 
 
 def hard_inputs(bench: Bench) -> Iterator[Row]:

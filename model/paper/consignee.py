@@ -47,7 +47,7 @@ def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
     plan = Plan(np.empty(len(network.lines), POLICY), np.zeros(len(network.capacity), OUTCOME))
     blocks = math.ceil(np.diff(network.starts).max() / LANES)
     scratch = _Scratch(
-        blocks=np.ones(blocks * shortcut.BLOCK.itemsize // 8).view(shortcut.BLOCK),
+        blocks=np.zeros(blocks, shortcut.BLOCK),
         kept=np.empty(blocks, shortcut.ANSWERS),
         line_costs=np.empty(len(network.lead_times.days)),
     )
