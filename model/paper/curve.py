@@ -117,17 +117,17 @@ def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
 
 
 @inlined
-def with_payments(bounds: Bounds, fewest: float, most: float) -> Bounds:
-    """The bounds with another range of m."""
+def within(bounds: Bounds, payments: tuple[float, float], sizes: tuple[float, float]) -> Bounds:
+    """The bounds with other ranges of m and q."""
     return Bounds(
         min_shipments=bounds.min_shipments,
         max_shipments=bounds.max_shipments,
-        min_payments=fewest,
-        max_payments=most,
+        min_payments=payments[0],
+        max_payments=payments[1],
         min_delayed=bounds.min_delayed,
         max_delayed=bounds.max_delayed,
-        min_size=bounds.min_size,
-        max_size=bounds.max_size,
+        min_size=sizes[0],
+        max_size=sizes[1],
         max_stock=bounds.max_stock,
         max_batch=bounds.max_batch,
         delay_all=bounds.delay_all,

@@ -11,13 +11,16 @@ import math
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.paper.curve import Bounds, Choice, Curve, with_payments
+from consignflow.model.paper.curve import Bounds, Choice, Curve, within
 from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.records import ROUNDING
 
 _TINY = 1e-300
 _LAST_BITS = 2e-15
 _MANY_SHIPMENTS = 400.0
+
+Range = tuple[float, float]
+_EMPTY = (1.0, 0.0)
 
 
 @inlined
@@ -233,35 +236,68 @@ def fractional_batch(curve: Curve, bounds: Bounds) -> tuple[float, float]:
     return batch, h0
 
 
-@helper
-def best_choice(curve: Curve, bounds: Bounds) -> Choice:
-    """The cheapest policy within the bounds."""
-    choose_delay = bounds.max_delayed > 0.0 and not bounds.delay_all
+@inlined
+def _chooses_delay(bounds: Bounds) -> bool:
+    return bounds.max_delayed > 0.0 and not bounds.delay_all
+
+
+@inlined
+def _first_shipments(curve: Curve, bounds: Bounds) -> float:
+    """Guess the n from which to search."""
     most = bounds.max_shipments
     if bounds.min_size > 0.0:
         # Start where the smallest shipment is sure to fit.
         fitting = bounds.max_batch / bounds.min_size
-        if not (bounds.delay_all or choose_delay):
+        if not (bounds.delay_all or _chooses_delay(bounds)):
             in_stock = bounds.max_stock / bounds.min_size - curve.utilisation
             fitting = clip(in_stock / (1.0 - curve.utilisation), 0.0, fitting)
         most = clip(np.floor(fitting), 0.0, most)
     batch, holding = fractional_batch(curve, bounds)
     size = best_size(curve.per_shipment, holding, bounds.min_size + _TINY, bounds.max_stock)
+    size = clip(size, bounds.min_size, bounds.max_size)
     first = clip(np.floor(batch / size + 0.5), 0.0, most)
-    first = clip(first, bounds.min_shipments, bounds.max_shipments)
-    if first <= _MANY_SHIPMENTS or not choose_delay:
-        return _walk(curve, bounds, first)
+    return clip(first, bounds.min_shipments, bounds.max_shipments)
 
-    # The cost is now so flat in n and k that a bound with a fractional m would stop no walk.
-    # Three ranges of m, cut beside a good one, each push the relaxed m to a whole number.
-    _, best = _at_any_delay(curve, bounds, first, _nothing())
-    cuts = (bounds.min_payments, best.payments, best.payments + 1.0, bounds.max_payments + 1.0)
-    for part in range(3):
-        fewest, most = max(cuts[part], cuts[0]), cuts[part + 1] - 1.0
-        if fewest <= most:
-            found = _walk(curve, with_payments(bounds, fewest, most), first)
-            best = found if found.cost < best.cost else best
+
+@helper
+def best_choice(curve: Curve, bounds: Bounds) -> Choice:
+    """The cheapest policy within the bounds."""
+    first = _first_shipments(curve, bounds)
+    if first <= _MANY_SHIPMENTS or not _chooses_delay(bounds):
+        return _walk(curve, bounds, first)
+    return _best_of_many(curve, bounds, first)
+
+
+@helper
+def _best_of_many(curve: Curve, bounds: Bounds, first: float) -> Choice:
+    """Search where the cost is so flat in n and k that a bound with fractions would stop no walk.
+
+    Three ranges of m, cut beside a good one, each push the relaxed m to a whole number. Three
+    ranges of q do the same for packs.
+    """
+    _, good = _at_any_delay(curve, bounds, first, _nothing())
+    if good.cost == math.inf:
+        return _walk(curve, bounds, first)
+    best, pack = good, curve.pack_size
+    for payments in _around(good.payments, 1.0, bounds.min_payments, bounds.max_payments):
+        for sizes in _around(good.size, pack, bounds.min_size, bounds.max_size):
+            if payments[0] <= payments[1] and sizes[0] <= sizes[1]:
+                part = within(bounds, payments, sizes)
+                found = _walk(curve, part, _first_shipments(curve, part))
+                best = found if found.cost < best.cost else best
     return best
+
+
+@inlined
+def _around(value: float, step: float, lowest: float, highest: float) -> tuple[Range, Range, Range]:
+    """Cut a range of whole steps into the parts below, at and above a value. Some may be empty.
+
+    With a step of zero the range stays whole.
+    """
+    if step == 0.0:
+        return (lowest, highest), _EMPTY, _EMPTY
+    steps = np.floor(value / step + 0.5)
+    return (lowest, (steps - 1.0) * step), (value, value), ((steps + 1.0) * step, highest)
 
 
 @inlined
@@ -272,7 +308,7 @@ def _nothing() -> Choice:
 @helper
 def _walk(curve: Curve, bounds: Bounds, first: float) -> Choice:
     """Search n up from `first`, and then down."""
-    best, choose_delay = _nothing(), bounds.max_delayed > 0.0 and not bounds.delay_all
+    best, choose_delay = _nothing(), _chooses_delay(bounds)
     n, step = first, 1.0
     while True:
         if not choose_delay:

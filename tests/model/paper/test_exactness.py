@@ -117,10 +117,12 @@ def test_packs_that_fit_only_within_rounding():
     assert policy["peak_stock"] <= 0.3
 
 
-def test_hundreds_of_shipments_with_chosen_delays():
+@pytest.mark.parametrize("pack_size", [None, 0.07])
+def test_hundreds_of_shipments_with_chosen_delays(pack_size):
     limits = {"max_cycle_days": 730, "max_shipments": 420, "max_payments": 4}
     rng = np.random.default_rng(9)
     absurd = {"order_cost": 1e-7, "consignor_holding_cost": 40.0, "transaction_cost": 20.0}
+    absurd["pack_size"] = pack_size
     lines = [random_line(rng, "instalments") | absurd | {"max_stock": most} for most in (1, 9, 60)]
     policies = assert_exact([([line], [(9.0, 9.0, 0.0)]) for line in lines], limits, True)
     assert policies.filter(case=4)["shipments"].max() > 400

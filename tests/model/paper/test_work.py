@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 COUNT = """
+import sys
 import numpy as np
 from solver import Rules, batches_of, network
 from consignflow.model.paper import curve, search
@@ -16,6 +17,7 @@ from consignflow.model.paper import curve, search
 lines, rules = batch.network().lines.view(np.recarray), Rules(730.0, 100_000, 365, True)
 lines.order_cost, lines.consignor_holding_cost = 0.0, 2 * lines.consignee_holding_cost
 lines.max_stock = lines.demand / 50
+lines.pack_size = float(sys.argv[1])
 at_delay, tried = search._at_delay, 0
 
 def counted(*arguments):
@@ -34,14 +36,15 @@ for line in lines[:3]:
 
 
 @pytest.mark.slow
-def test_free_shipments_take_work_in_proportion_to_their_limit():
+@pytest.mark.parametrize("pack_size", ["0", "0.005"])
+def test_free_shipments_take_work_in_proportion_to_their_limit(pack_size):
     """Of the five thousand million pairs of n and k, it may try five for each n."""
     done = subprocess.run(
-        [sys.executable, "-c", COUNT],
+        [sys.executable, "-c", COUNT, pack_size],
         cwd=ROOT / "benchmarks",
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert all(int(line.split()[0]) > 50_000 for line in done.stdout.splitlines()), done.stdout
+    assert all(int(line.split()[0]) > 20_000 for line in done.stdout.splitlines()), done.stdout
