@@ -14,6 +14,8 @@ from support import COMMAND, invoke, run, spawn, wait_for, with_cell, write_tabl
 
 from consignflow.tasks import locations
 
+pytestmark = pytest.mark.slow
+
 ALERTS = '[alerts]\nurl_env = "ALERT_URLS"\n'
 SLOW_QUERY = "[sources.lines]\nuri_env = 'URI'\nquery = 'select pg_sleep(600)::text as item_id'\n"
 
@@ -116,7 +118,6 @@ def test_a_timeout_ends_a_query_under_prefect(
     wait_for(lambda: not sleeping_queries(postgresql), 20)
 
 
-@pytest.mark.slow
 def test_sigterm_ends_a_query(inbox, postgresql, example, out, tmp_path):
     write_tables(example, {}, settings=ALERTS + SLOW_QUERY)
     command = [*COMMAND, "run", "--no-prefect", "--input", example, "--output", out]
@@ -128,7 +129,6 @@ def test_sigterm_ends_a_query(inbox, postgresql, example, out, tmp_path):
     wait_for(lambda: not sleeping_queries(postgresql), 20)
 
 
-@pytest.mark.slow
 def test_a_timeout_ends_compiled_code():
     code = """
 import hashlib

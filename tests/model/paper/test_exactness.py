@@ -76,6 +76,7 @@ def test_packs_and_chosen_delays_alone_and_together(regime, packed, choose_delay
     assert_exact(consignees_in(regime, 2, 12, packed), LIMITS, choose_delay)
 
 
+@pytest.mark.slow
 def test_the_default_limits():
     limits = {"max_cycle_days": 730, "max_shipments": 365, "max_payments": 365}
     rng = np.random.default_rng(3)
@@ -117,6 +118,7 @@ def test_packs_that_fit_only_within_rounding():
     assert policy["peak_stock"] <= 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack_size", [None, 0.07])
 def test_hundreds_of_shipments_with_chosen_delays(pack_size):
     limits = {"max_cycle_days": 730, "max_shipments": 420, "max_payments": 4}

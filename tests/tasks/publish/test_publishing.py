@@ -17,6 +17,8 @@ from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.optimize import results
 from consignflow.tasks.publish import local
 
+pytestmark = pytest.mark.slow
+
 FILES = {f"{name}.parquet" for name in OUTPUT_TABLES} | {"report.html"}
 QUICK = ("--no-prefect", "--no-sensitivity")
 
@@ -57,7 +59,6 @@ def assert_next_run_works(example, output):
     assert {path.name for path in output.iterdir()} == {".lock", "latest", "latest.txt", "runs"}
 
 
-@pytest.mark.slow
 def test_a_kill_before_each_change_to_the_output(example, out):
     for _ in range(2):
         planned(example, out)
@@ -74,7 +75,6 @@ def test_a_kill_before_each_change_to_the_output(example, out):
     assert 8 < step < 29
 
 
-@pytest.mark.slow
 def test_a_write_that_the_system_refuses_half_way(example, out):
     import resource
 
@@ -134,7 +134,6 @@ def test_every_file_is_flushed_before_the_switch(example, out, monkeypatch):
     assert flushed >= FILES | {"runs"}
 
 
-@pytest.mark.slow
 def test_three_runs_at_once_under_a_reader(example, out):
     planned(example, out)
     command = [*COMMAND, "run", "--input", example, "--output", out, *QUICK]

@@ -12,6 +12,8 @@ from support import planned, run
 from consignflow.tasks.publish import local
 from consignflow.tasks.publish.s3 import S3Prefix
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def example(example):
@@ -66,7 +68,6 @@ def test_tables_that_could_not_be_flushed_are_written_again(example, out, monkey
     assert len(list((out / "runs").iterdir())) == 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("failing", ["report.html", "latest.txt"])
 def test_an_upload_goes_on_from_where_it_stopped(example, bucket, monkeypatch, failing):
     copies = fail_once(monkeypatch, S3Prefix, "_copy", lambda path, *_: path.endswith(failing))

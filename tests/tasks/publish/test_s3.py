@@ -13,6 +13,8 @@ from werkzeug.wrappers import Request, Response
 
 from consignflow.tasks.publish.s3 import S3Prefix
 
+pytestmark = pytest.mark.slow
+
 
 def read(bucket, key):
     return bucket.Object(f"plans/{key}").get()["Body"].read()

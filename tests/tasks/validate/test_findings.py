@@ -149,6 +149,7 @@ def test_a_line_without_demand_is_left_out_with_a_warning(tmp_path, out, tables)
     assert latest(out, "run").select("lines", "lines_left_out").row(0) == (8, 1)
 
 
+@pytest.mark.slow
 def test_many_bad_rows_are_counted_and_not_printed(tmp_path, out, tables):
     many = pl.select(item_id=pl.int_range(250_000).cast(pl.String))
     tables["lines"] = tables["lines"][0].drop("item_id").join(many, how="cross")
