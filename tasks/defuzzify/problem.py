@@ -33,8 +33,7 @@ class Problem:
     labels: pl.DataFrame
     """Each line's ids and names."""
     numbers: pl.DataFrame
-    """Each line's parameters; for the `fuzzy` ones also their `spread_columns`."""
-    fuzzy: tuple[str, ...]
+    """Each line's parameters; for those `fuzzy_in` it also their `spread_columns`."""
     consignees: pl.DataFrame
     """Id, name, storage_capacity and agreed_case; on a calendar also the baseline's profits."""
     starts: Integers
@@ -64,11 +63,10 @@ def defuzzify(validated: Validated) -> Problem:
     """Give every line one value for each parameter, and every consignee its lead times."""
     tables = validated.tables
     lines = with_spreads(validated.lines, tables.get("spreads"))
-    fuzzy = fuzzy_in(lines)
     sources = _sources(lines)
     numbers = lines.select(
         *(defuzzified(name, lines).alias(name) for name in PARAMETERS),
-        *(column for name in fuzzy for column in spread_columns(name)),
+        *(column for name in fuzzy_in(lines) for column in spread_columns(name)),
         *(column(cost) for cost in RATES for column in (derived, spread_derived)),
         pl.col("^(counted_on|on_hand|on_order)$"),
         from_history=_names_from(lines, sources, HISTORY),
@@ -99,7 +97,6 @@ def defuzzify(validated: Validated) -> Problem:
     return Problem(
         labels,
         numbers,
-        fuzzy,
         consignees,
         starts,
         lead_times,

@@ -1,6 +1,7 @@
 """Batches of whole consignees: the unit of the fan-out, and the bridge from frames to arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from consignflow.model.records import (
     Records,
 )
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.inherit import distances
+from consignflow.tasks.inherit import distances, fuzzy_in
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,6 @@ class Batch:
     first_consignee: int
     first_line: int
     numbers: pl.DataFrame
-    fuzzy: tuple[str, ...]
     starts: Integers
     lead_times: LeadTimes
     capacity: Floats
@@ -45,7 +45,11 @@ class Batch:
         )
 
     def spreads(self) -> Spreads:
-        return spread_arrays(self.numbers, self.fuzzy)
+        return spread_arrays(self.numbers)
+
+    @cached_property
+    def fuzzy(self) -> tuple[str, ...]:
+        return fuzzy_in(self.numbers)
 
     @property
     def consignees(self) -> slice:
@@ -74,7 +78,6 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
                 first,
                 int(starts[first]),
                 problem.numbers[starts[first] : starts[stop]],
-                problem.fuzzy,
                 starts[first : stop + 1] - starts[first],
                 LeadTimes(
                     lead_times.starts[first : stop + 1] - corners.start,
@@ -99,8 +102,9 @@ def line_records(numbers: pl.DataFrame, mathematics: Mathematics) -> Records:
     return filled.to_numpy(order="c", writable=True).view(mathematics.line_type).reshape(-1)
 
 
-def spread_arrays(numbers: pl.DataFrame, fuzzy: tuple[str, ...]) -> Spreads:
+def spread_arrays(numbers: pl.DataFrame) -> Spreads:
     """Work out φ₁ to φ₄ of the fuzzy parameters, in one array."""
+    fuzzy = fuzzy_in(numbers)
     if not fuzzy:
         return CRISP
     each = (phi for name in fuzzy for phi in distances(name, numbers))

@@ -40,7 +40,7 @@ def result_rows(
         by_case = [solved[case].plan.policies[piece].view(as_bytes) for case in CASES]
         policies = np.column_stack(by_case).view(mathematics.policy_type).ravel()
         line_of = np.repeat(np.arange(numbers.height), len(CASES))
-        spreads = spread_arrays(numbers, batch.fuzzy)
+        spreads = spread_arrays(numbers)
         lines = line_records(numbers, mathematics)
         figures = mathematics.price(lines, spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
