@@ -6,7 +6,7 @@ from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.guards import Verdict, judge_input, previous_input
 from consignflow.tasks.publish.limits import calendar_limits, paper_limits
 from consignflow.tasks.publish.run_record import Outcome, Run, run_row
-from consignflow.tasks.publish.tables import ParquetTables, Tables
+from consignflow.tasks.publish.tables import ParquetTables, Tables, scan_table
 
 __all__ = [
     "Destination",
@@ -24,4 +24,5 @@ __all__ = [
     "previous_input",
     "recommended_policies",
     "run_row",
+    "scan_table",
 ]

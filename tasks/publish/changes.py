@@ -7,6 +7,7 @@ import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import DECISIONS
+from consignflow.tasks.publish.tables import scan_table
 
 _ADDED_LATER = ("run_days", "order_up_to", "delivery_days")
 # delivery_days follows from the others, and is only shown.
@@ -19,7 +20,9 @@ _ROWS_AT_ONCE = 1_000_000
 def consignee_ranges(policies: Path) -> list[pl.Expr]:
     """Cut all possible consignees into ranges, in order, whose policies fit easily in memory."""
     consignee = pl.col("consignee_id")
-    cuts = _scan(policies).select(consignee).gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE).collect()
+    cuts = (
+        scan_table(policies).select(consignee).gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE).collect()
+    )
     ends = [None, *cuts.to_series().unique(maintain_order=True), None]
     return [
         (pl.lit(True) if first is None else consignee >= pl.lit(first))
@@ -30,15 +33,11 @@ def consignee_ranges(policies: Path) -> list[pl.Expr]:
 
 def recommended_policies(policies: Path, within: pl.Expr) -> pl.DataFrame:
     """Read from a policies file the recommended rows, with the columns that `compare` needs."""
-    scan = _scan(policies).filter(within)
+    scan = scan_table(policies).filter(within)
     lacking = set(_ADDED_LATER) - set(scan.collect_schema())
     scan = scan.with_columns(pl.lit(None, pl.Float64).alias(name) for name in lacking)
     wanted = (*LINE_KEY, *_NAMES, *_COMPARED, "delivery_days", "profit")
     return scan.filter("recommended").select(wanted).collect()
-
-
-def _scan(policies: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(policies, glob=False, hive_partitioning=False)
 
 
 def compare(before: pl.DataFrame, after: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.settings import Guards
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.publish.tables import scan_table
 
 USUAL_SHRINK = 0.2
 """The share of the lines, or of the demand, that may go without a warning."""
@@ -47,11 +48,10 @@ class Verdict:
 
 def previous_input(run: Path, parameters: Path) -> PreviousInput:
     """Read a run's input from its tables run and parameters."""
-    record = pl.read_parquet(run, glob=False, hive_partitioning=False).row(0, named=True)
-    scan = pl.scan_parquet(parameters, glob=False, hive_partitioning=False)
+    record = scan_table(run).collect().row(0, named=True)
     started = record["started_at"]
     return PreviousInput(
-        scan.select(*LINE_KEY, *_WATCHED).collect(),
+        scan_table(parameters).select(*LINE_KEY, *_WATCHED).collect(),
         json.loads(record["input_digests"]),
         min(record.get("input_unchanged_since") or started, started),
     )

@@ -121,6 +121,11 @@ class ParquetTables(Tables):
         return self._writers[table.name]
 
 
+def scan_table(path: Path) -> pl.LazyFrame:
+    """Open a written table. Nothing in its path is taken for a wildcard or a partition."""
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
 def _as_arrow(cells: pl.Series, kind: pa.DataType) -> pa.Array:
     """Convert a column. One that is empty, or has the run's id throughout, is made only once."""
     if cells.null_count() == len(cells):

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.model.profit import PROFITS
+from consignflow.tasks.publish import scan_table
 
 LISTED_CONSIGNEES = 10
 CHANGES = ("changed", "added", "removed")
@@ -77,7 +78,7 @@ class Overview:
 
 
 def scan(folder: Path, table: str) -> pl.LazyFrame:
-    return pl.scan_parquet(folder / f"{table}.parquet", glob=False, hive_partitioning=False)
+    return scan_table(folder / f"{table}.parquet")
 
 
 def summarise(folder: Path) -> Overview:
