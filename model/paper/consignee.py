@@ -193,8 +193,5 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
                 corner = _next_corner(lead_times, consignee, line_costs, daily_cost, best_total)
 
         plan.outcomes[consignee].feasible = True
-        lead_time, policies = (
-            (days[best_corner], crash_cost[best_corner]),
-            plan.policies[first:stop],
-        )
-        _adopt_kept(own, case, lead_time[0], lead_time[1], rules, scratch, policies)
+        policies = plan.policies[first:stop]
+        _adopt_kept(own, case, days[best_corner], crash_cost[best_corner], rules, scratch, policies)

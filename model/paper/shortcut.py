@@ -39,11 +39,8 @@ _PREPARED = (
     "guessed_holding",
 )
 _ANSWER = (*Choice._fields, "verdict")
-BLOCK = np.dtype(
-    [(name, np.float64, LANES) for name in (*_CURVE, *_LIMITS, *_PREPARED, *_ANSWER)]
-    + [("low", np.float64, LANES), ("touched", np.float64, LANES)],
-    align=True,
-)
+_ROWS = (*_CURVE, *_LIMITS, *_PREPARED, *_ANSWER, "low", "touched")
+BLOCK = np.dtype([(name, np.float64, LANES) for name in _ROWS], align=True)
 """LANES lines, with a row of numbers in each field.
 
 `low` is the lower of the two n tried, and `touched` the code of a limit that the answer touches.
@@ -143,10 +140,8 @@ def prepare(block: Record, count: int) -> None:
         curve, bounds = _curve_in(block, lane, 0.0), _size_bounds_in(block, lane)
         half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
         block.a[lane], block.b[lane] = curve.h0 - half_delay, curve.h1 + half_delay
-        peak_0, over_max_stock = (
-            1.0 if bounds.delay_all else curve.utilisation,
-            1 / bounds.max_stock,
-        )
+        peak_0 = 1.0 if bounds.delay_all else curve.utilisation
+        over_max_stock = 1.0 / bounds.max_stock
         block.stock_0[lane] = peak_0 * over_max_stock
         block.stock_1[lane] = (1.0 - peak_0) * over_max_stock
         block.over_max_batch[lane] = 1.0 / bounds.max_batch
@@ -164,10 +159,8 @@ def _terms_at(
     curve, over_n = _curve_in(block, lane, crash_cost), 1.0 / n
     fixed = curve.per_shipment + curve.per_setup * over_n
     holding = block.a[lane] + block.b[lane] * n
-    by_stock, by_cycle = (
-        block.stock_0[lane] + block.stock_1[lane] * n,
-        block.over_max_batch[lane] * n,
-    )
+    by_stock = block.stock_0[lane] + block.stock_1[lane] * n
+    by_cycle = block.over_max_batch[lane] * n
     over_largest = by_stock if by_stock > by_cycle else by_cycle
     return fixed, holding, curve.per_payment * over_n, 1.0 / over_largest, over_largest
 
