@@ -36,8 +36,8 @@ for line in lines[:3]:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pack_size", ["0", "0.005"])
-def test_free_shipments_take_work_in_proportion_to_their_limit(pack_size):
+@pytest.mark.parametrize(("pack_size", "fewest"), [("0", 50_000), ("0.005", 20_000)])
+def test_free_shipments_take_work_in_proportion_to_their_limit(pack_size, fewest):
     """Of the five thousand million pairs of n and k, it may try five for each n."""
     done = subprocess.run(
         [sys.executable, "-c", COUNT, pack_size],
@@ -47,4 +47,4 @@ def test_free_shipments_take_work_in_proportion_to_their_limit(pack_size):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert all(int(line.split()[0]) > 20_000 for line in done.stdout.splitlines()), done.stdout
+    assert all(int(line.split()[0]) > fewest for line in done.stdout.splitlines()), done.stdout
