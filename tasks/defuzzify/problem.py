@@ -18,12 +18,13 @@ from consignflow.tasks.inherit import (
     defuzzified,
     derived,
     fuzzy_in,
+    lead_time_parts,
     source_of,
     spread_columns,
     spread_derived,
     with_spreads,
 )
-from consignflow.tasks.validate import Validated, lead_time_parts
+from consignflow.tasks.validate import Validated
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Give each line its parameters and spreads. Both validation and defuzzifying need them."""
 
+from consignflow.tasks.inherit.lead_times import lead_time_parts, with_lead_times
 from consignflow.tasks.inherit.parameters import (
     HOMES,
     SOURCES,
@@ -31,11 +32,13 @@ __all__ = [
     "fuzzy_in",
     "given_count",
     "inherit",
+    "lead_time_parts",
     "most_specific",
     "nominal_of",
     "source_of",
     "spread_columns",
     "spread_derived",
     "spread_of",
+    "with_lead_times",
     "with_spreads",
 ]

@@ -9,19 +9,18 @@ from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import HOMES, given_count, inherit
-from consignflow.tasks.validate.cells import check_against_schema
-from consignflow.tasks.validate.history import lines_of, weak_estimates
-from consignflow.tasks.validate.ids import settle_ids
-from consignflow.tasks.validate.lead_times import with_lead_times
-from consignflow.tasks.validate.lines import check_lines
-from consignflow.tasks.validate.missing import missing_table, missing_values
-from consignflow.tasks.validate.model_input import ModelChecks, for_model
-from consignflow.tasks.validate.references import check_references
-from consignflow.tasks.validate.rows import check_rows, flag_rule
-from consignflow.tasks.validate.skipping import bad_rows, leave_out
-from consignflow.tasks.validate.stock import with_counts
-from consignflow.tasks.validate.total_rows import without_total_rows
+from consignflow.tasks.inherit import HOMES, given_count, inherit, with_lead_times
+from consignflow.tasks.validate.lines.missing import missing_table, missing_values
+from consignflow.tasks.validate.lines.references import check_references
+from consignflow.tasks.validate.lines.rules import check_lines
+from consignflow.tasks.validate.lines.skipping import bad_rows, leave_out
+from consignflow.tasks.validate.lines.stock import with_counts
+from consignflow.tasks.validate.lines.weak_estimates import lines_of, weak_estimates
+from consignflow.tasks.validate.tables.cells import check_against_schema
+from consignflow.tasks.validate.tables.ids import settle_ids
+from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
+from consignflow.tasks.validate.tables.rows import check_rows, flag_rule
+from consignflow.tasks.validate.tables.total_rows import without_total_rows
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from consignflow.schemas.findings import InputTable
-from consignflow.tasks.inherit import comes_from
+from consignflow.tasks.inherit.parameters import comes_from
 
 _PART = ("consignee_id", "component", "normal_days", "minimum_days", "crash_cost_per_day")
 

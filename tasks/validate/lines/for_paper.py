@@ -9,7 +9,7 @@ from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import name_and_value, number_text
 from consignflow.schemas.settings import Limits, Settings
 from consignflow.tasks.inherit import HOMES, defuzzified, with_spreads
-from consignflow.tasks.validate.rows import usable
+from consignflow.tasks.validate.tables.rows import usable
 
 _FIXED_COSTS = ("setup_cost", "order_cost", "transaction_cost")
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.validate.rearranging import with_rows
+from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _WORDS = (
     r"(grand |sub[ -]?|sous[ -])?tota(l|ls|al|le|ux)( g[eé]n[eé]ra?le?)?|sum|summe|zwischensumme"

@@ -10,9 +10,8 @@ from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import HOMES, given_count
-from consignflow.tasks.validate.lead_times import with_lead_times
-from consignflow.tasks.validate.rows import usable
+from consignflow.tasks.inherit import HOMES, given_count, with_lead_times
+from consignflow.tasks.validate.tables.rows import usable
 
 
 def calendar_checks(

@@ -10,7 +10,7 @@ from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import POLICY_COLUMNS
 from consignflow.schemas.sales import Sample
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.validate.rearranging import with_rows
+from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _NO_EFFECT = "only a calendar uses it, so it has no effect; add [calendar] to the settings"
 

@@ -8,7 +8,7 @@ from consignflow.schemas.findings import Finding, Inputs
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.spellings import one_spelling
-from consignflow.tasks.validate.rearranging import with_rows
+from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
 """What other programs write for an empty cell. Each can be an id too, as NA for North America."""

@@ -6,8 +6,8 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.tasks.validate.lines.skipping import bad_rows
 from consignflow.tasks.validate.near_misses import twins
-from consignflow.tasks.validate.skipping import bad_rows
 
 _OLD_DAYS = 7
 

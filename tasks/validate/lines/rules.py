@@ -8,8 +8,8 @@ from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import name_and_value
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import spread_of
-from consignflow.tasks.validate.model_input import ModelChecks
-from consignflow.tasks.validate.rows import flag_rule, usable
+from consignflow.tasks.validate.tables.model_input import ModelChecks
+from consignflow.tasks.validate.tables.rows import flag_rule, usable
 
 
 def check_lines(

@@ -1,0 +1,1 @@
+"""Checks on each input table by itself: its cells, its rows and its ids."""
