@@ -2,12 +2,14 @@
 
 import json
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from consignflow.model.profit import PROFITS
+from consignflow.schemas.inputs import HISTORY
 from consignflow.tasks.publish import scan_table
 
 LISTED_CONSIGNEES = 10
@@ -39,6 +41,18 @@ class Overview:
     """Sums over the NEW_CONTRACTS, and how many are `worth` renegotiating or `slight`."""
     proof: Row
     """How many consignees are `limited`, by which `limits`, and how many have `agreed` a case."""
+
+    @property
+    def as_of(self) -> date | None:
+        """The planning date; None for a run of a release that did not store one."""
+        return self.run.get("as_of")
+
+    @property
+    def leaves_out_later_rows(self) -> bool:
+        """Whether the user gave the planning date, and there are sales or counts for it to cut."""
+        is_given = self.settings.get("planning", {}).get("as_of") is not None
+        tables = json.loads(self.run["input_digests"])
+        return is_given and bool(self.run["history"] or HISTORY in tables or "stock" in tables)
 
     @property
     def gap(self) -> float:

@@ -17,6 +17,7 @@ def as_text(overview: Overview, location: str) -> str:
     run, total = overview.run, overview.total
     lines = [
         f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
+        *_planning_date(overview),
         *([f"History: {run['history']}."] if run["history"] else []),
         "",
         f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'best for':>10}",
@@ -52,6 +53,13 @@ def as_text(overview: Overview, location: str) -> str:
         f"Results: {location}",
     ]
     return "\n".join(lines)
+
+
+def _planning_date(overview: Overview) -> list[str]:
+    if overview.as_of is None:
+        return []
+    cut = "; later sales and counts are left out" if overview.leaves_out_later_rows else ""
+    return [f"Planned as of {overview.as_of}{cut}."]
 
 
 def _own_baseline(overview: Overview) -> list[str]:
