@@ -1,4 +1,4 @@
-"""End a run that takes longer than timeout_seconds, whatever it is doing."""
+"""A watchdog that ends a nightly run after timeout_seconds, whatever it is doing."""
 
 import os
 import signal
@@ -17,11 +17,15 @@ class _TimeIsUp(BaseException):
 
 
 @contextmanager
-def deadline(seconds: float | None, last_words: Callable[[str], None]) -> Iterator[None]:
+def deadline(seconds: float | None, before_exit: Callable[[str], None]) -> Iterator[None]:
     """Interrupt the block after `seconds`, and raise RunError.
 
-    Compiled code cannot be interrupted. If the block does not end soon after, `last_words` gets
-    the reason and the process exits with 1. The next run clears up after such an end.
+    Compiled code cannot be interrupted. If the block has not ended _GRACE_SECONDS later, the
+    process exits with code 1, and the next nightly run clears up what it left.
+
+    Args:
+        seconds: The time limit, or None for no limit.
+        before_exit: Called with the reason just before such a forced exit, to send an alert.
     """
     if seconds is None:
         yield
@@ -40,7 +44,7 @@ def deadline(seconds: float | None, last_words: Callable[[str], None]) -> Iterat
         if not ended.wait(_GRACE_SECONDS):
             print(reason, file=sys.stderr, flush=True)
             with suppress(Exception):
-                last_words(reason)
+                before_exit(reason)
             os._exit(1)
 
     try:

@@ -10,14 +10,14 @@ _LONGEST_NAME = 24
 
 
 def of_ids(ids: pl.Series, noun: str) -> str:
-    """Such as "S1" for one id, and "S1 to S9 (9 consignees)" for several."""
+    """Label sorted ids: "S1" for one, and "S1 to S9 (9 consignees)" for several."""
     if len(ids) == 1:
         return _printable(ids[0])
     return f"{_printable(ids[0])} to {_printable(ids[-1])} ({counted(len(ids), noun)})"
 
 
 def of_scenarios(piece: slice, total: int) -> str:
-    """Such as "scenarios 1 to 40 of 95", counted in the order of the table scenarios."""
+    """Label a slice of the table scenarios, such as "scenarios 1 to 40 of 95"."""
     first, last = piece.start + 1, min(piece.stop, total)
     return (
         f"scenario {first} of {total}"
@@ -27,6 +27,7 @@ def of_scenarios(piece: slice, total: int) -> str:
 
 
 def of_drivers(names: Sequence[str]) -> str:
+    """Label the parameters that a task varies, such as "demand and 3 more"."""
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 

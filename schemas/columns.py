@@ -35,8 +35,9 @@ class Column:
     nullable: bool = False
     """Cells may be empty. In an input table the whole column may then be left out."""
     minimum: float = 0.0
+    """The least value of a number in an input table."""
     maximum: float = LARGEST_NUMBER
-    """With `minimum`, the range of a number in an input table. A result need only be finite."""
+    """The greatest value of a number in an input table. A result need only be finite."""
     added_later: bool = False
     """A result column that runs of earlier releases lack, so its schema does not require it."""
 
@@ -64,7 +65,7 @@ class Table:
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     optional: bool = False
-    """An input table that a run can do without."""
+    """Whether it is an input table that may be absent."""
     rules: tuple[Rule, ...] = ()
 
     @cached_property

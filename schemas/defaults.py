@@ -10,7 +10,7 @@ from consignflow.schemas.section import Count, Number, Section
 
 
 class DefaultsBase(Section):
-    """What the section does. Its keys are made from the parameters, below."""
+    """The behaviour of `[defaults]`. `Defaults`, below, adds a field for each parameter."""
 
     @model_validator(mode="after")
     def _says_each_thing_once(self) -> Self:
@@ -20,6 +20,7 @@ class DefaultsBase(Section):
         return self
 
     def given(self) -> dict[str, Any]:
+        """Return the defaults that the user set, by parameter."""
         return self.model_dump(exclude_none=True)
 
 

@@ -13,7 +13,7 @@ class SettingsError(UsageError):
 
 
 class RunError(RuntimeError):
-    """The run failed for a known reason that is not its input. Exit code 1."""
+    """The nightly run failed for a known reason that is not its input. Exit code 1."""
 
 
 class TransientError(RunError):
@@ -21,7 +21,7 @@ class TransientError(RunError):
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known name that `name` is most likely a slip for."""
+    """Find the known name most like `name`; None if no difflib ratio reaches `cutoff`."""
     matches = get_close_matches(name.lower(), list(known), n=1, cutoff=cutoff)
     return matches[0] if matches else None
 

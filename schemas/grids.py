@@ -1,4 +1,8 @@
-"""The `[[grids]]` settings: which scenarios a sensitivity run covers."""
+"""The `[[grids]]` settings: the scenarios of the sensitivity analysis.
+
+A grid has one scenario for each combination of its axes' values (a full factorial design). α and β
+are the payment delays, and φ₁ to φ₄ a fuzzy parameter's spread; see parameters.py.
+"""
 
 import math
 from typing import Annotated, Any, Self
@@ -152,4 +156,4 @@ DEFAULT_GRIDS = [
     )
 ]
 SERVICE_GRID = Grid.model_validate({"name": "service", "fill_rate": [0.9, 0.95, 0.97, 0.98, 0.99]})
-"""Joins the default grids where lines have a fill rate."""
+"""A grid of fill rates, added to the default grids if any line has a fill_rate."""

@@ -1,4 +1,4 @@
-"""The rules across columns that the input tables keep."""
+"""Rules that compare several cells of an input table, or warn of unusual values."""
 
 import polars as pl
 

@@ -13,20 +13,21 @@ class Parameter:
     description: str
     unit: str
     symbol: str = ""
-    """Its symbol in the paper."""
+    """Its symbol in the source paper; see docs/model.md."""
     fuzzy: bool = False
+    """Whether it may have a spread, which makes it a trapezoidal fuzzy number."""
     default: float | None = None
     if_absent: str = ""
-    """What stands in for it, where that is not a number."""
+    """For the data dictionary: what applies when it is not given and has no `default`."""
     minimum: float = 0.0
     maximum: float = LARGEST_NUMBER
     kind: Kind = "number"
     of_consignee: bool = False
-    """It stands only in consignees or the defaults."""
+    """Whether it may be given only in consignees or the defaults."""
     on_calendar: bool = False
-    """Only the calendar model uses it."""
+    """Whether only the calendar model uses it."""
     scalable: bool = True
-    """A scenario may multiply it."""
+    """Whether a scenario may multiply it."""
 
     @property
     def required(self) -> bool:
@@ -119,14 +120,18 @@ PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
 FUZZY = tuple(parameter.name for parameter in _DECLARED if parameter.fuzzy)
 ON_CALENDAR = tuple(parameter.name for parameter in _DECLARED if parameter.on_calendar)
 PHIS = ("phi1", "phi2", "phi3", "phi4")
+"""The columns of a spread: a value t becomes the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄)."""
 
 _HOLDING_RATES = {
     f"{where}_holding_cost": f"{where}_holding_rate"
     for where in ("consignor", "consignee", "transit")
 }
 OTHER_WAYS = _HOLDING_RATES | {"alpha": "free_days", "beta": "late_days"}
-"""Parameters that another can state instead. Of the two, the more specific wins."""
+"""Maps a parameter to an alternative that states the same thing in another unit.
+
+If a line has both, the one from the more specific table wins.
+"""
 RATES = _HOLDING_RATES | {"financial_holding_cost": "consignor_interest_rate"}
-"""Costs that are, where they are not given, a rate times wholesale_price."""
+"""Maps a cost to its yearly rate. A cost that is not given is that rate × wholesale_price."""
 FIRST_RELEASED = tuple(PARAMETERS)[: list(PARAMETERS).index("unit_space") + 1]
 """The parameters that every stored run has."""

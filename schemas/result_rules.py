@@ -1,4 +1,4 @@
-"""The rules across columns that the result tables keep, whichever model filled them."""
+"""Invariants across the columns of the result tables, which hold under either model."""
 
 import operator
 from functools import reduce
@@ -17,7 +17,10 @@ Terms = tuple[Column, ...]
 def profit_rules(
     revenues: Terms, transfers: Terms, consignor_costs: Terms, consignee_costs: Terms
 ) -> tuple[Rule, ...]:
-    """The rules that the joint profit, and each party's, is the sum of its terms."""
+    """Make the rules that the joint profit, and each party's, is the sum of its terms.
+
+    Transfers go from the consignee to the consignor, so they cancel in the joint profit.
+    """
     groups = (revenues, transfers, consignor_costs, consignee_costs)
     terms = [column.name for group in groups for column in group if not column.added_later]
     revenue, transfer, consignor, consignee = (

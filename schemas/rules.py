@@ -14,6 +14,7 @@ class Rule:
     """A condition on several cells. The Pandera schemas, findings and the audit all apply it."""
 
     code: str
+    """The identifier of the rule's findings, as in the column code of data_issues."""
     columns: tuple[str, ...]
     """Every column that `broken` reads. Findings point at the first. A table that lacks one of
     them is not held to the rule."""
@@ -25,7 +26,7 @@ class Rule:
     """Text that a finding adds to the message, row by row."""
     severity: Severity = "error"
     after_inheriting: bool = False
-    """A run applies it once each line has its parameters from items and consignees too."""
+    """Whether validation applies it only once lines have inherited their parameters."""
 
     def applies_to(self, columns: Collection[str]) -> bool:
         """Whether a table with these columns has all that the rule reads."""

@@ -1,12 +1,13 @@
-"""When two spellings are one id."""
+"""Unify ids that differ only invisibly: in Unicode form, zero-width characters or white space."""
 
 import polars as pl
 
 
 def one_spelling(ids: pl.Series) -> dict[str, str]:
-    """Map ids that look the same on a screen to their plain spelling.
+    """Map ids that look the same on a screen to one normalised (NFC) spelling.
 
-    An id that is spelt the same everywhere stays as it is, so that results match their source.
+    `ids` are distinct. The result has only those that must change: an id with a single spelling
+    stays as it is, so that results match their source.
     """
     if not ids.str.contains(r"[^ -~]|  ").any():
         return {}

@@ -21,11 +21,20 @@ _ROWS_LISTED_PER_RULE = 1000
 
 
 def input_schema(name: str) -> pa.DataFrameSchema:
-    """A new Pandera schema for the input table `name`: its types, ranges, key and rules.
+    """Make a Pandera schema for an input table: its types, ranges, key and rules.
 
-    Optional columns may be absent, and unknown ones are ignored. Numbers may have any numeric
-    type, and ids may be integers; `validate` returns them as Float64 and String. No value is
-    rounded. What a run only warns of is a `SchemaWarning`.
+    Optional columns may be absent, and unknown ones are ignored. Numbers may have any numeric type,
+    and ids may be integers; `validate` returns them as Float64 and String. No value is rounded.
+    What the pipeline only warns of is a `SchemaWarning`.
+
+    Args:
+        name: The table's name, such as "lines".
+
+    Returns:
+        A new schema for Polars frames, which the caller may change.
+
+    Raises:
+        UsageError: There is no such input table.
     """
     table = _declared(name, INPUT_TABLES)
     return _InputSchema(
@@ -38,10 +47,19 @@ def input_schema(name: str) -> pa.DataFrameSchema:
 
 
 def result_schema(name: str) -> pa.DataFrameSchema:
-    """A new Pandera schema for the result table `name`, of one run or of several together.
+    """Make a Pandera schema for a result table, of one nightly run or of several together.
 
-    Types must be those that were published. Columns that earlier releases lacked may be absent,
-    and unknown ones are ignored.
+    Types must be those that were published. Columns that earlier releases lacked may be absent, and
+    unknown ones are ignored.
+
+    Args:
+        name: The table's name, such as "policies".
+
+    Returns:
+        A new schema for Polars frames, which the caller may change.
+
+    Raises:
+        UsageError: There is no such result table.
     """
     table = _declared(name, OUTPUT_TABLES)
     return _CollectingSchema(

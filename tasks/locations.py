@@ -1,4 +1,4 @@
-"""Local and s3:// locations behind one interface."""
+"""File operations on a location: a string that is either a local path or an s3:// URL."""
 
 import errno
 import os
@@ -16,11 +16,11 @@ from pyarrow import fs
 from consignflow.schemas.errors import RunError, TransientError
 
 _S3 = "s3://"
-_LASTING = (
+_PERMANENT_ERRNOS = (
     errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS,
     errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.ELOOP, errno.ENOENT,
 )  # fmt: skip
-_LASTING_ON_S3 = (
+_PERMANENT_S3_ERRORS = (
     "ACCESS_DENIED", "NO_SUCH_BUCKET", "INVALID_ACCESS_KEY", "SIGNATURE_DOES_NOT", "ExpiredToken",
     "InvalidToken", "PermanentRedirect", "AuthorizationHeaderMalformed", "HTTP status 301",
     "HTTP status 400", "while the bucket is located in",
@@ -29,6 +29,8 @@ _LASTING_ON_S3 = (
 
 @dataclass(frozen=True)
 class Entry:
+    """A file or a folder, with its size in bytes."""
+
     location: str
     name: str
     """Its path below the folder that was listed."""
@@ -60,7 +62,7 @@ def absolute(location: str) -> str:
 
 
 def canonical(location: str) -> str:
-    """One spelling for a location, whichever links and relative steps lead to it."""
+    """Normalise a location, resolving symbolic links and relative steps."""
     return location.rstrip("/") if is_s3(location) else os.path.realpath(location.replace("\0", ""))
 
 
@@ -90,6 +92,7 @@ def s3_endpoint_and_region(environment: Mapping[str, str]) -> tuple[str | None, 
 
 
 def find(location: str) -> Entry | None:
+    """Look up a file or folder; None if it does not exist."""
     system, path = file_system(location)
     info = system.get_file_info(path)
     if info.type == fs.FileType.NotFound:
@@ -116,7 +119,7 @@ def why_unreadable(location: str) -> str | None:
         path = Path(location)
         path.stat()
     except OSError as error:
-        if error.errno not in _LASTING:
+        if error.errno not in _PERMANENT_ERRNOS:
             raise
         return f"the link cannot be followed ({error.strerror}); repair or remove it"
     if not os.access(path, os.R_OK | os.X_OK if path.is_dir() else os.R_OK):
@@ -196,12 +199,16 @@ def read_bytes(location: str, limit: int | None = None) -> bytes:
 
 @contextmanager
 def explained(doing: str) -> Iterator[None]:
-    """Turn an OSError into a plain message, and into a TransientError where it may pass."""
+    """Turn an OSError in the block into the message "Cannot {doing}: …".
+
+    A permanent fault, such as a full disk or denied access, raises RunError. Any other raises
+    TransientError, so that the step is retried.
+    """
     try:
         yield
     except OSError as error:
-        lasting = error.errno in _LASTING or (
-            any(sign in str(error) for sign in _LASTING_ON_S3)
+        is_permanent = error.errno in _PERMANENT_ERRNOS or (
+            any(sign in str(error) for sign in _PERMANENT_S3_ERRORS)
             and "RequestTimeout" not in str(error)
         )
-        raise (RunError if lasting else TransientError)(f"Cannot {doing}: {error}") from error
+        raise (RunError if is_permanent else TransientError)(f"Cannot {doing}: {error}") from error

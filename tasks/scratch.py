@@ -1,4 +1,4 @@
-"""A place to write where HOME cannot be written to."""
+"""Private working folders under the system's temporary directory."""
 
 import os
 import tempfile
@@ -8,7 +8,7 @@ from consignflow.schemas.errors import RunError
 
 
 def private_folder(name: str) -> Path:
-    """A lasting folder under the temporary directory that only this user can reach."""
+    """Create or reuse the folder `name`, which only this user can reach and which is kept."""
     user = os.getuid() if hasattr(os, "getuid") else None
     parent = Path(tempfile.gettempdir(), f"consignflow-{'user' if user is None else user}")
     parent.mkdir(mode=0o700, exist_ok=True)

@@ -25,14 +25,14 @@ _POLL_SECONDS = 5
 
 
 class Cluster:
-    """A connection to a Dask cluster whose members have been checked."""
+    """A connection to a Dask cluster whose scheduler and workers run the same code as we do."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._threads, self._counted_at = 1, -math.inf
 
     def threads(self) -> int:
-        """Count the workers' threads. Workers come and go, so a count lasts only a second."""
+        """Count the workers' threads. Workers come and go, so the count is cached for a second."""
         if time.monotonic() - self._counted_at > 1:
             with suppress(OSError):  # the next result reports a lost scheduler
                 self._threads = sum(self._client.nthreads().values()) or 1
@@ -51,10 +51,10 @@ class Cluster:
 
     def reaches(self, url: str) -> bool:
         """Whether every worker gets an answer from that server."""
-        return all(self._client.run(_answers, url).values())
+        return all(self._client.run(_server_answers, url).values())
 
 
-async def _answers(url: str) -> bool:
+async def _server_answers(url: str) -> bool:
     try:
         (await asyncio.to_thread(urlopen, url, timeout=_CONNECT_SECONDS)).close()
     except HTTPError as answer:
@@ -172,12 +172,12 @@ def _check_versions(client: Any, address: str) -> None:
         raise RunError(f"The Dask scheduler at {address} has no workers. Start some.") from None
     try:
         answers = client.run(code_version, on_error="return")
-    except ImportError as error:  # it could not even unpack the question
+    except ImportError as error:  # the worker cannot even unpickle our function
         raise _mismatch("A Dask worker", error, code_version()) from None
     found = {f"The Dask worker at {worker}": theirs for worker, theirs in answers.items()}
     try:
         found["The Dask scheduler"] = client.run_on_scheduler(code_version)
-    except ImportError as error:  # it unpacks every task, so it needs the package too
+    except ImportError as error:  # it unpickles every task, so it needs the package too
         found["The Dask scheduler"] = error
     for who, theirs in found.items():
         if theirs != code_version():

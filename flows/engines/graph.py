@@ -12,15 +12,16 @@ _RunsByBatch = dict[int | None, list[UUID]]
 
 
 class Graph:
-    """Follows the stages as they run, one after another, by the rule that `Stage` states.
+    """Works out each task run's upstream task runs, as the stages run one after another.
 
-    So a stage that is switched off leaves no gap, and each round of a repeated stage depends on
-    the round before.
+    A stage depends on the stages that have no successor yet (the graph's leaves), or on the one
+    that it `continues`. So a stage that is switched off leaves no gap, and each round of a repeated
+    stage depends on the round before.
     """
 
     def __init__(self) -> None:
         self._runs: dict[str, _RunsByBatch] = {}
-        self._not_followed: set[str] = set()
+        self._leaves: set[str] = set()
         self._current: _RunsByBatch = {}
         self._before_current: _RunsByBatch = {}
 
@@ -30,13 +31,13 @@ class Graph:
             self._current.update(self._before_current)
         if stage.continues:
             self._before_current = self._runs[stage.continues.name]
-            self._not_followed.discard(stage.continues.name)
+            self._leaves.discard(stage.continues.name)
         else:
-            ends = (run for name in sorted(self._not_followed) for run in _all(self._runs[name]))
+            ends = (run for name in sorted(self._leaves) for run in _all(self._runs[name]))
             self._before_current = {None: list(dict.fromkeys(ends))}
-            self._not_followed.clear()
+            self._leaves.clear()
         self._current = self._runs[stage.name] = {}
-        self._not_followed.add(stage.name)
+        self._leaves.add(stage.name)
 
     def upstream(self, batch: int | None) -> list[UUID]:
         """The task runs that the current stage's run on this batch depends on."""

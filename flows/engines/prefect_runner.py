@@ -50,7 +50,7 @@ class _PrefectRunner(Runner):
         try:
             result: T = _unpack(self._graph, None, self._task("", parcel, wait_for=upstream))
         finally:
-            parcel.take()  # a task with retries leaves it full
+            parcel.take()  # free the arguments, which a task with retries keeps
         return result
 
     def _start(self, stage: Stage[..., Any], part: Part) -> Pending:
@@ -60,7 +60,7 @@ class _PrefectRunner(Runner):
         return _PendingTask(pending, self._graph, part.batch)
 
 
-class _UnlistedPartsRunner(_PrefectRunner):
+class _UntrackedPartsRunner(_PrefectRunner):
     """For workers that cannot reach Prefect: the steps are tasks, and the parts plain calls."""
 
     def _start(self, stage: Stage[..., Any], part: Part) -> Pending:
@@ -116,7 +116,7 @@ def _on_dask(execution: Execution) -> Iterator[Runner]:
             yield _PrefectRunner(execution, submit, cluster.threads)
         else:
             logger.info("Dask's workers cannot reach Prefect, which will not list their tasks")
-            yield _UnlistedPartsRunner(execution, cluster.submit, cluster.threads)
+            yield _UntrackedPartsRunner(execution, cluster.submit, cluster.threads)
 
 
 def _health_address() -> str:

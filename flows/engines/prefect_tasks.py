@@ -21,10 +21,10 @@ from consignflow.schemas.errors import TransientError
 
 
 class Parcel:
-    """Carries a call to a task, or its result back, and is empty once that has been taken.
+    """An opaque wrapper for a task's call or its result, which `take` empties to free memory.
 
-    Prefect searches a task's arguments and result for futures, which takes seconds on a large
-    one, and keeps both to the end of the flow. It cannot look into a parcel.
+    Prefect searches a task's arguments and result for futures, which takes seconds on a large one,
+    and keeps both to the end of the flow. It cannot look into a parcel.
     """
 
     def __init__(self, content: Any) -> None:
@@ -65,12 +65,12 @@ def _carry_out(call: Callable[[], Any]) -> Parcel:
 
 
 def _run_name(stage: str, parameters: dict[str, Any]) -> str:
-    """A function and not a template, since a label holds users' ids, which may hold braces."""
+    """Name a task run. A template would misread the braces that users' ids may hold."""
     return f"{stage}: {parameters['label']}" if parameters["label"] else stage
 
 
 def _is_worth_retrying(delays: list[float], _task: Any, run: TaskRun, state: State[Any]) -> bool:
-    """Prefect asks this after a failure, as long as there are tries left."""
+    """Prefect's retry condition: retry only after a TransientError, and log that."""
     error = state.result(raise_on_failure=False)
     if not isinstance(error, TransientError):
         return False

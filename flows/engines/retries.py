@@ -1,4 +1,4 @@
-"""When to try again after a TransientError. The rule is the same with and without Prefect."""
+"""Retry with exponential backoff after a TransientError, the same with and without Prefect."""
 
 import logging
 import time
@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 def retry_delays(execution: Execution) -> list[float]:
-    """The seconds to wait before each further try."""
+    """List the seconds to wait before each retry; each wait is twice the one before."""
     return [execution.retry_delay_seconds * 2**retry for retry in range(execution.retries)]
 
 

@@ -18,7 +18,7 @@ from consignflow.schemas.settings import Execution
 P = ParamSpec("P")
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
-"""Is told a stage's activity, and how many of its parts are done out of how many."""
+"""A callback that takes a stage's activity, its number of finished parts, and their total."""
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +38,14 @@ class Runner:
         workers: Callable[[], int],
         progress: Progress | None = None,
     ) -> None:
+        """Make a runner.
+
+        Args:
+            execution: The `[execution]` settings, for the retries.
+            submit: Starts a call on a worker.
+            workers: Returns the current number of worker threads, which may change on Dask.
+            progress: Called as stages start and parts finish. By default each start is logged.
+        """
         self._retry_delays = retry_delays(execution)
         self._submit, self._workers = submit, workers
         self._progress = progress or _log_start
@@ -48,13 +56,13 @@ class Runner:
         try:
             return self._call(stage, partial(stage.function, *arguments, **keywords))
         except TransientError as error:
-            # Its tries are used up, so no caller should take the error as worth another.
+            # The retries are used up. As a plain RunError, no caller retries it again.
             raise RunError(str(error)) from error
 
     def fan_out(self, stage: Stage[..., T], parts: Sequence[Part]) -> Iterator[T]:
         """Run a stage's parts in parallel, and yield their results in the order of `parts`.
 
-        Only a few are under way at once, so that memory stays flat.
+        At most two parts a worker are in flight (backpressure), so that memory stays bounded.
         """
         self._begin(stage, len(parts))
         under_way: deque[Pending] = deque()
@@ -82,7 +90,7 @@ class Runner:
 def plain_runner(execution: Execution, progress: Progress | None = None) -> Iterator[Runner]:
     """A runner on threads, or on Dask if the settings name a cluster."""
     if execution.dask:
-        from consignflow.flows.engines.cluster import connected  # other runs skip its imports
+        from consignflow.flows.engines.cluster import connected  # slow to import
 
         with connected(execution) as cluster:
             yield Runner(execution, cluster.submit, cluster.threads, progress)

@@ -12,7 +12,8 @@ T = TypeVar("T")
 class Stage(Generic[P, T]):
     """One step of the pipeline. Under Prefect it is a task, and each call or part a task run.
 
-    It depends on every earlier stage that no other has followed yet, unless it `continues` one.
+    In Prefect's graph it depends on every earlier stage that has no successor yet. If it
+    `continues` a stage, it depends on that one alone.
     """
 
     name: str
@@ -21,7 +22,7 @@ class Stage(Generic[P, T]):
     activity: str
     """What the log and the progress bar show while it runs."""
     retried: bool = False
-    """Whether `Runner.step` repeats it after a TransientError. A repeat must then do no harm."""
+    """Whether `Runner.step` repeats it after a TransientError. It must then be idempotent."""
     continues: "Stage[..., Any] | None" = None
     """An earlier fan-out. Each part of this stage depends only on its own batch of that one."""
 

@@ -1,4 +1,4 @@
-"""What threads and Dask's workers have in common."""
+"""The interface to a pool of workers, on threads or on Dask, and how many of them to start."""
 
 import math
 import os
@@ -33,7 +33,7 @@ def worker_count(execution: Execution) -> int:
 def cpu_quota(
     membership: Path = Path("/proc/self/cgroup"), groups: Path = Path("/sys/fs/cgroup")
 ) -> float:
-    """Find how many cores' worth of time a container may use; infinite without a limit.
+    """Read this process's CPU quota, in cores, from Linux cgroups; infinite without a limit.
 
     The tightest limit counts, in this process's control group or any above it.
     """

@@ -1,4 +1,4 @@
-"""Tell someone how a run ended, through Apprise. The URLs never leave this module."""
+"""Send alerts through Apprise. Its URLs hold credentials, so they never leave this module."""
 
 import logging
 import os
@@ -16,13 +16,13 @@ Event = Literal["failure", "warning", "success"]
 _SEND_SECONDS = 30
 _LONGEST_BODY = 1800
 # Both libraries log the addresses that they call, and those hold the credentials.
-_TALKATIVE = ("apprise", "urllib3", "urllib3.connectionpool", "urllib3.connection")
+_URL_LOGGERS = ("apprise", "urllib3", "urllib3.connectionpool", "urllib3.connection")
 
 logger = logging.getLogger(__name__)
 
 
 def alerts_for(input: str, config: str | None, overrides: Mapping[str, Any] | None) -> Alerts:
-    """Read `[alerts]` alone, so that a mistake elsewhere in the settings can still be told."""
+    """Read `[alerts]` alone, so that an error elsewhere in the settings can still be alerted."""
     try:
         given = read_settings_file(settings_path(input, config), only="alerts")
     except (UsageError, RunError):
@@ -93,7 +93,7 @@ def _shortened(body: str) -> str:
 
 @contextmanager
 def _quiet_libraries() -> Iterator[None]:
-    before = {log: log.disabled for log in map(logging.getLogger, _TALKATIVE)}
+    before = {log: log.disabled for log in map(logging.getLogger, _URL_LOGGERS)}
     for log in before:
         log.disabled = True
     try:

@@ -1,4 +1,7 @@
-"""Missed starts are made up for once. Every run plans from today's data, so one covers them all."""
+"""Coalesce missed scheduled starts into one catch-up run.
+
+Every nightly run plans from the current data, so one run covers any number of missed ones.
+"""
 
 from datetime import UTC, datetime
 from uuid import UUID
@@ -39,7 +42,7 @@ def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
 
 
 def is_overtaken(run: FlowRun) -> bool:
-    """Whether another run has started since this one fell due, as when a backlog is worked off."""
+    """Whether a scheduled run is redundant, because another has started since it fell due."""
     if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
         return False
     # Without is_null_, Prefect takes the expected start of runs that have not started.

@@ -1,7 +1,8 @@
-"""Only one `serve` at a time may have a name on a server.
+"""A lease on a deployment's name, so that only one `serve` at a time uses it on a server.
 
-The claim is a Prefect variable, which its holder keeps changing. One that stands still is that of
-a `serve` that was killed. No two clocks are compared, so machines need not agree on the time.
+The lease is a Prefect variable, to which its holder writes a new value every few seconds (a
+heartbeat). If the value stays the same for _LEASE_SECONDS, the holder is taken to be dead. No two
+clocks are compared, so machines need not agree on the time.
 """
 
 import hashlib
@@ -23,7 +24,7 @@ from prefect.settings import get_current_settings
 from consignflow.schemas.errors import UsageError
 
 _RENEW_SECONDS = 3
-_SILENT_SECONDS = 20
+_LEASE_SECONDS = 20
 
 
 @contextmanager
@@ -36,28 +37,28 @@ def claim_name(name: str, *, on_own_server: bool) -> Iterator[threading.Event]:
     settings.home.mkdir(parents=True, exist_ok=True)
     # Own servers differ in their ports, but share the database in Prefect's home.
     server = "" if on_own_server else settings.api.url
-    note = settings.home / f"consignflow-serve-{_digest(f'{server} {name}')}"
+    lease_file = settings.home / f"consignflow-serve-{_digest(f'{server} {name}')}"
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(f"{note}.lock", timeout=0))
+            stack.enter_context(FileLock(f"{lease_file}.lock", timeout=0))
         except Timeout:
             raise _refusal(name, "this machine") from None
         client = stack.enter_context(get_client(sync_client=True))
         key = f"consignflow_serve_{_digest(name)}"
         if held := client.read_variable_by_name(key):
-            # We have the lock, so whoever wrote the note has ended: no need to wait.
-            has_ended = note.exists() and note.read_text() == str(held.id)
+            # We have the lock, so a holder on this machine has ended: no need to wait.
+            has_ended = lease_file.exists() and lease_file.read_text() == str(held.id)
             if not has_ended and _is_renewed(client, held):
                 raise _refusal(name, str(held.value).partition(" ")[0])
             _release(client, held)
         try:
-            ours = client.create_variable(VariableCreate(name=key, value=_sign_of_life()))
+            ours = client.create_variable(VariableCreate(name=key, value=_heartbeat()))
         except (ObjectAlreadyExists, PrefectHTTPStatusError):
             if rival := client.read_variable_by_name(key):
                 raise _refusal(name, str(rival.value).partition(" ")[0]) from None
             raise
         stack.callback(_release, client, ours)
-        note.write_text(str(ours.id))
+        lease_file.write_text(str(ours.id))
         done, lost = threading.Event(), threading.Event()
         threading.Thread(target=_renew, args=(client, ours, done, lost), daemon=True).start()
         stack.callback(done.set)
@@ -70,7 +71,7 @@ def _renew(
     while not done.wait(_RENEW_SECONDS):
         with suppress(Exception):  # the server may come back
             try:
-                change = {"value": _sign_of_life()}
+                change = {"value": _heartbeat()}
                 client.request("PATCH", "/variables/{id}", path_params={"id": ours.id}, json=change)
             except PrefectHTTPStatusError as error:
                 if error.response.status_code == 404:
@@ -78,7 +79,7 @@ def _renew(
 
 
 def _is_renewed(client: SyncPrefectClient, held: Variable) -> bool:
-    for _ in range(_SILENT_SECONDS):
+    for _ in range(_LEASE_SECONDS):
         time.sleep(1)
         now = client.read_variable_by_name(held.name)
         if now is None or now.value != held.value:
@@ -88,11 +89,11 @@ def _is_renewed(client: SyncPrefectClient, held: Variable) -> bool:
 
 def _release(client: SyncPrefectClient, claim: Variable) -> None:
     """Delete a claim by its id, which spares a newer one of the same name."""
-    with suppress(Exception):  # one that is left behind lapses
+    with suppress(Exception):  # a lease that is left behind expires
         client.request("DELETE", "/variables/{id}", path_params={"id": claim.id})
 
 
-def _sign_of_life() -> str:
+def _heartbeat() -> str:
     return f"{socket.gethostname()} {uuid4().hex}"
 
 

@@ -1,6 +1,6 @@
-"""Runs that were cut short: they are closed, reported, and made up for once.
+"""Recover from interrupted nightly runs: mark them Crashed, alert, and start one catch-up run.
 
-What has been dealt with is kept in the runs' tags, so that it outlasts a restart.
+A run that has been handled gets a tag in Prefect, so that this is remembered after a restart.
 """
 
 import logging
@@ -19,7 +19,7 @@ from consignflow.flows.serving.backlog import runs_of, scheduled_runs
 
 CATCH_UP = "catch-up"
 _STOPPED = "serve-stopped"
-_DEALT_WITH = "interrupted"
+_HANDLED = "interrupted"
 UNFINISHED = ("PENDING", "RUNNING", "CANCELLING")
 
 logger = logging.getLogger(__name__)
@@ -50,32 +50,37 @@ def make_up(
     since: datetime,
     alert: Callable[[str, str], object],
 ) -> None:
-    """Report the runs that were cut short, and start one run for them unless one is on its way.
+    """Report crashed and stopped runs, and start one catch-up run unless a run is due or active.
 
-    One that ended before `since` is passed over if a later run has finished.
+    Args:
+        client: A client of the Prefect server.
+        deployment: The deployment whose runs to look at.
+        since: When this `serve` started. A run interrupted before then is ignored if a later run
+            has finished.
+        alert: Sends a title and a body, for each crash.
     """
     ended = _latest_ended(client, deployment)
     finished = [_ended_at(run) for run in ended if run.state_type in ("COMPLETED", "FAILED")]
     last_finished = max(finished, default=datetime.min.replace(tzinfo=UTC))
     for run in ended:
         was_stopped = _STOPPED in run.tags and run.state_type != "COMPLETED"
-        if not (was_stopped or run.state_type == "CRASHED") or _DEALT_WITH in run.tags:
+        if not (was_stopped or run.state_type == "CRASHED") or _HANDLED in run.tags:
             continue
         if _ended_at(run) < min(since, last_finished):
             continue
         if CATCH_UP in run.tags and not was_stopped:
-            sequel = "It was itself a make-up, so it is not made up for again."
+            next_step = "It was itself a make-up, so it is not made up for again."
         else:
-            sequel = "One run makes up for it."
+            next_step = "One run makes up for it."
             if _ended_at(run) >= last_finished and not _is_run_on_its_way(client, deployment):
                 client.create_flow_run_from_deployment(deployment, tags=[CATCH_UP])
-        client.update_flow_run(run.id, tags=[*run.tags, _DEALT_WITH])
+        client.update_flow_run(run.id, tags=[*run.tags, _HANDLED])
         if was_stopped:
-            logger.info("The run %s was stopped with serve. %s", run.name, sequel)
+            logger.info("The run %s was stopped with serve. %s", run.name, next_step)
         else:
-            story = f"The run {run.name} crashed. {_cause(run)} {sequel}"
-            logger.warning("%s", story)
-            alert("consignflow: a run crashed", story)
+            message = f"The run {run.name} crashed. {_cause(run)} {next_step}"
+            logger.warning("%s", message)
+            alert("consignflow: a run crashed", message)
 
 
 def _latest_ended(client: SyncPrefectClient, deployment: UUID) -> list[FlowRun]:
@@ -95,7 +100,7 @@ def _ended_at(run: FlowRun) -> datetime:
 
 
 def _is_run_on_its_way(client: SyncPrefectClient, deployment: UUID) -> bool:
-    # In the order that a run passes through them, so that none slips between the two questions.
+    # Query the states in the order that a run passes through them, so that none is missed.
     due = scheduled_runs(client, deployment, expected_start_time={"before_": datetime.now(UTC)})
     return bool(due or runs_in(client, deployment, ("PENDING", "RUNNING")))
 

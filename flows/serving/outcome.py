@@ -1,4 +1,4 @@
-"""Send one alert for each run, whichever way it was started and however it ends."""
+"""Send one alert for each nightly run, whichever way it was started and however it ends."""
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -28,7 +28,18 @@ def run_and_tell(
 ) -> "Published":
     """Read the settings, call `run` with them, and send the alert that its outcome calls for.
 
-    Within another such call, as the flow is within the command `run`, only the outer one sends.
+    Calls may nest, as the flow does within the command `run`. Only the outermost sends an alert.
+
+    Args:
+        input: The input location.
+        output: The output location, which a failure's alert names.
+        config: The settings file, or None for the default one.
+        overrides: Settings that replace the file's, by dotted name.
+        run: Runs the pipeline.
+        tells_of_stops: Whether an interruption, such as Ctrl-C, also sends a failure's alert.
+
+    Returns:
+        What `run` returned. Its errors are raised again after the alert.
     """
     if _is_watched.get():
         return run(_settings(input, config, overrides))
@@ -54,6 +65,7 @@ def _settings(input: str, config: str | None, overrides: Mapping[str, Any]) -> S
 
 
 def tell_of_failure(alerts: Alerts, output: str, reason: str) -> None:
+    """Send the alert that a nightly run failed, with the reason."""
     body = f"{reason}\nAny earlier plan in {output} still stands."
     send_alert(alerts, "failure", "consignflow: the run failed", body)
 
@@ -70,7 +82,7 @@ def _tell_of_success(alerts: Alerts, published: "Published") -> None:
     first, *_, where = lines = published.summary.splitlines()
     notes = [line for line in lines if line.startswith(("Since the previous", "The input is"))]
     body = "\n".join(filter(None, (first, *notes, published.findings, where)))
-    # Whoever asks to hear of every success wants to hear of this one too.
+    # If warnings are not subscribed to, a run with warnings still counts as a success.
     if published.findings and "warning" in alerts.on:
         send_alert(alerts, "warning", "consignflow: published with warnings", body)
     else:

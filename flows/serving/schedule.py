@@ -61,16 +61,27 @@ def serve(
     parameters: dict[str, Any],
     own_server: "subprocess.Popen[str] | None",
 ) -> None:
-    """Create or update the deployment, make up for missed starts, and run it until stopped."""
+    """Create or update the deployment, catch up on missed starts, and run it until stopped.
+
+    Args:
+        name: The deployment's name.
+        schedule: When its nightly runs start, from `checked_schedule`.
+        parameters: The arguments of the flow `plan`.
+        own_server: The process of the Prefect server, if we started it.
+
+    Raises:
+        UsageError: Another `serve` has this name.
+        RunError: The server has stopped, or no further run can start.
+    """
     alert = partial(_alert, parameters)
     try:
         with claim_name(name, on_own_server=own_server is not None) as name_lost:
             started = datetime.now(UTC)
-            # The schedule stays on after we stop: its late runs tell the next start of a miss.
+            # The schedule stays on after we stop: overdue runs show the next serve what it missed.
             runner = _Runner(name=name, limit=1, pause_on_shutdown=False)
             deployment = runner.deployment = _deploy(runner, name, schedule, parameters)
-            look_after = partial(_look_after_runs, runner, deployment, started, alert)
-            asyncio.run(_work(runner, deployment, own_server, name_lost, look_after))
+            recover = partial(_recover_runs, runner, deployment, started, alert)
+            asyncio.run(_work(runner, deployment, own_server, name_lost, recover))
     except Exception as error:
         fault = error
         if own_server and own_server.poll() is not None:
@@ -138,7 +149,7 @@ def _deploy(runner: Runner, name: str, schedule: CronSchedule, parameters: dict[
     return UUID(str(deployment))
 
 
-def _look_after_runs(
+def _recover_runs(
     runner: Runner, deployment: UUID, since: datetime, alert: Callable[[str, str], object]
 ) -> None:
     """Close the runs that died without a final state, and make up for those cut short."""
@@ -150,7 +161,7 @@ def _look_after_runs(
             if not runner.stopping:
                 interruptions.close(client, [run for run in running if run.id not in alive])
                 interruptions.make_up(client, deployment, since, alert)
-    except Exception as error:  # the next look tries again
+    except Exception as error:  # the next poll tries again
         logger.debug("Cannot look for interrupted runs: %s", type(error).__name__)
 
 
@@ -159,7 +170,7 @@ async def _work(
     deployment: UUID,
     own_server: "subprocess.Popen[str] | None",
     name_lost: threading.Event,
-    look_after_runs: Callable[[], None],
+    recover_runs: Callable[[], None],
 ) -> None:
     """Carry out the deployment's runs until stopped.
 
@@ -185,7 +196,7 @@ async def _work(
                     "and that the deployment still exists, then start serve again."
                 )
         if not fault:
-            await asyncio.to_thread(look_after_runs)
+            await asyncio.to_thread(recover_runs)
     if fault:
         with suppress(Exception):
             await asyncio.wait_for(runner.astop(), 30)

@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> None:
         os._exit(1)
 
     threading.Thread(target=watch_parent, daemon=True).start()
-    # Start-up only builds things that last; collecting among them is a large part of its time.
+    # Start-up makes only long-lived objects, and garbage collection would take much of its time.
     gc.disable()
     import uvicorn
 

@@ -1,7 +1,8 @@
-"""The stock levels, laid out as Odoo and ERPNext import them.
+"""The order-up-to levels, laid out as the reordering rules that Odoo and ERPNext import.
 
-Both look at the stock every night, and keep the position at the level by open requests. Shipping
-those on the delivery days is the plan. docs/export.md has each system's rule.
+Both systems review stock every night, and raise requests that bring the inventory position (on hand
+plus on order) up to the level. Shipping the open requests only on the delivery days gives the
+plan's periodic review. docs/export.md has each system's rule.
 """
 
 import polars as pl
@@ -10,11 +11,12 @@ from consignflow.schemas.errors import UsageError
 from consignflow.tasks.export.sheets import Field, Sheet, recommended_plan
 from consignflow.tasks.export.stored import StoredRun
 
-_HAIR = 0.01
+_MARGIN_UNITS = 0.01
+"""A quantity too small to matter, which turns a system's "at or below" into "below"."""
 
 
 def levels(run: StoredRun) -> pl.DataFrame:
-    """Give each line's `level` in whole units, and its `pack`."""
+    """Give each line's order-up-to `level`, rounded up to whole units, and `pack`, in units."""
     if not run.is_on_calendar:
         raise UsageError(
             "This plan has shipment sizes but no stock levels for an ERP. Add [calendar] and a "
@@ -30,7 +32,7 @@ def odoo_sheet(lines: pl.DataFrame) -> Sheet:
     """Lay the levels out as reordering rules, stock.warehouse.orderpoint."""
     pack = pl.col("pack")
     # Odoo 17 and 18 round an order down to packs; this headroom makes that reach the level.
-    headroom = pack - pl.when(pack == pack.floor()).then(1.0).otherwise(pack.clip(0, _HAIR))
+    headroom = pack - pl.when(pack == pack.floor()).then(1.0).otherwise(pack.clip(0, _MARGIN_UNITS))
     rules = lines.select(
         product_id="item_id",
         location_id="consignee_id",
@@ -49,7 +51,7 @@ def erpnext_sheet(lines: pl.DataFrame) -> Sheet:
         pl.when(item.is_first_distinct()).then(item).alias("ID"),
         pl.col("consignee_id").alias("reorder_levels.warehouse"),
         # ERPNext orders at the level itself, and the plan only below it.
-        (pl.col("level") - _HAIR).round(2).alias("reorder_levels.warehouse_reorder_level"),
+        (pl.col("level") - _MARGIN_UNITS).round(2).alias("reorder_levels.warehouse_reorder_level"),
         pl.col("pack").alias("reorder_levels.warehouse_reorder_qty"),
         pl.lit("Transfer").alias("reorder_levels.material_request_type"),
     )

@@ -1,4 +1,4 @@
-"""From a published run to one file."""
+"""Export a published nightly run to one file, which is replaced atomically."""
 
 import os
 from pathlib import Path
@@ -16,7 +16,23 @@ _ERP_SHEETS = {"odoo": erp.odoo_sheet, "erpnext": erp.erpnext_sheet}
 def export_plan(
     output: str, file: Path, layout: str, consignee: str | None, sheet_name: str | None
 ) -> str:
-    """Write the latest plan at `output` to `file`, and return what to tell the user."""
+    """Write a published plan to a workbook or a CSV file.
+
+    Args:
+        output: An output folder or s3:// prefix, for its latest nightly run; or one run's folder.
+        file: The file to write, ending in .xlsx or .csv.
+        layout: "odoo" or "erpnext"; any other gives the planner's sheets.
+        consignee: The id of the only consignee to export, or None for all.
+        sheet_name: The only planner's sheet to write, in lower case. None means all of them in a
+            workbook, and the plan in a CSV file.
+
+    Returns:
+        A message for the user: what was written, and any caveats.
+
+    Raises:
+        UsageError: There is no such run, consignee or sheet, or the options do not fit the plan.
+        RunError: The run cannot be read, or the file cannot be written.
+    """
     is_csv = file.suffix.lower() == ".csv"
     if not is_csv and file.suffix.lower() != ".xlsx":
         raise UsageError(f"Cannot tell what to write to {file}. End its name in .xlsx or .csv.")

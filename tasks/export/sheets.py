@@ -11,7 +11,7 @@ from consignflow.tasks.export.stored import StoredRun
 
 
 class Field(NamedTuple):
-    """A column of a sheet."""
+    """A column of a sheet: its name in the result table, its header, and how it is rounded."""
 
     column: str
     header: str
@@ -21,6 +21,8 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
+    """One worksheet, or the content of a CSV file."""
+
     name: str
     fields: list[Field]
     rows: pl.DataFrame
@@ -126,7 +128,7 @@ def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
 
 
 def planner_sheets(run: StoredRun) -> list[Sheet]:
-    """Make the sheets that the run has rows for; the plan comes first."""
+    """Make the sheets that the nightly run has rows for; the plan comes first."""
     policy = _CALENDAR_POLICY if run.is_on_calendar else _PAPER_POLICY
     fields = [*_CONSIGNEE, *_ITEM, _CONTRACT, _DEMAND, *policy, *_OUTCOME]
     plan = recommended_plan(run, [field.column for field in fields])
@@ -145,7 +147,7 @@ def planner_sheets(run: StoredRun) -> list[Sheet]:
 
 
 def _sheet(name: str, fields: list[Field], rows: pl.DataFrame) -> Sheet:
-    """Keep the ids, the names and the columns that say something; round the numbers."""
+    """Keep the ids, the names and the columns that are not empty; round the numbers."""
     kept = [field for field in fields if field.column in _LABELS or rows[field.column].count()]
     labels = sum(field.column in _LABELS for field in kept)
     return Sheet(name, kept, rows.select(_shown(f, rows).alias(f.column) for f in kept), labels)

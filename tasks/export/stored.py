@@ -1,4 +1,4 @@
-"""Read the tables of a published run, whichever release wrote it."""
+"""Read the tables of a published nightly run, whichever release wrote it."""
 
 import json
 from collections.abc import Iterable
@@ -33,7 +33,10 @@ class StoredRun:
     def table(
         self, name: str, columns: Iterable[str] | None = None, **equal_to: object
     ) -> pl.DataFrame:
-        """Read some columns of a table. What an earlier release did not write is empty."""
+        """Read `columns` of a table, in the rows whose cells match `equal_to`.
+
+        Columns and tables that an earlier release did not write come back empty.
+        """
         table = OUTPUT_TABLES[name]
         wanted = {c: table.dtypes[c] for c in columns or table.by_name if c in table.by_name}
         if self.consignee is not None and "consignee_id" in table.by_name:

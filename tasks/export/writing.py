@@ -11,7 +11,7 @@ from consignflow.schemas.errors import UsageError
 from consignflow.tasks.export.sheets import Field, Sheet
 
 SHEET_ROWS = 1_048_575
-"""What Excel holds below a header."""
+"""The most rows that an Excel sheet holds below its header."""
 _LONGEST_CELL = 32_767
 _STREAMED_ROWS = 100_000
 _FORMULA_START = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"  # noqa: RUF001
@@ -19,12 +19,15 @@ _HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF
 
 
 def write_csv(path: Path, sheet: Sheet) -> int:
-    """Write one sheet. Returns how many cells got an apostrophe, lest they be taken as formulas."""
+    """Write one sheet, and return how many cells were escaped.
+
+    Text that a spreadsheet would run as a formula (CSV injection) gets a leading apostrophe.
+    """
     text = pl.col(pl.String)
     is_formula = text.str.contains(_FORMULA_START)
     rows = sheet.rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).name.keep())
     rows.columns = [field.header for field in sheet.fields]
-    # Without the mark, Excel misreads accents.
+    # Without the byte order mark, Excel misreads accents.
     rows.write_csv(path, include_bom=True, quote_style="non_numeric", float_scientific=False)
     return int(sheet.rows.select(pl.sum_horizontal(is_formula.sum())).item())
 

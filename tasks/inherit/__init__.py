@@ -1,4 +1,12 @@
-"""Give each line its parameters and spreads. Both validation and defuzzifying need them."""
+"""Resolve each line's parameters: the most specific table that has a value wins.
+
+A line is one item at one consignee. Its parameters come from lines, the sales history, items,
+consignees or the defaults, in that order. Validation and defuzzifying both use these helpers.
+
+- parameters.py: `inherit`, and the names of the bookkeeping columns that it adds.
+- spreads.py: the spreads of the fuzzy parameters, and their defuzzified values.
+- lead_times.py: the components of each consignee's lead time.
+"""
 
 from consignflow.tasks.inherit.lead_times import lead_time_parts, with_lead_times
 from consignflow.tasks.inherit.parameters import (

@@ -1,4 +1,4 @@
-"""Give each consignee the parts of its lead time."""
+"""Resolve the components of each consignee's lead time, which can be crashed (shortened)."""
 
 import polars as pl
 
@@ -9,10 +9,18 @@ _PART = ("consignee_id", "component", "normal_days", "minimum_days", "crash_cost
 
 
 def lead_time_parts(lines: pl.DataFrame, table: InputTable | None) -> pl.DataFrame:
-    """List each consignee's parts, the cheapest to shorten first.
+    """List the components of each consignee's lead time.
 
-    The most specific source wins: its own rows in lead_times, its own lead_time_days, the rows for
-    all, and the default lead_time_days. `lines` is what `inherit` gives.
+    The most specific source wins: its own rows in lead_times, its own lead_time_days, the rows with
+    no consignee, and the default lead_time_days. A lead_time_days is one fixed component.
+
+    Args:
+        lines: What `inherit` returned, sorted by consignee.
+        table: The input table lead_times, if there is one.
+
+    Returns:
+        consignee_id, component, normal_days, minimum_days and crash_cost_per_day; sorted by
+            consignee, and then with the cheapest to shorten first.
     """
     is_own = comes_from("lead_time_days", "consignees")
     is_first = pl.col("consignee_id").ne_missing(pl.col("consignee_id").shift())
@@ -36,7 +44,16 @@ def lead_time_parts(lines: pl.DataFrame, table: InputTable | None) -> pl.DataFra
 
 
 def with_lead_times(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
-    """Add each line's longest_lead_time and shortest_lead_time, in days."""
+    """Add the range of each line's lead time.
+
+    Args:
+        lines: What `inherit` returned.
+        tables: The input tables, by name.
+
+    Returns:
+        The lines with longest_lead_time (not crashed) and shortest_lead_time (fully crashed), in
+            days.
+    """
     table = tables.get("lead_times")
     parts = lead_time_parts(
         lines, table if table and set(_PART) <= {*table.frame.columns} else None

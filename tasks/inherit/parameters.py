@@ -15,37 +15,43 @@ HOMES = {
     "items": "item_position",
     "consignees": "consignee_position",
 }
-"""The tables that may hold a parameter, by precedence, and the column with a line's row in each."""
+"""The tables that may hold a parameter, most specific first.
+
+Each maps to the column in which `inherit` puts the index of a line's row in that table.
+"""
 SOURCES = (*HOMES, "defaults")
+"""Everywhere that a parameter can come from, in order of precedence."""
 SPREAD_LEVELS = (LINE_KEY, ("item_id",), ("consignee_id",), ())
+"""The ids that a row of spreads may name, most specific first; with none it serves all lines."""
 
 _KEYS = {HISTORY: LINE_KEY, "items": ("item_id",), "consignees": ("consignee_id",)}
 
 
 def source_of(name: str) -> str:
-    """The name of the column that says where a parameter is from, as a place in SOURCES."""
+    """Name the column that says where the parameter `name` came from, as an index into SOURCES."""
     return f"{name}.source"
 
 
 def comes_from(name: str, source: str) -> pl.Expr:
+    """Make an expression that is true where the parameter `name` came from `source`, of SOURCES."""
     return pl.col(source_of(name)).eq_missing(SOURCES.index(source))
 
 
 def derived(cost: str) -> str:
-    """The name of the column that says whether one of RATES is a rate times wholesale_price."""
+    """Name the column that is true where `cost`, of RATES, is a rate times wholesale_price."""
     return f"{cost}.derived"
 
 
 def spread_of(name: str) -> str:
-    """The name of the column that says which row of spreads applies to a parameter."""
+    """Name the column with the index of the row of spreads that applies to the parameter `name`."""
     return f"{name}.spread"
 
 
 def given_count(lines: pl.DataFrame, name: str) -> int:
-    """Count a column's cells that are not empty.
+    """Count the cells of the column `name` that are not null.
 
-    Polars keeps a column with one value throughout as that value, until `lines[name]` spells it
-    out for good. This leaves it small.
+    Polars stores a constant column as one value, until `lines[name]` materialises it for good.
+    Counting in a query avoids that.
     """
     return int(lines.select(pl.col(name).count()).item())
 
@@ -55,8 +61,17 @@ def inherit(
 ) -> pl.DataFrame:
     """Give each line every parameter, from the first of SOURCES that has it.
 
-    The lines keep their order, and gain the HOMES, `source_of`, `derived` and `spread_of` columns.
-    The parameters that the model leaves `unused` get no value of ours.
+    Payment terms in days become the fractions alpha and beta, and a cost in RATES that is not given
+    becomes its rate times wholesale_price.
+
+    Args:
+        tables: The input tables, by name; lines is required.
+        defaults: The values given in `[defaults]`, by parameter.
+        unused: Parameters that the model ignores, which get no built-in default.
+
+    Returns:
+        The lines in their order, with a column for each parameter (null where nothing gives it) and
+            the columns named by HOMES, `source_of`, `derived` and `spread_of`.
     """
     lines = tables["lines"].frame.select(LINE_KEY).with_row_index(HOMES["lines"])
     for home, key in _KEYS.items():
@@ -121,7 +136,15 @@ def _more_specific(lines: pl.DataFrame, name: str, other: str) -> pl.DataFrame:
 
 
 def most_specific(lines: pl.DataFrame, spreads: pl.DataFrame) -> pl.Expr:
-    """For each line, the `position` of the row of `spreads` that applies to it."""
+    """Match each line to the most specific row of spreads, by SPREAD_LEVELS.
+
+    Args:
+        lines: Lines with their item_id and consignee_id.
+        spreads: At least one row of the table spreads, each with its index as `position`.
+
+    Returns:
+        An expression for each line's matching `position`; null where no row matches.
+    """
     matches = []
     for key in SPREAD_LEVELS:
         level = spreads.filter(pl.col(name).is_not_null() == (name in key) for name in LINE_KEY)

@@ -1,7 +1,8 @@
-"""Each line's spreads, as column expressions.
+"""The spreads of each line's fuzzy parameters, as column expressions.
 
-A line keeps the cells of the row of spreads that applies to it, which take no memory where one row
-serves all. The four distances φ of every parameter would, so they are worked out when needed.
+A fuzzy parameter is the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄), and its spread is the four
+distances φ, given in its own unit or relative to t. Lines store the spread as it was given, which
+takes no memory where one row serves them all. `distances` works out the φ when they are needed.
 """
 
 import polars as pl
@@ -15,12 +16,12 @@ _CELLS = (*PHIS, "relative")
 
 
 def nominal_of(name: str) -> str:
-    """The name of the column with a fuzzy parameter's value t, before its spread moved it."""
+    """Name the column with the nominal value t of the fuzzy parameter `name`."""
     return f"{name}.nominal"
 
 
 def spread_derived(cost: str) -> str:
-    """The name of the column that says whether one of RATES has wholesale_price's spread."""
+    """Name the column that is true where `cost`, of RATES, takes wholesale_price's spread."""
     return f"{cost}.spread_derived"
 
 
@@ -35,7 +36,16 @@ def fuzzy_in(lines: pl.DataFrame) -> tuple[str, ...]:
 
 
 def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFrame:
-    """Add the `spread_columns` and `spread_derived` columns to the lines that `inherit` gave."""
+    """Attach to each line the spreads that apply to it.
+
+    Args:
+        lines: What `inherit` returned.
+        spreads: The input table spreads, if there is one.
+
+    Returns:
+        The lines with `spread_columns` for each parameter that has a spread on any line, and a
+            `spread_derived` column for each cost in RATES.
+    """
     for name in FUZZY:
         if spreads is not None and spread_of(name) in lines.columns:
             lines = _with_cells(lines, name, _applied_cells(lines, name, spreads))
@@ -52,7 +62,15 @@ def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFram
 
 
 def distances(name: str, lines: pl.DataFrame) -> list[pl.Expr]:
-    """Give φ₁ to φ₄ of a parameter that is `fuzzy_in` the lines, in the parameter's unit."""
+    """Work out a fuzzy parameter's spread in the parameter's own unit.
+
+    Args:
+        name: A parameter that is `fuzzy_in` the lines.
+        lines: What `with_spreads` returned.
+
+    Returns:
+        Four expressions on `lines`, for φ₁ to φ₄.
+    """
     *phis, relative, nominal = map(pl.col, spread_columns(name))
     own = [phi * pl.when(relative).then(nominal).otherwise(1.0) for phi in phis]
     if name not in RATES or "wholesale_price" not in fuzzy_in(lines):
@@ -64,7 +82,15 @@ def distances(name: str, lines: pl.DataFrame) -> list[pl.Expr]:
 
 
 def defuzzified(name: str, lines: pl.DataFrame) -> pl.Expr:
-    """The one number that stands for a parameter, on a frame from `with_spreads`."""
+    """Defuzzify a parameter by signed distance: the mean of its trapezoid's four corners.
+
+    Args:
+        name: Any parameter. One without a spread keeps its value.
+        lines: What `with_spreads` returned.
+
+    Returns:
+        An expression on `lines`, in the parameter's unit.
+    """
     if name not in fuzzy_in(lines):
         return pl.col(name)
     mean: pl.Expr = signed_distance(pl.col(name), *distances(name, lines))

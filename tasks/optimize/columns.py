@@ -17,6 +17,7 @@ from consignflow.model.records import (
 from consignflow.schemas.outputs import CONTRACTS
 
 STATUSES = ("optimal", "limited", "unproven", "infeasible")
+"""A plan is proven optimal, optimal at a binding limit, not proven optimal, or infeasible."""
 OPTIMAL, LIMITED, UNPROVEN, INFEASIBLE = range(4)
 
 
@@ -31,10 +32,12 @@ def repeated(frame: pl.DataFrame, times: int) -> pl.DataFrame:
 
 
 def case_columns(cases: np.ndarray) -> list[pl.Series]:
+    """Make the columns case (1 to 4) and contract (its name)."""
     return [pl.Series("case", cases.ravel()), named("contract", [None, *CONTRACTS.values()], cases)]
 
 
 def policy_columns(policies: Records, described: Mapping[str, np.ndarray]) -> list[pl.Series]:
+    """Make the columns that state policies: the case, the model's `described`, and limited_by."""
     return [
         *case_columns(policies["case"]),
         *(pl.Series(name, cells.ravel()) for name, cells in described.items()),
@@ -43,6 +46,7 @@ def policy_columns(policies: Records, described: Mapping[str, np.ndarray]) -> li
 
 
 def figure_columns(names: Sequence[str], figures: Floats) -> list[pl.Series]:
+    """Make a column for each name from that row of `figures`; further rows are ignored."""
     return [pl.Series(name, row.ravel()) for name, row in zip(names, figures, strict=False)]
 
 
@@ -53,6 +57,6 @@ def status_codes(limited_by: Integers, gap: Floats, feasible: Flags | bool = Tru
 
 
 def snapped(name: str, limit: pl.Expr) -> pl.Expr:
-    """Show a figure that rounding put just above its limit as the limit."""
+    """Clamp the column `name` to `limit` where only floating-point error puts it above."""
     is_rounding = pl.col(name).is_between(limit, limit * (1 + 4 * ROUNDING))
     return pl.when(is_rounding).then(limit).otherwise(name).alias(name)

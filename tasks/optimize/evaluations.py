@@ -12,7 +12,18 @@ from consignflow.tasks.optimize.solving import Solved, recommended_cases
 
 
 def evaluate(problem: Problem, batch: Batch, solved: dict[int, Solved]) -> pl.DataFrame | None:
-    """Make the rows of evaluations for a batch; None if no line of it has a current policy."""
+    """Price a batch's current policies, and work out what the optimum gains over each.
+
+    Args:
+        problem: The whole input, with the table current_policies if it was given.
+        batch: The consignees to evaluate.
+        solved: Their best plans, by case.
+
+    Returns:
+        Rows of the table evaluations, or None if no line of the batch has a current policy. `gain`
+            is against the best policy of the same case, and `recommended_gain` against that of the
+            recommended case, both in money a year.
+    """
     if problem.current_policies is None:
         return None
     ends = (batch.lines.start, batch.lines.stop)
@@ -39,7 +50,9 @@ def _evaluate_case(
     line_of = given["line"].to_numpy().astype(np.int64) - batch.first_line
     consignee_of = np.searchsorted(batch.starts, line_of, side="right") - 1
     stated = {cells.name: cells.to_numpy() for cells in given if cells.dtype == pl.Float64}
-    policies, feasible = mathematics.complete(_only(network, line_of, consignee_of), case, stated)
+    policies, feasible = mathematics.complete(
+        _subnetwork(network, line_of, consignee_of), case, stated
+    )
 
     figures = mathematics.price(network.lines, spreads, policies, line_of)
     best = np.column_stack(
@@ -64,7 +77,7 @@ def _evaluate_case(
     )
 
 
-def _only(network: Network, lines: Integers, consignee_of: Integers) -> Network:
+def _subnetwork(network: Network, lines: Integers, consignee_of: Integers) -> Network:
     """Cut a network down to some of its lines, and the consignees that they belong to."""
     consignees, firsts = np.unique(consignee_of, return_index=True)
     lead_times = network.lead_times

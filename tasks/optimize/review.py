@@ -1,4 +1,4 @@
-"""Judge the recommended plan as a planner would: one that is optimal can still be absurd."""
+"""Plausibility checks on the recommended plan, which can be optimal and still absurd."""
 
 import math
 from collections import Counter
@@ -9,10 +9,11 @@ import polars as pl
 from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS
 
-_MANY_LINES, _MOST_LINES = 0.2, 0.5
+_MAX_LOSING_SHARE, _MAX_LIMITED_SHARE = 0.2, 0.5
+"""The shares of lines that may lose money, and sit at a limit, without a warning."""
 _SLOW_DAYS = 100
 _PLAUSIBLE_SETUPS = 104
-"""For one item in a year."""
+"""The most production runs of one item in a year that raise no warning: two a week."""
 _COSTS = [column.name for column in (*CONSIGNOR_COSTS, *CONSIGNEE_COSTS)]
 _GOODS = ["annual_material_cost", "annual_production_cost"]
 _SHARE_RUNS = "add [calendar] to the settings, so that an item's lines share their runs"
@@ -30,10 +31,15 @@ _LIMIT_REMEDIES = {
 
 
 class Review:
-    """Takes the policies a part at a time, and then says what is implausible about them."""
+    """Accumulates the table policies chunk by chunk, and then warns of what is implausible."""
 
     def __init__(self, days: Sequence[int] = ()) -> None:
-        """`days` are the calendar's intervals; without any, no runs are shared."""
+        """Start an empty review.
+
+        Args:
+            days: The calendar's intervals in days, ascending. Empty for the paper's model, in which
+                every line has its own production runs.
+        """
         self._lines_share_runs = bool(days)
         # A short calendar is a choice, and lines that sit at its end are no surprise.
         self._longest_days = days[-1] if days and days[-1] >= _SLOW_DAYS else math.inf
@@ -47,6 +53,7 @@ class Review:
         self._setups: list[pl.DataFrame] = []
 
     def add(self, policies: pl.DataFrame) -> None:
+        """Take in a chunk of the table policies. Only its recommended rows count."""
         wanted = ["consignee_id", "item_id", "profit", "retail_revenue", "limited_by", "cycle_days"]
         costs = (pl.col(name) if name in policies else pl.lit(0.0).alias(name) for name in _COSTS)
         plan = policies.select(*wanted, *costs).filter(policies["recommended"])
@@ -67,6 +74,7 @@ class Review:
             self._setups.append(plan.group_by("item_id").agg(setups=setups, lines=pl.len()))
 
     def _add_calendar(self, policies: pl.DataFrame) -> None:
+        """Note lines at the longest interval, and goods that may outlast their shelf life."""
         is_slowest = (pl.col("delivery_days") == self._longest_days) & pl.col(
             "limited_by"
         ).is_null()
@@ -81,26 +89,27 @@ class Review:
             self._too_old.append(too_old.select("item_id", "consignee_id", wait, "max_cycle_days"))
 
     def findings(self) -> list[Finding]:
+        """Return at most one warning of each kind, for all the chunks that were added."""
         messages = {
             "loses_money": self._loss(),
             "sold_below_cost": self._sold_below_cost(),
             "mostly_limited": self._limit(),
             "many_setups": self._many_setups(),
-            "outlasts_shelf_life": self._outlasting(),
+            "outlasts_shelf_life": self._outlasts_shelf_life(),
         }
         return [Finding("warning", code, "plan", text) for code, text in messages.items() if text]
 
     def _loss(self) -> str | None:
         losing = self._losing
-        if self._profit >= 0 and losing["lines"] <= _MANY_LINES * self._lines:
+        if self._profit >= 0 and losing["lines"] <= _MAX_LOSING_SHARE * self._lines:
             return None
         fault = f"{losing['lines']:,} of {counted(self._lines, 'line')} lose money"
         if self._profit < 0:
             loss = f"{-self._profit:,.0f} a year on sales of {self._revenue:,.0f}"
             fault = f"the plan loses {loss}: {fault}"
         # Goods are the largest cost of most lines, but the cause only if sales do not cover them.
-        goods_pay = sum(losing[name] for name in _GOODS) < losing["retail_revenue"]
-        causes = [name for name in _COSTS if name not in _GOODS] if goods_pay else _GOODS
+        sales_cover_goods = sum(losing[name] for name in _GOODS) < losing["retail_revenue"]
+        causes = [name for name in _COSTS if name not in _GOODS] if sales_cover_goods else _GOODS
         cause = max(causes, key=lambda name: losing[name])
         remedy = "check that cost and its unit, or stop supplying such lines"
         if cause == "annual_setup_cost" and not self._lines_share_runs:
@@ -122,7 +131,7 @@ class Review:
         )
 
     def _limit(self) -> str | None:
-        if self._limits.total() <= _MOST_LINES * self._lines:
+        if self._limits.total() <= _MAX_LIMITED_SHARE * self._lines:
             return None
         limit, lines = max(sorted(self._limits.items()), key=lambda pair: pair[1])
         return (
@@ -130,7 +139,7 @@ class Review:
             f"of them at {limit}; {_LIMIT_REMEDIES[limit]}"
         )
 
-    def _outlasting(self) -> str | None:
+    def _outlasts_shelf_life(self) -> str | None:
         if not sum(map(len, self._too_old)):
             return None
         lines = pl.concat(self._too_old)

@@ -1,14 +1,31 @@
-"""What each party gains by a contract, and the rebates at which both can sign it."""
+"""What each party gains by a contract, and the rebates (side payments) at which both accept it.
+
+A rebate goes from the consignee to the consignor. Between rebate_min and rebate_max neither party
+earns less than under the baseline contract (individual rationality). The midpoint splits the gain
+evenly, which is the Nash bargaining solution (Nash 1950, "The bargaining problem").
+"""
 
 import polars as pl
 
 WORTH_SHARE = 0.001
-"""A gain worth renegotiating beats this share of the purchases, and a year's payment fees."""
+"""A gain is worth renegotiating above this share of the yearly wholesale payment.
+
+It must also exceed the yearly transaction cost.
+"""
 _ROUNDING = 1e-12
 
 
 def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
-    """Make the rows of terms from those of consignee_summary, which has whole consignees."""
+    """Compare each contract with the baseline: the agreed case, or else case 1.
+
+    Args:
+        summary: Rows of consignee_summary, with all four cases of each of its consignees.
+
+    Returns:
+        The same rows with the columns of the table terms. Gains and rebates are in money a year,
+            and their shares are fractions of the wholesale payment. A contract that loses has no
+            rebate.
+    """
 
     def over_baseline(profit: str) -> pl.Expr:
         gain = pl.col(profit) - pl.col(f"baseline_{profit}")
@@ -27,7 +44,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
     least, most = 0.0 - consignor_gain, gain - consignor_gain
     rebates = {"rebate_min": least, "rebate_max": most, "rebate": (least + most) / 2}
     paid = pl.col("wholesale_payment")
-    slight = pl.max_horizontal(WORTH_SHARE * paid, "annual_transaction_cost")
+    threshold = pl.max_horizontal(WORTH_SHARE * paid, "annual_transaction_cost")
     return (
         summary.with_columns(
             gain=over_baseline("profit"), consignor_gain=over_baseline("consignor_profit")
@@ -37,7 +54,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
             consignee_gain=most,
             baseline_case=baseline_case,
             best=best,
-            worth_renegotiating=~is_baseline & (gain > slight),
+            worth_renegotiating=~is_baseline & (gain > threshold),
         )
         .with_columns(
             pl.when(paid > 0).then(pl.col(name) / paid).alias(f"{name}_share") for name in rebates

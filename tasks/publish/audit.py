@@ -1,4 +1,4 @@
-"""Check the result tables before anyone sees them."""
+"""Audit the result tables before they are published. A failure is a bug, not bad input."""
 
 import math
 from collections import Counter
@@ -28,8 +28,16 @@ class Audit:
         self._profit_scale = 0.0
 
     def check(self, table: Table, frame: pl.DataFrame) -> None:
-        """Check one chunk. Beside the table's columns, it has any that the model's limits read."""
-        if not _plainly_fits_schema(table, frame):
+        """Check one chunk of a result table against its schema, and add it to the totals.
+
+        Args:
+            table: The table's declaration.
+            frame: Some of its rows, with any further columns that `policy_limits` read.
+
+        Raises:
+            RunError: The chunk breaks the schema or a limit.
+        """
+        if not _passes_quick_check(table, frame):
             for failure in failures(result_schema(table.name), frame):
                 _refuse(table.name, _describe(failure))
         if table.name == "policies":
@@ -42,7 +50,17 @@ class Audit:
             self._profit_scale += np.abs(profits).sum()
 
     def check_totals(self, lines: int, consignees: int, scenarios: int) -> None:
-        """Check what no single chunk shows: the numbers of rows, and that the profits agree."""
+        """Check what no single chunk shows: the numbers of rows, and that the profits agree.
+
+        Args:
+            lines: How many lines were planned.
+            consignees: How many consignees were planned.
+            scenarios: How many scenarios were solved, the baseline included.
+
+        Raises:
+            RunError: A table has too few or too many rows, or the lines' profits do not add up to
+                the consignees'.
+        """
         expected = {
             "policies": lines * len(CASES),
             "parameters": lines,
@@ -76,7 +94,7 @@ def _describe(failure: SchemaError) -> str:
     )
 
 
-def _plainly_fits_schema(table: Table, frame: pl.DataFrame) -> bool:
+def _passes_quick_check(table: Table, frame: pl.DataFrame) -> bool:
     """Whether one quick pass over the table's declarations shows that its schema would pass.
 
     Pandera judges only the chunks that this does not clear. It runs several queries for each

@@ -1,4 +1,13 @@
-"""What publishing to a local folder and to S3 have in common."""
+"""The steps of publishing a nightly run atomically, shared by local folders and S3.
+
+An output location holds:
+
+- runs/RUN_ID/: the tables and the report of each published run.
+- failed/RUN_ID/: what was kept of each failed run.
+- latest.txt: the pointer, which holds the latest run's id. A local folder also has the symbolic
+  link latest.
+- .staging/: work in progress.
+"""
 
 import logging
 import shutil
@@ -20,7 +29,11 @@ logger = logging.getLogger(__name__)
 
 
 class Destination(ABC):
-    """An output location. A run is built in `staging`, on a local disk, and then published."""
+    """An output location. A nightly run is built in `staging`, on a local disk, then published.
+
+    Within `claimed`, write the files to `staging`. Then call `flush_staging` and `publish`, or else
+    `record_failure`.
+    """
 
     def __init__(self, location: str, settings: Output, workspace: Path) -> None:
         self.location = location
@@ -71,13 +84,17 @@ class Destination(ABC):
         """Make the staged run visible as the latest. Call `flush_staging` first.
 
         If it fails it may be called again, and then goes on from where it stopped.
+
+        Args:
+            run_id: The id to publish it under.
+            prune: Whether to delete old runs beyond `keep_runs` afterwards.
         """
         self._publish(run_id)
         if prune:
             self._prune(RUNS, run_id)
 
     def record_failure(self, run_id: str) -> str:
-        """Keep what is staged outside runs/, and return where it is."""
+        """Store the staged files under failed/`run_id`, and return that location."""
         self.flush_staging()
         self._store(FAILED, run_id)
         self._prune(FAILED, run_id)
@@ -102,14 +119,14 @@ class Destination(ABC):
 
     @abstractmethod
     def flush_staging(self) -> None:
-        """Make sure that the staged files have been written whole.
+        """Make the staged files durable (fsync).
 
         Never repeat it after a failure: the data may be lost, and a second flush would not say so.
         """
 
     @abstractmethod
     def fetch(self, run_id: str, name: str) -> Path:
-        """A file of a published run, on a local disk."""
+        """Return a local path to the file `name` of a published run, downloading it if need be."""
 
     @abstractmethod
     def _store(self, folder: str, run_id: str) -> None:

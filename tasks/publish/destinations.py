@@ -8,5 +8,13 @@ from consignflow.tasks.publish.s3 import S3Prefix
 
 
 def destination_at(location: str, settings: Output) -> Destination:
-    """The destination for a folder or an s3:// prefix."""
+    """Choose the way of publishing that fits a location.
+
+    Args:
+        location: A local folder or an s3:// prefix.
+        settings: The `[output]` settings.
+
+    Returns:
+        The destination, not yet locked.
+    """
     return (S3Prefix if locations.is_s3(location) else LocalFolder)(location, settings)

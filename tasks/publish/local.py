@@ -1,4 +1,4 @@
-"""Publishing to a folder: flush, then rename. Every step leaves a whole run or none."""
+"""Publish to a local folder by fsync and atomic rename, so a crash leaves a whole run or none."""
 
 import logging
 import os
@@ -45,7 +45,7 @@ class LocalFolder(Destination):
         _flush(self._root / folder)
 
     def _publish(self, run_id: str) -> None:
-        # Both are made first, so that a full disk stops the run before any of it shows.
+        # Pointer and link are made first, so that a full disk stops the run before any of it shows.
         pointer, link = self.staging.with_name(POINTER), self.staging.with_name(LATEST)
         pointer.write_text(f"{run_id}\n")
         _flush(pointer)

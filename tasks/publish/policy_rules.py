@@ -1,4 +1,4 @@
-"""The limits that every policy of a model keeps."""
+"""The constraints of each model, restated as rules by which the audit checks its policies."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,15 @@ from consignflow.schemas.rules import Rule
 
 
 def paper_limits(limits: Rules) -> tuple[Rule, ...]:
-    """Rules for the rows of policies, which reach the audit with their lines' own limits."""
+    """State the constraints of the paper's model as rules.
+
+    Args:
+        limits: The limits from the settings. A line's own max_cycle_days takes precedence.
+
+    Returns:
+        Rules for rows of policies that also have their line's pack_size, max_stock and
+            max_cycle_days.
+    """
     shipments = pl.col("shipments")
     packs = pl.col("shipment_size") / pl.col("pack_size")
     most_delayed = (shipments - 1) * (pl.col("case") > 2)
@@ -31,7 +39,15 @@ def paper_limits(limits: Rules) -> tuple[Rule, ...]:
 
 
 def calendar_limits(days: Sequence[int], max_cycle_days: float) -> tuple[Rule, ...]:
-    """Rules for the rows of policies on a calendar."""
+    """State the constraints of the calendar model as rules.
+
+    Args:
+        days: The intervals, in days, that the calendar allows for production runs and deliveries.
+        max_cycle_days: The longest cycle of a line that has no max_cycle_days of its own.
+
+    Returns:
+        Rules for rows of policies that also have their line's max_stock and max_cycle_days.
+    """
     run, interval = pl.col("run_days"), pl.col("delivery_days")
     shelf_life = pl.col("max_cycle_days").fill_null(max_cycle_days) * (1 + SUM_TOLERANCE)
     allowed = list(map(float, days))

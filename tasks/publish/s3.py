@@ -1,7 +1,9 @@
-"""Publishing to S3, which can neither rename nor lock.
+"""Publish to S3, which can neither rename nor lock.
 
-A marker in .staging/ announces an upload. run.parquet goes up after the other files and the
-pointer after that, so both name whole runs only.
+The order of the uploads takes the place of an atomic rename. An empty marker in .staging/ comes
+first, so that a later nightly run can find and remove an abandoned upload. run.parquet goes up
+after the other files, so a run is complete exactly when it has that file. The pointer latest.txt is
+written last.
 """
 
 import hashlib
@@ -29,7 +31,7 @@ class S3Prefix(Destination):
     def __init__(self, location: str, settings: Output) -> None:
         self._s3, self._prefix = locations.file_system(location)
         workspace = private_folder(f"s3-{hashlib.sha256(self._prefix.encode()).hexdigest()[:16]}")
-        # Runs with one signature share one lock, so one of them knows that the others are dead.
+        # Whoever holds this machine's lock knows that markers with its signature are abandoned.
         self._signature = hashlib.sha256(f"{socket.gethostname()}{workspace}".encode()).hexdigest()
         self._uploaded: set[str] = set()
         self._unpublished: str | None = None
@@ -53,7 +55,7 @@ class S3Prefix(Destination):
         if run_id or not locations.find(locations.join(self.location, POINTER)):
             return run_id
         names = [entry.name for entry in locations.entries(locations.join(self.location, RUNS))]
-        return next((n for n in names[::-1] if RUN_ID.fullmatch(n) and self._is_whole(n)), None)
+        return next((n for n in names[::-1] if RUN_ID.fullmatch(n) and self._is_complete(n)), None)
 
     def flush_staging(self) -> None:
         """Do nothing: the staged files need not outlast their upload."""
@@ -84,14 +86,14 @@ class S3Prefix(Destination):
             self._s3.delete_file(marker)
 
     def _delete(self, folder: str, run_id: str) -> None:
-        if folder == RUNS and (run_id == self.latest_run() or not self._is_whole(run_id)):
-            return  # another machine's
+        if folder == RUNS and (run_id == self.latest_run() or not self._is_complete(run_id)):
+            return  # another machine has just published it, or is still uploading it
         self._remove(folder, run_id)
 
     def _remove(self, folder: str, run_id: str) -> None:
         """Delete a run, beginning with the file that makes it look whole."""
         marker = self._put_marker(run_id)
-        if folder == RUNS and self._is_whole(run_id):
+        if folder == RUNS and self._is_complete(run_id):
             self._s3.delete_file(f"{self._prefix}/{RUNS}/{run_id}/{_LAST_FILE}")
         self._s3.delete_dir(f"{self._prefix}/{folder}/{run_id}")
         self._s3.delete_file(marker)
@@ -108,11 +110,11 @@ class S3Prefix(Destination):
                 age = time.time() - marker.mtime.timestamp()
                 if signature == self._signature or age > _ABANDONED_AFTER_SECONDS:
                     folder = locations.join(self.location, RUNS, run_id)
-                    if not self._is_whole(run_id) and locations.find(folder):
+                    if not self._is_complete(run_id) and locations.find(folder):
                         self._s3.delete_dir(f"{self._prefix}/{RUNS}/{run_id}")
                     self._s3.delete_file(marker.path)
 
-    def _is_whole(self, run_id: str) -> bool:
+    def _is_complete(self, run_id: str) -> bool:
         return locations.find(locations.join(self.location, RUNS, run_id, _LAST_FILE)) is not None
 
     def _put_marker(self, run_id: str) -> str:
@@ -122,7 +124,7 @@ class S3Prefix(Destination):
         return marker
 
     def _put(self, path: str, text: str) -> None:
-        # A stream is committed even when its block raises. No signal comes between a copy's steps.
+        # Copy a file: an output stream would commit partial text if a signal interrupted it.
         source = self.staging.with_name("upload")
         source.parent.mkdir(parents=True, exist_ok=True)
         source.write_bytes(text.encode())

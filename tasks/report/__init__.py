@@ -1,4 +1,16 @@
-"""Say what a stored run found: as text, and as one HTML page."""
+"""Describe a nightly run from its stored tables: as a text summary, and as one HTML page.
+
+`summarise` reads the headline figures, which `as_text` and `write_report` present. A line is one
+item at one consignee, and a case is one of the four contracts in `schemas.outputs.CONTRACTS`.
+
+- overview.py: the headline figures.
+- summary.py: the text summary.
+- rendering.py: fills the Jinja templates in page/, with sections from the modules below.
+- totals.py, parties.py, plan_table.py: the plan as a whole, by party, and line by line.
+- what_ifs.py: the sensitivity analysis.
+- paper_lines.py, on_calendar.py: what only the paper's model or the calendar model can show.
+- figures.py: number formats and Plotly specifications.
+"""
 
 from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise

@@ -19,6 +19,7 @@ _LABELLED_CELLS = 64
 
 
 def money(amount: float, *, signed: bool = False) -> str:
+    """Format an amount with thousands separators, and with two decimals only below 100."""
     digits = 2 if 0 < abs(round(amount, 2)) < 100 else 0
     text = f"{abs(amount):,.{digits}f}"
     if text == "0":
@@ -35,6 +36,8 @@ def compact(amount: float, *, signed: bool = False) -> str:
 
 
 def figure(data: list[Figure], x: str, y: str, height: int = 320, **layout: Any) -> Figure:
+    """Put traces into a chart with the report's style, the axis titles x and y, and `layout`."""
+
     def axis(title: str, key: str) -> Figure:
         common = {"automargin": True, "gridcolor": "#e8ebee", "zerolinecolor": "#9aa5b0"}
         titled = {"title": {"text": title, "standoff": 8}, "exponentformat": "B"}
@@ -82,7 +85,10 @@ def bars(name: str, colour: str, values: Sequence[float], **more: Any) -> Figure
 def ranked(
     data: list[Figure], labels: Sequence[str], x: str, row: int = 26, **layout: Any
 ) -> Figure:
-    """One row a label, from the top. Plotly would act on markup in a label, so it is escaped."""
+    """Make a horizontal chart with a row of `row` pixels for each label, from the top down.
+
+    Plotly would act on markup in a label, so labels are escaped.
+    """
     rows = {
         "tickvals": list(range(len(labels))),
         "ticktext": [html.escape(short(label, 34), quote=False) + " " for label in labels],
@@ -108,6 +114,7 @@ def ranked(
 def heat_map(
     xs: list[float], ys: list[float], changes: list[list[float | None]], x: str, y: str
 ) -> Figure:
+    """Draw changes in profit, indexed [y][x], on a colour scale centred on zero."""
     # Rounding alone must not colour a cell.
     reach = max([1.0, *(abs(value) for row in changes for value in row if value is not None)])
     cells: Figure = {

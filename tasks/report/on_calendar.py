@@ -1,4 +1,4 @@
-"""The report's sections on a calendar: runs, deliveries and the backtest."""
+"""The report's sections for the calendar model: production runs, deliveries and the backtest."""
 
 from pathlib import Path
 
@@ -12,6 +12,16 @@ _SHOWN_DAYS, _MOST_DOTS = 112, 60
 
 
 def calendar_sections(folder: Path) -> Row:
+    """Make the report's sections that only the calendar model has.
+
+    Args:
+        folder: A local folder with the nightly run's Parquet tables.
+
+    Returns:
+        Template variables: `production` (the items with the costliest setups), the charts
+            `timetable` and `backtest`, and `worst` (the lines with most unmet demand in the
+            backtest).
+    """
     items = scan(folder, "production").sort(
         "annual_setup_cost", descending=True, maintain_order=True
     )
@@ -27,6 +37,7 @@ def calendar_sections(folder: Path) -> Row:
 
 
 def _timetable(folder: Path, production: list[Row]) -> Row:
+    """Chart the days of the items' production runs, and of the largest consignees' deliveries."""
     largest = (
         scan(folder, "consignee_summary")
         .filter("recommended")
@@ -58,7 +69,10 @@ def _timetable(folder: Path, production: list[Row]) -> Row:
 
 
 def _dots(rows: list[tuple[str, dict[float, int]]], days: float, colour: str, shape: str) -> Figure:
-    """Draw a dot on each day on which lines are due. A row has its lines by interval."""
+    """Draw a dot on each day on which lines are due, larger for more lines.
+
+    Each of `rows` is a label and {interval in days: number of lines}. The chart spans `days`.
+    """
     xs, ys, due, sizes = [], [], [], []
     for y, (_, lines) in enumerate(rows):
         step = min(lines)
@@ -82,6 +96,7 @@ def _dots(rows: list[tuple[str, dict[float, int]]], days: float, colour: str, sh
 
 
 def _backtest_charts(backtest: pl.LazyFrame) -> Row | None:
+    """Chart fill rates by consignee, and mean stock against a days-of-cover rule's."""
     consignees = (
         backtest.group_by("consignee_id", "consignee_name")
         .agg(

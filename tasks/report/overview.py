@@ -23,7 +23,10 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Overview:
+    """A nightly run's headline figures. Profits are in money a year."""
+
     run: Row
+    """The one row of the table run."""
     total: Row
     """The profits of the recommended plan."""
     cases: list[Row]
@@ -35,8 +38,9 @@ class Overview:
     changes: Row
     """How many lines were `changed`, `added` and `removed`, and their `profit_change`."""
     backtest: Row
-    """Its sums, and the share of demand that the lines with a fill rate `asked` for and `got`."""
+    """Sums over the backtest, with the demand-weighted fill rate `asked` for and `got`."""
     top_ups: Row
+    """How many `lines` have a stock count, are `due` a top-up, and have `runs_out_first` set."""
     terms: Row
     """Sums over the NEW_CONTRACTS, and how many are `worth` renegotiating or `slight`."""
     proof: Row
@@ -56,15 +60,17 @@ class Overview:
 
     @property
     def gap(self) -> float:
-        """The most that any plan can earn above the recommended one; 0 where that is proven."""
+        """The optimality gap, in money a year: upper bound less profit; 0 if proven optimal."""
         return float(self.run["profit_bound"] - self.run["profit"])
 
     @property
     def has_range(self) -> bool:
+        """Whether fuzzy parameters give the profit a range."""
         return bool(self.total["profit_max"] > self.total["profit_min"])
 
     @property
     def shares_runs(self) -> bool:
+        """Whether an item's lines share production runs, as they do in the calendar model."""
         return "calendar" in self.settings
 
     @property
@@ -82,7 +88,11 @@ class Overview:
 
     @property
     def current_gains(self) -> list[Row]:
-        """`gains`, on a calendar those of the recommended plan, whose runs suit no other case."""
+        """The gains over the current policies, by case.
+
+        On a calendar `gain` is that of the recommended plan, since the production runs were chosen
+        for that plan and may suit another case badly.
+        """
         gain = "recommended_gain" if self.shares_runs else "gain"
         return [row | {"gain": row[gain]} for row in self.gains]
 
@@ -92,11 +102,19 @@ class Overview:
 
 
 def scan(folder: Path, table: str) -> pl.LazyFrame:
+    """Open a result table in a nightly run's folder, lazily."""
     return scan_table(folder / f"{table}.parquet")
 
 
 def summarise(folder: Path) -> Overview:
-    """Read the headline figures from the tables in a run's folder."""
+    """Read the headline figures of a nightly run.
+
+    Args:
+        folder: A local folder with the run's Parquet tables.
+
+    Returns:
+        The figures that `as_text` and `write_report` show.
+    """
     summary = scan(folder, "consignee_summary")
     recommended = summary.filter("recommended")
     run, total, cases, largest, gains, changes, backtest, top_ups, terms, proof = pl.collect_all(
@@ -149,6 +167,7 @@ def summarise(folder: Path) -> Overview:
 
 
 def _backtest_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Sum the backtest. Fill rates cover the lines with a target, or all if none has one."""
     target = pl.col("target_fill_rate")
     counts = target.is_not_null() | target.is_null().all()
     demand = pl.col("demand").filter(counts).sum().replace(0, None)
@@ -181,4 +200,5 @@ def named(row: Row, what: str) -> str:
 
 
 def short(text: str, longest: int = 300) -> str:
+    """Cut a text to `longest` characters, and mark the cut with an ellipsis."""
     return text if len(text) <= longest else f"{text[:longest]}…"

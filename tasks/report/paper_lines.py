@@ -22,11 +22,21 @@ from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
 from consignflow.tasks.report.overview import Row, scan
 
 SHOWN = 3
-_POINTS, _MOST_CORNERS = 30, 4000
+_SAMPLES_PER_AXIS, _MAX_CURVE_POINTS = 30, 4000
 _NO_LEAD_TIMES = LeadTimes(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def paper_sections(mathematics: PaperMathematics, folder: Path) -> Row:
+    """Make the report's section that only the paper's model has.
+
+    Args:
+        mathematics: The model that made the plan, to price other policies with.
+        folder: A local folder with the nightly run's Parquet tables.
+
+    Returns:
+        The template variable `lines`: for the lines with the most retail revenue, their parameters,
+            recommended policy, `shipments_chart` and `stock_chart`.
+    """
     return {"lines": _largest_lines(mathematics, folder)}
 
 
@@ -55,9 +65,10 @@ def _largest_lines(mathematics: PaperMathematics, folder: Path) -> list[Row]:
 
 
 def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figure:
+    """Chart one line's yearly profit against its shipments per cycle, a curve for each case."""
     chosen = [policy["shipments"] for policy in policies]
     most = min(rules.max_shipments, max(10, 2 * max(chosen)))
-    counts = np.union1d(np.linspace(1, most, _POINTS).round(), chosen).astype(np.int64)
+    counts = np.union1d(np.linspace(1, most, _SAMPLES_PER_AXIS).round(), chosen).astype(np.int64)
     data = []
     for policy in policies:
         case, profits = policy["case"], _best_profits(lines, policy, counts, rules)
@@ -79,14 +90,20 @@ def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figur
 
 
 def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules) -> Floats:
-    """Find the best profit for each n, over a range of m and k, at the plan's lead time."""
+    """Find the best yearly profit for each number of shipments n in `counts`; −∞ if infeasible.
+
+    It is a grid search over the payments m and the delayed shipments k, each with its best shipment
+    size, at the plan's lead time.
+    """
     case = policy["case"]
-    most_payments = min(rules.max_payments, max(_POINTS, 3 * policy["payments"]))
-    payments = np.union1d(np.linspace(1, most_payments, _POINTS).round(), [policy["payments"]])
+    most_payments = min(rules.max_payments, max(_SAMPLES_PER_AXIS, 3 * policy["payments"]))
+    payments = np.union1d(
+        np.linspace(1, most_payments, _SAMPLES_PER_AXIS).round(), [policy["payments"]]
+    )
     shares = np.array([0.0 if case < 3 else 1.0])
     if case > 2 and rules.choose_delay:
         own = policy["delayed_shipments"] / max(policy["shipments"] - 1, 1)
-        shares = np.append(np.linspace(0, 1, _POINTS), own)
+        shares = np.append(np.linspace(0, 1, _SAMPLES_PER_AXIS), own)
     n, m, share = np.meshgrid(counts, payments, shares, indexing="ij")
     tried = np.zeros(n.size, POLICY)
     tried["shipments"], tried["payments"] = n.ravel(), m.ravel()
@@ -105,6 +122,7 @@ def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules)
 
 
 def _stock_chart(line: Row, policy: Row) -> Figure:
+    """Chart the units at the consignor, in transit and at the consignee through one cycle."""
     curves = stock_curves(
         line["demand"],
         line["production_rate"] or math.inf,
@@ -113,7 +131,7 @@ def _stock_chart(line: Row, policy: Row) -> Figure:
         policy["shipment_size"],
         policy["lead_time_days"],
     )
-    kept = slice(None, None, math.ceil(len(curves.days) / _MOST_CORNERS))
+    kept = slice(None, None, math.ceil(len(curves.days) / _MAX_CURVE_POINTS))
     places = (
         ("At the consignor", figures.CONSIGNOR, curves.consignor, "y3"),
         ("In transit", figures.TRANSIT, curves.transit, "y2"),

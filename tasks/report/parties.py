@@ -1,4 +1,4 @@
-"""The report's words on each party: who loses, through which term of its profit, and the remedy."""
+"""The report's account of each party: who loses money, through which cost, and the rebates."""
 
 from pathlib import Path
 
@@ -24,6 +24,7 @@ _PRICES = {
 
 
 def terms(folder: Path, overview: Overview) -> Row:
+    """Make the section on new contracts: its `sentences`, the `cause` of a loss, and `rows`."""
     new = scan(folder, "terms").filter(NEW_CONTRACTS).collect()
     worth = new.filter("worth_renegotiating")
     largest = worth.sort("gain", descending=True, maintain_order=True).head(LISTED_CONSIGNEES)

@@ -40,7 +40,10 @@ _CALENDAR = {
 
 
 def plan_table(folder: Path, overview: Overview) -> Row:
-    """Give as many `lines` as fit, by whole consignees, and their `columns` as JSON."""
+    """Encode as much of the plan as fits the page, cut after a whole consignee.
+
+    The result has `lines`, how many fit, and `columns`, the JSON that page/plan.js reads.
+    """
     plan = scan(folder, "policies").head(MOST_LINES * len(CASES)).filter("recommended")
     figures = _CALENDAR if overview.shares_runs else _PAPER
     shown = _LINE | {title: _rounded(figure) for title, figure in figures.items()}
@@ -61,6 +64,7 @@ def plan_table(folder: Path, overview: Overview) -> Row:
 
 
 def _column(cells: pl.Series) -> Row:
+    """Encode a column. Text is dictionary-encoded: its `cells` are indices into `words`."""
     if cells.dtype != pl.String:
         # Whole numbers are written without ".0", and far more quickly.
         is_whole = ((cells == cells.floor()) & (cells.abs() < 1e15)).all()

@@ -1,4 +1,4 @@
-"""One HTML file that needs nothing else, made from a run's stored tables."""
+"""Render report.html, one self-contained page, from a nightly run's stored tables."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +15,7 @@ from consignflow.tasks.report.figures import money
 from consignflow.tasks.report.overview import Overview, Row, named, short
 from consignflow.tasks.report.plan_table import plan_table
 
-_LIBRARY_PLACE = b"<!--plotly-->"
+_PLOTLY_PLACEHOLDER = b"<!--plotly-->"
 
 
 ModelSections = Callable[[Path], Row]
@@ -38,7 +38,13 @@ class _CompiledTemplates(FileSystemBytecodeCache):
 
 
 def write_report(folder: Path, overview: Overview, model_sections: ModelSections) -> None:
-    """Write report.html beside the tables in `folder`."""
+    """Write report.html beside a nightly run's tables.
+
+    Args:
+        folder: A local folder with the run's Parquet tables.
+        overview: The run's headline figures, from `summarise`.
+        model_sections: `calendar_sections`, or `paper_sections` with its first argument bound.
+    """
     environment = Environment(
         loader=PackageLoader("consignflow.tasks.report", "page"),
         bytecode_cache=_CompiledTemplates(),
@@ -66,10 +72,12 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
         tornado=what_ifs.tornado(folder),
         **{"lines": [], "production": [], "worst": []} | model_sections(folder),
     )
-    (folder / "report.html").write_bytes(page.encode().replace(_LIBRARY_PLACE, _library(), 1))
+    (folder / "report.html").write_bytes(
+        page.encode().replace(_PLOTLY_PLACEHOLDER, _plotly_script(), 1)
+    )
 
 
-def _library() -> bytes:
+def _plotly_script() -> bytes:
     """Plotly's JavaScript, from its package but without the time of importing that."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:

@@ -1,4 +1,4 @@
-"""The summary that ends a run, as text."""
+"""The text summary that ends a nightly run."""
 
 from datetime import timedelta
 
@@ -13,7 +13,16 @@ def case_name(case: int) -> str:
 
 
 def as_text(overview: Overview, location: str) -> str:
-    """Write the summary that ends a run."""
+    """Write the summary of a nightly run, for the terminal and for alerts.
+
+    Args:
+        overview: The run's headline figures, from `summarise`.
+        location: The folder or s3:// prefix where its results are published.
+
+    Returns:
+        Lines of text. Alerts quote the first, which says how much was planned, and the last, which
+            says where the results are.
+    """
     run, total = overview.run, overview.total
     lines = [
         f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
@@ -63,6 +72,7 @@ def _planning_date(overview: Overview) -> list[str]:
 
 
 def _own_baseline(overview: Overview) -> list[str]:
+    """On a calendar, compare with the baseline contracts on production runs chosen for them."""
     if not overview.shares_runs:
         return []
     baseline = overview.baseline
@@ -102,6 +112,7 @@ def terms_sentences(overview: Overview) -> list[str]:
 
 
 def _service(overview: Overview) -> list[str]:
+    """Report the backtest's fill rate and stock, and the top-ups that are due."""
     backtest, top_ups, sentences = overview.backtest, overview.top_ups, []
     if backtest["got"] is not None:
         asked = f"{backtest['asked']:.1%} asked" if backtest["asked"] else "no fill_rate asked"
@@ -125,7 +136,7 @@ def _service(overview: Overview) -> list[str]:
 
 
 def notes(overview: Overview) -> list[str]:
-    """Say what a reader should know beside the figures."""
+    """Report binding limits, the optimality gap, changes since last time, and data issues."""
     run, proof, sentences = overview.run, overview.proof, []
     if limited := proof["limited"]:
         sentences.append(

@@ -39,6 +39,7 @@ def cases_chart(overview: Overview) -> Figure:
 
 
 def money_flow(folder: Path) -> Row:
+    """Sum the recommended plan's revenues and costs, and draw them as a waterfall `chart`."""
     recommended = scan(folder, "consignee_summary").filter("recommended")
     sums = (
         recommended.select(pl.sum("profit", *(t.name for t in TERMS))).collect().row(0, named=True)
@@ -66,6 +67,7 @@ def money_flow(folder: Path) -> Row:
 
 
 def largest_changes(folder: Path) -> list[Row]:
+    """List the lines whose profit moved most since the previous nightly run."""
     changes = scan(folder, "changes")
     size = pl.col("profit_change").abs()
     top = changes.top_k(LISTED, by=[size, "consignee_id", "item_id"])
@@ -73,6 +75,7 @@ def largest_changes(folder: Path) -> list[Row]:
 
 
 def data_findings(folder: Path) -> list[Row]:
+    """List the first data issue of each kind, with the `count` of that kind."""
     kind = ("severity", "code", "table", "column")
     return (
         scan(folder, "data_issues")
@@ -85,6 +88,7 @@ def data_findings(folder: Path) -> list[Row]:
 
 
 def storage(folder: Path) -> Row | None:
+    """List the shared warehouses by the shadow price of their space; None if there are none."""
     shared = (
         scan(folder, "consignee_summary")
         .filter("recommended", pl.col("storage_capacity") > 0)

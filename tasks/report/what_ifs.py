@@ -1,4 +1,4 @@
-"""The report's sections on the grids and the drivers."""
+"""The report's sensitivity analysis: scenario grids as heat maps, drivers as a tornado chart."""
 
 import json
 import math
@@ -32,7 +32,8 @@ _AXES = {
     "spread_parameter": ("on", ""),
     "scale": ("", ""),
 }
-_PLANES = (
+"""For each axis of a grid, its short label in a table and its title in a chart."""
+_HEAT_MAP_AXES = (
     ("terms", ("alpha", "beta")),
     ("terms", ("free_days", "late_days")),
     ("spreads", ("lower_spread", "upper_spread")),
@@ -41,7 +42,7 @@ _DRIVER_NAMES = {"alpha": "Free payment delay α", "beta": "Further payment dela
 
 
 def grids(folder: Path, overview: Overview) -> list[Row]:
-    """Each grid as heat maps where it has α and β or both spreads, and as rows where need be."""
+    """Make a section for each grid, with each scenario's change in profit from the baseline."""
     totals = (
         scan(folder, "sensitivity")
         .filter("recommended")
@@ -62,13 +63,19 @@ def grids(folder: Path, overview: Overview) -> list[Row]:
 
 
 def _grid(rows: pl.DataFrame) -> Row:
+    """Choose how to show one grid's scenarios.
+
+    A grid of fill rates alone becomes a table of marginal costs. One with a pair of _HEAT_MAP_AXES
+    becomes heat maps, with any other axis `held` at its first value. A table of `rows` is added
+    unless the heat maps show every scenario.
+    """
     section: Row = {"name": rows["grid"][0], "size": rows.height, "kind": "other", "rows": []}
     if [axis for axis in _AXES if rows[axis].count()] == ["fill_rate"]:
-        # What a point costs, on the way from the fill rate before.
+        # Profit lost per percentage point of fill rate, from the next lower rate.
         per_point = -pl.col("profit").diff() / (100 * pl.col("fill_rate").diff())
         steps = rows.sort("fill_rate").with_columns(per_point=per_point).head(MAX_ROWS)
         return section | {"kind": "service", "steps": steps.to_dicts()}
-    for kind, axes in _PLANES:
+    for kind, axes in _HEAT_MAP_AXES:
         if not all(rows[axis].count() for axis in axes):
             continue
         others = {axis: rows[axis][0] for axis in _AXES if axis not in axes}
@@ -108,6 +115,7 @@ def _heat(plane: pl.DataFrame, axes: tuple[str, str], profit: str) -> Figure:
 
 
 def _ranges(plane: pl.DataFrame) -> Figure:
+    """Chart each scenario's expected profit within its likely and its extreme range."""
     rows = plane.drop_nulls("profit").gather_every(math.ceil(plane.height / MAX_ROWS))
 
     def band(name: str, colour: str, low: str, high: str) -> Figure:
@@ -134,6 +142,7 @@ def _ranges(plane: pl.DataFrame) -> Figure:
 
 
 def tornado(folder: Path) -> Row | None:
+    """Make the tornado chart: the change in profit with each driver low and high, widest first."""
     low, high = (pl.col(f"profit_at_{end}") - pl.col("profit") for end in ("low", "high"))
     drivers = (
         scan(folder, "drivers")

@@ -1,4 +1,8 @@
-"""Re-optimise a batch with one parameter at a time at each end of its spread."""
+"""One-at-a-time sensitivity analysis: optimise again with each parameter low and high.
+
+The results make a tornado chart (Eschenbach 1992, "Spiderplots versus tornado diagrams for
+sensitivity analysis", Interfaces 22(6)).
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +25,9 @@ DRIVERS = (
     "alpha",
     "beta",
 )
+"""The parameters that can be varied one at a time."""
 _BASES = ("step", "mixed", "spread")
+"""What set the ends: a fixed step on all of a consignee's lines, on some, or spreads on all."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +35,25 @@ class Swings:
     """What each driver does to the profit of a batch's consignees."""
 
     profit: Floats
-    """Low and high × consignees × parameters × cases; NaN where infeasible."""
+    """Money a year, as (low, high) × consignees × parameters × cases; NaN where infeasible."""
     status: Integers
+    """Indices into `columns.STATUSES`, in the shape of `profit`."""
     basis: Integers
-    """Consignees × parameters."""
+    """Indices into _BASES, as consignees × parameters."""
 
 
 def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step: float) -> Swings:
-    """Plan a batch with each named parameter at its lowest and at its highest."""
+    """Optimise a batch again with each named parameter at its lowest and at its highest.
+
+    Args:
+        batch: The consignees to plan.
+        solved: Their baseline plans, by case.
+        names: The parameters to vary, from DRIVERS.
+        step: The fraction by which a parameter moves down and up on lines where it has no spread.
+
+    Returns:
+        Each consignee's best profit at both ends, for every parameter and case.
+    """
     baseline, firsts = Baseline(batch, solved), batch.starts[:-1]
     shape = (2, len(firsts), len(names), len(CASES))
     swings = Swings(np.empty(shape), np.empty(shape, np.int64), np.empty(shape[1:3], np.int64))
@@ -62,6 +79,18 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
 def driver_rows(
     problem: Problem, batch: Batch, solved: dict[int, Solved], names: list[str], swings: Swings
 ) -> pl.DataFrame:
+    """Make a batch's rows of the table drivers.
+
+    Args:
+        problem: The whole input, for the consignees' ids and names.
+        batch: The consignees that were planned.
+        solved: Their baseline plans, by case.
+        names: The parameters that were varied.
+        swings: What `run_drivers` returned for them.
+
+    Returns:
+        A row for each consignee, parameter and case, in that order.
+    """
     low, high = swings.profit
 
     def for_every_row(values: np.ndarray) -> np.ndarray:

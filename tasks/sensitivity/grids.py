@@ -1,4 +1,4 @@
-"""Re-optimise a batch in a run of scenarios."""
+"""Optimise a batch again in each of a list of scenarios, and compare with the baseline."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ from consignflow.tasks.sensitivity.variation import Baseline, Variant
 
 _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret", "lines_changed")
 _CODES = ("status", "limited_by", "corners_raised")
-# What one task should take on, in a batch of the default size.
+# The default batch size in lines, and a task's budgets: line solves, result rows and scenarios.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
 _STORAGE_EFFORT = 60
-"""About how much longer a line takes in a shared warehouse; smaller tasks keep all cores busy."""
+"""About how many times longer a line takes to solve in a shared warehouse."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,24 @@ class Sensitivity:
     """A batch's results in some scenarios. The last axes are scenarios × cases."""
 
     figures: Floats
-    """By consignee: first _MEASURES, then _CODES."""
+    """(_MEASURES, then _CODES) × consignees × scenarios × cases."""
     policies: Records | None
-    """By line, where line_results asks for them."""
+    """Lines × scenarios × cases; None unless line_results is set."""
     line_figures: dict[str, np.ndarray]
-    """Then also the columns that state and price those policies."""
+    """Columns of sensitivity_lines, in the shape of `policies`; empty without those."""
 
 
 def scenarios_per_task(problem: Problem, line_results: bool) -> int:
-    """Choose how many scenarios one task runs.
+    """Choose how many scenarios one task solves, to bound its time and memory.
 
     This fixes the order of the rows, so it must not depend on batch_lines or on workers.
+
+    Args:
+        problem: The whole input.
+        line_results: Whether results are kept for each line, and not only for each consignee.
+
+    Returns:
+        The number of scenarios, at least 1.
     """
     lines = problem.numbers.height
     batch = max(min(lines, _USUAL_BATCH), np.diff(problem.starts).max())
@@ -51,7 +58,17 @@ def scenarios_per_task(problem: Problem, line_results: bool) -> int:
 def run_scenarios(
     batch: Batch, solved: dict[int, Solved], scenarios: list[Scenario], line_results: bool
 ) -> Sensitivity:
-    """Plan a batch in each of some scenarios. This is what a worker runs."""
+    """Optimise a batch again in each scenario, in all four cases. A worker runs this.
+
+    Args:
+        batch: The consignees to plan.
+        solved: Their baseline plans, by case.
+        scenarios: Consecutive scenarios from `expand`.
+        line_results: Whether to keep each line's policy and figures too.
+
+    Returns:
+        The results as arrays, for `sensitivity_rows`.
+    """
     baseline, mathematics = Baseline(batch, solved), batch.mathematics
     shape = (len(scenarios), len(CASES))
     lines = batch.numbers.height
@@ -63,10 +80,10 @@ def run_scenarios(
     previous = None
     for at, scenario in enumerate(scenarios):
         variant = baseline.changed_by(scenario.change)
-        repeats = scenario.change.without_payment_terms() == previous
+        only_terms_differ = scenario.change.without_payment_terms() == previous
         previous = scenario.change.without_payment_terms()
         for column, case in enumerate(CASES):
-            if repeats and case % 2 == 1:
+            if only_terms_differ and case % 2 == 1:  # cases 1 and 3 have no payment delay
                 figures[:, :, at, column] = figures[:, :, at - 1, column]
             else:
                 plan = baseline.best_plan(variant, case, current)
@@ -97,7 +114,11 @@ def _by_line(
 
 
 def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) -> list[np.ndarray]:
-    """Give _MEASURES and _CODES of one case of a scenario, each by consignee."""
+    """Give _MEASURES and _CODES of one case of a scenario, each by consignee.
+
+    Regret is the yearly profit lost by keeping the baseline's policies in the scenario. It is NaN
+    where those policies break the scenario's limits.
+    """
     mathematics = baseline.batch.mathematics
     network, (policies, outcomes) = variant.network, solved.plan
     firsts, kept = network.starts[:-1], baseline.solved[case].plan.policies
@@ -129,14 +150,32 @@ def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) ->
 
 
 def corners_raised(result: Sensitivity) -> np.ndarray:
-    """Count, for each scenario, the trapezoids' corners that were raised to zero."""
+    """Count the corners of fuzzy parameters that fell below zero and were clipped to it.
+
+    Args:
+        result: What `run_scenarios` returned for a batch.
+
+    Returns:
+        A count for each scenario, over all of the batch's lines.
+    """
     return result.figures[-1, :, :, 0].sum(axis=0).astype(np.int64)
 
 
 def sensitivity_rows(
     problem: Problem, batch: Batch, scenarios: list[Scenario], result: Sensitivity
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Give the rows of sensitivity and sensitivity_lines, each with the name of its table."""
+    """Make a batch's rows of the tables sensitivity and sensitivity_lines.
+
+    Args:
+        problem: The whole input, for ids and names.
+        batch: The consignees that were planned.
+        scenarios: The scenarios that were solved.
+        result: What `run_scenarios` returned for them.
+
+    Yields:
+        A table's name and its rows. sensitivity_lines comes only if line results were kept, and has
+            no rows for infeasible plans.
+    """
     status, limited_by, corners = result.figures[len(_MEASURES) :]
     recommended = recommend(batch, result.figures[0])
     ids = np.array([scenario.id for scenario in scenarios])[:, None]

@@ -16,7 +16,10 @@ PAYMENT_TERMS = ("alpha", "beta", "free_days", "late_days")
 
 @dataclass(frozen=True)
 class Change:
-    """What a scenario does to the input; None leaves it alone."""
+    """What a scenario does to the input; None leaves a parameter alone.
+
+    The fields are the axes of `schemas.grids.Grid`; `scale` holds (parameter, factor) pairs.
+    """
 
     alpha: float | None = None
     beta: float | None = None
@@ -29,20 +32,30 @@ class Change:
     scale: tuple[tuple[str, float], ...] = ()
 
     def without_payment_terms(self) -> "Change":
-        """Leave out α and β, which do not bear on cases 1 and 3."""
+        """Leave out the payment delays, which do not bear on cases 1 and 3."""
         scale = tuple(factor for factor in self.scale if factor[0] not in PAYMENT_TERMS)
         return replace(self, alpha=None, beta=None, free_days=None, late_days=None, scale=scale)
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """One point of a grid: its stable id (0 for the baseline), its grid's name and its change."""
+
     id: int
     grid: str
     change: Change
 
 
 def expand(grids: list[Grid]) -> list[Scenario]:
-    """List the baseline and each grid's scenarios; those that differ only in α and β adjoin."""
+    """List every combination of each grid's axes (a full factorial design).
+
+    Args:
+        grids: The `[[grids]]` of the settings.
+
+    Returns:
+        The baseline, then each grid's scenarios. Those that differ only in payment terms are
+            neighbours, so that `run_scenarios` can reuse the cases without a payment delay.
+    """
     scenarios = {0: Scenario(0, BASELINE, Change())}
     for grid in grids:
         axes = grid.axes()
@@ -59,6 +72,15 @@ def expand(grids: list[Grid]) -> list[Scenario]:
 
 
 def scenario_rows(scenarios: list[Scenario], corners_raised: list[int]) -> pl.DataFrame:
+    """Make the table scenarios.
+
+    Args:
+        scenarios: All scenarios, from `expand`.
+        corners_raised: For each, how many fuzzy corners were clipped to zero, over all batches.
+
+    Returns:
+        A row for each scenario, in the same order.
+    """
     rows = []
     for scenario, corners in zip(scenarios, corners_raised, strict=True):
         scale = scenario.change.scale

@@ -1,4 +1,9 @@
-"""A batch's arrays with a scenario or a driver applied."""
+"""Apply a scenario or a driver to a copy of a batch's arrays.
+
+A fuzzy parameter is the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄): t is its nominal value and the
+φ are its spread. The costs in RATES may be derived, as a rate times wholesale_price, and then move
+with both.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,7 +28,7 @@ from consignflow.tasks.inherit import derived, nominal_of, spread_derived
 from consignflow.tasks.optimize import Batch, Solved, solve_case
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
 
-_CONSTRAINING = {
+_AFFECT_FEASIBILITY = {
     "demand",
     "production_rate",
     "max_stock",
@@ -35,7 +40,7 @@ _CONSTRAINING = {
     "max_cycle_days",
     "storage_capacity",
 }
-_COVERING = {"demand", "weekly_demand_sd", "fill_rate", "pack_size", "max_stock"}
+_AFFECT_SAFETY_STOCK = {"demand", "weekly_demand_sd", "fill_rate", "pack_size", "max_stock"}
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
@@ -46,13 +51,15 @@ class Variant:
     network: Network
     spreads: Spreads
     corners_raised: Integers
+    """Per consignee, how many corners of trapezoids were clipped to zero."""
     feasible: Flags
-    """Per consignee. One that is not has its baseline lines, so that its figures stay finite."""
+    """Per consignee. An infeasible one keeps its baseline lines, so its figures stay finite."""
     changed: set[str] = field(default_factory=set)
 
     @property
     def moves_limits(self) -> bool:
-        return bool(self.changed & _CONSTRAINING)
+        """Whether the change can alter which policies are feasible."""
+        return bool(self.changed & _AFFECT_FEASIBILITY)
 
     @property
     def may_lack_fixed_costs(self) -> bool:
@@ -61,15 +68,16 @@ class Variant:
         return bool(self.changed & _FIXED_COSTS) and all(c < SMALLEST_FIXED_COST for c in least)
 
     def assign(self, name: str, values: Floats | float) -> None:
+        """Set a parameter on every line, and note it as changed if any value differs."""
         cells = self.network.lines[name]
-        # The first line mostly settles it.
+        # Comparing the first line usually spares comparing them all.
         if cells[0] != np.ravel(values)[0] or np.any(cells != values):
             cells[:] = values
             self.changed.add(name)
 
 
 class Baseline:
-    """A solved batch, to be varied."""
+    """A batch with its unchanged input and best plans, from which variants are made."""
 
     def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
         self.batch, self.solved = batch, solved
@@ -83,8 +91,8 @@ class Baseline:
     def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
         """Solve a variant, or give the baseline's own plan where no change can move it."""
         mathematics = self.batch.mathematics
-        unfelt = mathematics.neutral | set(() if case in CASES[1::2] else PAYMENT_TERMS)
-        if variant.changed <= unfelt:
+        irrelevant = mathematics.neutral | set(() if case in CASES[1::2] else PAYMENT_TERMS)
+        if variant.changed <= irrelevant:
             return self.solved[case].plan
         return solve_case(variant.network, case, mathematics, solved)
 
@@ -107,13 +115,13 @@ class Baseline:
         for name, factor in factors.items():
             if name not in self.batch.fuzzy and name in self._fields:
                 variant.assign(name, variant.network.lines[name] * factor)
-        self._follow_load(variant, factors)
+        self._scale_load(variant, factors)
         if change.spread_parameter or factors.keys() & self.batch.fuzzy:
             self._vary_trapezoids(variant, change, factors)
         return self._marked_infeasible(variant)
 
     def at_end(self, name: str, high: bool, step: float) -> Variant:
-        """Set one parameter to an end of its spread, or move it by `step` where it has none."""
+        """Set one parameter to an end of its spread; with none, move it by the fraction `step`."""
         variant, lines = self._copy(), self.network.lines
         nominal = self._nominal(name)
         values = nominal * (1 + step if high else 1 - step)
@@ -122,7 +130,7 @@ class Baseline:
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
         variant.assign(name, values)
-        self._follow_load(variant, {name: 1 + step if high else 1 - step})
+        self._scale_load(variant, {name: 1 + step if high else 1 - step})
         for cost, rate in RATES.items():
             if name in ("wholesale_price", rate) and self._derived[cost].any():
                 ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
@@ -153,8 +161,8 @@ class Baseline:
             beta = days / (lines["invoice_days"] * (1 + lines["alpha"]))
             variant.assign("beta", np.where(np.isnan(beta), lines["beta"], beta))
 
-    def _follow_load(self, variant: Variant, factors: Mapping[str, Floats | float]) -> None:
-        """Scale each item's load, where a model has one, as all its lines are scaled."""
+    def _scale_load(self, variant: Variant, factors: Mapping[str, Floats | float]) -> None:
+        """Scale each item's load (utilisation, demand / production_rate), if the model has one."""
         lines = variant.network.lines
         if "load" in self._fields:
             factor = factors.get("demand", 1.0) / factors.get("production_rate", 1.0)
@@ -204,7 +212,7 @@ class Baseline:
 
     def _marked_infeasible(self, variant: Variant) -> Variant:
         """Mark the consignees that the change leaves with no plan, and restore their lines."""
-        if variant.changed & _COVERING:
+        if variant.changed & _AFFECT_SAFETY_STOCK:
             variant.network = self.batch.mathematics.with_cover(variant.network)
         if variant.moves_limits or variant.may_lack_fixed_costs:
             variant.feasible = self.batch.mathematics.plannable(variant.network)
@@ -213,6 +221,6 @@ class Baseline:
             variant.network.lines[restored] = self.network.lines[restored]
             capacity = np.where(variant.feasible, variant.network.capacity, self.network.capacity)
             variant.network = variant.network._replace(capacity=capacity)
-            if variant.changed & _COVERING:
+            if variant.changed & _AFFECT_SAFETY_STOCK:
                 variant.network = self.batch.mathematics.with_cover(variant.network)
         return variant

@@ -1,4 +1,8 @@
-"""Find the known id that an unknown one was probably meant to be."""
+"""Approximate matching of ids: find the known id that an unknown one was probably meant to be.
+
+A "twin" is the known id that is matched. `twins` finds differences of formatting, and `slips` finds
+typing errors.
+"""
 
 import polars as pl
 
@@ -8,21 +12,28 @@ _LONGEST_ID = 60
 
 
 def twins(ids: pl.Series, known: pl.Series) -> pl.Series:
-    """Give for each id the known one that differs only in zeros, case, accents or punctuation."""
+    """Match ids that differ only in leading zeros, case, accents, spaces or punctuation.
+
+    Returns for each of `ids` its match in `known`, or null.
+    """
     known = known.drop_nulls().unique().sort()
-    loose = _loose(known)
-    distinct = loose.is_first_distinct() & (loose != "")
-    return _loose(ids).replace_strict(
-        loose.filter(distinct), known.filter(distinct), default=None, return_dtype=pl.String
+    normalised = _normalised(known)
+    distinct = normalised.is_first_distinct() & (normalised != "")
+    return _normalised(ids).replace_strict(
+        normalised.filter(distinct), known.filter(distinct), default=None, return_dtype=pl.String
     )
 
 
 def slips(ids: pl.Series, known: pl.Series) -> pl.DataFrame:
-    """Pair each id with the known ones that are one slip of the keyboard away.
+    """Pair each id with the known ids that are about one typing error away.
 
-    The columns are `id`, `twin`, and `same_number`: whether the slip is in a word, not a number.
+    Two ids pair if deleting at most one character from each makes them equal (symmetric deletion,
+    as in SymSpell). That covers an insertion, a deletion, a substitution and a transposition.
+
+    The columns are `id`, `twin` (the known id) and `same_number`, which is true where the error is
+    in a word and the ids' numbers agree: "Stroe 12" for "Store 12", but not "Store 13".
     """
-    pairs = _shortened(ids, "id").join(_shortened(known, "twin"), on="short")
+    pairs = _single_deletions(ids, "id").join(_single_deletions(known, "twin"), on="short")
     numbers = [pl.col(side).str.extract_all(r"[1-9]\d*") for side in ("id", "twin")]
     is_word = pl.col("twin").str.contains(rf"\p{{L}}{{{_SHORTEST_WORD}}}")
     # Store A is no slip for Store B.
@@ -37,7 +48,7 @@ def slips(ids: pl.Series, known: pl.Series) -> pl.DataFrame:
     )
 
 
-def _loose(ids: pl.Series) -> pl.Series:
+def _normalised(ids: pl.Series) -> pl.Series:
     return (
         ids.str.strip_suffix(".0")
         .str.normalize("NFKD")
@@ -49,7 +60,7 @@ def _loose(ids: pl.Series) -> pl.Series:
     )
 
 
-def _shortened(ids: pl.Series, name: str) -> pl.DataFrame:
+def _single_deletions(ids: pl.Series, name: str) -> pl.DataFrame:
     """List each id whole and with each one character left out. Near ids then share an entry."""
     whole = ids.drop_nulls().unique().to_frame(name)
     lower = pl.col(name).str.to_lowercase()

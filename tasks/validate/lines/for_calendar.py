@@ -17,7 +17,19 @@ from consignflow.tasks.validate.tables.rows import usable
 def calendar_checks(
     shortest: int, lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings
 ) -> list[Finding]:
-    """Find what cannot be planned even at the `shortest` interval of the calendar."""
+    """Find lines, items and warehouses for which the calendar model has no feasible plan.
+
+    The shortest interval needs the least stock, so what does not fit there fits nowhere.
+
+    Args:
+        shortest: The calendar's shortest interval, in days.
+        lines: The lines with their parameters, from `inherit`.
+        tables: The input tables, by name.
+        settings: The settings, for whether a grid varies the fill rate.
+
+    Returns:
+        Errors, and a warning where max_stock lowers a fill rate.
+    """
     findings = tables["lines"].flag(
         usable("max_cycle_days") < shortest,
         "shelf_life_too_short",
@@ -26,10 +38,14 @@ def calendar_checks(
         column="max_cycle_days",
         rows=lines,
     )
-    findings += _overloaded_items(lines, tables) + _unmeetable(lines, tables["lines"], settings)
-    has_room = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
-    if has_room or given_count(lines, "max_stock"):
-        lines = with_lead_times(lines, tables).with_columns(peak=_bare_peak(shortest))
+    findings += _overloaded_items(lines, tables) + _impossible_fill_rates(
+        lines, tables["lines"], settings
+    )
+    has_capacity = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
+    if has_capacity or given_count(lines, "max_stock"):
+        lines = with_lead_times(lines, tables).with_columns(
+            peak=_peak_without_safety_stock(shortest)
+        )
         findings += tables["lines"].flag(
             pl.col("peak") > usable("max_stock") * (1 + ROUNDING / 2),
             "top_up_too_large",
@@ -42,11 +58,13 @@ def calendar_checks(
         if given_count(lines, "fill_rate"):
             lines, found = _with_safety_stock(shortest, lines, tables["lines"])
             findings += found
-    return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_room else [])
+    return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_capacity else [])
 
 
-def _unmeetable(lines: pl.DataFrame, table: InputTable, settings: Settings) -> list[Finding]:
-    """Find fill rates that no level can meet, or that no level can be worked out for."""
+def _impossible_fill_rates(
+    lines: pl.DataFrame, table: InputTable, settings: Settings
+) -> list[Finding]:
+    """Find fill rates of 1, and those on lines with no standard deviation of demand."""
     is_varied = settings.sensitivity.enabled and any(grid.fill_rate for grid in settings.grids)
     return table.flag(
         usable("fill_rate") >= 1,
@@ -98,19 +116,20 @@ def _with_safety_stock(
     return lines.with_columns(peak=peak), found
 
 
-def _bare_peak(days: int) -> pl.Expr:
-    """Give a line's peak_stock with no safety stock, at its longest lead time."""
+def _peak_without_safety_stock(days: int) -> pl.Expr:
+    """Give a line's peak stock in units, if topped up every `days` at its longest lead time."""
     daily, pack = usable("demand") / DAYS_PER_YEAR, usable("pack_size")
-    on_its_way = daily * usable("longest_lead_time")
-    level = ((daily * days + on_its_way) * (1 - ROUNDING)).ceil()
-    return pl.coalesce(level - on_its_way + (pack - 1).clip(lower_bound=0), daily * days)
+    in_transit = daily * usable("longest_lead_time")
+    level = ((daily * days + in_transit) * (1 - ROUNDING)).ceil()
+    return pl.coalesce(level - in_transit + (pack - 1).clip(lower_bound=0), daily * days)
 
 
 def _overloaded_items(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
+    """Find items whose load (utilisation: demand / production_rate, over all lines) exceeds 1."""
     if not given_count(lines, "production_rate"):
         return []
     use = usable("demand") / usable("production_rate")
-    # Grouped sums differ in their last bits from run to run; findings must not.
+    # Grouped sums differ in their last bits from one call to the next; findings must not.
     load = use.sum().over("item_id").round_sig_figs(13)
     rows = lines.select(pl.col(HOMES.values()), load=load).filter(pl.col("load") > 1)
     table = tables["lines"]
@@ -129,6 +148,7 @@ def _overloaded_items(lines: pl.DataFrame, tables: dict[str, InputTable]) -> lis
 
 
 def _overfull_warehouses(lines: pl.DataFrame, consignees: InputTable) -> list[Finding]:
+    """Find consignees whose lines' least `peak` stocks together exceed storage_capacity."""
     needs = (
         lines.drop_nulls(HOMES["consignees"])
         .group_by(position=HOMES["consignees"])

@@ -17,7 +17,16 @@ _FIXED_COSTS = ("setup_cost", "order_cost", "transaction_cost")
 def paper_checks(
     lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings
 ) -> list[Finding]:
-    """Find the lines, items and warehouses that the paper's model cannot plan, or plans badly."""
+    """Find the lines, items and warehouses that the paper's model cannot plan, or plans badly.
+
+    Args:
+        lines: The lines with their parameters, from `inherit`.
+        tables: The input tables, by name.
+        settings: The settings, for `[limits]`.
+
+    Returns:
+        Errors where no plan exists, and warnings where the plan would be unrealistic.
+    """
     return [
         *_packs_outlasting_cycle(lines, tables["lines"], settings.limits),
         *_no_fixed_cost(lines, tables),
@@ -86,7 +95,7 @@ def _overloaded_items(lines: pl.DataFrame, items: InputTable) -> list[Finding]:
         .group_by("position")
         .agg(pl.col("demand").sum(), production_rate=pl.col("rate").max(), lines=pl.len())
     )
-    # Grouped sums differ in their last bits from run to run; findings must not.
+    # Grouped sums differ in their last bits from one call to the next; findings must not.
     demand = pl.col("demand").round_sig_figs(10)
     return items.flag(
         (demand > pl.col("production_rate")) & (pl.col("lines") > 1),

@@ -10,6 +10,7 @@ _LEAD_TIME = PARAMETERS["lead_time_days"]
 
 
 def missing_table(name: str, otherwise: str) -> Finding:
+    """Make the error for a missing table; `otherwise` is a further remedy that ends its message."""
     message = (
         f"the table is missing; add {name}.parquet, .csv or .xlsx, give its path in "
         f"[sources.{name}], or {otherwise}"
@@ -20,9 +21,10 @@ def missing_table(name: str, otherwise: str) -> Finding:
 def missing_values(
     lines: pl.DataFrame, tables: dict[str, InputTable], *, needs_lead_time: bool
 ) -> list[Finding]:
-    """Find required parameters that a line has from nowhere.
+    """Find required parameters that no table or default gives for a line.
 
-    Those that no table has at all make one finding, with the settings that would supply them.
+    Parameters that no table has a column for make one finding, with `[defaults]` to paste into the
+    settings. `needs_lead_time` adds lead_time_days to those.
     """
     findings, absent = [], []
     for name in (name for name, parameter in PARAMETERS.items() if parameter.required):
@@ -50,10 +52,10 @@ def missing_values(
             rows=lacking.select(position=pl.col(HOMES[home]).unique(maintain_order=True)),
         )
     absent += [_LEAD_TIME.name] * needs_lead_time
-    return [*([_to_supply(absent, tables["lines"].origin)] if absent else []), *findings]
+    return [*([_missing_columns(absent, tables["lines"].origin)] if absent else []), *findings]
 
 
-def _to_supply(names: list[str], origin: str) -> Finding:
+def _missing_columns(names: list[str], origin: str) -> Finding:
     # A rate is easier to guess than a cost per unit, and fits cheap and dear items alike.
     asked = [PARAMETERS[OTHER_WAYS.get(name, name)] for name in names]
     width = max(len(parameter.name) for parameter in asked)

@@ -1,4 +1,9 @@
-"""Check that the ids in one table exist in the tables that they refer to."""
+"""Check referential integrity: the ids in one table must exist in the tables they refer to.
+
+An unknown id that nearly matches a known one is an error even where an unknown id is only a
+warning, since its row was meant to be used. near_misses.py finds such matches: a twin differs in
+formatting, and a slip is a typing error.
+"""
 
 import polars as pl
 
@@ -73,7 +78,7 @@ def _lead_time_gaps(tables: dict[str, InputTable], inherited: pl.DataFrame) -> l
             "it in, or remove the row",
             column="consignee_id",
             # It would go missing from one consignee's lead time unnoticed.
-            severity="error" if _lacks_such_parts(table) else "warning",
+            severity="error" if _some_consignee_lacks_component(table) else "warning",
             unskippable=True,
         )
     fixed = inherited.filter(pl.col("lead_time_days").is_not_null())["consignee_id"].unique()
@@ -86,8 +91,8 @@ def _lead_time_gaps(tables: dict[str, InputTable], inherited: pl.DataFrame) -> l
     return _unknown(lines, pl.concat([timed, fixed]), "no_lead_times", message, "error", None)
 
 
-def _lacks_such_parts(lead_times: InputTable) -> bool:
-    """Whether a part with no consignee is one that some consignees have and others lack."""
+def _some_consignee_lacks_component(lead_times: InputTable) -> bool:
+    """Whether a row with no consignee has a component that only some consignees have."""
     rows = lead_times.frame
     named = rows.drop_nulls("consignee_id")
     loose = rows.filter(pl.col("consignee_id").is_null())["component"]
@@ -104,8 +109,8 @@ def _unplanned_sales(history: InputTable, lines: InputTable) -> list[Finding]:
         if (absent := _unmatched(history, lines, (name,))).any():
             twin = twins(history.frame[name], lines.frame[name])
             # Only a line left without any sales can be what a near miss was meant for.
-            is_bereft = ~twin.is_in(history.frame[name].unique().implode())
-            findings += _flag_twins(history, absent & is_bereft.fill_null(False), twin)
+            twin_has_no_sales = ~twin.is_in(history.frame[name].unique().implode())
+            findings += _flag_twins(history, absent & twin_has_no_sales.fill_null(False), twin)
     message = "lines does not have this line, so its sales are not planned for"
     unplanned = _unmatched(history, lines, LINE_KEY)
     return findings + history.flag(unplanned, "unused_row", message, severity="warning")
@@ -141,37 +146,38 @@ def _unknown(
 
 
 def _slipped_lead_times(lead_times: InputTable, supplied: pl.Series) -> pl.Series:
-    """Give for each row the consignee that its id is probably a slip for, or null.
+    """Give for each row the consignee that its id is probably a typing error for, or null.
 
-    Numbered ids are all near each other. So a row counts as a slip only where the consignee lacks
-    all the parts that stand under the stray id, and has others or shares its number.
+    Numbered ids are all one character apart, so more evidence is needed. Either the consignee has
+    rows, but none of the components listed under the unknown id; or it has no rows, and the two ids
+    have the same number.
     """
     rows = lead_times.frame.select(id="consignee_id", component="component")
-    strays = rows.filter(~pl.col("id").is_in(supplied.implode()))
-    if strays.is_empty():
+    unknown = rows.filter(~pl.col("id").is_in(supplied.implode()))
+    if unknown.is_empty():
         return pl.repeat(None, rows.height, dtype=pl.String, eager=True)
     parts = rows.group_by("id").agg("component")
     pairs = (
-        slips(strays["id"], supplied)
+        slips(unknown["id"], supplied)
         .join(parts, on="id", maintain_order="left")
         .join(parts, left_on="twin", right_on="id", how="left", maintain_order="left")
     )
     own, theirs = pl.col("component"), pl.col("component_right")
     shares_no_part = own.list.set_intersection(theirs).list.len() == 0
     is_slip = pl.when(theirs.is_null()).then("same_number").otherwise(shares_no_part)
-    return _meant(rows["id"], pairs.filter(is_slip))
+    return _intended_ids(rows["id"], pairs.filter(is_slip))
 
 
 def _slipped_consignees(listed: pl.Series, supplied: pl.Series) -> pl.Series:
-    """Give for each unused row of consignees the unlisted consignee that it is a slip for."""
+    """Match each unused row of consignees to the unlisted consignee that it misspells."""
     unused = listed.filter(~listed.is_in(supplied.implode()))
     unlisted = supplied.filter(~supplied.is_in(listed.implode()))
     if unused.is_empty() or unlisted.is_empty():
         return pl.repeat(None, len(listed), dtype=pl.String, eager=True)
-    return _meant(listed, slips(unused, unlisted).filter("same_number"))
+    return _intended_ids(listed, slips(unused, unlisted).filter("same_number"))
 
 
-def _meant(ids: pl.Series, pairs: pl.DataFrame) -> pl.Series:
+def _intended_ids(ids: pl.Series, pairs: pl.DataFrame) -> pl.Series:
     pairs = pairs.unique("id", keep="first", maintain_order=True)
     return ids.replace_strict(pairs["id"], pairs["twin"], default=None, return_dtype=pl.String)
 

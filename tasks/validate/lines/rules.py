@@ -40,7 +40,7 @@ def check_lines(
 
 
 def _spreads_below_zero(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:
-    """Find values that are smaller than their spread's distance down, phi1."""
+    """Find fuzzy parameters whose lowest corner, the value less phi1, is negative."""
     if "spreads" not in tables:
         return []
     spreads, findings = tables["spreads"], []

@@ -1,4 +1,4 @@
-"""Which lines the errors spoil, directly or through a row that they depend on."""
+"""Leave out the lines that have an error, or that depend on a row that has one."""
 
 import polars as pl
 
@@ -18,14 +18,25 @@ def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
 def leave_out(
     lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], max_share: float
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """Drop the lines that errors spoil, and list them in findings; too many stop the run."""
+    """Drop the lines that an error affects, directly or through their item, consignee or spread.
+
+    Args:
+        lines: The lines with their parameters, from `inherit`.
+        tables: The input tables, by name.
+        findings: Everything found so far.
+        max_share: The largest fraction of the lines that may be dropped.
+
+    Returns:
+        The lines that remain, and a warning that lists the others. It is an error instead if too
+            many were dropped, or all.
+    """
     table = tables["lines"]
     spoiled = {"lines": pl.col("position").is_in(bad_rows(table, findings)["position"].implode())}
     for name, owner in _OWNERS.items():
         if name in tables:
             owners = bad_rows(tables[name], findings)[owner]
             spoiled[name] = pl.col(owner).is_in(owners.implode())
-            if name == "lead_times" and owners.has_nulls():  # a row for all without their own
+            if name == "lead_times" and owners.has_nulls():  # serves all who have no rows
                 spoiled[name] |= ~pl.col(owner).is_in(tables[name].frame[owner].implode())
     if "spreads" in tables:
         spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"], findings))

@@ -83,13 +83,14 @@ def _run_schema(
 
 
 def _with_nan(frame: pl.DataFrame, column: Column, rows: pl.Series) -> pl.DataFrame:
+    """Mark these rows of a numeric column as bad, with NaN."""
     if not column.is_numeric or rows.is_empty():
         return frame
     return frame.with_columns(frame[column.name].clone().scatter(rows, float("nan")))
 
 
 def _explain(table: InputTable, column: Column, bad: pl.Series) -> list[Finding]:
-    """Findings for a column's `bad` cells, each under the first reason that fits it."""
+    """Make findings for a column's `bad` cells, each under the first reason that fits it."""
     cells = table.frame[column.name]
     reasons = [(cells.is_null(), "empty_cell", "the cell is empty; fill it in")]
     if column.is_numeric:

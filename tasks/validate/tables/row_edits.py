@@ -9,10 +9,16 @@ from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 
 
 def with_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> Inputs:
-    """Give `inputs` with other rows in one table: some of its own, perhaps with other ids.
+    """Replace one table's rows by a subset of them, whose ids may have been changed.
 
-    `rows` has `position`, the place of each in the table as it was. Findings follow their rows,
-    and those on rows that are gone go too.
+    Args:
+        inputs: The input tables, with the readers' findings.
+        name: The table to replace.
+        rows: The rows to keep, each with `position`, its index in the old table.
+
+    Returns:
+        New inputs, with the table sorted by its key. Findings point at their rows' new positions,
+            and those on dropped rows are dropped too.
     """
     old = inputs.tables[name]
     key = [column for column in INPUT_TABLES[name].key or LINE_KEY if column in rows.columns]

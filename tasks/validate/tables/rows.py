@@ -8,7 +8,10 @@ from consignflow.schemas.rules import Rule, number_text
 
 
 def usable(name: str) -> pl.Expr:
-    """A column with null for its bad cells, which hold NaN: Polars ranks NaN above any number."""
+    """Select a numeric column with null in place of NaN, which marks cells already reported.
+
+    Polars ranks NaN above any number, so a comparison would report such a cell again.
+    """
     return pl.col(name).fill_nan(None)
 
 

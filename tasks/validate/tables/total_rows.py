@@ -1,4 +1,4 @@
-"""Pass over the total and subtotal rows that reports put among the data."""
+"""Drop the total and subtotal rows that exported reports put among the data."""
 
 from dataclasses import replace
 
@@ -8,13 +8,13 @@ from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
-_WORDS = (
+_TOTAL_WORDS = (
     r"(grand |sub[ -]?|sous[ -])?tota(l|ls|al|le|ux)( g[eé]n[eé]ra?le?)?|sum|summe|zwischensumme"
     r"|gesamt(summe|ergebnis)?|(teil)?ergebnis|somme|suma|summa|razem|celkem|итого|合計|合计|总计"
 )
-_LABEL = rf"(?i)^({_WORDS})\b:?\s*|\s*\b({_WORDS}):?$"
-_ROUNDED = 0.005
-"""A report may round each figure by this share."""
+_TOTAL_LABEL = rf"(?i)^({_TOTAL_WORDS})\b:?\s*|\s*\b({_TOTAL_WORDS}):?$"
+_SUM_TOLERANCE = 0.005
+"""The relative error allowed between a total and the sum of its rows, which may be rounded."""
 _ROWS_NAMED = 10
 
 
@@ -34,16 +34,16 @@ def without_total_rows(inputs: Inputs) -> Inputs:
         is_total = pl.col("position").is_in(_total_rows(table, rows, labels).implode())
         if not (totals := rows.filter(is_total)).is_empty():
             inputs = with_rows(inputs, name, rows.filter(~is_total))
-            inputs.findings.append(_passed_over(table, totals))
+            inputs.findings.append(_dropped_warning(table, totals))
         if name == "lead_times":
             inputs = replace(
-                inputs, findings=inputs.findings + _doubtful_parts(inputs.tables[name])
+                inputs, findings=inputs.findings + _components_named_total(inputs.tables[name])
             )
     return inputs
 
 
 def _has_label_or_gap(ids: pl.Series) -> bool:
-    return ids.has_nulls() or ids.unique().str.contains(_LABEL).any()
+    return ids.has_nulls() or ids.unique().str.contains(_TOTAL_LABEL).any()
 
 
 def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.Series:
@@ -60,12 +60,12 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
     found = [rows["position"].clear()]
     if not numbers:
         return found[0]
-    is_labelled = pl.any_horizontal(pl.col(labels).str.contains(_LABEL)).fill_null(False)
+    is_labelled = pl.any_horizontal(pl.col(labels).str.contains(_TOTAL_LABEL)).fill_null(False)
     is_suspect = is_labelled | pl.all_horizontal(pl.col(labels).is_null())
     data = rows.filter(~is_suspect)
     # What is left of the key names the rows that are summed: "North Total" those of North.
     suspects = rows.filter(is_suspect).with_columns(
-        pl.col(labels).str.replace(_LABEL, "").replace("", None)
+        pl.col(labels).str.replace(_TOTAL_LABEL, "").replace("", None)
     )
     for filled, alike in suspects.group_by(pl.col(part).is_not_null() for part in labels):
         group = [part for part, is_filled in zip(labels, filled, strict=True) if is_filled]
@@ -78,11 +78,11 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
             beside = alike.join(data.select(*sums), how="cross")
         stated = [pl.col(name).fill_nan(None).replace(0.0, None) for name in numbers]
         matches = pl.sum_horizontal(
-            (cell - pl.col(f"{name}_sum")).abs() <= _ROUNDED * cell.abs()
+            (cell - pl.col(f"{name}_sum")).abs() <= _SUM_TOLERANCE * cell.abs()
             for name, cell in zip(numbers, stated, strict=True)
         )
         cells = pl.sum_horizontal(cell.is_not_null() for cell in stated)
-        # The sum of one row is no evidence, unless the key is no line's, item's or consignee's.
+        # Equalling a single row may be chance, unless the key could not name real data.
         is_evidence = (pl.col("summed") > 1) | (
             "component" in labels or (len(labels) > 1 and "item_id" not in group)
         )
@@ -90,7 +90,7 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
     return pl.concat(found)
 
 
-def _passed_over(table: InputTable, totals: pl.DataFrame) -> Finding:
+def _dropped_warning(table: InputTable, totals: pl.DataFrame) -> Finding:
     first = totals.sort(pl.col("^file$"), "row").row(0, named=True)
     listed = ", ".join(map(str, totals["row"].sort().head(_ROWS_NAMED)))
     message = (
@@ -101,10 +101,10 @@ def _passed_over(table: InputTable, totals: pl.DataFrame) -> Finding:
     return Finding("warning", "total_row", table.name, message, file=file, row=first["row"])
 
 
-def _doubtful_parts(lead_times: InputTable) -> list[Finding]:
+def _components_named_total(lead_times: InputTable) -> list[Finding]:
     """Warn of a part called Total that is no sum, since it adds to the lead time."""
     return lead_times.flag(
-        pl.col("component").str.contains(_LABEL)
+        pl.col("component").str.contains(_TOTAL_LABEL)
         & (pl.len().over(pl.col("^consignee_id$"), pl.lit(0)) > 1),
         "total_row",
         "this is named like a total, but is not the sum of the others, so it is added to them; "
