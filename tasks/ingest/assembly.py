@@ -9,9 +9,8 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Inputs
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.cells import plain, typed
-from consignflow.tasks.ingest.headers import Headers
-from consignflow.tasks.ingest.ordering import sorted_by
+from consignflow.tasks.ingest.cells.conversion import plain, typed
+from consignflow.tasks.ingest.cells.headers import Headers
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     MIXED,
@@ -21,6 +20,7 @@ from consignflow.tasks.ingest.raw import (
     mixed,
     no_header,
 )
+from consignflow.tasks.ingest.sorting import sorted_by
 
 
 class Assembly:

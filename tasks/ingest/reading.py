@@ -11,12 +11,12 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.databases import Databases
-from consignflow.tasks.ingest.discovery import base_folder, discover
-from consignflow.tasks.ingest.files import PlaceReader
-from consignflow.tasks.ingest.sales import assembly_for
-from consignflow.tasks.ingest.sql import read_query
-from consignflow.tasks.ingest.unread import Unread
+from consignflow.tasks.ingest.files.discovery import base_folder, discover
+from consignflow.tasks.ingest.files.reader import PlaceReader
+from consignflow.tasks.ingest.files.unused_files import Unread
+from consignflow.tasks.ingest.history.sales import assembly_for
+from consignflow.tasks.ingest.sql.connections import Databases
+from consignflow.tasks.ingest.sql.queries import read_query
 
 SETTINGS_FILE = "consignflow.toml"
 _MAX_SETTINGS_BYTES = 2**20

@@ -21,7 +21,7 @@ import pytest
 
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, ingest_frames
-from consignflow.tasks.ingest.parquet import read_parquet
+from consignflow.tasks.ingest.columnar.parquet import read_parquet
 from consignflow.tasks.ingest.raw import UnreadableError
 
 ID = UUID("9f1c2d3e-aaaa-4bbb-8ccc-000000000001")

@@ -7,9 +7,9 @@ import pytest
 from servers import POSTGRESQL_PASSWORD, free_port
 
 from consignflow.schemas.errors import TransientError
-from consignflow.tasks.ingest.databases import Databases
 from consignflow.tasks.ingest.raw import UnreadableError
-from consignflow.tasks.ingest.sql import read_query
+from consignflow.tasks.ingest.sql.connections import Databases
+from consignflow.tasks.ingest.sql.queries import read_query
 
 STREAM = "select {} as n from generate_series(1, 3000000) as i"
 

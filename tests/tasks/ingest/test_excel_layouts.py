@@ -9,8 +9,8 @@ from datetime import datetime
 import pytest
 import xlsxwriter
 
-from consignflow.tasks.ingest import workbook
-from consignflow.tasks.ingest.excel import read_sheet, sheet_names
+from consignflow.tasks.ingest.excel import workbook
+from consignflow.tasks.ingest.excel.reader import read_sheet, sheet_names
 from consignflow.tasks.ingest.raw import UnreadableError
 
 HEADER = ["item_id", "demand", "alpha", "beta"]

@@ -8,8 +8,8 @@ from adbc_driver_postgresql import dbapi
 
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.ingest.databases import Databases
-from consignflow.tasks.ingest.sql import read_query
+from consignflow.tasks.ingest.sql.connections import Databases
+from consignflow.tasks.ingest.sql.queries import read_query
 
 ID = "9f1c2d3e-aaaa-4bbb-8ccc-000000000001"
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from support import latest, planned, refused, write_tables
 
-from consignflow.tasks.ingest import packing
+from consignflow.tasks.ingest.files import compression
 
 MONEY = pl.col("^.*(_cost|_price)$")
 RATES = pl.col("^(.*_interest_rate|alpha|beta)$")
@@ -169,6 +169,6 @@ def test_a_cut_off_gzip_file(source, out):
 
 
 def test_a_gzip_file_that_unpacks_beyond_the_limit(source, out, monkeypatch):
-    monkeypatch.setattr(packing, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(compression, "MAX_UNPACKED_BYTES", 10_000)
     (source / "lines.csv").write_bytes(gzip.compress(b"\n" * 10_001))
     assert refused(source, out)["code"].item() == "too_large"

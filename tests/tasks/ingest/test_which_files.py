@@ -16,7 +16,8 @@ import pytest
 from support import invoke, paper_tables, refused, write_tables
 
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest import ingest, packing
+from consignflow.tasks.ingest import ingest
+from consignflow.tasks.ingest.files import compression
 
 TABLES = paper_tables()
 LINES = TABLES["lines"]
@@ -146,7 +147,7 @@ def test_a_bad_archive(home, data, expected):
 
 @pytest.mark.parametrize("pack", STREAMS.values(), ids=STREAMS)
 def test_the_limit_is_summed_over_members_and_layers(home, monkeypatch, pack):
-    monkeypatch.setattr(packing, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(compression, "MAX_UNPACKED_BYTES", 10_000)
     half = pack(FIRST + b"\n" * 5_000)
     assert "too_large" in error(read(home, {"lines.zip": zipped({"a": half, "b": half})}))
 

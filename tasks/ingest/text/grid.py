@@ -9,8 +9,7 @@ import polars as pl
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.printouts import is_decoration, stated_count
+from consignflow.tasks.ingest.cells.headers import squashed
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -26,7 +25,8 @@ from consignflow.tasks.ingest.raw import (
     mixed,
     no_header,
 )
-from consignflow.tasks.ingest.strays import Unnamed, data_above
+from consignflow.tasks.ingest.text.cells_outside_table import Unnamed, data_above
+from consignflow.tasks.ingest.text.sql_client_output import is_decoration, stated_count
 
 __all__ = ["Row", "from_rows", "known_headers"]
 

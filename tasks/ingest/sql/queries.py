@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar import raw_table, used_places
-from consignflow.tasks.ingest.databases import Databases
+from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, refusal
+from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_places
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     IsKnown,
@@ -17,7 +17,7 @@ from consignflow.tasks.ingest.raw import (
     check_size,
     mixed,
 )
-from consignflow.tasks.ingest.values import bytes_as_text, refusal
+from consignflow.tasks.ingest.sql.connections import Databases
 
 # The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
 # an enum as text. All others are refused, such as arrays, ranges, records, inet, time and xml.

@@ -4,7 +4,7 @@ import re
 
 from consignflow.schemas.errors import nearest
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.cells.headers import squashed
 
 PARQUET = (".parquet", ".parq", ".pq")
 WORKBOOKS = (".xlsx", ".xlsm")

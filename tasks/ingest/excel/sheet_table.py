@@ -7,7 +7,16 @@ from itertools import chain, islice
 
 from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.excel.sheet_cells import (
+    Cell,
+    RoundedNumber,
+    SheetCells,
+    SheetRow,
+    StoredDate,
+    column_letters,
+)
+from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -17,15 +26,6 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
 )
-from consignflow.tasks.ingest.sheet_cells import (
-    Cell,
-    RoundedNumber,
-    SheetCells,
-    SheetRow,
-    StoredDate,
-    column_letters,
-)
-from consignflow.tasks.ingest.workbook import Sheet, Workbook
 
 _RECALCULATE = (
     "open the workbook in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it, "

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from consignflow.schemas.findings import Finding
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.names import DATA, is_sidecar, table_resembled, without
+from consignflow.tasks.ingest.files.file_names import DATA, is_sidecar, table_resembled, without
 from consignflow.tasks.locations import Entry
 
 _OUTPUT_FOLDERS = ("runs", "failed", "latest")

@@ -7,7 +7,7 @@ import zipfile
 from typing import IO
 from xml.etree import ElementTree
 
-from consignflow.tasks.ingest.names import is_sidecar
+from consignflow.tasks.ingest.files.file_names import is_sidecar
 from consignflow.tasks.ingest.raw import MAX_UNPACKED_BYTES
 
 _VALUE = re.compile(rb"<(\w{1,20}:)?(v|t|f)( [^<>]{0,200})?(?<!/)>[^<]")

@@ -8,7 +8,11 @@ from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.likeness import is_misspelling, is_rewording, values_fit
+from consignflow.tasks.ingest.cells.header_suggestions import (
+    is_misspelling,
+    is_rewording,
+    values_fit,
+)
 from consignflow.tasks.ingest.raw import RawTable
 
 

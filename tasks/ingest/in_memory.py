@@ -13,13 +13,13 @@ from pydantic import BaseModel
 
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar import from_polars, raw_table, used_places
-from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.parquet import from_frame
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar.parquet import from_frame
+from consignflow.tasks.ingest.columnar.python_values import from_values
+from consignflow.tasks.ingest.columnar.used_columns import from_polars, raw_table, used_places
+from consignflow.tasks.ingest.history.sales import assembly_for
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
-from consignflow.tasks.ingest.sales import assembly_for
-from consignflow.tasks.ingest.values import from_values
 
 _NO_TABLE = (
     TypeError,

@@ -9,15 +9,15 @@ from urllib.parse import unquote
 import polars as pl
 
 from consignflow.tasks import locations
-from consignflow.tasks.ingest import table_formats
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.delimited import read_delimited
-from consignflow.tasks.ingest.discovery import Place, load
-from consignflow.tasks.ingest.excel import read_sheet
-from consignflow.tasks.ingest.exports import Export
-from consignflow.tasks.ingest.filled_sheets import filled_sheets
-from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.names import (
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.columnar.parquet import parquet_pieces, read_parquet
+from consignflow.tasks.ingest.excel.reader import read_sheet
+from consignflow.tasks.ingest.files import table_formats
+from consignflow.tasks.ingest.files.compression import SIGNATURE_BYTES, Unpacker, packing_of
+from consignflow.tasks.ingest.files.discovery import Place, load
+from consignflow.tasks.ingest.files.export_parts import Export
+from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
     OLD_WORKBOOKS,
     PARQUET,
@@ -26,8 +26,8 @@ from consignflow.tasks.ingest.names import (
     table_resembled,
     without,
 )
-from consignflow.tasks.ingest.packing import SIGNATURE_BYTES, Unpacker, packing_of
-from consignflow.tasks.ingest.parquet import parquet_pieces, read_parquet
+from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
+from consignflow.tasks.ingest.files.unused_files import Unread
 from consignflow.tasks.ingest.raw import (
     MAX_FILE_BYTES,
     MAX_PARTS,
@@ -35,7 +35,7 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
 )
-from consignflow.tasks.ingest.unread import Unread
+from consignflow.tasks.ingest.text.delimited import read_delimited
 from consignflow.tasks.locations import Entry
 
 

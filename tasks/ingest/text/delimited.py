@@ -11,8 +11,6 @@ from typing import TextIO
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.grid import from_rows, known_headers
-from consignflow.tasks.ingest.printouts import aligned_rows, column_starts, is_printed_extra
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_UNPACKED_BYTES,
@@ -21,6 +19,12 @@ from consignflow.tasks.ingest.raw import (
     Row,
     UnreadableError,
     check_size,
+)
+from consignflow.tasks.ingest.text.grid import from_rows, known_headers
+from consignflow.tasks.ingest.text.sql_client_output import (
+    aligned_rows,
+    column_starts,
+    is_printed_extra,
 )
 
 _BARS = "|│"

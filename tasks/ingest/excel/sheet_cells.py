@@ -10,8 +10,8 @@ from functools import lru_cache
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook, is_set, rich_text
 from consignflow.tasks.ingest.raw import MAX_COLUMNS, MAX_ROWS, StoredNumber, check_size
-from consignflow.tasks.ingest.workbook import Sheet, Workbook, is_set, rich_text
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([$\w]+:[$\w]+)["']""")
 _AGGREGATE = re.compile(

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar.python_values import from_values, refusal
 from consignflow.tasks.ingest.raw import (
     MAX_COLUMNS,
     MAX_ROWS,
@@ -14,7 +15,6 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
 )
-from consignflow.tasks.ingest.values import from_values, refusal
 
 _PLAIN_TYPES = (pl.String, pl.Boolean, pl.Categorical, pl.Enum, pl.Null)
 

@@ -8,14 +8,19 @@ from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
-from consignflow.tasks.ingest import table_formats
-from consignflow.tasks.ingest.excel import sheet_names
-from consignflow.tasks.ingest.exports import Export
-from consignflow.tasks.ingest.filled_sheets import filled_sheets
-from consignflow.tasks.ingest.headers import squashed
-from consignflow.tasks.ingest.names import ARCHIVES, WORKBOOKS, table_named, table_resembled
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.excel.reader import sheet_names
+from consignflow.tasks.ingest.files import table_formats
+from consignflow.tasks.ingest.files.export_parts import Export
+from consignflow.tasks.ingest.files.file_names import (
+    ARCHIVES,
+    WORKBOOKS,
+    table_named,
+    table_resembled,
+)
+from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
+from consignflow.tasks.ingest.files.unused_files import Unread
 from consignflow.tasks.ingest.raw import MAX_FILE_BYTES, UnreadableError, check_size
-from consignflow.tasks.ingest.unread import Unread
 from consignflow.tasks.locations import Entry
 
 _KEPT_COPIES = (*ARCHIVES, ".zst", ".bz2", ".xz", ".lz4", ".tar.gz")

@@ -5,12 +5,12 @@ from itertools import islice
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.grid import from_rows
-from consignflow.tasks.ingest.headers import squashed
+from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.excel.sheet_cells import SheetCells
+from consignflow.tasks.ingest.excel.sheet_table import SheetTable
+from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook, opened
 from consignflow.tasks.ingest.raw import HEADER_SEARCH_ROWS, IsKnown, RawTable, UnreadableError
-from consignflow.tasks.ingest.sheet_cells import SheetCells
-from consignflow.tasks.ingest.sheet_table import SheetTable
-from consignflow.tasks.ingest.workbook import Sheet, Workbook, opened
+from consignflow.tasks.ingest.text.grid import from_rows
 
 
 def sheet_names(data: bytes) -> list[str]:

@@ -15,8 +15,14 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from consignflow.tasks.ingest.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar import from_polars, raw_table, sampled, used_places
+from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
+from consignflow.tasks.ingest.columnar.python_values import AS_DAYS, refusal
+from consignflow.tasks.ingest.columnar.used_columns import (
+    from_polars,
+    raw_table,
+    sampled,
+    used_places,
+)
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     SAMPLE_ROWS,
@@ -25,7 +31,6 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
 )
-from consignflow.tasks.ingest.values import AS_DAYS, refusal
 
 _PIECE_ROWS = 500_000
 _DAMAGE = (

@@ -11,8 +11,8 @@ from typing import Any
 import polars as pl
 
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.packing import Unpacker
-from consignflow.tasks.ingest.parquet import from_frame
+from consignflow.tasks.ingest.columnar.parquet import from_frame
+from consignflow.tasks.ingest.files.compression import Unpacker
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 from consignflow.tasks.locations import Entry
 

@@ -13,8 +13,8 @@ from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.cells import date_order, date_texts, typed
-from consignflow.tasks.ingest.dates import needs_order, order_shown
+from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, typed
+from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
 from consignflow.tasks.ingest.raw import UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from consignflow.tasks.ingest.names import DATA, is_sidecar
+from consignflow.tasks.ingest.files.file_names import DATA, is_sidecar
 from consignflow.tasks.ingest.raw import UnreadableError
 
 _BETWEEN_CELLS = re.compile(r"(?m)[\r\n,;\t]|^[0-9a-f]{32,} [ *]")  # or a leading checksum

@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from consignflow.tasks.ingest.raw import mixed
-from consignflow.tasks.ingest.values import (
+from consignflow.tasks.ingest.columnar.python_values import (
     AS_DAYS,
     bytes_as_text,
     from_values,
@@ -18,6 +17,7 @@ from consignflow.tasks.ingest.values import (
     refusal,
     uuids_as_text,
 )
+from consignflow.tasks.ingest.raw import mixed
 
 _Reader = Callable[[str, pa.ChunkedArray], pl.Series]
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31, counted from 1970

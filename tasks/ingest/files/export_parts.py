@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from consignflow.tasks.ingest.manifests import committed_files, listed_files
-from consignflow.tasks.ingest.names import (
+from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
     PARQUET,
     is_hidden,
@@ -16,6 +15,7 @@ from consignflow.tasks.ingest.names import (
     is_sidecar,
     without,
 )
+from consignflow.tasks.ingest.files.manifests import committed_files, listed_files
 from consignflow.tasks.ingest.raw import UnreadableError
 
 _STAGING = re.compile(r"_temporary|\.(spark|hive)-staging.*|__magic.*")

@@ -7,8 +7,8 @@ from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.dates import needs_order, order_shown, parse_dates, without_time
-from consignflow.tasks.ingest.numbers import DOUBTS, PROBLEMS, parse_numbers
+from consignflow.tasks.ingest.cells.dates import needs_order, order_shown, parse_dates, without_time
+from consignflow.tasks.ingest.cells.numbers import DOUBTS, PROBLEMS, parse_numbers
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]

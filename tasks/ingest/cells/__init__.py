@@ -1,0 +1,10 @@
+"""Match a source's headers to the declared columns, and convert its cells to their declared types.
+
+What belongs here holds for every format: a new way to write a date or a number, for example.
+
+    headers             match headers to column names; report missing and unknown columns
+    header_suggestions  "did you mean" for an unknown header
+    conversion          convert each column to its declared type, and report cells that fail
+    numbers             parse numbers written as text, in any common locale
+    dates               parse dates written as text
+"""
