@@ -1,4 +1,4 @@
-"""One input table put together from its parts."""
+"""Assemble one input table from its parts: match headers, concatenate, sort and convert types."""
 
 from dataclasses import replace
 from types import TracebackType
@@ -9,7 +9,7 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Inputs
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.cells.conversion import plain, typed
+from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
 from consignflow.tasks.ingest.cells.headers import Headers
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
@@ -24,15 +24,20 @@ from consignflow.tasks.ingest.sorting import sorted_by
 
 
 class Assembly:
-    """Collects the parts of a table. On exit `inputs` has it, or a finding that says why not."""
+    """A context manager that collects the parts of one table and stores the result in `inputs`.
 
-    max_rows, takes_pieces = MAX_ROWS, False
-    """The latter says whether a large file may come as several parts."""
+    Call `add` for each part. On exit the table is in `inputs.tables`. An UnreadableError raised
+    inside the block is caught, and becomes an error in `inputs.findings` instead.
+    """
+
+    max_rows = MAX_ROWS
+    takes_pieces = False
+    """Whether a long Parquet file may be added in batches of rows, to save memory."""
 
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         self.name, self.source = name, source
         self.reading = origin
-        """What an UnreadableError is about."""
+        """The file being read, which the finding for an UnreadableError will name."""
         self._inputs, self._origin = inputs, origin
         self._headers = Headers(name, source)
         self.is_known = self._headers.is_known
@@ -65,6 +70,7 @@ class Assembly:
         return False
 
     def add(self, raw: RawTable) -> None:
+        """Add one part, giving its columns their declared names. All parts need the same ones."""
         found, findings = self._headers.match(raw)
         if self._columns and not found and raw.header_row is not None:
             raise no_header(raw.header_row)
@@ -85,7 +91,7 @@ class Assembly:
 
         declared = INPUT_TABLES[self.name].by_name
         part = raw.rows.to_frame("row").with_columns(
-            plain(cells, declared[ours]).alias(ours)
+            to_plain_column(cells, declared[ours]).alias(ours)
             for ours, at in found.items()
             if (cells := raw.columns[at]) is not None
         )
@@ -96,7 +102,7 @@ class Assembly:
         self._parts.append((origin, part))
 
     def _joined_parts(self, *, with_file: bool) -> pl.DataFrame:
-        """Take the parts kept so far, as one frame."""
+        """Concatenate the parts kept so far, and release them."""
         parts, self._parts = self._parts, []
         names = parts[0][1].columns
         differing = [name for name in names if len({part[name].dtype for _, part in parts}) > 1]
@@ -109,11 +115,12 @@ class Assembly:
         )
 
     def _finish(self) -> None:
+        """Sort and convert the collected rows, and store the table and its findings."""
         is_whole = len(self._parts) == 1
         origin = self._parts[0][0] if is_whole else self._origin
         columns = self._joined_parts(with_file=not is_whole).get_columns()
         cells = sorted_by(columns, INPUT_TABLES[self.name].key)
-        table, findings = typed(self.name, origin, cells, self.source, self._usual_decimal)
+        table, findings = to_typed_table(self.name, origin, cells, self.source, self._usual_decimal)
         self._inputs.tables[self.name] = table
         self._inputs.findings += findings
 

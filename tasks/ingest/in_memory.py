@@ -1,4 +1,4 @@
-"""Tables in memory, as the Python API is given them."""
+"""Read input tables that are passed to the Python API as data frames or Python collections."""
 
 import dataclasses
 import os
@@ -13,11 +13,11 @@ from pydantic import BaseModel
 
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.parquet import from_frame
 from consignflow.tasks.ingest.columnar.python_values import from_values
-from consignflow.tasks.ingest.columnar.used_columns import from_polars, raw_table, used_places
+from consignflow.tasks.ingest.columnar.used_columns import from_polars, raw_table, used_positions
 from consignflow.tasks.ingest.history.sales import assembly_for
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 
@@ -32,7 +32,17 @@ _NO_TABLE = (
 
 
 def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inputs:
-    """Read tables from memory: frames, Arrow tables, dicts of lists or lists of dicts."""
+    """Read input tables from memory, with the same conversions and findings as `ingest`.
+
+    Args:
+        frames: The tables by name. Each is a Polars or pandas frame, an Arrow table, a NumPy
+            structured array, a dict of columns or an iterable of records. None is skipped.
+        sources: The [sources.*] settings by table name: how to read headers, numbers and dates.
+
+    Returns:
+        The typed tables, the sales history if there is one, and the findings. A table that
+        cannot be read is absent, and an error among the findings says why; nothing is raised.
+    """
     inputs = Inputs()
     for name, given in frames.items():
         if given is not None:
@@ -53,7 +63,7 @@ def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
             return _from_columns(origin, list(given.items()), is_known)
         if hasattr(given, "__arrow_c_stream__"):
             table = given if isinstance(given, pa.Table) else pa.table(given)
-            places = used_places(table.column_names, is_known)
+            places = used_positions(table.column_names, is_known)
             used = {at: from_arrow(table.field(at), table.column(at)) for at in places}
             return raw_table(origin, table.column_names, used, table.num_rows)
         if isinstance(given, np.ndarray) and given.dtype.names:
@@ -72,11 +82,11 @@ def _is_pandas(given: Any, *classes: str) -> bool:
 def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
     """List a frame's columns, and the named levels of its index that are not also columns."""
     columns = list(frame.items())
-    taken = {squashed(str(name)) for name, _ in columns}
+    taken = {normalize_name(str(name)) for name, _ in columns}
     return columns + [
         (name, frame.index.get_level_values(level))
         for level, name in enumerate(frame.index.names)
-        if name is not None and squashed(str(name)) not in taken
+        if name is not None and normalize_name(str(name)) not in taken
     ]
 
 
@@ -99,8 +109,9 @@ def _as_mapping(row: Any) -> Mapping[Any, Any]:
 
 
 def _from_columns(origin: str, columns: list[tuple[Any, Any]], is_known: IsKnown) -> RawTable:
+    """Build a table from (name, cells) pairs. A scalar is repeated in every row."""
     headers = [str(name) for name, _ in columns]
-    given = {at: columns[at][1] for at in used_places(headers, is_known)}
+    given = {at: columns[at][1] for at in used_positions(headers, is_known)}
     used = {at: _column(headers[at], c) for at, c in given.items() if not _is_one_value(c)}
     lengths = {len(cells): headers[at] for at, cells in used.items()}
     if len(lengths) > 1:

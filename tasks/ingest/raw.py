@@ -1,4 +1,8 @@
-"""What every reader delivers, and the limits on its size."""
+"""What every reader returns (`RawTable`) or raises (`UnreadableError`), and the size limits.
+
+Throughout this package, `origin` is the text that names a source in messages, such as
+"data/raw/input.xlsx, sheet items", and `is_known` is an `IsKnown`.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,7 +17,7 @@ MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
-"""Of a text file or a workbook."""
+"""Limit on a text file, a workbook or an archive's members, after decompression."""
 MAX_PARTS = 100_000
 HEADER_SEARCH_ROWS = 50
 SAMPLE_ROWS = 200
@@ -26,7 +30,7 @@ IsKnown = Callable[[str], bool]
 """Whether a header names one of the table's columns."""
 
 Row = tuple[int, Sequence[str]]
-"""The number that an editor shows, and the cells."""
+"""A row's number as an editor or a spreadsheet shows it (from 1), and its cells."""
 
 _NUMBER = re.compile(
     r"[-+−(]?(?:[$€£¥]|(?:USD|EUR|GBP|CHF) )? ?-?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?"
@@ -35,12 +39,12 @@ _NUMBER = re.compile(
 
 
 def looks_numeric(cell: str) -> bool:
-    """Whether a cell is a number in some notation. This tells data from headers; it reads none."""
+    """Whether a cell looks like a number in any notation. Used to tell data from headers."""
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
 class StoredNumber(str):
-    """A cell in a row that its source stored as a number, written as Python writes one."""
+    """The text of a cell that its source stored as a number. Its decimal mark is a point."""
 
 
 def mixed(text: pl.Series, number: pl.Series | None = None) -> pl.Series:
@@ -50,7 +54,10 @@ def mixed(text: pl.Series, number: pl.Series | None = None) -> pl.Series:
 
 
 class UnreadableError(Exception):
-    """A source is not a table that we can read. The message says what to do."""
+    """A source cannot be read as a table. It is caught and reported as a finding.
+
+    The message gives the remedy. `code` and `row` become those of the finding.
+    """
 
     def __init__(self, message: str, *, code: str = "unreadable", row: int | None = None) -> None:
         super().__init__(message)
@@ -59,6 +66,7 @@ class UnreadableError(Exception):
 
 
 def no_header(row: int | None) -> UnreadableError:
+    """Build the error for a table without a header row."""
     return UnreadableError(
         "no header row was found; export it with the names of its columns above the data, in "
         "every file",
@@ -69,25 +77,28 @@ def no_header(row: int | None) -> UnreadableError:
 
 @dataclass
 class RawTable:
-    """Cells as the source has them, under its own headers."""
+    """One part of an input table as read: unconverted cells, under the source's own headers."""
 
     origin: str
     headers: list[str]
     columns: list[pl.Series | None]
-    """One for each header; None where it was not worth loading."""
+    """One for each header; None for a column that the input table does not declare."""
     rows: pl.Series
+    """Each row's number in the source, from 1, for messages."""
     header_row: int | None = None
+    """The header's row number; None in a format without a header row, such as Parquet."""
     usual_decimal: Literal["."] | None = "."
     """How to read "1.234" when nothing else tells; None where the format leaves it open."""
     ragged: pl.Series | None = None
     """Whether each row has another number of cells than the header."""
     findings: list[Finding] = field(default_factory=list)
-    """The table's name may be left empty in them."""
+    """The reader's own findings. `Assembly` fills in the table's name where it is empty."""
     sample: Callable[[int], pl.Series | None] = field(default=lambda _: None)
     """Loads the first SAMPLE_ROWS cells of the column at a position, if the reader can."""
 
 
 def check_size(amount: int, limit: int, what: str) -> None:
+    """Raise UnreadableError if `amount` exceeds `limit`. `what` is their unit, such as "rows"."""
     if amount > limit:
         raise UnreadableError(
             f"it has more than {limit:,} {what}, the limit; export less, or split the "

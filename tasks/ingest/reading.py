@@ -1,4 +1,4 @@
-"""Read the settings and the input tables, wherever and however they are stored."""
+"""Read the settings file, and read all input tables from files and databases."""
 
 import re
 import tomllib
@@ -13,7 +13,7 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.files.discovery import base_folder, discover
 from consignflow.tasks.ingest.files.reader import PlaceReader
-from consignflow.tasks.ingest.files.unused_files import Unread
+from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.history.sales import assembly_for
 from consignflow.tasks.ingest.sql.connections import Databases
 from consignflow.tasks.ingest.sql.queries import read_query
@@ -23,12 +23,35 @@ _MAX_SETTINGS_BYTES = 2**20
 
 
 def settings_path(location: str, config: str | None) -> str:
-    """Say where the settings are: in `config`, or else in the input folder."""
+    """Return the path of the settings file, whether or not it exists.
+
+    Args:
+        location: The input folder or workbook, as a local path or an s3:// URL.
+        config: The settings file that the user named, if any.
+
+    Returns:
+        `config` if given, else consignflow.toml in the input folder or beside the workbook.
+    """
     return config or locations.join(base_folder(location), SETTINGS_FILE)
 
 
 def load_settings(location: str, config: str | None, overrides: Mapping[str, Any]) -> Settings:
-    """Read the settings from `config`, else from the input folder, else take the defaults."""
+    """Read and validate the settings.
+
+    Args:
+        location: The input folder or workbook, as a local path or an s3:// URL.
+        config: The settings file. If None, the input folder's consignflow.toml is read, and
+            without that the defaults apply.
+        overrides: Settings that take precedence over the file's, such as command-line options.
+
+    Returns:
+        The validated settings.
+
+    Raises:
+        SettingsError: `config` is missing, the file is not TOML, or a setting is invalid.
+        TransientError: Reading failed in a way that a retry may cure.
+        RunError: Reading failed for a lasting reason, such as a denied permission.
+    """
     path = settings_path(location, config)
     with locations.explained(f"read {path}"):
         if reason := locations.why_unreadable(path):
@@ -39,7 +62,21 @@ def load_settings(location: str, config: str | None, overrides: Mapping[str, Any
 
 
 def read_settings_file(path: str, only: str | None = None) -> dict[str, Any]:
-    """Read a TOML file; or `only` one section of it, which works even if the rest is broken."""
+    """Parse a TOML settings file, without validating the settings in it.
+
+    Args:
+        path: A local path or an s3:// URL.
+        only: The name of a section. If the file has it, nothing else is parsed, so that it can
+            be read even when the rest of the file is broken.
+
+    Returns:
+        The TOML content as nested dicts.
+
+    Raises:
+        SettingsError: The file is missing, larger than 1 MiB, or not TOML.
+        TransientError: Reading failed in a way that a retry may cure.
+        RunError: Reading failed for a lasting reason, such as a denied permission.
+    """
     with locations.explained(f"read {path}"):
         entry = locations.find(path)
         if entry is None or entry.is_folder:
@@ -58,7 +95,24 @@ def read_settings_file(path: str, only: str | None = None) -> dict[str, Any]:
 
 
 def ingest(location: str, sources: dict[str, Source]) -> Inputs:
-    """Read every input table that `location` holds or `sources` names."""
+    """Read every input table from its files or its SQL query.
+
+    Args:
+        location: The input folder or workbook, as a local path or an s3:// URL. A file, folder
+            or sheet in it that is named after an input table is read as that table.
+        sources: The [sources.*] settings by table name: another path or a query, and how to
+            read headers, numbers and dates.
+
+    Returns:
+        The typed tables, the sales history if there is one, and the findings. A table that
+        cannot be read is absent, and an error among the findings says why.
+
+    Raises:
+        UsageError: `location` is missing and no source has a path or a query, or it is a file
+            other than a workbook.
+        TransientError: A store or a database failed in a way that a retry may cure.
+        RunError: A store failed for a lasting reason, such as a denied permission.
+    """
     with locations.explained(f"read {location}"), Databases() as databases:
         entry = locations.find(location)
         if not entry and not any(source.path or source.query for source in sources.values()):
@@ -70,8 +124,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             raise UsageError(
                 f"{location} is a file. Give --input its folder, or an .xlsx workbook."
             )
-        unread = Unread()
-        places, findings = discover(location, sources, unread)
+        unused = UnusedFiles()
+        places, findings = discover(location, sources, unused)
         inputs = Inputs(findings=findings)
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
@@ -80,8 +134,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
                     table.add(read_query(databases, source.uri_env, source.query, table.is_known))
             elif name in places:
                 with assembly_for(inputs, name, source, str(places[name])) as table:
-                    PlaceReader(table, places[name], unread).read()
-        inputs.findings += unread.findings()
+                    PlaceReader(table, places[name], unused).read()
+        inputs.findings += unused.findings()
         if place := places.get(HISTORY if inputs.sales else "lines"):
             inputs.exported_at = locations.last_written(place.matches or [place.entry])
     return inputs

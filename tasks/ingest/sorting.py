@@ -9,9 +9,9 @@ from consignflow.schemas.rules import keys_rise
 
 
 def sorted_by(columns: list[pl.Series], key: Sequence[str]) -> pl.DataFrame:
-    """Sort a table by those columns of the key that it has. Equal keys keep their order.
+    """Sort a table by those columns of the key that it has (a stable sort).
 
-    It empties `columns` as it goes, so that no more than one column is ever held twice.
+    The list `columns` may be emptied, so that no more than one column is ever in memory twice.
     """
     keys = pl.DataFrame([cells for name in key for cells in columns if cells.name == name])
     key = keys.columns

@@ -1,4 +1,9 @@
-"""From cells as a source has them to typed columns, with a finding for each that will not go."""
+"""Convert cells to their columns' declared types, with a finding for each cell that fails.
+
+There are two steps. `to_plain_column` reduces the many types of the sources to a few, part by
+part. `to_typed_table` then parses the text of all parts together, since the decimal mark and the
+order of day and month are inferred from whole columns.
+"""
 
 import polars as pl
 
@@ -8,7 +13,7 @@ from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown, parse_dates, without_time
-from consignflow.tasks.ingest.cells.numbers import DOUBTS, PROBLEMS, parse_numbers
+from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
@@ -18,16 +23,20 @@ _BOOLEANS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein"), False),
 }
-_WRAPPED = r'^="(.*)"$'
+_TEXT_FORMULA = r'^="(.*)"$'
 """A formula that some exports write, so that a spreadsheet keeps the zeros of 007."""
 _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 
 
-def plain(cells: pl.Series, column: Column) -> pl.Series:
-    """Convert stored cells to Float64, if they and the column are numeric, or else to text."""
+def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
+    """Reduce a column of any source type to Float64, Date, MIXED or trimmed text.
+
+    Numbers stay numbers only in a numeric column, and dates in a date column. Markers for an empty
+    cell, such as NULL, become null. Raises UnreadableError for a type that cannot fit `column`.
+    """
     dtype = cells.dtype
     if dtype == MIXED:
-        text = plain(cells.struct.field("text").alias(cells.name), column)
+        text = to_plain_column(cells.struct.field("text").alias(cells.name), column)
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
@@ -49,7 +58,7 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
         return text.str.replace(r"\.0*$", "")
     text = text.str.strip_chars()
     if text.str.starts_with("=").any():
-        text = text.str.replace(_WRAPPED, "${1}").str.strip_chars()
+        text = text.str.replace(_TEXT_FORMULA, "${1}").str.strip_chars()
     is_empty = text.is_in(_EMPTY if column.kind == "text" else _EMPTY + _NO_NUMBER)
     if is_empty.any():
         text = text.set(is_empty.fill_null(False), None)
@@ -60,7 +69,7 @@ def plain(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
-    """Restore ids that became floats, as pandas makes of integers beside a gap."""
+    """Turn ids such as 7.0 back into "7": pandas stores integers as floats if one is missing."""
     cells = cells.fill_nan(None)
     if (cells.abs() >= _LARGEST_EXACT[str(cells.dtype)]).any():
         raise UnreadableError(
@@ -69,18 +78,27 @@ def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
     return cells.cast(pl.String).str.strip_suffix(".0")
 
 
-def typed(
+def to_typed_table(
     name: str, origin: str, cells: pl.DataFrame, source: Source, usual_decimal: str | None
 ) -> tuple[InputTable, list[Finding]]:
-    """Give each column its declared type, with a finding for every cell that will not take it.
+    """Give each column its declared type, with a finding for each cell that cannot be parsed.
 
-    `cells` has `plain` columns under our names, with `row`, and perhaps `file` and `ragged`.
+    Args:
+        name: The input table's name.
+        origin: Names the source in messages.
+        cells: Columns from `to_plain_column` under their declared names, with `row`, and
+            optionally `file` and `ragged` (see `RawTable.ragged`).
+        source: The table's settings, for its decimal mark and date order.
+        usual_decimal: See `RawTable.usual_decimal`.
+
+    Returns:
+        The table, in which a cell that failed is null, and the findings.
     """
     declared = INPUT_TABLES[name].by_name
     ragged = cells.get_column("ragged", default=None)
     frame = cells.drop("ragged", strict=False)
     problems: list[tuple[pl.Series, str, str, str]] = []
-    messages = PROBLEMS | DOUBTS
+    messages = NUMBER_ERRORS | NUMBER_WARNINGS
     for column in (declared[column] for column in frame.columns if column in declared):
         text = frame[column.name]
         if column.kind == "boolean":
@@ -115,7 +133,7 @@ def typed(
     for where, code, column_name, message in problems:
         where = where if ragged is None else where & ~ragged
         value = _text_of(cells[column_name])
-        severity: Severity = "warning" if code in DOUBTS else "error"
+        severity: Severity = "warning" if code in NUMBER_WARNINGS else "error"
         findings += table.flag(
             where, code, message, column=column_name, value=value, severity=severity
         )
@@ -130,7 +148,7 @@ def date_texts(cells: pl.Series) -> set[str]:
 
 
 def date_order(table: str, texts: set[str]) -> str:
-    """Work out the order of day and month, or refuse the table if nothing shows it."""
+    """Infer the order of day and month ("dmy" or "mdy"); raise UnreadableError if ambiguous."""
     if order := order_shown(texts):
         return order
     example = min(text for text in texts if needs_order([text]))
@@ -146,6 +164,7 @@ def _text_of(cells: pl.Series) -> pl.Series:
 
 
 def _ragged_rows(table: InputTable, ragged: pl.Series) -> list[Finding]:
+    """Report rows with the wrong number of cells. A ragged last row suggests a truncated file."""
     if not ragged.any():
         return []
     last_row = pl.col("row").max()

@@ -1,4 +1,4 @@
-"""Dates written as text, in the forms that people and spreadsheets use."""
+"""Parse dates written as text: ISO 8601, day or month first, month names, Excel serials."""
 
 import re
 from collections.abc import Iterable
@@ -10,11 +10,11 @@ import polars as pl
 _TIME = r"(?i)(\d)((T|,?\s+)\d\d?:\d\d|T\d{4})[\d:.,]*\s*[a-z. ]{0,9}([+-][\d:]+)?$"
 _YEAR_FIRST = r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)"
 _ISO_WEEK = r"(\d{4})-?W(\d\d)"
-_IN_FIGURES = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
+_ALL_NUMERIC = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
 _DAY_AND_NAME = r"(\d\d?)\.?[-/ ]?([^\W\d]{3,})\.?[-/ ,]*(\d{4}|\d\d)"
 _NAME_AND_DAY = r"([^\W\d]{3,})\.?[- ](?:(\d\d?),? )?(\d{4})"
 _SERIAL = r"([2-7]\d{4})([.,]\d+)?"
-"""Excel's count of days, from 1954 to 2119."""
+"""An Excel serial date (days since _EXCEL_EPOCH), accepted for the years 1954 to 2119."""
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTH_NAMES = (
     "jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai mei", "jun juin", "jul juil",
@@ -32,7 +32,7 @@ def order_shown(texts: Iterable[str]) -> str | None:
 
     Returns "dmy" or "mdy", or None where that matters and no date shows it.
     """
-    dates = [match for text in texts if (match := re.fullmatch(_IN_FIGURES, text))]
+    dates = [match for text in texts if (match := re.fullmatch(_ALL_NUMERIC, text))]
     firsts, lasts = ({match[part] for match in dates} for part in (1, 4))
     if len(lasts) > 3 >= len(firsts) and all(len(year) == 2 for year in lasts):
         return None  # the year may well come first
@@ -45,11 +45,12 @@ def order_shown(texts: Iterable[str]) -> str | None:
 
 
 def needs_order(texts: Iterable[str]) -> bool:
-    return any(re.fullmatch(_IN_FIGURES, text) for text in texts)
+    """Whether any date is written like 01/02/2025, so that the order of its parts matters."""
+    return any(re.fullmatch(_ALL_NUMERIC, text) for text in texts)
 
 
 def parse_dates(cells: pl.Series, order: str) -> pl.Series:
-    """Read a column without times. A cell that is no date becomes null."""
+    """Parse dates without times, in the `order` "dmy", "mdy" or "ymd". Other text becomes null."""
     texts = cells.unique().drop_nulls()
     dates = pl.Series([_parse(text, order) for text in texts], dtype=pl.Date)
     return cells.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
@@ -60,7 +61,7 @@ def _parse(text: str, order: str) -> date | None:
         if match := re.fullmatch(_YEAR_FIRST, text):
             year, month, day, *_ = (*filter(None, match.groups()), "1")
             return date(int(year), int(month), int(day))
-        if match := re.fullmatch(_IN_FIGURES, text):
+        if match := re.fullmatch(_ALL_NUMERIC, text):
             parts = dict(zip(order, match.group(1, 3, 4), strict=True))
             return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
         if match := re.fullmatch(_DAY_AND_NAME, text):

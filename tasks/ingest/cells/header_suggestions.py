@@ -1,4 +1,4 @@
-"""Whether an unknown column may be one of ours, by its name and by its values."""
+"""Fuzzy matching for "did you mean": whether an unknown header may be a declared column."""
 
 import re
 
@@ -13,21 +13,21 @@ _FILLERS = {
     *("level", "amount", "pct", "percent", "eur", "usd", "gbp", "chf"),
 }
 """Words that can be added to a column's name without making it another quantity."""
-_GAPS = {"", "-", "null", "na", "n/a", "nan", "none", r"\n"}
+_EMPTY_MARKERS = {"", "-", "null", "na", "n/a", "nan", "none", r"\n"}
 
 
 def is_misspelling(header: str, name: str) -> bool:
-    """Whether a header is `name` with its letters in disorder, or with at most a slip a word."""
+    """Whether a header is an anagram of `name`, or differs from it by at most one edit a word."""
     theirs, ours = _words(header), _words(name)
     if sorted("".join(theirs)) == sorted("".join(ours)):
         return True
     if len(theirs) != len(ours):
         theirs, ours = ["".join(theirs)], ["".join(ours)]
-    return all(map(_is_slip, theirs, ours))
+    return all(map(_is_one_edit_apart, theirs, ours))
 
 
 def is_rewording(header: str, name: str) -> bool:
-    """Whether a header has each word of `name`, perhaps shortened, and otherwise only fillers."""
+    """Whether a header has each word of `name`, perhaps abbreviated, and only _FILLERS besides."""
     theirs = _words(header)
     for word in _words(name):
         if match := next((other for other in theirs if _is_same_word(other, word)), None):
@@ -38,13 +38,13 @@ def is_rewording(header: str, name: str) -> bool:
 
 
 def values_fit(sample: pl.Series | None, column: Column) -> bool:
-    """Whether most values could stand in the column. No values speak neither for nor against."""
+    """Whether at least half of the sampled values suit the column. True without a sample."""
     if sample is None:
         return True
     if sample.dtype.is_temporal() or sample.dtype.is_nested():
         return False
     cells = [str(cell).strip().lower() for cell in sample.drop_nulls()]
-    fitting = [_fits(cell, column) for cell in cells if cell not in _GAPS]
+    fitting = [_fits(cell, column) for cell in cells if cell not in _EMPTY_MARKERS]
     return 2 * sum(fitting) >= len(fitting)
 
 
@@ -65,11 +65,16 @@ def _words(name: str) -> list[str]:
 
 def _is_same_word(one: str, other: str) -> bool:
     short, long = sorted((one, other), key=len)
-    return _is_slip(one, other) or (len(short) > 2 and long.isalpha() and long.startswith(short))
+    return _is_one_edit_apart(one, other) or (
+        len(short) > 2 and long.isalpha() and long.startswith(short)
+    )
 
 
-def _is_slip(typed: str, word: str) -> bool:
-    """Whether they are equal but for one letter added, dropped, changed or swapped."""
+def _is_one_edit_apart(typed: str, word: str) -> bool:
+    """Whether two words differ by at most one insertion, deletion, substitution or transposition.
+
+    This is a Damerau-Levenshtein distance of at most 1, with the two exceptions noted below.
+    """
     shared = min(len(typed), len(word))
     at = next((at for at in range(shared) if typed[at] != word[at]), shared)
     typed, word = typed[at:], word[at:]

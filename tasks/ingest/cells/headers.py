@@ -1,4 +1,4 @@
-"""From a source's headers to our column names."""
+"""Match a source's headers to the declared column names, and report those that do not match."""
 
 import re
 from collections import Counter
@@ -16,34 +16,41 @@ from consignflow.tasks.ingest.cells.header_suggestions import (
 from consignflow.tasks.ingest.raw import RawTable
 
 
-def squashed(name: str) -> str:
-    """A name without its case, spaces and punctuation: "Item ID" and itemId are both itemid."""
+def normalize_name(name: str) -> str:
+    """Drop a name's case, spaces and punctuation: "Item ID" and itemId both become itemid."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-_OF_CONSIGNEE = {squashed(name) for name, p in PARAMETERS.items() if p.of_consignee}
+_OF_CONSIGNEE = {normalize_name(name) for name, p in PARAMETERS.items() if p.of_consignee}
 
 
 class Headers:
+    """Matches headers for one input table, following its `columns` and `ignore_columns` settings.
+
+    In this class `ours` is a declared column name, and `theirs` the source's header for it.
+    """
+
     def __init__(self, table: str, source: Source) -> None:
         self._table = INPUT_TABLES[table]
         self._mapped = source.columns
-        self._ignored = {squashed(name) for name in source.ignore_columns}
-        taken = self._ignored | {squashed(theirs) for theirs in source.columns.values()}
+        self._ignored = {normalize_name(name) for name in source.ignore_columns}
+        taken = self._ignored | {normalize_name(theirs) for theirs in source.columns.values()}
         self._wanted = {
-            ours: squashed(ours) for ours in self._table.by_name if squashed(ours) not in taken
-        } | {ours: squashed(theirs) for ours, theirs in source.columns.items()}
+            ours: normalize_name(ours)
+            for ours in self._table.by_name
+            if normalize_name(ours) not in taken
+        } | {ours: normalize_name(theirs) for ours, theirs in source.columns.items()}
         self._known = set(self._wanted.values())
 
     def is_known(self, header: str) -> bool:
-        return squashed(header) in self._known
+        return normalize_name(header) in self._known
 
     def is_ignored(self, header: str) -> bool:
-        return squashed(header) in self._ignored
+        return normalize_name(header) in self._ignored
 
     def match(self, raw: RawTable) -> tuple[dict[str, int], list[Finding]]:
-        """Where each of our columns stands, and what is amiss with the headers."""
-        names = [squashed(header) for header in raw.headers]
+        """Return each declared column's position in `raw`, and findings about the headers."""
+        names = [normalize_name(header) for header in raw.headers]
         found = {ours: names.index(name) for ours, name in self._wanted.items() if name in names}
         absent = [ours for ours in self._table.by_name if ours not in found]
         findings = []
@@ -80,11 +87,12 @@ class Headers:
         return f"[sources.{self._table.name}]"
 
     def _unknown(self, raw: RawTable, at: int, absent: list[str]) -> tuple[Severity, str]:
+        """Choose the severity and message for an unknown header. A likely typo is an error."""
         header = raw.headers[at]
         silence = f"list it in {self._setting} ignore_columns"
-        if squashed(header) == "storagecapacity":
+        if normalize_name(header) == "storagecapacity":
             return "error", f"it belongs in consignees; move it there, or {silence}"
-        if squashed(header) in _OF_CONSIGNEE and self._table.name != "consignees":
+        if normalize_name(header) in _OF_CONSIGNEE and self._table.name != "consignees":
             return "warning", f"it is not used here; move it to consignees, or {silence}"
 
         def suggestion(is_like: Callable[[str, str], bool]) -> str | None:
@@ -92,11 +100,11 @@ class Headers:
             columns = self._table.by_name
             return next((ours for ours in named if values_fit(raw.sample(at), columns[ours])), None)
 
-        if slip := suggestion(is_misspelling):
-            return "error", f"did you mean {slip}? Rename it, or {silence}"
+        if typo := suggestion(is_misspelling):
+            return "error", f"did you mean {typo}? Rename it, or {silence}"
         if like := suggestion(is_rewording):
             return "warning", f"it is not used. If it is {like}, rename it; else {silence}"
-        if self._table.name == HISTORY and "price" in squashed(header):
+        if self._table.name == HISTORY and "price" in normalize_name(header):
             mapping = f"map it to wholesale_price or retail_price in {self._setting} columns"
             return "warning", f"it is not used; {mapping}, or {silence}"
         return "warning", f"it is not used; to silence this, {silence}"

@@ -1,4 +1,4 @@
-"""Numbers written as text: decimal marks, thousands separators, currency and percent signs."""
+"""Parse numbers written as text: decimal marks, thousands separators, currencies, percentages."""
 
 import polars as pl
 
@@ -13,6 +13,7 @@ _DASH = "[-–—]"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
+    """Build the regular expression for a number with this decimal mark and thousands separator."""
     groups = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (thousands, " ", "'"))
     if thousands == ",":
         groups += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakh and crore
@@ -26,10 +27,22 @@ def parse_numbers(
     usual_decimal: str | None,
     relative: pl.Series | None,
 ) -> dict[str, pl.DataFrame]:
-    """Read text columns. Each gives `number` and `problem`: a key of PROBLEMS or DOUBTS, or null.
+    """Parse a table's numeric columns from text, inferring the decimal mark.
 
-    "1.234" and "1,234" follow the decimal mark that is stated, else the one that the column's
-    other cells show, else the table's.
+    "1.234" and "1,234" are ambiguous. They follow the decimal mark in the settings, else the one
+    that the column's other cells show, else the one that the table's other columns show.
+
+    Args:
+        texts: The columns to parse, as text or MIXED.
+        columns: Their declarations, by name.
+        decimal: The decimal mark in the settings, if any.
+        usual_decimal: The format's default mark, used when no cell shows one.
+        relative: The spreads table's column of that name. Where it is true, a spread (a phi
+            column) is a fraction of its value, and may be written as a percentage.
+
+    Returns:
+        For each column, a frame of `number` and `problem`. The latter is null, or a key of
+        NUMBER_ERRORS (and `number` is null) or of NUMBER_WARNINGS.
     """
     readings = {name: _readings(texts[name]) for name in texts.columns}
     evidence = {name: _evidence(frame) for name, frame in readings.items()}
@@ -77,7 +90,7 @@ def parse_numbers(
     return parsed
 
 
-PROBLEMS = {
+NUMBER_ERRORS = {
     "not_a_number": "this is not a number; write one, without words or units",
     "ambiguous_number": (
         'the mark may be a decimal or a thousands separator; set decimal = "." or "," in '
@@ -87,14 +100,14 @@ PROBLEMS = {
     "percent": "a percentage has no meaning here; write the amount in {unit}",
     "mixed_currency": "its currency differs from the rest of the table; convert it",
 }
-DOUBTS = {
+NUMBER_WARNINGS = {
     "dash": "a dash is read as 0, as in accounts; write 0, or leave the cell empty for no value",
     "maybe_thousands": (
         "its mark is read as a decimal mark, but the whole numbers beside it suggest thousands; "
         'set decimal = "." or "," in [sources.{table}]'
     ),
 }
-"""Cells that are read, with a warning."""
+"""Messages for cells that are read as a number, but may have been meant otherwise."""
 
 
 def _may_be_thousands(number: pl.Expr) -> pl.Expr:
@@ -110,13 +123,18 @@ def _may_be_thousands(number: pl.Expr) -> pl.Expr:
 
 
 def _takes_percent(column: Column, relative: pl.Series | None) -> pl.Expr:
+    """Whether a percent sign is allowed, which it is only where the value is a fraction."""
     if column.name.startswith("phi") and relative is not None:
         return pl.lit(relative.fill_null(False))
     return pl.lit(column.unit.startswith("fraction"))
 
 
 def _readings(cells: pl.Series) -> pl.DataFrame:
-    """Each cell as it reads with a decimal point and with a decimal comma; null where it cannot."""
+    """Parse each cell twice, into the columns "." and ",": once for each decimal mark.
+
+    A reading is null where the cell is not a number under that mark. The frame also has `text`,
+    `stored` (the number, if the source stored one), `percent` and `currency`.
+    """
     text = pl.col("text")
     frame = cells.struct.unnest() if cells.dtype == MIXED else cells.to_frame("text")
     frame = frame.select(
@@ -169,7 +187,7 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
 
 
 def _evidence(readings: pl.DataFrame) -> dict[str, int]:
-    """For each decimal mark, how many cells can be read with it alone."""
+    """Count, for each decimal mark, the cells that are a number only under that mark."""
     point, comma = readings["."].is_not_null(), readings[","].is_not_null()
     counts = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
     return {mark: count for mark, count in counts.items() if count}

@@ -1,4 +1,4 @@
-"""Arrow's types, each read or refused on purpose. Every source with typed columns passes here."""
+"""Convert Arrow columns to Polars. Each Arrow type has a reader here, or is refused by name."""
 
 import json
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from consignflow.tasks.ingest.columnar.python_values import (
     bytes_as_text,
     from_values,
     holds_days,
-    refusal,
+    unsupported_type,
     uuids_as_text,
 )
 from consignflow.tasks.ingest.raw import mixed
@@ -25,13 +25,15 @@ _TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 8
 
 
 def from_arrow(field: pa.Field, cells: pa.ChunkedArray) -> pl.Series:
-    """Convert a column to a type that `cells.plain` takes, or refuse it.
+    """Convert a column to a type that `to_plain_column` takes, or raise UnreadableError.
 
-    Polars panics on types that it lacks and trusts what it is handed, so both are checked first.
+    Polars panics on types that it lacks and does not validate data, so both are checked first.
     """
     notes = field.metadata or {}
     if notes.get(b"POSTGRESQL:type") == b"money" and types.is_integer(cells.type):
-        raise refusal(field.name, "money", "cast it to numeric in the query that fetches it")
+        raise unsupported_type(
+            field.name, "money", "cast it to numeric in the query that fetches it"
+        )
     extension = notes.get(b"ARROW:extension:name", b"").decode(errors="replace")
     if extension and not isinstance(cells.type, pa.BaseExtensionType):
         return _extension(field.name, extension, cells)
@@ -41,14 +43,14 @@ def from_arrow(field: pa.Field, cells: pa.ChunkedArray) -> pl.Series:
 def _read(name: str, cells: pa.ChunkedArray) -> pl.Series:
     read = next((read for matches, read in _READERS if matches(cells.type)), None)
     if read is None:
-        raise refusal(name, cells.type)
+        raise unsupported_type(name, cells.type)
     try:
         cells.validate(full=True)
         return read(name, cells if cells.num_chunks else pa.chunked_array([cells.combine_chunks()]))
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         reason = str(error).splitlines()[0]
         remedy = f"its values cannot be read ({reason}), so export it again as numbers or UTF-8"
-        raise refusal(name, cells.type, remedy) from None
+        raise unsupported_type(name, cells.type, remedy) from None
 
 
 def _as_it_is(name: str, cells: pa.ChunkedArray) -> pl.Series:
@@ -79,8 +81,8 @@ def _uuid(name: str, cells: pa.ChunkedArray) -> pl.Series:
     return uuids_as_text(pl.Series(name, cells.cast(pa.large_binary())))
 
 
-def _moment(name: str, cells: pa.ChunkedArray) -> pl.Series:
-    """Read dates, and timestamps as the clock in their own zone shows them."""
+def _date_or_timestamp(name: str, cells: pa.ChunkedArray) -> pl.Series:
+    """Read dates, and timestamps as local time in their own time zone."""
     if types.is_date(cells.type):
         cells = cells.cast(pa.date32(), safe=False)
         ticks, a_day = cells.cast(pa.int32()), 1
@@ -89,13 +91,13 @@ def _moment(name: str, cells: pa.ChunkedArray) -> pl.Series:
     first, last = ((tick or 0) // a_day for tick in pc.min_max(ticks).as_py().values())
     if first < _FIRST_DAY or last > _LAST_DAY:
         remedy = "it holds infinity or a year beyond 1 to 9999, so correct or empty those cells"
-        raise refusal(name, cells.type, remedy)
+        raise unsupported_type(name, cells.type, remedy)
     return _as_it_is(name, pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells)
 
 
 def _duration(name: str, cells: pa.ChunkedArray) -> pl.Series:
     if not holds_days(name):
-        raise refusal(name, cells.type, AS_DAYS)
+        raise unsupported_type(name, cells.type, AS_DAYS)
     ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False)
     return _as_it_is(name, pc.divide(ticks, float(_TICKS_A_DAY[cells.type.unit])))
 
@@ -103,16 +105,16 @@ def _duration(name: str, cells: pa.ChunkedArray) -> pl.Series:
 def _interval(name: str, cells: pa.ChunkedArray) -> pl.Series:
     """Read intervals as days, unless they count months, which have no one length."""
     if cells.type != pa.month_day_nano_interval() or not holds_days(name):
-        raise refusal(name, "interval", AS_DAYS)
+        raise unsupported_type(name, "interval", AS_DAYS)
     spans = cells.to_pylist()
     if any(span and span.months for span in spans):
-        raise refusal(name, "interval", f"months differ in length, so {AS_DAYS}")
+        raise unsupported_type(name, "interval", f"months differ in length, so {AS_DAYS}")
     days = [span and span.days + span.nanoseconds / _TICKS_A_DAY["ns"] for span in spans]
     return pl.Series(name, days, pl.Float64)
 
 
 def _dictionary(name: str, cells: pa.ChunkedArray) -> pl.Series:
-    """Look each cell up. The cells then share their text, which keeps long tables small."""
+    """Decode a dictionary-encoded column. Equal cells share their text, which saves memory."""
     words = _read(name, pa.chunked_array([chunk.dictionary for chunk in cells.chunks]))
     parts, start = [], 0
     for chunk in cells.chunks:
@@ -131,9 +133,9 @@ def _json(name: str, cells: pa.ChunkedArray) -> pl.Series:
     try:
         values = [text and json.loads(text, parse_float=Decimal) for text in cells.to_pylist()]
     except (ValueError, ArithmeticError, RecursionError):
-        raise refusal(name, "json") from None
+        raise unsupported_type(name, "json") from None
     if any(isinstance(value, list | dict) for value in values):
-        raise refusal(name, "json")
+        raise unsupported_type(name, "json")
     return from_values(name, values)
 
 
@@ -144,10 +146,10 @@ def _unwrapped(name: str, cells: pa.ChunkedArray) -> pl.Series:
 
 
 def _extension(name: str, extension: str, storage: pa.ChunkedArray) -> pl.Series:
-    """Read a type that is stored as another. Unless it is known, only text means what it shows."""
+    """Read an Arrow extension type from its storage. An unknown one is read only if it is text."""
     read = _EXTENSIONS.get(extension, _read if _is_text(storage.type) else None)
     if read is None:
-        raise refusal(name, extension)
+        raise unsupported_type(name, extension)
     return read(name, storage)
 
 
@@ -170,8 +172,8 @@ _READERS: tuple[tuple[Callable[[pa.DataType], bool], _Reader], ...] = (
     (_is_text, _as_it_is),
     (types.is_decimal, _decimal),
     (_is_binary, _binary),
-    (types.is_date, _moment),
-    (types.is_timestamp, _moment),
+    (types.is_date, _date_or_timestamp),
+    (types.is_timestamp, _date_or_timestamp),
     (types.is_duration, _duration),
     (types.is_interval, _interval),
     (types.is_dictionary, _dictionary),

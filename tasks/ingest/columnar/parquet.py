@@ -16,12 +16,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.python_values import AS_DAYS, refusal
+from consignflow.tasks.ingest.columnar.python_values import AS_DAYS, unsupported_type
 from consignflow.tasks.ingest.columnar.used_columns import (
     from_polars,
     raw_table,
-    sampled,
-    used_places,
+    used_positions,
+    with_sampler,
 )
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
@@ -47,10 +47,13 @@ _NULLABLE_AS_BOOLEAN = re.compile(
 
 
 def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable:
+    """Read the declared columns of a Parquet file, given as its bytes or its local path."""
     with _opened(data) as file:
         try:
             try:
-                return sampled(_read(origin, file, is_known), lambda name: _first_cells(data, name))
+                return with_sampler(
+                    _read(origin, file, is_known), lambda name: _first_cells(data, name)
+                )
             except pa.ArrowNotImplementedError:
                 if b"Polars" not in _footer(file):
                     raise
@@ -62,7 +65,7 @@ def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable
 
 
 def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterator[RawTable]:
-    """Read a long file a piece at a time, and any other whole."""
+    """Read a long Parquet file in batches of _PIECE_ROWS rows, and a short one whole."""
     with _opened(data) as file:
         parquet = None
         with suppress(*_DAMAGE):  # the reader of whole files copes with it, or says what is wrong
@@ -72,7 +75,7 @@ def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterat
             yield read_parquet(origin, data, is_known)
             return
         schema, done = parquet.schema_arrow, 0
-        places = used_places(schema.names, is_known)
+        places = used_positions(schema.names, is_known)
         try:
             for batch in parquet.iter_batches(
                 _PIECE_ROWS, columns=[schema.names[p] for p in places]
@@ -81,7 +84,7 @@ def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterat
                 used = {at: from_arrow(schema.field(at), next(cells)) for at in places}
                 raw = raw_table(origin, schema.names, used, batch.num_rows)
                 raw.rows, done = raw.rows + done, done + batch.num_rows
-                yield sampled(raw, lambda name: _first_cells(data, name))
+                yield with_sampler(raw, lambda name: _first_cells(data, name))
                 pa.default_memory_pool().release_unused()
         except _DAMAGE as error:
             raise _damaged(error) from None
@@ -93,15 +96,16 @@ def _damaged(error: BaseException) -> UnreadableError:
 
 
 def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
+    """Collect the declared columns of a lazy Polars frame."""
     headers = frame.collect_schema().names()
-    places = used_places(headers, is_known)
+    places = used_positions(headers, is_known)
     count = frame.select(pl.len()).collect().item()
     check_size(count, MAX_ROWS, "rows")
     loaded = frame.select(pl.nth(places)).collect()
     used = {at: from_polars(loaded[headers[at]]) for at in places}
     raw = raw_table(origin, headers, used, count)
     top = frame.head(SAMPLE_ROWS)
-    return sampled(
+    return with_sampler(
         raw, lambda name: from_polars(top.select(pl.nth(headers.index(name))).collect()[name])
     )
 
@@ -142,7 +146,7 @@ def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
     leaves = [parquet.schema.column(at) for at in range(parquet.metadata.num_columns)]
     schema = parquet.schema_arrow
     headers = schema.names
-    places = used_places(headers, is_known)
+    places = used_positions(headers, is_known)
     _refuse_spark_intervals(schema, is_known)
     intervals = {leaf.path for leaf in leaves if leaf.converted_type == "INTERVAL"}
     table = parquet.read(list({headers[at] for at in places}))
@@ -170,9 +174,10 @@ def _footer(file: pa.NativeFile) -> bytes:
 
 
 def _mended_metadata(file: pa.NativeFile) -> pq.FileMetaData:
-    """Read fastparquet's footer, where `has_nulls="infer"` writes a boolean for an enum.
+    """Repair the footer that fastparquet writes with `has_nulls="infer"`.
 
-    Arrow passes over that field, takes the marks for nulls as data, and shifts every cell.
+    It stores a column's repetition type as a boolean instead of an enum. Arrow skips that field,
+    reads the markers for nulls as data, and so shifts every cell.
     """
 
     def as_enum(match: re.Match[bytes]) -> bytes:
@@ -198,23 +203,23 @@ def _as_intervals(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _refuse_spark_intervals(schema: pa.Schema, is_known: IsKnown) -> None:
     """Refuse the intervals that Spark stores as plain integers, of microseconds or of months."""
-    for column in _noted(schema, b"org.apache.spark.sql.parquet.row.metadata", "fields"):
+    for column in _writer_metadata(schema, b"org.apache.spark.sql.parquet.row.metadata", "fields"):
         if str(column.get("type")).startswith("interval") and is_known(str(column.get("name"))):
-            raise refusal(column["name"], column["type"], AS_DAYS)
+            raise unsupported_type(column["name"], column["type"], AS_DAYS)
 
 
 def _range_indexes(schema: pa.Schema, count: int) -> dict[str, range]:
-    """Find a pandas index of evenly spaced ids, of which only the ends are stored."""
+    """Find each named pandas RangeIndex, which is stored in the metadata and not as a column."""
     ranges = {}
-    for index in _noted(schema, b"pandas", "index_columns"):
+    for index in _writer_metadata(schema, b"pandas", "index_columns"):
         match index:
             case {"name": str(name), "start": int(start), "stop": int(stop), "step": int(step)}:
                 ranges[name] = range(start, stop, step)
     return {name: numbers for name, numbers in ranges.items() if len(numbers) == count}
 
 
-def _noted(schema: pa.Schema, writer: bytes, key: str) -> list[dict]:
-    """Give a list in the JSON that a writer left in the footer."""
+def _writer_metadata(schema: pa.Schema, writer: bytes, key: str) -> list[dict]:
+    """Return the list under `key` in the JSON metadata that `writer` left in the footer."""
     try:
         return [note for note in json.loads(schema.metadata[writer])[key] if isinstance(note, dict)]
     except (KeyError, TypeError, ValueError):

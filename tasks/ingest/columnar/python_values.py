@@ -1,4 +1,4 @@
-"""Cells that are Python objects or bytes, each read or refused on purpose."""
+"""Convert Python objects and binary cells to Polars columns, and refuse unsupported types."""
 
 import sys
 from collections.abc import Sequence
@@ -19,17 +19,18 @@ _PLAIN_TYPES = {str: pl.String, bool: pl.Boolean, float: pl.Float64, date: pl.Da
 _CONTROL_CHARACTER = r"[\x00-\x08\x0e-\x1f]"
 
 
-def refusal(
+def unsupported_type(
     name: str,
     dtype: object,
     remedy: str = "export it as numbers or text, one value to a cell",
     row: int | None = None,
 ) -> UnreadableError:
+    """Build the error for a column whose type cannot be read."""
     return UnreadableError(f"column {name} has the type {dtype}; {remedy}", row=row)
 
 
 def holds_days(name: str) -> bool:
-    """Whether a column's name gives a span of time its unit."""
+    """Whether a column's name ends in "days", so that a duration in it can be read as days."""
     return name.casefold().rstrip(" )]").endswith("days")
 
 
@@ -43,7 +44,9 @@ def bytes_as_text(name: str, cells: pl.Series) -> pl.Series:
         pass
     if (cells.bin.size() == 16).all():
         return uuids_as_text(cells)
-    raise refusal(name, "binary", "it holds neither UTF-8 text nor UUIDs, so export it as text")
+    raise unsupported_type(
+        name, "binary", "it holds neither UTF-8 text nor UUIDs, so export it as text"
+    )
 
 
 def uuids_as_text(cells: pl.Series) -> pl.Series:
@@ -58,12 +61,14 @@ def from_values(name: str, values: Sequence[Any]) -> pl.Series:
     try:
         if len(kinds) == 1 and (dtype := _PLAIN_TYPES.get(next(iter(kinds)))):
             return pl.Series(name, values, dtype)
-        return _cell_by_cell(name, [None if _is_gap(value) else value for value in values])
+        return _cell_by_cell(name, [None if _is_missing(value) else value for value in values])
     except UnicodeError:
-        raise refusal(name, "str", "it holds broken Unicode, so decode its source again") from None
+        raise unsupported_type(
+            name, "str", "it holds broken Unicode, so decode its source again"
+        ) from None
 
 
-def _is_gap(value: Any) -> bool:
+def _is_missing(value: Any) -> bool:
     """Whether this is one of the ways in which pandas and NumPy mark an empty cell."""
     if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(value != value)
@@ -100,7 +105,7 @@ def _cell(name: str, row: int, value: Any) -> tuple[str | None, bool]:
             return str(value), False
         case timedelta() | np.timedelta64():  # before Integral, which NumPy's spans count as
             if not holds_days(name) or getattr(value, "dtype", "") in ("m8[M]", "m8[Y]", "m8"):
-                raise refusal(name, "timedelta", AS_DAYS, row)
+                raise unsupported_type(name, "timedelta", AS_DAYS, row)
             a_day: Any = timedelta(1) if isinstance(value, timedelta) else np.timedelta64(1, "D")
             return str(value / a_day), True
         case Integral():
@@ -112,4 +117,4 @@ def _cell(name: str, row: int, value: Any) -> tuple[str | None, bool]:
             # As text, a float32 is the 5.4 that was meant and not 5.400000095.
             text = str(value if isinstance(value, np.floating) else float(value))
             return text.removesuffix(".0"), True
-    raise refusal(name, type(value).__name__, "give a number or a text in each cell", row)
+    raise unsupported_type(name, type(value).__name__, "give a number or a text in each cell", row)

@@ -1,12 +1,12 @@
-"""Tables that are stored column by column, of which only the used columns are ever touched."""
+"""Build a RawTable from a columnar source, loading only the columns that the table declares."""
 
 from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.python_values import from_values, refusal
+from consignflow.tasks.ingest.columnar.python_values import from_values, unsupported_type
 from consignflow.tasks.ingest.raw import (
     MAX_COLUMNS,
     MAX_ROWS,
@@ -19,7 +19,8 @@ from consignflow.tasks.ingest.raw import (
 _PLAIN_TYPES = (pl.String, pl.Boolean, pl.Categorical, pl.Enum, pl.Null)
 
 
-def used_places(headers: Sequence[str], is_known: IsKnown) -> list[int]:
+def used_positions(headers: Sequence[str], is_known: IsKnown) -> list[int]:
+    """Return the positions of the headers that name a declared column."""
     check_size(len(headers), MAX_COLUMNS, "columns")
     return [at for at, header in enumerate(headers) if is_known(header)]
 
@@ -27,16 +28,22 @@ def used_places(headers: Sequence[str], is_known: IsKnown) -> list[int]:
 def raw_table(
     origin: str, headers: Sequence[str], used: Mapping[int, pl.Series], count: int
 ) -> RawTable:
-    """Make a table of the `used` columns, given by place. Each unused name is listed once."""
+    """Build a table of `count` rows from the `used` columns, which are keyed by position.
+
+    Unused headers are listed too, once each and without cells, so that they can be reported.
+    """
     check_size(count, MAX_ROWS, "rows")
-    first = {squashed(header): at for at, header in reversed(list(enumerate(headers)))}
+    first = {normalize_name(header): at for at, header in reversed(list(enumerate(headers)))}
     kept = sorted({*first.values(), *used})
     rows = pl.int_range(1, count + 1, eager=True)
     return RawTable(origin, [headers[at] for at in kept], [used.get(at) for at in kept], rows)
 
 
-def sampled(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
-    """Let a table load the first cells of an unused column, which must never make it fail."""
+def with_sampler(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
+    """Set `raw.sample`, which loads an unused column's first cells for header suggestions.
+
+    An error in such a column is swallowed: it must not keep the table from being read.
+    """
     # A copy, as partitions are added later. Nor may `sample` hold `raw`, or neither is freed.
     stored = list(raw.headers)
 
@@ -53,12 +60,12 @@ def sampled(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
 
 
 def from_polars(cells: pl.Series) -> pl.Series:
-    """Convert a Polars column to a type that `cells.plain` takes, or refuse it."""
+    """Convert a Polars column to a type that `to_plain_column` takes, or raise UnreadableError."""
     if cells.dtype.is_numeric() or cells.dtype in _PLAIN_TYPES:
         return cells
     if cells.dtype == pl.Object:
         return from_values(cells.name, cells.to_list())
     if cells.dtype.is_nested():
-        raise refusal(cells.name, cells.dtype)
+        raise unsupported_type(cells.name, cells.dtype)
     table = cells.to_frame().to_arrow()
     return from_arrow(table.field(0), table.column(0))

@@ -1,11 +1,11 @@
-"""Excel workbooks: which sheet holds a table, and the table on it."""
+"""Choose the sheet of a workbook that holds an input table, and read it."""
 
 from contextlib import suppress
 from itertools import islice
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.sheet_cells import SheetCells
 from consignflow.tasks.ingest.excel.sheet_table import SheetTable
 from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook, opened
@@ -14,6 +14,7 @@ from consignflow.tasks.ingest.text.grid import from_rows
 
 
 def sheet_names(data: bytes) -> list[str]:
+    """List the titles of a workbook's worksheets, hidden and empty ones included."""
     with opened(data) as book:
         return [sheet.title for sheet in book.sheets]
 
@@ -21,6 +22,7 @@ def sheet_names(data: bytes) -> list[str]:
 def read_sheet(
     table: str, origin: str, data: bytes, sheet: str | None, is_known: IsKnown
 ) -> RawTable:
+    """Read `table` from the workbook in `data`: from `sheet` if given, else see `_choose_sheet`."""
     with opened(data) as book:
         chosen = _choose_sheet(table, sheet, book)
         origin = f"{origin}, sheet {chosen.title}"
@@ -28,7 +30,7 @@ def read_sheet(
         raw = from_rows(origin, cells.rows(), is_known, padded=True)
         raw.findings += cells.findings(origin)
         if chosen.hidden or sheet is None:
-            headers = {squashed(header) for header in cells.used.values()}
+            headers = {normalize_name(header) for header in cells.used.values()}
             others = [s for s in book.sheets if s != chosen and _is_like(table, headers, book, s)]
             raw.findings += _about_sheets(table, origin, chosen, others)
     raw.usual_decimal = None
@@ -36,9 +38,11 @@ def read_sheet(
 
 
 def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Sheet:
-    """The sheet named for the table, or else the only one that shows anything."""
+    """Choose the sheet named `wanted` or after the table, or else the only one with content."""
     named = [sheet for sheet in book.sheets if sheet.title == wanted] or [
-        sheet for sheet in book.sheets if squashed(sheet.title) == squashed(wanted or table)
+        sheet
+        for sheet in book.sheets
+        if normalize_name(sheet.title) == normalize_name(wanted or table)
     ]
     if not named and wanted is None:
         filled = [sheet for sheet in book.sheets if any(SheetCells(book, sheet).rows())]
@@ -54,15 +58,15 @@ def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Sheet:
 
 
 def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> bool:
-    """Whether a sheet that is no other table has this one's name in its own, or its headers."""
-    title = squashed(sheet.title)
-    if any(title == squashed(other) for other in INPUT_TABLES if other != table):
+    """Whether another sheet may hold more of this table, judging by its title and headers."""
+    title = normalize_name(sheet.title)
+    if any(title == normalize_name(other) for other in INPUT_TABLES if other != table):
         return False
-    key = headers & {squashed(name) for name in INPUT_TABLES[table].key}
+    key = headers & {normalize_name(name) for name in INPUT_TABLES[table].key}
     with suppress(SyntaxError, LookupError, ValueError, OverflowError, UnreadableError):
         for row in islice(SheetCells(book, sheet).rows(), HEADER_SEARCH_ROWS):
-            shared = headers & {squashed(cell.text) for cell in row.cells.values()}
-            if shared and squashed(table) in title:
+            shared = headers & {normalize_name(cell.text) for cell in row.cells.values()}
+            if shared and normalize_name(table) in title:
                 return True
             if key < shared and len(shared) > len(headers) * 2 / 3:
                 return True
@@ -70,6 +74,7 @@ def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> boo
 
 
 def _about_sheets(table: str, origin: str, read: Sheet, others: list[Sheet]) -> list[Finding]:
+    """Warn if the sheet that was read is hidden, or if similar sheets were not read."""
     titles = ", ".join(f"'{s.title}'" + (" (hidden)" if s.hidden else "") for s in others)
     unread = f"not read, though like the table: sheet {titles}; " if others else ""
     choose = f"set sheet in [sources.{table}] to read another"

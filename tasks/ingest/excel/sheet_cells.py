@@ -1,4 +1,4 @@
-"""The cells of one sheet as text, with what is merged, hidden or a formula."""
+"""Read a sheet's cells from its XML as text, noting which are merged, hidden or formulas."""
 
 import math
 import re
@@ -31,6 +31,8 @@ class RoundedNumber(StoredNumber):
 
 
 class Cell(NamedTuple):
+    """A cell's text; for a formula, also whether it has no cached result or is a column total."""
+
     text: str
     is_formula: bool = False
     lacks_result: bool = False
@@ -38,7 +40,7 @@ class Cell(NamedTuple):
 
 
 class Area(NamedTuple):
-    """Columns count from 0, and rows from 1. Both ends belong to it."""
+    """A rectangle of cells, ends included. Columns count from 0, and rows from 1."""
 
     left: int
     top: int
@@ -54,7 +56,7 @@ class SheetRow:
     """By column, without the empty ones."""
 
     def texts(self) -> list[str]:
-        """The cells side by side. One place stands for all beyond the limit on columns."""
+        """List the cells' texts by column. All beyond MAX_COLUMNS share the last position."""
         texts = [""] * (min(max(self.cells, default=-1), MAX_COLUMNS) + 1)
         for at, cell in self.cells.items():
             texts[min(at, MAX_COLUMNS)] = cell.text
@@ -62,12 +64,14 @@ class SheetRow:
 
 
 class SheetCells:
+    """Streams the rows of one sheet, and knows its merged cells, totals and hidden columns."""
+
     def __init__(self, book: Workbook, sheet: Sheet) -> None:
         self._book, self._part = book, sheet.part
         self._shared_sums: dict[str | None, bool] = {}
         self._tables = {""}
         self.hidden_columns: list[range] = []
-        """Known once the first row has been read."""
+        """Positions of hidden columns, filled in by the time `rows` yields its first row."""
         self.totals: list[Area] = []
         """The totals rows of its Excel tables."""
         for part in book.related(sheet.part, "table").values():
@@ -90,7 +94,7 @@ class SheetCells:
         return merges
 
     def rows(self) -> Iterator[SheetRow]:
-        """The rows that hold anything. The size that the sheet states is often wrong, so unused."""
+        """Yield the non-empty rows. The sheet's stated dimension is often wrong, and is ignored."""
         number = 0
         for name, element in self._book.elements(self._part, "row", "col"):
             hidden = is_set(element, "hidden") or "0" in (element.get("ht"), element.get("width"))
@@ -140,6 +144,7 @@ class SheetCells:
         return Cell(text, True, lacks_result, self._shared_sums.get(formula.get("si"), False))
 
     def _number(self, value: str, number_format: str) -> str:
+        """Turn a stored number into text, as a date or with leading zeros if its format says so."""
         try:
             number = float(value)
         except ValueError:

@@ -1,4 +1,8 @@
-"""The table on a sheet as its user sees it, with findings on what the eye would miss."""
+"""Read the table on a sheet as Excel shows it, and report what a user could overlook.
+
+Merged cells are repeated and totals rows skipped. Findings cover hidden rows and columns,
+formulas that were never calculated, and ids too long for Excel's 15 digits.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -7,7 +11,7 @@ from itertools import chain, islice
 
 from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.sheet_cells import (
     Cell,
     RoundedNumber,
@@ -48,7 +52,7 @@ _MESSAGES = {
 
 
 @dataclass
-class _Places:
+class _RowNumbers:
     """The rows in which something was seen."""
 
     first: list[int] = field(default_factory=list)
@@ -66,11 +70,13 @@ class _Places:
 
 
 class SheetTable:
+    """The rows of one input table on one sheet. Exhaust `rows` before calling `findings`."""
+
     def __init__(self, table: str, book: Workbook, sheet: Sheet, is_known: IsKnown) -> None:
         self._table, self._book, self._is_known = table, book, is_known
         self._cells = SheetCells(book, sheet)
         self._merges = self._cells.merges()
-        self._seen: dict[tuple[str, int | None], _Places] = defaultdict(_Places)
+        self._seen: dict[tuple[str, int | None], _RowNumbers] = defaultdict(_RowNumbers)
         self._calculated: set[int] = set()
         self._with_all_digits: set[int] = set()
         rows = self._cells.rows()
@@ -97,7 +103,7 @@ class SheetTable:
                 yield row.number, row.texts()
 
     def findings(self, origin: str) -> list[Finding]:
-        """What there is to say once the rows have been read."""
+        """Return the findings. Raise if none of a column's formulas was calculated."""
         findings = []
         for (code, at), places in self._seen.items():
             severity: Severity = "warning"
@@ -122,9 +128,9 @@ class SheetTable:
         return findings
 
     def _split(self, top: list[SheetRow]) -> tuple[list[SheetRow], SheetRow, list[SheetRow]]:
-        """The rows above the header, the header, and those below.
+        """Return the rows above the header, the header, and the rows below it.
 
-        Rows that a header is merged over are one header, in which a known name wins.
+        Rows that a merged header cell spans are joined into one header, preferring known names.
         """
         bands: list[list[SheetRow]] = []
         bottom = 0
@@ -154,9 +160,9 @@ class SheetTable:
         return SheetRow(band[0].number, False, cells)
 
     def _may_be_id(self, header: str) -> bool:
-        """Whether a header is an id's, or is the user's own while an id is mapped to one."""
-        declared = {squashed(name): name for name in INPUT_TABLES[self._table].by_name}
-        if name := declared.get(squashed(header)):
+        """Whether a header names an id column, or may be mapped to one in the settings."""
+        declared = {normalize_name(name): name for name in INPUT_TABLES[self._table].by_name}
+        if name := declared.get(normalize_name(header)):
             return name.endswith("_id")
         return any(name.endswith("_id") and not self._is_known(name) for name in declared.values())
 
@@ -193,6 +199,7 @@ class SheetTable:
         )
 
     def _inspect(self, row: SheetRow) -> None:
+        """Note a hidden row, uncalculated formulas and ids that Excel may have altered."""
         if row.hidden:
             self._seen["hidden_rows", None].add(row.number)
         for at in self.used:

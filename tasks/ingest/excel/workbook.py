@@ -26,12 +26,16 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 @dataclass(frozen=True)
 class Sheet:
+    """A worksheet. `part` is the path of its XML file within the workbook's zip archive."""
+
     title: str
     part: str
     hidden: bool
 
 
 class Workbook:
+    """An open workbook. A "part" is Office Open XML's term for a file in its zip archive."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         parts = archive.infolist()
@@ -41,7 +45,7 @@ class Workbook:
         self._parts = {part.filename.replace("\\", "/").lstrip("/").lower(): part for part in parts}
         self._main = next(iter(self.related("", "officeDocument").values()), "xl/workbook.xml")
         self.sheets: list[Sheet] = []
-        """Those with cells: not the charts."""
+        """The worksheets, without chart sheets."""
         self.counts_from_1904 = False
         self.awaits_calculation = False
         """Whether its writer left the formulas for a spreadsheet to work out."""

@@ -1,4 +1,4 @@
-"""Find the files that hold each input table, on disk or on S3, and pass each to its format's reader.
+"""Find the files that hold each input table, on disk or on S3, and pass each to its reader.
 
 Rules about file names, folders and archives belong here. Parsing a format does not.
 

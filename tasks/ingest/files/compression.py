@@ -1,4 +1,7 @@
-"""Unpack compressed files and archives, which are known by their content, within a size limit."""
+"""Decompress files and unpack archives, within a size limit that stops decompression bombs.
+
+The format (here a "packing") is detected from the file's signature bytes, not from its name.
+"""
 
 import gzip
 import io
@@ -38,7 +41,7 @@ _DAMAGE = (
 
 
 def packing_of(data: bytes) -> str | None:
-    """The name of the packing that `data` begins with. A workbook counts as zip."""
+    """Name the compression or archive format of `data`, if any. A workbook counts as zip."""
     return next((name for name, sign in _SIGNATURES.items() if re.match(sign, data)), None)
 
 
@@ -49,7 +52,10 @@ class Unpacker:
         self._bytes = self._files = 0
 
     def unpack(self, data: bytes, depth: int) -> bytes | dict[str, bytes]:
-        """Return the plain content, or an archive's members. `depth` archives lie around it."""
+        """Return the decompressed bytes, or an archive's members by path. A workbook stays zipped.
+
+        `depth` is the number of archives that enclose `data`.
+        """
         while packing := packing_of(data):
             depth += 1
             if depth > _MAX_LAYERS:
@@ -110,7 +116,7 @@ class Unpacker:
 
 
 def _decompressed(packing: str, data: bytes) -> Iterator[bytes]:
-    """Python's bz2.open and lzma.open are not used: they drop a damaged later stream silently."""
+    """Yield decompressed blocks. bz2.open and lzma.open would hide a damaged later stream."""
     if packing == "gzip":
         return _blocks(gzip.GzipFile(fileobj=io.BytesIO(data)))
     if packing == "xz":
@@ -138,6 +144,7 @@ def _xz_blocks(data: bytes) -> Iterator[bytes]:
 
 @contextmanager
 def _explained(packing: str, what: str) -> Iterator[None]:
+    """Turn a library's error into an UnreadableError about `what`, with a remedy."""
     try:
         yield
     except NotImplementedError:

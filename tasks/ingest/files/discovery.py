@@ -1,4 +1,4 @@
-"""Which file, folder or sheet holds each table."""
+"""Find the file, folder or sheet that holds each input table."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,7 +8,7 @@ from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.reader import sheet_names
 from consignflow.tasks.ingest.files import table_formats
 from consignflow.tasks.ingest.files.export_parts import Export
@@ -19,35 +19,48 @@ from consignflow.tasks.ingest.files.file_names import (
     table_resembled,
 )
 from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
-from consignflow.tasks.ingest.files.unused_files import Unread
+from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.raw import MAX_FILE_BYTES, UnreadableError, check_size
 from consignflow.tasks.locations import Entry
 
 _KEPT_COPIES = (*ARCHIVES, ".zst", ".bz2", ".xz", ".lz4", ".tar.gz")
-"""Packings that give way to the same table lying unpacked beside them."""
+"""A file with one of these extensions is ignored if the same table lies unpacked beside it."""
 
 
 @dataclass(frozen=True)
 class Place:
+    """Where one table is stored: a file, a folder or a wildcard, and perhaps a sheet."""
+
     entry: Entry
     sheet: str | None = None
     matches: tuple[Entry, ...] = ()
-    """What `entry` stands for, if its location has wildcards."""
+    """The files and folders that `entry` matches, if its location has wildcards."""
 
     def __str__(self) -> str:
         return self.entry.location + (f", sheet {self.sheet}" if self.sheet else "")
 
 
 def discover(
-    location: str, sources: dict[str, Source], unread: Unread
+    location: str, sources: dict[str, Source], unused: UnusedFiles
 ) -> tuple[dict[str, Place], list[Finding]]:
-    """Find each table that does not come from a query. `location` is a folder or a workbook."""
+    """Find each table that does not come from a query.
+
+    A path in the settings comes first. Any other table is looked for by its name.
+
+    Args:
+        location: The input folder or workbook.
+        sources: The [sources.*] settings by table name.
+        unused: Is told which files were seen, and which of them will be read.
+
+    Returns:
+        The places by table name, and findings on missing, duplicate or unreadable sources.
+    """
     places, findings = _stated_places(base_folder(location), sources)
     is_folder = base_folder(location) == location
     entries = (
         locations.entries(location) if is_folder else [*filter(None, [locations.find(location)])]
     )
-    candidates, unopened = _look_in(entries, sources, unread)
+    candidates, unopened = _look_in(entries, sources, unused)
     findings += _missing_from_manifests(entries)
     sought = [
         n for n in INPUT_TABLES if not (n in sources and (sources[n].path or sources[n].query))
@@ -55,7 +68,7 @@ def discover(
     for path, reason in locations.unreadable_in(location):
         if (table := table_named(path.name)) and table in sought:
             findings.append(Finding("error", "unreadable", table, reason, file=str(path)))
-            unread.use(str(path))
+            unused.mark_used(str(path))
             candidates[table] = []
     for name in sought:
         found = candidates.get(name, [])
@@ -69,25 +82,25 @@ def discover(
             )
             findings.append(Finding("error", "two_sources", name, message, file=location))
             for place in found:
-                unread.use(str(place))
-                unread.use(place.entry.location)
+                unused.mark_used(str(place))
+                unused.mark_used(place.entry.location)
 
     for place in places.values():
-        unread.use(str(place))
+        unused.mark_used(str(place))
         for entry in place.matches or [place.entry]:
-            unread.use(entry.location)
+            unused.mark_used(entry.location)
         if table_formats.is_metadata_file(place.entry):
-            unread.use(locations.parent(locations.parent(place.entry.location)))
+            unused.mark_used(locations.parent(locations.parent(place.entry.location)))
     for name, place in places.items():
         if name not in sought and not place.matches:
-            unread.see_beside(place.entry, name)
+            unused.scan_beside(place.entry, name)
     if is_folder:
-        unread.see_folder(location)
+        unused.scan_folder(location)
 
     for name in sought:
         if name not in candidates and name in sources:
-            strays = unread.claim(name)
-            hint = f"if {' or '.join(strays)} is it, rename that; else " if strays else ""
+            lookalikes = unused.claim(name)
+            hint = f"if {' or '.join(lookalikes)} is it, rename that; else " if lookalikes else ""
             message = (
                 f"the table is missing; {hint}add {name}.parquet, .csv or .xlsx, "
                 f"or give its path in [sources.{name}]"
@@ -110,6 +123,7 @@ def load(entry: Entry) -> bytes:
 def _stated_places(
     folder: str, sources: dict[str, Source]
 ) -> tuple[dict[str, Place], list[Finding]]:
+    """Find the tables that have a `path` in the settings, with an error for each bad path."""
     places, findings = {}, []
     for name, source in sources.items():
         if source.path is None:
@@ -130,10 +144,12 @@ def _stated_places(
 
 
 def _look_in(
-    entries: list[Entry], sources: dict[str, Source], unread: Unread
+    entries: list[Entry], sources: dict[str, Source], unused: UnusedFiles
 ) -> tuple[dict[str, list[Place]], list[Finding]]:
     """Return the places named for each table, and findings for workbooks that did not open."""
-    by_sheet = {squashed(s.sheet): name for name, s in sources.items() if s.sheet and not s.path}
+    by_sheet = {
+        normalize_name(s.sheet): name for name, s in sources.items() if s.sheet and not s.path
+    }
     candidates: dict[str, list[Place]] = {}
     unopened = []
     for entry in entries:
@@ -143,7 +159,7 @@ def _look_in(
             place = Place(entry, sources.get(table, Source()).sheet)
             candidates.setdefault(table, []).append(place)
         elif not entry.is_folder and entry.name.lower().endswith(WORKBOOKS):
-            unread.use(entry.location)  # it is accounted for sheet by sheet
+            unused.mark_used(entry.location)  # it is accounted for sheet by sheet
             try:
                 titles = sheet_names(data := load(entry))
             except UnreadableError as error:
@@ -153,16 +169,16 @@ def _look_in(
                 )
                 continue
             for title in titles:
-                if table := by_sheet.get(squashed(title)) or table_named(title):
+                if table := by_sheet.get(normalize_name(title)) or table_named(title):
                     candidates.setdefault(table, []).append(Place(entry, title))
             for title in filled_sheets(data):
                 like = table_resembled(title) or table_resembled(entry.name)
-                unread.see(str(Place(entry, title)), like)
+                unused.mark_seen(str(Place(entry, title)), like)
     return candidates, unopened
 
 
 def _missing_from_manifests(entries: list[Entry]) -> Iterator[Finding]:
-    """An error for each table's file that a manifest in the input folder lists in vain."""
+    """Yield an error for each table's file that a manifest lists but is missing or too short."""
     by_name = {entry.name: entry for entry in entries}
     sizes = {entry.name: 0 if entry.is_folder else entry.size for entry in entries}
     export = Export(sizes, lambda name: load(by_name[name]))

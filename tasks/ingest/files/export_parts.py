@@ -1,4 +1,9 @@
-"""Which files of a folder or an archive are an export's parts, and whether it is finished."""
+"""List the data files of a multi-file export, and refuse an export that is unfinished.
+
+Spark and similar systems write a table as many files, and reading them too early loses rows
+silently. The signs of that are staging folders, temporary names, gaps in numbered shards, files
+missing from a manifest, and Databricks' _started marker without its _committed marker.
+"""
 
 import posixpath
 import re
@@ -13,7 +18,7 @@ from consignflow.tasks.ingest.files.file_names import (
     is_hidden,
     is_manifest,
     is_sidecar,
-    without,
+    without_suffixes,
 )
 from consignflow.tasks.ingest.files.manifests import committed_files, listed_files
 from consignflow.tasks.ingest.raw import UnreadableError
@@ -31,13 +36,14 @@ class Export:
     """The files below a folder or in an archive."""
 
     sizes: dict[str, int]
-    """By path within it. Folders may be there too, with size 0."""
+    """Each file's size in bytes, by its relative path. Folders may be listed, with size 0."""
     read: Callable[[str], bytes]
+    """Returns the content of the file at such a path."""
     wanted: Callable[[str], bool] = lambda _: True
     """Whether a path, there or not, would be part of the table."""
 
     def parts(self) -> tuple[list[str], list[str]]:
-        """Return the data files, and those that a later commit removed. Refuse it if unfinished."""
+        """Return the data files, and those that a commit removed. Raise if unfinished."""
         self._check_nothing_is_being_written()
         parts = [path for path in sorted(self.sizes) if self._is_data(path)]
         removed = set(self._removed_by_commits(parts))
@@ -48,7 +54,7 @@ class Export:
         return [path for path in parts if path not in removed], sorted(removed)
 
     def missing_from(self, manifest: str) -> list[str]:
-        """The names that a manifest lists but that are not there whole. Other files list none."""
+        """List the files in a manifest that are missing or too short; none if it is no manifest."""
         folder, name = posixpath.split(manifest)
         if not (self.sizes[manifest] and is_manifest(name)) or name.startswith("."):
             return []
@@ -66,7 +72,7 @@ class Export:
             if found := next((name for name in here if name in self.sizes), None):
                 if size is not None and self.sizes[found] < size:
                     missing.append(found)
-            elif not any(without(COMPRESSED, name) in self.sizes for name in here):
+            elif not any(without_suffixes(COMPRESSED, name) in self.sizes for name in here):
                 missing.append("/".join([step for step in steps[:-1] if "=" in step] + steps[-1:]))
         return missing
 
@@ -108,6 +114,7 @@ class Export:
             yield from (posixpath.join(folder, name) for name in removed & data[folder])
 
     def _check_commits(self, folder: str, names: set[str], data: set[str]) -> set[str]:
+        """Check one folder's files against its commit markers; return the names they removed."""
         markers = [marker for name in sorted(names) if (marker := _MARKER.fullmatch(name))]
         commits = {m[2]: posixpath.join(folder, m[0]) for m in markers if m[1] == "committed"}
         for marker in markers:
@@ -132,6 +139,7 @@ class Export:
 
 
 def _some(names: list[str]) -> str:
+    """Join the first three names for a message, and count the rest."""
     more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
     return ", ".join(sorted(names)[:3]) + more
 

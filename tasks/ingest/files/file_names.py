@@ -1,10 +1,10 @@
-"""What a file's name says about it: its format, its table, and whether it is data at all."""
+"""Classify a file by its name: its format, its input table, and whether it holds data at all."""
 
 import re
 
 from consignflow.schemas.errors import nearest
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 
 PARQUET = (".parquet", ".parq", ".pq")
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -13,12 +13,13 @@ TEXT = (".csv", ".tsv", ".txt", ".tab")
 COMPRESSED = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".bzip2", ".xz", ".lz4", ".snappy")
 ARCHIVES = (".zip", ".tar", ".tgz")
 READ = (*PARQUET, *TEXT, *WORKBOOKS, *OLD_WORKBOOKS, *COMPRESSED, *ARCHIVES)
+"""Extensions that a table's file may have. `DATA` adds formats that are only reported."""
 DATA = (
     *READ, ".psv", ".dat", ".json", ".jsonl", ".ndjson", ".xml", ".avro", ".orc", ".arrow",
     ".feather", ".7z", ".rar",
 )  # fmt: skip
 
-_TABLES = {squashed(name): name for name in INPUT_TABLES}
+_TABLES = {normalize_name(name): name for name in INPUT_TABLES}
 _MANIFEST = re.compile(r"(?i).*manifest(-files)?(\.\w+)?")
 _SIDECAR = re.compile(
     r"(?i).*(\.(crc|md5|sha\d*|done|ok|metadata|schema|avsc|xsd|fmt|ctl|sql|log|md|pdf|toml|ya?ml)"
@@ -27,23 +28,23 @@ _SIDECAR = re.compile(
 )
 
 
-def without(suffixes: tuple[str, ...], name: str) -> str:
-    """`name` less any of these endings, in any case and however many it has."""
+def without_suffixes(suffixes: tuple[str, ...], name: str) -> str:
+    """Strip all of these extensions from the end of `name`, ignoring case."""
     while name.lower().endswith(suffixes):
         name = name.rpartition(".")[0]
     return name
 
 
 def table_named(name: str) -> str | None:
-    """The table that a file, folder or sheet is named for."""
-    return _TABLES.get(squashed(without(READ, name)))
+    """Return the input table that a file, folder or sheet is named after, if any."""
+    return _TABLES.get(normalize_name(without_suffixes(READ, name)))
 
 
 def table_resembled(name: str) -> str | None:
-    """The table whose name is within this one, or nearly the same: lead_times_2.csv, line.csv."""
-    key = squashed(without(DATA, name))
+    """Return the input table that a name contains or nearly matches: lead_times_2.csv, line.csv."""
+    key = normalize_name(without_suffixes(DATA, name))
     within = max((table for table in _TABLES if table in key), key=len, default=None)
-    match = within or nearest(squashed(name.partition(".")[0]), _TABLES, 0.8)
+    match = within or nearest(normalize_name(name.partition(".")[0]), _TABLES, 0.8)
     return _TABLES[match] if match else None
 
 

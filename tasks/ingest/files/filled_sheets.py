@@ -1,4 +1,4 @@
-"""Which sheets of a workbook hold anything, found without loading the workbook."""
+"""List a workbook's non-empty sheets quickly, so that those not read can be reported."""
 
 import io
 import posixpath
@@ -14,7 +14,7 @@ _VALUE = re.compile(rb"<(\w{1,20}:)?(v|t|f)( [^<>]{0,200})?(?<!/)>[^<]")
 
 
 def filled_sheets(data: bytes) -> list[str]:
-    """The titles of the sheets with a value, less a README. None if it is no sound workbook."""
+    """List the titles of the sheets with a value, except a README; empty for a damaged workbook."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as book:
             if sum(part.file_size for part in book.infolist()) > MAX_UNPACKED_BYTES:

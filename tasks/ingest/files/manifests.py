@@ -1,4 +1,4 @@
-"""The files that an export's manifest lists, whichever system wrote it."""
+"""Parse manifests: the lists of data files that warehouses write along with an export."""
 
 import json
 import re
@@ -41,7 +41,7 @@ def committed_files(name: str, data: bytes) -> tuple[set[str], set[str]] | None:
 
 
 def _paths(node: Any, *, listed: bool) -> Iterator[tuple[str, int | None]]:
-    """Only a path within a list counts: one outside names the export, not a part of it."""
+    """Yield the paths and sizes in parsed JSON. A path outside any list names the whole export."""
     if isinstance(node, list):
         for item in node:
             yield from _paths(item, listed=True)

@@ -1,4 +1,4 @@
-"""A file, an archive, a folder of parts or a wildcard, read by the reader for each format."""
+"""Read a table's file, archive, folder or wildcard, choosing the reader for each file's format."""
 
 import posixpath
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import polars as pl
 
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.parquet import parquet_pieces, read_parquet
 from consignflow.tasks.ingest.excel.reader import read_sheet
 from consignflow.tasks.ingest.files import table_formats
@@ -24,10 +24,10 @@ from consignflow.tasks.ingest.files.file_names import (
     WORKBOOKS,
     table_named,
     table_resembled,
-    without,
+    without_suffixes,
 )
 from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
-from consignflow.tasks.ingest.files.unused_files import Unread
+from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.raw import (
     MAX_FILE_BYTES,
     MAX_PARTS,
@@ -40,10 +40,10 @@ from consignflow.tasks.locations import Entry
 
 
 class PlaceReader:
-    """Adds every part that a place holds to a table, and tells `unread` what it leaves."""
+    """Reads every part at a `Place` into an `Assembly`, and tells `unused` what it skips."""
 
-    def __init__(self, table: Assembly, place: Place, unread: Unread) -> None:
-        self._table, self._place, self._unread = table, place, unread
+    def __init__(self, table: Assembly, place: Place, unused: UnusedFiles) -> None:
+        self._table, self._place, self._unused = table, place, unused
 
     def read(self) -> None:
         entry, matches = self._place.entry, self._place.matches
@@ -75,7 +75,7 @@ class PlaceReader:
         yield from self._finished_parts(inside, None)
 
     def _matched(self, matches: tuple[Entry, ...]) -> Iterator[Entry]:
-        """The parts that a wildcard matches, named by their whole paths for the partitions."""
+        """Yield the files that a wildcard matches. Their names keep the Hive partition folders."""
         pattern = self._place.entry.location.rstrip("/").rpartition("/")[2].replace("**", "*")
         folders: dict[str, str] = {}
         # The markers of an unfinished export may lie above the matches, at the first wildcard.
@@ -105,7 +105,7 @@ class PlaceReader:
             lambda name: not pattern or fnmatchcase(posixpath.basename(name), pattern),
         ).parts()
         for name in removed:
-            self._unread.see(f"{by_name[name].location} (removed by a commit)", None)
+            self._unused.mark_seen(f"{by_name[name].location} (removed by a commit)", None)
         return [by_name[name] for name in parts if not by_name[name].is_folder]
 
     def _read_file(self, entry: Entry, partition: dict[str, str]) -> None:
@@ -121,7 +121,11 @@ class PlaceReader:
     def _read_bytes(
         self, origin: str, data: bytes, partition: dict[str, str], unpacker: Unpacker, depth: int
     ) -> None:
-        table, name = self._table, without(COMPRESSED, origin).lower()
+        """Unpack a file, and pass it to the reader for its format: each format has a branch here.
+
+        `partition` has the Hive partition values in its path; `depth` counts enclosing archives.
+        """
+        table, name = self._table, without_suffixes(COMPRESSED, origin).lower()
         if name.endswith(OLD_WORKBOOKS):
             raise UnreadableError(
                 f".{name.rpartition('.')[2]} workbooks are not read; save it as .xlsx"
@@ -131,7 +135,7 @@ class PlaceReader:
         if isinstance(content, dict):
             for member in self._members(origin, content):
                 table.reading = inner = f"{origin}, member {member}"
-                self._unread.use(inner)
+                self._unused.mark_used(inner)
                 values = partition | _partition(member)
                 self._read_bytes(inner, content.pop(member), values, unpacker, depth + 1)
         elif name.endswith(PARQUET) or content.startswith(b"PAR1"):
@@ -148,7 +152,7 @@ class PlaceReader:
             self._add(raw, partition)
 
     def _members(self, origin: str, members: dict[str, bytes]) -> list[str]:
-        """An archive is a folder of parts, unless it holds other tables by name as well."""
+        """Choose an archive's members: all data files, unless some belong to other tables."""
         table_formats.refuse_tables_among(members)
         sizes = {name: len(data) for name, data in members.items()}
         parts, removed = Export(sizes, members.__getitem__).parts()
@@ -162,27 +166,29 @@ class PlaceReader:
         if not (ours and set(owners.values()) - {None, self._table.name}):
             ours = parts
         for name in sorted({*parts, *removed}.difference(ours)):
-            self._unread.see(f"{origin}, member {name}", table_resembled(name))
+            self._unused.mark_seen(f"{origin}, member {name}", table_resembled(name))
         return ours
 
     def _read_workbook(self, origin: str, data: bytes) -> RawTable:
         table, sheet = self._table, self._place.sheet
         titles = filled_sheets(data)
         for title in titles:
-            if squashed(title) == squashed(sheet or table.name):  # even if it fails to be read
-                self._unread.use(f"{origin}, sheet {title}")
+            if normalize_name(title) == normalize_name(
+                sheet or table.name
+            ):  # even if it fails to be read
+                self._unused.mark_used(f"{origin}, sheet {title}")
         raw = read_sheet(table.name, origin, data, sheet, table.is_known)
-        self._unread.use(raw.origin)
+        self._unused.mark_used(raw.origin)
         for title in titles:
-            self._unread.see(f"{origin}, sheet {title}", table_resembled(title))
+            self._unused.mark_seen(f"{origin}, sheet {title}", table_resembled(title))
             if any(f.code.endswith("_sheet") and f"'{title}'" in f.message for f in raw.findings):
-                self._unread.use(f"{origin}, sheet {title}")
+                self._unused.mark_used(f"{origin}, sheet {title}")
         return raw
 
     def _add(self, raw: RawTable, partition: dict[str, str]) -> None:
-        """Add a part, with its path's values as text, so that consignee_id=007 keeps its zeros."""
+        """Add a part, with its partition values as text: consignee_id=007 keeps its zeros."""
         for key, value in partition.items():
-            if squashed(key) not in map(squashed, raw.headers):
+            if normalize_name(key) not in map(normalize_name, raw.headers):
                 cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value
                 raw.headers.append(key)
                 raw.columns.append(pl.repeat(cell, len(raw.rows), dtype=pl.String, eager=True))
@@ -190,6 +196,6 @@ class PlaceReader:
 
 
 def _partition(path: str) -> dict[str, str]:
-    """The values of the Hive partition that a part lies in."""
+    """Parse the Hive partition values in a path: year=2025/a.csv gives {"year": "2025"}."""
     pairs = (folder.split("=", 1) for folder in path.split("/")[:-1] if "=" in folder)
     return {unquote(key): unquote(value) for key, value in pairs}

@@ -1,4 +1,8 @@
-"""Delta, Iceberg and Hudi tables, whose folders also hold deleted rows and need their logs."""
+"""Read Delta Lake and Iceberg tables through their transaction logs, and refuse Hudi tables.
+
+The Parquet files in such a table's folder also hold deleted and outdated rows, so they must never
+be read as a plain folder of parts.
+"""
 
 import importlib.util
 import json
@@ -128,7 +132,11 @@ def _metadata_files(folder: str) -> dict[str, int]:
 
 
 def _current_metadata(folder: str) -> str:
-    """The file that the version hint names, else the highest version if nothing rivals it."""
+    """Find an Iceberg table's current metadata file, without its catalog.
+
+    It is the one in version-hint.text, or else the highest version. If another file could be the
+    current one, the table is refused.
+    """
     versions = _metadata_files(folder)
     folder = locations.join(folder, "metadata")
     if hint := locations.find(locations.join(folder, "version-hint.text")):

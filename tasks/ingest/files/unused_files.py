@@ -1,4 +1,4 @@
-"""Name the files, folders and sheets that were supplied but not read."""
+"""Warn of files, folders and sheets that were supplied but not read, such as a misnamed table."""
 
 import re
 from collections.abc import Iterator
@@ -6,54 +6,62 @@ from contextlib import suppress
 
 from consignflow.schemas.findings import Finding
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.files.file_names import DATA, is_sidecar, table_resembled, without
+from consignflow.tasks.ingest.files.file_names import (
+    DATA,
+    is_sidecar,
+    table_resembled,
+    without_suffixes,
+)
 from consignflow.tasks.locations import Entry
 
 _OUTPUT_FOLDERS = ("runs", "failed", "latest")
 _SEARCH_DEPTH = 4
 
 
-class Unread:
-    """What was seen and what was used, so that the rest can be reported."""
+class UnusedFiles:
+    """Tracks the data that was seen and the data that was read, and reports the difference."""
 
     def __init__(self) -> None:
         self._seen: dict[str, tuple[str, str | None]] = {}
         self._used: set[str] = set()
-        self._around_used: set[str] = set()
+        self._parents_of_used: set[str] = set()
 
-    def see(self, origin: str, table: str | None) -> None:
+    def mark_seen(self, origin: str, table: str | None) -> None:
         """Note something that holds data, and the table that it seems to belong to."""
         self._seen.setdefault(locations.canonical(origin), (origin, table))
 
-    def use(self, origin: str) -> None:
+    def mark_used(self, origin: str) -> None:
         """Note that something is read, or has a finding of its own."""
         origin = locations.canonical(origin)
         self._used.add(origin)
-        while (origin := locations.parent(origin)) not in self._around_used:
-            self._around_used.add(origin)
+        while (origin := locations.parent(origin)) not in self._parents_of_used:
+            self._parents_of_used.add(origin)
 
-    def see_folder(self, folder: str, table: str | None = None) -> None:
-        """Note the data in a folder. Call it after `use`, as it looks closer around used files."""
+    def scan_folder(self, folder: str, table: str | None = None) -> None:
+        """Mark a folder's data as seen.
+
+        Call it after `mark_used`: it lists the files of only those subfolders that are partly used.
+        """
         if locations.canonical(folder) in self._used:
             return
         for entry in _supplied(folder):
             key, like = locations.canonical(entry.location), table_resembled(entry.name) or table
-            if key in self._around_used and not locations.is_link(entry.location):
-                self.see_folder(entry.location, like)
-            elif not (key in self._used or key in self._around_used) and _holds_data(entry):
-                self.see(entry.location, like)
+            if key in self._parents_of_used and not locations.is_link(entry.location):
+                self.scan_folder(entry.location, like)
+            elif not (key in self._used or key in self._parents_of_used) and _holds_data(entry):
+                self.mark_seen(entry.location, like)
 
-    def see_beside(self, used: Entry, table: str) -> None:
-        """Note the namesakes of a table's file or folder: sales_2.csv beside sales.csv."""
-        stem = without(DATA, used.name.rpartition("/")[2]).lower()
+    def scan_beside(self, used: Entry, table: str) -> None:
+        """Mark similar names beside a table's file or folder as seen: sales_2.csv by sales.csv."""
+        stem = without_suffixes(DATA, used.name.rpartition("/")[2]).lower()
         for entry in _supplied(locations.parent(used.location)):
             alike = re.match(re.escape(stem) + r"(?![a-z])", entry.name.lower())
-            around = locations.canonical(entry.location) in self._around_used
+            around = locations.canonical(entry.location) in self._parents_of_used
             if alike and entry.location != used.location and not around and _holds_data(entry):
-                self.see(entry.location, table)
+                self.mark_seen(entry.location, table)
 
     def claim(self, table: str) -> list[str]:
-        """Return what seems to belong to a table, for a finding that names it."""
+        """Return the unused files that seem to belong to a table. The caller must report them."""
         origins = [origin for origin, like in self._left() if like == table]
         self._used.update(map(locations.canonical, origins))
         return origins
@@ -116,7 +124,7 @@ def _holds_data(entry: Entry, depth: int = 0) -> bool:
 
 
 def _begins_like_a_table(entry: Entry) -> bool:
-    """Tell data from notes, where the name does not: its first rows have as many cells."""
+    """Whether a file begins as Parquet, or with rows that have equally many delimiters."""
     head = locations.read_bytes(entry.location, 2**14)
     rows = head.replace(b"\0", b"").splitlines()[:3]
     counts = ({row.count(mark) for row in rows} for mark in b",;\t|")

@@ -1,4 +1,7 @@
-"""Put demand_history together a piece at a time, so that only its numbers stay in memory."""
+"""Assemble the sales history in chunks, so that its text never has to fit in memory at once.
+
+A "line" is one item at one consignee. Each row's two ids are replaced by the number of its line.
+"""
 
 import hashlib
 from dataclasses import replace
@@ -13,7 +16,7 @@ from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, typed
+from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
 from consignflow.tasks.ingest.raw import UnreadableError
 
@@ -24,11 +27,12 @@ _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
 
 def assembly_for(inputs: Inputs, name: str, source: Source, origin: str) -> Assembly:
+    """Return the right `Assembly` for the table `name`: a `SalesAssembly` for the history."""
     return (SalesAssembly if name == HISTORY else Assembly)(inputs, name, source, origin)
 
 
 class SalesAssembly(Assembly):
-    """Collects the parts of the history. On exit `inputs.sales` has its sound rows."""
+    """Collects the parts of the sales history. On exit, `inputs.sales` has its valid rows."""
 
     max_rows, takes_pieces = MAX_HISTORY_ROWS, True
 
@@ -57,17 +61,18 @@ class SalesAssembly(Assembly):
         return self._order is not None
 
     def _take_parts(self) -> None:
+        """Convert and check the waiting parts, and keep their valid rows as one chunk of arrays."""
         order = self._order or date_order(HISTORY, self._date_texts)
         cells = self._joined_parts(with_file=True).with_columns(
             pl.when(~pl.col(name).is_in(_NO_ID)).then(name).alias(name) for name in LINE_KEY
         )
-        # A row that is out of line may have lost its ids that way.
+        # A row without an id is taken for a cash sale, unless it is ragged: its ids may have moved.
         is_cash = pl.any_horizontal(pl.col(LINE_KEY).is_null()) & ~pl.col("ragged")
         if not (cash := cells.filter(is_cash)).is_empty():
             self._cash_sales.append((cash.height, cash["file"][0], cash["row"][0]))
             cells = cells.filter(~is_cash)
         source = self.source.model_copy(update={"date_order": order})
-        table, findings = typed(HISTORY, self._origin, cells, source, self._usual_decimal)
+        table, findings = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal)
         findings += _bad_cells(table, positions(f for f in findings if f.severity == "error"))
         self._inputs.findings += map(_detached, findings)
         rows = table.frame
@@ -81,6 +86,7 @@ class SalesAssembly(Assembly):
         self._chunks.append({cells.name: np.array(cells.to_numpy()) for cells in chunk})
 
     def _finish(self) -> None:
+        """Merge the spellings of each id, renumber the lines in sorted order, and store `Sales`."""
         if not _REQUIRED.issubset(self._columns or ()):
             return
         if self._parts:
@@ -115,13 +121,13 @@ class _LineNumbers:
 
     def __init__(self) -> None:
         self.met: list[pl.DataFrame] = []
-        """Each line's ids and first place, in the order of the numbers."""
+        """Each line's ids, and the file and row where it first occurs, by line number."""
         self._coded = pl.Categorical(pl.Categories.random())
         self._codes_in_use: list[pl.DataFrame] = []
         self._keys, self._numbers = np.zeros(0, np.uint64), np.zeros(0, np.uint32)
 
     def of(self, rows: pl.DataFrame) -> pl.Series:
-        """Give each row its line's number, by codes, since joining on the ids' text is slow."""
+        """Return each row's line number. It matches integer codes, as a join on text is slow."""
         coded = rows.select(pl.col(LINE_KEY).cast(self._coded))
         consignee, item = (ids.to_physical().cast(pl.UInt64).to_numpy() for ids in coded)
         keys = consignee << np.uint64(32) | item
@@ -139,7 +145,10 @@ class _LineNumbers:
 
 
 def _bad_cells(table: InputTable, reported: pl.Series) -> list[Finding]:
-    """Find empty and impossible cells. A table this long is too large for Pandera's copies."""
+    """Report empty and out-of-range cells, except in the rows at the positions `reported`.
+
+    Other tables leave this to Pandera, whose copies of a table this long would not fit in memory.
+    """
     quantity = pl.col("quantity")
     faults = [
         ("date", pl.col("date").is_null(), "empty_cell", "the cell is empty; fill it in"),
@@ -159,7 +168,7 @@ def _bad_cells(table: InputTable, reported: pl.Series) -> list[Finding]:
 
 
 def _detached(finding: Finding) -> Finding:
-    """Keep only a finding's own rows, and not the whole piece that they are in."""
+    """Copy a finding with only its own rows, so that the chunk they came from can be freed."""
     if finding.source is None or finding.cells is None:
         return finding
     rows = finding.source.frame.select(*LINE_KEY, "file", "row")[finding.cells["position"]]
@@ -168,7 +177,7 @@ def _detached(finding: Finding) -> Finding:
 
 
 def _digest(lines: pl.DataFrame, chunks: list[pl.DataFrame]) -> str:
-    """Hash the ids, and the sum of a hash of each row, which the rows' order cannot change."""
+    """Hash the history's content. The rows' hashes are summed, so their order does not matter."""
     total = 0
     for chunk in chunks:
         hashes = np.zeros(chunk.height, np.uint64)

@@ -1,4 +1,7 @@
-"""Connections to PostgreSQL and SQLite, through ADBC. The URI never leaves this module."""
+"""Read-only connections to PostgreSQL and SQLite, through ADBC (Arrow Database Connectivity).
+
+A connection URI may hold a password, so it never leaves this module, not even in an error.
+"""
 
 import os
 import re
@@ -29,8 +32,10 @@ _REFUSALS = {
 }
 _BUSY = r"starting up|shutting down|recovery mode|not yet accepting|too many|slots are reserved"
 # Lost connections, deadlocks, exhausted resources and shutdowns; not a statement's own timeout.
-_PASSING_STATES = ("08", "40", "53", "57P")
-_PASSING_TEXTS = r"database is locked|deadlock detected|conflict with recovery|could not serialize"
+_TRANSIENT_SQLSTATES = ("08", "40", "53", "57P")
+_TRANSIENT_MESSAGES = (
+    r"database is locked|deadlock detected|conflict with recovery|could not serialize"
+)
 
 
 class Databases:
@@ -86,9 +91,9 @@ class Databases:
         return _in_background(fetch_and_close, abandon)
 
     def _recovers(self, uri: str) -> bool:
-        """Get past a failed query, so that other tables' faults show. False if the line is dead.
+        """Roll back after a failed query, so that other tables can be read. False if disconnected.
 
-        The snapshot ends here, but a run with an unread table publishes nothing.
+        This ends the snapshot, which is harmless: with a table unread, nothing is published.
         """
         if _is_sqlite(uri):
             return True
@@ -100,7 +105,10 @@ class Databases:
 
 
 def _in_background(work: Callable[[], T], abandon: Callable[[], None] = lambda: None) -> T:
-    """Wait for `work` in such a way that a signal can end the wait: none reaches a driver."""
+    """Run `work` in a thread and wait, since Ctrl+C cannot interrupt a call into a driver.
+
+    If the wait is interrupted, `abandon` is called to cancel the work.
+    """
     outcome: Future[T] = Future()
 
     def carry_out() -> None:
@@ -167,12 +175,17 @@ def _connection_failure(error: Exception, uri: str, variable: str) -> Exception:
 
 
 def _query_failure(error: Exception, uri: str, variable: str, is_connected: bool) -> Exception:
+    """Classify a failed query as transient or permanent, with the URI and password masked."""
     text = " ".join(str(error).split())
     passwords = re.findall(r"(?<=:)[^/].*(?=@)|(?<=password=)[^&]+", uri.partition("://")[2])
     for secret in (uri, *passwords, *map(unquote, passwords)):
         text = text.replace(secret, "***")
-    # An error in mid-stream has no state.
+    # An error raised while rows are being fetched has no SQLSTATE.
     state = getattr(error, "sqlstate", None) or ""
-    if not is_connected or state.startswith(_PASSING_STATES) or re.search(_PASSING_TEXTS, text):
+    if (
+        not is_connected
+        or state.startswith(_TRANSIENT_SQLSTATES)
+        or re.search(_TRANSIENT_MESSAGES, text)
+    ):
         return TransientError(f"The query on ${variable} was interrupted: {text}")
     return UnreadableError(f"the query failed ({text}); correct it")

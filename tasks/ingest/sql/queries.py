@@ -1,4 +1,4 @@
-"""Fetch a query's used columns from PostgreSQL or SQLite, each type in the way that suits it."""
+"""Run a query on PostgreSQL or SQLite, and fetch the declared columns without losing digits."""
 
 import re
 from typing import Any
@@ -7,8 +7,8 @@ import polars as pl
 import pyarrow as pa
 
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, refusal
-from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_places
+from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
+from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     IsKnown,
@@ -48,7 +48,7 @@ def read_query(databases: Databases, variable: str, query: str, is_known: IsKnow
 
 def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
     schema = cursor.adbc_execute_schema(f"{query}\n")
-    fields = {at: schema.field(at) for at in used_places(schema.names, is_known)}
+    fields = {at: schema.field(at) for at in used_positions(schema.names, is_known)}
     selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
     table = _fetch(cursor, query, len(schema), selected)
     used = {}
@@ -56,7 +56,7 @@ def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
         used[at] = from_arrow(pa.field(field.name, cells.type), cells)
         # A single bit is a flag, but 101 could mean five.
         if _type_name(field) in ("bit", "varbit") and (used[at].str.len_bytes() > 1).any():
-            raise refusal(field.name, "bit", _CAST_IT)
+            raise unsupported_type(field.name, "bit", _CAST_IT)
     return schema.names, used, table.num_rows
 
 
@@ -73,14 +73,14 @@ def _postgresql_cast(cursor: Any, field: pa.Field) -> str:
     if unnamed := re.fullmatch(r"unnamed<oid:(\d+)>", name):
         cursor.execute(f"select format_type({unnamed[1]}, null)")
         name = cursor.fetchone()[0]
-    raise refusal(field.name, re.sub(r"^_(.*)", r"\1[]", name), _CAST_IT)
+    raise unsupported_type(field.name, re.sub(r"^_(.*)", r"\1[]", name), _CAST_IT)
 
 
 def _read_sqlite(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
     """Fetch every cell as text: SQLite types cells, but the driver guesses one type a column."""
     cursor.execute(query)
     headers = [description[0] for description in cursor.description]
-    places = used_places(headers, is_known)
+    places = used_positions(headers, is_known)
     selected = [
         f"case when typeof({c}) = 'blob' then hex({c}) "
         f"when typeof({c}) <> 'real' then coalesce(cast({c} as text), '') "
@@ -97,6 +97,7 @@ def _read_sqlite(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
 
 
 def _sqlite_column(text: pl.Series, kinds: pl.Series) -> pl.Series:
+    """Rebuild a column from each cell's text and its SQLite storage class (`kinds`)."""
     if (is_blob := kinds == "blob").any():
         blobs = text.set(~is_blob, None).str.decode("hex")
         text = bytes_as_text(text.name, blobs).fill_null(text)

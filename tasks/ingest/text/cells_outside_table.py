@@ -1,4 +1,4 @@
-"""Cells that lie outside the table: above its header, or in a column without one."""
+"""Report data that lies outside the table: above its header, or in a column without a header."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -8,14 +8,17 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Severity, counted
 from consignflow.tasks.ingest.raw import Row, looks_numeric
 
-_AGREEMENT = 0.75
+_MIN_MATCHING_SHARE = 0.75
 """The share of a row's cells that must be of their column's kind for it to be data."""
 
 
 def data_above(
     origin: str, above: list[Row], below: list[Row], wanted: list[int]
 ) -> Iterator[Finding]:
-    """A finding for each row above the header that looks like those below it. Titles do not."""
+    """Yield a finding for each row above the header that resembles the data, unlike a title.
+
+    `below` is a sample of the data rows, and `wanted` the positions of the declared columns.
+    """
     if not above:
         return
     data = [_pick(cells, wanted) for _, cells in below]
@@ -34,7 +37,7 @@ def data_above(
         has_like_id = _outline(cells[first]) in {_outline(row[first]) for row in data}
         is_full = len(filled) > 2 and any(map(looks_numeric, cells))
         has_digit = any(map(str.isdigit, "".join(cells)))
-        if sum(agree) < _AGREEMENT * len(agree) or _numbers_the_columns(whole):
+        if sum(agree) < _MIN_MATCHING_SHARE * len(agree) or _numbers_the_columns(whole):
             continue
         if is_full or (has_like_id and has_digit):
             severity: Severity = "error" if is_full and has_like_id else "warning"
@@ -60,11 +63,12 @@ def _outline(cell: str) -> str:
 
 
 def _numbers_the_columns(cells: Sequence[str]) -> bool:
+    """Whether a row only numbers the columns: 0, 1, 2, ... or 1, 2, 3, ..."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     return any(filled == [str(at + first) for at in range(len(filled))] for first in (0, 1))
 
 
-class Unnamed:
+class UnnamedColumns:
     """Collects the cells of columns that have no header."""
 
     def __init__(self) -> None:
@@ -87,7 +91,10 @@ class Unnamed:
             self._leftmost.append(texts.cast(pl.UInt32, strict=False))
 
     def findings(self, origin: str, rows: int, errors_from: int | None) -> Iterator[Finding]:
-        """One for each such column, but for a row index. From `errors_from` on they are errors."""
+        """Yield a finding for each such column, unless it is a row index as pandas and R write.
+
+        `rows` is the number of data rows. Columns from position `errors_from` on are errors.
+        """
         for at, (row, cell) in sorted(self._first.items()):
             if at == 0 and self._counts[0] == rows and _is_row_index(pl.concat(self._leftmost)):
                 continue

@@ -1,4 +1,7 @@
-"""Read CSV and TSV, with the standard parser, since it gives each row's line and cell count."""
+"""Read CSV, TSV and other delimited text.
+
+Python's csv module does the parsing, since it gives each row's line number and count of cells.
+"""
 
 import codecs
 import csv
@@ -32,7 +35,7 @@ _DELIMITERS = ",;\t" + _BARS
 _SEP_LINE = re.compile(r'(?i)"?sep=([^"\r\n])"?\s*')
 _TOP_LINES = 4 * HEADER_SEARCH_ROWS
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -44,9 +47,10 @@ _MARKS = (
 def read_delimited(
     table: str, origin: str, data: bytes, source: Source, is_known: IsKnown
 ) -> RawTable:
+    """Read a text file, detecting the encoding, delimiter and quote escape that `source` omits."""
     check_size(len(data), MAX_UNPACKED_BYTES, "bytes of text")
     encoding, guessed = _encoding(data, source.encoding)
-    last_line, has_escapes = _survey(table, data, encoding)
+    last_line, has_escapes = _check_text(table, data, encoding)
 
     def text() -> TextIO:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
@@ -86,8 +90,8 @@ def read_delimited(
 
 
 def _encoding(data: bytes, stated: str | None) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess."""
-    for mark, encoding in _MARKS:
+    """Return the encoding, and whether it is a guess. A byte order mark overrides `stated`."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding, False
     if stated:
@@ -107,8 +111,11 @@ def _encoding(data: bytes, stated: str | None) -> tuple[str, bool]:
     return "utf-8", False
 
 
-def _survey(table: str, data: bytes, encoding: str) -> tuple[str, bool]:
-    """Prove that it is text. Give any unended last line, and whether a quote may be escaped."""
+def _check_text(table: str, data: bytes, encoding: str) -> tuple[str, bool]:
+    """Raise UnreadableError unless the data decodes as text.
+
+    Returns what follows the last line break, and whether a backslash stands before any quote.
+    """
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -128,7 +135,7 @@ def _survey(table: str, data: bytes, encoding: str) -> tuple[str, bool]:
 
 
 def _delimiter(top: list[str], is_known: IsKnown) -> str:
-    """The delimiter that yields the most known headers; without any, the most frequent."""
+    """Choose the delimiter that yields the most known headers, or else the most frequent one."""
     announced = _SEP_LINE.fullmatch(top[0]) if top else None
     present = [mark for mark in _DELIMITERS if any(mark in line for line in top)]
     candidates = [*(announced[1] if announced else ""), ",", *present]
@@ -148,7 +155,10 @@ def _header_score(rows: Iterable[list[str]], is_known: IsKnown) -> int:
 
 
 def _either_escape(read: Callable[[bool], RawTable]) -> RawTable:
-    """Take a backslash for an escape only if that alone makes the rows fit: it may end a path."""
+    """Read with backslash as an escape only if the rows are ragged without it, and not with it.
+
+    A backslash before a quote need not be an escape: it may end a Windows path.
+    """
     for backslash in (False, True):
         with suppress(UnreadableError):
             raw = read(backslash)

@@ -1,4 +1,4 @@
-"""From the rows of a text file or a sheet to columns: find the header, and the data below it."""
+"""Turn the rows of a text file or a sheet into columns: find the header, and the data below it."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +9,7 @@ import polars as pl
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.inputs import INPUT_TABLES
-from consignflow.tasks.ingest.cells.headers import squashed
+from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -25,18 +25,19 @@ from consignflow.tasks.ingest.raw import (
     mixed,
     no_header,
 )
-from consignflow.tasks.ingest.text.cells_outside_table import Unnamed, data_above
+from consignflow.tasks.ingest.text.cells_outside_table import UnnamedColumns, data_above
 from consignflow.tasks.ingest.text.sql_client_output import is_decoration, stated_count
 
 __all__ = ["Row", "from_rows", "known_headers"]
 
 _CHUNK_ROWS = 20_000
-_KEYS = {squashed(name) for table in INPUT_TABLES.values() for name in table.key}
-_NAMES = {squashed(name) for table in INPUT_TABLES.values() for name in table.by_name}
+_KEYS = {normalize_name(name) for table in INPUT_TABLES.values() for name in table.key}
+_NAMES = {normalize_name(name) for table in INPUT_TABLES.values() for name in table.by_name}
 _BEFORE_DIGITS = " $€£"
 
 
 def known_headers(cells: Sequence[str], is_known: IsKnown) -> int:
+    """Count the cells of a row that name a declared column."""
     return sum(is_known(cell) for cell in cells[: MAX_COLUMNS + 1])
 
 
@@ -71,6 +72,7 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
 
 
 def _find_header(top: list[Row], is_known: IsKnown) -> int:
+    """Return the index of the row with the most known headers, or else of the widest row."""
     if not top:
         raise UnreadableError("it is empty, without even a header; export it again", code="empty")
     scores = [known_headers(cells, is_known) for _, cells in top]
@@ -91,7 +93,7 @@ def _chunks(rows: Iterator[Row]) -> Iterator[list[Row]]:
 
 
 class _Body:
-    """The rows under one header."""
+    """Separates data from other rows below a header, and arranges the data in columns."""
 
     def __init__(
         self, header: Sequence[str], above: list[Row], is_known: IsKnown, padded: bool
@@ -102,10 +104,10 @@ class _Body:
         check_size(self.width, MAX_COLUMNS, "columns")
         self.headers = list(header[: self.width])
         self.wanted = [at for at, cell in enumerate(self.headers) if is_known(cell)]
-        self.unnamed = Unnamed()
+        self.unnamed = UnnamedColumns()
         self._names = _names(header)
-        self._blank = [at for at, cell in enumerate(self.headers) if not squashed(cell)]
-        self._named = [at for at, cell in enumerate(self.headers) if squashed(cell)]
+        self._blank = [at for at, cell in enumerate(self.headers) if not normalize_name(cell)]
+        self._named = [at for at, cell in enumerate(self.headers) if normalize_name(cell)]
         self._titles = {_unnumbered(cells[0]) for _, cells in above if len(cells) == 1}
         self._is_known, self._padded = is_known, padded
 
@@ -118,7 +120,10 @@ class _Body:
         return max(reversed(self.wanted), key=numbers, default=0)
 
     def data_rows(self, rows: Iterable[Row], numeric: int) -> Iterator[Row]:
-        """Pass over what is not data, and hold the rows to any count that is printed below them."""
+        """Yield the data rows, and check their count against any footer such as "(3 rows)".
+
+        `numeric` is the position of a column that usually holds a number.
+        """
         count, least = 0, max(numeric, 1)
         for row in rows:
             number, cells = row
@@ -135,6 +140,7 @@ class _Body:
             yield row
 
     def _is_data(self, number: int, cells: Sequence[str]) -> bool:
+        """Whether a row is data, and not a repeated header or title, or a note beside the table."""
         if self._padded and not any(cells[at].strip() for at in self._named if at < len(cells)):
             for at, cell in enumerate(cells):
                 self.unnamed.add(number, at, cell)
@@ -147,7 +153,7 @@ class _Body:
             return False
         if not self._padded and len(cells) == 1 < self.width:
             return _unnumbered(cells[0]) not in self._titles
-        known = {squashed(cell) for cell in cells if self._is_known(cell)}
+        known = {normalize_name(cell) for cell in cells if self._is_known(cell)}
         ours = known | _NAMES.intersection(names)
         if len(ours) > 2 or (len(ours) == 2 and ours & _KEYS):
             raise UnreadableError(
@@ -159,6 +165,7 @@ class _Body:
         return True
 
     def to_frame(self, chunk: list[Row]) -> pl.DataFrame:
+        """Arrange rows as the wanted columns, named by position, with what `ragged` needs."""
         width = self.width
         numbers = [number for number, _ in chunk]
         cells: list[Any] = [row for _, row in chunk]
@@ -187,7 +194,7 @@ class _Body:
         )
 
     def ragged(self, frame: pl.DataFrame) -> pl.Series:
-        """Which rows do not fit the header. In a sheet all do, as no cell can shift another."""
+        """Mark the rows with more or fewer cells than the header. A sheet has no such rows."""
         length = pl.col("length")
         # Empty cells at the end are a trailing delimiter if all rows have them, and else a shift.
         usual = pl.max_horizontal(length.filter(length >= self.width).min(), self._length)
@@ -196,7 +203,7 @@ class _Body:
 
 
 def _names(cells: Sequence[str]) -> list[str]:
-    names = [squashed(cell) for cell in cells]
+    names = [normalize_name(cell) for cell in cells]
     while names and not names[-1]:
         names.pop()
     return names

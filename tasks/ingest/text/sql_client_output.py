@@ -1,4 +1,4 @@
-"""What database clients print around a table: rule lines, row counts, timings, aligned columns."""
+"""Recognise what SQL clients print around a table: rules, row counts, timings, aligned columns."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,9 @@ _COUNT = re.compile(
     rf"(?i)\((\d{{1,18}}) (?:{_ROWS})(?: [^\d()]+)?\)"
     rf"|(\d{{1,18}}) (?:{_ROWS})(?: (?:selected|in set|affected|returned|ausgewählt)\b.*|\.?)"
 )
-_CHATTER = re.compile(r"(?i)(?:completion time|run time|time|elapsed): .*\d.*|(?:my)?sql>.*")
+_TIMING_OR_PROMPT = re.compile(
+    r"(?i)(?:completion time|run time|time|elapsed): .*\d.*|(?:my)?sql>.*"
+)
 _COLUMN_RULE = re.compile(r" *-+(?: +-+)+\s*")
 
 
@@ -25,21 +27,25 @@ def is_decoration(line: str) -> bool:
     """Whether a line is a rule, a timing or a prompt."""
     if _RULE.fullmatch(line):
         return len(_STROKE.findall(line)) > 1
-    return _CHATTER.fullmatch(line.strip()) is not None
+    return _TIMING_OR_PROMPT.fullmatch(line.strip()) is not None
 
 
 def is_printed_extra(line: str) -> bool:
+    """Whether a line is a rule, a timing, a prompt or a row count."""
     return is_decoration(line) or stated_count(line) is not None
 
 
 def column_starts(lines: Iterable[str]) -> list[int]:
-    """Where aligned columns begin, by a rule such as "----- ---"; empty without one."""
+    """Find the offsets of fixed-width columns from a rule such as "----- ---"; else none."""
     rule = next(filter(_COLUMN_RULE.fullmatch, lines), "")
     return [dashes.start() for dashes in re.finditer("-+", rule)]
 
 
 def aligned_rows(lines: Iterable[str], starts: list[int]) -> Iterator[tuple[int, list[str]]]:
-    """Cut lines into columns. One that runs across a gap stays whole, and so fits no header."""
+    """Split lines into fixed-width columns, and yield each with its line number.
+
+    A line with text between two columns stays one cell, so that it is reported as ragged.
+    """
     spans = list(pairwise([0, *starts[1:], None]))
     for number, line in enumerate(lines, 1):
         if is_printed_extra(line) or any(line[at - 1 : at].strip() for at in starts[1:]):
