@@ -1,4 +1,8 @@
-"""How the kernels are compiled."""
+"""Decorators that compile the inner loops to machine code with numba.
+
+A *kernel* is a compiled function that Python calls. It cannot allocate memory, so its caller passes
+in arrays for its results and its working space.
+"""
 
 import hashlib
 import warnings

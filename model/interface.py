@@ -1,4 +1,4 @@
-"""What the pipeline asks of a model's mathematics."""
+"""The interface between the pipeline and a model, which both models implement."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -10,57 +10,86 @@ from consignflow.model.records import Flags, Floats, Integers, Network, Plan, Re
 
 
 class Mathematics(Protocol):
-    """A model with its settings. It travels to the workers with every batch, so it holds no data.
+    """A model with its settings. It is sent to the workers with every batch, so it holds no data.
 
-    Consignees are independent: no method's answer for one may depend on the others in `network`.
+    Consignees are independent: no method's result for one may depend on the others in `network`.
+    Unless a method takes `line_of`, `policies` has one record for each line, in the lines' order.
     """
 
     @property
     def line_type(self) -> np.dtype[Any]:
-        """The record of a line. Its fields are floats, and begin with LINE_FIELDS."""
+        """The dtype of `network.lines`. Its fields are floats, and begin with LINE_FIELDS."""
 
     @property
     def policy_type(self) -> np.dtype[Any]:
-        """The record of a policy. It has case, lead_time_days, crash_cost and limited_by."""
+        """The dtype of a policy. It has at least case, lead_time_days, crash_cost, limited_by."""
 
     @property
     def figures(self) -> tuple[str, ...]:
-        """The start of FIGURES that is published."""
+        """Names of the profit figures that this model publishes: a prefix of FIGURES."""
 
     @property
     def neutral(self) -> frozenset[str]:
-        """The parameters that cannot change which policy is best."""
+        """Names of the parameters that cannot change which policy is best, only its profit."""
 
     @property
     def stand_ins(self) -> Mapping[str, float]:
-        """The value that a line's record gets for each parameter that may be absent."""
+        """The number that replaces an empty optional parameter, such as infinity for max_stock."""
 
     def with_cover(self, network: Network) -> Network:
-        """Work out `network.cover` anew, after a change to demand, its fill rate or its limits."""
+        """Return the network with `cover`, its table of safety stocks in units, computed afresh.
+
+        Call it before `solve`, and after any change to demand, fill rates or limits. A model
+        without safety stock returns the network as it is.
+        """
 
     def restated(self, network: Network, policies: Records) -> Records:
-        """Give policies the stock levels that their intervals need in this network."""
+        """Return the policies with the safety stock that they need under this network's demand.
+
+        Their intervals and lead times stay. This is how a plan is carried into a scenario.
+        """
 
     def solve(self, network: Network, case: int) -> Plan:
-        """Find the best plan of one case. Every consignee must be `plannable`."""
+        """Find the most profitable policy for every line under one contract.
+
+        Args:
+            network: Whole consignees, each of which must be `plannable`.
+            case: The contract, from 1 to 4.
+
+        Returns:
+            A policy for each line, and for each consignee its optimality gap and price of space.
+        """
 
     def price(
         self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
     ) -> Floats:
-        """Work out FIGURES × policies. Policy p is for line p, or for line_of[p]."""
+        """Work out the annual profit of given policies, with all its terms.
+
+        Args:
+            lines: Records of `line_type`, with defuzzified parameters.
+            spreads: The lines' fuzzy spreads, which give the range of profit.
+            policies: Records of `policy_type`.
+            line_of: Each policy's index in `lines`. Without it, policy p is for line p.
+
+        Returns:
+            A row for each of FIGURES and a column for each policy.
+        """
 
     def totals(
         self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
     ) -> Floats:
-        """Sum figures by consignee, as names × consignees. `names` is the start of FIGURES."""
+        """Price the policies, and sum the figures over each consignee's lines.
+
+        The result has a row for each of `names`, a prefix of FIGURES, and a column per consignee.
+        """
 
     def describe(
         self, lines: Records, policies: Records, line_of: Integers
     ) -> dict[str, np.ndarray]:
-        """Give the columns that state each policy in the results, by name."""
+        """Return the decisions of each policy, such as shipment_size, as named result columns."""
 
     def plannable(self, network: Network) -> Flags:
-        """Say for each consignee whether any plan exists."""
+        """Say for each consignee whether any plan satisfies its constraints."""
 
     def keeps_limits(self, network: Network, policies: Records) -> Flags:
         """Say for each line whether its policy keeps to every limit."""
@@ -71,7 +100,13 @@ class Mathematics(Protocol):
     def complete(
         self, network: Network, case: int, stated: Mapping[str, Floats]
     ) -> tuple[Records, Flags]:
-        """Make whole policies from those that a user states, and say which are feasible.
+        """Turn the policies that a user states into full records, and check their feasibility.
 
-        `stated` has the columns of current_policies, a row a line, with NaN for an empty cell.
+        Args:
+            network: The lines that the policies are for.
+            case: The contract, from 1 to 4.
+            stated: The columns of current_policies, a row for each line, with NaN where empty.
+
+        Returns:
+            Records of `policy_type`, and whether each keeps to its limits and its contract.
         """

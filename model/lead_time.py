@@ -1,4 +1,10 @@
-"""The crashing cost B(l): what a shorter lead time costs per shipment."""
+"""The crashing cost B(l): what it costs per shipment to shorten (crash) the lead time to l days.
+
+A lead time is a sum of components, each of which can be cut from its normal to its minimum duration
+at a cost per day. They are cut cheapest first, so B is convex and piecewise linear, and the best
+lead time is one of its breakpoints, which the code calls *corners*. The model is from Liao and Shyu
+(1991), "An analytical determination of lead time with normal demand".
+"""
 
 import numpy as np
 

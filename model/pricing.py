@@ -1,4 +1,8 @@
-"""Price many lines at once, under either model."""
+"""Evaluate the annual profit of many policies at once, with its fuzzy range, under either model.
+
+To *price* a policy is to work out its FIGURES (see profit.py); no selling price is chosen here.
+Each model supplies a `PriceKernel`, which is `price_lines` with that model's stock formulas.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -21,7 +25,7 @@ from consignflow.model.profit import (
 from consignflow.model.records import LINE_FIELDS, Floats, Integers, Record, Records
 
 PriceKernel = Callable[[Records, Spreads, Records, Integers, Integers, Floats, Block], None]
-"""Takes lines, each policy's spreads, policies, their lines, the starts to sum by, and output."""
+"""A model's compiled form of `price_lines`, which takes all its arguments but the first."""
 
 _NO_SUMS = np.zeros(0, np.int64)
 _RETAIL_PRICE = LINE_FIELDS.index("retail_price")
@@ -94,7 +98,7 @@ def price_lines(
             if len(out) > len(TOTALS):
                 fill_details(line, amounts, block, lane)
             fill_totals(line, amounts, block, lane)
-        _widen(spreads, first, len(in_block), block)
+        _apply_spreads(spreads, first, len(in_block), block)
         if len(starts) == 0:
             _copy_block(block, first, len(in_block), out)
         else:
@@ -102,7 +106,7 @@ def price_lines(
 
 
 @inlined
-def _widen(spreads: Spreads, first: int, count: int, block: Block) -> None:
+def _apply_spreads(spreads: Spreads, first: int, count: int, block: Block) -> None:
     """Move the four corners of profit apart, in the lanes of `count` policies from `first` on.
 
     Profit is linear in each parameter, so a corner moves by the parameter's exposure times the

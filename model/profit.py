@@ -1,4 +1,10 @@
-"""The annual profit of a line, term by term, from the amounts that its policy leads to.
+"""The annual profit of a line, term by term, from the stocks and counts that its policy leads to.
+
+    profit = retail revenue + interest on unpaid sales − both parties' costs
+
+Each cost is a rate times an amount, such as a holding cost times a mean stock. The wholesale
+payment and late interest only move money between the parties. For the paper's model the terms sum
+to [4.24], [4.31], [4.35] and [4.37], in cases 1 to 4.
 
 A model works out each line's `Amounts`, and pricing.py takes them through `fill_totals` and
 `fill_details`. docs/model.md lists the terms in the same order.
@@ -20,6 +26,7 @@ PROFITS = (
     "profit_high",
     "profit_max",
 )
+"""Money a year: the joint profit, each party's part, and the four corners of its fuzzy range."""
 TOTALS = (*PROFITS, "space_used")
 """The figures that are reported for a whole consignee."""
 FIGURES = (
@@ -59,7 +66,10 @@ NEUTRAL = frozenset(
 """Parameters that move profit, or its split, by the same amount whatever the policy."""
 
 LANES = 120
-"""Lines in a block. Memory is slow to serve fifty long columns at once; a block stays in cache."""
+"""Lines that are priced together in a `Block`, one in each column, or lane.
+
+Writing fifty long columns at once is slow; a block of this size stays in the processor's cache.
+"""
 
 
 class Spreads(NamedTuple):
@@ -77,12 +87,15 @@ class Amounts(NamedTuple):
     """What a line's policy leads to, before any price is put on it. Stocks are in units."""
 
     periods: float
-    """A year. The next four are counted per period, so with 1 here they are yearly."""
+    """Periods per year: production cycles in the paper's model, and 1 on a calendar.
+
+    `setups`, `shipments`, `payments` and `deliveries` are counts per period.
+    """
     setups: float
     shipments: float
     payments: float
     deliveries: float
-    """The line's share of its consignee's."""
+    """The line's share, by demand, of the delivery trips to its consignee."""
     crash_cost: float
     """B(l), per shipment."""
     consignor_stock: float
@@ -102,7 +115,7 @@ class Amounts(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The yearly terms of a line's profit."""
+    """The terms of a line's profit, each in money a year. Costs are positive."""
 
     retail_revenue: float
     sales_interest: float
@@ -127,12 +140,12 @@ class Block(NamedTuple):
     figures: Floats
     """A row for each of FIGURES."""
     exposures: Floats
-    """A row for each of LINE_FIELDS: how far profit moves when that parameter moves by 1."""
+    """A row for each of LINE_FIELDS: the size of profit's derivative by that parameter."""
     named_figures: Records
     """The same memory as `figures`, as a record for each lane."""
     named_exposures: Records
     spare: Floats
-    """One more row."""
+    """One more row, as working space."""
 
 
 def new_block() -> Block:
@@ -159,7 +172,13 @@ def _named(table: Floats, lane_type: np.dtype[np.void]) -> Records:
 
 @inlined
 def delay_factor(line: Record, case: int) -> float:
-    """g: how much longer than without a delay the consignee keeps the money from sales."""
+    """Give g, the factor by which a payment delay multiplies the consignee's unpaid sales.
+
+        g = 1 + 2α + 2β(1 + α) in cases 2 and 4, and 1 otherwise
+
+    α is the interest-free delay as a share of the invoice period. β is the further delay, which
+    bears interest, as a share of those two together.
+    """
     if not delays_payment(case):
         return 1.0
     return 1.0 + 2.0 * line.alpha + 2.0 * line.beta * (1.0 + line.alpha)
@@ -173,7 +192,7 @@ def delays_payment(case: int) -> bool:
 
 @inlined
 def yearly_terms(line: Record, amounts: Amounts) -> Terms:
-    """Put the line's prices on its amounts."""
+    """Multiply the line's prices and cost rates by its amounts, to give money a year."""
     demand, periods = line.demand, amounts.periods
     return Terms(
         retail_revenue=line.retail_price * demand,

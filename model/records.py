@@ -1,4 +1,9 @@
-"""The arrays that every model takes and gives."""
+"""The arrays that every model takes and returns.
+
+Stock is in the item's own units, money in any one currency, and rates are per year of 365 days.
+Groups of varying size are stored end to end, as in a compressed sparse row matrix: group g has the
+rows starts[g]:starts[g + 1].
+"""
 
 from typing import Any, NamedTuple
 
@@ -23,34 +28,34 @@ SMALLEST_FIXED_COST = 1e-12
 """The least sum of setup, order and transaction cost. With none, the best shipment is empty."""
 
 LINE_FIELDS = (
-    "demand",
-    "production_rate",  # infinity for no limit
-    "setup_cost",
-    "production_cost",
-    "material_cost",
-    "material_units",
-    "order_cost",
-    "transaction_cost",
-    "wholesale_price",
-    "retail_price",
-    "consignor_holding_cost",
+    "demand",  # units a year
+    "production_rate",  # units a year; infinity for no limit
+    "setup_cost",  # per production run
+    "production_cost",  # per unit
+    "material_cost",  # per unit of material
+    "material_units",  # units of material per unit
+    "order_cost",  # per shipment
+    "transaction_cost",  # per payment
+    "wholesale_price",  # per unit, from consignee to consignor
+    "retail_price",  # per unit
+    "consignor_holding_cost",  # per unit and year, as are the next three
     "consignee_holding_cost",
     "transit_holding_cost",
     "financial_holding_cost",
-    "consignor_interest_rate",
-    "consignee_interest_rate",
-    "alpha",
+    "consignor_interest_rate",  # a year, charged on late payment
+    "consignee_interest_rate",  # a year, earned on sales not yet paid for
+    "alpha",  # α and β set the payment delay; see profit.delay_factor
     "beta",
-    "max_stock",  # infinity for no limit
-    "pack_size",  # 0 for any size
-    "unit_space",
-    "max_cycle_days",
-    "delivery_cost",
+    "max_stock",  # units at the consignee; infinity for no limit
+    "pack_size",  # units; 0 for any size
+    "unit_space",  # storage space per unit
+    "max_cycle_days",  # the longest production cycle, such as a shelf life
+    "delivery_cost",  # per delivery trip; calendar only
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
 """The crisp parameters of one item at one consignee."""
 NO_LIMITS = {"production_rate": np.inf, "max_stock": np.inf, "pack_size": 0.0, "delivery_cost": 0.0}
-"""What stands in a record for each limit or cost that a line does not have."""
+"""The numbers that mean "none" for each optional limit or cost of a line."""
 
 OUTCOME = np.dtype(
     [
@@ -60,6 +65,11 @@ OUTCOME = np.dtype(
     ],
     align=True,
 )
+"""What the solver reports for one consignee.
+
+`gap` is in money a year. `space_price` is the shadow price of storage: what one more unit of space
+would earn a year.
+"""
 
 # Of a consignee's limits the highest code is reported: the settings' limits are the least obvious.
 LIMIT_NAMES = (
@@ -70,6 +80,7 @@ LIMIT_NAMES = (
     "max_shipments",
     "max_cycle_days",
 )
+"""The name of the binding constraint for each code in a policy's `limited_by`."""
 NO_LIMIT, STOCK_LIMIT, STORAGE_LIMIT, PAYMENTS_LIMIT, SHIPMENTS_LIMIT, CYCLE_LIMIT = range(6)
 
 
@@ -95,7 +106,10 @@ class Network(NamedTuple):
     lead_times: LeadTimes
     capacity: Floats
     cover: Floats = np.zeros(0)
-    """Stock that a model holds against uncertain demand, so many numbers a line and lead time."""
+    """The calendar's table of safety stocks, in units (not days), before rounding for packs.
+
+    It is flat: by line, then lead time, then delivery interval. It is empty if no line needs it.
+    """
 
 
 def consignee_of(network: Network) -> Integers:

@@ -1,15 +1,22 @@
-"""The best plan of one consignee: its lead time, its shortest interval D, and each line's R."""
+"""The best plan of one consignee: its lead time l, its visit interval D, and each line's R.
+
+    minimise  delivery_cost / D + Σ over lines of cost(R, l),  with every R ≥ D
+
+Given l and D the lines are independent, so every pair (l, D) is enumerated. If the best plan
+overfills the warehouse, each pair that could still win is solved again as a multiple-choice
+knapsack (knapsack.py). Costs are in money a year.
+"""
 
 import math
 
-from consignflow.model.calendar.knapsack import Knapsack, copy_slots, pack
+from consignflow.model.calendar.knapsack import Knapsack, copy_slots, solve_knapsack
 from consignflow.model.calendar.options import (
+    consignor_stock_cost,
     least_space,
     price_options,
     price_runs,
     shelf_years,
     shortest_slot,
-    waiting_cost,
 )
 from consignflow.model.calendar.records import ANY_INTERVAL, Site, Work
 from consignflow.model.compiled import helper
@@ -26,24 +33,26 @@ from consignflow.model.records import (
 PROOF_TOLERANCE = 1e-9
 """A gap below this share of the cost is rounding."""
 _SMALL_CONSIGNEE, _SMALL_NODES = 40, 200_000
-"""Up to so many lines in a full warehouse, the search aims at a proof, within so many steps."""
+"""Up to so many lines in a full warehouse, the search aims at a proof, within so many nodes."""
 _LARGE_GAP, _LARGE_NODES = 2e-5, 5_000
+"""With more lines it stops within this share of the cost, or after so many nodes."""
 
 
 @helper
 def plan_site(
     site: Site, freedom: int, work: Work, sack: Knapsack, choices: Records, result: Record
 ) -> int:
-    """Fill a consignee's `choices` and `result`, and leave `work.totals` and `work.prices` set.
+    """Find one consignee's cheapest plan, and write it to `choices` (by line) and `result`.
 
-    Returns the freedom that was used: more than was given only if nothing else fits the warehouse.
+    `work.totals` and `work.prices` are left set for every (l, D), as sites.py needs them. Returns
+    the freedom that was used: more than was given only if nothing else fits the warehouse.
     """
     given, room = freedom, site.capacity * (1 + ROUNDING)
     if room < math.inf:
         while freedom < ANY_INTERVAL and least_space(site, freedom, work) > room:
             freedom += 1
-    _sum_states(site, freedom, work)
-    corner, visit = _cheapest_state(work)
+    _fill_totals(site, freedom, work)
+    corner, visit = _cheapest_pair(work)
     result.cost = result.bound = work.totals[corner, visit]
     result.corner, result.space_price = corner, 0.0
     if result.cost == math.inf:
@@ -61,6 +70,7 @@ def plan_site(
 
 @helper
 def _delivery_cost(site: Site) -> float:
+    """Give the cost of one delivery trip: the mean over the lines, weighted by demand."""
     cost = 0.0
     for index in range(len(site.lines)):
         cost += site.lines[index].delivery_cost * site.lines[index].consignee_share
@@ -68,7 +78,7 @@ def _delivery_cost(site: Site) -> float:
 
 
 @helper
-def _sum_states(site: Site, freedom: int, work: Work) -> None:
+def _fill_totals(site: Site, freedom: int, work: Work) -> None:
     """Fill `work.totals` as if room were unlimited: at each D, every line takes its best R ≥ D."""
     corners, slots, per_delivery = len(site.lead_days), len(site.years), _delivery_cost(site)
     for corner in range(len(work.totals)):
@@ -88,7 +98,8 @@ def _sum_states(site: Site, freedom: int, work: Work) -> None:
 
 
 @helper
-def _cheapest_state(work: Work) -> tuple[int, int]:
+def _cheapest_pair(work: Work) -> tuple[int, int]:
+    """Give the (corner of l, slot of D) with the least total cost."""
     best = (0, 0)
     for corner in range(len(work.totals)):
         for visit in range(work.totals.shape[1]):
@@ -128,8 +139,8 @@ def _fit_warehouse(
     """Find the best plan that fits, in `sack.best`, and raise `work.totals` to match."""
     count, corners, per_delivery = len(site.lines), len(site.lead_days), _delivery_cost(site)
     is_small, likeliest = count <= _SMALL_CONSIGNEE, result.corner
-    # Costs from the search for the runs can be negative, so they give no scale.
-    scale = _ordinary_cost(site, likeliest, freedom, work)
+    # With the multipliers of runs.py, costs can be negative, so they give no scale.
+    scale = _cost_scale(site, likeliest, freedom, work)
     slack = scale * (PROOF_TOLERANCE / 4 if is_small else _LARGE_GAP)
     nodes = _SMALL_NODES if is_small else _LARGE_NODES
     result.cost = result.bound = math.inf
@@ -145,7 +156,7 @@ def _fit_warehouse(
                         sack.space[index, slot] = work.space[slot]
                 is_loaded, deliveries = True, per_delivery / site.years[visit]
                 cutoff = result.cost - slack - deliveries
-                cost, bound, price = pack(sack, count, visit, room, cutoff, slack, nodes)
+                cost, bound, price = solve_knapsack(sack, count, visit, room, cutoff, slack, nodes)
                 work.totals[corner, visit], work.prices[corner, visit] = bound + deliveries, price
                 if cost + deliveries < result.cost:
                     result.cost, result.corner, result.space_price = (
@@ -160,7 +171,7 @@ def _fit_warehouse(
 
 
 @helper
-def _ordinary_cost(site: Site, corner: int, freedom: int, work: Work) -> float:
+def _cost_scale(site: Site, corner: int, freedom: int, work: Work) -> float:
     """Give the least that the lines' top-ups and stocks at the consignee can cost."""
     cost = 0.0
     for index in range(len(site.lines)):
@@ -180,7 +191,7 @@ def _finish_choice(
     line, interval, least = site.lines[index], site.years[choice.delivery], math.inf
     longest = price_options(site, index, corner, freedom, work)
     for run in range(len(site.years)):
-        cost = site.run_costs[index, run] + waiting_cost(line, site.years[run], interval)
+        cost = site.run_costs[index, run] + consignor_stock_cost(line, site.years[run], interval)
         if cost < least and shortest_slot(site, index, run, longest, freedom) <= choice.delivery:
             choice.run, least = run, cost
     if freedom != given and choice.delivery < shortest_slot(

@@ -1,4 +1,9 @@
-"""Covers and fill rates for whole arrays of lines. Times are in days."""
+"""Safety stocks and fill rates for whole arrays of lines; service.py has the mathematics.
+
+A *cover* is in units, not days: the order-up-to level less the mean demand over one interval and
+the lead time. The search needs it for every line, lead time and interval, so it is tabulated once,
+in `network.cover`. Times are in days, except in arguments named `years`.
+"""
 
 import numpy as np
 
@@ -10,10 +15,11 @@ from consignflow.model.compiled import kernel
 from consignflow.model.records import DAYS_PER_YEAR, NO_LIMITS, Floats, Integers, Network, Records
 
 SERVICE = np.dtype([(name, np.float64) for name in ("fill_rate", "cover", "peak_stock")])
+"""The fill rate that a line is planned for (0 to 1), and its cover and peak stock in units."""
 
 
 def bare_lines(count: int, **fields: Floats | float) -> Records:
-    """Make lines with no limits and only some parameters, for working out levels."""
+    """Make `count` line records with only the given fields and no limits, for `service_at`."""
     lines = np.zeros(count, LINE)
     for name, values in (NO_LIMITS | fields).items():
         lines[name] = values
@@ -34,6 +40,7 @@ def fill_cover(network: Network, years: Floats, lines: range) -> None:
 
 @kernel
 def _fill_cover(network: Network, starts: Integers, years: Floats, first: int, stop: int) -> None:
+    """Tabulate the lines first:stop. Each root search starts from a neighbouring entry."""
     consignee, slots, lead_times = 0, len(years), network.lead_times
     for index in range(first, stop):
         while network.starts[consignee + 1] <= index:
@@ -59,9 +66,18 @@ def _fill_cover(network: Network, starts: Integers, years: Floats, first: int, s
 def service_at(
     lines: Records, intervals: Floats, lead_days: Floats, shortest: float, longest_lead: Floats
 ) -> Records:
-    """Give each line's SERVICE at an interval and a lead time of its own.
+    """Work out the safety stock that each line needs for its fill rate.
 
-    Its fill rate is lowered to what fits max_stock at the `shortest` interval and `longest_lead`.
+    Args:
+        lines: Records with demand, weekly_demand_sd, fill_rate, max_stock and pack_size.
+        intervals: Each line's days between top-ups, R.
+        lead_days: Each line's lead time in days, l.
+        shortest: The shortest interval on the calendar, in days.
+        longest_lead: Each line's longest lead time, in days. A fill rate is lowered to what
+            fits max_stock at the `shortest` interval and this lead time.
+
+    Returns:
+        A SERVICE record for each line.
     """
     found = np.empty(len(lines), SERVICE)
     every, lead, longest = (np.array(d, np.float64) for d in (intervals, lead_days, longest_lead))

@@ -1,4 +1,10 @@
-"""The upper tail of the gamma distribution, for kernels, which cannot call SciPy."""
+"""The upper tail of the gamma distribution, for compiled code, which cannot call SciPy.
+
+It is the regularised upper incomplete gamma function Q(shape, x), scipy.special.gammaincc. The
+three methods are in the NIST Digital Library of Mathematical Functions: a power series for small x
+(§8.7), a continued fraction for large x (§8.9), and Temme's uniform asymptotic expansion for a
+large shape (§8.12).
+"""
 
 import math
 
@@ -10,12 +16,12 @@ _PRECISION, _MOST_TERMS = 1e-11, 400
 
 @inlined
 def log_gamma(shape: float) -> float:
-    """Give what `tail` needs of a shape, so that it is worked out once for many points."""
+    """Give ln Γ(shape) where `upper_tail` needs it, and else 0. One value serves for many x."""
     return math.lgamma(shape) if 0.0 < shape <= _LARGE_SHAPE else 0.0
 
 
 @inlined
-def tail(shape: float, log_gamma: float, x: float) -> tuple[float, float]:
+def upper_tail(shape: float, log_gamma: float, x: float) -> tuple[float, float]:
     """Give P(X > x) and x times the density at x, for X gamma distributed with scale 1."""
     if shape <= 0.0:
         return 0.0, 0.0

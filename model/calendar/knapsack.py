@@ -1,7 +1,11 @@
 """Choose one interval for each line so that all fit a warehouse: a multiple-choice knapsack.
 
-A price on space gives a lower bound and a plan that fits. The few lines whose other choices cost
-little more at that price are then searched exactly.
+    minimise  Σ costs[line, slot]  subject to  Σ space[line, slot] ≤ room,  one slot a line
+
+Lagrangian relaxation replaces the constraint by a price on space (the multiplier, in money per unit
+of space and year). That gives a lower bound and a plan that fits. The *core*, the few lines with
+another slot that costs little more at that price, is then searched by branch and bound. See
+Kellerer, Pferschy and Pisinger (2004), Knapsack Problems, chapter 11.
 """
 
 import math
@@ -12,36 +16,41 @@ import numpy as np
 from consignflow.model.compiled import helper
 from consignflow.model.records import Floats, Integers
 
-_MOST_PRICES, _SEARCHED_LINES = 100, 48
+_MOST_PRICES, _CORE_LINES = 100, 48
 
 
 class Knapsack(NamedTuple):
     """A consignee at one lead time, and working space for its search."""
 
     costs: Floats
-    """Lines × slots; infinite where not allowed."""
+    """Lines × slots, in money a year; infinite where not allowed."""
     space: Floats
+    """Lines × slots: the room that the line takes at its peak stock."""
     trial: Integers
-    """A slot for each line, as are the next three."""
+    """A plan, as a slot for each line: the best at the price last tried."""
     overfull: Integers
+    """The last plan that needed too much room."""
     fitting: Integers
+    """The last plan that fitted; in the end, the result of `solve_knapsack`."""
     best: Integers
-    searched: Integers
-    """The lines that are searched exactly, the most doubtful first."""
-    doubt: Floats
-    """For each of those, the least that another slot costs more, at the price of space."""
+    """Kept by the caller: the best plan over all lead times and visit intervals."""
+    core: Integers
+    """The lines that branch and bound may change, by rising margin."""
+    margin: Floats
+    """For each of those, the least reduced cost of a slot other than its present one."""
     path: Integers
-    """For each of those, the slot that the search is at."""
+    """By depth of the search, how many slots of that depth's line have been passed."""
     sums: Floats
-    """Four rows by depth of the search; see `_search`."""
+    """Rows by depth: reduced costs so far, room left, and what deeper lines can free and fill."""
 
 
 def new_knapsack(lines: int, slots: int) -> Knapsack:
+    """Allocate working space for a consignee of up to `lines` lines."""
     costs, space = np.empty((2, lines, slots))
     trial, overfull, fitting, best = np.empty((4, lines), np.int64)
-    searched, path = np.empty((2, _SEARCHED_LINES + 1), np.int64)
-    doubt, sums = np.empty(_SEARCHED_LINES + 1), np.empty((4, _SEARCHED_LINES + 1))
-    return Knapsack(costs, space, trial, overfull, fitting, best, searched, doubt, path, sums)
+    core, path = np.empty((2, _CORE_LINES + 1), np.int64)
+    margin, sums = np.empty(_CORE_LINES + 1), np.empty((4, _CORE_LINES + 1))
+    return Knapsack(costs, space, trial, overfull, fitting, best, core, margin, path, sums)
 
 
 @helper
@@ -51,7 +60,7 @@ def copy_slots(source: Integers, target: Integers, count: int) -> None:
 
 
 @helper
-def _choose(sack: Knapsack, count: int, first: int, price: float) -> tuple[float, float]:
+def _solve_relaxation(sack: Knapsack, count: int, first: int, price: float) -> tuple[float, float]:
     """Put each line's best slot at a price into `trial`, and give their cost and space.
 
     At an infinite price that is its smallest. The cost is infinite if a line has no slot.
@@ -72,20 +81,21 @@ def _choose(sack: Knapsack, count: int, first: int, price: float) -> tuple[float
 
 
 @helper
-def pack(
+def solve_knapsack(
     sack: Knapsack, count: int, first: int, room: float, cutoff: float, slack: float, nodes: int
 ) -> tuple[float, float, float]:
-    """Fit `count` lines, each from the slot `first` on, into `room`.
+    """Fit `count` lines, each from the slot `first` on, into `room` at the least cost.
 
     Returns the cost of the plan left in `fitting`, a lower bound and the price of space. The cost
-    is infinite if no plan can beat `cutoff`. Gains below `slack` are not searched for.
+    is infinite if no plan can beat `cutoff`. Gains below `slack` are not searched for, and branch
+    and bound visits at most `nodes` nodes.
     """
-    low_cost, low_space = _choose(sack, count, first, 0.0)
+    low_cost, low_space = _solve_relaxation(sack, count, first, 0.0)
     if low_space <= room or low_cost == math.inf:
         copy_slots(sack.trial, sack.fitting, count)
         return low_cost, low_cost, 0.0
     copy_slots(sack.trial, sack.overfull, count)
-    high_cost, high_space = _choose(sack, count, first, math.inf)
+    high_cost, high_space = _solve_relaxation(sack, count, first, math.inf)
     if high_space > room:
         return math.inf, math.inf, 0.0
     copy_slots(sack.trial, sack.fitting, count)
@@ -94,7 +104,7 @@ def pack(
     bound = price = 0.0
     for _ in range(_MOST_PRICES):
         price = max((high_cost - low_cost) / (low_space - high_space), 0.0)
-        cost, used = _choose(sack, count, first, price)
+        cost, used = _solve_relaxation(sack, count, first, price)
         bound = cost + price * (used - room)
         if bound >= cutoff:
             return math.inf, bound, price
@@ -114,45 +124,47 @@ def pack(
             sack.fitting[line], high_space, high_cost = large, high_space + extra, high_cost - gain
     if high_cost - bound <= slack:
         return high_cost, bound, price
-    cost, unseen = _search(sack, count, first, price, room - high_space, high_cost, slack, nodes)
+    cost, unseen = _branch_and_bound(
+        sack, count, first, price, room - high_space, high_cost, slack, nodes
+    )
     return cost, min(cost, max(bound, unseen)), price
 
 
 @helper
-def _loss(sack: Knapsack, line: int, slot: int, price: float) -> float:
-    """Give how much more a slot costs than the line's best, with its space at a price."""
+def _reduced_cost(sack: Knapsack, line: int, slot: int, price: float) -> float:
+    """Give how much more a slot costs than the line's best, with space charged at `price`."""
     best = sack.trial[line]
     space = sack.space[line, slot] - sack.space[line, best]
     return sack.costs[line, slot] - sack.costs[line, best] + price * space
 
 
 @helper
-def _most_doubtful(sack: Knapsack, count: int, first: int, price: float) -> tuple[int, float]:
-    """Fill `searched`. Returns how many lines it has, and the least doubt among all others."""
+def _select_core(sack: Knapsack, count: int, first: int, price: float) -> tuple[int, float]:
+    """Fill `core` and `margin`. Returns the core's size, and the least margin outside it."""
     listed = 0
     for line in range(count):
-        doubt = math.inf
+        margin = math.inf
         for slot in range(first, sack.costs.shape[1]):
             if slot != sack.fitting[line] and sack.costs[line, slot] < math.inf:
-                doubt = min(doubt, _loss(sack, line, slot, price))
-        if doubt == math.inf or (listed > _SEARCHED_LINES and doubt >= sack.doubt[listed - 1]):
+                margin = min(margin, _reduced_cost(sack, line, slot, price))
+        if margin == math.inf or (listed > _CORE_LINES and margin >= sack.margin[listed - 1]):
             continue
-        place = min(listed, _SEARCHED_LINES)
+        place = min(listed, _CORE_LINES)
         listed = place + 1
-        while place > 0 and sack.doubt[place - 1] > doubt:
-            sack.doubt[place], sack.searched[place] = (
-                sack.doubt[place - 1],
-                sack.searched[place - 1],
+        while place > 0 and sack.margin[place - 1] > margin:
+            sack.margin[place], sack.core[place] = (
+                sack.margin[place - 1],
+                sack.core[place - 1],
             )
             place -= 1
-        sack.doubt[place], sack.searched[place] = doubt, line
-    if listed > _SEARCHED_LINES:
-        return _SEARCHED_LINES, sack.doubt[_SEARCHED_LINES]
+        sack.margin[place], sack.core[place] = margin, line
+    if listed > _CORE_LINES:
+        return _CORE_LINES, sack.margin[_CORE_LINES]
     return listed, math.inf
 
 
 @helper
-def _search(
+def _branch_and_bound(
     sack: Knapsack,
     count: int,
     first: int,
@@ -162,28 +174,31 @@ def _search(
     slack: float,
     nodes: int,
 ) -> tuple[float, float]:
-    """Improve `fitting`, which costs `cost` and leaves `unused` room, by a depth-first search.
+    """Improve `fitting`, which costs `cost` and leaves `unused` room, depth first over the core.
 
-    A plan costs the bound, plus its lines' losses, plus the price of the room that it leaves.
-    Returns the best cost, and the least that a plan can cost which the search has not seen.
+    A plan costs the Lagrangian bound, plus its lines' reduced costs (`losses`), plus the price of
+    the room that it leaves. Returns the best cost, and a lower bound on the plans not visited.
     """
-    depths, outside = _most_doubtful(sack, count, first, price)
+    depths, outside = _select_core(sack, count, first, price)
     losses, rooms, can_free, can_fill = sack.sums[0], sack.sums[1], sack.sums[2], sack.sums[3]
     excess = price * unused
     for line in range(count):
-        excess += _loss(sack, line, sack.fitting[line], price)
+        excess += _reduced_cost(sack, line, sack.fitting[line], price)
     bound = cost - excess
     losses[0], rooms[0], can_free[depths], can_fill[depths] = excess - price * unused, unused, 0, 0
-    # The least doubtful go first, as most of their slots are ruled out at once.
+    # The widest margins go first, as most of their slots are ruled out at once.
     for depth in range(depths - 1, -1, -1):
-        line = sack.searched[depths - 1 - depth]
+        line = sack.core[depths - 1 - depth]
         now = least = most = sack.space[line, sack.fitting[line]]
         for slot in range(first, sack.costs.shape[1]):
-            if sack.costs[line, slot] < math.inf and _loss(sack, line, slot, price) < excess:
+            if (
+                sack.costs[line, slot] < math.inf
+                and _reduced_cost(sack, line, slot, price) < excess
+            ):
                 least, most = min(least, sack.space[line, slot]), max(most, sack.space[line, slot])
         can_free[depth] = can_free[depth + 1] + now - least
         can_fill[depth] = can_fill[depth + 1] + most - now
-        losses[0] -= _loss(sack, line, sack.fitting[line], price)
+        losses[0] -= _reduced_cost(sack, line, sack.fitting[line], price)
     copy_slots(sack.fitting, sack.overfull, count)  # the plan that the rooms are counted from
 
     slots, depth = sack.costs.shape[1] - first, 0
@@ -193,11 +208,11 @@ def _search(
         if sack.path[depth] == slots:
             depth -= 1
             continue
-        line = sack.searched[depths - 1 - depth]
+        line = sack.core[depths - 1 - depth]
         slot = _slot_at(sack, line, sack.path[depth], first)
         if sack.costs[line, slot] == math.inf:
             continue
-        loss = losses[depth] + _loss(sack, line, slot, price)
+        loss = losses[depth] + _reduced_cost(sack, line, slot, price)
         room = rooms[depth] + sack.space[line, sack.overfull[line]] - sack.space[line, slot]
         least = loss + price * max(room - can_fill[depth + 1], 0.0)
         if least >= excess - slack or room + can_free[depth + 1] < 0.0:
@@ -209,7 +224,7 @@ def _search(
             continue
         excess = least
         for step in range(depths):
-            line = sack.searched[depths - 1 - step]
+            line = sack.core[depths - 1 - step]
             sack.fitting[line] = _slot_at(sack, line, sack.path[step], first)
     return bound + excess, bound + min(outside, excess - slack) if nodes else bound
 

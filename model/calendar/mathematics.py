@@ -1,4 +1,8 @@
-"""The calendar model behind the pipeline's interface, once the items' runs are chosen."""
+"""The calendar model behind the pipeline's interface.
+
+Each item's production interval is taken as given, in the lines' `run_days`. It ties consignees
+together, so runs.py chooses it beforehand, for the whole network.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +16,7 @@ from consignflow.model import pricing
 from consignflow.model.calendar.covers import fill_cover, fill_rates, new_cover, service_at
 from consignflow.model.calendar.pricing import levels, price_kernel
 from consignflow.model.calendar.records import ALL_RULES, LINE, MAY_HOLD_BACK, POLICY
-from consignflow.model.calendar.sites import least_spaces, new_answers, plan_sites, sites_of
+from consignflow.model.calendar.sites import least_spaces, new_solutions, plan_sites, sites_of
 from consignflow.model.lead_time import crash_cost_at, in_range
 from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
 from consignflow.model.records import (
@@ -39,7 +43,10 @@ _LINES_AT_ONCE = 20_000
 
 
 def freedom_in(case: Integers | int) -> Integers:
-    """Say how freely each contract lets R be chosen: in cases 1 and 2 nothing is held back."""
+    """Give the lower limits on R that each case sets, as a code of records.py.
+
+    In cases 1 and 2 the consignor holds nothing back, so R ≥ T. Cases 3 and 4 allow R < T.
+    """
     return np.where(np.asarray(case) > 2, MAY_HOLD_BACK, ALL_RULES)
 
 
@@ -48,8 +55,9 @@ class CalendarMathematics:
     """See `model.interface.Mathematics` for what each method does."""
 
     days: tuple[int, ...]
+    """The allowed intervals in days, ascending. Each divides the next."""
     max_cycle_days: float
-    """For a line that has none of its own."""
+    """The longest T or R, for a line that has no limit of its own."""
 
     line_type = LINE
     policy_type = POLICY
@@ -99,9 +107,9 @@ class CalendarMathematics:
         """Find the best plan of one case, or of a case for each consignee."""
         days, lines = np.array(self.days, float), network.lines
         sites = sites_of(network, self.years, freedom_in(case))
-        choices, results, _ = answers = new_answers(sites, with_wishes=False)
+        choices, results, _ = solutions = new_solutions(sites, with_messages=False)
         run_costs = np.where(lines["run_days"][:, None] == days, 0.0, math.inf)
-        plan_sites(sites, run_costs, answers, range(len(results)))
+        plan_sites(sites, run_costs, solutions, range(len(results)))
 
         outcomes = np.zeros(len(results), OUTCOME)
         outcomes["feasible"] = feasible = results["cost"] < math.inf
@@ -159,12 +167,12 @@ class CalendarMathematics:
 
     def plannable(self, network: Network) -> Flags:
         lines = network.lines
-        sound = (lines["load"] <= 1 + ROUNDING) & (
+        is_valid = (lines["load"] <= 1 + ROUNDING) & (
             lines["run_days"] <= lines["max_cycle_days"] * (1 + ROUNDING)
         )
         needs = least_spaces(sites_of(network, self.years, ALL_RULES))
         fits = (needs < math.inf) & (needs <= network.capacity * (1 + ROUNDING))
-        possible: Flags = np.logical_and.reduceat(sound, network.starts[:-1]) & fits
+        possible: Flags = np.logical_and.reduceat(is_valid, network.starts[:-1]) & fits
         return possible
 
     def keeps_limits(self, network: Network, policies: Records) -> Flags:
@@ -196,6 +204,7 @@ class CalendarMathematics:
 
 
 def _fill_visits(network: Network, policies: Records) -> None:
+    """Set each policy's `visit_days`, D, to the shortest R among its consignee's lines."""
     shortest = np.minimum.reduceat(policies["delivery_days"], network.starts[:-1])
     policies["visit_days"] = shortest.repeat(np.diff(network.starts))
 

@@ -1,4 +1,11 @@
-"""What each allowed choice costs one line. Only the costs that a choice can change are counted."""
+"""What each allowed delivery interval R costs one line, in money a year.
+
+    cost(R) = (order_cost + B(l)) / R + holding at the consignee and in transit
+              + least over T of (run_costs[T] + holding at the consignor)
+
+Only the costs that a choice can change are counted. Times are in years. `index` is a line's place
+in its site.
+"""
 
 import math
 
@@ -9,15 +16,15 @@ from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Record
 
 
 @inlined
-def waiting_cost(line: Record, run: float, interval: float) -> float:
-    """Give the cost of the consignor's stock: the only one that both T and R bear on."""
+def consignor_stock_cost(line: Record, run: float, interval: float) -> float:
+    """Give the annual cost of the consignor's stock: the only cost that depends on T and R both."""
     rate = line.consignor_holding_cost + line.financial_holding_cost
     return rate * consignor_stock(line, run, interval)
 
 
 @inlined
 def price_runs(site: Site, index: int, work: Work) -> None:
-    """Fill `work.with_any_run` and `work.with_short_run` for a line."""
+    """Find, for each R of a line, the cost of its best T: `work.with_any_run`, `with_short_run`."""
     line, slots = site.lines[index], len(site.years)
     for slot in range(slots):
         work.with_any_run[slot] = work.with_short_run[slot] = math.inf
@@ -25,7 +32,7 @@ def price_runs(site: Site, index: int, work: Work) -> None:
         run_cost = site.run_costs[index, run]
         if run_cost < math.inf:
             for slot in range(slots):
-                cost = run_cost + waiting_cost(line, site.years[run], site.years[slot])
+                cost = run_cost + consignor_stock_cost(line, site.years[run], site.years[slot])
                 work.with_any_run[slot] = min(work.with_any_run[slot], cost)
                 if run <= slot:
                     work.with_short_run[slot] = min(work.with_short_run[slot], cost)
@@ -58,12 +65,17 @@ def price_stocks(site: Site, index: int, corner: int, work: Work) -> int:
 
 @inlined
 def shelf_years(line: Record) -> float:
+    """Give the longest T or R that a line allows: its max_cycle_days, in years."""
     return line.max_cycle_days / DAYS_PER_YEAR * (1 + ROUNDING)
 
 
 @inlined
 def shortest_slot(site: Site, index: int, run: int, longest: int, freedom: int) -> int:
-    """Give the slot of the shortest R that a line may have, where T is in the slot `run`."""
+    """Give the slot of the shortest R that a line may have, where T is in the slot `run`.
+
+    As far as `freedom` asks, R is at least T and a mean top-up is at least a pack. The slot
+    `longest` is allowed whatever those two rules say.
+    """
     line, slot = site.lines[index], run if freedom == ALL_RULES else 0
     if freedom != ANY_INTERVAL:
         least_years = line.pack_size * (1 - ROUNDING) / line.demand

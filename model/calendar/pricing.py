@@ -1,4 +1,4 @@
-"""The annual profit of given policies on a calendar."""
+"""The annual profit of given policies on a calendar: this model's amounts for model/pricing.py."""
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def price_kernel(
 
 
 def levels(lines: Records, policies: Records, line_of: Integers) -> Records:
-    """Give each policy's LEVEL."""
+    """Give each policy's order-up-to level, safety stock and peak stock, in units, as a LEVEL."""
     found = np.empty(len(policies), LEVEL)
     _levels(lines, policies, line_of, found)
     return found

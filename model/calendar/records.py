@@ -1,4 +1,4 @@
-"""The arrays of the calendar model. A slot is a place in its list of allowed intervals, `days`."""
+"""The arrays of the calendar model. The package's docstring explains slot, corner and cover."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,11 @@ import numpy as np
 from consignflow.model.records import LINE_FIELDS, Floats, Records
 
 CALENDAR_FIELDS = (
-    "invoice_days",  # P
-    "weekly_demand_sd",
+    "invoice_days",  # P, the days between invoices
+    "weekly_demand_sd",  # standard deviation of a week's demand, in units
     "fill_rate",  # 0 for no safety stock
-    "run_days",  # T, once the items' runs are chosen
-    "load",  # ρ, of the line's item
+    "run_days",  # T, the days between its item's production runs
+    "load",  # ρ: demand / production_rate, summed over the lines of its item
     "item_share",  # of its item's demand
     "consignee_share",  # of its consignee's demand
 )
@@ -24,7 +24,7 @@ POLICY = np.dtype(
         ("visit_days", np.float64),  # D, the shortest R among the consignee's lines
         ("lead_time_days", np.float64),  # l
         ("crash_cost", np.float64),  # B(l)
-        ("cover", np.float64),  # what the level has above the mean demand until the next arrival
+        ("cover", np.float64),  # units: the order-up-to level less mean demand over R + l
         ("case", np.int8),
         ("limited_by", np.int8),
     ],
@@ -32,7 +32,7 @@ POLICY = np.dtype(
 )
 
 CHOICE = np.dtype([("delivery", np.int8), ("run", np.int8), ("limited_by", np.int8)])
-"""The slots of a line's R and T."""
+"""The slots of a line's R (`delivery`) and T (`run`), and the code of the limit that binds it."""
 
 RESULT = np.dtype(
     [
@@ -45,7 +45,14 @@ RESULT = np.dtype(
 """What the search found for one consignee."""
 
 ALL_RULES, MAY_HOLD_BACK, ANY_INTERVAL = range(3)
-"""How freely R is chosen: at least T and a pack; at least a pack; or with neither rule."""
+"""The codes of `freedom`: which lower limits apply to a line's delivery interval R.
+
+ALL_RULES: R ≥ T, and a mean top-up is at least a pack (cases 1 and 2).
+
+MAY_HOLD_BACK: only the pack rule, as the consignor may hold goods back (cases 3 and 4).
+
+ANY_INTERVAL: neither rule; the last resort for a warehouse that is too small.
+"""
 
 
 class Site(NamedTuple):
@@ -53,14 +60,17 @@ class Site(NamedTuple):
 
     lines: Records
     run_costs: Floats
-    """Lines × slots: what each T costs a line, and infinity where it is not allowed."""
+    """Lines × slots: what each T is charged to a line a year; infinite where it is not allowed.
+
+    In runs.py these are the Lagrange multipliers. Once T is fixed, they are 0 there alone.
+    """
     cover: Floats
-    """By line, then lead time, then slot; empty where there is no safety stock."""
+    """Safety stock in units: by line, then lead time, then slot; empty if no line needs any."""
     lead_days: Floats
     crash_cost: Floats
     capacity: float
     years: Floats
-    """The allowed intervals."""
+    """The allowed intervals, in years, by slot."""
 
 
 class Work(NamedTuple):
@@ -69,8 +79,9 @@ class Work(NamedTuple):
     stock: Floats
     """By slot of R, for one line and lead time: the costs that T does not bear on."""
     space: Floats
+    """By slot of R, likewise: the room that the line takes at its peak stock."""
     with_any_run: Floats
-    """By slot of R, for one line: the least that its runs and the consignor's stock can cost."""
+    """By slot of R, for one line: the least cost of production runs and the consignor's stock."""
     with_short_run: Floats
     """The same, where T is at most R."""
     costs: Floats
@@ -78,12 +89,13 @@ class Work(NamedTuple):
     totals: Floats
     """Lead times × slots of D: the least that the consignee can cost there."""
     prices: Floats
-    """Likewise, the price of space."""
+    """Lead times × slots of D: the shadow price of space; 0 where the warehouse is not full."""
     by_run: Floats
-    """By slot of T, for one line."""
+    """By slot of T, for one line: its cost with the best R for that T."""
 
 
 def new_work(slots: int, corners: int) -> Work:
+    """Allocate working space for so many intervals and lead times."""
     stock, space, any_run, short_run, costs, by_run = np.empty((6, slots))
     totals, prices = np.empty((2, corners, slots))
     return Work(stock, space, any_run, short_run, costs, totals, prices, by_run)

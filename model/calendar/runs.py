@@ -1,8 +1,23 @@
-"""Choose every item's time between runs, T, and prove how good that choice is.
+"""Choose every item's production interval T, by dual decomposition inside branch and bound.
 
-Given the T, consignees are independent. For a bound, each line picks a T of its own and pays its
-share of the item's costs for it. Items and consignees take turns in improving those shares (dual
-decomposition), and where lines still disagree, an item's range of T is split (branch and bound).
+    minimise  Σ over items of setup_cost / T  +  Σ over consignees of cost(T of its items)
+
+Given every T, consignees are independent. Dual decomposition (a Lagrangian relaxation) lets each
+line pick a T of its own, and charges it a *multiplier* for each, `run_costs`. The items' and the
+consignees' least costs then sum to a lower bound. Block coordinate ascent raises it, in rounds:
+
+1. Each line sends its item a *message*: what each T would cost its consignee (sites.py).
+
+2. An item's cost of each T is its setup cost plus its lines' messages.
+
+3. The step averages that cost over the lines by demand, so it needs no step size:
+
+    multiplier[line, T] = share[line]·(item_cost[T] − least item_cost) − message[line, T]
+
+Each round also tries the items' cheapest T as a real plan; the best so far is the *incumbent*. When
+the bound stalls, best-first branch and bound splits the range of T of an item whose lines disagree.
+Costs are in money a year. For the method, see Sontag, Globerson and Jaakkola (2011), "Introduction
+to dual decomposition for inference", in Optimization for Machine Learning.
 """
 
 import heapq
@@ -14,7 +29,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.calendar.consignee import PROOF_TOLERANCE
-from consignflow.model.calendar.sites import Answers, Sites, new_answers, plan_sites
+from consignflow.model.calendar.sites import Sites, Solutions, new_solutions, plan_sites
 from consignflow.model.compiled import kernel
 from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats, Integers
 
@@ -23,35 +38,54 @@ TARGET_GAP = 3e-4
 _PROOF_EFFORT, _MOST_EFFORT, _LEAST_PASSES = 1_500_000, 6_000_000, 60
 """Effort counts lines times passes over them. It is no clock, so results are the same anywhere."""
 _EFFORT_OF_A_PASS, _EFFORT_OF_STORAGE = 300, 8
+"""In lines: the overhead of a pass, and the extra work for a line in a limited warehouse."""
 _SLOW_PROGRESS = 0.1
 """A round that closes less of the gap than this has stalled."""
 _LINES_AT_ONCE = 50_000
-_UNBENDING = 1e12
+"""Lines in each part that a thread takes."""
+_NO_SWITCHING = 1e12
+"""A `switch_weight` so large that messages keep each consignee's lead time and D as they are."""
 
 
 class Runs(NamedTuple):
+    """The production intervals that were chosen."""
+
     slots: Integers
-    """Each item's T."""
+    """Each item's T, as an index into the calendar's `days`."""
     gap: float
-    """The most that any other choice could save; 0 where this one is proven the best."""
+    """The most money a year that another choice could save; 0 where this one is proven best."""
 
 
 class _Node(NamedTuple):
-    """A range of T for every item, and the lines' shares that gave its parent's bound."""
+    """A node of branch and bound: a range of slots for each item's T.
+
+    `bound` and `messages` are its parent's, to start from. `order` breaks ties in the heap.
+    """
 
     bound: float
     order: int
     shortest: Integers
     longest: Integers
-    wishes: Floats | None
+    messages: Floats | None
 
 
 def choose_runs(sites: Sites, item_of: Integers, threads: Executor) -> Runs:
-    """Find the T with which the consignees together cost least. `item_of` has each line's item."""
-    return _Search(sites, item_of, threads).run()
+    """Find the production intervals with which setups and all consignees together cost least.
+
+    Args:
+        sites: The whole network, from `sites_of`.
+        item_of: Each line's item, numbered from 0.
+        threads: Solves parts of a large network side by side. It cannot change the result.
+
+    Returns:
+        Each item's T, and the optimality gap of that choice.
+    """
+    return _Search(sites, item_of, threads).solve()
 
 
 class _Search:
+    """The state of one search: the incumbent, the multipliers and the effort spent."""
+
     def __init__(self, sites: Sites, item_of: Integers, threads: Executor) -> None:
         network, years = sites.network, sites.years
         lines, items = network.lines, item_of.max() + 1
@@ -69,99 +103,116 @@ class _Search:
         self._passes = 0
         self._run_costs = np.empty((len(lines), len(years)))
         self._tried: set[bytes] = set()
-        self._best, self._best_cost = self._longest, math.inf
+        self._incumbent, self._incumbent_cost = self._longest, math.inf
 
-    def run(self) -> Runs:
+    def solve(self) -> Runs:
+        """Explore nodes, lowest bound first, until the incumbent is proven or good enough."""
         order = count()
-        waiting = [_Node(-math.inf, next(order), 0 * self._longest, self._longest, None)]
-        closed = math.inf
-        while waiting and not self._may_stop(min(waiting[0].bound, closed)):
-            node = heapq.heappop(waiting)
-            others = min(closed, waiting[0].bound if waiting else math.inf)
-            bound, answers = self._raise_bound(node, others)
-            ranges = [] if self._is_proof(bound) else self._split(node, answers)
-            closed = closed if ranges else min(closed, bound)
+        open_nodes = [_Node(-math.inf, next(order), 0 * self._longest, self._longest, None)]
+        closed_bound = math.inf
+        while open_nodes and not self._may_stop(min(open_nodes[0].bound, closed_bound)):
+            node = heapq.heappop(open_nodes)
+            others = min(closed_bound, open_nodes[0].bound if open_nodes else math.inf)
+            bound, solutions = self._ascend_dual(node, others)
+            ranges = [] if self._is_proof(bound) else self._branch(node, solutions)
+            closed_bound = closed_bound if ranges else min(closed_bound, bound)
             for shortest, longest in ranges:
                 heapq.heappush(
-                    waiting, _Node(bound, next(order), shortest, longest, answers.wishes)
+                    open_nodes, _Node(bound, next(order), shortest, longest, solutions.messages)
                 )
-        bound = min(closed, waiting[0].bound if waiting else math.inf)
-        return Runs(self._best, 0.0 if self._is_proof(bound) else self._best_cost - bound)
+        bound = min(closed_bound, open_nodes[0].bound if open_nodes else math.inf)
+        return Runs(self._incumbent, 0.0 if self._is_proof(bound) else self._incumbent_cost - bound)
 
     def _is_proof(self, bound: float) -> bool:
-        return bound >= self._best_cost * (1 - PROOF_TOLERANCE)
+        return bound >= self._incumbent_cost * (1 - PROOF_TOLERANCE)
 
     def _may_stop(self, bound: float) -> bool:
         effort = self._passes * self._pass_effort
-        is_close = bound >= self._best_cost * (1 - TARGET_GAP)
+        is_close = bound >= self._incumbent_cost * (1 - TARGET_GAP)
         is_spent = effort >= _MOST_EFFORT and self._passes >= _LEAST_PASSES
         return self._is_proof(bound) or (is_close and effort >= _PROOF_EFFORT) or is_spent
 
-    def _raise_bound(self, node: _Node, others: float) -> tuple[float, Answers]:
-        """Take turns until the node's bound suffices or stalls. `others` is that of all others."""
+    def _ascend_dual(self, node: _Node, others: float) -> tuple[float, Solutions]:
+        """Raise a node's lower bound, round by round, until it suffices or stalls.
+
+        `others` is the least bound of all other nodes. Returns the bound and the last solutions.
+        """
         slots = np.arange(len(self._sites.years))
         allowed = (slots >= node.shortest[:, None]) & (slots <= node.longest[:, None])
         setups = np.where(allowed, self._setups, math.inf)
         bound, stalls = node.bound, 0
-        wishes = np.zeros_like(self._run_costs) if node.wishes is None else node.wishes
-        beliefs = self._beliefs(setups, wishes)
+        messages = np.zeros_like(self._run_costs) if node.messages is None else node.messages
+        item_costs = self._item_costs(setups, messages)
         while True:
-            least = beliefs.min(axis=1, keepdims=True)
-            _share_out(beliefs - least, wishes, self._item_of, self._shares, self._run_costs)
-            answers = self._ask(firmness=1.0)
-            wishes, found = answers.wishes, math.fsum([*least[:, 0], *answers.results["bound"]])
-            stalls += found - bound < _SLOW_PROGRESS * (self._best_cost - bound)
-            bound, beliefs = max(bound, found), self._beliefs(setups, wishes)
-            self._try(beliefs.argmin(axis=1))
+            least = item_costs.min(axis=1, keepdims=True)
+            _update_multipliers(
+                item_costs - least, messages, self._item_of, self._shares, self._run_costs
+            )
+            solutions = self._solve_subproblems(switch_weight=1.0)
+            messages, found = (
+                solutions.messages,
+                math.fsum([*least[:, 0], *solutions.results["bound"]]),
+            )
+            stalls += found - bound < _SLOW_PROGRESS * (self._incumbent_cost - bound)
+            bound, item_costs = max(bound, found), self._item_costs(setups, messages)
+            self._improve_incumbent(item_costs.argmin(axis=1))
             is_large = self._pass_effort * _LEAST_PASSES > _MOST_EFFORT
             has_stalled = stalls >= (_LEAST_PASSES if is_large else 3)
             if self._is_proof(bound) or has_stalled or self._may_stop(min(bound, others)):
-                return bound, answers
+                return bound, solutions
 
-    def _beliefs(self, setups: Floats, wishes: Floats) -> Floats:
-        """Give what each T costs each item, with the wishes of all its lines."""
-        beliefs = setups.copy()
-        _add_wishes(wishes, self._item_of, beliefs)
-        return beliefs
+    def _item_costs(self, setups: Floats, messages: Floats) -> Floats:
+        """Give items × slots: each T's setup cost plus the messages of the item's lines."""
+        item_costs = setups.copy()
+        _add_messages(messages, self._item_of, item_costs)
+        return item_costs
 
-    def _try(self, slots: Integers) -> None:
-        """Price a choice of T. While that helps, let the items answer the consignees' plans."""
+    def _improve_incumbent(self, slots: Integers) -> None:
+        """Cost a choice of T, keep it if it is the best so far, and go on by local search.
+
+        The local search alternates: consignees plan for the T, then items choose T for those plans.
+        """
         every = np.arange(len(self._sites.years))
         while (key := slots.astype(np.int8).tobytes()) not in self._tried:
             self._tried.add(key)
             fixed = np.where(every == slots[:, None], 0.0, math.inf)
             np.take(fixed, self._item_of, axis=0, out=self._run_costs, mode="clip")
-            answers = self._ask(firmness=_UNBENDING)
+            solutions = self._solve_subproblems(switch_weight=_NO_SWITCHING)
             setups = np.take_along_axis(self._setups, slots[:, None], axis=1)[:, 0]
-            cost = math.fsum([*setups, *answers.results["cost"]])
-            if cost >= self._best_cost:
+            cost = math.fsum([*setups, *solutions.results["cost"]])
+            if cost >= self._incumbent_cost:
                 return
-            gain, self._best, self._best_cost = self._best_cost - cost, slots, cost
+            gain, self._incumbent, self._incumbent_cost = self._incumbent_cost - cost, slots, cost
             if gain < TARGET_GAP / 10 * cost:
                 return
             allowed = np.where(every <= self._longest[:, None], self._setups, math.inf)
-            slots = self._beliefs(allowed, answers.wishes).argmin(axis=1)
+            slots = self._item_costs(allowed, solutions.messages).argmin(axis=1)
 
-    def _ask(self, firmness: float) -> Answers:
-        """Let every consignee plan, at the present costs of each T."""
-        answers = new_answers(self._sites, with_wishes=True)
+    def _solve_subproblems(self, switch_weight: float) -> Solutions:
+        """Make one pass: solve every consignee's subproblem at the present multipliers."""
+        solutions = new_solutions(self._sites, with_messages=True)
 
         def plan(part: range) -> None:
-            plan_sites(self._sites, self._run_costs, answers, part, firmness)
+            plan_sites(self._sites, self._run_costs, solutions, part, switch_weight)
 
         list((self._threads.map if len(self._parts) > 1 else map)(plan, self._parts))
         self._passes += 1
-        return answers
+        return solutions
 
-    def _split(self, node: _Node, answers: Answers) -> list[tuple[Integers, Integers]]:
+    def _branch(self, node: _Node, solutions: Solutions) -> list[tuple[Integers, Integers]]:
         """Cut in two the range of the item whose lines disagree most; none if all are single."""
-        runs, widths = answers.choices["run"].astype(np.float64), node.longest - node.shortest
+        run_slots, widths = (
+            solutions.choices["run"].astype(np.float64),
+            node.longest - node.shortest,
+        )
         if not widths.any():
             return []
-        mean = np.bincount(self._item_of, runs * self._shares)
-        spread = np.bincount(self._item_of, np.abs(runs - mean[self._item_of]) * self._shares)
-        doubt = np.where(spread > ROUNDING, spread * (self._setups[:, 0] + 1), 0.0) * (widths > 0)
-        item = doubt.argmax() if doubt.any() else widths.argmax()
+        mean = np.bincount(self._item_of, run_slots * self._shares)
+        spread = np.bincount(self._item_of, np.abs(run_slots - mean[self._item_of]) * self._shares)
+        disagreement = np.where(spread > ROUNDING, spread * (self._setups[:, 0] + 1), 0.0) * (
+            widths > 0
+        )
+        item = disagreement.argmax() if disagreement.any() else widths.argmax()
         cut = np.clip(
             math.floor(mean[item] + ROUNDING), node.shortest[item], node.longest[item] - 1
         )
@@ -171,19 +222,20 @@ class _Search:
 
 
 @kernel
-def _add_wishes(wishes: Floats, item_of: Integers, beliefs: Floats) -> None:
+def _add_messages(messages: Floats, item_of: Integers, item_costs: Floats) -> None:
+    """Add each line's message to its item's row of `item_costs`."""
     for line in range(len(item_of)):
-        for slot in range(wishes.shape[1]):
-            beliefs[item_of[line], slot] += wishes[line, slot]
+        for slot in range(messages.shape[1]):
+            item_costs[item_of[line], slot] += messages[line, slot]
 
 
 @kernel
-def _share_out(
-    regrets: Floats, wishes: Floats, item_of: Integers, shares: Floats, run_costs: Floats
+def _update_multipliers(
+    regrets: Floats, messages: Floats, item_of: Integers, shares: Floats, run_costs: Floats
 ) -> None:
-    """Give each line its share of what a T costs its item above the best, less its own wish."""
+    """Take step 3 of the module's docstring. `regrets` is each item's cost above its least."""
     for line in range(len(item_of)):
-        for slot in range(wishes.shape[1]):
+        for slot in range(messages.shape[1]):
             regret = regrets[item_of[line], slot]
-            share = shares[line] * regret - wishes[line, slot]
+            share = shares[line] * regret - messages[line, slot]
             run_costs[line, slot] = share if regret < math.inf else math.inf

@@ -1,13 +1,24 @@
-"""The level that meets a fill rate, and the fill rate of a level, for gamma distributed demand.
+"""The order-up-to level that meets a fill rate, and the fill rate of a level, for gamma demand.
 
-A line's `cover` is how far its level lies above the mean demand until the next top-up arrives.
-Times are in years.
+The fill rate is the share of demand served at once from stock; the rest is backordered. Demand X(t)
+over a time t is gamma distributed, with mean d·t and a variance of weekly_demand_sd² for each week
+of t. With an interval R, a lead time l and a level S:
+
+    shortage per cycle = E[X(R + l) − S]⁺ − E[X(l) − S]⁺
+    fill rate          = 1 − shortage per cycle / (d·R)
+
+Each term is the gamma loss function. For shape a, scale 1, upper tail Q and density f it is
+
+    E[X − x]⁺ = (a − x)·Q(a, x) + x·f(x)
+
+A line's `cover` is S − d·(R + l), in units. Times are in years. For (R, S) policies and fill rates,
+see Silver, Pyke and Thomas (2017), Inventory and Production Management in Supply Chains.
 """
 
 import math
 from typing import NamedTuple
 
-from consignflow.model.calendar.gamma import log_gamma, tail
+from consignflow.model.calendar.gamma import log_gamma, upper_tail
 from consignflow.model.calendar.stocks import level
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Record
@@ -20,7 +31,10 @@ _LAST_STEP = 3e-3
 
 
 class Cycle(NamedTuple):
-    """Demand over the lead time, and over that and one interval, in units of `scale`."""
+    """The gamma distributions of demand over l (`lead_shape`) and over R + l (`shape`).
+
+    They share one `scale`, in units. Each shape comes with its ln Γ, which is dear to compute.
+    """
 
     scale: float
     lead_shape: float
@@ -31,12 +45,14 @@ class Cycle(NamedTuple):
 
 @inlined
 def is_uncertain(line: Record, interval: float) -> bool:
+    """Say whether demand over an interval varies enough to need any safety stock."""
     variance = line.weekly_demand_sd**2 * _WEEKS_PER_YEAR
     return bool(variance * _LARGEST_SHAPE > line.demand**2 * interval)
 
 
 @inlined
 def _cycle(line: Record, interval: float, lead_time: float) -> Cycle:
+    """Fit the gamma distributions by their moments: scale = variance / mean."""
     scale = line.weekly_demand_sd**2 * _WEEKS_PER_YEAR / line.demand
     per_year = max(line.demand / scale, _SMALLEST_SHAPE / interval)
     lead, whole = per_year * lead_time, per_year * (lead_time + interval)
@@ -45,9 +61,13 @@ def _cycle(line: Record, interval: float, lead_time: float) -> Cycle:
 
 @helper
 def _shortage(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
-    """Give a cycle's expected shortage at the level x, its two derivatives, and its integral."""
-    above, density = tail(cycle.shape, cycle.log_gamma, x)
-    lead_above, lead_density = tail(cycle.lead_shape, cycle.lead_log_gamma, x)
+    """Give the expected shortage per cycle at the level x, both in multiples of the scale.
+
+    Also returns its first and second derivatives, and its integral from x to infinity, which comes
+    from the second-order loss function.
+    """
+    above, density = upper_tail(cycle.shape, cycle.log_gamma, x)
+    lead_above, lead_density = upper_tail(cycle.lead_shape, cycle.lead_log_gamma, x)
     gap, lead_gap = cycle.shape - x, cycle.lead_shape - x
     shortage = (gap * above + density) - (lead_gap * lead_above + lead_density)
     squared = (gap**2 + cycle.shape) * above + (gap + 1) * density
@@ -59,7 +79,11 @@ def _shortage(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
 def cover_for(
     line: Record, interval: float, lead_time: float, fill_rate: float, guess: float
 ) -> float:
-    """Find the least cover that meets a fill rate. `guess`, or 0 for none, affects speed alone."""
+    """Find the least cover, in units and never below 0, that meets a fill rate.
+
+    It is a root search by Halley's method, with bisection as a safeguard. `guess` is a cover to
+    start from, or 0 for none, and affects speed alone.
+    """
     if fill_rate <= 0.0 or not is_uncertain(line, interval):
         return 0.0
     cycle = _cycle(line, interval, lead_time)
@@ -89,7 +113,11 @@ def cover_for(
 def fill_rate_of(
     line: Record, interval: float, lead_time: float, order_up_to: float, spare: float
 ) -> float:
-    """Give the share of demand served from stock, where top-ups overshoot by up to `spare`."""
+    """Give the share of demand that a level of `order_up_to` units serves from stock.
+
+    Whole packs make a top-up overshoot the level. The overshoot is taken as uniform between 0 and
+    `spare` units, and the shortage is averaged over it.
+    """
     if not is_uncertain(line, interval):
         return 1.0
     cycle = _cycle(line, interval, lead_time)

@@ -1,4 +1,8 @@
-"""Plan many consignees, and tell each line's item what its every T would cost the consignee."""
+"""Plan many consignees (sites): the subproblems of the dual decomposition in runs.py.
+
+Each is solved by consignee.py. On request, each line also gets a *message* for its item: what every
+production interval T would cost its consignee, in money a year.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,10 +12,10 @@ import numpy as np
 from consignflow.model.calendar.consignee import plan_site
 from consignflow.model.calendar.knapsack import Knapsack, new_knapsack
 from consignflow.model.calendar.options import (
+    consignor_stock_cost,
     least_space,
     price_stocks,
     shortest_slot,
-    waiting_cost,
 )
 from consignflow.model.calendar.records import ANY_INTERVAL, CHOICE, RESULT, Site, Work, new_work
 from consignflow.model.compiled import helper, kernel
@@ -25,45 +29,52 @@ class Sites(NamedTuple):
     cover_starts: Integers
     """Where each consignee's part of `network.cover` begins."""
     years: Floats
+    """The allowed intervals, in years, by slot."""
     freedom: Integers
-    """By consignee."""
+    """By consignee, which lower limits on R apply: a code of records.py."""
 
 
-class Answers(NamedTuple):
+class Solutions(NamedTuple):
+    """The solved subproblems: a CHOICE for each line, and a RESULT for each consignee."""
+
     choices: Records
     results: Records
-    wishes: Floats
+    messages: Floats
     """Lines × slots: what each T would cost the line's consignee; or with no rows, if not asked."""
 
 
 def cover_starts(network: Network, slots: int) -> Integers:
+    """Give the offset of each consignee's part of `network.cover`, and last its whole length."""
     sizes = np.diff(network.starts) * np.diff(network.lead_times.starts) * slots
     return np.append(0, np.cumsum(sizes))
 
 
 def sites_of(network: Network, years: Floats, freedom: Integers | int) -> Sites:
+    """Prepare a network for the search, given the allowed intervals and `freedom_in` its cases."""
     each = np.full(len(network.capacity), freedom, np.int64)
     return Sites(network, cover_starts(network, len(years)), years, each)
 
 
-def new_answers(sites: Sites, *, with_wishes: bool) -> Answers:
+def new_solutions(sites: Sites, *, with_messages: bool) -> Solutions:
+    """Allocate the arrays that `plan_sites` fills."""
     lines, consignees = len(sites.network.lines), len(sites.freedom)
-    wishes = np.empty((lines if with_wishes else 0, len(sites.years)))
-    return Answers(np.zeros(lines, CHOICE), np.empty(consignees, RESULT), wishes)
+    messages = np.empty((lines if with_messages else 0, len(sites.years)))
+    return Solutions(np.zeros(lines, CHOICE), np.empty(consignees, RESULT), messages)
 
 
 def plan_sites(
-    sites: Sites, run_costs: Floats, answers: Answers, among: range, firmness: float = 1.0
+    sites: Sites, run_costs: Floats, solutions: Solutions, among: range, switch_weight: float = 1.0
 ) -> None:
-    """Fill the answers of the consignees `among`. Each line picks its own T, at `run_costs`.
+    """Solve the consignees `among`, into `solutions`. Each line picks its own T, at `run_costs`.
 
-    `firmness` multiplies what a wish counts for changing the consignee's lead time or D.
+    `switch_weight` scales what a message charges for switching the consignee to another lead time
+    or D. A lower bound needs 1; a huge weight rules switching out.
     """
     network, slots = sites.network, len(sites.years)
     sizes = np.diff(network.starts)[np.isfinite(network.capacity)]
     work = new_work(slots, np.diff(network.lead_times.starts).max())
     sack = new_knapsack(sizes.max(initial=0), slots)
-    _plan_sites(sites, run_costs, answers, among.start, among.stop, firmness, work, sack)
+    _plan_sites(sites, run_costs, solutions, among.start, among.stop, switch_weight, work, sack)
 
 
 def least_spaces(sites: Sites) -> Floats:
@@ -75,6 +86,7 @@ def least_spaces(sites: Sites) -> Floats:
 
 @helper
 def _site(sites: Sites, run_costs: Floats, consignee: int) -> Site:
+    """Slice one consignee out of the network, without copying."""
     network, lead_times = sites.network, sites.network.lead_times
     lines = slice(network.starts[consignee], network.starts[consignee + 1])
     corners = slice(lead_times.starts[consignee], lead_times.starts[consignee + 1])
@@ -99,28 +111,31 @@ def _least_spaces(sites: Sites, run_costs: Floats, work: Work, needs: Floats) ->
 def _plan_sites(
     sites: Sites,
     run_costs: Floats,
-    answers: Answers,
+    solutions: Solutions,
     first: int,
     stop: int,
-    firmness: float,
+    switch_weight: float,
     work: Work,
     sack: Knapsack,
 ) -> None:
     for consignee in range(first, stop):
-        site, result = _site(sites, run_costs, consignee), answers.results[consignee]
+        site, result = _site(sites, run_costs, consignee), solutions.results[consignee]
         lines = slice(sites.network.starts[consignee], sites.network.starts[consignee + 1])
-        choices = answers.choices[lines]
+        choices = solutions.choices[lines]
         freedom = plan_site(site, sites.freedom[consignee], work, sack, choices, result)
-        if len(answers.wishes):
-            _wish(site, freedom, firmness, work, answers.wishes[lines])
+        if len(solutions.messages):
+            _fill_messages(site, freedom, switch_weight, work, solutions.messages[lines])
 
 
 @helper
-def _wish(site: Site, freedom: int, firmness: float, work: Work, wishes: Floats) -> None:
-    """Work out for each line what each T would cost its consignee, up to a constant.
+def _fill_messages(
+    site: Site, freedom: int, switch_weight: float, work: Work, messages: Floats
+) -> None:
+    """Work out each line's message: what each T would cost its consignee, up to a constant.
 
-    The consignee may answer a T with another lead time or D. What that costs its other lines is
-    shared out among them by demand, so that their wishes together never overstate it.
+    This is a min-marginal: the least cost over R, l and D with that T held fixed. What another l or
+    D costs the whole consignee is shared among its lines by demand, so that their messages together
+    never overstate it.
     """
     slots, cheapest = len(site.years), math.inf
     for corner in range(len(site.lead_days)):
@@ -129,7 +144,7 @@ def _wish(site: Site, freedom: int, firmness: float, work: Work, wishes: Floats)
     for index in range(len(site.lines)):
         line = site.lines[index]
         for run in range(slots):
-            wishes[index, run] = math.inf
+            messages[index, run] = math.inf
         for corner in range(len(site.lead_days)):
             longest = price_stocks(site, index, corner, work)
             for visit in range(longest + 1):
@@ -140,11 +155,15 @@ def _wish(site: Site, freedom: int, firmness: float, work: Work, wishes: Floats)
                     shortest = max(visit, shortest_slot(site, index, run, longest, freedom))
                     least = math.inf
                     for slot in range(shortest, longest + 1):
-                        waiting = waiting_cost(line, site.years[run], site.years[slot])
-                        least = min(least, work.stock[slot] + price * work.space[slot] + waiting)
+                        at_consignor = consignor_stock_cost(line, site.years[run], site.years[slot])
+                        least = min(
+                            least, work.stock[slot] + price * work.space[slot] + at_consignor
+                        )
                     work.by_run[run] = least
                     own_best = min(own_best, least + site.run_costs[index, run])
-                others = firmness * line.consignee_share * (work.totals[corner, visit] - cheapest)
+                switching = (
+                    switch_weight * line.consignee_share * (work.totals[corner, visit] - cheapest)
+                )
                 for run in range(slots):
-                    wish = work.by_run[run] - own_best + others
-                    wishes[index, run] = min(wishes[index, run], wish)
+                    message = work.by_run[run] - own_best + switching
+                    messages[index, run] = min(messages[index, run], message)

@@ -1,4 +1,7 @@
-"""A line's stocks on a calendar, as in docs/calendar.md. Times are in years."""
+"""A line's stocks under a periodic-review order-up-to policy, (R, S), as in docs/calendar.md.
+
+Stocks are in units, times in years, and d is the line's demand a year.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,7 +18,14 @@ class Level(NamedTuple):
 
 @inlined
 def level(line: Record, interval: float, lead_time: float, cover: float) -> Level:
-    """Give the level S to which a line is topped up, and the stocks that follow from it."""
+    """Give the order-up-to level S, for stock on hand and on its way, and the stocks that follow.
+
+        S            = d·(R + l) + cover, rounded up to a whole unit where there are packs
+        safety_stock = S − d·(R + l) + spare/2
+        peak_stock   = S − d·l + spare
+
+    `spare`, a pack less one unit, is the most by which whole packs overshoot S.
+    """
     mean = line.demand * (interval + lead_time)
     order_up_to, spare = mean + cover, 0.0
     if line.pack_size > 0.0:
@@ -27,7 +37,13 @@ def level(line: Record, interval: float, lead_time: float, cover: float) -> Leve
 
 @inlined
 def consignor_stock(line: Record, run: float, interval: float) -> float:
-    """Give the mean stock that is made and not yet shipped, for T = `run` and R = `interval`."""
+    """Give the mean stock that is made and not yet shipped, for T = `run` and R = `interval`.
+
+        d·ρ·min(T, R)/2 + d·(1 − ρ)·max(T − R, 0)/2
+
+    ρ is the item's load: the share of the time that it is in production. This is the paper's stock
+    with all shipments but the first delayed [4.33], for shipments of d·R units.
+    """
     in_production = line.load * min(run, interval)
     held_back = (1.0 - line.load) * max(run - interval, 0.0)
     return line.demand * (in_production + held_back) / 2

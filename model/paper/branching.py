@@ -1,4 +1,7 @@
-"""The tree of the storage search: each node confines one whole number of one line to a range."""
+"""The branch-and-bound tree of storage.py: each node confines one integer of one line to a range.
+
+The integers are n, m, k and the number of packs in a shipment.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""The exact optimum of whole consignees: one lead time each, and the best policy of every line."""
+"""The exact optimum of whole consignees: one lead time each, and the best policy of every line.
+
+The best lead time is a breakpoint (a corner) of the crashing cost B(l). The longest and the
+shortest are solved first, and one between them only if its lower bound could still win. At each, a
+line goes through shortcut.py, and through search.py if that proves nothing. Storage capacity is
+left to storage.py. Costs are in money a year.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,7 +19,7 @@ from consignflow.model.paper.curve import (
     daily_transit_cost,
     line_bounds,
 )
-from consignflow.model.paper.limits import holding_limit
+from consignflow.model.paper.limits import binding_limit
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.search import best_choice
 from consignflow.model.paper.shortcut import LANES, PROVEN_FREE, UNPROVEN
@@ -56,7 +62,7 @@ def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
 
 
 @inlined
-def adopt(policy: Record, choice: Choice, days: float, crash_cost: float) -> None:
+def write_policy(policy: Record, choice: Choice, days: float, crash_cost: float) -> None:
     """Write a choice and its lead time to a POLICY record."""
     policy.shipments = choice.shipments
     policy.payments = choice.payments
@@ -109,13 +115,14 @@ def _copy_answers(source: Record, target: Record, count: int) -> None:
 
 @inlined
 def _keep_choices(scratch: _Scratch, lines: int) -> None:
+    """Save the present choices of so many lines as the best so far."""
     for first in range(0, lines, LANES):
         at = first // LANES
         _copy_answers(scratch.blocks[at], scratch.kept[at], min(LANES, lines - first))
 
 
 @inlined
-def _adopt_kept(
+def _write_kept(
     lines: Records,
     case: int,
     days: float,
@@ -135,8 +142,8 @@ def _adopt_kept(
             if (verdict != PROVEN_FREE) & (limit == NO_LIMIT):
                 line = lines[first + lane]
                 curve = cost_curve(line, case, crash_cost, 0.0)
-                limit = holding_limit(curve, line_bounds(line, case, rules), choice)
-            adopt(policy, choice, days, crash_cost)
+                limit = binding_limit(curve, line_bounds(line, case, rules), choice)
+            write_policy(policy, choice, days, crash_cost)
             policy.case, policy.limited_by = case, limit
 
 
@@ -194,4 +201,4 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
 
         plan.outcomes[consignee].feasible = True
         policies = plan.policies[first:stop]
-        _adopt_kept(own, case, days[best_corner], crash_cost[best_corner], rules, scratch, policies)
+        _write_kept(own, case, days[best_corner], crash_cost[best_corner], rules, scratch, policies)

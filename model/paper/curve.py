@@ -6,6 +6,11 @@ them delayed, and m payments, it is K/q + H·q:
     K = per_shipment + (per_setup + per_payment·m)/n
     H = h0 + n·(h1 + w/m) + delay·k(k + 1)/2n + peak_price·peak_shipments
 
+K/q is ordering, setups and payments, and H·q is holding, both in money a year. h0 is the holding
+cost that n does not change, and h1 what each shipment adds. w is the cost of financing unpaid
+sales less the interest that they earn, and `delay` the extra cost of stock that is held back at
+the consignor. Either can be negative.
+
 docs/exactness.md derives this and the searches that rest on it.
 """
 

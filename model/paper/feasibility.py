@@ -21,7 +21,7 @@ from consignflow.model.records import (
 
 
 def max_batch(lines: Records) -> Floats:
-    """Per line, the largest production run n·q: the demand of the longest cycle allowed."""
+    """Per line, the largest production batch n·q: the demand of the longest cycle allowed."""
     return lines["demand"] * lines["max_cycle_days"] / DAYS_PER_YEAR
 
 
@@ -41,16 +41,16 @@ def plannable(network: Network) -> Flags:
     """Per consignee, whether any plan exists. Validation ensures it; a scenario can undo it."""
     lines, firsts = network.lines, network.starts[:-1]
     fixed_cost = lines["setup_cost"] + lines["order_cost"] + lines["transaction_cost"]
-    sound = (lines["demand"] < lines["production_rate"]) & (fixed_cost >= SMALLEST_FIXED_COST)
+    is_valid = (lines["demand"] < lines["production_rate"]) & (fixed_cost >= SMALLEST_FIXED_COST)
     if lines["pack_size"].any():
         largest = np.minimum(lines["max_stock"], max_batch(lines))
-        sound &= lines["pack_size"] <= largest * (1 + ROUNDING)
-    possible = np.logical_and.reduceat(sound, firsts)
+        is_valid &= lines["pack_size"] <= largest * (1 + ROUNDING)
+    possible = np.logical_and.reduceat(is_valid, firsts)
     if np.isfinite(network.capacity).any():
         least = np.add.reduceat(lines["unit_space"] * lines["pack_size"], firsts)
-        loose = (lines["pack_size"] == 0) & (lines["unit_space"] > 0)
+        is_unpacked = (lines["pack_size"] == 0) & (lines["unit_space"] > 0)
         possible &= np.where(
-            np.logical_or.reduceat(loose, firsts),
+            np.logical_or.reduceat(is_unpacked, firsts),
             least < network.capacity,
             least <= network.capacity * (1 + ROUNDING),
         )

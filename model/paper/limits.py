@@ -1,4 +1,7 @@
-"""Find the limit, if any, that keeps a line from earning more."""
+"""Find a line's binding constraint: the limit, if any, that keeps it from earning more.
+
+The test is to relax one limit, solve the line again, and see whether its cost falls.
+"""
 
 import math
 
@@ -18,7 +21,7 @@ _NEGLIGIBLE = 1e-9
 
 
 @inlined
-def _eased(bounds: Bounds, limit: int) -> Bounds:
+def _relaxed(bounds: Bounds, limit: int) -> Bounds:
     """The bounds with one limit eased. The cycle is only doubled, or profit may be unbounded."""
     more_shipments = 1.0 if limit == SHIPMENTS_LIMIT else 0.0
     return Bounds(
@@ -38,7 +41,7 @@ def _eased(bounds: Bounds, limit: int) -> Bounds:
 
 @inlined
 def touched_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
-    """The code of a limit that a size in no packs has reached, or NO_LIMIT."""
+    """The code of a limit that the choice meets with equality, or NO_LIMIT. It ignores packs."""
     peak = best.size * peak_shipments(curve.utilisation, best.shipments - best.delayed)
     if best.shipments * best.size >= bounds.max_batch * (1.0 - _NEGLIGIBLE):
         return CYCLE_LIMIT
@@ -46,7 +49,7 @@ def touched_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
 
 
 @helper
-def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
+def binding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
     """The code of a limit whose easing would earn more than `best`, or NO_LIMIT.
 
     Since counts are whole, the best choice need not touch that limit.
@@ -64,7 +67,7 @@ def holding_limit(curve: Curve, bounds: Bounds, best: Choice) -> int:
         else:
             within_reach = bounds.max_stock < math.inf
         if within_reach:
-            eased = best_choice(curve, _eased(bounds, limit))
-            if eased.cost < best.cost - _NEGLIGIBLE / 1000 * abs(best.cost):
+            relaxed = best_choice(curve, _relaxed(bounds, limit))
+            if relaxed.cost < best.cost - _NEGLIGIBLE / 1000 * abs(best.cost):
                 return limit
     return NO_LIMIT

@@ -1,7 +1,10 @@
-"""The exact optimum of one line at one lead time.
+"""The exact optimum of one line at one lead time: its n, m, k and q.
 
-Each count is searched outward from a guess, until a lower bound that only rises from there meets
-the best cost found. A guess affects speed alone. docs/exactness.md has the proof.
+With the counts fixed, the cost K/q + H·q is least at the economic order quantity √(K/H), cut to its
+limits. Each count is found by a *walk*: a search in steps of 1, up and down from a guess. The
+continuous relaxation, in which the other counts need not be whole, gives a lower bound that is
+unimodal in that count, so a direction ends once the bound reaches the best cost found. A guess
+affects speed alone. docs/exactness.md has the proof.
 
 The symbols are those of curve.py; `fixed` is its K and `holding` its H.
 """
@@ -17,7 +20,9 @@ from consignflow.model.records import ROUNDING
 
 _TINY = 1e-300
 _LAST_BITS = 2e-15
+"""A relative difference of about ten floating-point roundings."""
 _MANY_SHIPMENTS = 400.0
+"""Above this n, with k free, the cost is flat enough to need `_search_flat_cost`."""
 
 Range = tuple[float, float]
 _EMPTY = (1.0, 0.0)
@@ -31,7 +36,7 @@ def clip(value: float, lowest: float, highest: float) -> float:
 
 
 @inlined
-def _meets(bound: float, best: Choice) -> bool:
+def _reaches_best(bound: float, best: Choice) -> bool:
     """Whether a lower bound has risen to the best cost, so that a walk can stop.
 
     The last bits are forgiven, or a cost that is flat but for rounding would be walked to its end.
@@ -41,7 +46,10 @@ def _meets(bound: float, best: Choice) -> bool:
 
 @inlined
 def best_size(fixed: float, holding: float, smallest: float, largest: float) -> float:
-    """The q that minimises fixed/q + holding·q: the largest where holding is not positive."""
+    """The economic order quantity: the q that minimises fixed/q + holding·q within a range.
+
+    That is √(fixed/holding) cut to the range, or `largest` where holding is not positive.
+    """
     if holding <= 0.0:
         return largest
     return clip(math.sqrt(fixed / holding), smallest, largest)
@@ -138,7 +146,7 @@ def _at_delay(
         if curve.w <= 0.0 or curve.per_payment == 0.0:
             return bound, best
         m += step
-        if _meets(relaxed_cost, best) or m < bounds.min_payments or m > bounds.max_payments:
+        if _reaches_best(relaxed_cost, best) or m < bounds.min_payments or m > bounds.max_payments:
             m = first + 1.0
             if step > 0.0 or m > bounds.max_payments:
                 return bound, best
@@ -196,7 +204,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
         when_full, q = _relaxed_when_full(curve, bounds, n, largest)
         bound = max(bound, when_full)
     most = clip(n - 1.0, 0.0, bounds.max_delayed)
-    if _meets(bound, best) or most < bounds.min_delayed:
+    if _reaches_best(bound, best) or most < bounds.min_delayed:
         return bound, best
 
     to_fit = _delay_to_fit(curve, bounds, n, q)
@@ -207,7 +215,7 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
         if k == first:
             at_first = at_k
         # More delay only makes room, so an infeasible k ends the way down but not the way up.
-        rising = _meets(at_k, best) and at_k >= previous and (step < 0.0 or at_k < math.inf)
+        rising = _reaches_best(at_k, best) and at_k >= previous and (step < 0.0 or at_k < math.inf)
         k, previous = k + step, at_k
         if rising or k < bounds.min_delayed or k > most:
             k, previous = first - 1.0, at_first
@@ -238,6 +246,7 @@ def fractional_batch(curve: Curve, bounds: Bounds) -> tuple[float, float]:
 
 @inlined
 def _chooses_delay(bounds: Bounds) -> bool:
+    """Whether k must be searched, being fixed neither at 0 nor at n − 1."""
     return bounds.max_delayed > 0.0 and not bounds.delay_all
 
 
@@ -265,17 +274,17 @@ def best_choice(curve: Curve, bounds: Bounds) -> Choice:
     first = _first_shipments(curve, bounds)
     if first <= _MANY_SHIPMENTS or not _chooses_delay(bounds):
         return _walk(curve, bounds, first)
-    return _best_of_many(curve, bounds, first)
+    return _search_flat_cost(curve, bounds, first)
 
 
 @helper
-def _best_of_many(curve: Curve, bounds: Bounds, first: float) -> Choice:
+def _search_flat_cost(curve: Curve, bounds: Bounds, first: float) -> Choice:
     """Search where the cost is so flat in n and k that a bound with fractions would stop no walk.
 
     Three ranges of m, cut beside a good one, each push the relaxed m to a whole number. Three
     ranges of q do the same for packs.
     """
-    _, good = _at_any_delay(curve, bounds, first, _nothing())
+    _, good = _at_any_delay(curve, bounds, first, _no_choice())
     if good.cost == math.inf:
         return _walk(curve, bounds, first)
     best, pack = good, curve.pack_size
@@ -301,14 +310,15 @@ def _around(value: float, step: float, lowest: float, highest: float) -> tuple[R
 
 
 @inlined
-def _nothing() -> Choice:
+def _no_choice() -> Choice:
+    """A placeholder of infinite cost, which any feasible choice beats."""
     return Choice(cost=math.inf, shipments=1.0, payments=1.0, delayed=0.0, size=1.0)
 
 
 @helper
 def _walk(curve: Curve, bounds: Bounds, first: float) -> Choice:
     """Search n up from `first`, and then down."""
-    best, choose_delay = _nothing(), _chooses_delay(bounds)
+    best, choose_delay = _no_choice(), _chooses_delay(bounds)
     n, step = first, 1.0
     while True:
         if not choose_delay:
@@ -317,7 +327,7 @@ def _walk(curve: Curve, bounds: Bounds, first: float) -> Choice:
             bound, found = _at_any_delay(curve, bounds, n, best)
         else:
             bound, found = math.inf, best
-        finished = _meets(bound, best)
+        finished = _reaches_best(bound, best)
         n, best = n + step, found
         if finished or n < bounds.min_shipments or n > bounds.max_shipments:
             n = first - 1.0

@@ -1,8 +1,9 @@
-"""A quick search that solves most lines, many at once, in a fixed number of steps.
+"""A vectorised (SIMD) search that solves most lines, many at once, in a fixed number of steps.
 
 It tries the two n beside the guess, and proves the better one by the bounds on either side. With
 no loop and no jump, the processor's vector units take several lines in each instruction. A line
-that it cannot prove goes to the full search.
+that it cannot prove goes to the full search in search.py. A *block* holds LANES lines, and a
+*lane* is one line's place in it.
 
 Divisions and roots take most of its time, so whatever the lead time cannot change is worked out
 once, and q only at the end. The symbols a, b and u are those of docs/exactness.md.
@@ -26,7 +27,7 @@ _VECTOR = 8
 """Lanes that the widest vector instruction takes."""
 
 _CURVE = ("demand", "order_cost", "per_setup", "per_payment", "h0", "h1", "w", "delay")
-_LIMITS = ("utilisation", "max_stock", "max_batch", "delay_all", "is_covered")
+_LIMITS = ("utilisation", "max_stock", "max_batch", "delay_all", "is_provable")
 _PREPARED = (
     "a",
     "b",
@@ -67,7 +68,7 @@ def load(block: Record, lane: int, line: Record, curve: Curve, bounds: Bounds) -
     block.delay_all[lane] = 1.0 if bounds.delay_all else 0.0
     # The shortcut's proof holds only for lines without packs whose k is 0 or n − 1.
     has_one_delay = bounds.max_delayed == 0.0 or bounds.delay_all
-    block.is_covered[lane] = 1.0 if line.pack_size == 0.0 and has_one_delay else 0.0
+    block.is_provable[lane] = 1.0 if line.pack_size == 0.0 and has_one_delay else 0.0
 
 
 @inlined
@@ -85,6 +86,7 @@ def answer(block: Record, lane: int) -> tuple[Choice, float]:
 
 @inlined
 def set_answer(block: Record, lane: int, choice: Choice, verdict: float) -> None:
+    """Write a choice and its verdict to a lane."""
     block.cost[lane] = choice.cost
     block.shipments[lane] = choice.shipments
     block.payments[lane] = choice.payments
@@ -244,7 +246,7 @@ def try_block(
         above, above_free = _bound_at(block, lane, crash_cost, high + 1.0)
         is_proven = ((below >= cost) | (low == 1.0)) & ((above >= cost) | (high == max_shipments))
         verdict = block.verdict[lane] if below_free & above_free else PROVEN
-        block.verdict[lane] = verdict if is_proven & (block.is_covered[lane] > 0.0) else UNPROVEN
+        block.verdict[lane] = verdict if is_proven & (block.is_provable[lane] > 0.0) else UNPROVEN
 
 
 @helper

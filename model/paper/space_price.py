@@ -1,6 +1,14 @@
-"""Share out a consignee's space by putting a price on it.
+"""Share a consignee's warehouse among its lines, by Lagrangian relaxation of its capacity.
 
-Each price gives a lower bound on the cost, and a plan that either fits or overfills the warehouse.
+A price λ on space (the multiplier, in money per unit of space and year) makes the lines
+independent. For every λ ≥ 0,
+
+    dual(λ) = Σ over lines of least (cost + λ·space) − λ·capacity
+
+is a lower bound on the cost, and its plan either fits or overfills the warehouse. `find_price`
+maximises it; `mix_plans` and `repair` are heuristics that make a feasible plan from the result. See
+Fisher (1981), "The Lagrangian relaxation method for solving integer programming problems".
+
 `bounds` has a BOUNDS record for each line, and `choices` is SLOTS × lines of CHOICE records.
 """
 
@@ -13,10 +21,10 @@ from consignflow.model.paper.pricing import peak_shipments
 from consignflow.model.paper.search import best_choice
 from consignflow.model.records import ROUNDING, Record, Records
 
-TRIAL, OVERFULL, FITTING, BEST, WISHES = range(5)
+TRIAL, OVERFULL, FITTING, BEST, RESIZED = range(5)
 SLOTS = 5
-"""The plans kept: the one in hand, the last too large, the last that fitted, the best so far, and
-what each line would do with the room that was last left over."""
+"""The rows of `choices`: the plan being tried, the last too large, the last that fitted, the best
+so far, and each line's best choice if it alone took up the room that `repair` last had left."""
 
 _MAX_PRICES = 120
 _REPAIR_ROUNDS = 3
@@ -58,34 +66,36 @@ def copy_plan(choices: Records, source: int, target: int, count: int) -> None:
 
 @helper
 def _best_at_price(
-    house: Warehouse, bounds: Records, index: int, price: float, room: float
+    warehouse: Warehouse, bounds: Records, index: int, price: float, room: float
 ) -> Choice:
     """A line's best choice at a price and within some room. Its cost leaves the price out."""
-    line, max_stock = house.lines[index], bounds[index].max_stock
+    line, max_stock = warehouse.lines[index], bounds[index].max_stock
     if room != math.inf:
         max_stock = min(max_stock, room / line.unit_space)
     within = read_bounds(bounds[index], max_stock)
-    found = best_choice(cost_curve(line, house.case, house.crash_cost, price), within)
+    found = best_choice(cost_curve(line, warehouse.case, warehouse.crash_cost, price), within)
     cost = found.cost - price * space(line, found)
     return Choice(cost, found.shipments, found.payments, found.delayed, found.size)
 
 
 @helper
-def _can_fit(house: Warehouse, bounds: Records) -> bool:
+def _can_fit(warehouse: Warehouse, bounds: Records) -> bool:
     """Whether the smallest policies that the bounds allow fit the warehouse."""
     least, needs_more = 0.0, False
-    for index in range(len(house.lines)):
-        line, allowed = house.lines[index], bounds[index]
+    for index in range(len(warehouse.lines)):
+        line, allowed = warehouse.lines[index], bounds[index]
         n, q = allowed.min_shipments, allowed.min_size
         k = n - 1.0 if allowed.delay_all else min(allowed.max_delayed, n - 1.0)
         least += space(line, Choice(cost=0.0, shipments=n, payments=1.0, delayed=k, size=q))
         needs_more |= q == 0.0 and line.unit_space > 0.0  # a shipment cannot be empty
-    return least < house.capacity if needs_more else least <= house.capacity * (1.0 + ROUNDING)
+    return (
+        least < warehouse.capacity if needs_more else least <= warehouse.capacity * (1.0 + ROUNDING)
+    )
 
 
 @helper
 def find_price(
-    house: Warehouse,
+    warehouse: Warehouse,
     bounds: Records,
     choices: Records,
     price: float,
@@ -98,10 +108,10 @@ def find_price(
     just above, and OVERFULL, just below; where space is free they are the same. It gives up, with
     no plans, once the bound reaches `cutoff`.
     """
-    if not _can_fit(house, bounds):
+    if not _can_fit(warehouse, bounds):
         return math.inf, price, False
     # The bound must hold for plans that fit only within rounding, however high the price.
-    count, capacity = len(house.lines), house.capacity * (1.0 + ROUNDING)
+    count, capacity = len(warehouse.lines), warehouse.capacity * (1.0 + ROUNDING)
     bound, best_price = -math.inf, price
     # The best price lies between `low`, whose plan overfills, and `high`, whose plan fits.
     low, low_cost, low_space = -1.0, 0.0, 0.0
@@ -113,11 +123,11 @@ def find_price(
             # A choice that is best at two prices is best at every price between them.
             choice = read_choice(choices[FITTING, index])
             if not (is_between and _is_same(choice, read_choice(choices[OVERFULL, index]))):
-                choice = _best_at_price(house, bounds, index, price, math.inf)
+                choice = _best_at_price(warehouse, bounds, index, price, math.inf)
             write_choice(choices[TRIAL, index], choice)
             cost += choice.cost
             scale += abs(choice.cost)
-            used += space(house.lines[index], choice)
+            used += space(warehouse.lines[index], choice)
         dual = cost + price * (used - capacity)
         if dual >= bound:
             bound, best_price = dual, price
@@ -154,49 +164,49 @@ def find_price(
 
 
 @helper
-def mix_plans(house: Warehouse, choices: Records) -> None:
+def mix_plans(warehouse: Warehouse, choices: Records) -> None:
     """Make TRIAL from FITTING and as many of OVERFULL's cheaper choices as there is room for."""
-    room = house.capacity
-    for index in range(len(house.lines)):
-        room -= space(house.lines[index], read_choice(choices[FITTING, index]))
-    for index in range(len(house.lines)):
+    room = warehouse.capacity
+    for index in range(len(warehouse.lines)):
+        room -= space(warehouse.lines[index], read_choice(choices[FITTING, index]))
+    for index in range(len(warehouse.lines)):
         small, large = read_choice(choices[FITTING, index]), read_choice(choices[OVERFULL, index])
-        extra = space(house.lines[index], large) - space(house.lines[index], small)
+        extra = space(warehouse.lines[index], large) - space(warehouse.lines[index], small)
         take = extra <= room and large.cost < small.cost
         room -= extra if take else 0.0
         write_choice(choices[TRIAL, index], large if take else small)
 
 
 @helper
-def repair(house: Warehouse, bounds: Records, choices: Records) -> float:
+def repair(warehouse: Warehouse, bounds: Records, choices: Records) -> float:
     """Make TRIAL fit and return its cost, infinite if it cannot.
 
     The line that loses least gives up what is too much; the line that gains most gets what is left.
     """
-    cost, room = 0.0, house.capacity
-    for index in range(len(house.lines)):
+    cost, room = 0.0, warehouse.capacity
+    for index in range(len(warehouse.lines)):
         cost += choices[TRIAL, index].cost
-        room -= space(house.lines[index], read_choice(choices[TRIAL, index]))
-    rounding, wished_with = house.capacity * ROUNDING, -math.inf
+        room -= space(warehouse.lines[index], read_choice(choices[TRIAL, index]))
+    rounding, resized_for = warehouse.capacity * ROUNDING, -math.inf
     for _ in range(_REPAIR_ROUNDS):
         if abs(room) <= rounding:
             break
         chosen, replacement = -1, read_choice(choices[TRIAL, 0])
         least = 0.0 if room > 0.0 else math.inf
-        for index in range(len(house.lines)):
+        for index in range(len(warehouse.lines)):
             now = read_choice(choices[TRIAL, index])
-            allowed = space(house.lines[index], now) + room
-            if house.lines[index].unit_space > 0.0 and allowed > 0.0:
+            allowed = space(warehouse.lines[index], now) + room
+            if warehouse.lines[index].unit_space > 0.0 and allowed > 0.0:
                 # A choice that was best with more room, and still fits, is still the best.
-                found = read_choice(choices[WISHES, index])
-                if not 0.0 < room <= wished_with or space(house.lines[index], found) > allowed:
-                    found = _best_at_price(house, bounds, index, 0.0, allowed)
-                    write_choice(choices[WISHES, index], found)
+                found = read_choice(choices[RESIZED, index])
+                if not 0.0 < room <= resized_for or space(warehouse.lines[index], found) > allowed:
+                    found = _best_at_price(warehouse, bounds, index, 0.0, allowed)
+                    write_choice(choices[RESIZED, index], found)
                 if found.cost - now.cost < least:
                     chosen, least, replacement = index, found.cost - now.cost, found
         if chosen < 0:
             break
-        line, wished_with = house.lines[chosen], room
+        line, resized_for = warehouse.lines[chosen], room
         room += space(line, read_choice(choices[TRIAL, chosen])) - space(line, replacement)
         cost += least
         write_choice(choices[TRIAL, chosen], replacement)

@@ -1,6 +1,10 @@
-"""Plan lines that compete for one warehouse, by branch and bound.
+"""Plan lines that compete for one warehouse, by best-first branch and bound.
 
-space_price.py gives each node its bound and its plans, and branching.py keeps the tree.
+    minimise the lines' summed cost, subject to  Σ unit_space·peak_stock ≤ storage_capacity
+
+The tree has a root for each candidate lead time. space_price.py gives each node a Lagrangian lower
+bound and feasible plans, and branching.py keeps the tree. A search that stops short of a proof
+reports its optimality gap, in money a year.
 """
 
 import math
@@ -17,7 +21,7 @@ from consignflow.model.paper.branching import (
     most_promising,
     narrow,
 )
-from consignflow.model.paper.consignee import adopt
+from consignflow.model.paper.consignee import write_policy
 from consignflow.model.paper.curve import (
     BOUNDS,
     CHOICE,
@@ -47,6 +51,7 @@ TARGET_GAP = 1e-4
 PROOF_TOLERANCE = 1e-9
 """A gap below this share of the cost is rounding."""
 _SMALL_NODES, _LARGE_NODES = 4000, 100
+"""The most nodes in the tree of a small and of a large consignee."""
 
 # Bounds that put the roots ahead of every other node, and one root ahead of the rest.
 _FIRST_ROOT, _OTHER_ROOT = -math.inf, -1e300
@@ -77,7 +82,7 @@ def _fill_bounds(lines: Records, case: int, rules: Rules, table: Records) -> Non
 
 
 @inlined
-def _adopt_best(choices: Records, days: float, crash_cost: float, policies: Records) -> None:
+def _write_best(choices: Records, days: float, crash_cost: float, policies: Records) -> None:
     """Replace a consignee's policies by the BEST plan, and mark those that storage changed."""
     for index in range(len(policies)):
         policy, choice = policies[index], read_choice(choices[BEST, index])
@@ -88,7 +93,7 @@ def _adopt_best(choices: Records, days: float, crash_cost: float, policies: Reco
             or days != policy.lead_time_days
         ):
             policy.limited_by = STORAGE_LIMIT
-        adopt(policy, choice, days, crash_cost)
+        write_policy(policy, choice, days, crash_cost)
 
 
 @kernel
@@ -132,10 +137,10 @@ def _fit_storage(
                 break
             corner = nodes[node].corner
             transit_cost = daily_cost * days[corner]
-            house = Warehouse(lines, case, crash_cost[corner], network.capacity[consignee])
+            warehouse = Warehouse(lines, case, crash_cost[corner], network.capacity[consignee])
             narrow(nodes, node, bounds, narrowed)
             bound, price, ready = find_price(
-                house,
+                warehouse,
                 narrowed,
                 choices,
                 last_price if node < roots else nodes[node].price,
@@ -148,10 +153,10 @@ def _fit_storage(
             # Two plans that may fit: a mix of those on either side of the price, and the fuller.
             for attempt in range(2 if ready else 0):
                 if attempt == 0:
-                    mix_plans(house, choices)
+                    mix_plans(warehouse, choices)
                 else:
                     copy_plan(choices, OVERFULL, TRIAL, len(lines))
-                total = repair(house, bounds, choices) + transit_cost
+                total = repair(warehouse, bounds, choices) + transit_cost
                 if total < best_total:
                     best_total, best_corner = total, corner
                     copy_plan(choices, TRIAL, BEST, len(lines))
@@ -172,4 +177,4 @@ def _fit_storage(
         gap = best_total - lowest_open
         outcome.gap = gap if gap > PROOF_TOLERANCE * abs(best_total) else 0.0
         outcome.space_price = nodes[best_corner - longest].price
-        _adopt_best(choices, days[best_corner], crash_cost[best_corner], plan.policies[first:stop])
+        _write_best(choices, days[best_corner], crash_cost[best_corner], plan.policies[first:stop])

@@ -1,4 +1,4 @@
-"""Compile or load the kernels that every run needs, while there is something else to wait for."""
+"""Compile or load the kernels that the pipeline always needs, while it waits for other work."""
 
 import numpy as np
 

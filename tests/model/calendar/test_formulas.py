@@ -70,6 +70,7 @@ def test_a_simulation_confirms_stocks_and_costs(run, interval):
 
 @pytest.mark.parametrize(("case", "run", "interval"), [(1, 60, 60), (3, 120, 20), (4, 90, 30)])
 def test_one_line_agrees_with_the_papers_model(tables, case, run, interval):
+    """With one line and R ≤ T the two models' formulas are the same, by algebra."""
     tables["lines"] = tables["lines"].head(1)
     line = tables["lines"].select("item_id", "consignee_id", case=case, lead_time_days=35)
     tables["current_policies"] = line.with_columns(

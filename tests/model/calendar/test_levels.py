@@ -1,4 +1,9 @@
-"""Levels for a fill rate, against tabulated values, SciPy, a simulation and enumeration."""
+"""Order-up-to levels for a fill rate, against methods that share no code with the model.
+
+Expected values come from SciPy's incomplete gamma function and root finder (`scipy_fill`,
+`scipy_level`), a simulation, the enumeration in calendar_reference.py, or arithmetic by hand. A
+test that has fixed numbers says where they are from.
+"""
 
 from functools import cache, partial
 
@@ -17,6 +22,7 @@ LINE = {"item_id": ["a"], "consignee_id": ["x"]}
 
 
 def scipy_fill(demand, sd, interval, lead, level):
+    """The fill rate of a level, from the gamma loss function. Times are in days."""
     scale = sd**2 * 365 / 7 / demand
 
     def excess(days):
@@ -27,6 +33,8 @@ def scipy_fill(demand, sd, interval, lead, level):
 
 
 def scipy_level(demand, sd, fill_rate, interval, lead):
+    """The least level, not below mean demand, that meets a fill rate, by Brent's method."""
+
     def lack(level):
         return scipy_fill(demand, sd, interval, lead, level) - fill_rate
 
@@ -49,6 +57,7 @@ def planned_line(interval, lead, **parameters):
     ],
 )
 def test_tabulated_levels(demand, sd, fill_rate, interval, lead, level):
+    """The levels were worked out apart from this code, and each confirmed by a daily simulation."""
     result = planned_line(interval, lead, demand=demand, weekly_demand_sd=sd, fill_rate=fill_rate)
     found = result.policies.select("order_up_to", "expected_fill_rate").row(0)
     assert found == pytest.approx((level, fill_rate), rel=1e-4)
@@ -85,6 +94,7 @@ def test_a_simulation_confirms_the_expected_fill_rate(demand, sd, pack):
 
 
 def test_the_papers_example_with_safety_stock(tables):
+    """21,125.322 was found apart from this code: every option tabulated, then a MILP solver."""
     settings = {"calendar": {}, "defaults": {"weekly_demand_sd": 7, "fill_rate": 0.98}}
     result = optimize(**tables, settings=settings, sensitivity=True)
     assert result.run["profit"].item() == pytest.approx(21125.322, abs=2e-3)
@@ -116,6 +126,7 @@ def test_safety_stock_is_inside_the_optimisation(tables, pack):
 
 @pytest.mark.parametrize("pack", [{}, {"pack_size": 1}])
 def test_a_fill_rate_that_does_not_fit_is_lowered(pack):
+    """By hand: the level is max_stock plus the lead time's demand, 200 + 7 days × 10 = 270."""
     result = planned_line(
         14, 7, demand=3650, weekly_demand_sd=70, fill_rate=0.99, max_stock=200, **pack
     )

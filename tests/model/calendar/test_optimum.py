@@ -1,4 +1,8 @@
-"""The calendar's plans against tabulated values, enumeration and a MILP."""
+"""The calendar's plans against optima that were found without its solver.
+
+They come from calendar_reference.py, which enumerates every plan of a small input, and from
+mixed-integer linear programs (MILP).
+"""
 
 import calendar_reference as reference
 import numpy as np
@@ -21,6 +25,11 @@ DAYS = [7, 14, 28, 84]
     ],
 )
 def test_the_papers_example(tables, defaults, profit, runs):
+    """The profits and production intervals were found apart from this code.
+
+    The profit of every option of every line was tabulated from the model's formulas, with the
+    default days and invoices every 30 days, and a MILP solver chose the best combination.
+    """
     result = optimize(**tables, settings={"calendar": {}, "defaults": defaults})
     assert result.run.select("profit", "profit_bound").row(0) == pytest.approx(
         [profit] * 2, abs=1e-3
@@ -59,6 +68,7 @@ def random_input(seed, items=3, consignees=3):
 
 
 def enumerated(tables, lines, **options):
+    """The best profit over every plan, by the reference implementation."""
     parts = {
         name: rows.drop("consignee_id", "component").rows()
         for (name,), rows in tables["lead_times"].group_by("consignee_id")
@@ -102,6 +112,7 @@ def test_a_full_warehouse_against_every_combination(seed):
 
 @pytest.mark.slow
 def test_a_milp_finds_the_same_profit():
+    """The expected profit is SCIP's, on the program in benchmarks/on_calendar.py."""
     import on_calendar
 
     tables = network(12, 8, 3)

@@ -22,6 +22,11 @@ def beside_published(case, result):
 
 @pytest.mark.parametrize("case", EXAMPLES)
 def test_published_shipment_sizes_and_profits(case):
+    """published.csv has the sizes and profits as the paper prints them.
+
+    Fourteen spreads of the input were fitted to those numbers, where our copy of the paper's tables
+    lacks them or misses its results.
+    """
     rows = beside_published(case, optimize(**paper_tables(EXAMPLES[case])))
     np.testing.assert_allclose(rows["shipment_size_ours"], rows["shipment_size"], 0, 1e-5)
     np.testing.assert_allclose(rows["profit_ours"], rows["profit"], 0, 0.06)
@@ -50,6 +55,10 @@ def test_published_profits_with_the_truncated_years_of_table_5(case):
     ],
 )
 def test_the_optimum_beats_the_published_policy(case, published_policy, optimum):
+    """Both totals were worked out apart from this code, with years of exactly 365 days.
+
+    One is the paper's formulas at its published policy; the optimum is by enumeration.
+    """
     result = optimize(**paper_tables(EXAMPLES[case]))
     summary = result.consignee_summary.filter(case=case)
     current = result.evaluations.filter(case=case)
@@ -62,6 +71,7 @@ def test_the_optimum_beats_the_published_policy(case, published_policy, optimum)
 
 
 def test_table_5_lead_times_and_crashing_costs(tables):
+    """The expected values are those printed in Table 5 of the paper."""
     parts = tables["lead_times"]
     found = breakpoints(np.array([0, 3, 6, 9]), *(parts[c].to_numpy() for c in parts.columns[2:]))
     assert found.days.tolist() == [56, 42, 28, 21, 49, 35, 28, 21, 63, 49, 35, 28]
@@ -76,6 +86,11 @@ def test_components_are_crashed_cheapest_first_whatever_their_order(tables):
 
 
 def classic_tables():
+    """One vendor and one buyer, with only setup, order and holding costs.
+
+    The values expected of it were computed from the model's formulas, apart from this code. They
+    are not quoted from a publication.
+    """
     zeros = (
         "production_cost material_cost transaction_cost wholesale_price retail_price "
         "transit_holding_cost consignor_interest_rate consignee_interest_rate"

@@ -1,4 +1,4 @@
-"""The solver against the peers of the benchmarks, on their network."""
+"""The solver against two independent ones from the benchmarks: SCIP, and plain enumeration."""
 
 from dataclasses import replace
 

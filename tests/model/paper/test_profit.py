@@ -1,4 +1,8 @@
-"""Every term of the profit, its fuzzy range, and the pricing of current policies."""
+"""Every term of the profit, its fuzzy range, and the pricing of current policies.
+
+Expected amounts come from reference.py, which writes the formulas out apart from the model's code.
+Expected flags and limits follow from each test's input by hand.
+"""
 
 import numpy as np
 import polars as pl
