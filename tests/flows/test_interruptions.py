@@ -2,9 +2,11 @@
 
 import signal
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
+import psutil
 import pytest
 from processes import Background
 from support import COMMAND, wait_for
@@ -28,7 +30,12 @@ def alerts(monkeypatch):
 
 
 def run_processes(serve):
-    return [child for child in serve.family() if "spawn_main" in " ".join(child.cmdline())]
+    found = []
+    for child in serve.family():
+        with suppress(psutil.NoSuchProcess):  # it may have ended since it was listed
+            if "spawn_main" in " ".join(child.cmdline()):
+                found.append(child)
+    return found
 
 
 @pytest.mark.slow
@@ -59,8 +66,7 @@ def test_a_second_serve_is_refused_and_a_lost_run_is_made_up_once(
 
     with Background(yearly, tmp_path / "third") as third:
         third.wait_for("One run makes up for it")
-        wait_for(lambda: run_processes(third))
-        run_processes(third)[0].kill()
+        wait_for(lambda: run_processes(third))[0].kill()
         third.wait_for("not made up for again")
         wait_for(lambda: len(alerts) >= 3)
         assert third.stop() == 0
