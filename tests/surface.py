@@ -1,6 +1,6 @@
 """Describe what users rely on in the installed consignflow: flags, settings, columns and API.
 
-tests/data/released.json is what this prints in the released version's environment:
+tests/data/releases/COMMIT/surface.json is what this prints in that release's environment:
 
     python tests/surface.py OUTPUT_FOLDER_OF_A_RUN
 """

@@ -1,17 +1,21 @@
 """The stored format: what BI tools can read, and what released versions have written.
 
 tests/data/format-N is never regenerated. A new format version gets a new folder beside it.
+Nor is tests/data/releases/a378bb6: `out` is what that release made of `in`, less the report.
 """
 
 import json
 import shutil
 
 import duckdb
+import openpyxl
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, latest, paper_tables, planned, write_tables
+from polars.testing import assert_frame_equal
+from support import ROOT, invoke, latest, paper_tables, planned, write_tables
 
+from consignflow import result_schema
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 
 PORTABLE = {
@@ -74,3 +78,70 @@ def test_a_stored_input_and_run_still_open(tmp_path, out, version):
         history = "select count(*) from read_parquet(?, union_by_name = true)"
         rows = duckdb.connect().execute(history, [str(out / "runs" / "*" / path.name)]).fetchone()
         assert rows == (old.height + new.height,)
+
+
+CALENDAR_RELEASE = ROOT / "tests" / "data" / "releases" / "a378bb6"
+(CALENDAR_RUN,) = (CALENDAR_RELEASE / "out" / "runs").iterdir()
+
+
+def released(table):
+    """A table of the release's run: two items at two stores, from 26 weeks of sales and a count."""
+    return pl.read_parquet(CALENDAR_RUN / f"{table}.parquet")
+
+
+@pytest.fixture(scope="module")
+def replanned(tmp_path_factory):
+    """The release's output folder, after today's code has planned the same input into it."""
+    output = shutil.copytree(CALENDAR_RELEASE / "out", tmp_path_factory.mktemp("release") / "out")
+    planned(CALENDAR_RELEASE / "in", output)
+    return output
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["parameters", "policies", "production", "consignee_summary", "evaluations", "backtest"],
+)
+def test_a_released_calendar_input_gives_the_released_plan(replanned, table):
+    old = released(table).drop("run_id")
+    assert not old.is_empty()
+    assert_frame_equal(latest(replanned, table).select(old.columns), old)
+
+
+def test_a_released_stock_count_still_gives_top_ups(replanned):
+    # Their dates and quantities depend on the day of planning.
+    timeless = ("consignee_id", "item_id", "on_hand", "on_order", "order_up_to")
+    new, old = latest(replanned, "top_ups"), released("top_ups")
+    assert_frame_equal(new.select(timeless), old.select(timeless), check_row_order=False)
+
+
+def test_a_released_calendar_run_serves_as_the_previous_run(replanned):
+    assert latest(replanned, "run")["previous_run_id"].item() == CALENDAR_RUN.name
+    assert latest(replanned, "changes").is_empty()
+
+
+def test_changes_are_measured_from_a_released_calendar_run(tmp_path, out):
+    shutil.copytree(CALENDAR_RELEASE, tmp_path, dirs_exist_ok=True)
+    settings = tmp_path / "in" / "consignflow.toml"
+    settings.write_text(settings.read_text().replace("[7, 14, 28, 56]", "[7]"))
+    planned(tmp_path / "in", out)
+    before = released("policies").filter("recommended")
+    changes = latest(out, "changes").join(before, on=["consignee_id", "item_id"])
+    assert changes["run_days_after"].to_list() == [7] * 4
+    for column in ("run_days", "delivery_days", "order_up_to"):
+        assert changes[f"{column}_before"].to_list() == changes[column].to_list()
+
+
+@pytest.mark.parametrize("table", sorted(path.stem for path in CALENDAR_RUN.iterdir()))
+def test_a_released_calendar_table_passes_todays_schema(table):
+    assert result_schema(table).validate(released(table)).equals(released(table))
+
+
+def test_a_released_calendar_run_is_exported(tmp_path):
+    result = invoke("export", "--output", CALENDAR_RELEASE / "out", tmp_path / "plan.xlsx")
+    assert result.exit_code == 0, result.output
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
+    assert sizes == {"Plan": 4, "Production": 2, "Top-ups": 4, "Terms": 2}
+    plan = {header: values for header, *values in book["Plan"].iter_cols(values_only=True)}
+    levels = released("policies").filter("recommended")["order_up_to"]
+    assert plan["Top up to (units)"] == levels.to_list()
