@@ -12,7 +12,7 @@ from make_network import network
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part
-from consignflow.flows.planning import prepare
+from consignflow.flows.fan_outs import prepare
 from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import Rules

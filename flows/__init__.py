@@ -1,9 +1,11 @@
 """The pipeline: its stages, their order, and where they run.
 
-stages.py     every stage, and the graph that they make
-pipeline.py   a whole run, from the input location to a published run
-planning.py   its middle, from input tables to result tables, which `optimize` shares
-nightly.py    the Prefect flow, which runs the pipeline with each stage as a task
-engines/      how stages run: on threads, as Prefect tasks, on Dask
-serving/      the local Prefect server, the schedule, and catching up
+pipeline.py           the order of all stages; start here
+stages.py             each stage's name, function and retries
+fan_outs.py           the stages that run once for each batch of consignees
+output.py             the stages that read or write the output location
+nightly.py            the Prefect flow, which runs the pipeline with each stage as a task
+validate_command.py   the pipeline's first stages alone, for the command `validate`
+engines/              how stages run: on threads, as Prefect tasks, on Dask
+serving/              the local Prefect server, the schedule, and catching up
 """

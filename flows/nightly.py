@@ -1,4 +1,4 @@
-"""The Prefect flow. Its tasks are the stages in stages.py.
+"""The Prefect flow. Its tasks are the stages that pipeline.py calls.
 
 Stored deployments find it as `consignflow.flows.nightly.plan`, so it must keep that name.
 """
@@ -41,10 +41,12 @@ def plan(
     output: str = "data/out",
     config: str | None = None,
     overrides: dict[str, Any] | None = None,
+    timezone: str | None = None,
 ) -> Any:
     """Plan the tables at `input` and publish a run at `output`.
 
     `overrides` wins over the settings file, with keys such as "validation.on_invalid".
+    `timezone`, such as Europe/Berlin, says which day is today; the default is the machine's.
     """
     with get_client(sync_client=True) as client:
         flow_run = client.read_flow_run(current_run.id)
@@ -52,7 +54,7 @@ def plan(
         return Completed(name="Skipped", message="A later start has already made up for this one.")
     # The command `run` prints the outcome itself; a deployment's run has no such caller.
     is_deployed = flow_run.deployment_id is not None
-    run = partial(_run_in_time, flow_run.id, input, output)
+    run = partial(_run_in_time, flow_run.id, input, output, timezone)
     try:
         with _logging_to_prefect():
             # A stopped run ends as Crashed, and `serve` tells of those.
@@ -75,7 +77,7 @@ def plan(
     raise UsageError(reason)
 
 
-def _run_in_time(flow_run: UUID, input: str, output: str, settings: Settings) -> Published:
+def _run_in_time(flow_run: UUID, input: str, output: str, timezone: str | None, settings: Settings) -> Published:
     """Run the pipeline as Prefect's tasks, within timeout_seconds."""
     context = copy_context()  # it holds the address of a server that we started
 
@@ -88,7 +90,7 @@ def _run_in_time(flow_run: UUID, input: str, output: str, settings: Settings) ->
         deadline(settings.execution.timeout_seconds, last_words),
         prefect_runner(settings.execution) as runner,
     ):
-        return run_pipeline(input, output, settings, runner)
+        return run_pipeline(input, output, settings, runner, timezone)
 
 
 def _store_summary(heading: str, text: str) -> None:

@@ -1,26 +1,33 @@
-"""A whole run, from the input location to a published run. It does not import Prefect."""
+"""All stages in their order. Every run takes this one path, with or without Prefect.
 
+Data moves forward only: a stage takes values and returns new ones. The clock and the previous run
+are read once, at the start. docs/scheduling.md draws the graph.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from consignflow.flows import stages
+from consignflow.flows import fan_outs, stages
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
-from consignflow.flows.planning import prepare, write_results
-from consignflow.flows.storing import explaining_errors
-from consignflow.schemas.findings import InputError, describe
+from consignflow.flows.engines.workers import worker_count
+from consignflow.flows.output import explaining_errors, keeping_findings
+from consignflow.schemas.clock import Clock, read_clock
+from consignflow.schemas.findings import InputError, Inputs, describe
+from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.schemas.settings import Settings
-from consignflow.tasks import locations
+from consignflow.schemas.sales import History
+from consignflow.schemas.settings import Settings, Validation
+from consignflow.tasks.backtest import Backtest, NoBacktestError, first_replayed_day
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.guard import Verdict
+from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
-from consignflow.tasks.publish import (
-    Destination,
-    ParquetTables,
-    Run,
-    Verdict,
-    destination_at,
-    run_row,
-)
+from consignflow.tasks.optimize import Production
+from consignflow.tasks.previous import PreviousRun
+from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
+from consignflow.tasks.validate import Validated
 
 
 @dataclass(frozen=True)
@@ -32,78 +39,121 @@ class Published:
     """Warnings and skipped errors; empty if there are none."""
 
 
-def run_pipeline(source: str, output: str, settings: Settings, runner: Runner) -> Published:
+def run_pipeline(
+    source: str, output: str, settings: Settings, runner: Runner, timezone: str | None = None
+) -> Published:
     """Plan the tables at `source`, and publish the run at `output`.
 
     A stage that reads or publishes repeats on its own after a transient error. The run starts
     afresh only if one strikes between stages, in claiming the output or in writing the staged
     tables: results are streamed to those files, and no copy is kept to write again.
     """
-    attempt = partial(_run_stages, source, output, settings, runner)
+    attempt = partial(_plan_and_publish, source, output, settings, runner, timezone)
     return call_with_retries(attempt, retry_delays(settings.execution))
 
 
-def _run_stages(source: str, output: str, settings: Settings, runner: Runner) -> Published:
+def _plan_and_publish(
+    source: str, output: str, settings: Settings, runner: Runner, timezone: str | None
+) -> Published:
     with explaining_errors(output):
         destination = destination_at(output, settings.output)
         with destination.claimed():
-            run = Run()
+            run = Run(read_clock(settings.planning.as_of, timezone))
+            previous = runner.step(stages.PREVIOUS_RUN, destination)
+            read = partial(ingest, source, settings.sources)
             with ParquetTables(run.id, destination.staging) as tables:
-                findings, verdict = _write_tables(
-                    source, settings, runner, run, destination, tables
-                )
+                with keeping_findings(destination, tables):
+                    verdict = plan(read, previous, run, settings, runner, tables)
+                for name in OUTPUT_TABLES:
+                    tables.finish(name)
             sections = choose_model(settings).report_sections
             summary = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
-    return Published(summary, findings)
+    return Published(summary, describe(tables.findings) if tables.findings else "")
 
 
-def _write_tables(
-    source: str,
+def plan(
+    read: Callable[[], Inputs],
+    previous: PreviousRun | None,
+    run: Run,
     settings: Settings,
     runner: Runner,
-    run: Run,
-    destination: Destination,
-    tables: ParquetTables,
-) -> tuple[str, Verdict]:
-    """Read the input and stage every result table.
+    tables: Tables,
+) -> Verdict:
+    """Run every stage from ingest to changes, and write each result table to `tables`.
 
-    Returns the findings as text, and how the input compares with the previous run's.
+    Returns how the input compares with the previous run's. Raises InputError on bad input.
     """
-    try:
-        inputs = runner.step(stages.INGEST, source, settings.sources)
-        exported_at, problem = inputs.exported_at, prepare(inputs, settings, runner)
-        del inputs  # the tables as read need not outlast their checks
-        verdict = runner.step(stages.GUARD, destination, problem, exported_at, settings.guards)
-    except InputError as error:
-        _keep_findings(error, run, destination, tables)
-        raise
-    problem = replace(problem, findings=problem.findings + verdict.findings)
-    outcome = write_results(problem, settings, runner, tables)
-    problem = problem.without_numbers()
-    previous_run_id = None
-    if compared := runner.step(stages.CHANGES, destination, tables.finish("policies")):
-        previous_run_id, changes = compared
-        for rows in changes:
-            tables.write("changes", rows)
-    record = run_row(
-        run, problem, settings, outcome, tables.findings, previous_run_id, verdict.unchanged_since
+    inputs, clock = runner.step(stages.INGEST, read), run.clock
+    validated, history = check_and_estimate(inputs, settings, clock, runner)
+    problem = runner.step(stages.DEFUZZIFY, validated)
+    verdict = runner.step(stages.GUARD, problem, inputs.exported_at, previous, settings.guards, clock)
+    replayed = Backtest(None, [])
+    if settings.backtest:
+        replayed = _backtest(inputs, history, settings.backtest.weeks, settings, clock, runner)
+    del inputs, validated, history  # they may be gigabytes
+
+    tables.write_findings(problem.findings + replayed.findings + verdict.findings)
+    if replayed.rows is not None:
+        tables.write("backtest", replayed.rows)
+    production = _production(problem, settings, runner)
+    outcome = fan_outs.optimize_and_vary(problem, production, settings, clock, runner, tables)
+    problem, production = problem.without_numbers(), None
+
+    changes = runner.step(stages.CHANGES, tables.scan("policies"), previous)
+    for rows in changes or ():
+        tables.write("changes", rows)
+    compared = previous.id if previous and changes is not None else None
+    tables.write(
+        "run",
+        run_row(run, problem, settings, outcome, tables.findings, compared, verdict.unchanged_since),
     )
-    tables.write("run", record)
-    for name in OUTPUT_TABLES:
-        tables.finish(name)
-    return describe(tables.findings) if tables.findings else "", verdict
+    return verdict
 
 
-def _keep_findings(
-    error: InputError, run: Run, destination: Destination, tables: ParquetTables
-) -> None:
-    """Store the findings of a refused input under failed/, and note on the error where."""
+def check_and_estimate(
+    inputs: Inputs, settings: Settings, clock: Clock, runner: Runner
+) -> tuple[Validated, History | None]:
+    """Check the rows, estimate demand from them, and check the lines. Raises InputError."""
+    model_checks = choose_model(settings).checks
+    checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
+    estimates = None
+    if checked.history:
+        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings)
+    validated = runner.step(stages.VALIDATE_LINES, checked, estimates, settings, model_checks, clock)
+    return validated, checked.history
+
+
+def _production(problem: Problem, settings: Settings, runner: Runner) -> Production | None:
+    if (plan_runs := choose_model(settings).plan_runs) is None:
+        return None
+    return runner.step(stages.PRODUCTION, plan_runs, problem, worker_count(settings.execution))
+
+
+def _backtest(
+    inputs: Inputs,
+    history: History | None,
+    weeks: int,
+    settings: Settings,
+    clock: Clock,
+    runner: Runner,
+) -> Backtest:
+    """Run the same stages with the clock set back by `weeks`, and replay the sales since."""
+    # A line that the earlier weeks make unfit to plan is left out, and stops nothing.
+    lenient = Validation(on_invalid="skip", max_bad_share=1.0)
+    settings = settings.model_copy(update={"validation": lenient})
+    timeless = {n: t for n, t in inputs.tables.items() if n not in ("stock", "current_policies")}
     try:
-        tables.write_findings(error.findings)
-        name = tables.finish("data_issues").name
-        where = locations.join(destination.record_failure(run.id), name)
-        error.add_note(f"Nothing was published. Every finding is in {where}")
-    except OSError as failure:
-        error.add_note(f"Nothing was published, and the findings could not be kept: {failure}")
+        then = clock.on_the_morning_of(first_replayed_day(history, weeks))
+        validated, _ = check_and_estimate(replace(inputs, tables=timeless), settings, then, runner)
+    except NoBacktestError as error:
+        return error.as_warning()
+    except InputError as error:
+        reason = next(f.message for f in error.findings if f.severity == "error")
+        return NoBacktestError(f"the earlier weeks alone cannot be planned: {reason}").as_warning()
+    assert history is not None
+    problem = runner.step(stages.DEFUZZIFY, validated)
+    production = _production(problem, settings, runner)
+    policies = fan_outs.recommended_levels(problem, production, settings, then, runner)
+    return runner.step(stages.BACKTEST, history, then.as_of, policies, validated.tables[HISTORY])

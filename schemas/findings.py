@@ -9,7 +9,7 @@ import polars as pl
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Severity, number_text
-from consignflow.schemas.sales import HistoryRecord, Sales
+from consignflow.schemas.sales import Sales
 
 EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
@@ -152,8 +152,6 @@ class Inputs:
     findings: list[Finding] = field(default_factory=list)
     sales: Sales | None = None
     """demand_history, which is too large to keep among `tables`."""
-    history: HistoryRecord | None = None
-    """Set once `sales` has given way to its estimates, which are among `tables`."""
     exported_at: datetime | None = None
     """When the files that hold the demand were last written; None for a query."""
 

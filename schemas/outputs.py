@@ -336,6 +336,7 @@ _DECLARED = (
             Column("history", "text", "How demand_history was read"),
             _money("profit", "Expected profit of the recommended plan"),
             _money("profit_bound", "No plan earns more, whatever its runs and unagreed contracts"),
+            Column("as_of", "date", "The date that it planned for"),
         ),
     ),
 )

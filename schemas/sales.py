@@ -1,14 +1,29 @@
-"""A sales history as read, in a form small enough for tens of millions of rows."""
+"""A sales history, in a form small enough for tens of millions of rows."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from consignflow.model.records import Floats, Integers
+from consignflow.schemas.periods import Periods
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some of a history's rows, as arrays."""
+
+    line: Integers
+    day: Integers
+    quantity: Floats
+    columns: dict[str, np.ndarray]
+    """Every column of the chunk, by name."""
+
 
 @dataclass(frozen=True)
 class Sales:
-    """The sound rows of demand_history."""
+    """The rows of demand_history whose cells could be read."""
 
     origin: str
     """Where they came from, fit to print."""
@@ -20,27 +35,46 @@ class Sales:
     `lines`, `date` a Date and `quantity` a Float64. The two prices are there if the source has
     them, as Float32 with NaN for none."""
     digest: str
-    """Of the rows' values, whatever their format and order."""
+    """A hash of the rows' values, whatever their format and order."""
+
+    def rows_between(self, first: int, stop: int) -> Iterator[Rows]:
+        """Give the rows from the day `first` to just before `stop`, a chunk at a time."""
+        for chunk in self.chunks:
+            day = chunk["date"].to_physical().to_numpy()
+            inside = (day >= first) & (day < stop)
+            if inside.any():
+                kept = slice(None) if inside.all() else inside
+                cells = {column.name: column.to_physical().to_numpy()[kept] for column in chunk}
+                line, days = cells["line"].astype(np.int64), cells["date"].astype(np.int64)
+                yield Rows(line, days, cells["quantity"], cells)
+
+    def with_lines(self, lines: pl.DataFrame) -> "Sales":
+        """Give these sales with their lines renamed, reordered or fewer.
+
+        `lines` has a column `line`, each one's place in the old list. The rows follow their lines,
+        and those of a line that is gone go too.
+        """
+        old_places, lines = lines["line"].to_numpy(), lines.drop("line")
+        if np.array_equal(old_places, np.arange(self.lines.height)):
+            return replace(self, lines=lines)
+        new_places = pl.repeat(None, self.lines.height, dtype=pl.UInt32, eager=True).scatter(
+            old_places, np.arange(lines.height, dtype=np.uint32)
+        )
+        chunks = [
+            chunk.with_columns(line=new_places.gather(chunk["line"])).drop_nulls("line")
+            for chunk in self.chunks
+        ]
+        return replace(self, lines=lines, chunks=chunks)
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The sales of some lines, or of all if they are few, as lines × periods."""
+class History:
+    """A sales history once its rows, ids and dates have been checked."""
 
-    lines: np.ndarray
-    """Their places in `Sales.lines`."""
-    sold: np.ndarray
-    observed: np.ndarray
-    """Whether the line could have sold in that period."""
-    lengths: np.ndarray
-    """Of the periods, in days."""
-
-
-@dataclass(frozen=True)
-class HistoryRecord:
-    """What a run keeps of its history."""
-
-    digest: str
+    sales: Sales
+    periods: Periods
+    """All the whole periods that it covers. Rows outside them are not used for demand."""
+    first_day: int
+    """Of its earliest sound row, which may lie in a cut-off period before those."""
     note: str
     """How it was read, for a person."""
-    sample: Sample

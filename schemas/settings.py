@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
 from itertools import pairwise
 from typing import Any, Literal, Self
 
@@ -25,9 +27,22 @@ class Limits(Section):
 
 
 class Planning(Section):
+    as_of: date | None = Field(
+        None, description="The date to plan for, if not today; later sales and counts are left out"
+    )
     delayed_shipments: Literal["all", "best"] = Field(
         "all", description='Cases 3 and 4: "all" is k = n − 1, "best" chooses k per line'
     )
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _is_a_date(cls, given: Any) -> date | None:
+        with suppress(ValueError):
+            given = date.fromisoformat(given) if isinstance(given, str) else given
+        given = given.date() if isinstance(given, datetime) else given
+        if given is None or (isinstance(given, date) and 1900 <= given.year <= 2200):
+            return given
+        raise ValueError("write a date from 1900 to 2200 as year-month-day, such as 2026-12-21")
 
 
 class Calendar(Section):

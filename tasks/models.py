@@ -15,8 +15,7 @@ from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.settings import Calendar, Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.estimate import for_fill_rates
-from consignflow.tasks.optimize import Review, plan_runs
+from consignflow.tasks.optimize import Production, Review, plan_runs
 from consignflow.tasks.publish import calendar_limits, paper_limits
 from consignflow.tasks.report import ModelSections, calendar_sections, paper_sections
 from consignflow.tasks.validate import ModelChecks, calendar_checks, paper_checks
@@ -27,11 +26,12 @@ class Model:
     """All that the pipeline needs to know of a model."""
 
     checks: ModelChecks
-    plan_runs: Callable[[Problem, int], Problem] | None
-    """Chooses, on so many threads, what ties the consignees together, if anything does."""
+    plan_runs: Callable[[Problem, int], Production] | None
+    """Chooses each item's production interval, given a number of threads. None for the paper's."""
     mathematics: Mathematics
     """Solves and prices a batch of consignees."""
     new_review: Callable[[], Review]
+    """Makes the collector that warns of implausible policies."""
     policy_limits: Sequence[Rule]
     """What the audit demands of its policies."""
     report_sections: ModelSections
@@ -68,7 +68,6 @@ def _calendar(settings: Settings, calendar: Calendar) -> Model:
         checks=ModelChecks(
             partial(calendar_checks, days[0]),
             ("run_days", "delivery_days"),
-            refine=partial(for_fill_rates, days),
         ),
         plan_runs=partial(plan_runs, mathematics),
         mathematics=mathematics,

@@ -56,7 +56,7 @@ def serve_flow(
 
     schedule = checked_schedule(cron, timezone)
     with prefect_server(_import_flow, [port] if port else [_USUAL_PORT, 0]) as own_server:
-        serve(name, schedule, parameters, own_server)
+        serve(name, schedule, parameters | {"timezone": timezone}, own_server)
 
 
 def _import_flow() -> None:

@@ -3,15 +3,19 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.planning import prepare, write_results
+from consignflow.flows.pipeline import plan
+from consignflow.schemas.clock import read_clock
+from consignflow.schemas.errors import UsageError
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
-from consignflow.tasks.publish import Run, Tables, run_row
+from consignflow.tasks.publish import Run, Tables
+from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +37,7 @@ class Result:
     backtest: pl.DataFrame = field(default_factory=pl.DataFrame)
     top_ups: pl.DataFrame = field(default_factory=pl.DataFrame)
     terms: pl.DataFrame = field(default_factory=pl.DataFrame)
+    changes: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
@@ -52,6 +57,7 @@ def optimize(
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
+    previous: Result | None = None,
 ) -> Result:
     """Validate the input tables and find the best policy of every line in all four cases.
 
@@ -62,6 +68,10 @@ def optimize(
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
             or if `settings` enables them.
+        previous: An earlier result, which takes the place of the previous night's run.
+
+    Returns:
+        Every result table.
 
     Raises:
         InputError: With every finding in its message and in its `data_issues`.
@@ -92,10 +102,19 @@ def optimize(
         "demand_history": demand_history,
         "stock": stock,
     }
-    run = Run()
-    tables = Tables(run.id)
+    run = Run(read_clock(parsed.planning.as_of))
+    tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)
     with plain_runner(parsed.execution) as runner:
-        problem = prepare(ingest_frames(frames, parsed.sources), parsed, runner)
-        outcome = write_results(problem, parsed, runner, tables)
-    tables.write("run", run_row(run, problem, parsed, outcome, tables.findings))
+        plan(read, _as_previous_run(previous), run, parsed, runner, tables)
     return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})
+
+
+def _as_previous_run(previous: Result | None) -> PreviousRun | None:
+    if previous is None:
+        return None
+    if not isinstance(previous, Result):
+        raise UsageError("previous takes the Result of an earlier call of optimize, or None")
+    if previous.run.is_empty():
+        return None
+    tables = {name: getattr(previous, name).lazy() for name in PREVIOUS_TABLES}
+    return PreviousRun(previous.run["run_id"][0], tables)

@@ -1,6 +1,7 @@
 """The command line. Everything heavy is imported inside a command, so that --help is instant."""
 
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ Command = Callable[..., None]
 
 # Options that override a setting, by parameter name.
 _SETTINGS = {
+    "as_of": "planning.as_of",
     "on_invalid": "validation.on_invalid",
     "max_bad_share": "validation.max_bad_share",
     "sensitivity": "sensitivity.enabled",
@@ -36,6 +38,16 @@ def _checked_location(
         return checked_location(value)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
+
+
+def _checked_date(
+    _context: click.Context, _option: click.Parameter, value: str | None
+) -> str | None:
+    """Refuse an option's value if it is no date. It stays text, which Prefect can store."""
+    try:
+        return value and date.fromisoformat(value).isoformat()
+    except ValueError:
+        raise click.BadParameter("write it as year-month-day, such as 2026-12-21") from None
 
 
 def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -64,6 +76,9 @@ _input_options = _options(
     click.option("--max-bad-share", type=click.FloatRange(0, 1), metavar="SHARE",
                  help="Share of lines that skip may leave out.  [default: 0.2]"),
 )
+_as_of_option = click.option(
+    "--as-of", metavar="DATE", callback=_checked_date,
+    help="Plan for this date, and leave out later sales and counts.  [default: today]")
 _run_options = _options(
     _input_options,
     click.option("--output", default="data/out", show_default=True, metavar="PATH",
@@ -114,6 +129,7 @@ def main() -> None:
 
 @main.command()
 @_run_options
+@_as_of_option
 @click.option("--no-prefect", is_flag=True, help="Take the same steps without Prefect: quicker.")
 @click.option(
     "--accept-input", is_flag=True, default=None, help="Publish although a guard fails, this once."
@@ -144,6 +160,7 @@ def run(
 
 @main.command()
 @_input_options
+@_as_of_option
 @click.option(
     "--issues",
     type=click.Path(file_okay=False, path_type=Path),
@@ -153,7 +170,7 @@ def run(
 def validate(source: str, config: str | None, issues: Path | None, **options: Any) -> None:
     """List every problem in the input, without planning."""
     with terminal.exit_on_error(verbose=False):
-        from consignflow.flows.checking import check_input
+        from consignflow.flows.validate_command import check_input
         from consignflow.tasks.ingest import load_settings
 
         settings = load_settings(source, config, _overrides(options))

@@ -1,5 +1,8 @@
-"""Plan from the history before its last weeks, and replay those weeks against that plan."""
+"""Replay a history's last weeks against the plan that its earlier weeks would have given.
 
-from consignflow.tasks.backtest.replaying import Backtest, backtest
+The pipeline makes that plan with its usual stages, under a clock set back to the first replayed day.
+"""
 
-__all__ = ["Backtest", "backtest"]
+from consignflow.tasks.backtest.replaying import Backtest, NoBacktestError, backtest, first_replayed_day
+
+__all__ = ["Backtest", "NoBacktestError", "backtest", "first_replayed_day"]

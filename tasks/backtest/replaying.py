@@ -1,60 +1,78 @@
 """Replay a history's last weeks against the levels that its earlier weeks would have given."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.calendar.replay import TOP_UP, Demand, replay
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Records
-from consignflow.schemas.findings import Finding, InputError, Inputs, counted
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
-from consignflow.schemas.sales import Sales
-from consignflow.schemas.settings import Settings
-from consignflow.tasks.estimate import Periods, as_date, estimate, rows_between, whole_periods
-
-Planner = Callable[[Inputs], pl.DataFrame]
-"""Gives the recommended policies of an input, each with its fill_rate and pack_size."""
+from consignflow.schemas.findings import Finding, InputTable, counted
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
+from consignflow.schemas.sales import History, Sales
 
 _FEWEST_DAYS = 28
 _SHORTFALL = 0.02
 """A fill rate this far below the one asked gets a warning."""
 _GOLDEN = 0.6180339887498949
+"""Multiples of the golden ratio, modulo 1, spread evenly over any number of lines."""
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """The rows of the table backtest, if it could be run, and the warnings about it."""
+
     rows: pl.DataFrame | None
     findings: list[Finding]
 
 
-def backtest(inputs: Inputs, settings: Settings, weeks: int, plan: Planner) -> Backtest:
-    """Make the table backtest. Nothing from the replayed weeks reaches `plan`."""
-    if (sales := inputs.sales) is None:
-        return _not_run("it needs a demand_history; add one, or remove [backtest]")
-    periods = whole_periods(sales)
-    replayed = periods.last(7 * weeks)
-    cut = int(replayed.edges[0])
-    if cut - periods.edges[0] < _FEWEST_DAYS:
-        return _not_run("under four weeks of history would be left; lower weeks in [backtest]")
-    is_earlier = pl.col("date") < as_date(cut)
-    earlier = replace(sales, chunks=[chunk.filter(is_earlier) for chunk in sales.chunks])
-    try:
-        estimated = estimate(replace(inputs, sales=earlier), settings)
-        policies = plan(estimated)
-    except InputError as error:
-        reason = next(f.message for f in error.findings if f.severity == "error")
-        return _not_run(f"the earlier weeks alone cannot be planned: {reason}")
+class NoBacktestError(Exception):
+    """The backtest cannot be run. The message says why; the plan itself is not affected."""
 
-    plain = estimated.tables[HISTORY].frame.select(*LINE_KEY, line="first_place", plain="demand")
-    policies = policies.join(plain, on=LINE_KEY, maintain_order="left")
+    def as_warning(self) -> Backtest:
+        message = f"there is no backtest: {self}"
+        return Backtest(None, [Finding("warning", "no_backtest", "plan", message)])
+
+
+def first_replayed_day(history: History | None, weeks: int) -> date:
+    """Give the day on which the last `weeks` of a history begin. Raises NoBacktestError."""
+    if history is None:
+        raise NoBacktestError("it needs a demand_history; add one, or remove [backtest]")
+    cut = int(history.periods.last(WEEK * weeks).edges[0])
+    if cut - history.periods.edges[0] < _FEWEST_DAYS:
+        raise NoBacktestError("under four weeks of history would be left; lower weeks in [backtest]")
+    return as_date(cut)
+
+
+def backtest(
+    history: History, first_day: date, policies: pl.DataFrame, estimates: InputTable
+) -> Backtest:
+    """Replay the sales from `first_day` on, day by day, against levels set before that day.
+
+    Args:
+        history: All the sales.
+        first_day: The first day to replay.
+        policies: The recommended policies of a run on that morning, each with its fill_rate,
+            pack_size and planned_demand.
+        estimates: That run's estimates, for the rule of thumb that the levels are compared with.
+
+    Returns:
+        Each line's fill rate and stock, and a warning if they fall short of what was asked.
+    """
+    sales, periods, cut = history.sales, history.periods, as_day(first_day)
+    for known in (
+        sales.lines.select(LINE_KEY).with_row_index("line"),
+        estimates.frame.select(*LINE_KEY, plain="own_demand"),
+    ):
+        policies = policies.join(known, on=LINE_KEY, maintain_order="left")
     if policies.is_empty():
-        return _not_run("no planned line is in the history")
+        return NoBacktestError("no planned line is in the history").as_warning()
     top_ups = _top_ups(policies)
     warm_up = int((top_ups["interval"] + top_ups["lead_time"]).max())
-    known = periods.edges[periods.edges <= cut]
-    first = int(known[max(int(np.searchsorted(known, cut - warm_up, side="right")) - 1, 0)])
+    edges = periods.edges[periods.edges <= cut]
+    first = int(edges[max(int(np.searchsorted(edges, cut - warm_up, side="right")) - 1, 0)])
     # Lines start at different points of their cycles, or long cycles would all be caught fresh.
     offsets = (np.arange(len(top_ups)) * _GOLDEN % 1 * top_ups["interval"]).astype(np.int64)
     if periods.are_totals:  # a cycle that cuts through a week would smooth its total
@@ -70,7 +88,7 @@ def backtest(inputs: Inputs, settings: Settings, weeks: int, plan: Planner) -> B
         .with_columns(
             *(pl.Series(name, found[name]) for name in ("demand", "short", "average_stock")),
             first_date=as_date(cut),
-            last_date=as_date(replayed.edges[-1] - 1),
+            last_date=as_date(periods.edges[-1] - 1),
             cover_days=cover_days,
             cover_stock=by_rule["average_stock"],
         )
@@ -78,12 +96,6 @@ def backtest(inputs: Inputs, settings: Settings, weeks: int, plan: Planner) -> B
     served = (1 - pl.col("short") / pl.col("demand")).clip(0, 1)
     rows = rows.with_columns(fill_rate=pl.when(pl.col("demand") > 0).then(served))
     return Backtest(rows, _shortfall(rows))
-
-
-def _not_run(reason: str) -> Backtest:
-    return Backtest(
-        None, [Finding("warning", "no_backtest", "plan", f"there is no backtest: {reason}")]
-    )
 
 
 def _top_ups(policies: pl.DataFrame) -> Records:
@@ -110,7 +122,7 @@ def _demand(sales: Sales, periods: Periods, first: int) -> Demand:
                 "sold": part.quantity,
             }
         )
-        for part in rows_between(sales, first, stop)
+        for part in sales.rows_between(first, stop)
     ).sort("line", "period", "sold")
     starts = np.searchsorted(rows["line"].to_numpy(), np.arange(sales.lines.height + 1))
     return Demand(starts, np.array(rows["period"]), np.array(rows["sold"]), edges - first)

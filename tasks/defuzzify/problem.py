@@ -1,7 +1,6 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -36,8 +35,9 @@ class Problem:
     numbers: pl.DataFrame
     """Each line's parameters; for those `fuzzy_in` it also their `spread_columns`."""
     consignees: pl.DataFrame
-    """Id, name, storage_capacity and agreed_case; on a calendar also the baseline's profits."""
+    """Id, name, storage_capacity and agreed_case."""
     starts: Integers
+    """Consignee c has the lines from starts[c] to just before starts[c + 1]."""
     lead_times: LeadTimes
     current_policies: pl.DataFrame | None
     findings: list[Finding]
@@ -46,22 +46,24 @@ class Problem:
     sources: pl.DataFrame
     """The rows of parameter_sources."""
     history_note: str | None
-    today: date = field(default_factory=date.today)
-    production: pl.DataFrame | None = None
-    """The runs that the lines share, once they are chosen."""
-    cover: Floats | None = None
-    """With the runs: the network's cover."""
-    backtest: pl.DataFrame | None = None
-    gap: float | None = None
-    """With the runs: the most that any plan can earn above the recommended one."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
-        return replace(self, numbers=self.numbers.clear(), cover=None)
+        return replace(self, numbers=self.numbers.clear())
 
 
 def defuzzify(validated: Validated) -> Problem:
-    """Give every line one value for each parameter, and every consignee its lead times."""
+    """Give every line one value for each parameter, and every consignee its lead times.
+
+    A fuzzy cost becomes the signed distance of its trapezoid, which is the mean of its four corners
+    (Yao and Wu, 2000; equation 4.2 of the source paper).
+
+    Args:
+        validated: The lines to plan, with their parameters and the table spreads.
+
+    Returns:
+        The crisp problem, which no later stage changes.
+    """
     tables = validated.tables
     lines = with_spreads(validated.lines, tables.get("spreads"))
     sources = _sources(lines)

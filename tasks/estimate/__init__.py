@@ -1,8 +1,14 @@
-"""Turn a sales history into each line's demand, its variation and its prices."""
+"""Estimate each line's yearly demand, its weekly variation and its prices from the sales history.
 
-from consignflow.tasks.estimate.estimating import estimate, whole_periods
-from consignflow.tasks.estimate.for_service import for_fill_rates
-from consignflow.tasks.estimate.periods import Periods, as_date
-from consignflow.tasks.estimate.tally import rows_between
+estimating.py        the stage
+tally.py             adds the rows up, by line and period
+selling_periods.py   tells real zeros from periods before a launch and gaps in the reports
+moments.py           each line's own mean and variance
+for_fill_rates.py    better estimates for lines with a fill rate, by two steps:
+pooling.py           shrinkage towards similar lines (empirical Bayes)
+calibration.py       a factor on the deviations, chosen by cross-validation
+"""
 
-__all__ = ["Periods", "as_date", "estimate", "for_fill_rates", "rows_between", "whole_periods"]
+from consignflow.tasks.estimate.estimating import estimate
+
+__all__ = ["estimate"]

@@ -1,7 +1,9 @@
-"""Correct the deviations by how levels set from them would have fared in the history itself.
+"""Calibrate the weekly deviations by blocked cross-validation on the history itself.
 
-Real demand is not quite gamma distributed, and drifts. So each quarter of the history is left out
-in turn, and replayed against levels from the other three.
+Real demand is not quite gamma distributed, and drifts. So each quarter of the history is held out
+in turn, and replayed against order-up-to levels from the other three. The factor on the deviations
+is the one at which the held-out quarters get the fill rate asked. Slow, medium and fast movers,
+the three "paces", each get their own.
 """
 
 import math
@@ -12,23 +14,23 @@ import numpy as np
 
 from consignflow.model.calendar.covers import bare_lines, service_at
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
-from consignflow.schemas.sales import Sample
+from consignflow.tasks.estimate.moments import Sample
 from consignflow.tasks.estimate.moments import mean_and_variance
-from consignflow.tasks.estimate.periods import WEEK
+from consignflow.schemas.periods import WEEK
 from consignflow.tasks.estimate.pooling import OWN, WAYS, Observed, Pooled, pooled
 
-_PARTS, _FEWEST_PERIODS = 4, 12
+_FOLDS, _FEWEST_PERIODS = 4, 12
 _PACES = (0.2, 0.7)
 """Lines that sell in fewer of their weeks than these shares are corrected apart."""
 _FACTORS = 2.0 ** np.linspace(-1.5, 1.5, 9)
 _CLEAR_GAIN = 0.01
 """Another way than a line's own variance must save this share of the stock."""
-_EVEN_ODDS = 100
-"""With so many sales to go by, a correction counts half."""
+_PRIOR_SALES = 100
+"""A correction fitted on n sales gets the weight n / (n + 100)."""
 
 
 class Asked(NamedTuple):
-    """About how each line will be run, and the fill rate asked of it; NaN where none is."""
+    """Each line's likely days between top-ups and lead time, and its fill rate; NaN for none."""
 
     interval_days: Floats
     lead_days: Floats
@@ -36,6 +38,7 @@ class Asked(NamedTuple):
 
 
 def pace_of(sales: Floats, weeks: Floats, period_weeks: float) -> Integers:
+    """Class each line as a slow (0), medium or fast mover, by its share of periods with a sale."""
     return np.searchsorted(_PACES, sales * period_weeks / weeks)
 
 
@@ -52,8 +55,8 @@ def corrections(
     if periods < _FEWEST_PERIODS:
         return ways, factors
     trials = [
-        _try_part(sample, np.isin(np.arange(periods), part), item, consignee, asked)
-        for part in np.array_split(np.arange(periods), _PARTS)
+        _validate_fold(sample, np.isin(np.arange(periods), part), item, consignee, asked)
+        for part in np.array_split(np.arange(periods), _FOLDS)
     ]
     (excess, stock), sales = (np.sum(parts, axis=0) for parts in zip(*trials, strict=True))
     for pace in np.flatnonzero(sales):
@@ -61,13 +64,13 @@ def corrections(
         exact = [np.interp(0.0, -excess[way, pace], np.log(_FACTORS)) for way in WAYS]
         held = np.array([np.interp(exact[way], np.log(_FACTORS), stock[way, pace]) for way in WAYS])
         held[excess[:, pace, -1] > 0] = np.inf
-        if sales[pace] >= _EVEN_ODDS and held.min() < (1 - _CLEAR_GAIN) * held[OWN]:
+        if sales[pace] >= _PRIOR_SALES and held.min() < (1 - _CLEAR_GAIN) * held[OWN]:
             ways[pace] = held.argmin()
-        factors[pace] = np.exp(exact[ways[pace]] * sales[pace] / (sales[pace] + _EVEN_ODDS))
+        factors[pace] = np.exp(exact[ways[pace]] * sales[pace] / (sales[pace] + _PRIOR_SALES))
     return ways, factors
 
 
-def _try_part(
+def _validate_fold(
     sample: Sample, is_left_out: Flags, item: Integers, consignee: Integers, asked: Asked
 ) -> tuple[Floats, Floats]:
     """Replay some periods against levels from the others.

@@ -1,24 +1,42 @@
 """Each line's mean sales and their variation, over the periods in which it could have sold."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
-from consignflow.schemas.sales import Sample
-from consignflow.tasks.estimate.observed import has_stopped, reporting, started
-from consignflow.tasks.estimate.periods import WEEK
+from consignflow.tasks.estimate.selling_periods import has_stopped, reporting, started
+from consignflow.schemas.periods import WEEK
 
 _LINES_AT_ONCE = 50_000
 _SAMPLED_LINES = 50_000
 _LEAST_SILENT_DAYS = 28
+"""A line has not stopped until it has been silent for this long."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The sales of some lines, or of all if they are few, on which estimates are calibrated."""
+
+    lines: Integers
+    """Their places in the history's lines."""
+    sold: Floats
+    """Units, as lines × periods."""
+    observed: Flags
+    """Whether the line could have sold in that period."""
+    lengths: Integers
+    """Of the periods, in days."""
 
 
 def moments(
     sold: Floats, lengths: Integers, firsts: Integers, sold_before: Flags
 ) -> tuple[pl.DataFrame, Sample]:
-    """Describe each row of `sold`, lines × periods. Consignee c's first line is firsts[c].
+    """Give the sample mean and deviation of each row of `sold`: units, as lines × periods.
+
+    `lengths` are the periods' days. Consignee c's first line is firsts[c]. `sold_before` marks the
+    lines that had sales before these periods, and so are not new.
 
     The columns are demand, weekly_demand_sd, the `weeks` that they rest on, the number of periods
     with `sales`, and whether the line has `stopped`. Also gives a sample of whole consignees.

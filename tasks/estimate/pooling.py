@@ -1,7 +1,9 @@
-"""Steady each line's mean and variance with those of lines like it.
+"""Shrink each line's weekly mean and variance towards those of similar lines (empirical Bayes).
 
 A few sales say little about one line, but an item's sales at all consignees, and a consignee's of
-all items, say much. Quantities are per week.
+all items, say much. The prior mean is an item's factor times a consignee's. The line's own mean
+gets the credibility weight of the gamma-Poisson model (Bühlmann and Straub, 1970), with the
+variance-to-mean ratio standing for the size of a sale. Means are in units a week.
 """
 
 from typing import NamedTuple
@@ -13,9 +15,9 @@ from consignflow.model.records import Floats, Integers
 _FEWEST_LINES = 20
 """With fewer, there is nothing to learn from the others."""
 _SWEEPS = 5
-_LEAST_SPREAD = 0.02
-"""The least by which like lines are taken to differ: the variance of their ratio."""
-_DOUBT = 4.0
+_LEAST_PRIOR_VARIANCE = 0.02
+"""Floor on the prior's squared coefficient of variation: even similar lines differ a little."""
+_LOG_VARIANCE_NOISE = 4.0
 """The variance of the logarithm of a sample variance, times the sales in it: 2 if normal."""
 
 
@@ -50,42 +52,43 @@ class Pooled(NamedTuple):
 
 
 def pooled(lines: Observed) -> Pooled:
-    """Move each line's figures towards its peers', the more the less it has to show."""
+    """Shrink each line's mean and variance towards its peers', the more the fewer sales it has."""
     if (lines.variance > 0).sum() < _FEWEST_LINES:
         return Pooled(lines.mean, np.tile(lines.variance, (len(WAYS), 1)), 1 / lines.weeks)
-    lumpiness, usual_lumpiness = _lumpiness(lines)
-    expected = _by_item_and_consignee(lines)
+    dispersion, peer_dispersion = _dispersion(lines)
+    prior = _by_item_and_consignee(lines)
     # As for counts with gamma distributed rates: what noise does not explain is real difference.
-    noise = lumpiness / lines.weeks
-    unexplained = ((lines.mean - expected) ** 2 - noise * lines.mean) / expected**2
-    spread = max(np.average(unexplained, weights=1 / (1 + noise / expected) ** 2), _LEAST_SPREAD)
-    trust = spread * expected / (spread * expected + noise)
-    mean = trust * lines.mean + (1 - trust) * expected
+    noise = dispersion / lines.weeks
+    unexplained = ((lines.mean - prior) ** 2 - noise * lines.mean) / prior**2
+    prior_variance = max(np.average(unexplained, weights=1 / (1 + noise / prior) ** 2), _LEAST_PRIOR_VARIANCE)
+    credibility = prior_variance * prior / (prior_variance * prior + noise)
+    mean = credibility * lines.mean + (1 - credibility) * prior
     mean *= lines.mean.sum() / mean.sum()
-    relative = np.average(np.sqrt(lumpiness / mean), weights=mean)
-    variances = np.array([lumpiness * mean, usual_lumpiness * mean, (relative * mean) ** 2])
-    return Pooled(mean, variances, (trust + (1 - trust) * _own_part(lines)) / lines.weeks)
+    relative = np.average(np.sqrt(dispersion / mean), weights=mean)
+    variances = np.array([dispersion * mean, peer_dispersion * mean, (relative * mean) ** 2])
+    return Pooled(mean, variances, (credibility + (1 - credibility) * _own_part(lines)) / lines.weeks)
 
 
 def _own_part(lines: Observed) -> Floats:
-    """Give how much of its peers' figure rests on a line's own sales."""
+    """Give the share of a line's prior mean that rests on its own sales, and so shares their error."""
     items, consignees = (np.bincount(of, lines.sales)[of] for of in (lines.item, lines.consignee))
     part: Floats = np.minimum(lines.sales / items + lines.sales / consignees, 1.0)
     return part
 
 
 def _by_item_and_consignee(lines: Observed) -> Floats:
-    """Fit each mean as an item's factor times a consignee's, so that both keep their totals."""
+    """Fit each mean as an item's factor times a consignee's (iterative proportional fitting)."""
     sold, fitted = lines.mean * lines.weeks, np.ones(len(lines.mean))
     for of in (lines.item, lines.consignee) * _SWEEPS:
         fitted *= np.bincount(of, sold)[of] / np.bincount(of, fitted * lines.weeks)[of]
     return fitted
 
 
-def _lumpiness(lines: Observed) -> tuple[Floats, Floats]:
-    """Estimate each line's variance over its mean, and that of its peers.
+def _dispersion(lines: Observed) -> tuple[Floats, Floats]:
+    """Estimate each line's variance-to-mean ratio (index of dispersion), and that of its peers.
 
-    For a slow mover that is about the size of a sale.
+    The peers' is a regression of its logarithm on the size and frequency of sales, and the line's
+    own is shrunk towards that. For a slow mover the ratio is about the size of a sale.
     """
     is_known = lines.variance > 0
     own = np.log(np.where(is_known, lines.variance, 1.0) / lines.mean)
@@ -95,7 +98,7 @@ def _lumpiness(lines: Observed) -> tuple[Floats, Floats]:
     known = np.column_stack([np.ones(len(own)), size, often, np.exp(often)])
     fit = np.linalg.lstsq(known[is_known], own[is_known], rcond=1e-9)[0]
     residual = np.where(is_known, own - known @ fit, 0.0)
-    doubt = _DOUBT / lines.sales
-    real = max(np.mean(residual[is_known] ** 2 - doubt[is_known]), 0.0)
-    own = np.exp(known @ fit + residual * real / (real + doubt))
+    noise = _LOG_VARIANCE_NOISE / lines.sales
+    real = max(np.mean(residual[is_known] ** 2 - noise[is_known]), 0.0)
+    own = np.exp(known @ fit + residual * real / (real + noise))
     return np.where(lines.variance == 0, 1e-24 * lines.mean, own), np.exp(known @ fit)

@@ -7,33 +7,11 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.schemas.sales import Sales
+from consignflow.schemas.sales import Rows, Sales
 
 _RECENT_DAYS = 91
 _PRICE_DIGITS = 7
 """The history keeps its prices to about this many digits."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Some of a history's rows, as arrays."""
-
-    line: Integers
-    day: Integers
-    quantity: Floats
-    columns: dict[str, np.ndarray]
-
-
-def rows_between(sales: Sales, first: int, stop: int) -> Iterator[Rows]:
-    """Give the rows from the day `first` to just before `stop`, a part at a time."""
-    for chunk in sales.chunks:
-        day = chunk["date"].to_physical().to_numpy()
-        inside = (day >= first) & (day < stop)
-        if inside.any():
-            kept = slice(None) if inside.all() else inside
-            cells = {column.name: column.to_physical().to_numpy()[kept] for column in chunk}
-            line, days = cells["line"].astype(np.int64), cells["date"].astype(np.int64)
-            yield Rows(line, days, cells["quantity"], cells)
 
 
 def sold_by_period(sales: Sales, edges: Integers) -> Floats:
@@ -41,7 +19,7 @@ def sold_by_period(sales: Sales, edges: Integers) -> Floats:
     periods = len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)
-    for rows in rows_between(sales, edges[0], edges[-1]):
+    for rows in sales.rows_between(edges[0], edges[-1]):
         np.add.at(sold, rows.line * periods + period_of[rows.day - edges[0]], rows.quantity)
     return sold.reshape(-1, periods)
 
@@ -49,7 +27,7 @@ def sold_by_period(sales: Sales, edges: Integers) -> Floats:
 def has_sold(sales: Sales, first: int, stop: int) -> Flags:
     """Mark the lines with a sale between two days."""
     sold = np.zeros(sales.lines.height, bool)
-    for rows in rows_between(sales, first, stop):
+    for rows in sales.rows_between(first, stop):
         sold[rows.line[rows.quantity > 0]] = True
     return sold
 
@@ -58,7 +36,7 @@ def recent_prices(sales: Sales, name: str, first: int, stop: int) -> pl.Series:
     """Average a price by quantity, over the 13 weeks up to each line's last priced sale."""
 
     def priced() -> Iterator[tuple[Rows, Flags, Floats]]:
-        for rows in rows_between(sales, first, stop):
+        for rows in sales.rows_between(first, stop):
             prices = rows.columns[name]
             yield rows, (rows.quantity > 0) & (prices > 0), prices
 

@@ -21,6 +21,22 @@ from consignflow.tasks.inherit import distances, fuzzy_in
 
 
 @dataclass(frozen=True)
+class Production:
+    """The production runs that each item's lines share, on a calendar."""
+
+    rows: pl.DataFrame
+    """The table production."""
+    by_line: pl.DataFrame
+    """Each line's run_days, its item's load, and its shares of its item's and consignee's demand."""
+    cover: Floats
+    """Each line's safety stock at every interval and lead time, in units: `Network.cover`."""
+    baseline: pl.DataFrame | None
+    """Each consignee's profits in the baseline plan, unless that is the recommended one."""
+    gap: float
+    """The most that any plan can earn above the recommended one, in money a year."""
+
+
+@dataclass(frozen=True)
 class Batch:
     """All that a worker gets: the numbers of its own consignees, without ids or names."""
 
@@ -34,6 +50,8 @@ class Batch:
     """Each consignee's agreed case, or 0."""
     cover: Floats
     mathematics: Mathematics
+    baseline: pl.DataFrame | None = None
+    """Its consignees' rows of `Production.baseline`."""
 
     def network(self) -> Network:
         return Network(
@@ -60,12 +78,16 @@ class Batch:
         return slice(self.first_line, self.first_line + self.numbers.height)
 
 
-def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[Batch]:
-    """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee."""
+def split(problem: Problem, mathematics: Mathematics, batch_lines: int, production: Production | None = None) -> list[Batch]:
+    """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee.
+
+    On a calendar, `production` gives the batches the runs that their lines share.
+    """
     capacity = np.array(problem.consignees["storage_capacity"].fill_null(np.inf))
     agreed = problem.consignees["agreed_case"].fill_null(0).to_numpy()
     starts, lead_times, batches = problem.starts, problem.lead_times, []
-    cover = np.zeros(0) if problem.cover is None else problem.cover
+    numbers = problem.numbers.hstack(production.by_line) if production else problem.numbers
+    cover, baseline = (production.cover, production.baseline) if production else (np.zeros(0), None)
     cover_starts = np.append(0, np.cumsum(np.diff(starts) * np.diff(lead_times.starts)))
     cover_starts *= len(cover) // cover_starts[-1]
     first = 0
@@ -77,7 +99,7 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
             Batch(
                 first,
                 int(starts[first]),
-                problem.numbers[starts[first] : starts[stop]],
+                numbers[starts[first] : starts[stop]],
                 starts[first : stop + 1] - starts[first],
                 LeadTimes(
                     lead_times.starts[first : stop + 1] - corners.start,
@@ -88,6 +110,7 @@ def split(problem: Problem, mathematics: Mathematics, batch_lines: int) -> list[
                 agreed[first:stop],
                 cover[cover_starts[first] : cover_starts[stop]],
                 mathematics,
+                None if baseline is None else baseline[first:stop],
             )
         )
         first = stop

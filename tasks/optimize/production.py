@@ -1,7 +1,6 @@
 """Choose the production runs that an item's lines share, before the consignees are planned."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -12,46 +11,53 @@ from consignflow.model.calendar.sites import sites_of
 from consignflow.model.profit import CRISP
 from consignflow.model.records import DAYS_PER_YEAR, Integers, Network
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize.batches import split
+from consignflow.tasks.optimize.batches import Production, split
 
 
-def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) -> Problem:
-    """Give `problem` with each line's run_days, the table production, and the baseline's profits.
+def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) -> Production:
+    """Choose the days between each item's production runs, which tie the consignees together.
 
     The runs serve the recommended contracts. Gains are measured against a baseline with runs of
     its own, since under these another contract can look far worse than it is.
+
+    Args:
+        mathematics: The calendar model.
+        problem: All lines.
+        workers: The number of threads to use.
+
+    Returns:
+        The runs, with what the batches need to plan each consignee under them.
     """
     items = problem.labels.select("item_id", "item_name").unique("item_id").sort("item_id")
     positions = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
     item_of = positions.cast(pl.Int64).to_numpy()
-    problem = replace(problem, numbers=_with_shares(problem, item_of))
-    (whole,) = split(problem, mathematics, problem.numbers.height)
+    by_line = _shares(problem, item_of)
+    unchosen = Production(pl.DataFrame(), by_line, np.zeros(0), None, 0.0)
+    (whole,) = split(problem, mathematics, by_line.height, unchosen)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)
     with ThreadPoolExecutor(workers, "consignflow-runs") as threads:
         network = mathematics.with_cover(network, threads)
         # Whatever cases 1 and 2 allow, 3 and 4 do too.
         freedom = freedom_in(np.where(agreed > 0, agreed, 4))
         runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
-        consignees = problem.consignees
+        baseline = None
         if not agreed.all():
             baseline = _baseline(mathematics, network, np.maximum(agreed, 1), item_of, threads)
-            consignees = consignees.hstack(baseline)
-    return replace(
-        problem,
-        numbers=problem.numbers.with_columns(run_days=days[runs.slots][item_of]),
-        consignees=consignees,
-        production=items.hstack(_production(network, item_of, days[runs.slots])),
-        cover=network.cover,
-        gap=runs.gap,
+    return Production(
+        items.hstack(_production(network, item_of, days[runs.slots])),
+        by_line.with_columns(run_days=days[runs.slots][item_of]),
+        network.cover,
+        baseline,
+        runs.gap,
     )
 
 
-def _with_shares(problem: Problem, item_of: Integers) -> pl.DataFrame:
-    """Add each line's part of its item and of its consignee. Sums run in the lines' order."""
+def _shares(problem: Problem, item_of: Integers) -> pl.DataFrame:
+    """Give each line's part of its item and of its consignee. Sums run in the lines' order."""
     numbers, starts = problem.numbers, problem.starts
     demand = numbers["demand"].to_numpy()
     use = demand / numbers["production_rate"].fill_null(np.inf).to_numpy()
-    return numbers.with_columns(
+    return pl.select(
         run_days=0.0,
         load=np.bincount(item_of, use)[item_of],
         item_share=demand / np.bincount(item_of, demand)[item_of],

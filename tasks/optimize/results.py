@@ -1,6 +1,7 @@
 """A solved batch as rows of policies, consignee_summary, terms, parameters and top_ups."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,7 @@ _LINES_AT_ONCE = 25_000
 
 
 def result_rows(
-    problem: Problem, batch: Batch, solved: dict[int, Solved]
+    problem: Problem, batch: Batch, solved: dict[int, Solved], as_of: date
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Give a solved batch's rows piece by piece, each with the name of its table."""
     mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
@@ -54,7 +55,7 @@ def result_rows(
         )
         yield "policies", rows
         if "counted_on" in numbers.columns:
-            yield "top_ups", top_up_rows(rows.filter("recommended"), numbers, problem.today)
+            yield "top_ups", top_up_rows(rows.filter("recommended"), numbers, as_of)
 
 
 def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
@@ -77,7 +78,9 @@ def _summary(
     firsts = np.column_stack([case.plan.policies[batch.starts[:-1]] for case in cases]).ravel()
     status = columns.status_codes(limited_by.ravel(), outcomes["gap"])
     consignees = problem.consignees[batch.consignees]
-    if "baseline_profit" not in consignees.columns:
+    if batch.baseline is not None:
+        consignees = consignees.hstack(batch.baseline)
+    else:
         own = totals[:, np.arange(len(batch.agreed)), np.maximum(batch.agreed, 1) - 1]
         consignees = consignees.with_columns(
             baseline_profit=own[0], baseline_consignor_profit=own[FIGURES.index("consignor_profit")]

@@ -1,9 +1,14 @@
-"""Check the result tables, write them, and make the run visible in one step."""
+"""Check the result tables, write them, and make the run visible in one step.
 
-from consignflow.tasks.publish.changes import compare, consignee_ranges, recommended_policies
+tables.py         takes each table a chunk at a time, in memory or as Parquet files
+audit.py          checks each chunk, also by the model's policy_rules.py
+run_record.py     a run's id, and its row in the table run
+destination.py    locks the output, stages a run and makes it the latest: local.py or s3.py,
+                  as destinations.py chooses
+"""
+
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.destinations import destination_at
-from consignflow.tasks.publish.guards import Verdict, judge_input, previous_input
 from consignflow.tasks.publish.policy_rules import calendar_limits, paper_limits
 from consignflow.tasks.publish.run_record import Outcome, Run, run_row
 from consignflow.tasks.publish.tables import ParquetTables, Tables, scan_table
@@ -14,15 +19,9 @@ __all__ = [
     "ParquetTables",
     "Run",
     "Tables",
-    "Verdict",
     "calendar_limits",
-    "compare",
-    "consignee_ranges",
     "destination_at",
-    "judge_input",
     "paper_limits",
-    "previous_input",
-    "recommended_policies",
     "run_row",
     "scan_table",
 ]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, count
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
@@ -22,12 +23,12 @@ RUN_ID = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{4}")
 class Run:
     """One run's identity. Ids sort by the time at which their runs started."""
 
-    started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    clock: Clock
     suffix: str = field(default_factory=lambda: secrets.token_hex(2))
 
     @property
     def id(self) -> str:
-        return f"{self.started_at:%Y%m%dT%H%M%S%f}Z-{self.suffix}"
+        return f"{self.clock.started_at:%Y%m%dT%H%M%S%f}Z-{self.suffix}"
 
 
 class Outcome(NamedTuple):
@@ -55,7 +56,8 @@ def run_row(
         exclude_none=True,
     )
     row = {
-        "started_at": run.started_at,
+        "started_at": run.clock.started_at,
+        "as_of": run.clock.as_of,
         "finished_at": datetime.now(UTC),
         "package_version": version("consignflow"),
         "format_version": FORMAT_VERSION,

@@ -67,6 +67,10 @@ class Tables:
         empty = pl.DataFrame(schema=OUTPUT_TABLES[name].dtypes)
         return pl.concat(self._chunks.get(name, [empty]))
 
+    def scan(self, name: str) -> pl.LazyFrame:
+        """Open a table to which nothing more will be written."""
+        return self.frame(name).lazy()
+
     def _keep(self, table: Table, frame: pl.DataFrame) -> None:
         self._chunks.setdefault(table.name, []).append(frame)
 
@@ -97,6 +101,9 @@ class ParquetTables(Tables):
             self._pending.popleft().result()
         self._writer(OUTPUT_TABLES[name]).close()
         return self._folder / f"{name}.parquet"
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return scan_table(self.finish(name))
 
     def _keep(self, table: Table, frame: pl.DataFrame) -> None:
         while len(self._pending) >= _PENDING_CHUNKS:

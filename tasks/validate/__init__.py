@@ -1,14 +1,29 @@
-"""Find everything that is wrong with the input, in one pass."""
+"""Find everything that is wrong with the input, and report it all at once.
 
+It is two stages, since demand is estimated from checked rows, and lines are checked on that demand:
+
+input_stage.py   the stage validate, before estimate. Its checks are in
+    tables/      on one table by itself: cells, rows, ids, totals
+    history/     on the sales history's rows and dates
+lines_stage.py   the stage validate_lines, after estimate. Its checks are in
+    lines/       on the lines with their parameters, and on ids across tables
+near_misses.py   finds the id that a mistyped one was meant to be
+
+A new check is a function that returns findings, in the folder of what it looks at.
+"""
+
+from consignflow.tasks.validate.input_stage import CheckedInput, validate
 from consignflow.tasks.validate.lines.for_calendar import calendar_checks
 from consignflow.tasks.validate.lines.for_paper import paper_checks
+from consignflow.tasks.validate.lines_stage import Validated, validate_lines
 from consignflow.tasks.validate.tables.model_input import ModelChecks
-from consignflow.tasks.validate.validation import Validated, validate
 
 __all__ = [
+    "CheckedInput",
     "ModelChecks",
     "Validated",
     "calendar_checks",
     "paper_checks",
     "validate",
+    "validate_lines",
 ]

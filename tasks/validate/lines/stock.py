@@ -1,9 +1,10 @@
 """Give each line its latest stock count, and say which counts cannot be trusted."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 
 import polars as pl
 
+from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.validate.lines.skipping import bad_rows
@@ -13,12 +14,14 @@ _OLD_DAYS = 7
 
 
 def with_counts(
-    lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding]
+    lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], clock: Clock
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """Add counted_on, on_hand and on_order to the lines to plan; null where there is no count."""
-    table, today = tables["stock"], date.today()
+    table, today = tables["stock"], clock.as_of
     is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
     rows = table.frame.with_row_index("position").filter(~is_bad)
+    if clock.last_known_day:
+        rows = rows.filter(pl.col("date") <= clock.last_known_day)
     latest = rows.filter(pl.col("date") == pl.col("date").max().over(LINE_KEY))
     planned = lines.select(*LINE_KEY, is_planned=True)
     latest = latest.join(planned, on=LINE_KEY, how="left", maintain_order="left")

@@ -1,4 +1,4 @@
-"""Match the history's estimates with the lines, and say which of them are weak."""
+"""Warn of lines whose demand is estimated from too few sales, or from sales that have ended."""
 
 import polars as pl
 
@@ -8,14 +8,6 @@ from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import History
 from consignflow.tasks.inherit import HOMES, comes_from
 
-_FEWEST_SALES = 3
-
-
-def lines_of(history: InputTable) -> InputTable:
-    """Make the table lines where none is given: every line that the history has."""
-    return InputTable(
-        "lines", history.origin, history.frame.select(*LINE_KEY, pl.col("^(row|file)$"))
-    )
 
 
 def weak_estimates(
@@ -27,7 +19,7 @@ def weak_estimates(
     """
     if HISTORY not in tables:
         return lines, []
-    evidence = tables[HISTORY].frame.select("weeks", "sales", "stopped")[lines[HOMES[HISTORY]]]
+    evidence = tables[HISTORY].frame.select("weeks", "sales", "stopped", "short")[lines[HOMES[HISTORY]]]
     rows = lines.select(HOMES["lines"], is_estimated=comes_from("demand", HISTORY)).hstack(evidence)
     weaknesses = {
         "stopped": (
@@ -37,7 +29,7 @@ def weak_estimates(
             None,
         ),
         "short": (
-            (pl.col("weeks") < settings.min_weeks) | (pl.col("sales") < _FEWEST_SALES),
+            pl.col("short"),
             "short_history",
             "the line has too little history for a sound estimate",
             pl.format("sales in {} of {} weeks", "sales", number_text(pl.col("weeks").round())),

@@ -8,7 +8,6 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import POLICY_COLUMNS
-from consignflow.schemas.sales import Sample
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
@@ -25,8 +24,6 @@ class ModelChecks:
     """The columns with which current_policies states one of its policies."""
     unused_parameters: tuple[str, ...] = ()
     unused_tables: tuple[str, ...] = ()
-    refine: Callable[[pl.DataFrame, InputTable, Sample], pl.DataFrame] | None = None
-    """Improves the history's estimates for lines with a fill rate, once their terms are known."""
 
 
 def for_model(

@@ -1,17 +1,19 @@
-"""From input tables to result tables: the stages that every kind of run shares."""
+"""The stages that fan out over batches of consignees: cut the work up, and write what returns."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
 from consignflow.flows.engines.workers import worker_count
-from consignflow.schemas.findings import Inputs
+from consignflow.schemas.clock import Clock
+from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.grids import SERVICE_GRID, Grid
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
@@ -19,6 +21,7 @@ from consignflow.tasks.inherit import given_count
 from consignflow.tasks.models import Model, choose_model
 from consignflow.tasks.optimize import (
     Batch,
+    Production,
     Solved,
     evaluate,
     profits_and_bounds,
@@ -37,6 +40,8 @@ from consignflow.tasks.sensitivity import (
     sensitivity_rows,
 )
 
+_REPLAYED = ("consignee_name", "item_name", "delivery_days", "lead_time_days", "order_up_to")
+
 
 class Baseline(NamedTuple):
     """A batch and its best policies in each case, from which scenarios and drivers start."""
@@ -50,32 +55,22 @@ class Baseline(NamedTuple):
         return Part((self.batch, self.solved, *arguments), label, self.batch.first_consignee)
 
 
-def prepare(inputs: Inputs, settings: Settings, runner: Runner) -> Problem:
-    """Check the input tables, and turn them into the crisp numbers that the model takes."""
-    estimated = runner.step(stages.ESTIMATE, inputs, settings) if inputs.sales else inputs
-    if not settings.backtest:
-        inputs.sales = None  # they may be gigabytes, and the caller still holds `inputs`
-    validated = runner.step(stages.VALIDATE, estimated, settings, choose_model(settings).checks)
-    problem = runner.step(stages.DEFUZZIFY, validated)
-    if settings.backtest:
-        found = runner.step(stages.BACKTEST, inputs, settings, settings.backtest.weeks)
-        problem = replace(problem, backtest=found.rows, findings=problem.findings + found.findings)
-    return problem
-
-
-def write_results(problem: Problem, settings: Settings, runner: Runner, tables: Tables) -> Outcome:
-    """Optimise, run the scenarios, and write every table but changes and run."""
+def optimize_and_vary(
+    problem: Problem,
+    production: Production | None,
+    settings: Settings,
+    clock: Clock,
+    runner: Runner,
+    tables: Tables,
+) -> Outcome:
+    """Run the stages optimize_batch, sensitivity and drivers, and write their tables."""
     model = choose_model(settings)
     tables.audit.policy_limits = model.policy_limits
-    tables.write_findings(problem.findings)
     tables.write("parameter_sources", problem.sources)
-    if model.plan_runs:
-        workers = worker_count(settings.execution)
-        problem = runner.step(stages.PRODUCTION, model.plan_runs, problem, workers)
-    for name, rows in (("production", problem.production), ("backtest", problem.backtest)):
-        if rows is not None:
-            tables.write(name, rows)
-    baselines, (profit, bound) = _optimize(problem, model, settings, runner, tables)
+    if production:
+        tables.write("production", production.rows)
+    solved = _solve(problem, production, settings, runner)
+    baselines, (profit, bound) = _write_policies(problem, solved, settings, clock, tables)
     scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
@@ -83,7 +78,21 @@ def write_results(problem: Problem, settings: Settings, runner: Runner, tables: 
             drivers = [name for name in DRIVERS if name not in model.checks.unused_parameters]
             _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
     tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
-    return Outcome(len(scenarios), profit, bound if problem.gap is None else profit + problem.gap)
+    return Outcome(len(scenarios), profit, profit + production.gap if production else bound)
+
+
+def recommended_levels(
+    problem: Problem, production: Production | None, settings: Settings, clock: Clock, runner: Runner
+) -> pl.DataFrame:
+    """Run the stage optimize_batch, and keep only what the backtest replays."""
+    policies = pl.concat(
+        rows.filter("recommended").select(*LINE_KEY, *_REPLAYED)
+        for baseline in _solve(problem, production, settings, runner)
+        for name, rows in result_rows(problem, *baseline, clock.as_of)
+        if name == "policies"
+    )
+    terms = problem.numbers.select("fill_rate", "pack_size", planned_demand="demand")
+    return policies.hstack(terms)
 
 
 def _grids(problem: Problem, settings: Settings) -> list[Grid]:
@@ -94,22 +103,31 @@ def _grids(problem: Problem, settings: Settings) -> list[Grid]:
     )
 
 
-def _optimize(
-    problem: Problem, model: Model, settings: Settings, runner: Runner, tables: Tables
-) -> tuple[list[Baseline], list[float]]:
-    """Find and write the best policies.
-
-    Returns them if the scenarios will need them, and the sums of the consignees' recommended
-    profits and of their bounds.
-    """
-    batches = split(problem, model.mathematics, settings.execution.batch_lines)
+def _solve(
+    problem: Problem, production: Production | None, settings: Settings, runner: Runner
+) -> Iterator[Baseline]:
+    """Find the best policies of every batch, in the order of the consignees."""
+    mathematics = choose_model(settings).mathematics
+    batches = split(problem, mathematics, settings.execution.batch_lines, production)
     parts = [
         Part((batch,), _consignees_label(problem, batch), batch.first_consignee)
         for batch in batches
     ]
-    baselines, profits, review = [], [], model.new_review()
     for batch, solved in zip(batches, runner.fan_out(stages.OPTIMIZE, parts), strict=True):
-        for name, rows in result_rows(problem, batch, solved):
+        yield Baseline(batch, solved)
+
+
+def _write_policies(
+    problem: Problem, batches: Iterator[Baseline], settings: Settings, clock: Clock, tables: Tables
+) -> tuple[list[Baseline], list[float]]:
+    """Write each batch's policies as it is solved.
+
+    Returns them if the scenarios will need them, and the sums of the consignees' recommended
+    profits and of their bounds.
+    """
+    baselines, profits, review = [], [], choose_model(settings).new_review()
+    for batch, solved in batches:
+        for name, rows in result_rows(problem, batch, solved, clock.as_of):
             tables.write(name, rows)
             if name == "policies":
                 review.add(rows)

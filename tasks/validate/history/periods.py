@@ -1,7 +1,4 @@
-"""Work out what a history's rows stand for, and cut its dates into whole periods.
-
-Days are counted from 1970-01-01, as a Date column stores them.
-"""
+"""Work out what a history's rows stand for (invoice lines, or totals), and their periods."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.periods import WEEK, Periods
 from consignflow.schemas.sales import Sales
 
-WEEK = 7
 _FAR_DAYS, _FAR_GAPS, _STRAY_SHARE = 180, 10, 0.05
 """A date is stray if it is this many days and usual gaps from the rest, with so few of the rows."""
 _SAME_WEEKDAY = 0.95
@@ -25,42 +22,16 @@ class Dates:
 
     days: Integers
     rows: Integers
+    """The number of rows on each day."""
     sold: Floats
+    """The units sold on each day, over all lines."""
 
     def only(self, kept: Flags) -> "Dates":
         return Dates(self.days[kept], self.rows[kept], self.sold[kept])
 
 
-@dataclass(frozen=True)
-class Periods:
-    """Weeks, or the longer periods that the rows are totals of."""
-
-    edges: Integers
-    """Period p has the days from edges[p] to just before edges[p + 1]."""
-    grain: str
-    """What the rows are, in words."""
-    are_totals: bool
-    """Whether a row stands for its whole period, and not for one day."""
-
-    @property
-    def lengths(self) -> Integers:
-        return np.diff(self.edges)
-
-    def last(self, days: int) -> "Periods":
-        """Keep the latest periods that come nearest to so many days, and at least one."""
-        first = np.abs(self.edges[-1] - self.edges[:-1] - days).argmin()
-        return Periods(self.edges[first:], self.grain, self.are_totals)
-
-
-def as_date(day: int) -> date:
-    return date(1970, 1, 1) + timedelta(days=int(day))
-
-
-def as_day(when: date) -> int:
-    return (when - date(1970, 1, 1)).days
-
-
 def dates_of(sales: Sales) -> Dates:
+    """Count the rows and the units of each day."""
     totals = (pl.sum("quantity"), pl.len().cast(pl.Int64))
     by_day = pl.concat(chunk.group_by("date").agg(totals) for chunk in sales.chunks)
     by_day = by_day.group_by("date").sum().sort("date")
@@ -91,6 +62,7 @@ def periods_of(sales: Sales, dates: Dates, today: int) -> Periods:
 
 
 def _months(dates: Dates) -> Periods | None:
+    """Give calendar months or quarters, if the dates fall on about the same day of each."""
     months = dates.days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     gaps = np.diff(dates.days)
     # Totals of four weeks also fall in different months, for a while.
@@ -110,6 +82,7 @@ def _first_days(months: Integers) -> Integers:
 
 
 def _weeks(dates: Dates) -> Periods | None:
+    """Give periods of one or more weeks, if nearly all rows fall on one weekday."""
     by_weekday = np.bincount(dates.days % WEEK, dates.rows, WEEK)
     usual = dates.days[dates.days % WEEK == by_weekday.argmax()]
     if len(usual) < 2 or by_weekday.max() < _SAME_WEEKDAY * by_weekday.sum():

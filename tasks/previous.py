@@ -1,0 +1,66 @@
+"""The previous run, as the stages get it, and how its lines are set beside this run's."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+import polars as pl
+
+from consignflow.schemas.inputs import LINE_KEY
+
+PREVIOUS_TABLES = ("run", "parameters", "policies")
+"""The result tables of the previous run that any stage reads."""
+DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
+"""What reading a damaged run raises. Failing on it would fail every night, so stages pass it over."""
+
+_ROWS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class PreviousRun:
+    """The latest published run, or the Result that was given to `optimize`."""
+
+    id: str
+    tables: Mapping[str, pl.LazyFrame]
+    """Those of PREVIOUS_TABLES that it has. Their rows are read only when a stage needs them."""
+
+    def table(self, name: str) -> pl.LazyFrame:
+        """Give one of its tables, or raise one of DAMAGED."""
+        if name not in self.tables:
+            raise FileNotFoundError(name)
+        return self.tables[name]
+
+
+def side_by_side(
+    before: pl.LazyFrame, after: pl.LazyFrame, where: pl.Expr | None = None
+) -> Iterator[pl.DataFrame]:
+    """Join two runs' tables by line (a full outer join), a range of consignees at a time.
+
+    A join of whole tables would take more memory than all the rest of a run.
+
+    Args:
+        before, after: Tables in the order of consignee_id and item_id.
+        where: Picks one row a line, where the tables have several.
+
+    Yields:
+        Pieces in that same order. Every column but the ids ends in _before or _after, and is null
+        where that run lacks the line.
+    """
+    consignee = pl.col("consignee_id")
+    cuts = {
+        cut
+        for table in (before, after)
+        for cut in table.select(consignee).gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE).collect()[:, 0]
+    }
+    for first, stop in pairwise([None, *sorted(cuts), None]):
+        within = [pl.lit(True) if where is None else where]
+        within += [] if first is None else [consignee >= pl.lit(first)]
+        within += [] if stop is None else [consignee < pl.lit(stop)]
+        old, new = (
+            table.filter(within).select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(end)).collect()
+            for table, end in ((before, "_before"), (after, "_after"))
+        )
+        if old.select(LINE_KEY).equals(new.select(LINE_KEY)):
+            yield old.hstack(new.drop(LINE_KEY))
+        else:
+            yield old.join(new, on=LINE_KEY, how="full", coalesce=True).sort(LINE_KEY)

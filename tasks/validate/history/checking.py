@@ -1,0 +1,109 @@
+"""Check a history's dates, and cut it into the periods that demand is estimated over."""
+
+import hashlib
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from consignflow.schemas.clock import Clock
+from consignflow.schemas.findings import Finding, count, counted
+from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
+from consignflow.schemas.sales import History, Sales
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.validate.history.periods import Dates, dates_of, periods_of, stray_dates
+
+_STALE_DAYS = 35
+
+
+def check_history(
+    sales: Sales, read_findings: list[Finding], settings: Settings, clock: Clock
+) -> tuple[History | None, list[Finding]]:
+    """Give the history to estimate from, if one is left, and what is doubtful about it."""
+    if clock.last_known_day:
+        sales = _up_to(sales, clock.last_known_day)
+        if sales.lines.is_empty():
+            message = f"every sale is later than the planning date, {clock.as_of}; correct as_of"
+            return None, [Finding("error", "empty", HISTORY, message, "date", file=sales.origin)]
+    today = as_day(clock.as_of)
+    dates, findings = _sound_dates(sales, today)
+    periods = periods_of(sales, dates, today)
+    window = periods.last(settings.history.weeks * WEEK)
+    findings += _stale(sales, window, today) + _too_many_bad_rows(read_findings, dates, settings)
+    weeks = round(window.lengths.sum() / WEEK)
+    note = (
+        f"{dates.rows.sum():,} rows, read as {periods.grain}; demand is from the "
+        f"{counted(weeks, 'week')} up to {as_date(window.edges[-1] - 1)}"
+    )
+    return History(sales, periods, int(dates.days[0]), note), findings
+
+
+def _up_to(sales: Sales, last_day: date) -> Sales:
+    """Leave out the rows after a day, and the lines that have no others."""
+    is_known = pl.col("date") <= last_day
+    if all(chunk.select(is_known.all()).item() for chunk in sales.chunks):
+        return sales
+    chunks = [chunk.filter(is_known) for chunk in sales.chunks]
+    has_rows = np.zeros(sales.lines.height, bool)
+    for chunk in chunks:
+        has_rows[chunk["line"].to_numpy()] = True
+    # Another planning date sees other rows of the same export, so it is not the same input.
+    digest = hashlib.sha256(f"{sales.digest}{sum(map(len, chunks))}".encode()).hexdigest()
+    sales = replace(sales, chunks=chunks, digest=digest)
+    return sales.with_lines(sales.lines.with_row_index("line").filter(has_rows))
+
+
+def _sound_dates(sales: Sales, today: int) -> tuple[Dates, list[Finding]]:
+    """Leave out the dates in the future or far from the rest, with a warning for each kind."""
+    dates, findings = dates_of(sales), []
+    future = dates.days > today + 1  # it may be tomorrow at a consignee
+    if future.all():
+        findings.append(_about_dates(sales, dates, "future_date", "lie in the future"))
+    elif future.any():
+        message = "lie in the future, and are not used"
+        findings.append(_about_dates(sales, dates.only(future), "future_date", message))
+        dates = dates.only(~future)
+    if (stray := stray_dates(dates)).any():
+        message = "lie far from all the others, and are not used"
+        findings.append(_about_dates(sales, dates.only(stray), "stray_date", message))
+    return dates.only(~stray), findings
+
+
+def _about_dates(sales: Sales, dates: Dates, code: str, fault: str) -> Finding:
+    first = int(dates.days[0])
+    line = min(
+        rows.line.min() for rows in sales.rows_between(first, first + 1) if len(rows.line)
+    )
+    example = sales.lines.row(int(line), named=True)
+    message = (
+        f"the dates of {counted(int(dates.rows.sum()), 'row')} {fault}; correct them. The first is "
+        f"that of {example['item_id']} at {example['consignee_id']}"
+    )
+    value = str(as_date(first))
+    return Finding("warning", code, HISTORY, message, "date", file=sales.origin, value=value)
+
+
+def _stale(sales: Sales, window: Periods, today: int) -> list[Finding]:
+    age = today - int(window.edges[-1])
+    if age <= max(_STALE_DAYS, window.lengths.max() + WEEK):
+        return []
+    message = (
+        f"the history is stale: it ends on {as_date(window.edges[-1] - 1)}, {age + 1:,} days ago, "
+        "and the plan takes demand to be as it was then; export it again"
+    )
+    return [Finding("warning", "stale_history", HISTORY, message, "date", file=sales.origin)]
+
+
+def _too_many_bad_rows(findings: list[Finding], dates: Dates, settings: Settings) -> list[Finding]:
+    """Stop a run that would skip so many rows that demand comes out too low."""
+    bad = count([finding for finding in findings if finding.table == HISTORY], "error")
+    allowed = settings.validation.max_bad_share
+    if settings.validation.on_invalid == "fail" or bad <= allowed * (bad + np.sum(dates.rows)):
+        return []
+    message = (
+        f"{bad:,} cells are bad, and max_bad_share allows {allowed * 100:g}% of the rows; correct "
+        "the errors, or raise it in [validation]"
+    )
+    return [Finding("error", "too_many_bad_lines", HISTORY, message)]

@@ -1,0 +1,138 @@
+"""The stage validate: check each table and the history as they were read, and make the ids one."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from consignflow.schemas.clock import Clock
+from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.parameters import PARAMETERS
+from consignflow.schemas.sales import History
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.validate.history.checking import check_history
+from consignflow.tasks.validate.lines.missing import missing_table
+from consignflow.tasks.validate.tables.cells import check_against_schema
+from consignflow.tasks.validate.tables.ids import settle_ids
+from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
+from consignflow.tasks.validate.tables.rows import check_rows, flag_rule
+from consignflow.tasks.validate.tables.total_rows import without_total_rows
+
+
+@dataclass(frozen=True)
+class CheckedInput:
+    """The input once each table has been checked by itself. It may still have errors."""
+
+    tables: dict[str, InputTable]
+    """Those that can be used; always lines. demand_history has one row for each of its lines."""
+    history: History | None
+    defaults: dict[str, Any]
+    """Those of [defaults] that the model uses."""
+    given: frozenset[str]
+    """The names of the tables that the input has, usable or not."""
+    findings: list[Finding]
+    digests: dict[str, str]
+    """A hash of each table's values."""
+    exported_at: datetime | None
+    """When the files that hold the demand were last written; None for a query."""
+
+
+def validate(
+    inputs: Inputs, settings: Settings, model_checks: ModelChecks, clock: Clock
+) -> CheckedInput:
+    """Check the cells, rows and ids of every input table, and the history's dates.
+
+    Errors are passed on and not raised, so that `validate_lines` reports them with its own, and a
+    user sees every problem at once.
+
+    Args:
+        inputs: The tables as read.
+        settings: The run's settings.
+        model_checks: What the chosen model asks of the input.
+        clock: The planning date.
+
+    Returns:
+        The usable tables and history, with every finding so far.
+
+    Raises:
+        InputError: If nothing says which lines to plan.
+    """
+    inputs, defaults = for_model(inputs, settings.defaults.given(), model_checks)
+    inputs = without_total_rows(_with_settled_ids(inputs))
+    tables, findings = _checked_tables(inputs)
+    digests = {name: _digest(table) for name, table in tables.items()}
+    history = None
+    if inputs.sales:
+        history, found = check_history(inputs.sales, findings, settings, clock)
+        findings += found
+    if history:
+        tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
+        digests[HISTORY] = history.sales.digest
+    given = frozenset({*inputs.tables, *tables, *(f.table for f in findings if f.stops_run)})
+    if "lines" not in given and history:
+        ids = history.sales.lines.select(*LINE_KEY, pl.col("^(row|file)$"))
+        tables["lines"] = InputTable("lines", history.sales.origin, ids)
+    elif not given & {"lines", HISTORY}:
+        findings.append(missing_table("lines", "add demand_history"))
+    if "lines" not in tables:
+        raise InputError(findings)
+    return CheckedInput(tables, history, defaults, given, findings, digests, inputs.exported_at)
+
+
+def _with_settled_ids(inputs: Inputs) -> Inputs:
+    """Spell each id one way, in the tables and in the history's lines alike."""
+    if (sales := inputs.sales) is None:
+        return settle_ids(inputs)
+    as_table = InputTable(HISTORY, sales.origin, sales.lines.with_row_index("line"))
+    inputs = settle_ids(replace(inputs, tables=inputs.tables | {HISTORY: as_table}))
+    tables = {name: table for name, table in inputs.tables.items() if name != HISTORY}
+    return replace(inputs, tables=tables, sales=sales.with_lines(inputs.tables[HISTORY].frame))
+
+
+def _checked_tables(inputs: Inputs) -> tuple[dict[str, InputTable], list[Finding]]:
+    """Check each table by itself, and give those that later checks can use."""
+    findings, tables = list(inputs.findings), {}
+    for name, as_read in inputs.tables.items():
+        checked = check_against_schema(as_read, inputs.findings)
+        table = checked.table
+        findings += checked.findings
+        declared = INPUT_TABLES[name]
+        if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
+            table = _with_absent_columns(table)
+            findings += check_rows(table, checked.broken_rules)
+            if not table.frame.is_empty():
+                tables[name] = table
+        else:
+            for rule, where in checked.broken_rules.items():
+                findings += flag_rule(table, rule, where)
+    return tables, findings
+
+
+def _with_absent_columns(table: InputTable) -> InputTable:
+    """Add each absent column but the parameters, empty, so that no later step need ask."""
+    frame = table.frame.with_columns(
+        pl.lit(None, column.input_dtype).alias(column.name)
+        for column in INPUT_TABLES[table.name].columns
+        if column.name not in table.frame.columns and column.name not in PARAMETERS
+    )
+    if table.name == "spreads":
+        frame = frame.with_columns(pl.col("relative").fill_null(False))
+    return InputTable(table.name, table.origin, frame)
+
+
+def _digest(table: InputTable) -> str:
+    """SHA-256 of a table's values, whatever the format and row order of its source."""
+    digest = hashlib.sha256()
+    for name in INPUT_TABLES[table.name].by_name:
+        cells = table.frame.get_column(name, default=None)
+        if cells is not None and cells.count():
+            digest.update(f"\x1e{name}\x1e".encode())
+            if cells.dtype == pl.Float64:
+                digest.update(cells.to_numpy().data)
+            else:
+                text = cells.cast(pl.String).fill_null("").str.join("\x1f").item()
+                digest.update(text.encode())
+    return digest.hexdigest()
