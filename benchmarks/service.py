@@ -17,8 +17,11 @@ from make_history import SETTINGS
 from on_calendar import settings_file
 from solver import Row
 
-from consignflow.flows.rehearsal import rehearse
+from consignflow.flows.engines.runner import plain_runner
+from consignflow.flows.pipeline import plan
+from consignflow.schemas.clock import read_clock
 from consignflow.tasks.ingest import ingest, load_settings
+from consignflow.tasks.publish import Run, Tables
 
 # Its dependencies clash with ours, so it runs in an environment of its own.
 STOCKPYL = """
@@ -67,8 +70,12 @@ def speed(bench: Bench) -> Iterator[Row]:
 def backtested(folder: Path, weeks: int) -> tuple[float, float]:
     """The fill rate achieved with 95% asked every 14 days, and stock against days of cover."""
     asked = {"calendar.days": [14], "defaults.fill_rate": 0.95, "defaults.lead_time_days": 7}
-    settings = load_settings(str(folder), None, asked)
-    rows = rehearse(ingest(str(folder), settings.sources), settings, weeks).rows
+    asked |= {"backtest.weeks": weeks, "sensitivity.enabled": False}
+    settings, run = load_settings(str(folder), None, asked), Run(read_clock(None))
+    tables = Tables(run.id)
+    with plain_runner(settings.execution) as runner:
+        plan(lambda: ingest(str(folder), settings.sources), None, run, settings, runner, tables)
+    rows = tables.frame("backtest")
     sums = rows.select(pl.sum("short", "demand", "average_stock", "cover_stock")).row(0)
     return 1 - sums[0] / sums[1], sums[2] / sums[3]
 

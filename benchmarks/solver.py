@@ -12,7 +12,7 @@ from make_network import network
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part
-from consignflow.flows.fan_outs import prepare
+from consignflow.flows.pipeline import check_and_estimate
 from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import Rules
@@ -20,7 +20,9 @@ from consignflow.model.paper.solve import solve
 from consignflow.model.pricing import totals
 from consignflow.model.profit import CRISP, TOTALS
 from consignflow.model.records import CASES, Floats, Network
+from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import Execution, Settings
+from consignflow.tasks.defuzzify import defuzzify
 from consignflow.tasks.ingest import ingest_frames
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize.batches import Batch, split
@@ -35,7 +37,8 @@ REPEATS = 7
 def batches_of(tables: dict[str, pl.DataFrame]) -> list[Batch]:
     settings = Settings()
     with plain_runner(settings.execution) as runner:
-        problem = prepare(ingest_frames(tables, {}), settings, runner)
+        inputs = ingest_frames(tables, {})
+        problem = defuzzify(check_and_estimate(inputs, settings, read_clock(None), runner)[0])
     return split(problem, choose_model(settings).mathematics, settings.execution.batch_lines)
 
 

@@ -11,14 +11,13 @@ import polars as pl
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
-from consignflow.flows.engines.workers import worker_count
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.grids import SERVICE_GRID, Grid
+from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.inherit import given_count
-from consignflow.tasks.models import Model, choose_model
+from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import (
     Batch,
     Production,
@@ -82,7 +81,11 @@ def optimize_and_vary(
 
 
 def recommended_levels(
-    problem: Problem, production: Production | None, settings: Settings, clock: Clock, runner: Runner
+    problem: Problem,
+    production: Production | None,
+    settings: Settings,
+    clock: Clock,
+    runner: Runner,
 ) -> pl.DataFrame:
     """Run the stage optimize_batch, and keep only what the backtest replays."""
     policies = pl.concat(

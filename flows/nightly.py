@@ -77,7 +77,9 @@ def plan(
     raise UsageError(reason)
 
 
-def _run_in_time(flow_run: UUID, input: str, output: str, timezone: str | None, settings: Settings) -> Published:
+def _run_in_time(
+    flow_run: UUID, input: str, output: str, timezone: str | None, settings: Settings
+) -> Published:
     """Run the pipeline as Prefect's tasks, within timeout_seconds."""
     context = copy_context()  # it holds the address of a server that we started
 

@@ -88,7 +88,9 @@ def plan(
     inputs, clock = runner.step(stages.INGEST, read), run.clock
     validated, history = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
-    verdict = runner.step(stages.GUARD, problem, inputs.exported_at, previous, settings.guards, clock)
+    verdict = runner.step(
+        stages.GUARD, problem, inputs.exported_at, previous, settings.guards, clock
+    )
     replayed = Backtest(None, [])
     if settings.backtest:
         replayed = _backtest(inputs, history, settings.backtest.weeks, settings, clock, runner)
@@ -107,7 +109,9 @@ def plan(
     compared = previous.id if previous and changes is not None else None
     tables.write(
         "run",
-        run_row(run, problem, settings, outcome, tables.findings, compared, verdict.unchanged_since),
+        run_row(
+            run, problem, settings, outcome, tables.findings, compared, verdict.unchanged_since
+        ),
     )
     return verdict
 
@@ -121,7 +125,9 @@ def check_and_estimate(
     estimates = None
     if checked.history:
         estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings)
-    validated = runner.step(stages.VALIDATE_LINES, checked, estimates, settings, model_checks, clock)
+    validated = runner.step(
+        stages.VALIDATE_LINES, checked, estimates, settings, model_checks, clock
+    )
     return validated, checked.history
 
 

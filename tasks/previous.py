@@ -11,7 +11,7 @@ from consignflow.schemas.inputs import LINE_KEY
 PREVIOUS_TABLES = ("run", "parameters", "policies")
 """The result tables of the previous run that any stage reads."""
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
-"""What reading a damaged run raises. Failing on it would fail every night, so stages pass it over."""
+"""What reading a damaged run raises. Stages pass it over, or every later night would fail."""
 
 _ROWS_AT_ONCE = 1_000_000
 
@@ -50,7 +50,9 @@ def side_by_side(
     cuts = {
         cut
         for table in (before, after)
-        for cut in table.select(consignee).gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE).collect()[:, 0]
+        for cut in table.select(consignee)
+        .gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE)
+        .collect()[:, 0]
     }
     for first, stop in pairwise([None, *sorted(cuts), None]):
         within = [pl.lit(True) if where is None else where]

@@ -12,6 +12,10 @@ from make_network import network
 from polars.testing import assert_frame_equal
 
 from consignflow.cli import main
+from consignflow.flows.engines.runner import plain_runner
+from consignflow.flows.pipeline import check_and_estimate
+from consignflow.schemas.clock import read_clock
+from consignflow.schemas.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "tests" / "data" / "paper"
@@ -140,3 +144,10 @@ def mixed_network():
 def code_blocks(page, language):
     text = (ROOT / "docs" / page).read_text("utf-8")
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+def validated_input(inputs):
+    """The stages up to validate_lines, with the default settings."""
+    settings = Settings()
+    with plain_runner(settings.execution) as runner:
+        return check_and_estimate(inputs, settings, read_clock(None), runner)[0]

@@ -14,8 +14,8 @@ from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
-from consignflow.tasks.publish import Run, Tables
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
+from consignflow.tasks.publish import Run, Tables
 
 
 @dataclass(frozen=True, repr=False)

@@ -42,7 +42,9 @@ def first_replayed_day(history: History | None, weeks: int) -> date:
         raise NoBacktestError("it needs a demand_history; add one, or remove [backtest]")
     cut = int(history.periods.last(WEEK * weeks).edges[0])
     if cut - history.periods.edges[0] < _FEWEST_DAYS:
-        raise NoBacktestError("under four weeks of history would be left; lower weeks in [backtest]")
+        raise NoBacktestError(
+            "under four weeks of history would be left; lower weeks in [backtest]"
+        )
     return as_date(cut)
 
 

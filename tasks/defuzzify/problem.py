@@ -1,12 +1,12 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.lead_time import breakpoints
-from consignflow.model.records import Floats, Integers, LeadTimes
+from consignflow.model.records import Integers, LeadTimes
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS, RATES

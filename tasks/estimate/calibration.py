@@ -14,9 +14,8 @@ import numpy as np
 
 from consignflow.model.calendar.covers import bare_lines, service_at
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
-from consignflow.tasks.estimate.moments import Sample
-from consignflow.tasks.estimate.moments import mean_and_variance
 from consignflow.schemas.periods import WEEK
+from consignflow.tasks.estimate.moments import Sample, mean_and_variance
 from consignflow.tasks.estimate.pooling import OWN, WAYS, Observed, Pooled, pooled
 
 _FOLDS, _FEWEST_PERIODS = 4, 12

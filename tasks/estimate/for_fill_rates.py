@@ -9,13 +9,13 @@ import polars as pl
 from consignflow.model.records import DAYS_PER_YEAR
 from consignflow.schemas.findings import InputTable
 from consignflow.schemas.inputs import HISTORY
-from consignflow.tasks.estimate.moments import Sample
-from consignflow.tasks.estimate.calibration import Asked, corrections, pace_of
 from consignflow.schemas.periods import WEEK
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.estimate.calibration import Asked, corrections, pace_of
+from consignflow.tasks.estimate.moments import Sample
 from consignflow.tasks.estimate.pooling import Observed, pooled
 from consignflow.tasks.inherit import HOMES, comes_from, inherit, with_lead_times
 from consignflow.tasks.validate import CheckedInput
-from consignflow.schemas.settings import Settings
 
 _DIGITS = 10
 
@@ -35,7 +35,9 @@ def for_fill_rates(
     if not (settings.calendar and is_asked_anywhere):
         return estimates
     lines = with_lead_times(inherit(tables, checked.defaults, ()), tables)
-    weak = estimates.frame.select(pl.any_horizontal(pl.col("weeks") < 0, *settings.history.leave_out))
+    weak = estimates.frame.select(
+        pl.any_horizontal(pl.col("weeks") < 0, *settings.history.leave_out)
+    )
     is_left_out = comes_from("demand", HISTORY) & weak.to_series().gather(lines[HOMES[HISTORY]])
     plans = lines.filter(
         pl.col("fill_rate").is_between(0, 1, closed="none"), pl.col("demand") != 0, ~is_left_out

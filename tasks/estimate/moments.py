@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
-from consignflow.tasks.estimate.selling_periods import has_stopped, reporting, started
 from consignflow.schemas.periods import WEEK
+from consignflow.tasks.estimate.selling_periods import has_stopped, reporting, started
 
 _LINES_AT_ONCE = 50_000
 _SAMPLED_LINES = 50_000

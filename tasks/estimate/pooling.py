@@ -60,17 +60,21 @@ def pooled(lines: Observed) -> Pooled:
     # As for counts with gamma distributed rates: what noise does not explain is real difference.
     noise = dispersion / lines.weeks
     unexplained = ((lines.mean - prior) ** 2 - noise * lines.mean) / prior**2
-    prior_variance = max(np.average(unexplained, weights=1 / (1 + noise / prior) ** 2), _LEAST_PRIOR_VARIANCE)
+    prior_variance = max(
+        np.average(unexplained, weights=1 / (1 + noise / prior) ** 2), _LEAST_PRIOR_VARIANCE
+    )
     credibility = prior_variance * prior / (prior_variance * prior + noise)
     mean = credibility * lines.mean + (1 - credibility) * prior
     mean *= lines.mean.sum() / mean.sum()
     relative = np.average(np.sqrt(dispersion / mean), weights=mean)
     variances = np.array([dispersion * mean, peer_dispersion * mean, (relative * mean) ** 2])
-    return Pooled(mean, variances, (credibility + (1 - credibility) * _own_part(lines)) / lines.weeks)
+    return Pooled(
+        mean, variances, (credibility + (1 - credibility) * _own_part(lines)) / lines.weeks
+    )
 
 
 def _own_part(lines: Observed) -> Floats:
-    """Give the share of a line's prior mean that rests on its own sales, and so shares their error."""
+    """Give the part of a line's prior mean that rests on its own sales, and so has their error."""
     items, consignees = (np.bincount(of, lines.sales)[of] for of in (lines.item, lines.consignee))
     part: Floats = np.minimum(lines.sales / items + lines.sales / consignees, 1.0)
     return part

@@ -1,7 +1,6 @@
 """Add a history's rows up, line by line."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl

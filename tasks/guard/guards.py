@@ -95,7 +95,9 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
         for name in _WATCHED:
             ratios = (both[f"{name}_after"] / both[f"{name}_before"]).drop_nulls().drop_nans()
             sums[f"{name}_ratios"] += len(ratios)
-            jumps[name].append(ratios.filter(~ratios.is_between(1 / _JUMP_FACTOR, _JUMP_FACTOR, "none")))
+            jumps[name].append(
+                ratios.filter(~ratios.is_between(1 / _JUMP_FACTOR, _JUMP_FACTOR, "none"))
+            )
     findings = _shrinkage(sums, guards)
     for name in _WATCHED:
         findings += _jumps(name, pl.concat(jumps[name]), sums[f"{name}_ratios"])

@@ -27,7 +27,7 @@ class Production:
     rows: pl.DataFrame
     """The table production."""
     by_line: pl.DataFrame
-    """Each line's run_days, its item's load, and its shares of its item's and consignee's demand."""
+    """Each line's run_days, load, and shares of its item's and of its consignee's demand."""
     cover: Floats
     """Each line's safety stock at every interval and lead time, in units: `Network.cover`."""
     baseline: pl.DataFrame | None
@@ -78,7 +78,12 @@ class Batch:
         return slice(self.first_line, self.first_line + self.numbers.height)
 
 
-def split(problem: Problem, mathematics: Mathematics, batch_lines: int, production: Production | None = None) -> list[Batch]:
+def split(
+    problem: Problem,
+    mathematics: Mathematics,
+    batch_lines: int,
+    production: Production | None = None,
+) -> list[Batch]:
     """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee.
 
     On a calendar, `production` gives the batches the runs that their lines share.

@@ -118,5 +118,3 @@ def _current_policies(
     message = "its line is not planned, so the policy is not evaluated"
     found = table.flag(pl.col("line").is_null(), "left_out", message, severity="warning", rows=rows)
     return rows.drop_nulls("line").sort("line", "case"), found
-
-

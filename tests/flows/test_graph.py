@@ -18,7 +18,8 @@ from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
 from consignflow.tasks import locations
 
-SINGLE_STEPS = ["ingest", "validate", "defuzzify", "guard", "changes", "report", "publish"]
+SINGLE_STEPS = ["previous_run", "ingest", "validate", "validate_lines", "defuzzify", "guard"]
+SINGLE_STEPS += ["changes", "report", "publish"]
 QUICK_RETRIES = {
     "sensitivity.enabled": False,
     "execution.retries": 2,
@@ -87,9 +88,13 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
     state = run_flow(source, out, {"execution.batch_lines": 6, **engine})
     assert state.is_completed()
 
-    names = task_runs(server, state, 13)
-    expected = {"ingest": set(), "validate": {"ingest"}, "defuzzify": {"validate"}}
-    expected |= {
+    names = task_runs(server, state, 15)
+    expected = {
+        "previous_run": set(),
+        "ingest": {"previous_run"},
+        "validate": {"ingest"},
+        "validate_lines": {"validate"},
+        "defuzzify": {"validate_lines"},
         "guard": {"defuzzify"},
         "changes": set(),
         "report": {"changes"},
@@ -110,7 +115,7 @@ def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
     fail(monkeypatch, Path, "replace", 2)
     state = run_flow(example, out, QUICK_RETRIES)
     assert state.is_completed()
-    tries = {n.partition(":")[0]: r["run_count"] for n, r in task_runs(server, state, 8).items()}
+    tries = {n.partition(":")[0]: r["run_count"] for n, r in task_runs(server, state, 10).items()}
     assert tries == dict.fromkeys([*SINGLE_STEPS, "optimize_batch"], 1) | {
         "ingest": 2,
         "publish": 3,

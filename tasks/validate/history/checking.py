@@ -73,9 +73,7 @@ def _sound_dates(sales: Sales, today: int) -> tuple[Dates, list[Finding]]:
 
 def _about_dates(sales: Sales, dates: Dates, code: str, fault: str) -> Finding:
     first = int(dates.days[0])
-    line = min(
-        rows.line.min() for rows in sales.rows_between(first, first + 1) if len(rows.line)
-    )
+    line = min(rows.line.min() for rows in sales.rows_between(first, first + 1) if len(rows.line))
     example = sales.lines.row(int(line), named=True)
     message = (
         f"the dates of {counted(int(dates.rows.sum()), 'row')} {fault}; correct them. The first is "

@@ -1,7 +1,6 @@
 """Work out what a history's rows stand for (invoice lines, or totals), and their periods."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
 
 import numpy as np
 import polars as pl

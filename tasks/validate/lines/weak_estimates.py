@@ -3,11 +3,10 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import History
 from consignflow.tasks.inherit import HOMES, comes_from
-
 
 
 def weak_estimates(
@@ -19,7 +18,9 @@ def weak_estimates(
     """
     if HISTORY not in tables:
         return lines, []
-    evidence = tables[HISTORY].frame.select("weeks", "sales", "stopped", "short")[lines[HOMES[HISTORY]]]
+    evidence = tables[HISTORY].frame.select("weeks", "sales", "stopped", "short")[
+        lines[HOMES[HISTORY]]
+    ]
     rows = lines.select(HOMES["lines"], is_estimated=comes_from("demand", HISTORY)).hstack(evidence)
     weaknesses = {
         "stopped": (

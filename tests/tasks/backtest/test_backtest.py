@@ -38,6 +38,8 @@ def test_nothing_from_the_replayed_weeks_reaches_the_levels():
         backtested(history(s, per_consignee=6).with_columns(wholesale_price=pl.col("quantity")), 13)
         for s in (sold, other)
     )
+    assert first.backtest.height == 60
+    assert second.backtest["demand"].sum() == other[:, -13:].sum()
     assert first.backtest.select(LEVELS).equals(second.backtest.select(LEVELS))
     assert (second.policies["order_up_to"] > first.policies["order_up_to"]).all()
 

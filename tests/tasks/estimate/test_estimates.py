@@ -8,16 +8,20 @@ import pytest
 from histories import DEFAULTS, history
 
 from consignflow import optimize
+from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.ingest import ingest_frames
+from consignflow.tasks.models import choose_model
+from consignflow.tasks.validate import validate
 
 WEEKS_A_YEAR = 365 / 7
 
 
 def estimated(rows, **settings):
-    inputs = estimate(ingest_frames({"demand_history": rows}, {}), Settings(history=settings))
-    return inputs.tables["demand_history"].frame, inputs
+    settings, inputs = Settings(history=settings), ingest_frames({"demand_history": rows}, {})
+    checked = validate(inputs, settings, choose_model(settings).checks, read_clock(None))
+    return estimate(checked.history, checked, settings).frame, checked
 
 
 def weekly_means(sold, **options):

@@ -4,13 +4,10 @@ import unicodedata
 
 import polars as pl
 import pytest
-from support import with_cell, write_tables
+from support import validated_input, with_cell, write_tables
 
 from consignflow import InputError
-from consignflow.schemas.settings import Settings
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.models import choose_model
-from consignflow.tasks.validate import validate
 
 
 @pytest.fixture
@@ -20,7 +17,7 @@ def check(tmp_path):
     def checked(tables, form="csv"):
         inputs = ingest(str(write_tables(tmp_path / form, tables, form)), {})
         try:
-            validated = validate(inputs, Settings(), choose_model(Settings()).checks)
+            validated = validated_input(inputs)
         except InputError as error:
             return None, {(f.severity, f.code) for f in error.findings}
         return validated, {(f.severity, f.code) for f in validated.findings}
@@ -66,7 +63,7 @@ def test_a_finding_follows_its_row_when_ids_are_matched(tmp_path, tables):
     tables["lines"] = with_cell(lines, 0, "item_id", "\u200bitem-1")
     inputs = ingest(str(write_tables(tmp_path, tables, "csv")), {})
     with pytest.raises(InputError) as caught:
-        validate(inputs, Settings(), choose_model(Settings()).checks)
+        validated_input(inputs)
     assert caught.value.data_issues.select("code", "row").rows() == [("not_a_number", 2)]
 
 

@@ -7,7 +7,7 @@ from support import latest, planned, with_cell, write_tables
 def test_changes_lists_what_differs_from_the_previous_run(
     example, out, tables, monkeypatch, rows_at_once
 ):
-    monkeypatch.setattr("consignflow.tasks.publish.changes._ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr("consignflow.tasks.previous._ROWS_AT_ONCE", rows_at_once)
     planned(example, out)
     planned(example, out)
     assert latest(out, "changes").is_empty()
