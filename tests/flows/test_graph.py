@@ -133,18 +133,18 @@ def test_a_task_that_uses_up_its_tries_fails_the_run(server, example, out, monke
     state = run_flow(example, out, QUICK_RETRIES)
     with pytest.raises(RunError, match="Cannot read"):
         state.result()
-    assert task_runs(server, state, 1)["ingest"]["run_count"] == 3
+    assert task_runs(server, state, 2)["ingest"]["run_count"] == 3
 
 
 @pytest.mark.slow
 def test_bad_input_is_neither_retried_nor_stored(server, example, out, tables):
     assert (
-        task_runs(server, run_flow(out / "none", out, QUICK_RETRIES), 1)["ingest"]["run_count"] == 1
+        task_runs(server, run_flow(out / "none", out, QUICK_RETRIES), 2)["ingest"]["run_count"] == 1
     )
     write_tables(example, {"lines": with_cell(tables["lines"], 0, "demand", -1.0)})
     state = run_flow(example, out, QUICK_RETRIES)
     assert type(state.result(raise_on_failure=False)) is UsageError
-    failed = task_runs(server, state, 2)["validate"]
+    failed = task_runs(server, state, 4)["validate_lines"]
     assert (failed["state_name"], failed["state"]["data"]) == ("Failed", None)
 
 
