@@ -1,10 +1,18 @@
 """The pipeline: its stages, their order, and where they run.
 
+A *stage* is one step, such as validate or optimize; its work is done in tasks/. A *nightly run* is
+one pass through all stages. A *batch* is a group of whole consignees, and a stage that *fans out*
+is called once for each batch, in parallel.
+
 pipeline.py           the order of all stages; start here
 stages.py             each stage's name, function and retries
 fan_outs.py           the stages that run once for each batch of consignees
 output.py             the stages that read or write the output location
 nightly.py            the Prefect flow, which runs the pipeline with each stage as a task
+deadline.py           the watchdog that enforces timeout_seconds
+labels.py             the names of a fan-out's task runs
+prefect_defaults.py   our defaults for Prefect's environment variables
+prefect_internals.py  every use of Prefect beyond its public API
 validate_command.py   the pipeline's first stages alone, for the command `validate`
 engines/              how stages run: on threads, as Prefect tasks, on Dask
 serving/              the local Prefect server, the schedule, and catching up

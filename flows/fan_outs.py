@@ -62,7 +62,11 @@ def optimize_and_vary(
     runner: Runner,
     tables: Tables,
 ) -> Outcome:
-    """Run the stages optimize_batch, sensitivity and drivers, and write their tables."""
+    """Run the stages optimize_batch, sensitivity and drivers, and write their tables.
+
+    `production` is None under the paper's model. Returns the number of scenarios, and the
+    recommended plan's profit with its upper bound, in money a year.
+    """
     model = choose_model(settings)
     tables.audit.policy_limits = model.policy_limits
     tables.write("parameter_sources", problem.sources)
@@ -99,7 +103,10 @@ def recommended_levels(
 
 
 def _grids(problem: Problem, settings: Settings) -> list[Grid]:
-    """Give the grids to run. The default ones gain one of fill rates, if all lines have one."""
+    """Give the scenario grids to run.
+
+    If the settings name none and every line has a fill rate, a grid of fill rates is added.
+    """
     is_served = given_count(problem.numbers, "fill_rate") == problem.numbers.height
     return settings.grids + [SERVICE_GRID] * (
         is_served and "grids" not in settings.model_fields_set

@@ -11,7 +11,7 @@ from consignflow.tasks.report import ModelSections, as_text, summarise, write_re
 
 
 def explaining_errors(output: str) -> AbstractContextManager[None]:
-    """Turn an OSError into a message that names the output, and mark one that may pass."""
+    """Turn an OSError into a message that names the output: a TransientError if it may pass."""
     return locations.explained(f"write to {output}")
 
 

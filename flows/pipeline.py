@@ -47,6 +47,16 @@ def run_pipeline(
     A stage that reads or publishes repeats on its own after a transient error. The run starts
     afresh only if one strikes between stages, in claiming the output or in writing the staged
     tables: results are streamed to those files, and no copy is kept to write again.
+
+    Args:
+        source: The location of the input tables.
+        output: The folder or s3:// prefix to publish to.
+        settings: All settings of this nightly run.
+        runner: Runs the stages, with or without Prefect.
+        timezone: Says which day is today, such as Europe/Berlin; None for the machine's.
+
+    Returns:
+        The run's summary and its findings, as text.
     """
     attempt = partial(_plan_and_publish, source, output, settings, runner, timezone)
     return call_with_retries(attempt, retry_delays(settings.execution))
@@ -83,7 +93,19 @@ def plan(
 ) -> Verdict:
     """Run every stage from ingest to changes, and write each result table to `tables`.
 
-    Returns how the input compares with the previous run's. Raises InputError on bad input.
+    Args:
+        read: Returns the input tables.
+        previous: The latest published run, to compare with; None if there is none.
+        run: This nightly run's id and clock.
+        settings: Its settings.
+        runner: Runs the stages.
+        tables: Takes the result tables, in memory or as Parquet files.
+
+    Returns:
+        How the input compares with the previous run's.
+
+    Raises:
+        InputError: The input is refused.
     """
     inputs, clock = runner.step(stages.INGEST, read), run.clock
     validated, history = check_and_estimate(inputs, settings, clock, runner)
@@ -119,7 +141,10 @@ def plan(
 def check_and_estimate(
     inputs: Inputs, settings: Settings, clock: Clock, runner: Runner
 ) -> tuple[Validated, History | None]:
-    """Check the rows, estimate demand from them, and check the lines. Raises InputError."""
+    """Check the rows, estimate demand from them, and check the lines.
+
+    Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
+    """
     model_checks = choose_model(settings).checks
     checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
     estimates = None
@@ -132,6 +157,7 @@ def check_and_estimate(
 
 
 def _production(problem: Problem, settings: Settings, runner: Runner) -> Production | None:
+    """Choose the items' shared production runs; None for a model in which lines share none."""
     if (plan_runs := choose_model(settings).plan_runs) is None:
         return None
     return runner.step(stages.PRODUCTION, plan_runs, problem, worker_count(settings.execution))

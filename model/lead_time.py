@@ -16,7 +16,15 @@ def breakpoints(
 ) -> LeadTimes:
     """Work out the corners of B(l) for each consignee.
 
-    Consignee c has the components starts[c]:starts[c + 1], in order of rising cost per day.
+    Args:
+        starts: Consignee c has the components starts[c]:starts[c + 1], cheapest to cut first.
+        normal_days: Each component's duration if it is not cut.
+        minimum_days: Its shortest duration.
+        cost_per_day: Money per shipment for each day by which it is cut.
+
+    Returns:
+        For each consignee, one corner more than it has components, from its longest lead time
+        (at no cost) to its shortest.
     """
     components = np.diff(starts)
     corner_starts = starts + np.arange(len(starts))
@@ -36,7 +44,10 @@ def breakpoints(
 
 
 def crash_cost_at(lead_times: LeadTimes, consignees: Integers, days: Floats) -> Floats:
-    """Interpolate B(l) at any lead times. Beyond a consignee's range it takes the nearer end."""
+    """Interpolate B(l), in money per shipment, at days[i] for the consignee consignees[i].
+
+    A lead time beyond that consignee's range gets the cost at the nearer end.
+    """
     first, last = lead_times.starts[consignees], lead_times.starts[consignees + 1] - 1
     cost = np.zeros(len(days))
     for component in range(1, (last - first).max() + 1):

@@ -81,7 +81,19 @@ def price_lines(
     out: Floats,
     block: Block,
 ) -> None:
-    """Do the work of a PriceKernel, given the Amounts that a line and its policy lead to."""
+    """Price policies into `out`: the body of every model's PriceKernel.
+
+    Args:
+        amounts_of: The model's formulas: the Amounts that a line and its policy lead to.
+        lines: The lines' defuzzified parameters.
+        spreads: The fuzzy spreads, with one entry on their last axis for each policy.
+        policies: Records of the model's policy type.
+        line_of: Each policy's index in `lines`.
+        starts: Each consignee's first line, to sum by consignee; empty for no sums.
+        out: Gets a row for each of the leading FIGURES, and a column for each policy or
+            consignee. For sums it must start as zeros.
+        block: Working space, from `new_block`.
+    """
     if len(out) == 1:  # the sums of profit alone, which most what-ifs need, are far quicker
         for consignee in range(len(starts) - 1):
             profit = 0.0

@@ -73,7 +73,10 @@ Writing fifty long columns at once is slow; a block of this size stays in the pr
 
 
 class Spreads(NamedTuple):
-    """The fuzzy parameters: phis[s, :, line] is φ₁ to φ₄ of LINE_FIELDS[fields[s]]."""
+    """The fuzzy parameters: phis[s, :, line] is φ₁ to φ₄ of LINE_FIELDS[fields[s]].
+
+    Each φ is a distance from the nominal value, in that parameter's unit (see fuzzy.py).
+    """
 
     fields: Integers
     phis: Floats
@@ -99,6 +102,7 @@ class Amounts(NamedTuple):
     crash_cost: float
     """B(l), per shipment."""
     consignor_stock: float
+    """Like the next two, a mean over time."""
     consignee_stock: float
     transit_stock: float
     financed_stock: float
@@ -108,9 +112,13 @@ class Amounts(NamedTuple):
     paid_late: float
     """Mean units on whose price the consignee pays interest."""
     peak_stock: float
+    """The most units that the consignee holds at once."""
     cycle_days: float
+    """Days in a production cycle; on a calendar, at least `delivery_days`."""
     delivery_days: float
+    """Days between shipments."""
     invoice_days: float
+    """Days between invoices."""
     case: int
 
 

@@ -93,6 +93,7 @@ class LeadTimes(NamedTuple):
     starts: Integers
     days: Floats
     crash_cost: Floats
+    """Money per shipment for having the lead time of `days`."""
 
 
 class Network(NamedTuple):
@@ -105,6 +106,7 @@ class Network(NamedTuple):
     starts: Integers
     lead_times: LeadTimes
     capacity: Floats
+    """Each consignee's storage space, in the unit of unit_space; infinity for no limit."""
     cover: Floats = np.zeros(0)
     """The calendar's table of safety stocks, in units (not days), before rounding for packs.
 

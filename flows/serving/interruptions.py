@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 def runs_in(client: SyncPrefectClient, deployment: UUID, states: Iterable[str]) -> list[FlowRun]:
+    """A deployment's flow runs whose state has one of these types, such as "RUNNING"."""
     return runs_of(client, deployment, state={"type": {"any_": list(states)}})
 
 

@@ -49,7 +49,16 @@ def run_without_prefect(
 def serve_flow(
     parameters: dict[str, Any], name: str, cron: str, timezone: str, port: int | None, verbose: bool
 ) -> None:
-    """Run the flow on a schedule until stopped, on the configured server or on our own."""
+    """Run the flow on a schedule until stopped, on the configured server or on our own.
+
+    Args:
+        parameters: The arguments of the flow `plan`.
+        name: The deployment's name.
+        cron: When the nightly runs start, as a cron expression.
+        timezone: The zone of that schedule, which also says which day is today.
+        port: The port of our own server. None means 4200 or, if that is taken, any free one.
+        verbose: Whether Prefect's log is shown on the terminal.
+    """
     _quieten_prefect(verbose)
     from consignflow.flows.serving.schedule import checked_schedule, serve
     from consignflow.flows.serving.server import prefect_server

@@ -17,6 +17,7 @@ from consignflow.model.compiled import helper
 from consignflow.model.records import Floats, Integers
 
 _MOST_PRICES, _CORE_LINES = 100, 48
+"""The most prices of space to try, and the most lines in the core."""
 
 
 class Knapsack(NamedTuple):

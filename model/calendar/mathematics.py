@@ -73,6 +73,7 @@ class CalendarMathematics:
 
     @cached_property
     def years(self) -> Floats:
+        """The allowed intervals, `days`, in years."""
         return np.array(self.days) / DAYS_PER_YEAR
 
     @property

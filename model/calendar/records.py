@@ -16,6 +16,7 @@ CALENDAR_FIELDS = (
     "consignee_share",  # of its consignee's demand
 )
 LINE = np.dtype([(name, np.float64) for name in (*LINE_FIELDS, *CALENDAR_FIELDS)])
+"""The parameters of one line: those of every model, then CALENDAR_FIELDS."""
 
 POLICY = np.dtype(
     [
@@ -30,6 +31,7 @@ POLICY = np.dtype(
     ],
     align=True,
 )
+"""One line's policy. Times are in days; `limited_by` is an index into LIMIT_NAMES."""
 
 CHOICE = np.dtype([("delivery", np.int8), ("run", np.int8), ("limited_by", np.int8)])
 """The slots of a line's R (`delivery`) and T (`run`), and the code of the limit that binds it."""
@@ -67,7 +69,9 @@ class Site(NamedTuple):
     cover: Floats
     """Safety stock in units: by line, then lead time, then slot; empty if no line needs any."""
     lead_days: Floats
+    """The candidate lead times, by corner."""
     crash_cost: Floats
+    """B(l) at each of those, in money per shipment."""
     capacity: float
     years: Floats
     """The allowed intervals, in years, by slot."""

@@ -18,7 +18,9 @@ TOP_UP = np.dtype(
         ("pack_size", np.float64),
     ]
 )
+"""An order-up-to policy, (R, S), to replay. Quantities are in units; a pack_size of 0 is none."""
 REPLAYED = np.dtype([(name, np.float64) for name in ("demand", "short", "average_stock")])
+"""Units over the counted days: total demand, the part not served at once, mean stock on hand."""
 
 
 class Demand(NamedTuple):

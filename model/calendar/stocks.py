@@ -11,6 +11,8 @@ from consignflow.model.records import ROUNDING, Record
 
 
 class Level(NamedTuple):
+    """A line's order-up-to level S, and its safety stock and peak stock, all in units."""
+
     order_up_to: float
     safety_stock: float
     peak_stock: float

@@ -17,14 +17,17 @@ POLICY = np.dtype(
     ],
     align=True,
 )
+"""One line's policy: n shipments of q units a production run, k of them delayed, in m payments."""
 
 
 class Rules(NamedTuple):
     """The settings that the mathematics depends on."""
 
     max_cycle_days: float
-    """For a line that has none of its own."""
+    """The longest production cycle, for a line that has no limit of its own."""
     max_shipments: int
+    """The largest n: shipments per production cycle."""
     max_payments: int
+    """The largest m: payments per production cycle."""
     choose_delay: bool
     """In cases 3 and 4, search for the best k rather than take n − 1."""

@@ -226,7 +226,10 @@ def _at_any_delay(curve: Curve, bounds: Bounds, n: float, best: Choice) -> tuple
 
 @inlined
 def fractional_batch(curve: Curve, bounds: Bounds) -> tuple[float, float]:
-    """Guess the best Q, and what q then costs to hold, as if n could be fractional."""
+    """Guess the best production batch Q = n·q, as if n could be fractional.
+
+    Returns Q, in units, and the holding coefficient from which to guess q by `best_size`.
+    """
     half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0
     peak0 = 1.0 if bounds.delay_all else curve.utilisation
     h0 = curve.h0 - half_delay + curve.peak_price * peak0

@@ -12,7 +12,14 @@ from consignflow.model.records import ROUNDING, Network, Plan
 def solve(network: Network, case: int, rules: Rules) -> Plan:
     """Find the most profitable policy for every line in one case, within all limits.
 
-    Every consignee must be `plannable`. Its plan is proven optimal where its gap is zero.
+    Args:
+        network: Whole consignees, each of which must be `plannable` (see feasibility.py).
+        case: The contract, from 1 to 4.
+        rules: The limits from the settings.
+
+    Returns:
+        A POLICY for each line and an OUTCOME for each consignee. A consignee's plan is proven
+        optimal where its gap is zero.
     """
     plan = plan_lines(network, case, rules)
     if np.isfinite(network.capacity).any():

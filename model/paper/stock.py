@@ -22,6 +22,17 @@ def stock_curves(
     """Trace a line's stock through one cycle of the steady state, from the start of production.
 
     A shipment leaves as soon as it is made; a delayed one when its predecessor has been sold.
+
+    Args:
+        demand: Units a year.
+        production_rate: Units a year; infinity for no limit.
+        n: Shipments per production cycle.
+        k: How many of those are delayed.
+        q: Units in a shipment.
+        lead_time_days: Days that a shipment is in transit.
+
+    Returns:
+        The units at the consignor, in transit and at the consignee, around each event.
     """
     making, selling = (DAYS_PER_YEAR * q / rate for rate in (production_rate, demand))
     cycle, number = n * selling, np.arange(1, n + 1)

@@ -67,7 +67,16 @@ def bounds_table(lines: Records, case: int, rules: Rules) -> Records:
 def fit_storage(
     network: Network, case: int, bounds: Records, crowded: Integers, plan: Plan
 ) -> None:
-    """Replan the `crowded` consignees, whose plan overfills their warehouse, in place."""
+    """Replan the consignees whose plan overfills their warehouse, in place.
+
+    Args:
+        network: All the consignees of `plan`.
+        case: The contract, from 1 to 4.
+        bounds: A BOUNDS record for each line of the network.
+        crowded: The indices of the consignees to replan.
+        plan: The optimum without storage capacity. Their policies and outcomes are overwritten;
+            where nothing fits, the outcome is marked infeasible and the policies stay.
+    """
     most_lines = np.diff(network.starts)[crowded].max()
     nodes = np.empty(_SMALL_NODES + np.diff(network.lead_times.starts).max(), NODE)
     choices = np.empty((SLOTS, most_lines), CHOICE)

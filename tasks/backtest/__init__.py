@@ -1,6 +1,9 @@
-"""Replay a history's last weeks against the plan that its earlier weeks would have given.
+"""Test the plan out of sample: simulate the last weeks of the sales history against it.
 
-The pipeline makes that plan with its usual stages, with the clock set back to the first of them.
+The pipeline sets its clock back to `first_replayed_day`, and plans from the earlier sales alone.
+`backtest` then replays the later sales, day by day, against those order-up-to levels, with
+backorders. It reports each line's fill rate (the share of demand served at once from stock) and
+mean stock in units. The benchmark is a rule of thumb: the same days of cover for every line.
 """
 
 from consignflow.tasks.backtest.replaying import (

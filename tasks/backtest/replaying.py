@@ -14,6 +14,7 @@ from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
 from consignflow.schemas.sales import History, Sales
 
 _FEWEST_DAYS = 28
+"""The least history that must be left to plan from."""
 _SHORTFALL = 0.02
 """A fill rate this far below the one asked gets a warning."""
 _GOLDEN = 0.6180339887498949
@@ -37,7 +38,18 @@ class NoBacktestError(Exception):
 
 
 def first_replayed_day(history: History | None, weeks: int) -> date:
-    """Give the day on which the last `weeks` of a history begin. Raises NoBacktestError."""
+    """Give the day on which the held-out end of a history begins.
+
+    Args:
+        history: All the sales, if there are any.
+        weeks: How many weeks to hold out.
+
+    Returns:
+        The first day of a period of the history.
+
+    Raises:
+        NoBacktestError: There is no history, or under four weeks would be left before that day.
+    """
     if history is None:
         raise NoBacktestError("it needs a demand_history; add one, or remove [backtest]")
     cut = int(history.periods.last(WEEK * weeks).edges[0])
@@ -133,9 +145,11 @@ def _demand(sales: Sales, periods: Periods, first: int) -> Demand:
 def _days_of_cover(
     demand: Demand, top_ups: Records, first_counted: int, daily: Floats, short: float
 ) -> tuple[float, Records]:
-    """Find the days of extra cover, the same for every line, that leave no more short.
+    """Find by bisection the fewest days of safety stock that serve as much as the plan does.
 
-    That is the usual rule of thumb. Returns those days, and its replay at the same intervals.
+    Under this rule of thumb, a line's level is its `daily` demand in units, times its interval, its
+    lead time and those days, which are the same for every line. Its total shortage must not exceed
+    the plan's, `short` units. Returns the days, which can be negative, and the rule's replay.
     """
     by_rule, ahead = top_ups.copy(), top_ups["interval"] + top_ups["lead_time"]
 
@@ -154,6 +168,7 @@ def _days_of_cover(
 
 
 def _shortfall(rows: pl.DataFrame) -> list[Finding]:
+    """Warn if the demand-weighted fill rate is more than _SHORTFALL below its target."""
     asked = rows.drop_nulls("target_fill_rate")
     if not (demand := float(asked["demand"].sum())):
         return []

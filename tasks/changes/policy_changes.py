@@ -47,6 +47,8 @@ def _compared(policies: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def _changed(both: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
+    """Keep the lines that differ. `both` has each column twice, ending in _before and _after."""
+
     def before_and_after(name: str) -> tuple[pl.Expr, pl.Expr]:
         return pl.col(f"{name}_before"), pl.col(f"{name}_after")
 

@@ -33,19 +33,29 @@ class Problem:
     labels: pl.DataFrame
     """Each line's ids and names."""
     numbers: pl.DataFrame
-    """Each line's parameters; for those `fuzzy_in` it also their `spread_columns`."""
+    """Each line's crisp parameters, in the units of `schemas.parameters`.
+
+    It also has the spreads of the fuzzy ones, any stock counts, and which parameters were derived
+    or came from the history or the defaults.
+    """
     consignees: pl.DataFrame
     """Id, name, storage_capacity and agreed_case."""
     starts: Integers
     """Consignee c has the lines from starts[c] to just before starts[c + 1]."""
     lead_times: LeadTimes
+    """Each consignee's candidate lead times in days, with their crashing costs."""
     current_policies: pl.DataFrame | None
+    """The policies in use today, if given; their column `line` is a row of `labels`."""
     findings: list[Finding]
+    """The warnings and skipped errors of validation."""
     digests: dict[str, str]
+    """A hash of each input table, by its name."""
     lines_left_out: int
+    """How many lines of the input are not planned."""
     sources: pl.DataFrame
     """The rows of parameter_sources."""
     history_note: str | None
+    """A description of the sales history, for the summary; None without one."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""

@@ -20,10 +20,11 @@ from consignflow.tasks.estimate.pooling import OWN, WAYS, Observed, Pooled, pool
 
 _FOLDS, _FEWEST_PERIODS = 4, 12
 _PACES = (0.2, 0.7)
-"""Lines that sell in fewer of their weeks than these shares are corrected apart."""
+"""The shares of periods with a sale that divide slow from medium, and medium from fast movers."""
 _FACTORS = 2.0 ** np.linspace(-1.5, 1.5, 9)
+"""The factors on the standard deviation that are tried; the best is interpolated."""
 _CLEAR_GAIN = 0.01
-"""Another way than a line's own variance must save this share of the stock."""
+"""Another of WAYS replaces a line's own variance only if it saves this share of the stock."""
 _PRIOR_SALES = 100
 """A correction fitted on n sales gets the weight n / (n + 100)."""
 
@@ -44,10 +45,19 @@ def pace_of(sales: Floats, weeks: Floats, period_weeks: float) -> Integers:
 def corrections(
     sample: Sample, item: Integers, consignee: Integers, asked: Asked
 ) -> tuple[Integers, Floats]:
-    """Give for each pace the best of WAYS, and the factor on its deviations.
+    """Choose for each pace how to estimate the variance, and a factor on the standard deviation.
 
-    The factor is the one that would have met the fill rates asked, and the best way the one that
-    would have held least stock for that.
+    The factor is the one that would have met the fill rates asked, shrunk towards 1 where sales are
+    few. The best of WAYS (see pooling.py) is the one that would have held least stock for that.
+
+    Args:
+        sample: The sales to cross-validate on.
+        item: Each sampled line's item, numbered from 0.
+        consignee: Its consignee, likewise.
+        asked: Its interval, lead time and target fill rate.
+
+    Returns:
+        The ways and the factors, each by pace. With under 12 periods they are OWN and 1.
     """
     paces, periods = len(_PACES) + 1, len(sample.lengths)
     ways, factors = np.full(paces, OWN), np.ones(paces)

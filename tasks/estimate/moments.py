@@ -60,7 +60,11 @@ def moments(
 def mean_and_variance(
     sold: Floats, lengths: Integers, observed: Flags
 ) -> tuple[Floats, Floats, Floats]:
-    """Give each row's weekly mean and variance over its `observed` periods, and how many weeks."""
+    """Give each row's weekly mean and variance, and the number of weeks that they rest on.
+
+    `sold` is units, as lines × periods, and must be 0 outside the `observed` periods. `lengths` are
+    the periods' days. The variance is NaN with fewer than two observed periods.
+    """
     weeks = (observed * lengths).sum(axis=1) / WEEK
     mean = np.maximum(sold.sum(axis=1), 0) / np.maximum(weeks, 1 / WEEK)
     # A period's variance grows with its length, so each is scaled to a week.

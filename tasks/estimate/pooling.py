@@ -15,6 +15,7 @@ from consignflow.model.records import Floats, Integers
 _FEWEST_LINES = 20
 """With fewer, there is nothing to learn from the others."""
 _SWEEPS = 5
+"""Rounds of iterative proportional fitting."""
 _LEAST_PRIOR_VARIANCE = 0.02
 """Floor on the prior's squared coefficient of variation: even similar lines differ a little."""
 _LOG_VARIANCE_NOISE = 4.0
@@ -35,11 +36,19 @@ class Observed(NamedTuple):
 
 
 OWN, PEERS, PROPORTIONAL = WAYS = range(3)
-"""Ways to estimate a variance: the line's own, steadied by its peers'; that of peers with sales
-as large and as frequent; and one relative deviation for all."""
+"""The three estimators of a line's weekly variance, among which calibration.py chooses.
+
+OWN: its mean times its own variance-to-mean ratio, shrunk towards that of its peers.
+
+PEERS: its mean times the ratio of its peers: lines whose sales are as large and as frequent.
+
+PROPORTIONAL: from one coefficient of variation for all lines.
+"""
 
 
 class Pooled(NamedTuple):
+    """The shrunk estimates of each line's weekly sales: means in units, variances in units²."""
+
     mean: Floats
     variances: Floats
     """WAYS × lines."""
@@ -52,7 +61,11 @@ class Pooled(NamedTuple):
 
 
 def pooled(lines: Observed) -> Pooled:
-    """Shrink each line's mean and variance towards its peers', the more the fewer sales it has."""
+    """Shrink each line's weekly mean and variance towards those of similar lines.
+
+    The fewer sales a line has, the further it moves. The means keep their sum. With fewer than
+    _FEWEST_LINES lines whose sales vary, every line keeps its own estimates.
+    """
     if (lines.variance > 0).sum() < _FEWEST_LINES:
         return Pooled(lines.mean, np.tile(lines.variance, (len(WAYS), 1)), 1 / lines.weeks)
     dispersion, peer_dispersion = _dispersion(lines)

@@ -10,14 +10,21 @@ from consignflow.model.records import Flags, Floats, Integers
 _CHANCE = 0.002
 """A run of empty periods that is less likely than this is no accident."""
 _BUSY_SHARE, _BUSY_PERIODS = 0.8, 3
-"""Busy is what sells in this share of its periods, and in at least so many."""
+"""A line or consignee is busy if it sells in this share of its periods, and in at least so many."""
 _STEADY_SHARE, _STEADY_GAPS, _STEADY_LINES = 0.6, 0.15, 3
+"""The thresholds of a steady consignee, between its first sale and its last.
+
+They are the least share of periods with a sale, the most gaps per period, and the least mean number
+of lines that sell in a period with sales.
+"""
 
 
 def started(sells: Flags, sold_before: Flags) -> Flags:
-    """Mark each row's periods from its start on.
+    """Mark each row's periods from its launch on; all of them if it is not new.
 
-    That is its first sale only if it has been busy since: a slow mover's first sale is no launch.
+    `sells` marks the periods with a sale. A row is new if it had not `sold_before`, has been busy
+    since its first sale, and waited for that sale too long for chance. So a slow mover's first sale
+    is no launch, and its earlier zeros count.
     """
     count, wait = sells.sum(axis=1), sells.argmax(axis=1)
     periods = sells.shape[1]

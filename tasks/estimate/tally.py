@@ -14,7 +14,10 @@ _PRICE_DIGITS = 7
 
 
 def sold_by_period(sales: Sales, edges: Integers) -> Floats:
-    """Sum the quantities, less returns, as lines × periods."""
+    """Sum the units sold, less returns, as lines × periods.
+
+    Period p has the days from edges[p] to just before edges[p + 1].
+    """
     periods = len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)

@@ -29,7 +29,7 @@ def levels(run: StoredRun) -> pl.DataFrame:
 
 
 def odoo_sheet(lines: pl.DataFrame) -> Sheet:
-    """Lay the levels out as reordering rules, stock.warehouse.orderpoint."""
+    """Lay the rows of `levels` out as Odoo's reordering rules, stock.warehouse.orderpoint."""
     pack = pl.col("pack")
     # Odoo 17 and 18 round an order down to packs; this headroom makes that reach the level.
     headroom = pack - pl.when(pack == pack.floor()).then(1.0).otherwise(pack.clip(0, _MARGIN_UNITS))
@@ -44,7 +44,7 @@ def odoo_sheet(lines: pl.DataFrame) -> Sheet:
 
 
 def erpnext_sheet(lines: pl.DataFrame) -> Sheet:
-    """Lay the levels out as an update of Item, with its child table reorder_levels."""
+    """Lay the rows of `levels` out as an update of ERPNext's Item and its reorder_levels."""
     item = pl.col("item_id")
     rows = lines.sort("item_id", "consignee_id").select(
         # A row without an ID continues the item above it.

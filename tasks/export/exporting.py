@@ -73,6 +73,7 @@ def export_plan(
 
 
 def _for_planner(run: StoredRun, name: str | None, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+    """Choose the planner's sheets to write, and give them with any notes for the user."""
     sheets = {sheet.name.lower(): sheet for sheet in planner_sheets(run)}
     if name and name not in sheets:
         raise UsageError(f"This run has no {name}. Its sheets are: {', '.join(sheets)}.")
@@ -84,6 +85,7 @@ def _for_planner(run: StoredRun, name: str | None, is_csv: bool) -> tuple[list[S
 
 
 def _for_erp(run: StoredRun, layout: str, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+    """Make the one sheet that an ERP imports, and give it with any notes for the user."""
     lines = erp.levels(run)
     if lines.height > writing.SHEET_ROWS and not is_csv:
         raise UsageError("An ERP reads one sheet, and this plan needs more. Export to .csv.")

@@ -28,6 +28,7 @@ class Sheet:
     rows: pl.DataFrame
     """A column for each field, in their order."""
     frozen_columns: int = 0
+    """How many leading columns, the ids and names, stay in view as the sheet scrolls."""
 
 
 def _share(column: str, header: str, decimals: int = 1) -> Field:

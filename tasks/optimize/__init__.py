@@ -1,9 +1,18 @@
 """Find the best policies of a batch of consignees, and turn them into result rows.
 
+A *line* is one item at one consignee, a *case* is one of the four contracts, and a *batch* is a
+group of whole consignees. The objective is both parties' joint profit, in money a year; the search
+itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `optimize_batch` and
+`result_rows` for each batch.
+
 production.py    on a calendar, first: the production runs that tie the consignees together
 batches.py       cuts the problem into batches, and turns frames into the model's arrays
 solving.py       solves one batch in all four cases; this is what a worker runs
-results.py       a solved batch as rows, with columns.py, terms.py, top_ups.py and evaluations.py
+results.py       a solved batch as rows of the result tables
+columns.py       the columns that several of those tables share
+terms.py         each party's gain by a contract, and the rebates at which both accept it
+top_ups.py       the date and quantity of each line's next delivery
+evaluations.py   the profit of the policies in use today, against the best
 review.py        warns of a plan that is optimal and still implausible
 """
 

@@ -42,18 +42,24 @@ class Batch:
 
     first_consignee: int
     first_line: int
+    """Like `first_consignee`, the index in the whole problem at which the batch begins."""
     numbers: pl.DataFrame
+    """Its lines' rows of `Problem.numbers` and, on a calendar, of `Production.by_line`."""
     starts: Integers
+    """Its consignee c has its lines starts[c]:starts[c + 1]."""
     lead_times: LeadTimes
     capacity: Floats
+    """Each consignee's storage_capacity; infinity for none."""
     agreed: Integers
     """Each consignee's agreed case, or 0."""
     cover: Floats
+    """Its lines' part of `Production.cover`; empty where there is no safety stock."""
     mathematics: Mathematics
     baseline: pl.DataFrame | None = None
     """Its consignees' rows of `Production.baseline`."""
 
     def network(self) -> Network:
+        """Build the arrays that the model solves. Each call copies the lines afresh."""
         return Network(
             line_records(self.numbers, self.mathematics),
             self.starts,
@@ -67,6 +73,7 @@ class Batch:
 
     @cached_property
     def fuzzy(self) -> tuple[str, ...]:
+        """The names of its fuzzy parameters, in the order of `spreads`."""
         return fuzzy_in(self.numbers)
 
     @property
@@ -84,9 +91,16 @@ def split(
     batch_lines: int,
     production: Production | None = None,
 ) -> list[Batch]:
-    """Cut a problem into batches of at most `batch_lines` lines, or else of one consignee.
+    """Cut a problem into batches of whole consignees.
 
-    On a calendar, `production` gives the batches the runs that their lines share.
+    Args:
+        problem: All lines.
+        mathematics: The model, which each batch carries to its worker.
+        batch_lines: The most lines in a batch. A consignee with more gets a batch of its own.
+        production: On a calendar, the production runs that each item's lines share.
+
+    Returns:
+        The batches, in the order of the consignees.
     """
     capacity = np.array(problem.consignees["storage_capacity"].fill_null(np.inf))
     agreed = problem.consignees["agreed_case"].fill_null(0).to_numpy()
@@ -123,7 +137,15 @@ def split(
 
 
 def line_records(numbers: pl.DataFrame, mathematics: Mathematics) -> Records:
-    """Copy the lines' parameters into the records that a model's kernels read."""
+    """Copy the lines' parameters into the records that a model's kernels read.
+
+    Args:
+        numbers: A row for each line, with a column for each field of the model's `line_type`.
+        mathematics: The model, whose `stand_ins` replace empty optional parameters.
+
+    Returns:
+        A record of `line_type` for each row.
+    """
     filled = numbers.select(mathematics.line_type.names).with_columns(
         pl.col(name).fill_null(value) for name, value in mathematics.stand_ins.items()
     )

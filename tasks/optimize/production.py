@@ -17,8 +17,9 @@ from consignflow.tasks.optimize.batches import Production, split
 def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) -> Production:
     """Choose the days between each item's production runs, which tie the consignees together.
 
-    The runs serve the recommended contracts. Gains are measured against a baseline with runs of
-    its own, since under these another contract can look far worse than it is.
+    The intervals are chosen for each consignee's agreed case or, if it has none, for case 4, which
+    allows most. They may suit another case badly, and so overstate the gain over it. The baseline
+    (the agreed case, or else case 1) is therefore planned with intervals chosen for itself.
 
     Args:
         mathematics: The calendar model.
@@ -53,7 +54,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
 
 
 def _shares(problem: Problem, item_of: Integers) -> pl.DataFrame:
-    """Give each line's part of its item and of its consignee. Sums run in the lines' order."""
+    """Give each line its item's load, and its shares of its item's and its consignee's demand."""
     numbers, starts = problem.numbers, problem.starts
     demand = numbers["demand"].to_numpy()
     use = demand / numbers["production_rate"].fill_null(np.inf).to_numpy()
@@ -82,6 +83,7 @@ def _baseline(
 
 
 def _production(network: Network, item_of: Integers, run_days: np.ndarray) -> pl.DataFrame:
+    """Make the figures of the table production, a row for each item."""
     lines = network.lines
     demand, load = np.bincount(item_of, lines["demand"]), np.zeros(len(run_days))
     load[item_of] = lines["load"]

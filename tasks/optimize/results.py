@@ -22,7 +22,17 @@ _LINES_AT_ONCE = 25_000
 def result_rows(
     problem: Problem, batch: Batch, solved: dict[int, Solved], as_of: date
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Give a solved batch's rows piece by piece, each with the name of its table."""
+    """Turn a solved batch into rows of the result tables, a piece at a time.
+
+    Args:
+        problem: The whole input, for ids and names.
+        batch: The consignees that were planned.
+        solved: Their best plans, by case.
+        as_of: The planning date, from which the next top-ups are dated.
+
+    Yields:
+        A table's name and some of its rows. top_ups comes only if stock was counted.
+    """
     mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
     # NumPy copies a record field by field, but plain bytes in one go.
     as_bytes = np.dtype((np.void, mathematics.policy_type.itemsize))
@@ -59,7 +69,16 @@ def result_rows(
 
 
 def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
-    """Give each consignee's recommended profit, and the most that a case open to it can earn."""
+    """Give each consignee's recommended profit, and an upper bound on it.
+
+    Args:
+        batch: The consignees.
+        solved: Their best plans, by case.
+
+    Returns:
+        Money a year, as (profit, bound) × consignees. The bound is the most that any plan can earn
+            in the consignee's agreed case or, if it has none, in any case.
+    """
     profits = np.column_stack([solved[case].profit for case in CASES])
     bounds = profits + np.column_stack([solved[case].plan.outcomes["gap"] for case in CASES])
     recommended = recommended_cases(batch, solved)
@@ -71,6 +90,7 @@ def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
 def _summary(
     problem: Problem, batch: Batch, solved: dict[int, Solved], recommended: np.ndarray
 ) -> pl.DataFrame:
+    """Make the rows of consignee_summary: one for each consignee and case."""
     cases = [solved[case] for case in CASES]
     totals: Floats = np.stack([case.totals for case in cases], axis=-1)
     limited_by = np.column_stack([case.limited_by for case in cases])

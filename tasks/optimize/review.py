@@ -12,6 +12,7 @@ from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS
 _MAX_LOSING_SHARE, _MAX_LIMITED_SHARE = 0.2, 0.5
 """The shares of lines that may lose money, and sit at a limit, without a warning."""
 _SLOW_DAYS = 100
+"""A calendar's longest interval counts as a limit only if it has at least so many days."""
 _PLAUSIBLE_SETUPS = 104
 """The most production runs of one item in a year that raise no warning: two a week."""
 _COSTS = [column.name for column in (*CONSIGNOR_COSTS, *CONSIGNEE_COSTS)]

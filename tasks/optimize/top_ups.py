@@ -11,7 +11,20 @@ A_MONDAY = date(2024, 1, 1)
 
 
 def top_up_rows(policies: pl.DataFrame, numbers: pl.DataFrame, today: date) -> pl.DataFrame:
-    """Make the rows of top_ups, from some lines' recommended policies and their numbers."""
+    """Work out the date and quantity of each counted line's next top-up.
+
+    It arrives on the line's first delivery day that is at least a lead time from today. It raises
+    the inventory position (on hand plus on order, less mean sales from the count until dispatch) to
+    the order-up-to level, rounded up to whole packs.
+
+    Args:
+        policies: The recommended rows of the table policies, for some lines.
+        numbers: The same lines' parameters and stock counts, in the same order.
+        today: The planning date.
+
+    Returns:
+        Rows of the table top_ups, with quantities in units; none for a line without a count.
+    """
     terms = numbers.select("demand", "first_delivery", "counted_on", "on_hand", "on_order")
     rows = policies.hstack(terms).drop_nulls("counted_on")
     # Days are counted as a Date stores them.

@@ -1,10 +1,16 @@
-"""Check the result tables, write them, and make the run visible in one step.
+"""Check the result tables, write them, and publish the nightly run atomically.
+
+Get a `Destination` from `destination_at` and claim it. Write the tables to its staging folder with
+`ParquetTables`, then publish: readers see the whole run or none of it. `Tables` makes the same
+checks, and keeps the tables in memory.
 
 tables.py         takes each table a chunk at a time, in memory or as Parquet files
-audit.py          checks each chunk, also by the model's policy_rules.py
+audit.py          checks each chunk against its schema, and the tables against each other
+policy_rules.py   each model's constraints, by which the audit checks the policies
 run_record.py     a run's id, and its row in the table run
-destination.py    locks the output, stages a run and makes it the latest: local.py or s3.py,
-                  as destinations.py chooses
+destination.py    locks the output, stages a run and makes it the latest
+local.py, s3.py   how that is done in a folder and on S3
+destinations.py   chooses between those two
 """
 
 from consignflow.tasks.publish.destination import Destination

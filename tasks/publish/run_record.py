@@ -35,8 +35,11 @@ class Outcome(NamedTuple):
     """What the table run says of the results."""
 
     scenarios: int
+    """How many were solved, the baseline included."""
     profit: float
+    """The recommended plan's joint profit, in money a year."""
     profit_bound: float
+    """An upper bound on it; equal to `profit` where the plan is proven optimal."""
 
 
 def run_row(
@@ -48,7 +51,20 @@ def run_row(
     previous_run_id: str | None = None,
     input_unchanged_since: datetime | None = None,
 ) -> pl.DataFrame:
-    """The one row of the table run: when it ran, on what input, and with which settings."""
+    """Make the one row of the table run: when it ran, on what input, and with which settings.
+
+    Args:
+        run: The nightly run's id and clock.
+        problem: What was planned, for its counts and the digests of its input.
+        settings: The run's settings.
+        outcome: The totals of its results.
+        findings: All its errors and warnings, to be counted.
+        previous_run_id: The run that the table changes compares with, if any.
+        input_unchanged_since: When this same input was first planned, if it has been before.
+
+    Returns:
+        The row, with the present time as finished_at.
+    """
     # Only settings that bear on the results, less the sources: a query may hold a secret.
     recorded = settings.model_dump(
         mode="json",

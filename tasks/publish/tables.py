@@ -39,7 +39,16 @@ class Tables:
         self._chunks: dict[str, list[pl.DataFrame]] = {}
 
     def write(self, name: str, frame: pl.DataFrame) -> None:
-        """Audit a chunk of a table and keep it. An absent `added_later` column is left empty."""
+        """Audit a chunk of rows, and append it to a result table.
+
+        Args:
+            name: The table, a key of OUTPUT_TABLES.
+            frame: Its rows. run_id is added, and undeclared columns are dropped. A column declared
+                as `added_later` may be absent, and is then left empty.
+
+        Raises:
+            RunError: The rows fail the audit.
+        """
         table = OUTPUT_TABLES[name]
         absent = [c for c in table.columns if c.added_later and c.name not in frame.columns]
         if absent:

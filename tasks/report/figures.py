@@ -10,6 +10,7 @@ from consignflow.tasks.report.overview import short
 Figure = dict[str, Any]
 
 CHAIN, CONSIGNOR, CONSIGNEE, TRANSIT = "#33475b", "#2a78b5", "#e08a1e", "#8a97a5"
+"""The colours of both parties together (the supply chain), of each party, and of transit."""
 GAIN = "#2e8b6a"
 CASE_COLOURS = {1: "#8a97a5", 2: "#2a78b5", 3: "#e08a1e", 4: "#7b5ba6"}
 MONEY = "money a year"
@@ -145,6 +146,7 @@ def heat_map(
 def line(
     name: str, colour: str, xs: Sequence[float], ys: Sequence[float | None], **more: Any
 ) -> Figure:
+    """Make a line trace for `figure`. A None in `ys` leaves a gap; `more` adds Plotly options."""
     style = {"color": colour, "width": 2} | more.pop("line", {})
     shape = {"type": "scatter", "mode": "lines", "hovertemplate": "%{x:,.1~f}: %{y:,.2f}"}
     return shape | {"name": name, "x": list(xs), "y": list(ys), "line": style} | more

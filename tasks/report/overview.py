@@ -194,7 +194,7 @@ def _terms_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def named(row: Row, what: str) -> str:
-    """Name an item or a consignee, with its id."""
+    """Label a row's "item" or "consignee", as `what` says: "name (id)", or the id alone."""
     name, key = row[f"{what}_name"], row[f"{what}_id"]
     return short(f"{name} ({key})" if name else key)
 

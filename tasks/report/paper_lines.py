@@ -22,6 +22,7 @@ from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
 from consignflow.tasks.report.overview import Row, scan
 
 SHOWN = 3
+"""How many lines are charted."""
 _SAMPLES_PER_AXIS, _MAX_CURVE_POINTS = 30, 4000
 _NO_LEAD_TIMES = LeadTimes(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 

@@ -26,7 +26,7 @@ PARTIES = {
 
 
 def cases_chart(overview: Overview) -> Figure:
-    """Chart each contract's gain over the baseline, which totals would not show."""
+    """Chart each contract's gain over the baseline, which is too small to see in total profits."""
     plain, delayed = overview.baseline, overview.cases[1:]
     if overview.proof["agreed"]:
         delayed = overview.cases

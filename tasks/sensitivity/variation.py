@@ -41,6 +41,7 @@ _AFFECT_FEASIBILITY = {
     "storage_capacity",
 }
 _AFFECT_SAFETY_STOCK = {"demand", "weekly_demand_sd", "fill_rate", "pack_size", "max_stock"}
+"""Parameters after whose change the table of safety stocks must be computed again."""
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
@@ -141,6 +142,7 @@ class Baseline:
         return self._marked_infeasible(variant)
 
     def has_spread(self, name: str) -> Flags:
+        """Say for each line whether the parameter is fuzzy there."""
         if name not in self.batch.fuzzy:
             return np.zeros(len(self.network.lines), bool)
         phis = self.spreads.phis[self.batch.fuzzy.index(name)]
