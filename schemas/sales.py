@@ -1,7 +1,7 @@
 """A sales history, in a form small enough for tens of millions of rows."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -32,10 +32,35 @@ class Sales:
     the history comes in parts, its `file`."""
     chunks: list[pl.DataFrame]
     """The rows, in any order and at most a few million a frame. `line` is the UInt32 place in
-    `lines`, `date` a Date and `quantity` a Float64. The two prices are there if the source has
+    `lines`, `date` a Date and `quantity` a Float64. `place` is a UInt32 that `locate` turns into
+    the file and row. The two prices are there if the source has
     them, as Float32 with NaN for none."""
     digest: str
     """A hash of the rows' values, whatever their format and order."""
+    file_starts: Mapping[str, int]
+    """For each file, in the order read, what is added to a row's number to make its `place`."""
+    period: str | None = None
+    """Is "day", "week" or "month", where labels such as 2026-W07 or ranges of dates show what a row
+    stands for; "range" for ranges of other lengths. Each date is then its period's first day."""
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    """The number of rows left out so far, by a reason that reads well after it: "without ids"."""
+
+    def locate(self, places: np.ndarray) -> pl.DataFrame:
+        """Give the `file` and the `row`, as an editor numbers it, of some rows' places."""
+        starts = np.array(list(self.file_starts.values()))
+        files = np.searchsorted(starts, places, side="right") - 1
+        names = pl.Series("file", list(self.file_starts)).gather(files)
+        return names.to_frame().with_columns(row=places.astype(np.int64) - starts[files])
+
+    def with_chunks(self, chunks: list[pl.DataFrame], reason: str) -> "Sales":
+        """Give these sales with fewer rows, counted under `reason`. Lines with no row left go."""
+        gone = sum(map(len, self.chunks)) - sum(map(len, chunks))
+        left_out = {**self.left_out, reason: self.left_out.get(reason, 0) + gone}
+        has_rows = np.zeros(self.lines.height, bool)
+        for chunk in chunks:
+            has_rows[chunk["line"].to_numpy()] = True
+        sales = replace(self, chunks=chunks, left_out={why: n for why, n in left_out.items() if n})
+        return sales.with_lines(self.lines.with_row_index("line").filter(has_rows))
 
     def rows_between(self, first: int, stop: int) -> Iterator[Rows]:
         """Give the rows from the day `first` to just before `stop`, a chunk at a time."""

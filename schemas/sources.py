@@ -5,7 +5,19 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from consignflow.schemas.section import Section
+from consignflow.schemas.section import Number, Section, Switch
+
+Doubt = Literal[
+    "repeated_rows",
+    "running_totals",
+    "amounts_as_prices",
+    "wrong_sign",
+    "swapped_dates",
+    "twin_ids",
+    "outlier",
+    "no_line",
+]
+"""The codes of the findings that `accept` can overrule."""
 
 
 class Source(Section):
@@ -29,6 +41,27 @@ class Source(Section):
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order of day, month and year in a date such as 01/02/25"
+    )
+    keep: dict[str, list[str]] = Field(
+        {}, description='Read only rows with one of these values, as in { Status = ["done"] }'
+    )
+    negate: Switch | dict[str, list[str]] = Field(
+        False, description='Turn the sign of all quantities, or as in { Type = ["credit note"] }'
+    )
+    multiply: dict[str, dict[str, Number]] = Field(
+        {}, description="Factors that turn quantities into units, as in { Unit = { Case = 12 } }"
+    )
+    amounts: list[Literal["wholesale_price", "retail_price"]] = Field(
+        [], description="Prices that are given as a row's amount, and are divided by its quantity"
+    )
+    period: Literal["day", "week", "2 weeks", "4 weeks", "fiscal", "month", "quarter"] | None = (
+        Field(
+            None,
+            description='What a row of a history stands for; "fiscal" is periods of 4 or 5 weeks',
+        )
+    )
+    accept: list[Doubt] = Field(
+        [], description="Findings on a history that are false alarms; its rows are then used as is"
     )
 
     @field_validator("uri_env")

@@ -18,7 +18,8 @@ from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
-from consignflow.tasks.ingest.raw import UnreadableError
+from consignflow.tasks.ingest.history.layouts import Layout
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000
 _ROWS_AT_ONCE = 250_000
@@ -41,11 +42,21 @@ class SalesAssembly(Assembly):
         self._order: str | None = source.date_order
         self._date_texts: set[str] = set()
         self._numbers = _LineNumbers()
+        self._layout = Layout(source, self.is_known)
+        self.is_known = self._layout.is_known
+        self._file_starts: dict[str, int] = {}
+        self._next_place = 0
         self._chunks: list[dict[str, np.ndarray]] = []
         self._cash_sales: list[tuple[int, str, int]] = []
         """For each piece with rows that lack an id: how many, and the first one's file and row."""
 
+    def add(self, raw: RawTable) -> None:
+        for part in self._layout.as_rows_of_sales(raw):
+            super().add(part)
+
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
+        start = self._file_starts.setdefault(origin, self._next_place)
+        self._next_place = max(self._next_place, start + part["row"].to_numpy().max(initial=0) + 1)
         super()._keep(origin, part)
         if not _REQUIRED.issubset(part.columns):
             self._parts.clear()  # the missing column has been reported
@@ -80,7 +91,12 @@ class SalesAssembly(Assembly):
             rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(bad.implode()))
         prices = (pl.col(name).cast(pl.Float32) for name in PRICES if name in rows.columns)
         chunk = rows.select(
-            self._numbers.of(rows), pl.col("date").to_physical(), "quantity", *prices
+            self._numbers.of(rows),
+            pl.col("date").to_physical(),
+            "quantity",
+            *prices,
+            place=pl.col("file").replace_strict(self._file_starts, return_dtype=pl.UInt32)
+            + pl.col("row").cast(pl.UInt32),
         )
         # Left in Polars' memory, the chunks would pin the pages of all the text read between them.
         self._chunks.append({cells.name: np.array(cells.to_numpy()) for cells in chunk})
@@ -113,7 +129,14 @@ class SalesAssembly(Assembly):
             pl.DataFrame(chunk).with_columns(pl.Series("date", chunk["date"]).cast(pl.Date))
             for chunk in self._chunks
         ]
-        self._inputs.sales = Sales(self._origin, lines, chunks, _digest(lines, chunks))
+        self._inputs.sales = Sales(
+            self._origin,
+            lines,
+            chunks,
+            _digest(lines, chunks),
+            self._file_starts,
+            self._layout.period,
+        )
 
 
 class _LineNumbers:
@@ -181,7 +204,7 @@ def _digest(lines: pl.DataFrame, chunks: list[pl.DataFrame]) -> str:
     total = 0
     for chunk in chunks:
         hashes = np.zeros(chunk.height, np.uint64)
-        for cells in chunk:
+        for cells in chunk.drop("place"):
             hashes += cells.to_physical().cast(pl.Float64).fill_nan(-1).to_numpy().view(np.uint64)
             hashes ^= hashes >> np.uint64(32)
             hashes *= np.uint64(0x9E3779B97F4A7C15)

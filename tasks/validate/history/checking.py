@@ -46,13 +46,9 @@ def _up_to(sales: Sales, last_day: date) -> Sales:
     if all(chunk.select(is_known.all()).item() for chunk in sales.chunks):
         return sales
     chunks = [chunk.filter(is_known) for chunk in sales.chunks]
-    has_rows = np.zeros(sales.lines.height, bool)
-    for chunk in chunks:
-        has_rows[chunk["line"].to_numpy()] = True
     # Another planning date sees other rows of the same export, so it is not the same input.
     digest = hashlib.sha256(f"{sales.digest}{sum(map(len, chunks))}".encode()).hexdigest()
-    sales = replace(sales, chunks=chunks, digest=digest)
-    return sales.with_lines(sales.lines.with_row_index("line").filter(has_rows))
+    return replace(sales, digest=digest).with_chunks(chunks, "after the planning date")
 
 
 def _sound_dates(sales: Sales, today: int) -> tuple[Dates, list[Finding]]:

@@ -71,6 +71,7 @@ def test_pieces_order_and_format_do_not_matter(tmp_path, monkeypatch):
     shuffled = rows.sample(fraction=1, shuffle=True, seed=0)
     pieces = ingest(str(write_tables(tmp_path / "b", {"demand_history": shuffled})), {}).sales
     assert (len(pieces.chunks), pieces.digest) == (8, whole.digest)
-    assert pl.concat(pieces.chunks).sort("line", "date").equals(whole.chunks[0])
+    in_order = pl.concat(pieces.chunks).sort("line", "date")
+    assert in_order.drop("place").equals(whole.chunks[0].drop("place"))
     changed = {"demand_history": rows.with_columns(pl.col("quantity").reverse())}
     assert ingest_frames(changed, {}).sales.digest != whole.digest
