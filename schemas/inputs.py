@@ -106,10 +106,15 @@ _DECLARED = (
         optional=True,
     ),
     Table(
-        "stock", "Stock counts, for the next top-ups on a calendar. A line's latest is used.",
-        (*LINE_KEY, "date"),
+        "stock",
+        "Stock counts, for the next top-ups on a calendar. A line's latest is used, and its lots "
+        "add up.",
+        (*LINE_KEY, "date", "lot"),
         (
-            Column("date", "date", "The day of the count"), ITEM_ID, CONSIGNEE_ID,
+            Column("date", "date", "The day of the count; empty for the planning date",
+                   nullable=True),
+            ITEM_ID, CONSIGNEE_ID,
+            Column("lot", "text", "The lot, bin or location that was counted", nullable=True),
             Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER),
             Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
                    nullable=True),

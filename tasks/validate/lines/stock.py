@@ -20,6 +20,7 @@ def with_counts(
     table, today = tables["stock"], clock.as_of
     is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
     rows = table.frame.with_row_index("position").filter(~is_bad)
+    rows = rows.with_columns(pl.col("date").fill_null(today))
     if clock.last_known_day:
         rows = rows.filter(pl.col("date") <= clock.last_known_day)
     latest = rows.filter(pl.col("date") == pl.col("date").max().over(LINE_KEY))
@@ -55,11 +56,10 @@ def with_counts(
             where, code, message, column=column, severity="warning", rows=latest
         )
     ]
-    counts = latest.select(
-        *LINE_KEY,
-        counted_on=pl.col("date").clip(upper_bound=today),
-        on_hand=pl.col("on_hand").clip(lower_bound=0),
-        on_order=pl.col("on_order").fill_null(0.0),
+    counts = latest.group_by(LINE_KEY).agg(
+        counted_on=pl.col("date").max().clip(upper_bound=today),
+        on_hand=pl.col("on_hand").sum().clip(lower_bound=0),
+        on_order=pl.col("on_order").max().fill_null(0.0),
     )
     lines = lines.join(counts, on=LINE_KEY, how="left", maintain_order="left")
     message = "stock has no count of this line, so it gets no top-up; add one"
