@@ -103,3 +103,7 @@ class History:
     """Of its earliest sound row, which may lie in a cut-off period before those."""
     note: str
     """How it was read, for a person."""
+    report_days: np.ndarray | None = None
+    """Consignees × periods, with the consignees in the order of `sales.lines`: the length in days
+    of the totals that a cell is a share of, and at least the period's own. It is 0 where the
+    consignee's totals do not cover the whole period. None if no total is longer than a period."""

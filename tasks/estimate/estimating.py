@@ -38,7 +38,7 @@ def estimate(history: History, checked: CheckedInput, settings: Settings) -> Inp
     start, stop = int(window.edges[0]), int(window.edges[-1])
     sold_before = tally.has_sold(sales, history.first_day, start)
     found, sample = moments(
-        tally.sold_by_period(sales, window.edges), window.lengths, firsts, sold_before
+        tally.sold_by_period(history, window.edges), window.lengths, firsts, sold_before
     )
     prices = [
         tally.recent_prices(sales, name, history.first_day, stop)

@@ -6,19 +6,19 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.schemas.sales import Rows, Sales
+from consignflow.schemas.sales import History, Rows, Sales
 
 _RECENT_DAYS = 91
 _PRICE_DIGITS = 7
 """The history keeps its prices to about this many digits."""
 
 
-def sold_by_period(sales: Sales, edges: Integers) -> Floats:
+def sold_by_period(history: History, edges: Integers) -> Floats:
     """Sum the units sold, less returns, as lines × periods.
 
     Period p has the days from edges[p] to just before edges[p + 1].
     """
-    periods = len(edges) - 1
+    sales, periods = history.sales, len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)
     for rows in sales.rows_between(edges[0], edges[-1]):
