@@ -12,7 +12,13 @@ from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.cells.dates import needs_order, order_shown, parse_dates, without_time
+from consignflow.tasks.ingest.cells.dates import (
+    needs_order,
+    order_shown,
+    parse_dates,
+    time_of_day,
+    without_time,
+)
 from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
@@ -25,6 +31,8 @@ _BOOLEANS = {
 }
 _TEXT_FORMULA = r'^="(.*)"$'
 """A formula that some exports write, so that a spreadsheet keeps the zeros of 007."""
+_COUNT_DATE = INPUT_TABLES["stock"].by_name["date"]
+"""The one date whose time of day matters. Its table gets the extra column `time_of_day`."""
 _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 
 
@@ -40,6 +48,8 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
+    if column is _COUNT_DATE and dtype == pl.Datetime and (cells != cells.dt.truncate("1d")).any():
+        return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
     if column.kind == "date" and dtype in (pl.Date, pl.Datetime):
         return cells.dt.date()
     if column.is_numeric and dtype.is_temporal():
@@ -115,6 +125,8 @@ def to_typed_table(
                 (written.is_not_null() & dates.is_null(), "not_a_date", column.name, message)
             )
             frame = frame.with_columns(dates.alias(column.name))
+            if column is _COUNT_DATE and (times := time_of_day(_text_of(text))).count():
+                frame = frame.with_columns(times)
 
     texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
     if texts := [column for column in texts if column.dtype != pl.Float64]:

@@ -8,6 +8,10 @@ from datetime import date, timedelta
 import polars as pl
 
 _TIME = r"(?i)(\d)((T|,?\s+)\d\d?:\d\d|T\d{4})[\d:.,]*\s*[a-z. ]{0,9}([+-][\d:]+)?$"
+_CLOCK = (
+    r"(?i)\d(?:T|,?\s+)(?<hour>\d\d?):?(?<minute>\d\d)(?::?(?<second>\d\d(?:\.\d+)?))?"
+    r"[\d:.,]*\s*(?:(?<half>[ap])\.? ?m\b)?[a-z. ]{0,9}(?:[+-][\d:]+)?$"
+)
 _YEAR_FIRST = r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)"
 _ISO_WEEK = r"(\d{4})-?W(\d\d)"
 _ALL_NUMERIC = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
@@ -25,6 +29,23 @@ _MONTH_NAMES = (
 def without_time(cells: pl.Series) -> pl.Series:
     """Cut off each time of day and its zone, so that a date stays as it was written."""
     return cells.str.replace(_TIME, "${1}")
+
+
+def time_of_day(cells: pl.Series) -> pl.Series:
+    """Give the time written after each date, in seconds since midnight; null where there is none.
+
+    A zone is ignored. The fraction of an Excel serial date is a time too.
+    """
+    text = pl.col("text")
+    clock = pl.when(text.str.contains(_TIME)).then(text).str.extract_groups(_CLOCK).struct
+    hour, minute, second = (clock[part].cast(pl.Float64) for part in ("hour", "minute", "second"))
+    is_pm = clock["half"].str.to_lowercase() == "p"
+    hour = (hour % 12 + 12 * is_pm).fill_null(hour)
+    fraction = text.str.extract(f"^{_SERIAL}$", 2).str.replace(",", ".").cast(pl.Float64)
+    seconds = (3600 * hour + 60 * minute + second.fill_null(0)).fill_null(
+        (fraction * 86400).round()
+    )
+    return cells.to_frame("text").select(time_of_day=seconds).to_series()
 
 
 def order_shown(texts: Iterable[str]) -> str | None:
