@@ -31,11 +31,11 @@ def _plan_production(
     return plan_runs(problem, workers)
 
 
-PREVIOUS_RUN = Stage("previous_run", output.open_previous_run, "Opening the last run", retried=True)
+PREVIOUS_RUN = Stage("previous_run", output.open_previous_run, "", retried=True)
 INGEST = Stage("ingest", _ingest, "Reading", retried=True)
 VALIDATE = Stage("validate", validate, "Validating")
 ESTIMATE = Stage("estimate", estimate, "Estimating demand")
-VALIDATE_LINES = Stage("validate_lines", validate_lines, "Checking the lines")
+VALIDATE_LINES = Stage("validate_lines", validate_lines, "")
 DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
 GUARD = Stage("guard", guard, "Comparing the input")
 BACKTEST = Stage("backtest", backtest, "Replaying the history")

@@ -80,6 +80,9 @@ class History(Section):
     leave_out: list[Literal["short", "stopped"]] = Field(
         [], description='Lines not to plan: those with a "short" history, or that have "stopped"'
     )
+    closes_yearly: list[str] = Field(
+        [], description="Consignees that shut for part of every year: their gaps count as zeros"
+    )
     all_lines: Switch = Field(
         False, description="Plan every line of the history; the table lines only overrides and adds"
     )

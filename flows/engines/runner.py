@@ -74,7 +74,8 @@ class Runner:
             self._progress(stage.activity, done, len(parts))
 
     def _begin(self, stage: Stage[..., Any], parts: int) -> None:
-        self._progress(stage.activity, 0, parts)
+        if stage.activity:
+            self._progress(stage.activity, 0, parts)
 
     def _call(self, stage: Stage[..., T], call: Callable[[], T]) -> T:
         return call_with_retries(call, self._delays_of(stage))

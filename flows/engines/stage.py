@@ -20,7 +20,7 @@ class Stage(Generic[P, T]):
     """The task's name in Prefect."""
     function: Callable[P, T]
     activity: str
-    """What the log and the progress bar show while it runs."""
+    """What the log and the progress bar show while it runs; empty to go on showing the last."""
     retried: bool = False
     """Whether `Runner.step` repeats it after a TransientError. It must then be idempotent."""
     continues: "Stage[..., Any] | None" = None

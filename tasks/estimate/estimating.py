@@ -37,8 +37,14 @@ def estimate(history: History, checked: CheckedInput, settings: Settings) -> Inp
     firsts = consignees.ne_missing(consignees.shift()).arg_true().cast(pl.Int64).to_numpy()
     start, stop = int(window.edges[0]), int(window.edges[-1])
     sold_before = tally.has_sold(sales, history.first_day, start)
+    report_days = history.report_days
     found, sample = moments(
-        tally.sold_by_period(history, window.edges), window.lengths, firsts, sold_before
+        tally.sold_by_period(history, window.edges),
+        window,
+        firsts,
+        sold_before,
+        None if report_days is None else report_days[:, -len(window.lengths) :],
+        consignees[firsts].is_in(settings.history.closes_yearly).to_numpy(),
     )
     prices = [
         tally.recent_prices(sales, name, history.first_day, stop)

@@ -1,12 +1,16 @@
-"""Warn of lines whose demand is estimated from too few sales, or from sales that have ended."""
+"""Warn of lines whose demand is estimated from too few sales, or from sales with gaps."""
 
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.periods import WEEK
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import History
 from consignflow.tasks.inherit import HOMES, comes_from
+
+_EVIDENCE = ("weeks", "sales", "stopped", "short", "^(gap|silence)_(from|days)$")
+_OVERRIDE = "give its demand in a table lines, with all_lines = true in [history]"
 
 
 def weak_estimates(
@@ -18,10 +22,10 @@ def weak_estimates(
     """
     if HISTORY not in tables:
         return lines, []
-    evidence = tables[HISTORY].frame.select("weeks", "sales", "stopped", "short")[
-        lines[HOMES[HISTORY]]
-    ]
-    rows = lines.select(HOMES["lines"], is_estimated=comes_from("demand", HISTORY)).hstack(evidence)
+    evidence = tables[HISTORY].frame.select(_EVIDENCE)[lines[HOMES[HISTORY]]]
+    rows = lines.select(
+        HOMES["lines"], "consignee_id", is_estimated=comes_from("demand", HISTORY)
+    ).hstack(evidence)
     weaknesses = {
         "stopped": (
             pl.col("stopped"),
@@ -39,11 +43,43 @@ def weak_estimates(
     findings, left_out = [], pl.repeat(False, lines.height, eager=True)
     for kind, (is_weak, code, fault, detail) in weaknesses.items():
         where = rows.select((is_weak & pl.col("is_estimated")).fill_null(False)).to_series()
-        remedy = f'give its demand in lines, or add "{kind}" to leave_out in [history]'
+        remedy = f'{_OVERRIDE}, or add "{kind}" to leave_out there'
         message = f"{fault}, and is planned all the same; {remedy}"
         if kind in settings.leave_out:
             message, left_out = f"{fault}, and is left out, as [history] asks", left_out | where
         findings += tables["lines"].flag(
             where, code, message, detail=detail, severity="warning", rows=rows
         )
+    rows = rows.filter("is_estimated", ~left_out)
+    findings += _gaps(rows, tables[HISTORY].origin) + tables["lines"].flag(
+        pl.col("silence_days") > 0,
+        "silent_line",
+        "the line sells nearly always, but had no sale for a while, which counts as no demand; if "
+        f"it was out of stock, {_OVERRIDE}",
+        detail=_how_long("silence"),
+        severity="warning",
+        rows=rows,
+    )
     return lines.filter(~left_out), findings
+
+
+def _gaps(rows: pl.DataFrame, origin: str) -> list[Finding]:
+    """Name each consignee that has gaps in its reports, once."""
+    gaps = rows.filter(pl.col("gap_days") > 0).unique("consignee_id", maintain_order=True)
+    return InputTable(
+        HISTORY, origin, gaps.drop("position").with_columns(row=pl.lit(None, pl.Int64))
+    ).flag(
+        pl.col("gap_days") > 0,
+        "reporting_gap",
+        "the consignee has no sale at all for a while, which is taken as a gap in its reports and "
+        "not counted; export the missing sales, or if it shuts every year, list its id in "
+        "closes_yearly in [history]",
+        detail=_how_long("gap"),
+        severity="warning",
+    )
+
+
+def _how_long(what: str) -> pl.Expr:
+    weeks = (pl.col(f"{what}_days") / WEEK).round().cast(pl.Int64)
+    noun = pl.when(weeks == 1).then(pl.lit("week")).otherwise(pl.lit("weeks"))
+    return pl.format("{} {} in all, first from {}", weeks, noun, f"{what}_from")
