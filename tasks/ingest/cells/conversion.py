@@ -9,7 +9,7 @@ import polars as pl
 
 from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.dates import (
@@ -18,8 +18,10 @@ from consignflow.tasks.ingest.cells.dates import (
     parse_dates,
     time_of_day,
     without_time,
+    year_and_number,
 )
 from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
+from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
@@ -119,8 +121,11 @@ def to_typed_table(
             frame = frame.with_columns(flags)
         elif column.kind == "date" and text.dtype != pl.Date:
             written = without_time(_text_of(text))
-            dates = parse_dates(written, source.date_order or date_order(name, date_texts(text)))
+            order = source.date_order or date_order(name, date_texts(text))
+            dates = (_first_days if name == HISTORY else parse_dates)(written, order)
             message = "this is no date, or its day and month are swapped; write it as 2025-12-31"
+            if name == HISTORY:
+                message += ", a month as 2025-12, or an ISO week as 2025-W52"
             problems.append(
                 (written.is_not_null() & dates.is_null(), "not_a_date", column.name, message)
             )
@@ -156,14 +161,25 @@ def date_texts(cells: pl.Series) -> set[str]:
     """Give the distinct dates of a column as they are written; none if it has typed dates."""
     if cells.dtype == pl.Date:
         return set()
-    return set(without_time(_text_of(cells).unique().drop_nulls()))
+    texts = without_time(_text_of(cells).unique().drop_nulls()).unique()
+    return {day for text in texts for day in dates_within(text)}
+
+
+def _first_days(cells: pl.Series, order: str) -> pl.Series:
+    """Parse a history's dates, where the label of a period stands for its first day."""
+    texts = cells.unique().drop_nulls()
+    periods = (parse_period(text, order) for text in texts)
+    days = pl.Series([period and period.first_day for period in periods], dtype=pl.Date)
+    return cells.replace_strict(texts, days, default=None, return_dtype=pl.Date)
 
 
 def date_order(table: str, texts: set[str]) -> str:
     """Infer the order of day and month ("dmy" or "mdy"); raise UnreadableError if ambiguous."""
     if order := order_shown(texts):
         return order
-    example = min(text for text in texts if needs_order([text]))
+    unclear = (text for text in texts if needs_order([text]) and not year_and_number(text))
+    if (example := min(unclear, default=None)) is None:
+        return "ym"  # no label has a number above 12
     raise UnreadableError(
         f"in dates such as {example}, day, month and year cannot be told apart; set date_order = "
         f'"dmy", "mdy" or "ymd" in [sources.{table}]',

@@ -14,6 +14,8 @@ _CLOCK = (
 )
 _YEAR_FIRST = r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)"
 _ISO_WEEK = r"(\d{4})-?W(\d\d)"
+_YEAR_AND_NUMBER = r"((?:19|20)\d\d)(?:[-/._ ]0?(\d\d?)|(\d\d))"
+_NUMBER_AND_YEAR = r"0?(\d\d?)[-/._ ]((?:19|20)\d\d)"
 _ALL_NUMERIC = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
 _DAY_AND_NAME = r"(\d\d?)\.?[-/ ]?([^\W\d]{3,})\.?[-/ ,]*(\d{4}|\d\d)"
 _NAME_AND_DAY = r"([^\W\d]{3,})\.?[- ](?:(\d\d?),? )?(\d{4})"
@@ -21,9 +23,19 @@ _SERIAL = r"([2-7]\d{4})([.,]\d+)?"
 """An Excel serial date (days since _EXCEL_EPOCH), accepted for the years 1954 to 2119."""
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTH_NAMES = (
-    "jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai mei", "jun juin", "jul juil",
-    "aug aoû ago", "sep", "oct okt", "nov", "dec dez déc dic",
-)  # fmt: skip
+    "january januar jänner janvier enero gennaio januari janeiro",
+    "february februar février fevrier febrero febbraio februari fevereiro",
+    "march märz maerz mrz mars marzo maart mrt março",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
 
 
 def without_time(cells: pl.Series) -> pl.Series:
@@ -51,9 +63,13 @@ def time_of_day(cells: pl.Series) -> pl.Series:
 def order_shown(texts: Iterable[str]) -> str | None:
     """Tell from dates such as 31/12/2025 whether the day or the month comes first.
 
-    Returns "dmy" or "mdy", or None where that matters and no date shows it.
+    Returns "dmy" or "mdy", or None where that matters and no date shows it. For labels such as
+    202512 it returns what `numbering_shown` does.
     """
+    texts = list(texts)
     dates = [match for text in texts if (match := re.fullmatch(_ALL_NUMERIC, text))]
+    if not dates and any(map(year_and_number, texts)):
+        return numbering_shown(texts)
     firsts, lasts = ({match[part] for match in dates} for part in (1, 4))
     if len(lasts) > 3 >= len(firsts) and all(len(year) == 2 for year in lasts):
         return None  # the year may well come first
@@ -66,29 +82,50 @@ def order_shown(texts: Iterable[str]) -> str | None:
 
 
 def needs_order(texts: Iterable[str]) -> bool:
-    """Whether any date is written like 01/02/2025, so that the order of its parts matters."""
-    return any(re.fullmatch(_ALL_NUMERIC, text) for text in texts)
+    """Whether any date is like 01/02/2025 or 202512, which only the whole column explains."""
+    return any(re.fullmatch(_ALL_NUMERIC, text) or year_and_number(text) for text in texts)
+
+
+def year_and_number(text: str) -> tuple[int, int] | None:
+    """Split a label such as 202512, 2025-12 or 12/2025, which may be a week or a month."""
+    if match := re.fullmatch(_YEAR_AND_NUMBER, text):
+        return int(match[1]), int(match[2] or match[3])
+    match = re.fullmatch(_NUMBER_AND_YEAR, text)
+    return (int(match[2]), int(match[1])) if match else None
+
+
+def numbering_shown(texts: Iterable[str]) -> str | None:
+    """Tell whether labels such as 202512 count weeks ("yw") or months ("ym"); None if unclear.
+
+    Months go from 12 to the next year's 1. A stray 13 among them is a bad cell, and no week.
+    """
+    labels = set(filter(None, map(year_and_number, texts)))
+    above_twelve = sum(12 < number <= 53 for _, number in labels)
+    if above_twelve < 3 and any(n == 12 and (year + 1, 1) in labels for year, n in labels):
+        return "ym"
+    return "yw" if above_twelve else None
 
 
 def parse_dates(cells: pl.Series, order: str) -> pl.Series:
     """Parse dates without times, in the `order` "dmy", "mdy" or "ymd". Other text becomes null."""
     texts = cells.unique().drop_nulls()
-    dates = pl.Series([_parse(text, order) for text in texts], dtype=pl.Date)
+    dates = pl.Series([parse_date(text, order) for text in texts], dtype=pl.Date)
     return cells.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
 
 
-def _parse(text: str, order: str) -> date | None:
+def parse_date(text: str, order: str) -> date | None:
+    """Parse one date, as `parse_dates` does."""
     with suppress(ValueError):  # no such day or month
         if match := re.fullmatch(_YEAR_FIRST, text):
             year, month, day, *_ = (*filter(None, match.groups()), "1")
             return date(int(year), int(month), int(day))
-        if match := re.fullmatch(_ALL_NUMERIC, text):
+        if len(order) == 3 and (match := re.fullmatch(_ALL_NUMERIC, text)):
             parts = dict(zip(order, match.group(1, 3, 4), strict=True))
-            return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+            return date(full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
         if match := re.fullmatch(_DAY_AND_NAME, text):
-            return date(_year(match[3]), _month(match[2]), int(match[1]))
+            return date(full_year(match[3]), _month_begun(match[2]), int(match[1]))
         if match := re.fullmatch(_NAME_AND_DAY, text):
-            return date(int(match[3]), _month(match[1]), int(match[2] or 1))
+            return date(int(match[3]), _month_begun(match[1]), int(match[2] or 1))
         if match := re.fullmatch(_ISO_WEEK, text):
             return date.fromisocalendar(int(match[1]), int(match[2]), 1)
         if match := re.fullmatch(_SERIAL, text):
@@ -96,13 +133,28 @@ def _parse(text: str, order: str) -> date | None:
     return None
 
 
-def _year(text: str) -> int:
+def full_year(text: str) -> int:
     """Two digits stand for a year from 1969 to 2068."""
     return int(text) if len(text) > 2 else 1969 + (int(text) - 69) % 100
 
 
-def _month(name: str) -> int:
-    for number, beginnings in enumerate(_MONTH_NAMES, 1):
-        if name.lower().startswith(tuple(beginnings.split())):
-            return number
-    raise ValueError(name)
+def month_number(name: str) -> int:
+    """Give the number of a month from its name, or three or more of its first letters.
+
+    Raises ValueError unless exactly one month fits.
+    """
+    fitting = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if any(whole.startswith(name.lower()) for whole in names.split())
+    ]
+    if len(name) < 3 or len(fitting) != 1:
+        raise ValueError(name)
+    return fitting[0]
+
+
+def _month_begun(name: str) -> int:
+    """Within a date, a word need only begin like a month, as it does in many more languages."""
+    with suppress(ValueError):
+        return month_number(name)
+    return month_number(name[:3])

@@ -21,6 +21,7 @@ from consignflow.tasks.ingest.raw import mixed
 
 _Reader = Callable[[str, pa.ChunkedArray], pl.Series]
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31, counted from 1970
+_UTC = ("UTC", "Etc/UTC", "utc", "+00:00", "Z")
 _TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
@@ -82,7 +83,7 @@ def _uuid(name: str, cells: pa.ChunkedArray) -> pl.Series:
 
 
 def _date_or_timestamp(name: str, cells: pa.ChunkedArray) -> pl.Series:
-    """Read dates, and timestamps as local time in their own time zone."""
+    """Read dates, and timestamps as local time in their own time zone. Only UTC is kept."""
     if types.is_date(cells.type):
         cells = cells.cast(pa.date32(), safe=False)
         ticks, a_day = cells.cast(pa.int32()), 1
@@ -92,7 +93,10 @@ def _date_or_timestamp(name: str, cells: pa.ChunkedArray) -> pl.Series:
     if first < _FIRST_DAY or last > _LAST_DAY:
         remedy = "it holds infinity or a year beyond 1 to 9999, so correct or empty those cells"
         raise unsupported_type(name, cells.type, remedy)
-    return _as_it_is(name, pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells)
+    if not (zone := getattr(cells.type, "tz", None)):
+        return _as_it_is(name, cells)
+    local = _as_it_is(name, pc.local_timestamp(cells))
+    return local.dt.replace_time_zone("UTC") if zone in _UTC else local
 
 
 def _duration(name: str, cells: pa.ChunkedArray) -> pl.Series:

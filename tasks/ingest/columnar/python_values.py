@@ -80,7 +80,10 @@ def _cell_by_cell(name: str, values: list[Any]) -> pl.Series:
     present = [value for value in values if value is not None]
     if present and all(isinstance(value, datetime) for value in present):
         clocks = [value and value.replace(tzinfo=None) for value in values]
-        return pl.Series(name, clocks, pl.Datetime("us"))
+        in_utc = all(str(value.tzinfo) == "UTC" for value in present)
+        return pl.Series(name, clocks, pl.Datetime("us")).dt.replace_time_zone(
+            "UTC" if in_utc else None
+        )
     cells = [_cell(name, row, value) for row, value in enumerate(values, 1)]
     text = pl.Series(name, [text for text, _ in cells], pl.String)
     if any(isinstance(value, bytes | bytearray) for value in present):

@@ -12,6 +12,7 @@ from itertools import chain, islice
 from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
+from consignflow.tasks.ingest.cells.period_headers import tells_time
 from consignflow.tasks.ingest.excel.sheet_cells import (
     Cell,
     RoundedNumber,
@@ -30,6 +31,7 @@ from consignflow.tasks.ingest.raw import (
     UnreadableError,
     check_size,
 )
+from consignflow.tasks.ingest.text.grid import known_headers
 
 _RECALCULATE = (
     "open the workbook in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it, "
@@ -140,12 +142,16 @@ class SheetTable:
             else:
                 bands.append([row])
             for area in self._merges.get(row.number, ()):
-                if area.left in row.cells and self._is_known(row.cells[area.left].text):
+                if (cell := row.cells.get(area.left)) and known_headers(
+                    [cell.text], self._is_known
+                ):
                     bottom = max(bottom, area.bottom)
         if not bands:
             return [], SheetRow(1, hidden=False), []
         joined = [self._joined(band) for band in bands]
-        known = [sum(self._is_known(cell.text) for cell in row.cells.values()) for row in joined]
+        known = [
+            known_headers([c.text for c in row.cells.values()], self._is_known) for row in joined
+        ]
         at = known.index(max(known))
         return list(chain(*bands[:at])), joined[at], list(chain(*bands[at + 1 :]))
 
@@ -164,6 +170,8 @@ class SheetTable:
         declared = {normalize_name(name): name for name in INPUT_TABLES[self._table].by_name}
         if name := declared.get(normalize_name(header)):
             return name.endswith("_id")
+        if tells_time(header):
+            return False
         return any(name.endswith("_id") and not self._is_known(name) for name in declared.values())
 
     def _unmerged(self, rows: Iterable[SheetRow]) -> Iterator[SheetRow]:

@@ -10,6 +10,7 @@ import polars as pl
 from consignflow.schemas.findings import counted
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
+from consignflow.tasks.ingest.cells.period_headers import tells_time
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -37,8 +38,8 @@ _BEFORE_DIGITS = " $€£"
 
 
 def known_headers(cells: Sequence[str], is_known: IsKnown) -> int:
-    """Count the cells of a row that name a declared column."""
-    return sum(is_known(cell) for cell in cells[: MAX_COLUMNS + 1])
+    """Count the cells of a row that name a declared column. A date is no sign of a header."""
+    return sum(is_known(cell) and not tells_time(cell) for cell in cells[: MAX_COLUMNS + 1])
 
 
 def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bool) -> RawTable:
@@ -136,6 +137,8 @@ class _Body:
                     continue
                 if not first or is_decoration("".join(cells)) or not self._is_data(number, cells):
                     continue
+            elif cells == self.headers:  # those of periods begin with digits too
+                continue
             count += 1
             yield row
 
@@ -153,7 +156,7 @@ class _Body:
             return False
         if not self._padded and len(cells) == 1 < self.width:
             return _unnumbered(cells[0]) not in self._titles
-        known = {normalize_name(cell) for cell in cells if self._is_known(cell)}
+        known = {normalize_name(cell) for cell in cells if known_headers([cell], self._is_known)}
         ours = known | _NAMES.intersection(names)
         if len(ours) > 2 or (len(ours) == 2 and ours & _KEYS):
             raise UnreadableError(

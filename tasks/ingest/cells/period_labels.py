@@ -1,0 +1,150 @@
+"""Parse the labels of a history's periods: weeks, months, quarters and ranges of dates.
+
+Weeks are those of ISO 8601, which begin on Monday.
+"""
+
+import re
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from consignflow.tasks.ingest.cells.dates import (
+    full_year,
+    month_number,
+    parse_date,
+    year_and_number,
+)
+
+WORDS = {
+    "week": "w|wk|week|cw|kw|woche|kalenderwoche|s|sem|semaine|semana|settimana|v|vecka|uge|uke",
+    "month": "m|mo|mth|month|monat|mois|mes|mese|maand",
+    "quarter": "q|qtr|quarter|quartal|t|trimestre",
+}
+"""What stands before the number of a period, as in KW 52, by the kind of period."""
+_WORD = "|".join(f"(?P<{kind}>{words})" for kind, words in WORDS.items())
+_GAP = r"[-/.,_' ]"
+_YEAR = r"(?P<year>(?:19|20)\d\d|\d\d)"
+_MARKED = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{_YEAR}{_GAP}*(?:{_WORD}){_GAP}*(?P<number>\d\d?)",
+        rf"(?:{_WORD}){_GAP}*(?P<number>\d\d?)(?:{_GAP}+| of ){_YEAR}",
+        rf"(?:{_WORD}){_GAP}*(?P<year>\d{{4}}){_GAP}*(?P<number>\d\d?)",
+        rf"(?P<number>\d\d?)\.? ?(?:{_WORD}){_GAP}*(?P<year>\d{{4}})",
+    )
+]
+_NAME = r"(?P<name>[^\W\d_]{3,10})"
+_NAMED_MONTHS = [re.compile(rf"{_NAME}{_GAP}*{_YEAR}"), re.compile(rf"{_YEAR}{_GAP}*{_NAME}\.?")]
+_WEEK_OF = re.compile(
+    r"(?i)(?:(?:week|wk) (?:of|beginning|commencing|starting)|w/?[bc]|((?:week|wk) ending|w/?e))"
+    r"[.: ]+(.+)"
+)
+_LABEL_AND_DATES = re.compile(r"[^()]*\((.+)\)")
+_BETWEEN_DATES = re.compile(
+    r"(?i)\s+(?:to|bis|au|al?|tot|t/m|through|thru|until)\s+|\s*(?:\.{2,3}|--|[-–—~/_…])\s*"
+)
+_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d[\d:.]*Z?")
+_LONGEST_LABEL = 80
+
+
+class Period(NamedTuple):
+    """What a label means."""
+
+    first_day: date
+    kind: str
+    """Is "day", "week", "month", "quarter", "range", or "date" where a plain date does not tell."""
+
+
+@lru_cache(2**14)
+def parse_period(text: str, order: str) -> Period | None:
+    """Parse a label or a plain date; None for other text. See `order_shown` for `order`."""
+    if len(text) > _LONGEST_LABEL:
+        return None
+    with suppress(ValueError, OverflowError):  # no such week or month
+        if numbers := year_and_number(text):
+            return _numbered(*numbers, "week" if order == "yw" else "month")
+        for form in _MARKED:
+            if match := form.fullmatch(text):
+                kind = next(kind for kind in WORDS if match[kind])
+                return _numbered(full_year(match["year"]), int(match["number"]), kind)
+        if match := _named_month(text):
+            return _numbered(full_year(match["year"]), month_number(match["name"]), "month")
+        if day := parse_date(text, order):
+            return Period(day, "date")
+        if ends := range_ends(text):
+            first, last = (parse_date(end, order) for end in ends)
+            return _range(first, last) if first and last else None
+        if (match := _WEEK_OF.fullmatch(text)) and (day := parse_date(match[2], order)):
+            return Period(day - timedelta(6 if match[1] else 0), "week")
+    return None
+
+
+@lru_cache(2**14)
+def dates_within(text: str) -> tuple[str, ...]:
+    """List the dates that a label is made of, or else the text itself."""
+    if match := _WEEK_OF.fullmatch(text):
+        return (match[2],)
+    return range_ends(text) or (text,)
+
+
+def range_ends(text: str) -> tuple[str, str] | None:
+    """Split a range into its first and its last date, as text. Each gets its month and year."""
+    if len(text) > _LONGEST_LABEL or _is_date(text):
+        return None
+    if match := _LABEL_AND_DATES.fullmatch(text):
+        text = match[1]
+    text = _TIME_OF_DAY.sub("", text)
+    for gap in _BETWEEN_DATES.finditer(text):
+        first, last = text[: gap.start()], text[gap.end() :]
+        if _is_date(first) and _is_date(last):
+            return first, last
+    # Dec 22-28, 2025
+    if match := re.fullmatch(r"([^\W\d]+\.? )(\d\d?) ?[-–] ?(\d\d?)(,? \d{4})", text):
+        return match[1] + match[2] + match[4], match[1] + match[3] + match[4]
+    # 22-28 Dec 2025, 22.12.-28.12.2025, Dec 29 - Jan 4, 2026
+    match = re.fullmatch(r"(.+?)\.? ?(?:[-–—]| to ) ?(.+?(,? |[./])(\d{4}))", text)
+    if match is None or not _is_date(last := match[2]):
+        return None
+    if match[1].isdecimal() and len(match[1]) < 3:
+        return (re.sub(r"^\d\d?", match[1], last), last) if last[0].isdecimal() else None
+    first = match[1] + match[3] + match[4]
+    if not _is_date(first):
+        return None
+    days = [(parse_date(first, order), parse_date(last, order)) for order in ("dmy", "mdy")]
+    if any(a and b and (a.month, b.month) == (12, 1) for a, b in days):
+        first = f"{match[1]}{match[3]}{int(match[4]) - 1}"
+    return first, last
+
+
+def short_year(text: str) -> int | None:
+    """The two digits of a label such as Dec-25, which could also be a day."""
+    match = _named_month(text)
+    return int(match["year"]) if match and len(match["year"]) == 2 else None
+
+
+def _named_month(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text) for form in _NAMED_MONTHS)), None)
+
+
+def _is_date(text: str) -> bool:
+    """Whether it names a day. A month's label does not, nor the 2025-12 that starts a date."""
+    if year_and_number(text) or _named_month(text):
+        return False
+    return any(parse_date(text, order) for order in ("dmy", "mdy"))
+
+
+def _numbered(year: int, number: int, kind: str) -> Period:
+    if kind == "week":
+        return Period(date.fromisocalendar(year, number, 1), kind)
+    return Period(date(year, number if kind == "month" else 3 * number - 2, 1), kind)
+
+
+def _range(first: date, last: date) -> Period | None:
+    """Name a range by its length. Its end may also be the first day of the next period."""
+    days = (last - first).days
+    if days < 0:
+        return None
+    if first.day == 1 and 27 <= days <= 31 and 1 in (last.day, (last + timedelta(1)).day):
+        return Period(first, "month")
+    return Period(first, {0: "day", 6: "week", 7: "week"}.get(days, "range"))

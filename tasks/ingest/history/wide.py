@@ -1,0 +1,139 @@
+"""Unpivot a wide history, which has a column for each period, into a row for each filled cell."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from consignflow.schemas.findings import Finding
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
+from consignflow.tasks.ingest.cells.conversion import to_plain_column
+from consignflow.tasks.ingest.cells.dates import order_shown
+from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period
+from consignflow.tasks.ingest.raw import MIXED, IsKnown, RawTable, UnreadableError, mixed
+
+_CELLS_AT_ONCE = 500_000
+_TOTAL = re.compile(r"(?i).*(total|sum|gesamt|ytd|average|avg).*|(fy ?)?(19|20)\d\d|[qh]\d|")
+_MONTHS_IN = {"month": 1, "quarter": 3}
+
+
+def without_subtotals(labels: dict[int, str], order: str | None) -> dict[int, str]:
+    """Drop each month or quarter that sums up shorter periods. `labels` are by position."""
+    order = order or order_shown(day for text in labels.values() for day in dates_within(text))
+    periods = {at: p for at, text in labels.items() if (p := parse_period(text, order or "dmy"))}
+
+    def month(day: date) -> int:
+        return 12 * day.year + day.month
+
+    def is_subtotal(at: int) -> bool:
+        start, kind = periods[at]
+        inside = range(month(start), month(start) + _MONTHS_IN.get(kind, 0))
+        shorter = (day for day, other in periods.values() if other not in (kind, "quarter"))
+        return bool(inside) and sum(month(day) in inside for day in shorter) > 1
+
+    return {at: text for at, text in labels.items() if at not in periods or not is_subtotal(at)}
+
+
+def is_total(header: str) -> bool:
+    """Whether a header beside the periods is that of a total, or is empty."""
+    return _TOTAL.fullmatch(header.strip()) is not None
+
+
+def check_headers(raw: RawTable, labels: dict[int, str], is_expected: IsKnown) -> list[Finding]:
+    """Raise if a period has two columns, and warn of a column among them that is no period."""
+    texts = list(labels.values())
+    if twice := next((text for text in texts if texts.count(text) > 1), None):
+        raise UnreadableError(
+            f"the period {twice} has several columns; keep only the one with the units sold",
+            code="repeated_header",
+            row=raw.header_row,
+        )
+    message = (
+        "it stands among the periods but names none, and is not read; write it like the others, "
+        f"or list it in [sources.{HISTORY}] ignore_columns"
+    )
+    return [
+        Finding(
+            "warning", "not_a_period", HISTORY, message, header, file=raw.origin, row=raw.header_row
+        )
+        for header in raw.headers[min(labels) : max(labels)]
+        if not (is_expected(header) or is_total(header))
+    ]
+
+
+def unpivoted(
+    raw: RawTable, labels: dict[int, str], ids: Sequence[int]
+) -> Iterator[tuple[RawTable, pl.Series, pl.Series]]:
+    """Yield pieces of a wide table, with each of their rows' label and quantity.
+
+    A row is repeated for each of its filled cells, in reading order, and keeps its number.
+
+    Args:
+        raw: The wide table.
+        labels: The periods, by the position of their columns.
+        ids: The positions of the id columns.
+    """
+    columns = _quantities(raw, labels)
+    texts = pl.Series(list(labels.values()))
+    opens_group = _opens_group(raw, ids)
+    step = max(_CELLS_AT_ONCE // len(labels), 1)
+    for start in range(0, max(len(raw.rows), 1), step):
+        block = [cells.slice(start, step) for cells in columns]
+        filled = np.column_stack([_is_filled(cells) for cells in block])
+        # Ids that stand only on a group's first row must not be lost with a row without sales.
+        only_ids = opens_group[start : start + step] & ~filled.any(axis=1)
+        if only_ids.any():
+            zero = pl.Series([0.0] if block[-1].dtype == pl.Float64 else ["0"])
+            zero = mixed(zero) if block[-1].dtype == MIXED else zero
+            block[-1] = zero.new_from_index(0, len(filled)).zip_with(pl.Series(only_ids), block[-1])
+            filled[:, -1] |= only_ids
+        row, period = np.nonzero(filled)
+        quantities = pl.concat(block).gather(period * len(filled) + row)
+        row = row + start
+        piece = replace(
+            raw,
+            columns=[
+                None if cells is None or at in labels else cells.gather(row)
+                for at, cells in enumerate(raw.columns)
+            ],
+            rows=raw.rows.gather(row),
+            ragged=None if raw.ragged is None else raw.ragged.gather(row),
+        )
+        yield piece, texts.gather(period), quantities
+
+
+def _quantities(raw: RawTable, labels: dict[int, str]) -> list[pl.Series]:
+    """Give the periods' columns one type."""
+    quantity = INPUT_TABLES[HISTORY].by_name["quantity"]
+    columns = [
+        to_plain_column(cells, replace(quantity, name=raw.headers[at]))
+        for at in labels
+        if (cells := raw.columns[at]) is not None
+    ]
+    columns = [cells.fill_nan(None) if cells.dtype == pl.Float64 else cells for cells in columns]
+    if len({cells.dtype for cells in columns}) == 1:
+        return columns
+    return [
+        c if c.dtype == MIXED else mixed(c.cast(pl.String), c if c.dtype == pl.Float64 else None)
+        for c in columns
+    ]
+
+
+def _text(cells: pl.Series) -> pl.Series:
+    return cells.struct.field("text") if cells.dtype == MIXED else cells
+
+
+def _is_filled(cells: pl.Series) -> np.ndarray:
+    return _text(cells).is_not_null().to_numpy()
+
+
+def _opens_group(raw: RawTable, ids: Sequence[int]) -> np.ndarray:
+    """Mark the rows with an id that the next row lacks."""
+    opens = np.zeros(len(raw.rows), bool)
+    for cells in (cells for at in ids if (cells := raw.columns[at]) is not None):
+        has_id = (_text(cells).cast(pl.String).str.strip_chars().fill_null("") != "").to_numpy()
+        opens[:-1] |= has_id[:-1] & ~has_id[1:]
+    return opens
