@@ -175,6 +175,7 @@ class Settings(Section):
             if name not in INPUT_TABLES:
                 raise ValueError(f"there is no table {name!r}. {did_you_mean(name, INPUT_TABLES)}")
             known = INPUT_TABLES[name].by_name
+            source.check_fit(name, known)
             for ours in source.columns:
                 if ours not in known:
                     raise ValueError(

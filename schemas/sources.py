@@ -1,9 +1,11 @@
 """The `[sources.*]` settings: where an input table comes from, and how to read it."""
 
 import re
-from typing import Literal, Self
+from collections.abc import Collection
+from datetime import date
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from consignflow.schemas.section import Number, Section, Switch
 
@@ -18,6 +20,8 @@ Doubt = Literal[
     "no_line",
 ]
 """The codes of the findings that `accept` can overrule."""
+QUANTITIES = ("quantity", "on_hand", "on_order")
+"""The columns that `negate` and `multiply` change."""
 
 
 class Source(Section):
@@ -63,6 +67,49 @@ class Source(Section):
     accept: list[Doubt] = Field(
         [], description="Findings on a history that are false alarms; its rows are then used as is"
     )
+
+    @field_validator("keep", "negate", mode="before")
+    @classmethod
+    def _values_as_text(cls, given: Any, info: ValidationInfo) -> Any:
+        """Allow numbers and booleans as values, and one value without brackets."""
+        if isinstance(given, bool) and info.field_name == "negate":
+            return given
+        form = 'name a column and its values, as in { Type = ["invoice"] }'
+        if not isinstance(given, dict):
+            raise ValueError(form if info.field_name == "keep" else f"write true, or {form}")
+        lists = {key: v if isinstance(v, list | tuple) else [v] for key, v in given.items()}
+        if not all(
+            v and all(isinstance(x, str | int | float | date) for x in v) for v in lists.values()
+        ):
+            raise ValueError(form)
+        return {key: [str(value) for value in values] for key, values in lists.items()}
+
+    @field_validator("multiply", mode="before")
+    @classmethod
+    def _has_positive_factors(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not all(isinstance(f, dict) for f in given.values()):
+            raise ValueError("name a column and its factors, as in { Unit = { Case = 12 } }")
+        factors = [factor for by_value in given.values() for factor in by_value.values()]
+        if any(isinstance(factor, int | float) and factor <= 0 for factor in factors):
+            raise ValueError(
+                "a factor is above 0; use negate to turn a sign, and keep to drop rows"
+            )
+        return {key: {str(value): f for value, f in by.items()} for key, by in given.items()}
+
+    def check_fit(self, table: str, columns: Collection[str]) -> None:
+        """Raise ValueError if a setting means nothing for `table`, which declares `columns`."""
+        for setting in ("negate", "multiply"):
+            if getattr(self, setting) and not set(QUANTITIES).intersection(columns):
+                raise ValueError(
+                    f"{setting} changes quantities sold or counted, and {table} has none; "
+                    f"remove it from [sources.{table}]"
+                )
+        for setting in ("amounts", "period"):
+            if getattr(self, setting) and "quantity" not in columns:
+                raise ValueError(
+                    f"{setting} applies to a sales history, and not to {table}; "
+                    f"remove it from [sources.{table}]"
+                )
 
     @field_validator("uri_env")
     @classmethod

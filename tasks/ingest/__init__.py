@@ -21,6 +21,7 @@ is for the validate stage to say.
     columnar/     Parquet, Arrow and data frames
     sql/          PostgreSQL and SQLite
     cells/        headers, numbers and dates, for all formats
+    meaning/      groups of rows, statuses and units, for all formats
     history/      the sales history, which is too long to assemble whole
 
 To add a file format, write a function that returns a `RawTable`, in the folder of its kind. Add its

@@ -7,10 +7,12 @@ from typing import Self
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
 from consignflow.tasks.ingest.cells.headers import Headers
+from consignflow.tasks.ingest.meaning.group_labels import GroupLabels
+from consignflow.tasks.ingest.meaning.row_settings import RowSettings
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     MIXED,
@@ -41,6 +43,9 @@ class Assembly:
         self._inputs, self._origin = inputs, origin
         self._headers = Headers(name, source)
         self.is_known = self._headers.is_known
+        self._row_settings = RowSettings(name, source, self._headers)
+        is_report = {"date", *LINE_KEY} <= INPUT_TABLES[name].by_name.keys()
+        self._groups = GroupLabels(name, self._headers) if is_report else None
         self._parts: list[tuple[str, pl.DataFrame]] = []
         self._rows = 0
         self._columns: set[str] | None = None
@@ -57,6 +62,8 @@ class Assembly:
                     raise UnreadableError(
                         "the folder has no data files; export it again", code="empty"
                     )
+                self._inputs.findings += self._groups.findings() if self._groups else []
+                self._inputs.findings += self._row_settings.findings(self._origin, self._columns)
                 self._finish()
             except UnreadableError as fault:
                 error = fault
@@ -70,7 +77,11 @@ class Assembly:
         return False
 
     def add(self, raw: RawTable) -> None:
-        """Add one part, giving its columns their declared names. All parts need the same ones."""
+        """Add one part of the source, as a reader gives it."""
+        self._add_rows(self._row_settings.kept(self._groups.filled(raw) if self._groups else raw))
+
+    def _add_rows(self, raw: RawTable) -> None:
+        """Add the rows of a part, under their declared names. All parts need the same columns."""
         found, findings = self._headers.match(raw)
         if self._columns and not found and raw.header_row is not None:
             raise no_header(raw.header_row)
@@ -95,6 +106,9 @@ class Assembly:
             for ours, at in found.items()
             if (cells := raw.columns[at]) is not None
         )
+        if len(lots := self._headers.lots(raw.headers)) > 1:
+            part = part.with_columns(lot=_joined_lots([raw.columns[at] for at in lots]))
+        part = part.with_columns(self._row_settings.factors(raw))
         ragged = False if raw.ragged is None else raw.ragged
         self._keep(raw.origin, part.with_columns(ragged=ragged))
 
@@ -121,8 +135,17 @@ class Assembly:
         columns = self._joined_parts(with_file=not is_whole).get_columns()
         cells = sorted_by(columns, INPUT_TABLES[self.name].key)
         table, findings = to_typed_table(self.name, origin, cells, self.source, self._usual_decimal)
+        table = replace(table, frame=self._row_settings.rescaled(table.frame))
         self._inputs.tables[self.name] = table
-        self._inputs.findings += findings
+        self._inputs.findings += [replace(finding, source=table) for finding in findings]
+
+
+def _joined_lots(columns: list[pl.Series | None]) -> pl.Expr:
+    """Join a row's lot, bin and the like into one text, which is null if all are empty."""
+    lot = INPUT_TABLES["stock"].by_name["lot"]
+    texts = [pl.lit(to_plain_column(cells, lot)) for cells in columns if cells is not None]
+    joined = pl.concat_str([text.fill_null("") for text in texts], separator=" / ")
+    return pl.when(pl.any_horizontal(text.is_not_null() for text in texts)).then(joined)
 
 
 def _as_mixed(cells: pl.Series) -> pl.Series:

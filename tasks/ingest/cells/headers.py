@@ -1,13 +1,18 @@
 """Match a source's headers to the declared column names, and report those that do not match."""
 
-import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.cells.header_kinds import (
+    is_lot,
+    is_period_part,
+    may_change_meaning,
+    normalize_name,
+)
 from consignflow.tasks.ingest.cells.header_suggestions import (
     is_misspelling,
     is_rewording,
@@ -15,13 +20,17 @@ from consignflow.tasks.ingest.cells.header_suggestions import (
 )
 from consignflow.tasks.ingest.raw import RawTable
 
+__all__ = ["Headers", "listed", "normalize_name"]
 
-def normalize_name(name: str) -> str:
-    """Drop a name's case, spaces and punctuation: "Item ID" and itemId both become itemid."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
+_MOST_LISTED = 30
 _OF_CONSIGNEE = {normalize_name(name) for name, p in PARAMETERS.items() if p.of_consignee}
+
+
+def listed(texts: Sequence[str]) -> str:
+    """List a source's headers or values for a message, in quotes, and only the first of many."""
+    more = len(texts) - _MOST_LISTED
+    shown = ", ".join(f'"{text[:60]}"' for text in texts[:_MOST_LISTED])
+    return f"{shown} and {more:,} more" if more > 0 else shown or "none"
 
 
 class Headers:
@@ -41,9 +50,52 @@ class Headers:
             if normalize_name(ours) not in taken
         } | {ours: normalize_name(theirs) for ours, theirs in source.columns.items()}
         self._known = set(self._wanted.values())
+        negated = source.negate if isinstance(source.negate, dict) else {}
+        self._in_settings = set(map(normalize_name, (*source.keep, *negated, *source.multiply)))
+        self._finds_lots = "lot" in self._table.by_name and "lot" not in source.columns
 
     def is_known(self, header: str) -> bool:
-        return normalize_name(header) in self._known
+        """Whether a column is to be loaded: it is declared, or may say what a row means."""
+        name = normalize_name(header)
+        if name in self._known or name in self._in_settings or self._is_lot(name):
+            return True
+        return self._table.name == HISTORY and self.is_unused(header) and may_change_meaning(name)
+
+    def is_unused(self, header: str) -> bool:
+        """Whether neither the table nor any setting names a column."""
+        name = normalize_name(header)
+        return not any(name in names for names in (self._known, self._in_settings, self._ignored))
+
+    def positions(self, headers: Sequence[str]) -> dict[str, int]:
+        """Give the position of each declared column that is among `headers`."""
+        names = [normalize_name(header) for header in headers]
+        found = {ours: names.index(name) for ours, name in self._wanted.items() if name in names}
+        return found | ({"lot": lots[0]} if (lots := self.lots(headers)) else {})
+
+    def position_of(self, header: str, headers: Sequence[str]) -> int | None:
+        """Find a column that a setting names, by its header or else by its declared name."""
+        names, name = list(map(normalize_name, headers)), normalize_name(header)
+        return names.index(name) if name in names else self.positions(headers).get(header)
+
+    def lots(self, headers: Sequence[str]) -> list[int]:
+        """Give the positions of the columns that together make `lot`, unless that is mapped."""
+        named = sorted((normalize_name(header), at) for at, header in enumerate(headers))
+        return [at for name, at in named if self._is_lot(name)]
+
+    def of_groups(self, headers: Sequence[str]) -> list[int]:
+        """Give the positions of the undeclared columns that a group of rows may share."""
+        return [
+            at
+            for at, name in enumerate(map(normalize_name, headers))
+            if name not in self._known
+            and (name in self._in_settings or may_change_meaning(name) or is_period_part(name))
+        ]
+
+    def _is_lot(self, name: str) -> bool:
+        is_taken = name in self._ignored or (
+            name in self._known and name != self._wanted.get("lot")
+        )
+        return self._finds_lots and not is_taken and is_lot(name)
 
     def is_ignored(self, header: str) -> bool:
         return normalize_name(header) in self._ignored
@@ -51,7 +103,7 @@ class Headers:
     def match(self, raw: RawTable) -> tuple[dict[str, int], list[Finding]]:
         """Return each declared column's position in `raw`, and findings about the headers."""
         names = [normalize_name(header) for header in raw.headers]
-        found = {ours: names.index(name) for ours, name in self._wanted.items() if name in names}
+        found = self.positions(raw.headers)
         absent = [ours for ours in self._table.by_name if ours not in found]
         findings = []
 
@@ -68,18 +120,19 @@ class Headers:
         for name, at in {name: at for at, name in enumerate(names)}.items():
             # Below a header row, the reader has looked into the columns without a name.
             is_checked = not name and raw.header_row is not None
-            if not is_checked and name not in self._known and name not in self._ignored:
+            if not is_checked and self.is_unused(name) and not self._is_lot(name):
                 severity, message = self._unknown(raw, at, absent)
                 if self._table.name == HISTORY and "price" not in name and severity == "warning":
                     continue  # a sales export has many columns that no plan needs
                 report(severity, "unknown_column", raw.headers[at] or str(at + 1), message)
+        theirs = f". The source has {listed([header for header in raw.headers if header])}"
         for ours in absent:
             if ours in self._mapped:
                 message = f'it is mapped to "{self._mapped[ours]}", which the source lacks; '
-                report("error", "missing_column", ours, message + "correct the mapping")
+                report("error", "missing_column", ours, f"{message}correct the mapping{theirs}")
             elif not self._table.by_name[ours].nullable:
                 message = f"the column is missing; add it, or map it in {self._setting} columns"
-                report("error", "missing_column", ours, message)
+                report("error", "missing_column", ours, message + theirs)
         return found, findings
 
     @property

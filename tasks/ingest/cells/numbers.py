@@ -10,6 +10,8 @@ _CURRENCY = (
 )
 _SIGNS = rf"^\s*(-?)\s*(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)\s*$"
 _DASH = "[-–—]"
+_TRAILING_MINUS = rf"^([^-+]*\d(?:\s*(?:{_CURRENCY}))?)\s*[-–](\s*(?:{_CURRENCY}))?$"
+"""As SAP writes a negative number: 12-. The dash in 12,- stands for no cents, and is not one."""
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -163,6 +165,7 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
         )
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace_all(r"\p{Cf}", "")
+        .str.replace(_TRAILING_MINUS, "-${1}${2}")
         .str.replace_all(_SIGNS, "${1}")
         .str.replace(rf"^\s*{_DASH}\s*$", "0")
     )

@@ -19,11 +19,13 @@ from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
 from consignflow.tasks.ingest.history.layouts import Layout
+from consignflow.tasks.ingest.meaning.group_labels import NO_ID
+from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000
 _ROWS_AT_ONCE = 250_000
-_NO_ID = ["NaN", "nan", "None", "<NA>", "(null)", "(blank)"]
+_NO_ID = [*NO_ID, "(blank)"]
 _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
 
@@ -44,6 +46,8 @@ class SalesAssembly(Assembly):
         self._numbers = _LineNumbers()
         self._layout = Layout(source, self.is_known)
         self.is_known = self._layout.is_known
+        self._unused = UnusedColumns(self._headers)
+        self._bad_rows = 0
         self._file_starts: dict[str, int] = {}
         self._next_place = 0
         self._chunks: list[dict[str, np.ndarray]] = []
@@ -51,8 +55,11 @@ class SalesAssembly(Assembly):
         """For each piece with rows that lack an id: how many, and the first one's file and row."""
 
     def add(self, raw: RawTable) -> None:
-        for part in self._layout.as_rows_of_sales(raw):
-            super().add(part)
+        raw = self._groups.filled(raw) if self._groups else raw
+        kept = self._row_settings.kept(raw)
+        self._unused.add(raw, kept)
+        for part in self._layout.as_rows_of_sales(kept):
+            self._add_rows(part)
 
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
         start = self._file_starts.setdefault(origin, self._next_place)
@@ -84,10 +91,12 @@ class SalesAssembly(Assembly):
             cells = cells.filter(~is_cash)
         source = self.source.model_copy(update={"date_order": order})
         table, findings = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal)
+        table = replace(table, frame=self._row_settings.rescaled(table.frame))
         findings += _bad_cells(table, positions(f for f in findings if f.severity == "error"))
         self._inputs.findings += map(_detached, findings)
         rows = table.frame
         if len(bad := positions(f for f in findings if f.severity == "error")):
+            self._bad_rows += len(bad)
             rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(bad.implode()))
         prices = (pl.col(name).cast(pl.Float32) for name in PRICES if name in rows.columns)
         chunk = rows.select(
@@ -107,11 +116,16 @@ class SalesAssembly(Assembly):
             return
         if self._parts:
             self._take_parts()
+        left_out = {
+            "not chosen by keep": self._row_settings.dropped,
+            "without ids": sum(count for count, *_ in self._cash_sales),
+            "with bad cells": self._bad_rows,
+        }
         if self._cash_sales:
-            count, (_, file, row) = sum(n for n, *_ in self._cash_sales), self._cash_sales[0]
-            message = f"passed over for lack of an item or a consignee: {counted(count, 'row')}"
-            finding = Finding("warning", "no_line", HISTORY, message, file=file, row=row)
-            self._inputs.findings.append(finding)
+            self._inputs.findings.append(self._about_cash_sales(left_out["without ids"]))
+        self._inputs.findings += self._unused.findings()
+        if not self._rows and self._row_settings.dropped:
+            return  # that keep leaves no row has been reported
         if not self._numbers.met:
             raise UnreadableError("it has no sale that can be used; export it again", code="empty")
         met = pl.concat(self._numbers.met)
@@ -136,7 +150,21 @@ class SalesAssembly(Assembly):
             _digest(lines, chunks),
             self._file_starts,
             self._layout.period,
+            {reason: count for reason, count in left_out.items() if count},
         )
+
+    def _about_cash_sales(self, count: int) -> Finding:
+        """Report the rows that lack an id: as an error if they are most of the history."""
+        _, file, row = self._cash_sales[0]
+        if 2 * count <= self._rows or "no_line" in self.source.accept:
+            message = f"passed over for lack of an item or a consignee: {counted(count, 'row')}"
+            return Finding("warning", "no_line", HISTORY, message, file=file, row=row)
+        message = (
+            f"{count:,} of its {counted(self._rows, 'row')} lack an item or a consignee, and do "
+            "not plainly belong to the rows above them; export both ids in every row. If they are "
+            f'cash sales, set accept = ["no_line"] in [sources.{HISTORY}] to plan without them'
+        )
+        return Finding("error", "no_line", HISTORY, message, file=file, row=row)
 
 
 class _LineNumbers:
