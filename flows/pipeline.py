@@ -110,8 +110,9 @@ def plan(
     inputs, clock = runner.step(stages.INGEST, read), run.clock
     validated, history = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
+    periods = history.periods if history else None
     verdict = runner.step(
-        stages.GUARD, problem, inputs.exported_at, previous, settings.guards, clock
+        stages.GUARD, problem, periods, inputs.exported_at, previous, settings.guards, clock
     )
     replayed = Backtest(None, [])
     if settings.backtest:
@@ -129,12 +130,8 @@ def plan(
     for rows in changes or ():
         tables.write("changes", rows)
     compared = previous.id if previous and changes is not None else None
-    tables.write(
-        "run",
-        run_row(
-            run, problem, settings, outcome, tables.findings, compared, verdict.unchanged_since
-        ),
-    )
+    since = (verdict.unchanged_since, verdict.demand_unchanged_since)
+    tables.write("run", run_row(run, problem, settings, outcome, tables.findings, compared, *since))
     return verdict
 
 

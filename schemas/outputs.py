@@ -332,6 +332,9 @@ _DECLARED = (
         Column("input_unchanged_since", "time",
                "Start of the first run with this very input, if the previous run had it too",
                "UTC", nullable=True, added_later=True),
+        Column("demand_unchanged_since", "time",
+               "Start of the first run with these lines and demands, if the previous run had them",
+               "UTC", nullable=True, added_later=True),
         *_added(
             Column("history", "text", "How demand_history was read"),
             _money("profit", "Expected profit of the recommended plan"),

@@ -122,7 +122,7 @@ class Guards(Section):
         description="Fail if a larger share of the previous run's lines, or of its demand, is gone",
     )
     max_input_age_days: Number | None = Field(
-        None, gt=0, description="Fail if the input has not changed for longer than this"
+        None, gt=0, description="Fail if the demand, or its history, is older than this"
     )
     accept: Switch = Field(False, description="Only warn; --accept-input sets it for one run")
 

@@ -3,16 +3,18 @@
 import json
 import logging
 from collections import Counter
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, count, counted
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.periods import Periods
 from consignflow.schemas.settings import Guards
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.guard.age import demand_ages
 from consignflow.tasks.previous import DAMAGED, PreviousRun, side_by_side
 
 logger = logging.getLogger(__name__)
@@ -32,6 +34,8 @@ class Verdict:
     findings: list[Finding]
     unchanged_since: datetime | None
     """Set where the input is identical to the previous run's."""
+    demand_unchanged_since: datetime | None = None
+    """Set where the lines and their demand are the previous run's."""
 
     @property
     def has_shrunk(self) -> bool:
@@ -41,6 +45,7 @@ class Verdict:
 
 def guard(
     problem: Problem,
+    periods: Periods | None,
     exported_at: datetime | None,
     previous: PreviousRun | None,
     guards: Guards,
@@ -50,6 +55,7 @@ def guard(
 
     Args:
         problem: This run's lines.
+        periods: Those of the sales history, if there is one.
         exported_at: When the files with the demand were last written, if it comes from files.
         previous: The run to compare with, if there is one. A damaged one is passed over.
         guards: The limits beyond which the run fails.
@@ -67,16 +73,18 @@ def guard(
             verdict = _compare(problem, previous, guards)
         except DAMAGED:
             logger.warning("Run %s is gone or damaged; the input is not compared", previous.id)
-    findings = _too_old(verdict.unchanged_since, exported_at, guards, clock) + verdict.findings
+    ages = demand_ages(periods, verdict.demand_unchanged_since, exported_at, clock)
+    findings = _too_old(ages, guards) + verdict.findings
     if count(findings, "error"):
         raise InputError(problem.findings + findings)
-    return Verdict(findings, verdict.unchanged_since)
+    return replace(verdict, findings=findings)
 
 
 def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict:
     record = previous.table("run").collect().row(0, named=True)
     digests, started = json.loads(record["input_digests"]), record["started_at"]
     since = min(record.get("input_unchanged_since") or started, started)
+    demand_since = min(record.get("demand_unchanged_since") or since, since)
     before = previous.table("parameters").select(*LINE_KEY, *_WATCHED)
     after = problem.labels.select(LINE_KEY).hstack(problem.numbers.select(_WATCHED)).lazy()
 
@@ -90,6 +98,7 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
             demand=old.sum(),
             demand_gone=old.filter(new.is_null()).sum(),
             demand_now=new.sum(),
+            changed=old.ne_missing(new).sum(),
         )
         sums.update(totals.row(0, named=True))
         for name in _WATCHED:
@@ -102,7 +111,11 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
     for name in _WATCHED:
         findings += _jumps(name, pl.concat(jumps[name]), sums[f"{name}_ratios"])
     findings += _tables_gone(digests, problem.digests)
-    return Verdict(findings, since if digests == problem.digests else None)
+    return Verdict(
+        findings,
+        since if digests == problem.digests else None,
+        None if sums["changed"] else demand_since,
+    )
 
 
 def _shrinkage(sums: Counter[str], guards: Guards) -> list[Finding]:
@@ -146,20 +159,11 @@ def _tables_gone(before: dict[str, str], now: dict[str, str]) -> list[Finding]:
     return [Finding("warning", "table_gone", name, message) for name in before if name not in now]
 
 
-def _too_old(
-    unchanged_since: datetime | None, exported_at: datetime | None, guards: Guards, clock: Clock
-) -> list[Finding]:
-    signs = {
-        "its values have not changed for": unchanged_since,
-        "its files are as old as": exported_at,
-    }
-    for sign, since in signs.items():
-        if since is None or guards.max_input_age_days is None:
-            continue
-        days = (clock.now - since) / timedelta(days=1)
-        if days > guards.max_input_age_days:
+def _too_old(ages: dict[str, float], guards: Guards) -> list[Finding]:
+    for sign, days in ages.items():
+        if guards.max_input_age_days is not None and days > guards.max_input_age_days:
             message = (
-                f"the input is old: {sign} {days:.3g} days, and max_input_age_days allows "
+                f"the input is old: {sign} {round(days, 2):g} days, and max_input_age_days allows "
                 f"{guards.max_input_age_days:g}; check the job that exports it"
             )
             if guards.accept:

@@ -50,6 +50,7 @@ def run_row(
     findings: list[Finding],
     previous_run_id: str | None = None,
     input_unchanged_since: datetime | None = None,
+    demand_unchanged_since: datetime | None = None,
 ) -> pl.DataFrame:
     """Make the one row of the table run: when it ran, on what input, and with which settings.
 
@@ -61,6 +62,7 @@ def run_row(
         findings: All its errors and warnings, to be counted.
         previous_run_id: The run that the table changes compares with, if any.
         input_unchanged_since: When this same input was first planned, if it has been before.
+        demand_unchanged_since: The same for the lines and their demand alone.
 
     Returns:
         The row, with the present time as finished_at.
@@ -88,6 +90,7 @@ def run_row(
         "errors": count(findings, "error"),
         "warnings": count(findings, "warning"),
         "input_unchanged_since": input_unchanged_since,
+        "demand_unchanged_since": demand_unchanged_since,
         "history": problem.history_note,
     }
     return pl.DataFrame([row], schema=OUTPUT_TABLES["run"].dtypes)

@@ -14,6 +14,7 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.history.checking import check_history
+from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_against_schema
 from consignflow.tasks.validate.tables.ids import settle_ids
@@ -62,6 +63,9 @@ def validate(
     """
     inputs, defaults = for_model(inputs, settings.defaults.given(), model_checks)
     inputs = without_total_rows(_with_settled_ids(inputs))
+    all_lines = settings.history.all_lines and inputs.sales is not None
+    if all_lines and "lines" in inputs.tables and inputs.tables["lines"].frame.is_empty():
+        inputs = replace(inputs, tables={n: t for n, t in inputs.tables.items() if n != "lines"})
     tables, findings = _checked_tables(inputs)
     digests = {name: _digest(table) for name, table in tables.items()}
     history = None
@@ -72,9 +76,8 @@ def validate(
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
         digests[HISTORY] = history.sales.digest
     given = frozenset({*inputs.tables, *tables, *(f.table for f in findings if f.stops_run)})
-    if "lines" not in given and history:
-        ids = history.sales.lines.select(*LINE_KEY, pl.col("^(row|file)$"))
-        tables["lines"] = InputTable("lines", history.sales.origin, ids)
+    if history and ("lines" not in given or (all_lines and "lines" in tables)):
+        tables["lines"], findings = with_lines_of(history.sales, tables.get("lines"), findings)
     elif not given & {"lines", HISTORY}:
         findings.append(missing_table("lines", "add demand_history"))
     if "lines" not in tables:
@@ -126,8 +129,11 @@ def _with_absent_columns(table: InputTable) -> InputTable:
 def _digest(table: InputTable) -> str:
     """SHA-256 of a table's values, whatever the format and row order of its source."""
     digest = hashlib.sha256()
-    for name in INPUT_TABLES[table.name].by_name:
-        cells = table.frame.get_column(name, default=None)
+    frame, names = table.frame, [*INPUT_TABLES[table.name].by_name, "time_of_day"]
+    if table.name == "stock":  # its key alone does not order its rows
+        frame = frame.sort(*LINE_KEY, pl.col("^(date|lot|time_of_day|on_hand|on_order)$"))
+    for name in names:
+        cells = frame.get_column(name, default=None)
         if cells is not None and cells.count():
             digest.update(f"\x1e{name}\x1e".encode())
             if cells.dtype == pl.Float64:

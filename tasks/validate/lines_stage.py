@@ -10,6 +10,7 @@ from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
+from consignflow.tasks.validate.lines.counts import latest_counts
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
 from consignflow.tasks.validate.lines.rules import check_lines
@@ -60,7 +61,7 @@ def validate_lines(
     # Without one of its tables every line would seem to lack the parameters in it.
     unread = {finding.table for finding in findings if finding.stops_run} - set(tables)
     lines = inherit(tables, defaults, model_checks.unused_parameters)
-    findings += check_references(tables, lines)
+    findings += check_references(tables, lines, checked.history.sales if checked.history else None)
     needs_lead_time = "lead_times" not in given and not given_count(lines, "lead_time_days")
     if not defaults and HISTORY not in given:
         # This input was meant to be whole, so it has lost a table.
@@ -88,6 +89,11 @@ def validate_lines(
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
+    counts = None
+    if "stock" in tables:
+        accept = settings.sources["stock"].accept if "stock" in settings.sources else ()
+        counts, found = latest_counts(tables["stock"], lines, findings, accept, clock)
+        findings += found
 
     if count(findings, "error"):
         if settings.validation.on_invalid == "fail" or any(f.stops_run for f in findings):
@@ -96,8 +102,8 @@ def validate_lines(
         findings += found
         if any(finding.stops_run for finding in found):
             raise InputError(findings)
-    if "stock" in tables:
-        lines, found = with_counts(lines, tables, findings, clock)
+    if counts is not None:
+        lines, found = with_counts(lines, counts, tables, clock.as_of)
         findings += found
     current, found = _current_policies(tables, lines, findings)
     note = checked.history.note if checked.history else None

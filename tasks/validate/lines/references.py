@@ -5,20 +5,30 @@ warning, since its row was meant to be used. near_misses.py finds such matches: 
 formatting, and a slip is a typing error.
 """
 
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable
+from consignflow.schemas.findings import Finding, InputTable, counted
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
+from consignflow.schemas.sales import Sales
+from consignflow.tasks.validate.lines.from_history import at_first_sales
 from consignflow.tasks.validate.near_misses import slips, twins
 
 
-def check_references(tables: dict[str, InputTable], inherited: pl.DataFrame) -> list[Finding]:
+def check_references(
+    tables: dict[str, InputTable], inherited: pl.DataFrame, sales: Sales | None
+) -> list[Finding]:
     """Find ids that refer to nothing, and rows that no line uses.
 
-    `inherited` has the lines with their parameters.
+    `inherited` has the lines with their parameters, and `sales` the history's rows, if any.
     """
     findings = []
+    # The lines that the table itself states have a row.
+    stated = replace(tables["lines"], frame=tables["lines"].frame.drop_nulls("row"))
+    tables = tables | {"lines": at_first_sales(tables["lines"])}
 
     def check(
         name: str,
@@ -36,9 +46,11 @@ def check_references(tables: dict[str, InputTable], inherited: pl.DataFrame) -> 
     if "items" in tables:
         message = "this item is not in items; add it there, or correct the id"
         check("lines", tables["items"].frame["item_id"], "unknown_id", message, "error")
+        findings += _unused_items(tables["items"], lines)
     findings += _lead_time_gaps(tables, inherited)
-    if HISTORY in tables:
-        findings += _unplanned_sales(tables[HISTORY], lines)
+    if sales and not stated.frame.is_empty():
+        findings += _misspelt_sales(tables[HISTORY], stated)
+        findings += _unplanned_sales(tables[HISTORY], lines, sales)
     unused = "this consignee has no lines, so the row is not used; check the id"
     if "consignees" in tables:
         listed = tables["consignees"].frame["consignee_id"]
@@ -100,8 +112,25 @@ def _some_consignee_lacks_component(lead_times: InputTable) -> bool:
     return (having["len"] < named["consignee_id"].n_unique()).any()
 
 
-def _unplanned_sales(history: InputTable, lines: InputTable) -> list[Finding]:
-    """Find the history's lines that the table lines lacks."""
+def _unused_items(items: InputTable, lines: InputTable) -> list[Finding]:
+    """Warn of items that no line has, but for those whose line has an error for misspelling it."""
+    listed, used = items.frame["item_id"], lines.frame["item_id"].unique()
+    unused = ~listed.is_in(used.implode())
+    if not unused.any():
+        return []
+    meant = twins(used.filter(~used.is_in(listed.implode())), listed)
+    return items.flag(
+        unused & ~listed.is_in(meant.implode()),
+        "unused_row",
+        "this item has no lines, so it is not planned; check the id, or ignore this if no "
+        "consignee stocks it",
+        column="item_id",
+        severity="warning",
+    )
+
+
+def _misspelt_sales(history: InputTable, lines: InputTable) -> list[Finding]:
+    """Find ids of the history that the table lines spells another way."""
     if history.frame.select(LINE_KEY).equals(lines.frame.select(LINE_KEY)):
         return []
     findings = []
@@ -111,9 +140,29 @@ def _unplanned_sales(history: InputTable, lines: InputTable) -> list[Finding]:
             # Only a line left without any sales can be what a near miss was meant for.
             twin_has_no_sales = ~twin.is_in(history.frame[name].unique().implode())
             findings += _flag_twins(history, absent & twin_has_no_sales.fill_null(False), twin)
-    message = "lines does not have this line, so its sales are not planned for"
+    return findings
+
+
+def _unplanned_sales(history: InputTable, lines: InputTable, sales: Sales) -> list[Finding]:
+    """Find the history's lines that the table lines lacks, and say how much they sell."""
+    if history.frame.select(LINE_KEY).equals(lines.frame.select(LINE_KEY)):
+        return []
     unplanned = _unmatched(history, lines, LINE_KEY)
-    return findings + history.flag(unplanned, "unused_row", message, severity="warning")
+    if not unplanned.any():
+        return []
+    units = np.zeros(len(unplanned))
+    for chunk in sales.chunks:
+        units += np.bincount(chunk["line"].to_numpy(), chunk["quantity"].to_numpy(), len(units))
+    units = units.clip(min=0)
+    share = units[unplanned.to_numpy()].sum() / (units.sum() or 1)
+    message = (
+        f"lines leaves out {unplanned.sum():,} of the history's {counted(len(units), 'line')}, "
+        f"with {share:.1%} of its units, so their sales are not planned for; to plan them too, "
+        "set all_lines = true in [history]"
+    )
+    no_rows = history.frame.select(*LINE_KEY, row=pl.lit(None, pl.Int64))
+    whole_lines = replace(history, frame=no_rows)
+    return whole_lines.flag(unplanned, "unused_row", message, severity="warning")
 
 
 def _unknown(

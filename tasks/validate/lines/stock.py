@@ -1,72 +1,105 @@
 """Give each line its latest stock count, and say which counts cannot be trusted."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
 
-from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import LINE_KEY
-from consignflow.tasks.validate.lines.skipping import bad_rows
 from consignflow.tasks.validate.near_misses import twins
 
 _OLD_DAYS = 7
+_NOON = 12 * 3600
+"""Seconds since midnight."""
 
 
 def with_counts(
-    lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], clock: Clock
+    lines: pl.DataFrame, latest: pl.DataFrame, tables: dict[str, InputTable], today: date
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """Add counted_on, on_hand and on_order to the lines to plan; null where there is no count."""
-    table, today = tables["stock"], clock.as_of
-    is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
-    rows = table.frame.with_row_index("position").filter(~is_bad)
-    rows = rows.with_columns(pl.col("date").fill_null(today))
-    if clock.last_known_day:
-        rows = rows.filter(pl.col("date") <= clock.last_known_day)
-    latest = rows.filter(pl.col("date") == pl.col("date").max().over(LINE_KEY))
+    """Add counted_on, on_hand and on_order to the lines to plan; null where there is no count.
+
+    `latest` has the rows of stock that `latest_counts` chose. A count holds at the start of the day
+    counted_on, which is the next day for one timed after noon.
+    """
     planned = lines.select(*LINE_KEY, is_planned=True)
     latest = latest.join(planned, on=LINE_KEY, how="left", maintain_order="left")
-    used = pl.col("is_planned").is_not_null()
-    faults = {
-        "old_count": (
-            used & (pl.col("date") < today - timedelta(days=_OLD_DAYS)),
-            "date",
-            f"the count is over {_OLD_DAYS} days old, so its top-up is a rough guess; count again",
-        ),
-        "future_date": (
-            used & (pl.col("date") > today + timedelta(days=1)),
-            "date",
-            "the count is dated in the future, and is taken as today's; correct it",
-        ),
-        "negative_stock": (
-            used & (pl.col("on_hand") < 0),
-            "on_hand",
-            "stock cannot be negative, and is taken as 0; count again",
-        ),
-        "unused_row": (
-            ~used,
-            "item_id",
-            "this line is not planned, so it gets no top-up" + _hint(latest.filter(~used), lines),
-        ),
-    }
-    found = [
-        finding
-        for code, (where, column, message) in faults.items()
-        for finding in table.flag(
-            where, code, message, column=column, severity="warning", rows=latest
-        )
-    ]
-    counts = latest.group_by(LINE_KEY).agg(
-        counted_on=pl.col("date").max().clip(upper_bound=today),
-        on_hand=pl.col("on_hand").sum().clip(lower_bound=0),
-        on_order=pl.col("on_order").max().fill_null(0.0),
+    # It may already be tomorrow at a consignee.
+    is_future = pl.col("date") > today + timedelta(days=1)
+    is_late = (pl.col("time_of_day").max() > _NOON) & ~is_future.any()
+    orders = pl.col("on_order").filter(pl.col("on_order") > 0)
+    counts = latest.group_by(LINE_KEY, maintain_order=True).agg(
+        pl.col("position", "date", "is_planned").first(),
+        is_late=is_late,
+        on_hand=pl.col("on_hand").sort().sum(),
+        # Exports repeat a line's order on each of its lots.
+        on_order=pl.when(orders.n_unique() == 1).then(orders.first()).otherwise(orders.sum()),
+    )
+    counts = counts.with_columns(day=pl.col("date").clip(upper_bound=today))
+    found = _doubts(tables["stock"], counts, lines, today, is_future)
+    counts = counts.select(
+        *LINE_KEY,
+        counted_on=pl.col("day") + pl.duration(days=pl.col("is_late").cast(pl.Int64)),
+        on_hand=pl.col("on_hand").clip(lower_bound=0),
+        on_order="on_order",
     )
     lines = lines.join(counts, on=LINE_KEY, how="left", maintain_order="left")
-    message = "stock has no count of this line, so it gets no top-up; add one"
+    message = "stock has no usable count of this line, so it gets no top-up; add one"
     no_count = pl.col("counted_on").is_null()
     return lines, found + tables["lines"].flag(
         no_count, "no_count", message, severity="warning", rows=lines
     )
+
+
+def _doubts(
+    table: InputTable, counts: pl.DataFrame, lines: pl.DataFrame, today: date, is_future: pl.Expr
+) -> list[Finding]:
+    """Warn of counts that are old, in the future, negative or unused. `counts` has one a line."""
+    used, day = pl.col("is_planned").is_not_null(), pl.col("day")
+    counts = counts.with_columns(newest=day.max().over("consignee_id"))
+    # Counting may take two days, so a day's lag means little unless most lines were counted since.
+    most_are_newer = (day == pl.col("newest")).filter(used).mean().over("consignee_id") > 0.5
+    lag = (pl.col("newest") - day).dt.total_days()
+    is_missing = used & ((lag > 1) | ((lag == 1) & most_are_newer))
+    faults = [
+        (
+            "old_count",
+            is_missing,
+            "date",
+            "the line is missing from its consignee's latest count, so this older one is used; if "
+            "it has sold out, add a row with on_hand 0, and else count it again",
+        ),
+        (
+            "old_count",
+            used & ~is_missing & (day < today - timedelta(days=_OLD_DAYS)),
+            "date",
+            f"the count is over {_OLD_DAYS} days old, so its top-up is a rough guess; count again",
+        ),
+        (
+            "future_date",
+            used & is_future,
+            "date",
+            "the count is dated in the future, and is taken as today's; correct it",
+        ),
+        (
+            "negative_stock",
+            used & (pl.col("on_hand") < 0),
+            "on_hand",
+            "stock cannot be negative, and is taken as 0; count again",
+        ),
+        (
+            "unused_row",
+            ~used,
+            "item_id",
+            "this line is not planned, so it gets no top-up" + _hint(counts.filter(~used), lines),
+        ),
+    ]
+    return [
+        finding
+        for code, where, column, message in faults
+        for finding in table.flag(
+            where, code, message, column=column, severity="warning", rows=counts
+        )
+    ]
 
 
 def _hint(unused: pl.DataFrame, lines: pl.DataFrame) -> str:

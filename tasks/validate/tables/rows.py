@@ -17,12 +17,16 @@ def usable(name: str) -> pl.Expr:
 
 def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[Finding]:
     """Report repeated keys, the rules that the schema found broken, and an empty table."""
-    findings = _duplicates(table)
+    # Stock may have several rows for a key, which lines/counts.py settles.
+    findings = [] if table.name == "stock" else _duplicates(table)
     for rule, where in broken_rules.items():
         findings += flag_rule(table, rule, where)
     if table.frame.is_empty() and table.name in ("items", "lines", "lead_times"):
         message = "the table has no rows; export it again"
         findings.append(Finding("error", "empty", table.name, message, file=table.origin))
+    if table.frame.is_empty() and table.name == "stock":
+        message = "the table has no rows, so no line gets a top-up; export it again"
+        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
     return findings
 
 
