@@ -36,6 +36,17 @@ class Periods:
         return Periods(self.edges[first:], self.grain, self.are_totals)
 
 
+@dataclass(frozen=True)
+class Reports:
+    """The spans of days that rows are totals of, where consignees or years differ in that."""
+
+    edges: list[Integers]
+    """For each group of consignees that report alike, the edges of its spans, as in `Periods`.
+    A row belongs to the span that holds its date. Daily rows have spans of one day."""
+    group: Integers
+    """Each line's place in `edges`."""
+
+
 def as_date(day: int) -> date:
     return date(1970, 1, 1) + timedelta(days=int(day))
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.schemas.periods import Periods
+from consignflow.schemas.periods import Periods, Reports
 
 
 @dataclass(frozen=True)
@@ -107,3 +107,5 @@ class History:
     """Consignees × periods, with the consignees in the order of `sales.lines`: the length in days
     of the totals that a cell is a share of, and at least the period's own. It is 0 where the
     consignee's totals do not cover the whole period. None if no total is longer than a period."""
+    reports: Reports | None = None
+    """What each row is a total of, where that is not simply the period that holds its date."""

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.periods import Reports
 from consignflow.schemas.sales import History, Rows, Sales
 
 _RECENT_DAYS = 91
@@ -16,13 +17,35 @@ _PRICE_DIGITS = 7
 def sold_by_period(history: History, edges: Integers) -> Floats:
     """Sum the units sold, less returns, as lines × periods.
 
-    Period p has the days from edges[p] to just before edges[p + 1].
+    Period p has the days from edges[p] to just before edges[p + 1]. Where consignees report at
+    different intervals, each total is spread evenly over its days.
     """
+    if history.reports:
+        return _spread(history.sales, history.reports, edges)
     sales, periods = history.sales, len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)
     for rows in sales.rows_between(edges[0], edges[-1]):
         np.add.at(sold, rows.line * periods + period_of[rows.day - edges[0]], rows.quantity)
+    return sold.reshape(-1, periods)
+
+
+def _spread(sales: Sales, reports: Reports, edges: Integers) -> Floats:
+    """Give each period the share of each total that its days have in the total's span."""
+    periods = len(edges) - 1
+    sold = np.zeros(sales.lines.height * periods)
+    for group, spans in enumerate(reports.edges):
+        for rows in sales.rows_between(spans[0], spans[-1]):
+            span = np.searchsorted(spans, rows.day, side="right") - 1
+            first, stop = spans[span], spans[span + 1]
+            left = np.flatnonzero((reports.group[rows.line] == group) & (stop > edges[0]))
+            period = np.searchsorted(edges, first[left], side="right").clip(min=1) - 1
+            while (goes_on := (period < periods) & (edges[period] < stop[left])).any():
+                left, period = left[goes_on], period[goes_on]
+                start = np.maximum(first[left], edges[period])
+                share = (np.minimum(stop[left], edges[period + 1]) - start) / (stop - first)[left]
+                np.add.at(sold, rows.line[left] * periods + period, rows.quantity[left] * share)
+                period += 1
     return sold.reshape(-1, periods)
 
 

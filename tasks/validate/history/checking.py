@@ -1,4 +1,4 @@
-"""Check a history's dates, and cut it into the periods that demand is estimated over."""
+"""Check a history's dates and rows, and cut it into the periods that demand is estimated over."""
 
 import hashlib
 from dataclasses import replace
@@ -13,31 +13,64 @@ from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
 from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.validate.history.periods import Dates, dates_of, periods_of, stray_dates
+from consignflow.schemas.sources import Source
+from consignflow.tasks.validate.history.dates import Dates, dates_of, stray_dates
+from consignflow.tasks.validate.history.note import note_on
+from consignflow.tasks.validate.history.periods import periods_of, reports_of
+from consignflow.tasks.validate.history.rows import check_quantities, check_rows
+from consignflow.tasks.validate.history.swapped_dates import swapped_dates
 
 _STALE_DAYS = 35
 
 
 def check_history(
-    sales: Sales, read_findings: list[Finding], settings: Settings, clock: Clock
+    sales: Sales,
+    read_findings: list[Finding],
+    settings: Settings,
+    clock: Clock,
+    *,
+    gives_demand: bool = True,
 ) -> tuple[History | None, list[Finding]]:
-    """Give the history to estimate from, if one is left, and what is doubtful about it."""
+    """Give the history to estimate from, if one is left, and what is doubtful about it.
+
+    Each check relies on those before it, so the first that stops the run is the last one made.
+    A history may be as short as it likes unless it `gives_demand` to some line.
+    """
+    source, today = settings.sources.get(HISTORY, Source()), as_day(clock.as_of)
+    as_read, dates = sales, dates_of(sales)
+    if findings := swapped_dates(sales, dates, source, today):
+        return None, findings
     if clock.last_known_day:
         sales = _up_to(sales, clock.last_known_day)
         if sales.lines.is_empty():
             message = f"every sale is later than the planning date, {clock.as_of}; correct as_of"
             return None, [Finding("error", "empty", HISTORY, message, "date", file=sales.origin)]
-    today = as_day(clock.as_of)
-    dates, findings = _sound_dates(sales, today)
-    periods = periods_of(sales, dates, today)
-    window = periods.last(settings.history.weeks * WEEK)
-    findings += _stale(sales, window, today) + _too_many_bad_rows(read_findings, dates, settings)
-    weeks = round(window.lengths.sum() / WEEK)
-    note = (
-        f"{dates.rows.sum():,} rows, read as {periods.grain}; demand is from the "
-        f"{counted(weeks, 'week')} up to {as_date(window.edges[-1] - 1)}"
+    sales, findings = check_rows(sales, source)
+    if _stop_run(findings):
+        return None, findings
+    dates, unsound, found = _sound_dates(
+        sales, dates if sales is as_read else dates_of(sales), today
     )
-    return History(sales, periods, int(dates.days[0]), note), findings
+    findings += found + _too_many_bad_rows(read_findings, dates, settings)
+    cut = periods_of(sales, dates, source.period, clock)
+    if cut.shortfall and gives_demand:
+        error = Finding("error", "too_short", HISTORY, cut.shortfall, "date", file=sales.origin)
+        return None, [*findings, error]
+    sales, found = check_quantities(cut.sales, cut.periods, source)
+    findings += found
+    if _stop_run(found):
+        return None, findings
+    window = cut.periods.last(settings.history.weeks * WEEK)
+    findings += _stale(sales, window, today)
+    used = cut.dates if sales is cut.sales else dates_of(sales)
+    used = used.only(np.isin(used.days, cut.dates.days))
+    note = note_on(sales, dates, used, unsound, cut.periods, window)
+    first_day = int(cut.dates.days[0])
+    return History(sales, cut.periods, first_day, note, *reports_of(cut, sales)), findings
+
+
+def _stop_run(findings: list[Finding]) -> bool:
+    return any(finding.stops_run for finding in findings)
 
 
 def _up_to(sales: Sales, last_day: date) -> Sales:
@@ -51,20 +84,24 @@ def _up_to(sales: Sales, last_day: date) -> Sales:
     return replace(sales, digest=digest).with_chunks(chunks, "after the planning date")
 
 
-def _sound_dates(sales: Sales, today: int) -> tuple[Dates, list[Finding]]:
-    """Leave out the dates in the future or far from the rest, with a warning for each kind."""
-    dates, findings = dates_of(sales), []
+def _sound_dates(
+    sales: Sales, dates: Dates, today: int
+) -> tuple[Dates, dict[str, int], list[Finding]]:
+    """Leave out the dates in the future or far from the rest; count and warn of each kind."""
+    left_out, findings = {}, []
     future = dates.days > today + 1  # it may be tomorrow at a consignee
     if future.all():
         findings.append(_about_dates(sales, dates, "future_date", "lie in the future"))
     elif future.any():
         message = "lie in the future, and are not used"
         findings.append(_about_dates(sales, dates.only(future), "future_date", message))
+        left_out["dated in the future"] = int(dates.rows[future].sum())
         dates = dates.only(~future)
     if (stray := stray_dates(dates)).any():
         message = "lie far from all the others, and are not used"
         findings.append(_about_dates(sales, dates.only(stray), "stray_date", message))
-    return dates.only(~stray), findings
+        left_out["dated far from the others"] = int(dates.rows[stray].sum())
+    return dates.only(~stray), left_out, findings
 
 
 def _about_dates(sales: Sales, dates: Dates, code: str, fault: str) -> Finding:
