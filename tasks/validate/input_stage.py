@@ -70,7 +70,13 @@ def validate(
     digests = {name: _digest(table) for name, table in tables.items()}
     history = None
     if inputs.sales:
-        history, found = check_history(inputs.sales, findings, settings, clock)
+        given_demand = (
+            tables["lines"].frame.get_column("demand", default=None) if "lines" in tables else None
+        )
+        is_needed = given_demand is None or given_demand.has_nulls() or settings.history.all_lines
+        history, found = check_history(
+            inputs.sales, findings, settings, clock, gives_demand=is_needed
+        )
         findings += found
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
