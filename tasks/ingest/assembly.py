@@ -78,11 +78,12 @@ class Assembly:
 
     def add(self, raw: RawTable) -> None:
         """Add one part of the source, as a reader gives it."""
-        self._add_rows(self._row_settings.kept(self._groups.filled(raw) if self._groups else raw))
+        raw = self._groups.filled(raw) if self._groups else raw
+        self._add_rows(self._row_settings.kept(raw), raw.headers)
 
-    def _add_rows(self, raw: RawTable) -> None:
+    def _add_rows(self, raw: RawTable, written_headers: list[str]) -> None:
         """Add the rows of a part, under their declared names. All parts need the same columns."""
-        found, findings = self._headers.match(raw)
+        found, findings = self._headers.match(raw, written_headers)
         if self._columns and not found and raw.header_row is not None:
             raise no_header(raw.header_row)
         if self._columns not in (None, set(found)):

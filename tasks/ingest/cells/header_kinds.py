@@ -28,7 +28,6 @@ _KIND = re.compile(
     r"|shkzg|statut|état|estado|stato|tipo(de)?(documento)?|typede(document|pièce)"
     r"|transaction|movement|(doc|document)(category|class)"
 )
-_PERIOD_PART = re.compile(r"(fiscal|calendar|iso)?(year|quarter|month|week|period)|jahr|monat|kw")
 _DETAIL = re.compile(
     r"price|cost|amount|revenue|value|discount|tax|vat$|margin|date|time|day|week|month|year|hour"
     r"|instock|onhand|^(invoice|order)?(line|pos|position)?(id|no|nr|number)?$"
@@ -38,11 +37,6 @@ _DETAIL = re.compile(
 def is_lot(name: str) -> bool:
     """Whether a normalized header means a lot, a serial number or a place in a store."""
     return _LOT.fullmatch(name) is not None
-
-
-def is_period_part(name: str) -> bool:
-    """Whether a normalized header means a year, or a period within one."""
-    return _PERIOD_PART.fullmatch(name) is not None
 
 
 def is_unit(header: str) -> bool:

@@ -9,7 +9,6 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.header_kinds import (
     is_lot,
-    is_period_part,
     may_change_meaning,
     normalize_name,
 )
@@ -87,8 +86,7 @@ class Headers:
         return [
             at
             for at, name in enumerate(map(normalize_name, headers))
-            if name not in self._known
-            and (name in self._in_settings or may_change_meaning(name) or is_period_part(name))
+            if name not in self._known and (name in self._in_settings or may_change_meaning(name))
         ]
 
     def _is_lot(self, name: str) -> bool:
@@ -100,8 +98,11 @@ class Headers:
     def is_ignored(self, header: str) -> bool:
         return normalize_name(header) in self._ignored
 
-    def match(self, raw: RawTable) -> tuple[dict[str, int], list[Finding]]:
-        """Return each declared column's position in `raw`, and findings about the headers."""
+    def match(self, raw: RawTable, written: list[str]) -> tuple[dict[str, int], list[Finding]]:
+        """Return each declared column's position in `raw`, and findings about the headers.
+
+        `written` has the source's own headers, from before any columns were rearranged.
+        """
         names = [normalize_name(header) for header in raw.headers]
         found = self.positions(raw.headers)
         absent = [ours for ours in self._table.by_name if ours not in found]
@@ -125,7 +126,7 @@ class Headers:
                 if self._table.name == HISTORY and "price" not in name and severity == "warning":
                     continue  # a sales export has many columns that no plan needs
                 report(severity, "unknown_column", raw.headers[at] or str(at + 1), message)
-        theirs = f". The source has {listed([header for header in raw.headers if header])}"
+        theirs = f". The source has {listed([header for header in written if header])}"
         for ours in absent:
             if ours in self._mapped:
                 message = f'it is mapped to "{self._mapped[ours]}", which the source lacks; '

@@ -59,7 +59,7 @@ class SalesAssembly(Assembly):
         kept = self._row_settings.kept(raw)
         self._unused.add(raw, kept)
         for part in self._layout.as_rows_of_sales(kept):
-            self._add_rows(part)
+            self._add_rows(part, raw.headers)
 
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
         start = self._file_starts.setdefault(origin, self._next_place)

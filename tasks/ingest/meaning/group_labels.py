@@ -17,6 +17,7 @@ from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.tasks.ingest.cells.conversion import to_plain_column
 from consignflow.tasks.ingest.cells.headers import Headers
+from consignflow.tasks.ingest.cells.period_headers import date_part
 from consignflow.tasks.ingest.meaning.labels import as_labels
 from consignflow.tasks.ingest.raw import MIXED, RawTable
 
@@ -51,11 +52,7 @@ class GroupLabels:
         """Give a part with its groups' labels on every row, or as it is if it has no groups."""
         if raw.origin != self._origin or raw.rows.is_empty() or raw.rows[0] == 1:
             self._origin, self._grouped, self._last_row = raw.origin, None, None
-        places = {
-            name: at
-            for name, at in self._headers.positions(raw.headers).items()
-            if name in ("date", *LINE_KEY, "lot") and raw.columns[at] is not None
-        }
+        places = self._label_places(raw)
         if self._grouped == [] or raw.rows.is_empty() or not set(LINE_KEY) <= places.keys():
             return raw
         cells = {
@@ -79,6 +76,16 @@ class GroupLabels:
         file, row = self._first_filled
         return [Finding("warning", "filled_down", self._table.name, message, file=file, row=row)]
 
+    def _label_places(self, raw: RawTable) -> dict[str, int]:
+        """Find the columns that tell rows apart. A date may be in parts, such as year and week."""
+        declared = self._headers.positions(raw.headers)
+        places = {name: at for name, at in declared.items() if name in ("date", *LINE_KEY, "lot")}
+        if "date" not in places or date_part(raw.headers[places["date"]]) not in (None, "day"):
+            for at, header in enumerate(raw.headers):
+                if at not in declared.values() and (part := date_part(header)):
+                    places.setdefault(part, at)
+        return {name: at for name, at in places.items() if raw.columns[at] is not None}
+
     def _keys(self, cells: dict[str, pl.Series]) -> pl.DataFrame:
         """Give the labels as text or null, with each row's position `at`, but for total rows."""
         keys = pl.DataFrame({name: _blank_as_null(column) for name, column in cells.items()})
@@ -99,7 +106,7 @@ class GroupLabels:
         self._grouped = [
             name
             for name in keys.drop("at", "lot", strict=False).columns
-            if _is_outline(keys, name, may_be_blank=name != "date" or not needs_date)
+            if _is_outline(keys, name, may_be_blank=name in LINE_KEY or not needs_date)
         ]
 
     def _fill(self, raw: RawTable, places: dict[str, int]) -> RawTable:
@@ -202,7 +209,7 @@ def _rows_to_fill(
     is_head = pl.col("date" if is_orders else name).is_not_null()
     is_wanted = ~is_head
     keys = keys.with_columns(head=pl.when(is_head).then("at").forward_fill())
-    if not is_orders and grouped != ["date"]:
+    if not is_orders and set(LINE_KEY).intersection(grouped):
         # A row that starts over within its group is a total or a cash sale that follows the group.
         labels = keys.drop("at", "head").columns
         row = pl.struct(*(pl.col(label).forward_fill() for label in labels), "head")

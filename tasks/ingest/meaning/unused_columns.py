@@ -47,6 +47,8 @@ class UnusedColumns:
                 continue
             self._first_seen.setdefault(name, (header, raw.origin))
             if (cells := shown.columns[at]) is not None:
+                if name == "state" and self._describes_consignees(shown, cells):
+                    continue  # such as Texas, and not an order's state
                 counts = self._counts.setdefault(name, Counter())
                 if may_change_meaning(header) and len(counts) <= 10 * _MOST_VALUES:
                     tally = cells.alias("value").value_counts()
@@ -70,6 +72,15 @@ class UnusedColumns:
                 if _varies_by_itself(rows := sample.drop_nulls(name), name):
                     found.append(self._warning(name, Counter(rows[name]), " in the first rows"))
         return [finding for finding in found if finding]
+
+    def _describes_consignees(self, raw: RawTable, cells: pl.Series) -> bool:
+        at = self._headers.positions(raw.headers).get("consignee_id")
+        if at is None or (ids := raw.columns[at]) is None:
+            return False
+        pairs = pl.DataFrame({"id": as_labels(ids), "label": as_labels(cells)}).filter(
+            pl.col("id") != ""
+        )
+        return pairs.n_unique() == pairs["id"].n_unique()
 
     def _sample(self, raw: RawTable, sampled: dict[str, pl.Series]) -> pl.DataFrame:
         """Put the first rows of the unused columns beside those of the declared ones."""

@@ -82,6 +82,20 @@ def test_groups_go_on_in_the_next_piece(tmp_path, monkeypatch, kind):
     assert sold(read_file(tmp_path, GROUPED[kind], "parquet")) == sorted(SALES.rows())
 
 
+def test_a_wide_pivot_table_is_filled_and_rescaled():
+    wide = blanked(SALES.pivot(DATE, values="quantity").sort(STORE, ITEM), (STORE, [STORE]))
+    wide = wide.with_columns(Unit=pl.col(ITEM).replace_strict({"a": "pair"}, default="each"))
+    inputs = read(wide, keep={ITEM: ["a", "b"]}, multiply={"Unit": {"pair": 2}})
+    wanted = [(*row[:3], row[3] * (2 if row[2] == "a" else 1)) for row in SALES.rows()]
+    assert sold(inputs) == sorted(row for row in wanted if row[2] in "ab")
+
+
+def test_weeks_beside_their_year_are_filled_down():
+    rows = SALES.with_columns(Year=2026, Week=pl.col(DATE).dt.week()).drop(DATE)
+    rows = blanked(rows, (STORE, ["Week", STORE]), ("Week", ["Week"]))
+    assert sold(read(rows)) == sorted(SALES.rows())
+
+
 def test_groups_end_with_their_file(tmp_path):
     (tmp_path / HISTORY).mkdir()
     GROUPED["store"][:118].write_csv(tmp_path / HISTORY / "1.csv")
@@ -160,6 +174,7 @@ def test_an_unused_column_is_named_and_its_remedy_helps(tmp_path, form, header, 
 def test_only_columns_that_vary_by_themselves_are_named():
     rows = SALES.with_columns(
         country=pl.col(STORE).replace("S1", "S2"),
+        State=pl.col(STORE).replace("S1", "S3"),
         product_type=pl.col(ITEM).replace("a", "b"),
         season=pl.col(DATE).dt.month(),
         status=pl.lit("done"),
