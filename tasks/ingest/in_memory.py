@@ -4,6 +4,7 @@ import dataclasses
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,14 @@ from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.parquet import from_frame
 from consignflow.tasks.ingest.columnar.python_values import from_values
-from consignflow.tasks.ingest.columnar.used_columns import from_polars, raw_table, used_positions
+from consignflow.tasks.ingest.columnar.used_columns import (
+    from_polars,
+    raw_table,
+    used_positions,
+    with_sampler,
+)
 from consignflow.tasks.ingest.history.sales import assembly_for
-from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.raw import SAMPLE_ROWS, IsKnown, RawTable, UnreadableError
 
 _NO_TABLE = (
     TypeError,
@@ -65,7 +71,9 @@ def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
             table = given if isinstance(given, pa.Table) else pa.table(given)
             places = used_positions(table.column_names, is_known)
             used = {at: from_arrow(table.field(at), table.column(at)) for at in places}
-            return raw_table(origin, table.column_names, used, table.num_rows)
+            raw = raw_table(origin, table.column_names, used, table.num_rows)
+            top = table.slice(0, SAMPLE_ROWS)
+            return with_sampler(raw, lambda name: from_arrow(top.field(name), top.column(name)))
         if isinstance(given, np.ndarray) and given.dtype.names:
             return _from_columns(origin, [(n, given[n]) for n in given.dtype.names], is_known)
         return _from_columns(origin, _record_columns(given, is_known), is_known)
@@ -93,7 +101,8 @@ def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
 def _record_columns(rows: Iterable[Any], is_known: IsKnown) -> list[tuple[Any, Any]]:
     records = [_as_mapping(row) for row in rows]
     names = dict.fromkeys(name for record in records for name in record)
-    return [(n, [r.get(n) for r in records] if is_known(str(n)) else None) for n in names]
+    top = records[:SAMPLE_ROWS]
+    return [(n, [r.get(n) for r in (records if is_known(str(n)) else top)]) for n in names]
 
 
 def _as_mapping(row: Any) -> Mapping[Any, Any]:
@@ -120,7 +129,16 @@ def _from_columns(origin: str, columns: list[tuple[Any, Any]], is_known: IsKnown
     count = next(iter(lengths), 1 if given else 0)
     for at in given.keys() - used.keys():
         used[at] = from_values(headers[at], [given[at]] * count)
-    return raw_table(origin, headers, used, count)
+
+    def first_cells(name: str) -> pl.Series:
+        cells = columns[headers.index(name)][1]
+        if _is_one_value(cells):
+            return from_values(name, [cells] * min(count, SAMPLE_ROWS))
+        if isinstance(cells, pa.Array | pa.ChunkedArray):
+            return _column(name, cells[:SAMPLE_ROWS])
+        return from_values(name, list(islice(cells, SAMPLE_ROWS)))
+
+    return with_sampler(raw_table(origin, headers, used, count), first_cells)
 
 
 def _is_one_value(cells: Any) -> bool:

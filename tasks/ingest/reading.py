@@ -131,7 +131,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             source = sources.get(name, Source())
             if source.uri_env and source.query:
                 with assembly_for(inputs, name, source, f"the query on ${source.uri_env}") as table:
-                    table.add(read_query(databases, source.uri_env, source.query, table.is_known))
+                    given = (databases, source.uri_env, source.query, table.is_known)
+                    table.add(read_query(*given, sampled=name == HISTORY))
             elif name in places:
                 with assembly_for(inputs, name, source, str(places[name])) as table:
                     PlaceReader(table, places[name], unused).read()

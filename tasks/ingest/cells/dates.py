@@ -13,9 +13,9 @@ _CLOCK = (
     r"[\d:.,]*\s*(?:(?<half>[ap])\.? ?m\b)?[a-z. ]{0,9}(?:[+-][\d:]+)?$"
 )
 _YEAR_FIRST = r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)"
-_ISO_WEEK = r"(\d{4})-?W(\d\d)"
-_YEAR_AND_NUMBER = r"((?:19|20)\d\d)(?:[-/._ ]0?(\d\d?)|(\d\d))"
-_NUMBER_AND_YEAR = r"0?(\d\d?)[-/._ ]((?:19|20)\d\d)"
+_ISO_WEEK = r"(\d{4})-?W(\d\d)(?:-?([1-7]))?"
+_YEAR_AND_NUMBER = r"((?:19|20)\d\d)(?: ?[-/._ 年] ?0?(\d\d?)月?|0?(\d\d))"
+_NUMBER_AND_YEAR = r"0?(\d\d?) ?[-/._ ] ?((?:19|20)\d\d)"
 _ALL_NUMERIC = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
 _DAY_AND_NAME = r"(\d\d?)\.?[-/ ]?([^\W\d]{3,})\.?[-/ ,]*(\d{4}|\d\d)"
 _NAME_AND_DAY = r"([^\W\d]{3,})\.?[- ](?:(\d\d?),? )?(\d{4})"
@@ -127,7 +127,7 @@ def parse_date(text: str, order: str) -> date | None:
         if match := re.fullmatch(_NAME_AND_DAY, text):
             return date(int(match[3]), _month_begun(match[1]), int(match[2] or 1))
         if match := re.fullmatch(_ISO_WEEK, text):
-            return date.fromisocalendar(int(match[1]), int(match[2]), 1)
+            return date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1))
         if match := re.fullmatch(_SERIAL, text):
             return _EXCEL_EPOCH + timedelta(days=int(match[1]))
     return None

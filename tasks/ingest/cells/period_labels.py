@@ -35,7 +35,11 @@ _MARKED = [
     )
 ]
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
-_NAMED_MONTHS = [re.compile(rf"{_NAME}{_GAP}*{_YEAR}"), re.compile(rf"{_YEAR}{_GAP}*{_NAME}\.?")]
+_NAMED_MONTHS = [
+    re.compile(rf"{_NAME}{_GAP}*{_YEAR}"),
+    re.compile(rf"{_YEAR}{_GAP}*{_NAME}\.?"),
+    re.compile(r"(?P<name>0?[1-9]|1[0-2])/(?P<year>1[3-9]|[23]\d)"),
+]
 _WEEK_OF = re.compile(
     r"(?i)(?:(?:week|wk) (?:of|beginning|commencing|starting)|w/?[bc]|((?:week|wk) ending|w/?e))"
     r"[.: ]+(.+)"
@@ -69,7 +73,9 @@ def parse_period(text: str, order: str) -> Period | None:
                 kind = next(kind for kind in WORDS if match[kind])
                 return _numbered(full_year(match["year"]), int(match["number"]), kind)
         if match := _named_month(text):
-            return _numbered(full_year(match["year"]), month_number(match["name"]), "month")
+            name = match["name"]
+            month = int(name) if name.isdecimal() else month_number(name)
+            return _numbered(full_year(match["year"]), month, "month")
         if day := parse_date(text, order):
             return Period(day, "date")
         if ends := range_ends(text):

@@ -11,7 +11,7 @@ from dataclasses import replace
 import polars as pl
 
 from consignflow.schemas.findings import Finding
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_plain_column
 from consignflow.tasks.ingest.cells.dates import (
@@ -148,6 +148,9 @@ class Layout:
                     years = _years_of_weeks(years, _texts(raw, parts["month"]), cells)
                 cells = years + "-" + cells
             return cells, list(parts.values()), kind
+        for at in (parts[end] for end in ("start", "end") if end in parts):
+            if re.search("week|month|period", raw.headers[at].lower()):
+                return self._dates(raw, at), [at], None
         return None
 
     def _dates(self, raw: RawTable, at: int) -> pl.Series:
@@ -184,13 +187,11 @@ class Layout:
             return self.is_known(header) or normalize_name(header) in self._ignored
 
         raw = replace(raw, findings=raw.findings + wide.check_headers(raw, labels, is_expected))
-        ids = [_find(raw, self._source.columns.get(name, name)) for name in LINE_KEY]
         used = [
             at for at, text in enumerate(raw.headers) if tells_time(text) or wide.is_total(text)
         ]
         lacks_years = not label_in(next(iter(labels.values())))
-        pieces = wide.unpivoted(raw, labels, [at for at in ids if at is not None])
-        for piece, cells, quantities in pieces:
+        for piece, cells, quantities in wide.unpivoted(raw, labels):
             if lacks_years and year is not None:
                 cells = _years(_texts(piece, year)) + "-" + cells
             yield self._rebuilt(piece, used, cells, None, quantities)
@@ -248,8 +249,9 @@ class Layout:
         if letter is None:
             shown = numbering_shown(self._labels | texts)
             if shown is None and len(numbered) > 1 and not re.fullmatch(r"\d{4}-\d\d", min(texts)):
+                first, *_, last = sorted(numbered, key=numbered.__getitem__)
                 message = (
-                    f"labels from {min(numbered)} to {max(numbered)} were read as months, but "
+                    f"labels from {first} to {last} were read as months, but "
                     f"could be weeks; to say which, {_SET_PERIOD}"
                 )
                 column, file = self._date_header, raw.origin

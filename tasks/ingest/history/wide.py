@@ -1,7 +1,7 @@
 """Unpivot a wide history, which has a column for each period, into a row for each filled cell."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -65,31 +65,19 @@ def check_headers(raw: RawTable, labels: dict[int, str], is_expected: IsKnown) -
 
 
 def unpivoted(
-    raw: RawTable, labels: dict[int, str], ids: Sequence[int]
+    raw: RawTable, labels: dict[int, str]
 ) -> Iterator[tuple[RawTable, pl.Series, pl.Series]]:
     """Yield pieces of a wide table, with each of their rows' label and quantity.
 
     A row is repeated for each of its filled cells, in reading order, and keeps its number.
-
-    Args:
-        raw: The wide table.
-        labels: The periods, by the position of their columns.
-        ids: The positions of the id columns.
+    `labels` has the periods by the position of their columns.
     """
     columns = _quantities(raw, labels)
     texts = pl.Series(list(labels.values()))
-    opens_group = _opens_group(raw, ids)
     step = max(_CELLS_AT_ONCE // len(labels), 1)
     for start in range(0, max(len(raw.rows), 1), step):
         block = [cells.slice(start, step) for cells in columns]
         filled = np.column_stack([_is_filled(cells) for cells in block])
-        # Ids that stand only on a group's first row must not be lost with a row without sales.
-        only_ids = opens_group[start : start + step] & ~filled.any(axis=1)
-        if only_ids.any():
-            zero = pl.Series([0.0] if block[-1].dtype == pl.Float64 else ["0"])
-            zero = mixed(zero) if block[-1].dtype == MIXED else zero
-            block[-1] = zero.new_from_index(0, len(filled)).zip_with(pl.Series(only_ids), block[-1])
-            filled[:, -1] |= only_ids
         row, period = np.nonzero(filled)
         quantities = pl.concat(block).gather(period * len(filled) + row)
         row = row + start
@@ -122,18 +110,5 @@ def _quantities(raw: RawTable, labels: dict[int, str]) -> list[pl.Series]:
     ]
 
 
-def _text(cells: pl.Series) -> pl.Series:
-    return cells.struct.field("text") if cells.dtype == MIXED else cells
-
-
 def _is_filled(cells: pl.Series) -> np.ndarray:
-    return _text(cells).is_not_null().to_numpy()
-
-
-def _opens_group(raw: RawTable, ids: Sequence[int]) -> np.ndarray:
-    """Mark the rows with an id that the next row lacks."""
-    opens = np.zeros(len(raw.rows), bool)
-    for cells in (cells for at in ids if (cells := raw.columns[at]) is not None):
-        has_id = (_text(cells).cast(pl.String).str.strip_chars().fill_null("") != "").to_numpy()
-        opens[:-1] |= has_id[:-1] & ~has_id[1:]
-    return opens
+    return (cells.struct.field("text") if cells.dtype == MIXED else cells).is_not_null().to_numpy()

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
-from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions
+from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions, with_sampler
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
+    SAMPLE_ROWS,
     IsKnown,
     RawTable,
     UnreadableError,
@@ -32,24 +33,46 @@ _POSTGRESQL_CASTS = {
 }
 _CAST_IT = "cast it to numeric or text in the query"
 
-_Fetched = tuple[list[str], dict[int, pl.Series], int]
-"""All headers, the used columns by their place, and the number of rows."""
+_MOST_SAMPLED = 30
+
+_Fetched = tuple[list[str], dict[int, pl.Series], int, dict[str, pl.Series]]
+"""All headers, the used columns by their place, the number of rows, and samples by header."""
 
 
-def read_query(databases: Databases, variable: str, query: str, is_known: IsKnown) -> RawTable:
-    """Read the result of a query on the database whose URI is in an environment variable."""
+def read_query(
+    databases: Databases, variable: str, query: str, is_known: IsKnown, *, sampled: bool = False
+) -> RawTable:
+    """Read the result of a query on the database whose URI is in an environment variable.
+
+    With `sampled`, the first cells of the unused columns are fetched too, for `RawTable.sample`.
+    """
 
     def fetch(cursor: Any, is_sqlite: bool) -> _Fetched:
         read = _read_sqlite if is_sqlite else _read_postgresql
-        return read(cursor, query.strip().rstrip(";"), is_known)
+        return read(cursor, query.strip().rstrip(";"), is_known, _MOST_SAMPLED if sampled else 0)
 
-    return raw_table(f"the query on ${variable}", *databases.read(variable, fetch))
+    headers, used, count, samples = databases.read(variable, fetch)
+    raw = raw_table(f"the query on ${variable}", headers, used, count)
+    return with_sampler(raw, samples.__getitem__)
 
 
-def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
+def _first_rows_of(text: str) -> str:
+    """Write an expression that is empty after the sample's rows, so that one query does both."""
+    return f"case when row_number() over () <= {SAMPLE_ROWS} then {text} else '' end"
+
+
+def _samples(names: list[str], table: pa.Table) -> dict[str, pl.Series]:
+    """Take the samples from the last columns of a result."""
+    columns = table.slice(0, SAMPLE_ROWS).columns[table.num_columns - len(names) :]
+    return {name: pl.Series(cells) for name, cells in zip(names, columns, strict=True)}
+
+
+def _read_postgresql(cursor: Any, query: str, is_known: IsKnown, most_sampled: int) -> _Fetched:
     schema = cursor.adbc_execute_schema(f"{query}\n")
     fields = {at: schema.field(at) for at in used_positions(schema.names, is_known)}
     selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
+    unused = [at for at in range(len(schema)) if at not in fields][:most_sampled]
+    selected += [_first_rows_of(f"c{at}::text") for at in unused]
     table = _fetch(cursor, query, len(schema), selected)
     used = {}
     for (at, field), cells in zip(fields.items(), table.columns, strict=False):
@@ -57,7 +80,7 @@ def _read_postgresql(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
         # A single bit is a flag, but 101 could mean five.
         if _type_name(field) in ("bit", "varbit") and (used[at].str.len_bytes() > 1).any():
             raise unsupported_type(field.name, "bit", _CAST_IT)
-    return schema.names, used, table.num_rows
+    return schema.names, used, table.num_rows, _samples([schema.names[at] for at in unused], table)
 
 
 def _type_name(field: pa.Field) -> str:
@@ -76,7 +99,7 @@ def _postgresql_cast(cursor: Any, field: pa.Field) -> str:
     raise unsupported_type(field.name, re.sub(r"^_(.*)", r"\1[]", name), _CAST_IT)
 
 
-def _read_sqlite(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
+def _read_sqlite(cursor: Any, query: str, is_known: IsKnown, most_sampled: int) -> _Fetched:
     """Fetch every cell as text: SQLite types cells, but the driver guesses one type a column."""
     cursor.execute(query)
     headers = [description[0] for description in cursor.description]
@@ -88,12 +111,17 @@ def _read_sqlite(cursor: Any, query: str, is_known: IsKnown) -> _Fetched:
         f"else printf('%!.17g', {c}) end, typeof({c})"
         for c in (f"c{at}" for at in places)
     ]
+    unused = [at for at in range(len(headers)) if at not in places][:most_sampled]
+    selected += [
+        _first_rows_of(f"iif(typeof(c{at}) in ('blob', 'null'), '', cast(c{at} as text))")
+        for at in unused
+    ]
     table = _fetch(cursor, query, len(headers), selected)
     used = {}
     for at, cells, kinds in zip(places, table.columns[::2], table.columns[1::2], strict=False):
         text = from_arrow(pa.field(headers[at], cells.type), cells).cast(pl.String)
         used[at] = _sqlite_column(text, pl.Series(kinds).cast(pl.String))
-    return headers, used, table.num_rows
+    return headers, used, table.num_rows, _samples([headers[at] for at in unused], table)
 
 
 def _sqlite_column(text: pl.Series, kinds: pl.Series) -> pl.Series:

@@ -60,6 +60,8 @@ def test_labels_of_weeks(labels):
         ["Dec-25", "Jan-26"],
         ["25-Dec", "Jan '26"],
         ["12/2025", "1.2026"],
+        ["12/25", "01/26"],
+        [2025012, 2026001],
         ["2025M12", "2026 M1"],
         ["December 2025", "2026 Januar"],
         ["01/12/2025 - 31/12/2025", "01/01/2026 - 31/01/2026"],
@@ -84,6 +86,7 @@ def test_quarters():
         ({"FY": [2025, 2026], "No": [52, 1]}, "FY + No", (WEEKS, "week")),
         ({"year": [2025, 2026], "No": [12, 1]}, "No", (MONTHS, "month")),
         ({"From": WEEKS, "To": [day + timedelta(6) for day in WEEKS]}, None, (WEEKS, "week")),
+        ({"Week start": WEEKS}, None, (WEEKS, None)),
         ({"date": WEEKS, "year": 2020, "month": 1}, None, (WEEKS, None)),
     ],
 )
@@ -181,3 +184,29 @@ def test_local_midnight_in_utc(zone, as_text):
 def test_other_times_stay_on_their_day(times):
     cells = [f"2026-06-0{day}T{time}" for day, time in enumerate(times, 1)]
     assert days(read({"date": cells, "quantity": 1}))[0] == [date(2026, 6, n) for n in (1, 2, 3)]
+
+
+@pytest.mark.parametrize("kind", ["columns", "records", "pandas", "arrow", "sql"])
+def test_every_source_shows_an_unused_column(tmp_path, monkeypatch, kind):
+    frame = pl.DataFrame(IDS | {"date": "2026-01-05", "quantity": 1, "Flag": ["A", "B"] * 150})
+    if kind == "sql":
+        with closing(sqlite3.connect(tmp_path / "db")) as database, database:
+            database.execute(f"create table t {tuple(frame.columns)}")
+            database.executemany("insert into t values (?, ?, ?, ?, ?)", frame.rows())
+        monkeypatch.setenv("SALES_URI", f"sqlite:///{tmp_path / 'db'}")
+        source = Source(uri_env="SALES_URI", query="select * from t")
+        inputs = ingest(str(tmp_path), {"demand_history": source})
+    else:
+        forms = {"columns": "to_dict", "records": "to_dicts"}
+        given = getattr(frame, forms.get(kind, f"to_{kind}"))()
+        inputs = ingest_frames({"demand_history": given}, {})
+    assert codes(inputs) == ["unused_column"]
+
+
+@pytest.mark.slow
+def test_postgresql_shows_unused_columns_of_any_type(postgresql, tmp_path, monkeypatch):
+    monkeypatch.setenv("SALES_URI", postgresql)
+    query = """select 'a' as item_id, 'x' as consignee_id, 202552 as week, 1 as quantity,
+        chr(65 + n % 2) as flag, array[n] as tags from generate_series(1, 300) n"""
+    inputs = ingest(str(tmp_path), {"demand_history": Source(uri_env="SALES_URI", query=query)})
+    assert (codes(inputs), inputs.sales.period) == (["unused_column"], "week")
