@@ -24,6 +24,16 @@ def twins(ids: pl.Series, known: pl.Series) -> pl.Series:
     )
 
 
+def twins_within(ids: pl.Series) -> pl.DataFrame:
+    """List the ids that differ from another of them only in leading zeros or letter case.
+
+    The columns are `id` and `plain`, which is the same for twins.
+    """
+    plain = pl.col("id").str.to_lowercase().str.replace_all(r"(^|[^\d.,])0+(\d)", "${1}${2}")
+    distinct = ids.drop_nulls().unique().to_frame("id").with_columns(plain=plain)
+    return distinct.filter(pl.col("plain").is_duplicated()).sort("plain", "id")
+
+
 def slips(ids: pl.Series, known: pl.Series) -> pl.DataFrame:
     """Pair each id with the known ids that are about one typing error away.
 

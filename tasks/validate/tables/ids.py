@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, Inputs
+from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.spellings import one_spelling
+from consignflow.tasks.validate.near_misses import twins_within
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
@@ -70,8 +71,24 @@ def settle_ids(inputs: Inputs) -> Inputs:
                 rows = inputs.tables[name].frame.with_row_index("position")
                 inputs = with_rows(inputs, name, rows.with_columns(pl.col(column).replace(changes)))
             found = _damaged(inputs, name, column, ids)
+            if name != HISTORY:  # whose dates tell more about its twins
+                found += _twins(inputs.tables[name], column)
             inputs = replace(inputs, findings=inputs.findings + found)
     return inputs
+
+
+def _twins(table: InputTable, column: str) -> list[Finding]:
+    """Warn of ids in one column that differ only in leading zeros or letter case."""
+    if (twins := twins_within(table.frame[column])).is_empty():
+        return []
+    return table.flag(
+        pl.col(column).is_in(twins["id"].implode()) & pl.col(column).is_first_distinct(),
+        "twin_ids",
+        "this id differs from another in the table only in leading zeros or letter case, and the "
+        "two are kept apart; if they are the same, write it one way",
+        column=column,
+        severity="warning",
+    )
 
 
 def _damaged(inputs: Inputs, name: str, column: str, ids: pl.Series) -> list[Finding]:

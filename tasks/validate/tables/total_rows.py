@@ -12,8 +12,13 @@ _TOTAL_WORDS = (
     r"(grand |sub[ -]?|sous[ -])?tota(l|ls|al|le|ux)( g[eé]n[eé]ra?le?)?|sum|summe|zwischensumme"
     r"|gesamt(summe|ergebnis)?|(teil)?ergebnis|somme|suma|summa|razem|celkem|итого|合計|合计|总计"
 )
-_TOTAL_LABEL = rf"(?i)^({_TOTAL_WORDS})\b:?\s*|\s*\b({_TOTAL_WORDS}):?$"
-_SUM_TOLERANCE = 0.005
+_ALL = r"[(<\[*]*(all|alle|tous|toutes|todos|todas|overall)([ _-]\p{L}+){0,2}[)>\]*]*"
+TOTAL_LABEL = (
+    rf"(?i)^({_ALL}|({_TOTAL_WORDS}):? {_ALL})$"
+    rf"|^({_TOTAL_WORDS})\b( for\b)?[\s:-]*|[\s-]*\b({_TOTAL_WORDS}):?$"
+)
+"""Matches the words that mark a total, so that what is left is the id of what it sums."""
+SUM_TOLERANCE = 0.005
 """The relative error allowed between a total and the sum of its rows, which may be rounded."""
 _ROWS_NAMED = 10
 
@@ -43,7 +48,7 @@ def without_total_rows(inputs: Inputs) -> Inputs:
 
 
 def _has_label_or_gap(ids: pl.Series) -> bool:
-    return ids.has_nulls() or ids.unique().str.contains(_TOTAL_LABEL).any()
+    return ids.has_nulls() or ids.unique().str.contains(TOTAL_LABEL).any()
 
 
 def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.Series:
@@ -60,17 +65,24 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
     found = [rows["position"].clear()]
     if not numbers:
         return found[0]
-    is_labelled = pl.any_horizontal(pl.col(labels).str.contains(_TOTAL_LABEL)).fill_null(False)
+    is_labelled = pl.any_horizontal(_is_label(rows, part) for part in labels).fill_null(False)
     is_suspect = is_labelled | pl.all_horizontal(pl.col(labels).is_null())
     data = rows.filter(~is_suspect)
     # What is left of the key names the rows that are summed: "North Total" those of North.
     suspects = rows.filter(is_suspect).with_columns(
-        pl.col(labels).str.replace(_TOTAL_LABEL, "").replace("", None)
+        pl.when(_is_label(rows, part))
+        .then(pl.col(part).str.replace(TOTAL_LABEL, "").replace("", None))
+        .otherwise(part)
+        .alias(part)
+        for part in labels
     )
     for filled, alike in suspects.group_by(pl.col(part).is_not_null() for part in labels):
         group = [part for part, is_filled in zip(labels, filled, strict=True) if is_filled]
         if group == labels:
             continue
+        # A dated total sums the rows of its own date.
+        if "date" in declared.key and "date" in rows.columns and not alike["date"].has_nulls():
+            group = [*group, "date"] if alike["date"].is_in(data["date"].implode()).all() else group
         sums = (pl.col(numbers).sum().name.suffix("_sum"), pl.len().alias("summed"))
         if group:
             beside = alike.join(data.group_by(group).agg(*sums), on=group)
@@ -78,7 +90,7 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
             beside = alike.join(data.select(*sums), how="cross")
         stated = [pl.col(name).fill_nan(None).replace(0.0, None) for name in numbers]
         matches = pl.sum_horizontal(
-            (cell - pl.col(f"{name}_sum")).abs() <= _SUM_TOLERANCE * cell.abs()
+            (cell - pl.col(f"{name}_sum")).abs() <= SUM_TOLERANCE * cell.abs()
             for name, cell in zip(numbers, stated, strict=True)
         )
         cells = pl.sum_horizontal(cell.is_not_null() for cell in stated)
@@ -88,6 +100,14 @@ def _total_rows(table: InputTable, rows: pl.DataFrame, labels: list[str]) -> pl.
         )
         found.append(beside.filter(is_evidence, matches > 0, 2 * matches >= cells)["position"])
     return pl.concat(found)
+
+
+def _is_label(rows: pl.DataFrame, name: str) -> pl.Expr:
+    """Whether an id is a word for a total, alone or with another id, unlike Colgate Total."""
+    ids = rows[name].drop_nulls().unique()
+    labels = ids.filter(ids.str.contains(TOTAL_LABEL))
+    rest = labels.str.replace(TOTAL_LABEL, "")
+    return pl.col(name).is_in(labels.filter((rest == "") | rest.is_in(ids.implode())).implode())
 
 
 def _dropped_warning(table: InputTable, totals: pl.DataFrame) -> Finding:
@@ -104,7 +124,7 @@ def _dropped_warning(table: InputTable, totals: pl.DataFrame) -> Finding:
 def _components_named_total(lead_times: InputTable) -> list[Finding]:
     """Warn of a part called Total that is no sum, since it adds to the lead time."""
     return lead_times.flag(
-        pl.col("component").str.contains(_TOTAL_LABEL)
+        pl.col("component").str.contains(TOTAL_LABEL)
         & (pl.len().over(pl.col("^consignee_id$"), pl.lit(0)) > 1),
         "total_row",
         "this is named like a total, but is not the sum of the others, so it is added to them; "

@@ -1,31 +1,43 @@
-"""Run the checks on a history's rows, but for those that its source accepts."""
-
-import polars as pl
+"""Run the checks on a history's rows, except those that its source accepts."""
 
 from consignflow.schemas.findings import Finding
-from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
+from consignflow.tasks.validate.history.rows.access import sample_of
+from consignflow.tasks.validate.history.rows.meanings import amounts_as_prices, wrong_sign
+from consignflow.tasks.validate.history.rows.outliers import without_outliers
+from consignflow.tasks.validate.history.rows.repeats import repeated_rows
+from consignflow.tasks.validate.history.rows.reversals import (
+    without_netted_reversals,
+    without_reversals,
+)
+from consignflow.tasks.validate.history.rows.running_totals import running_totals
+from consignflow.tasks.validate.history.rows.totals import without_totals
+from consignflow.tasks.validate.history.rows.twins import twin_ids
 
 
 def check_rows(sales: Sales, source: Source) -> tuple[Sales, list[Finding]]:
-    """Make the checks that need no periods."""
-    negative = sum((chunk["quantity"] < 0).sum() for chunk in sales.chunks)
-    positive = sum((chunk["quantity"] > 0).sum() for chunk in sales.chunks)
-    if "wrong_sign" in source.accept or negative <= 4 * positive:
-        return sales, []
-    message = "the quantities are negative, as returns are; set negate = true in the source"
-    return sales, [Finding("error", "wrong_sign", HISTORY, message, "quantity", file=sales.origin)]
+    """Leave out totals and cancelled sales, and find rows that cannot be read as they stand."""
+    sales, findings = without_totals(sales)
+    sample = sample_of(sales)
+    if "repeated_rows" not in source.accept:
+        findings += repeated_rows(sales, sample)
+    if "twin_ids" not in source.accept:
+        findings += twin_ids(sales)
+    if "wrong_sign" not in source.accept:
+        findings += wrong_sign(sales, source)
+    if "running_totals" not in source.accept:
+        findings += running_totals(sales, sample)
+    if "amounts_as_prices" not in source.accept:
+        findings += amounts_as_prices(sales, sample, source)
+    return without_reversals(sales), findings
 
 
 def check_quantities(sales: Sales, periods: Periods, source: Source) -> tuple[Sales, list[Finding]]:
-    """Leave out the quantities that cannot be true."""
-    is_absurd = pl.col("quantity").abs() >= 1e11
-    places = pl.concat(chunk.filter(is_absurd)["place"] for chunk in sales.chunks)
-    if "outlier" in source.accept or places.is_empty():
-        return sales, []
-    file, row = sales.locate(places.sort().to_numpy()).row(0)
-    message = "this quantity looks like a barcode, and is left out; correct it"
-    sales = sales.with_chunks([chunk.filter(~is_absurd) for chunk in sales.chunks], "as typos")
-    return sales, [Finding("warning", "outlier", HISTORY, message, "quantity", file=file, row=row)]
+    """Take out the single quantities that are no demand: reversed sales and typing errors."""
+    sales, findings = without_netted_reversals(sales, periods)
+    if "outlier" in source.accept:
+        return sales, findings
+    sales, found = without_outliers(sales, periods)
+    return sales, findings + found

@@ -1,0 +1,104 @@
+"""Find quantities that are running totals: month-to-date, year-to-date or ever-growing.
+
+A running total hardly ever falls, except where it starts anew. So does a line that grows fast, and
+the two are told apart by their steps. Those of a running total are sales: uneven, and unrelated to
+the step before. Those of a trend are smooth, or else a high one is followed by a low one, since
+differences of independent noise have a lag-1 autocorrelation of −0.5.
+"""
+
+import numpy as np
+import polars as pl
+
+from consignflow.schemas.findings import Finding, counted
+from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.sales import Sales
+from consignflow.tasks.validate.history.rows.access import accepting, id_numbers
+
+_FEWEST_RISES = 10
+"""In a whole history. One consignee among others needs three times as many."""
+_FALLS_PER_RISE = 0.05
+_LOWEST_AUTOCORRELATION = -0.3
+_CYCLES = ((1, 0), (3, 0), *((12, month) for month in range(12)), (10**6, 0))
+"""The months after which a total may start anew, and the month of the year in which it does."""
+
+_QUANTITY, _STEP = pl.col("quantity"), pl.col("step")
+
+
+def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
+    """Refuse a history whose quantities are cumulative, at all consignees or at some."""
+    is_same_line = pl.col("line") == pl.col("line").shift()
+    rows = sample.select(
+        "consignee_id", "line", "day", _QUANTITY.abs(), step=_QUANTITY.abs().diff()
+    ).with_columns(step=pl.when(is_same_line).then(_STEP))
+    # The rows of one day are sorted by size, so invoice lines would seem to rise.
+    is_same_day = (is_same_line & (pl.col("day").diff() == 0)).fill_null(False)
+    rows = rows.with_columns(is_same_day=is_same_day).filter(
+        (
+            (2 * (_STEP < 0).sum() < (_STEP > 0).sum() + 1) & (pl.col("is_same_day").mean() < 0.05)
+        ).over("consignee_id")
+    )
+    if rows.select((_STEP > 0).sum()).item() < _FEWEST_RISES:
+        return []
+    months = rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    is_most = 2 * rows.height > sample.height
+    for length, first in _CYCLES:
+        by_line = _by_line(rows.with_columns(cycle=pl.Series((months - first) // length)))
+        if is_most and by_line.select(_is_cumulative(_FEWEST_RISES)).item():
+            return [_finding(sales, "the quantities")]
+        found = by_line.group_by("consignee_id").agg(found=_is_cumulative(3 * _FEWEST_RISES))
+        if len(numbers := found.filter("found")["consignee_id"]):
+            is_named = id_numbers(sales, "consignee_id").is_in(numbers.implode())
+            ids = sales.lines["consignee_id"].filter(is_named).unique().sort()
+            more = f" and {counted(len(ids) - 3, 'other consignee')}" if len(ids) > 3 else ""
+            return [_finding(sales, f"the quantities of {', '.join(ids[:3])}{more}")]
+    return []
+
+
+def _by_line(rows: pl.DataFrame) -> pl.DataFrame:
+    """Sum up each line's steps within cycles, and its falls from one cycle to the next."""
+    is_inside = pl.col("cycle") == pl.col("cycle").shift()
+    rows = rows.with_columns(
+        step=pl.when(is_inside).then(_STEP), restart=pl.when(~is_inside).then(_STEP / _QUANTITY)
+    )
+    off = _STEP / _STEP.mean() - 1
+    return rows.group_by("consignee_id", "line").agg(
+        rises=(_STEP > 0).sum(),
+        falls=(_STEP < 0).sum(),
+        restarts=pl.col("restart").count(),
+        drops=(pl.col("restart") < -1).sum(),
+        # Rounding alone makes the steps of a straight line differ by 1.
+        is_uneven=(_STEP.max() - _STEP.min() > 1)
+        & (off.diff().diff().abs().mean() > 0.1)
+        & ((_STEP > 0).sum() > 3),
+        square=(off**2).sum(),
+        lagged=(off * off.shift()).sum(),
+        early=_STEP.head(pl.len() // 2).mean(),
+        late=_STEP.tail(pl.len() // 2).mean(),
+    )
+
+
+def _is_cumulative(fewest_rises: int) -> pl.Expr:
+    def uneven(name: str) -> pl.Expr:
+        return pl.col(name).fill_nan(0).filter("is_uneven").sum()
+
+    rises = pl.sum("rises")
+    starts_anew = pl.sum("drops") > 0.7 * pl.sum("restarts")
+    steps_are_sales = (
+        (2 * uneven("rises") > rises)
+        & (uneven("lagged") > _LOWEST_AUTOCORRELATION * uneven("square"))
+        & (uneven("late") < 2 * uneven("early"))
+    )
+    return (
+        (rises >= fewest_rises + pl.sum("restarts"))
+        & (pl.sum("falls") <= _FALLS_PER_RISE * rises)
+        & (starts_anew | steps_are_sales)
+    )
+
+
+def _finding(sales: Sales, subject: str) -> Finding:
+    message = (
+        f"{subject} look like cumulative running totals, such as year-to-date: they keep rising, "
+        "and fall only to start anew. Export each period's own sales. If that is what they are, "
+        f"{accepting('running_totals')}"
+    )
+    return Finding("error", "running_totals", HISTORY, message, "quantity", file=sales.origin)
