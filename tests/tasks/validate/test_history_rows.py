@@ -147,7 +147,9 @@ def test_a_repeated_week_of_till_receipts(check):
 
 
 def summed(rows, **labels):
-    labelled = rows.with_columns(**{k: pl.lit(v) if isinstance(v, str) else v for k, v in labels.items()})
+    labelled = rows.with_columns(
+        **{k: pl.lit(v) if isinstance(v, str) else v for k, v in labels.items()}
+    )
     return labelled.group_by(COLUMNS[:3]).sum()
 
 
@@ -166,7 +168,9 @@ TOTALS = {
         summed(rows, item_id="Grand Total", consignee_id="Grand Total"),
     ],
     "any name": lambda rows: [summed(rows, consignee_id="Chain")],
-    "some of the stores": lambda rows: [summed(rows.filter(STORE != "C00001"), consignee_id="East")],
+    "some of the stores": lambda rows: [
+        summed(rows.filter(STORE != "C00001"), consignee_id="East")
+    ],
 }
 
 
@@ -188,7 +192,10 @@ def test_dated_totals_of_stock_are_passed_over(label):
     rows = pl.concat([counts, summed(counts, consignee_id=label)]).rename({"quantity": "on_hand"})
     inputs = without_total_rows(as_inputs("stock", rows))
     assert [finding.code for finding in inputs.findings] == ["total_row"]
-    assert same(inputs.tables["stock"].frame.rename({"on_hand": "quantity"}).select(COLUMNS).sort(COLUMNS), counts)
+    assert same(
+        inputs.tables["stock"].frame.rename({"on_hand": "quantity"}).select(COLUMNS).sort(COLUMNS),
+        counts,
+    )
 
 
 @pytest.mark.parametrize(
@@ -203,7 +210,9 @@ def test_dated_totals_of_stock_are_passed_over(label):
     ],
 )
 def test_twins_are_named_and_never_merged(check, where, severity):
-    sales = WEEKLY.with_columns(item_id=pl.when(where).then(ITEM.replace("00002", "2")).otherwise(ITEM))
+    sales = WEEKLY.with_columns(
+        item_id=pl.when(where).then(ITEM.replace("00002", "2")).otherwise(ITEM)
+    )
     rows, codes, text = check(sales)
     assert codes == [(severity, "twin_ids")]
     assert '"00002" and "2"' in text
@@ -252,12 +261,19 @@ def test_a_barcode_is_left_out_even_on_a_line_with_no_other_sale(check):
 
 @pytest.mark.parametrize(
     ("step", "cycle"),
-    [(7, DATE.dt.year()), (7, DATE.dt.truncate("1mo")), (1, DATE.dt.truncate("1mo")), (30, DATE.dt.year())],
+    [
+        (7, DATE.dt.year()),
+        (7, DATE.dt.truncate("1mo")),
+        (1, DATE.dt.truncate("1mo")),
+        (30, DATE.dt.year()),
+    ],
 )
 @pytest.mark.parametrize("where", [pl.lit(True), STORE == "C00001"])
 def test_running_totals_are_refused(check, step, cycle, where):
     running = QUANTITY.cum_sum().over(ITEM, STORE, cycle)
-    rows = rows_for(SOLD, step).with_columns(quantity=pl.when(where).then(running).otherwise(QUANTITY))
+    rows = rows_for(SOLD, step).with_columns(
+        quantity=pl.when(where).then(running).otherwise(QUANTITY)
+    )
     assert check(rows)[1] == [("error", "running_totals")]
     assert check(rows, accept=["running_totals"])[1] == []
 

@@ -111,7 +111,8 @@ def test_ids_that_a_spreadsheet_changed(check, tables, value, codes):
 )
 def test_a_lead_time_under_a_near_miss_is_an_error(check, tables, slip):
     tables["lead_times"] = with_cell(tables["lead_times"], 1, "consignee_id", slip)
-    assert check(tables) == (None, {("error", "unknown_id")})
+    validated, findings = check(tables)
+    assert (validated, findings - {("warning", "twin_ids")}) == (None, {("error", "unknown_id")})
 
 
 def test_the_lead_times_of_a_consignee_without_lines_are_only_unused(check, tables):

@@ -76,7 +76,9 @@ def without_places(sales: Sales, places: pl.Series, reason: str) -> Sales:
 def with_quantities(sales: Sales, changes: pl.DataFrame) -> Sales:
     """Give the rows at `changes.place` the quantities `changes.new`."""
     is_changed = pl.col("place").is_in(changes["place"].implode())
-    new = pl.col("place").replace_strict(changes["place"], changes["new"], default=pl.col("quantity"))
+    new = pl.col("place").replace_strict(
+        changes["place"], changes["new"], default=pl.col("quantity")
+    )
     chunks = [
         chunk.with_columns(quantity=new) if chunk.select(is_changed.any()).item() else chunk
         for chunk in sales.chunks

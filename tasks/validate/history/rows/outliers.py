@@ -1,7 +1,7 @@
 """Take typing errors out of a history's quantities.
 
 Promotions and large orders can be hundreds of times a line's median, but they are seldom far above
-its next largest sale. So a typo is known by the gap below it, and not by its distance from the mean.
+its next largest sale. So a typo is known by the gap below it, not by its distance from the mean.
 """
 
 import numpy as np
@@ -59,7 +59,9 @@ def without_outliers(sales: Sales, periods: Periods) -> tuple[Sales, list[Findin
     )
     findings = warn_of_rows(sales, typos.with_columns(detail=detail), "outlier", message)
     sales = with_quantities(sales, typos.drop_nulls("new"))
-    return without_places(sales, typos.filter(pl.col("new").is_null())["place"], "as typos"), findings
+    return without_places(
+        sales, typos.filter(pl.col("new").is_null())["place"], "as typos"
+    ), findings
 
 
 def _suspect_lines(sales: Sales) -> tuple[Flags, float]:

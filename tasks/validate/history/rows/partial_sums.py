@@ -20,7 +20,10 @@ _SPARE_VALUES = 10
 
 def partial_sums(sales: Sales, name: str, is_used: Flags) -> Flags:
     """Mark the lines of the ids in column `name` that sum other ids, among the lines in use."""
-    if not 3 <= sales.lines[name].n_unique() <= _MOST_IDS or sum(map(len, sales.chunks)) > _MOST_ROWS:
+    if (
+        not 3 <= sales.lines[name].n_unique() <= _MOST_IDS
+        or sum(map(len, sales.chunks)) > _MOST_ROWS
+    ):
         return np.zeros_like(is_used)
     (other,) = set(LINE_KEY) - {name}
     ids, others = (id_numbers(sales, n).to_numpy().astype(np.int64) for n in (name, other))

@@ -115,7 +115,9 @@ def _stretch(distinct: pl.DataFrame, group: str, times: int) -> pl.DataFrame:
     runs = (
         dates.filter("is_repeat")
         .group_by("run")
-        .agg(pl.sum("size", "copied", "busy"), pl.first("other_size", "other_copied"), days=pl.len())
+        .agg(
+            pl.sum("size", "copied", "busy"), pl.first("other_size", "other_copied"), days=pl.len()
+        )
         .filter(copied >= _FEWEST_ROWS)
     )
     # One invoice that was entered twice is no block, but one consignee's weekly report is.

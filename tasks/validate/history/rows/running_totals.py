@@ -17,11 +17,12 @@ from consignflow.tasks.validate.history.rows.access import accepting, id_numbers
 _FEWEST_RISES = 10
 """In a whole history. One consignee among others needs three times as many."""
 _FALLS_PER_RISE = 0.05
-_LOWEST_AUTOCORRELATION = -0.3
+_LOWEST_AUTOCORRELATION = -0.25
 _CYCLES = ((1, 0), (3, 0), *((12, month) for month in range(12)), (10**6, 0))
 """The months after which a total may start anew, and the month of the year in which it does."""
 
 _QUANTITY, _STEP = pl.col("quantity"), pl.col("step")
+_IN_CYCLE = pl.col("cycle") == pl.col("cycle").shift()
 
 
 def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
@@ -40,30 +41,36 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
     if rows.select((_STEP > 0).sum()).item() < _FEWEST_RISES:
         return []
     months = rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    is_most = 2 * rows.height > sample.height
+    hardly_falls = (_IN_CYCLE & (_STEP < 0)).sum() < _FALLS_PER_RISE * (_IN_CYCLE & (_STEP > 0)).sum()
     for length, first in _CYCLES:
-        by_line = _by_line(rows.with_columns(cycle=pl.Series((months - first) // length)))
-        if is_most and by_line.select(_is_cumulative(_FEWEST_RISES)).item():
-            return [_finding(sales, "the quantities")]
-        found = by_line.group_by("consignee_id").agg(found=_is_cumulative(3 * _FEWEST_RISES))
-        if len(numbers := found.filter("found")["consignee_id"]):
+        cycled = rows.with_columns(cycle=pl.Series((months - first) // length))
+        if (cycled := cycled.filter(hardly_falls.over("consignee_id"))).height < _FEWEST_RISES:
+            continue
+        by_line = _by_line(cycled)
+        numbers = by_line["consignee_id"].unique()
+        is_all = len(numbers) == sample["consignee_id"].n_unique()
+        fewest = _FEWEST_RISES if is_all else 3 * _FEWEST_RISES
+        # With no fall to show where it starts, only the calendar year is likely, or no cycle.
+        by_steps = _steps_are_sales() & (length >= 12 and first == 0)
+        is_enough = pl.sum("rises") >= fewest + pl.sum("restarts")
+        starts_anew = pl.sum("drops") > 0.7 * pl.sum("restarts")
+        if by_line.select(is_enough & (starts_anew | by_steps)).item():
             is_named = id_numbers(sales, "consignee_id").is_in(numbers.implode())
             ids = sales.lines["consignee_id"].filter(is_named).unique().sort()
             more = f" and {counted(len(ids) - 3, 'other consignee')}" if len(ids) > 3 else ""
-            return [_finding(sales, f"the quantities of {', '.join(ids[:3])}{more}")]
+            whose = "" if is_all else f" of {', '.join(ids[:3])}{more}"
+            return [_finding(sales, f"the quantities{whose}")]
     return []
 
 
 def _by_line(rows: pl.DataFrame) -> pl.DataFrame:
     """Sum up each line's steps within cycles, and its falls from one cycle to the next."""
-    is_inside = pl.col("cycle") == pl.col("cycle").shift()
     rows = rows.with_columns(
-        step=pl.when(is_inside).then(_STEP), restart=pl.when(~is_inside).then(_STEP / _QUANTITY)
+        step=pl.when(_IN_CYCLE).then(_STEP), restart=pl.when(~_IN_CYCLE).then(_STEP / _QUANTITY)
     )
     off = _STEP / _STEP.mean() - 1
     return rows.group_by("consignee_id", "line").agg(
         rises=(_STEP > 0).sum(),
-        falls=(_STEP < 0).sum(),
         restarts=pl.col("restart").count(),
         drops=(pl.col("restart") < -1).sum(),
         # Rounding alone makes the steps of a straight line differ by 1.
@@ -77,21 +84,14 @@ def _by_line(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _is_cumulative(fewest_rises: int) -> pl.Expr:
+def _steps_are_sales() -> pl.Expr:
     def uneven(name: str) -> pl.Expr:
         return pl.col(name).fill_nan(0).filter("is_uneven").sum()
 
-    rises = pl.sum("rises")
-    starts_anew = pl.sum("drops") > 0.7 * pl.sum("restarts")
-    steps_are_sales = (
-        (2 * uneven("rises") > rises)
+    return (
+        (uneven("rises") >= pl.max_horizontal(pl.sum("rises") / 2, 3 * _FEWEST_RISES))
         & (uneven("lagged") > _LOWEST_AUTOCORRELATION * uneven("square"))
         & (uneven("late") < 2 * uneven("early"))
-    )
-    return (
-        (rises >= fewest_rises + pl.sum("restarts"))
-        & (pl.sum("falls") <= _FALLS_PER_RISE * rises)
-        & (starts_anew | steps_are_sales)
     )
 
 

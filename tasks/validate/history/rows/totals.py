@@ -60,30 +60,30 @@ def _labelled(sales: Sales, lines: pl.DataFrame) -> list[int]:
     "Total" and "S1 Total" are plain labels. "North Total" and "Colgate Total" are loose ones, as
     the rest is no id. Loose ones are totals only if together they sum all the other lines.
     """
+    loose = {}
     for name in LINE_KEY:
         ids = lines[name].unique()
         labels = ids.filter(ids.str.contains(TOTAL_LABEL))
         rest = labels.str.replace(TOTAL_LABEL, "")
+        # A report may put "S1 Total" in the column of items.
+        known = pl.concat([lines[part] for part in LINE_KEY]) if len(labels) else ids
+        is_plain = (rest == "") | rest.is_in(known.implode())
+        loose[name] = pl.col(name).is_in(labels.filter(~is_plain).implode())
+        meant = rest.zip_with(rest.is_in(ids.implode()), rest.str.head(0))
         lines = lines.with_columns(
-            pl.col(name).replace(labels, rest),
-            pl.col(name).is_in(labels.implode()).alias(f"label_{name}"),
-            pl.col(name)
-            .is_in(labels.filter((rest != "") & ~rest.is_in(ids.implode())).implode())
-            .alias(f"loose_{name}"),
+            pl.col(name).replace(labels.filter(is_plain), meant.filter(is_plain)),
+            pl.col(name).is_in(labels.filter(is_plain).implode()).alias(f"plain_{name}"),
         )
-    has_label, is_loose = (pl.any_horizontal(f"^{kind}_.*$") for kind in ("label", "loose"))
-    if not lines.select(has_label.any()).item():
-        return []
+    has_label = pl.any_horizontal("^plain_.*$")
     found: list[int] = []
-    loose = lines.filter(has_label, is_loose)
-    for scope in _SCOPES[:3]:
-        for _, alike in loose.group_by("^label_.*$"):
-            found += _agreeing(alike, lines.filter(~has_label), scope, fewest=2)
-    data = lines.filter(~has_label | is_loose, ~pl.col("line").is_in(found))
-    plain = lines.filter(has_label, ~pl.col("line").is_in(found))
-    for _, alike in plain.group_by(pl.col(LINE_KEY) == "", "^(label|loose)_.*$"):
-        is_plain = not alike.select(is_loose.any()).item()
-        for scope in _SCOPES if is_plain else ():
+    for name, other in (LINE_KEY, LINE_KEY[::-1]):
+        for (is_blank,), alike in lines.filter(loose[name]).group_by(pl.col(other) == ""):
+            data = lines.filter(~has_label, ~loose[name])
+            found += _agreeing(alike, data, () if is_blank else (other,), fewest=2)
+    lines = lines.filter(~pl.col("line").is_in(found))
+    data = lines.filter(~has_label)
+    for _, alike in lines.filter(has_label).group_by(pl.col(LINE_KEY) == "", "^plain_.*$"):
+        for scope in _SCOPES:
             if alike.height and not any((alike[name] == "").any() for name in scope):
                 totals = _agreeing(alike, data, scope, fewest=1)
                 if len(totals) < alike.height:
@@ -122,7 +122,9 @@ def _agreeing_by_date(
 
     sums = by_date(data, "group").rename({"quantity": "summed"})
     beside = by_date(suspects, "group", "line").join(sums, on=["group", "date"], how="left")
-    shares = beside.group_by("line").agg(share=_is_close(pl.col("quantity")).fill_null(False).mean())
+    shares = beside.group_by("line").agg(
+        share=_is_close(pl.col("quantity")).fill_null(False).mean()
+    )
     return shares.filter(pl.col("share") >= _AGREEING_DATES)["line"].to_list()
 
 

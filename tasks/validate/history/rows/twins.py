@@ -71,7 +71,9 @@ def _finding(sales: Sales, name: str, severity: Severity, pairs: list[tuple[str,
         f"one way, and export ids as text. If they are not the same, {accepting('twin_ids')}"
     )
     value = pairs[0][1]
-    first = sales.lines.filter(pl.col(name) == value).sort(pl.col("^file$"), "row").row(0, named=True)
+    first = (
+        sales.lines.filter(pl.col(name) == value).sort(pl.col("^file$"), "row").row(0, named=True)
+    )
     file = first.get("file", sales.origin)
     return Finding(
         severity, "twin_ids", HISTORY, message, name, file=file, row=first["row"], value=value
