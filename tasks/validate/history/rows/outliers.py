@@ -84,13 +84,13 @@ def _marked(rows: pl.DataFrame, sales: Sales, periods: Periods, absurd: float) -
     """Add `is_typo` to the rows of some lines."""
     rank = pl.int_range(1, pl.len() + 1)
     is_above_gap = (
-        (_SIZE > _GAP * _SIZE.shift(-1))
+        (_GAP * _SIZE.shift(-1) < _SIZE)
         & (_SIZE > _SMALLEST)
         & (rank <= _MOST_TYPOS)
         & (pl.len() >= _SALES_PER_TYPO + (rank - 1) ** 2 * 2)
     )
     rows = rows.sort("line", -_SIZE).with_columns(
-        is_high=(_SIZE >= _SIZE.filter(is_above_gap).min()).over("line").fill_null(False),
+        is_high=(_SIZE.filter(is_above_gap).min() <= _SIZE).over("line").fill_null(False),
         item_id=sales.lines["item_id"].gather(rows["line"]),
     )
     # A peak is real if it lasts two periods, or if the item has it at several consignees at once.
@@ -104,5 +104,5 @@ def _marked(rows: pl.DataFrame, sales: Sales, periods: Periods, absurd: float) -
         (lasts & (sizes.max() < 3 * sizes.min())).over("line") | is_shared.over("item_id", "period")
     )
     return rows.with_columns(period=period).with_columns(
-        is_typo=(pl.col("is_high") & ~is_real) | (_SIZE >= absurd)
+        is_typo=(pl.col("is_high") & ~is_real) | (absurd <= _SIZE)
     )

@@ -48,7 +48,7 @@ def without_reversals(sales: Sales) -> Sales:
     least = np.full(sales.lines.height, np.inf)
     np.minimum.at(least, returns["line"].to_numpy(), returns["quantity"].to_numpy())
     large = pl.concat(
-        chunk.select(returns.columns).filter(_QUANTITY >= least[chunk["line"].to_numpy()])
+        chunk.select(returns.columns).filter(_QUANTITY.ge(least[chunk["line"].to_numpy()]))
         for chunk in sales.chunks
     ).join(returns, on=key, how="semi")
     rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)])

@@ -41,7 +41,9 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
     if rows.select((_STEP > 0).sum()).item() < _FEWEST_RISES:
         return []
     months = rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    hardly_falls = (_IN_CYCLE & (_STEP < 0)).sum() < _FALLS_PER_RISE * (_IN_CYCLE & (_STEP > 0)).sum()
+    hardly_falls = (_IN_CYCLE & (_STEP < 0)).sum() < _FALLS_PER_RISE * (
+        _IN_CYCLE & (_STEP > 0)
+    ).sum()
     for length, first in _CYCLES:
         cycled = rows.with_columns(cycle=pl.Series((months - first) // length))
         if (cycled := cycled.filter(hardly_falls.over("consignee_id"))).height < _FEWEST_RISES:
