@@ -160,7 +160,8 @@ def _is_orders(keys: pl.DataFrame) -> bool:
     is_head = keys["date"].is_not_null()
     if keys.is_empty() or not is_head[0] or keys["consignee_id"].filter(~is_head).count():
         return False
-    heads, continued = is_head.sum(), (is_head & ~is_head.shift(-1, fill_value=True)).sum()
+    heads = int(is_head.sum())
+    continued = int((is_head & ~is_head.shift(-1, fill_value=True)).sum())
     order = pl.col("date", "consignee_id")
     repeated = keys.select(pl.all_horizontal(order == order.shift()).sum()).item()
     # Where most orders have one line, they must not look like lines that each repeat their order.
