@@ -217,7 +217,7 @@ def _months(dates: Dates, stated_step: int | None = None) -> Stretch | None:
         return None
     days, months, shift = dates.days[is_main], months[is_main], shift[is_main]
     step = stated_step or int(np.gcd.reduce(np.diff(months)))
-    step = step if step in (2, 3, 6, 12) else 1
+    step = step if step in (3, 6, 12) or (step == 2 and len(days) > 3) else 1
     by_last = None
     if anchor == 0:
         # In UTC, the first of a month can be the last of the month before.
@@ -226,9 +226,12 @@ def _months(dates: Dates, stated_step: int | None = None) -> Stretch | None:
     found = _of_months(days, months - bool(by_last), step, by_last)
     if stated_step:
         return found
-    if len(days) < 2 or (len(days) < 4 and np.ptp(shift) > (3 if step == 1 else 0)):
+    # A few single sales can lie about a month apart by chance.
+    leeway = 3 if step == 1 and (anchor == 0 or dates.rows[is_main].min() > 1) else 0
+    if len(days) < 2 or (len(days) < 4 and np.ptp(shift) > leeway):
         return None
-    return found if found.is_filled or (np.ptp(shift) == 0 and len(days) > 2) else None
+    is_exact = np.ptp(shift) == 0 and (len(days) > 2 or anchor == 0)
+    return found if found.is_filled or is_exact else None
 
 
 def _of_months(days: Integers, months: Integers, step: int, by_last: bool | None) -> Stretch:

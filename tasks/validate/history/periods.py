@@ -159,7 +159,7 @@ def _whole(edges: Integers, dates: Dates, today: int) -> Integers:
     inside = dates.only((dates.days >= over[0]) & (dates.days < over[-1]))
     period = np.searchsorted(over, inside.days, side="right") - 1
     rates = np.bincount(period, inside.sold, len(over) - 1) / np.diff(over)
-    rows = np.bincount(period, inside.rows, len(over) - 1)
+    rows = np.bincount(period, inside.rows, len(over) - 1).astype(float)
 
     def is_cut_off(values: Floats) -> bool:
         others = values[1:-1][values[1:-1] > 0]

@@ -48,7 +48,7 @@ def groups_of(sales: Sales, dates: Dates) -> tuple[Integers, list[Dates]]:
                 _SURE_ROWS, _SURE_LINES * count * lines[at]
             )
             # A slow mover can sell in every other week by chance.
-            if is_sure or totals[0].grain in ("weekly totals", "monthly totals"):
+            if is_sure or not totals[0].grain.endswith("weeks"):
                 ways.setdefault(_way(seen[pattern]), []).append((int(at), is_sure))
     # Among many invoiced customers, a few order by the calendar.
     needs_many = bool(ways) and repeats_days(sales)
@@ -68,18 +68,14 @@ def groups_of(sales: Sales, dates: Dates) -> tuple[Integers, list[Dates]]:
 
 def _way(stretches: list[Stretch]) -> tuple[object, ...]:
     """Give what consignees must share for their dates to be read together."""
-    first = stretches[0]
-    if first.grain.endswith("weeks") or first.length == WEEK:
-        is_even = np.ptp(np.diff(first.edges)) == 0
-        phase = int(first.edges[0]) % (int(first.length) if is_even else WEEK)
+    first, lengths = stretches[0], np.diff(stretches[0].edges)
+    if (lengths % WEEK).any():
+        days_in = int(np.median(first.days - first.edges[first.spans]))
+        dated: int | str = first.dated or days_in // WEEK
     else:
-        phase = (
-            0
-            if first.grain == DAYS or first.dated
-            else int(np.median(first.days - first.edges[first.spans])) // WEEK
-        )
+        dated = int(np.median(first.days % (WEEK if np.ptp(lengths) else lengths[0])))
     changes = (int(stretch.edges[0]) for stretch in stretches[1:])
-    return phase, *((stretch.grain, stretch.dated) for stretch in stretches), *changes
+    return dated, *(stretch.grain for stretch in stretches), *changes
 
 
 def _by_consignee(sales: Sales, dates: Dates, consignee: Integers) -> tuple[Integers, Floats]:

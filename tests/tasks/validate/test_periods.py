@@ -172,3 +172,25 @@ def test_the_note_says_back_what_was_read():
         "6 lines and 21,840 units in all; left out: 1 row after the planning date, 1 row dated far "
         "from the others; demand is from the 52 weeks up to 2026-12-20"
     )
+
+
+def test_only_one_consignees_dates_are_swapped():
+    def swapped(day, _):
+        return date(day.year, day.day, day.month) if day.day <= 12 else day
+
+    findings = checked(totals(WEEKS) + totals(WEEKS, swapped, ["S3"]))[1]
+    assert [found.code for found in findings] == ["swapped_dates"]
+
+
+def test_a_sunday_begins_the_week_if_the_latest_holds_one_days_sales():
+    sundays = [day - DAY for day in WEEKS]
+    history, _ = checked(totals([*sundays, AS_OF]))
+    assert "dated by their first day" in history.note
+    assert_ten_a_day(history)
+
+
+def test_monthly_and_quarterly_consignees_share_a_grid_of_months():
+    history, _ = checked(totals(MONTHS) + totals(MONTHS[::3], stores=["S3"], items="ABCD"))
+    assert history.periods.edges.astype("datetime64[D]").tolist() == MONTHS
+    assert history.report_days[:, -1].tolist() == [30, 30, 91]
+    assert_ten_a_day(history)
