@@ -65,7 +65,7 @@ class Source(Section):
         )
     )
     accept: list[Doubt] = Field(
-        [], description="Findings on a history that are false alarms; its rows are then used as is"
+        [], description="Findings on a history or on stock that are false alarms"
     )
 
     @field_validator("keep", "negate", mode="before")

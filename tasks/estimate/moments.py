@@ -74,7 +74,9 @@ def moments(
         _of_lines(
             sold[piece],
             window,
-            *(cells[consignee_of[piece]] for cells in (reported, gaps, spans)),
+            reported[consignee_of[piece]],
+            gaps[consignee_of[piece]],
+            spans[consignee_of[piece]],
             sold_before[piece],
         )
         for piece in pieces

@@ -8,4 +8,6 @@ What belongs here holds for every format: a new way to write a date or a number,
     conversion          convert each column to its declared type, and report cells that fail
     numbers             parse numbers written as text, in any common locale
     dates               parse dates written as text
+    period_labels       parse labels of weeks, months and quarters, and ranges of dates
+    period_headers      recognise such labels as headers
 """

@@ -2,5 +2,8 @@
 
 The other folders' readers deliver its cells. What is done only for the history belongs here.
 
-    sales  convert and check the rows in chunks, and keep them in the compact form of `Sales`
+    sales          convert and check the rows in chunks, into the compact form of `Sales`
+    layouts        turn labels, or a year and a period in two columns, into one column of dates
+    wide           unpivot a table that has a column for each period
+    utc_midnights  give local midnights that were exported in UTC the day that they meant
 """

@@ -35,7 +35,10 @@ def test_nothing_from_the_replayed_weeks_reaches_the_levels():
     other = sold.copy()
     other[:, -13:] = rng.poisson(30, (60, 13))
     first, second = (
-        backtested(history(s, per_consignee=6).with_columns(wholesale_price=pl.col("quantity")), 13)
+        backtested(
+            history(s, per_consignee=6).with_columns(wholesale_price=5 + pl.col("quantity") // 20),
+            13,
+        )
         for s in (sold, other)
     )
     assert first.backtest.height == 60
