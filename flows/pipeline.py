@@ -17,10 +17,10 @@ from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import Backtest, NoBacktestError, first_replayed_day
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.guard import Verdict
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
@@ -108,7 +108,7 @@ def plan(
         InputError: The input is refused.
     """
     inputs, clock = runner.step(stages.INGEST, read), run.clock
-    validated, history = check_and_estimate(inputs, settings, clock, runner)
+    validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
     periods = history.periods if history else None
     verdict = runner.step(
@@ -116,8 +116,8 @@ def plan(
     )
     replayed = Backtest(None, [])
     if settings.backtest:
-        replayed = _backtest(inputs, history, settings.backtest.weeks, settings, clock, runner)
-    del inputs, validated, history  # they may be gigabytes
+        replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
+    del inputs, validated  # they may be gigabytes
 
     tables.write_findings(problem.findings + replayed.findings + verdict.findings)
     if replayed.rows is not None:
@@ -137,7 +137,7 @@ def plan(
 
 def check_and_estimate(
     inputs: Inputs, settings: Settings, clock: Clock, runner: Runner
-) -> tuple[Validated, History | None]:
+) -> tuple[Validated, Estimates | None]:
     """Check the rows, estimate demand from them, and check the lines.
 
     Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
@@ -146,11 +146,11 @@ def check_and_estimate(
     checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
     estimates = None
     if checked.history:
-        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings)
-    validated = runner.step(
-        stages.VALIDATE_LINES, checked, estimates, settings, model_checks, clock
-    )
-    return validated, checked.history
+        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock)
+        checked = replace(checked, findings=checked.findings + estimates.findings)
+    table = estimates.table if estimates else None
+    validated = runner.step(stages.VALIDATE_LINES, checked, table, settings, model_checks, clock)
+    return validated, estimates
 
 
 def _production(problem: Problem, settings: Settings, runner: Runner) -> Production | None:
@@ -162,7 +162,7 @@ def _production(problem: Problem, settings: Settings, runner: Runner) -> Product
 
 def _backtest(
     inputs: Inputs,
-    history: History | None,
+    estimates: Estimates | None,
     weeks: int,
     settings: Settings,
     clock: Clock,
@@ -172,6 +172,7 @@ def _backtest(
     # A line that the earlier weeks make unfit to plan is left out, and stops nothing.
     lenient = Validation(on_invalid="skip", max_bad_share=1.0)
     settings = settings.model_copy(update={"validation": lenient})
+    history = estimates.history if estimates else None
     timeless = {n: t for n, t in inputs.tables.items() if n not in ("stock", "current_policies")}
     try:
         then = clock.on_the_morning_of(first_replayed_day(history, weeks))

@@ -13,6 +13,7 @@ from consignflow.tasks.backtest import backtest
 from consignflow.tasks.changes import find_changes
 from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
+from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
 from consignflow.tasks.optimize import Production, optimize_batch
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
@@ -40,6 +41,7 @@ DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
 GUARD = Stage("guard", guard, "Comparing the input")
 BACKTEST = Stage("backtest", backtest, "Replaying the history")
 PRODUCTION = Stage("production", _plan_production, "Choosing production runs")
+FORECAST = Stage("forecast", forecast, "Forecasting")
 OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)

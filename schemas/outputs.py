@@ -114,6 +114,9 @@ _CAPITAL = Column("consignor_capital", "number",
                   "money")
 _ORDER_UP_TO = Column("order_up_to", "number",
                       "Level to which stock on hand and on its way is topped up, S", "units")
+_DATED_LEVEL = "Level to which stock on hand and on its way is topped up, for that date"
+_DELIVERY_KIND = Column("kind", "text",
+                        "regular, or early where the line would run out before its own day")
 _BASELINE = _added(
     _money("baseline_profit", "Profit under agreed_case or else case 1, with runs that suit those"),
     _money("baseline_consignor_profit", "The consignor's part of that"),
@@ -199,7 +202,22 @@ _DECLARED = (
         Column("runs_out_first", "boolean", "Mean sales use the stock up before it arrives"),
         Column("on_hand", "number", "The count that it rests on", "units"),
         Column("on_order", "number", "What was already on order", "units"),
-        _ORDER_UP_TO,
+        replace(_ORDER_UP_TO, description=_DATED_LEVEL), *_added(_DELIVERY_KIND),
+    ),
+    _table(
+        "next_deliveries", "The next delivery day of every line on a calendar, counted or not.",
+        LINE_KEY, *_LINE,
+        Column("regular_date", "date", "Its day of arrival, before any move for a closed day"),
+        Column("dispatch_date", "date", "When it must leave"),
+        replace(_ORDER_UP_TO, description=_DATED_LEVEL),
+    ),
+    _table(
+        "exceptions", "What a planner should look at, on a calendar; the most valuable first.", (),
+        Column("kind", "text", "runs_out, cut_to_fit or not_selling"),
+        *_nullable(*_LINE, Column("date", "date", "When it happens")),
+        Column("units", "number", "How much is short, cut or left over", "units"),
+        Column("value", "number", "Those units at wholesale_price", "money"),
+        Column("message", "text", "What happens, and what can be done"),
     ),
     _table(
         "backtest", "The last weeks of the history, replayed against earlier levels.",
@@ -219,6 +237,14 @@ _DECLARED = (
         Column("cover_stock", "number", "Mean stock under that rule", "units"),
         Column("first_date", "date", "The first day replayed"),
         Column("last_date", "date", "The last"),
+        *_added(
+            Column("forecast_error", "number",
+                   "Sum over the weeks, or longer periods, of the distance between sales and the "
+                   "forecast made just before", "units"),
+            Column("forecast_bias", "number", "Sum of those forecasts less the sales", "units"),
+            Column("average_error", "number", "forecast_error of a plain average", "units"),
+            Column("average_bias", "number", "forecast_bias of a plain average", "units"),
+        ),
     ),
     _table(
         "parameter_sources", "Where the parameters came from.", ("parameter", "source"),

@@ -30,6 +30,9 @@ class Planning(Section):
     as_of: date | None = Field(
         None, description="The date to plan for, if not today; later sales and counts are left out"
     )
+    unmet_demand: Literal["waits", "lost"] = Field(
+        "waits", description="What top-ups take to happen to demand that finds no stock"
+    )
     delayed_shipments: Literal["all", "best"] = Field(
         "all", description='Cases 3 and 4: "all" is k = n − 1, "best" chooses k per line'
     )

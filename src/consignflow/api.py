@@ -38,6 +38,8 @@ class Result:
     top_ups: pl.DataFrame = field(default_factory=pl.DataFrame)
     terms: pl.DataFrame = field(default_factory=pl.DataFrame)
     changes: pl.DataFrame = field(default_factory=pl.DataFrame)
+    next_deliveries: pl.DataFrame = field(default_factory=pl.DataFrame)
+    exceptions: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))

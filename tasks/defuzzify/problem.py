@@ -56,6 +56,13 @@ class Problem:
     """The rows of parameter_sources."""
     history_note: str | None
     """A description of the sales history, for the summary; None without one."""
+    open_orders: pl.DataFrame | None = None
+    """`line`, a row of `labels`; the `date` of arrival; and `quantity`. Sorted by line and date."""
+    demand_forecast: pl.DataFrame | None = None
+    """`line`; `first_date` and `last_date`, inclusive; and the `quantity` of those days. Sorted by
+    line and date, and no two rows of a line overlap."""
+    events: pl.DataFrame | None = None
+    """The sound rows of the table events, with all its columns."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""

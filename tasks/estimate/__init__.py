@@ -13,6 +13,6 @@ pooling.py           shrinkage towards similar lines (empirical Bayes)
 calibration.py       a factor on the deviations, chosen by cross-validation
 """
 
-from consignflow.tasks.estimate.estimating import estimate
+from consignflow.tasks.estimate.estimating import Estimates, estimate
 
-__all__ = ["estimate"]
+__all__ = ["Estimates", "estimate"]

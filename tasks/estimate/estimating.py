@@ -1,8 +1,11 @@
 """The stage estimate: from a checked history to one row of estimates for each of its lines."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
-from consignflow.schemas.findings import InputTable
+from consignflow.schemas.clock import Clock
+from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import HISTORY, PRICES
 from consignflow.schemas.periods import WEEK
 from consignflow.schemas.sales import History
@@ -18,7 +21,18 @@ _DIGITS = 12
 """Sums differ in their last bits with the order of the rows; estimates must not."""
 
 
-def estimate(history: History, checked: CheckedInput, settings: Settings) -> InputTable:
+@dataclass(frozen=True)
+class Estimates:
+    """What the history says of each of its lines."""
+
+    table: InputTable
+    history: History
+    findings: list[Finding]
+
+
+def estimate(
+    history: History, checked: CheckedInput, settings: Settings, clock: Clock
+) -> Estimates:
     """Estimate demand, its variation and the prices of every line in a sales history.
 
     Args:
@@ -57,4 +71,4 @@ def estimate(history: History, checked: CheckedInput, settings: Settings) -> Inp
         short=(pl.col("weeks") < settings.history.min_weeks) | (pl.col("sales") < _FEWEST_SALES),
     )
     estimates = InputTable(HISTORY, sales.origin, sales.lines.hstack([*found, *prices]))
-    return for_fill_rates(estimates, sample, checked, settings)
+    return Estimates(for_fill_rates(estimates, sample, checked, settings), history, [])

@@ -21,7 +21,7 @@ WEEKS_A_YEAR = 365 / 7
 def estimated(rows, **settings):
     settings, inputs = Settings(history=settings), ingest_frames({"demand_history": rows}, {})
     checked = validate(inputs, settings, choose_model(settings).checks, read_clock(None))
-    return estimate(checked.history, checked, settings).frame, checked
+    return estimate(checked.history, checked, settings, read_clock(None)).table.frame, checked
 
 
 def weekly_means(sold, **options):

@@ -1,4 +1,4 @@
-"""One history, written in random layouts and periods, gives back the demand that it was drawn with."""
+"""One history, written in random layouts and periods, gives back the demand that was drawn."""
 
 from datetime import date, timedelta
 

@@ -1,0 +1,27 @@
+"""A forecast by day: the mean of each line's demand, and its variance."""
+
+from typing import NamedTuple
+
+from consignflow.model.records import Flags, Floats
+
+
+class Daily(NamedTuple):
+    """The demand of some lines on consecutive days.
+
+    The variance of a line's total over several days is
+
+        Σ noise + level_error × (Σ mean)²
+
+    since noise is independent from day to day, and an error in the level is common to all days.
+    """
+
+    first_day: int
+    """The day of column 0, counted from 1970-01-01."""
+    mean: Floats
+    """Units, as lines × days."""
+    noise: Floats
+    """Variance in units², as lines × days."""
+    level_error: Floats
+    """By line: the variance of the relative error of its level."""
+    is_whole: Flags
+    """By line: its history has only whole numbers, so its demand is a count."""
