@@ -74,7 +74,10 @@ CONSIGNOR_COSTS = (
     _money("annual_crash_cost", "Shortening the lead time, paid by the consignor"),
     _money("annual_consignor_holding_cost", "Storage at the consignor, paid by the consignor"),
     _money("annual_financial_holding_cost", "Capital in unpaid stock, paid by the consignor"),
-    *_added(_money("annual_delivery_cost", "Deliveries, paid by the consignor on a calendar")),
+    *_added(
+        _money("annual_delivery_cost", "Deliveries, paid by the consignor on a calendar"),
+        _money("annual_shortage_cost", "Shortages, paid by the consignor on a calendar"),
+    ),
 )
 CONSIGNEE_COSTS = (
     _money("annual_order_cost", "Ordering, paid by the consignee"),

@@ -110,6 +110,8 @@ _DECLARED = (
               if_absent="beta", maximum=1e4, on_calendar=True, scalable=False),
     Parameter("fill_rate", "Share of demand to serve from stock, below 1", "fraction",
               if_absent="no safety stock", maximum=1.0, on_calendar=True, scalable=False),
+    Parameter("shortage_cost", "Cost of a unit that finds no stock, lost margin included", PER_UNIT,
+              fuzzy=True, if_absent="none", on_calendar=True),
     Parameter("first_delivery", "Any date on which the consignee is delivered to", "",
               if_absent="a Monday", kind="date", of_consignee=True, on_calendar=True,
               scalable=False),

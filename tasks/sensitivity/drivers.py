@@ -17,7 +17,7 @@ from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases
 from consignflow.tasks.sensitivity.variation import Baseline
 
 DRIVERS = (
-    *FUZZY,
+    *(name for name in FUZZY if name != "shortage_cost"),
     "demand",
     "production_rate",
     "consignor_interest_rate",
