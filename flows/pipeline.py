@@ -110,7 +110,7 @@ def plan(
     inputs, clock = runner.step(stages.INGEST, read), run.clock
     validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
-    periods = history.periods if history else None
+    periods = estimates.history.periods if estimates else None
     verdict = runner.step(
         stages.GUARD, problem, periods, inputs.exported_at, previous, settings.guards, clock
     )
