@@ -92,6 +92,16 @@ SPREAD_RULES = (
     ),
 )
 
+EVENT_RULES = (
+    Rule(
+        "ends_before_start",
+        ("last_date", "first_date"),
+        pl.col("last_date") < pl.col("first_date"),
+        "it is before first_date; correct one of them, or swap them",
+        pl.format("first_date is {}", "first_date"),
+    ),
+)
+
 _DAYS = pl.col("lead_time_days")
 CURRENT_POLICY_RULES = (
     Rule(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from consignflow.schemas.columns import LARGEST_NUMBER, SMALLEST_QUANTITY, Column, Table
 from consignflow.schemas.input_rules import (
     CURRENT_POLICY_RULES,
+    EVENT_RULES,
     LEAD_TIME_RULES,
     LINE_RULES,
     PARAMETER_RULES,
@@ -21,6 +22,11 @@ LINE_KEY = ("consignee_id", "item_id")
 POLICY_COLUMNS = ("shipments", "payments", "run_days", "delivery_days")
 """Those of current_policies that one model or the other needs."""
 HISTORY = "demand_history"
+OPEN_ORDERS, EVENTS, DEMAND_FORECAST = "open_orders", "events", "demand_forecast"
+OF_PERIODS = (HISTORY, DEMAND_FORECAST)
+"""The tables whose rows may be totals of weeks or months."""
+LISTS = (OPEN_ORDERS, EVENTS)
+"""The tables that list what happens. They may well be empty, and their rows may share a key."""
 PRICES = ("wholesale_price", "retail_price")
 
 # fmt: off
@@ -102,6 +108,9 @@ _DECLARED = (
             Column("quantity", "number", "Units sold; negative for a return", "units",
                    minimum=-LARGEST_NUMBER),
             *(PARAMETERS[name].column() for name in PRICES),
+            Column("in_stock", "boolean",
+                   "False if the line was out of stock in the row's day or period, and quantity "
+                   "may then be empty; empty is true", nullable=True),
         ),
         optional=True,
     ),
@@ -118,6 +127,46 @@ _DECLARED = (
             Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER),
             Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
                    nullable=True),
+        ),
+        optional=True,
+    ),
+    Table(
+        OPEN_ORDERS,
+        "Goods for a consignee that are not in its stock count, on a calendar. Several rows may "
+        "share a line and date. For a line with rows here, on_order is not used.",
+        (*LINE_KEY, "date"),
+        (
+            Column("date", "date", "The day of arrival"), ITEM_ID, CONSIGNEE_ID,
+            Column("quantity", "number", "Units that arrive", "units"),
+        ),
+        optional=True,
+    ),
+    Table(
+        EVENTS,
+        "Promotions, closures and delistings, past and planned. Where several apply, their factors "
+        "multiply.",
+        ("first_date", *LINE_KEY, "name"),
+        (
+            Column("first_date", "date", "The event's first day"),
+            Column("last_date", "date", "Its last day; empty for good", nullable=True),
+            replace(ITEM_ID, description="The item; empty for all", nullable=True),
+            replace(CONSIGNEE_ID, description="The consignee; empty for all", nullable=True),
+            Column("factor", "number",
+                   "What it multiplies demand by, such as 2.5, or 0 for a closure; empty for the "
+                   "factor measured in past events of the same name", nullable=True),
+            Column("name", "text", "Events of one name are taken to be alike", nullable=True),
+        ),
+        optional=True, rules=EVENT_RULES,
+    ),
+    Table(
+        DEMAND_FORECAST,
+        "Your own forecast, on a calendar, in daily, weekly or monthly totals. It replaces ours "
+        "for the lines and dates that it covers.",
+        (*LINE_KEY, "date"),
+        (
+            Column("date", "date", "The day, or the date or label of the total's period"),
+            ITEM_ID, CONSIGNEE_ID,
+            Column("quantity", "number", "Units expected to sell", "units"),
         ),
         optional=True,
     ),

@@ -10,6 +10,14 @@ from consignflow.model.records import Floats, Integers
 from consignflow.schemas.periods import Periods, Reports
 
 
+def with_zeros_out_of_stock(rows: pl.DataFrame) -> pl.DataFrame:
+    """Read an empty quantity as 0 in the rows whose in_stock is false."""
+    is_empty = pl.col("quantity").fill_nan(None).is_null()
+    return rows.with_columns(
+        quantity=pl.when(is_empty & ~pl.col("in_stock")).then(0.0).otherwise("quantity")
+    )
+
+
 @dataclass(frozen=True)
 class Rows:
     """Some of a history's rows, as arrays."""
@@ -34,7 +42,7 @@ class Sales:
     """The rows, in any order and at most a few million a frame. `line` is the UInt32 place in
     `lines`, `date` a Date and `quantity` a Float64. `place` is a UInt32 that `locate` turns into
     the file and row. The two prices are there if the source has
-    them, as Float32 with NaN for none."""
+    them, as Float32 with NaN for none. So is `in_stock`, a Boolean that is never null."""
     digest: str
     """A hash of the rows' values, whatever their format and order."""
     file_starts: Mapping[str, int]

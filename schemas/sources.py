@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from consignflow.schemas.inputs import HISTORY, OF_PERIODS
 from consignflow.schemas.section import Number, Section, Switch
 
 Doubt = Literal[
@@ -61,12 +62,11 @@ class Source(Section):
     period: Literal["day", "week", "2 weeks", "4 weeks", "fiscal", "month", "quarter"] | None = (
         Field(
             None,
-            description='What a row of a history stands for; "fiscal" is periods of 4 or 5 weeks',
+            description='What a row of a history or a forecast stands for; "fiscal" is periods '
+            "of 4 or 5 weeks",
         )
     )
-    accept: list[Doubt] = Field(
-        [], description="Findings on a history or on stock that are false alarms"
-    )
+    accept: list[Doubt] = Field([], description="Findings on the table that are false alarms")
 
     @field_validator("keep", "negate", mode="before")
     @classmethod
@@ -104,8 +104,8 @@ class Source(Section):
                     f"{setting} changes quantities sold or counted, and {table} has none; "
                     f"remove it from [sources.{table}]"
                 )
-        for setting in ("amounts", "period"):
-            if getattr(self, setting) and "quantity" not in columns:
+        for setting, tables in (("amounts", (HISTORY,)), ("period", OF_PERIODS)):
+            if getattr(self, setting) and table not in tables:
                 raise ValueError(
                     f"{setting} applies to a sales history, and not to {table}; "
                     f"remove it from [sources.{table}]"

@@ -12,9 +12,10 @@ from pandera.errors import SchemaError, SchemaErrors
 
 from consignflow.schemas.columns import Column, Table
 from consignflow.schemas.errors import UsageError, did_you_mean
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LISTS
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.rules import Rule
+from consignflow.schemas.sales import with_zeros_out_of_stock
 
 # Pandera turns each row that breaks a rule into a Python dict, which is slow and large.
 _ROWS_LISTED_PER_RULE = 1000
@@ -40,7 +41,7 @@ def input_schema(name: str) -> pa.DataFrameSchema:
     return _InputSchema(
         {column.name: _input_column(column) for column in table.columns},
         checks=[_rule_check(rule, _usable_cells(table, rule)) for rule in table.rules],
-        unique=list(table.key) or None,
+        unique=list(table.key) if table.key and name not in LISTS else None,
         name=name,
         description=table.description,
     )
@@ -115,7 +116,11 @@ class _InputSchema(_CollectingSchema):
             for cells in frame
             if cells.name in wanted and _converts_safely(cells, wanted[cells.name])
         ]
-        return frame.with_columns(converted) if converted else frame
+        frame = frame.with_columns(converted) if converted else frame
+        types = [frame.schema.get(name) for name in ("in_stock", "quantity")]
+        if self.name == HISTORY and types == [pl.Boolean, pl.Float64]:
+            return with_zeros_out_of_stock(frame)
+        return frame
 
 
 def _converts_safely(cells: pl.Series, wanted: pl.DataType) -> bool:

@@ -126,6 +126,9 @@ def defuzzify(validated: Validated) -> Problem:
         tables["lines"].frame.height - lines.height,
         sources,
         validated.history_note,
+        validated.open_orders,
+        validated.demand_forecast,
+        validated.events,
     )
 
 

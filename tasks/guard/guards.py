@@ -16,6 +16,7 @@ from consignflow.schemas.settings import Guards
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.guard.age import demand_ages
 from consignflow.tasks.previous import DAMAGED, PreviousRun, side_by_side
+from consignflow.tasks.validate import NO_ROWS
 
 logger = logging.getLogger(__name__)
 
@@ -156,7 +157,8 @@ def _jumps(name: str, jumps: pl.Series, lines: int) -> list[Finding]:
 
 def _tables_gone(before: dict[str, str], now: dict[str, str]) -> list[Finding]:
     message = "the previous run had this table, and now it is absent or empty; check its export"
-    return [Finding("warning", "table_gone", name, message) for name in before if name not in now]
+    gone = (name for name, digest in before.items() if name not in now and digest != NO_ROWS)
+    return [Finding("warning", "table_gone", name, message) for name in gone]
 
 
 def _too_old(ages: dict[str, float], guards: Guards) -> list[Finding]:

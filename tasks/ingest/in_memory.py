@@ -13,6 +13,7 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from consignflow.schemas.findings import Inputs
+from consignflow.schemas.inputs import INPUT_TABLES, LISTS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
@@ -53,7 +54,11 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
     for name, given in frames.items():
         if given is not None:
             with assembly_for(inputs, name, sources.get(name, Source()), name) as table:
-                table.add(_read(name, given, table.is_known))
+                raw = _read(name, given, table.is_known)
+                if name in LISTS and not raw.headers:  # such as [], which names no columns
+                    headers = (table.source.columns.get(c, c) for c in INPUT_TABLES[name].by_name)
+                    raw = _read(name, {header: [] for header in headers}, table.is_known)
+                table.add(raw)
     return inputs
 
 

@@ -12,13 +12,14 @@ near_misses.py   finds the id that a mistyped one was meant to be
 A new check is a function that returns findings, in the folder of what it looks at.
 """
 
-from consignflow.tasks.validate.input_stage import CheckedInput, validate
+from consignflow.tasks.validate.input_stage import NO_ROWS, CheckedInput, validate
 from consignflow.tasks.validate.lines.for_calendar import calendar_checks
 from consignflow.tasks.validate.lines.for_paper import paper_checks
 from consignflow.tasks.validate.lines_stage import Validated, validate_lines
 from consignflow.tasks.validate.tables.model_input import ModelChecks
 
 __all__ = [
+    "NO_ROWS",
     "CheckedInput",
     "ModelChecks",
     "Validated",

@@ -9,18 +9,32 @@ import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import (
+    DEMAND_FORECAST,
+    EVENTS,
+    HISTORY,
+    INPUT_TABLES,
+    LINE_KEY,
+    LISTS,
+)
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
+from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.checking import check_history
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_against_schema
+from consignflow.tasks.validate.tables.copies import without_copies
+from consignflow.tasks.validate.tables.events import check_events
+from consignflow.tasks.validate.tables.forecast import with_periods
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
 from consignflow.tasks.validate.tables.rows import check_rows, flag_rule
 from consignflow.tasks.validate.tables.total_rows import without_total_rows
+
+NO_ROWS = hashlib.sha256().hexdigest()
+"""The digest of a table that is there, and may well be empty, and is."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,8 @@ class CheckedInput:
     """The input once each table has been checked by itself. It may still have errors."""
 
     tables: dict[str, InputTable]
-    """Those that can be used; always lines. demand_history has one row for each of its lines."""
+    """Those that can be used; always lines. demand_history has one row for each of its lines.
+    A row of events that has an error has no first_date."""
     history: History | None
     defaults: dict[str, Any]
     """Those of [defaults] that the model uses."""
@@ -62,12 +77,21 @@ def validate(
         InputError: If nothing says which lines to plan.
     """
     inputs, defaults = for_model(inputs, settings.defaults.given(), model_checks)
-    inputs = without_total_rows(_with_settled_ids(inputs))
+    inputs = without_total_rows(without_copies(_with_settled_ids(inputs), settings.sources))
     all_lines = settings.history.all_lines and inputs.sales is not None
     if all_lines and "lines" in inputs.tables and inputs.tables["lines"].frame.is_empty():
         inputs = replace(inputs, tables={n: t for n, t in inputs.tables.items() if n != "lines"})
     tables, findings = _checked_tables(inputs)
     digests = {name: _digest(table) for name, table in tables.items()}
+    digests |= {name: NO_ROWS for name in LISTS if name in inputs.tables and name not in tables}
+    if EVENTS in tables:
+        has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
+        tables[EVENTS], found = check_events(tables[EVENTS], findings, clock.as_of, has_history)
+        findings += found
+    if DEMAND_FORECAST in tables:
+        stated = settings.sources.get(DEMAND_FORECAST, Source()).period
+        tables[DEMAND_FORECAST], found = with_periods(tables[DEMAND_FORECAST], stated, clock.as_of)
+        findings += found
     history = None
     if inputs.sales:
         given_demand = (
@@ -138,6 +162,9 @@ def _digest(table: InputTable) -> str:
     frame, names = table.frame, [*INPUT_TABLES[table.name].by_name, "time_of_day"]
     if table.name == "stock":  # its key alone does not order its rows
         frame = frame.sort(*LINE_KEY, pl.col("^(date|lot|time_of_day|on_hand|on_order)$"))
+    elif table.name in (*LISTS, DEMAND_FORECAST):
+        names = list(dict.fromkeys([*names, "last_date"]))
+        frame = frame.sort(name for name in names if name in frame.columns)
     for name in names:
         cells = frame.get_column(name, default=None)
         if cells is not None and cells.count():

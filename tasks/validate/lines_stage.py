@@ -6,11 +6,12 @@ import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, InputTable, count
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, LINE_KEY
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
 from consignflow.tasks.validate.lines.counts import latest_counts
+from consignflow.tasks.validate.lines.dated_rows import forecast_of, open_orders_of, sound_events
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
 from consignflow.tasks.validate.lines.rules import check_lines
@@ -32,6 +33,10 @@ class Validated:
     findings: list[Finding]
     digests: dict[str, str]
     history_note: str | None
+    open_orders: pl.DataFrame | None = None
+    demand_forecast: pl.DataFrame | None = None
+    events: pl.DataFrame | None = None
+    """The sound rows of these three tables, as `Problem` describes them; None without any."""
 
 
 def validate_lines(
@@ -88,6 +93,8 @@ def validate_lines(
     findings += check_lines(lines, tables, settings, model_checks)
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"
+        if DEMAND_FORECAST in tables:
+            message += ". A line with a demand_forecast needs its yearly demand in lines too"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
     counts = None
     if "stock" in tables:
@@ -106,8 +113,16 @@ def validate_lines(
         lines, found = with_counts(lines, counts, tables, clock.as_of)
         findings += found
     current, found = _current_policies(tables, lines, findings)
+    findings += found
+    orders, found = open_orders_of(tables, lines, findings)
+    findings += found
+    forecast, found = forecast_of(tables, lines, findings)
+    findings += found
     note = checked.history.note if checked.history else None
-    return Validated(tables, lines, current, findings + found, checked.digests, note)
+    events = sound_events(tables, findings)
+    return Validated(
+        tables, lines, current, findings, checked.digests, note, orders, forecast, events
+    )
 
 
 def _current_policies(

@@ -5,11 +5,13 @@ part. `to_typed_table` then parses the text of all parts together, since the dec
 order of day and month are inferred from whole columns.
 """
 
+from datetime import date, timedelta
+
 import polars as pl
 
 from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
+from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, OF_PERIODS
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.dates import (
@@ -35,6 +37,7 @@ _TEXT_FORMULA = r'^="(.*)"$'
 """A formula that some exports write, so that a spreadsheet keeps the zeros of 007."""
 _COUNT_DATE = INPUT_TABLES["stock"].by_name["date"]
 """The one date whose time of day matters. Its table gets the extra column `time_of_day`."""
+_MONTHS_IN = {"month": 1, "quarter": 3}
 _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
 
 
@@ -117,19 +120,25 @@ def to_typed_table(
             lower = text.str.to_lowercase()
             flags = lower.replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
             unread = text.is_not_null() & flags.is_null()
-            problems.append((unread, "not_a_boolean", column.name, "write true or false"))
+            message = "write true or false"
+            if column.name == "in_stock":  # which some exports have for the units in stock
+                message += f", or list the column in [sources.{name}] ignore_columns"
+            problems.append((unread, "not_a_boolean", column.name, message))
             frame = frame.with_columns(flags)
         elif column.kind == "date" and text.dtype != pl.Date:
             written = without_time(_text_of(text))
-            order = source.date_order or date_order(name, date_texts(text))
-            dates = (_first_days if name == HISTORY else parse_dates)(written, order)
+            dated = (c for c in cells if c.name in declared and declared[c.name].kind == "date")
+            order = source.date_order or date_order(name, set().union(*map(date_texts, dated)))
+            dates = (_first_days if name in OF_PERIODS else parse_dates)(written, order)
             message = "this is no date, or its day and month are swapped; write it as 2025-12-31"
-            if name == HISTORY:
+            if name in OF_PERIODS:
                 message += ", a month as 2025-12, or an ISO week as 2025-W52"
             problems.append(
                 (written.is_not_null() & dates.is_null(), "not_a_date", column.name, message)
             )
             frame = frame.with_columns(dates.alias(column.name))
+            if name == DEMAND_FORECAST:
+                frame = frame.with_columns(last_date=_last_days(written, order))
             if column is _COUNT_DATE and (times := time_of_day(_text_of(text))).count():
                 frame = frame.with_columns(times)
 
@@ -170,6 +179,26 @@ def _first_days(cells: pl.Series, order: str) -> pl.Series:
     texts = cells.unique().drop_nulls()
     periods = (parse_period(text, order) for text in texts)
     days = pl.Series([period and period.first_day for period in periods], dtype=pl.Date)
+    return cells.replace_strict(texts, days, default=None, return_dtype=pl.Date)
+
+
+def _last_days(cells: pl.Series, order: str) -> pl.Series:
+    """Give the last day of each period that a label names; null for a plain date."""
+
+    def last_day(text: str) -> date | None:
+        if not (period := parse_period(text, order)):
+            return None
+        first, kind = period
+        if kind in _MONTHS_IN:
+            year, month = divmod(12 * first.year + first.month - 1 + _MONTHS_IN[kind], 12)
+            return date(year, month + 1, 1) - timedelta(days=1)
+        if kind == "range":
+            end = parse_period(dates_within(text)[-1], order)
+            return end.first_day if end else None
+        return {"day": first, "week": first + timedelta(days=6)}.get(kind)
+
+    texts = cells.unique().drop_nulls()
+    days = pl.Series([last_day(text) for text in texts], dtype=pl.Date)
     return cells.replace_strict(texts, days, default=None, return_dtype=pl.Date)
 
 

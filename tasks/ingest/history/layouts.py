@@ -35,13 +35,14 @@ from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 _DATE = INPUT_TABLES[HISTORY].by_name["date"]
 _LETTERS = {"week": "W", "2 weeks": "W", "month": "M", "quarter": "Q"}
 _NUMBERED_PARTS = ("week", "month", "quarter", "period")
-_SET_PERIOD = f'set period = "week" or "month" in [sources.{HISTORY}]'
 
 
 class Layout:
     """Recognises how one source lays its periods out."""
 
-    def __init__(self, source: Source, is_known: IsKnown) -> None:
+    def __init__(self, table: str, source: Source, is_known: IsKnown) -> None:
+        self._table = table
+        self._set_period = f'set period = "week" or "month" in [sources.{table}]'
         self._source, self._is_declared = source, is_known
         self._ignored = {normalize_name(header) for header in source.ignore_columns}
         self._date_header = source.columns.get("date", "date")
@@ -67,12 +68,14 @@ class Layout:
         Raises UnreadableError if the labels, seen as a whole, cannot be trusted.
         """
         if len(self._numberings - {None}) > 1:
-            message = f"labels such as 202512 look like weeks in some parts only; {_SET_PERIOD}"
+            message = (
+                f"labels such as 202512 look like weeks in some parts only; {self._set_period}"
+            )
             raise UnreadableError(message, code="ambiguous_date")
         if self._has_typed_dates or not self._labels:
             return None
         texts = date_texts(pl.Series(list(self._labels)))
-        order = self._source.date_order or date_order(HISTORY, texts)
+        order = self._source.date_order or date_order(self._table, texts)
         periods = {text: p for text in self._labels if (p := parse_period(text, order))}
         self._refuse_days_without_year(periods)
         kinds = {"range" if kind == "quarter" else kind for _, kind in periods.values()}
@@ -186,7 +189,8 @@ class Layout:
         def is_expected(header: str) -> bool:
             return self.is_known(header) or normalize_name(header) in self._ignored
 
-        raw = replace(raw, findings=raw.findings + wide.check_headers(raw, labels, is_expected))
+        found = wide.check_headers(self._table, raw, labels, is_expected)
+        raw = replace(raw, findings=raw.findings + found)
         used = [
             at for at, text in enumerate(raw.headers) if tells_time(text) or wide.is_total(text)
         ]
@@ -242,7 +246,7 @@ class Layout:
         if stated and stated not in _LETTERS:
             raise UnreadableError(
                 f'labels such as {min(numbered)} do not tell when a period of the kind "{stated}" '
-                f"begins; give each period's first day, or {_SET_PERIOD}",
+                f"begins; give each period's first day, or {self._set_period}",
                 code="ambiguous_date",
             )
         letter = _LETTERS.get(stated or kind or "")
@@ -252,11 +256,11 @@ class Layout:
                 first, *_, last = sorted(numbered, key=numbered.__getitem__)
                 message = (
                     f"labels from {first} to {last} were read as months, but "
-                    f"could be weeks; to say which, {_SET_PERIOD}"
+                    f"could be weeks; to say which, {self._set_period}"
                 )
                 column, file = self._date_header, raw.origin
                 findings.append(
-                    Finding("warning", "weeks_or_months", HISTORY, message, column, file=file)
+                    Finding("warning", "weeks_or_months", self._table, message, column, file=file)
                 )
             if self._source.date_order:  # then no part waits for the later ones
                 shown = shown or "ym"

@@ -11,13 +11,14 @@ import polars as pl
 
 from consignflow.schemas.columns import LARGEST_NUMBER
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted, positions
-from consignflow.schemas.inputs import HISTORY, LINE_KEY, PRICES
-from consignflow.schemas.sales import Sales
+from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, LINE_KEY, PRICES
+from consignflow.schemas.sales import Sales, with_zeros_out_of_stock
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
+from consignflow.tasks.ingest.history.forecast import ForecastAssembly
 from consignflow.tasks.ingest.history.layouts import Layout
 from consignflow.tasks.ingest.meaning.group_labels import NO_ID
 from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
@@ -31,7 +32,8 @@ _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
 def assembly_for(inputs: Inputs, name: str, source: Source, origin: str) -> Assembly:
     """Return the right `Assembly` for the table `name`: a `SalesAssembly` for the history."""
-    return (SalesAssembly if name == HISTORY else Assembly)(inputs, name, source, origin)
+    special: dict[str, type[Assembly]] = {HISTORY: SalesAssembly, DEMAND_FORECAST: ForecastAssembly}
+    return special.get(name, Assembly)(inputs, name, source, origin)
 
 
 class SalesAssembly(Assembly):
@@ -44,7 +46,7 @@ class SalesAssembly(Assembly):
         self._order: str | None = source.date_order
         self._date_texts: set[str] = set()
         self._numbers = _LineNumbers()
-        self._layout = Layout(source, self.is_known)
+        self._layout = Layout(name, source, self.is_known)
         self.is_known = self._layout.is_known
         self._unused = UnusedColumns(self._headers)
         self._bad_rows = 0
@@ -92,6 +94,9 @@ class SalesAssembly(Assembly):
         source = self.source.model_copy(update={"date_order": order})
         table, findings = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal)
         table = replace(table, frame=self._row_settings.rescaled(table.frame))
+        flags = [pl.col("in_stock").fill_null(True)] if "in_stock" in cells.columns else []
+        if flags:
+            table = replace(table, frame=with_zeros_out_of_stock(table.frame))
         findings += _bad_cells(table, positions(f for f in findings if f.severity == "error"))
         self._inputs.findings += map(_detached, findings)
         rows = table.frame
@@ -104,6 +109,7 @@ class SalesAssembly(Assembly):
             pl.col("date").to_physical(),
             "quantity",
             *prices,
+            *flags,
             place=pl.col("file").replace_strict(self._file_starts, return_dtype=pl.UInt32)
             + pl.col("row").cast(pl.UInt32),
         )

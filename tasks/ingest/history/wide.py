@@ -42,7 +42,9 @@ def is_total(header: str) -> bool:
     return _TOTAL.fullmatch(header.strip()) is not None
 
 
-def check_headers(raw: RawTable, labels: dict[int, str], is_expected: IsKnown) -> list[Finding]:
+def check_headers(
+    table: str, raw: RawTable, labels: dict[int, str], is_expected: IsKnown
+) -> list[Finding]:
     """Raise if a period has two columns, and warn of a column among them that is no period."""
     texts = list(labels.values())
     if twice := next((text for text in texts if texts.count(text) > 1), None):
@@ -53,11 +55,11 @@ def check_headers(raw: RawTable, labels: dict[int, str], is_expected: IsKnown) -
         )
     message = (
         "it stands among the periods but names none, and is not read; write it like the others, "
-        f"or list it in [sources.{HISTORY}] ignore_columns"
+        f"or list it in [sources.{table}] ignore_columns"
     )
     return [
         Finding(
-            "warning", "not_a_period", HISTORY, message, header, file=raw.origin, row=raw.header_row
+            "warning", "not_a_period", table, message, header, file=raw.origin, row=raw.header_row
         )
         for header in raw.headers[min(labels) : max(labels)]
         if not (is_expected(header) or is_total(header))

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable, counted
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.findings import Finding, InputTable, counted, positions
+from consignflow.schemas.inputs import DEMAND_FORECAST, EVENTS, HISTORY, LINE_KEY, OPEN_ORDERS
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.lines.from_history import at_first_sales
@@ -72,7 +72,13 @@ def check_references(
             column="item_id",
         )
     if "spreads" in tables:
-        findings += _unused_spreads(tables["spreads"], lines)
+        message = "the spread matches no line; check its ids, or remove it"
+        findings += _unused_rows(tables["spreads"], lines, "unused_spread", message, "parameter")
+    if EVENTS in tables:
+        message = "the event matches no line; check its ids, and leave an id empty to mean all"
+        findings += _unused_rows(tables[EVENTS], lines, "unused_row", message, "first_date")
+    for name in (name for name in (OPEN_ORDERS, DEMAND_FORECAST) if name in tables):
+        findings += _misspelt_ids(tables[name], lines)
     return findings
 
 
@@ -254,18 +260,23 @@ def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl
     return mask.scatter(rows.join(lines.frame.select(key), on=key, how="anti")["position"], True)
 
 
-def _unused_spreads(spreads: InputTable, lines: InputTable) -> list[Finding]:
-    """Find spreads that apply to no line."""
-    unused, findings = _unmatched(spreads, lines, LINE_KEY), []
-    misspelt = pl.repeat(False, spreads.frame.height, eager=True)
+def _misspelt_ids(table: InputTable, lines: InputTable) -> list[Finding]:
+    """Find the ids that no line has, and that some line spells another way."""
+    findings = []
     for name in LINE_KEY:
-        absent = _unmatched(spreads, lines, (name,))
-        if absent.any():
-            twin = twins(spreads.frame[name], lines.frame[name])
-            findings += _flag_twins(spreads, absent & twin.is_not_null(), twin)
-            misspelt |= absent & twin.is_not_null()
-            unused |= absent
-    message = "the spread matches no line; check its ids, or remove it"
-    return findings + spreads.flag(
-        unused & ~misspelt, "unused_spread", message, column="parameter", severity="warning"
-    )
+        if (absent := _unmatched(table, lines, (name,))).any():
+            twin = twins(table.frame[name], lines.frame[name])
+            findings += _flag_twins(table, absent & twin.is_not_null(), twin)
+    return findings
+
+
+def _unused_rows(
+    table: InputTable, lines: InputTable, code: str, message: str, column: str
+) -> list[Finding]:
+    """Find the rows that apply to no line, in a table where an empty id means all."""
+    findings = _misspelt_ids(table, lines)
+    unused = _unmatched(table, lines, LINE_KEY)
+    for name in LINE_KEY:
+        unused |= _unmatched(table, lines, (name,))
+    unused = unused.scatter(positions(findings), False)
+    return findings + table.flag(unused, code, message, column=column, severity="warning")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.inputs import EVENTS, HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.validate.near_misses import twins_within
@@ -13,7 +13,7 @@ from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
 """What other programs write for an empty cell. Each can be an id too, as NA for North America."""
-_MAY_LACK_IDS = ("spreads", "lead_times")
+_MAY_LACK_IDS = ("spreads", "lead_times", EVENTS)
 _NEVER_MEANT = r"^(NaN|<NA>|\(null\)|\(blank\))$"
 
 _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"

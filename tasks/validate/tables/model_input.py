@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
-from consignflow.schemas.inputs import POLICY_COLUMNS
+from consignflow.schemas.inputs import DEMAND_FORECAST, LISTS, OPEN_ORDERS, POLICY_COLUMNS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
@@ -32,8 +32,12 @@ def for_model(
     """Give the input and the defaults without what only another model uses, with warnings."""
     unused = model.unused_parameters
     warnings = [_no_effect("defaults", name, None) for name in defaults if name in unused]
-    for name in inputs.tables.keys() & model.unused_tables:
-        warnings.append(_no_effect(name, None, inputs.tables[name].origin))
+    unused_tables = set(model.unused_tables)
+    if "stock" in unused_tables:  # then there are no top-ups, which is what these two are for
+        unused_tables |= {OPEN_ORDERS, DEMAND_FORECAST}
+    for name in sorted(inputs.tables.keys() & unused_tables):
+        if name not in LISTS or inputs.tables[name].frame.height:
+            warnings.append(_no_effect(name, None, inputs.tables[name].origin))
         tables = {other: table for other, table in inputs.tables.items() if other != name}
         inputs = replace(
             inputs, tables=tables, findings=[f for f in inputs.findings if f.table != name]

@@ -3,7 +3,7 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, LISTS
 from consignflow.schemas.rules import Rule, number_text
 
 
@@ -17,8 +17,8 @@ def usable(name: str) -> pl.Expr:
 
 def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[Finding]:
     """Report repeated keys, the rules that the schema found broken, and an empty table."""
-    # Stock may have several rows for a key, which lines/counts.py settles.
-    findings = [] if table.name == "stock" else _duplicates(table)
+    # lines/counts.py settles the rows of stock that share a key, and forecast.py a forecast's.
+    findings = [] if table.name in ("stock", DEMAND_FORECAST, *LISTS) else _duplicates(table)
     for rule, where in broken_rules.items():
         findings += flag_rule(table, rule, where)
     if table.frame.is_empty() and table.name in ("items", "lines", "lead_times"):
@@ -26,6 +26,9 @@ def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[F
         findings.append(Finding("error", "empty", table.name, message, file=table.origin))
     if table.frame.is_empty() and table.name == "stock":
         message = "the table has no rows, so no line gets a top-up; export it again"
+        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
+    if table.frame.is_empty() and table.name == DEMAND_FORECAST:
+        message = "the table has no rows, so it replaces no forecast; export it again"
         findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
     return findings
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.inputs import EVENTS, INPUT_TABLES
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _TOTAL_WORDS = (
@@ -30,7 +30,9 @@ def without_total_rows(inputs: Inputs) -> Inputs:
         key = [
             k for k in declared.key if k in table.frame.columns or not declared.by_name[k].nullable
         ]
-        if name == "spreads" or not key or not all(part in table.frame.columns for part in key):
+        if name in ("spreads", EVENTS):  # their numbers are no amounts, and an empty id means all
+            continue
+        if not key or not all(part in table.frame.columns for part in key):
             continue
         labels = [part for part in key if table.frame.schema[part] == pl.String]
         if not any(_has_label_or_gap(table.frame[part]) for part in labels):

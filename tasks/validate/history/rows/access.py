@@ -59,12 +59,18 @@ def is_whole_total(periods: Periods) -> pl.Expr:
 
 
 def without_places(sales: Sales, places: pl.Series, reason: str) -> Sales:
-    """Leave out some rows, unless they are all that there is."""
+    """Leave out some rows, unless they are all that there is.
+
+    A row that says that its line was out of stock stays, with no quantity.
+    """
     if len(places) in (0, sum(map(len, sales.chunks))):
         return sales
     chunks = []
     for chunk in sales.chunks:
         is_gone = chunk["place"].is_in(places.implode())
+        if "in_stock" in chunk.columns and (stays := is_gone & ~chunk["in_stock"]).any():
+            chunk = chunk.with_columns(quantity=pl.when(stays).then(0.0).otherwise("quantity"))
+            is_gone &= ~stays
         if is_gone.sum() > _MOST_SLICES:
             chunks.append(chunk.filter(~is_gone))
         else:
