@@ -11,7 +11,6 @@ import polars as pl
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
-from consignflow.schemas.clock import Clock
 from consignflow.schemas.grids import SERVICE_GRID, Grid
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.settings import Sensitivity, Settings
@@ -38,6 +37,7 @@ from consignflow.tasks.sensitivity import (
     scenarios_per_task,
     sensitivity_rows,
 )
+from consignflow.tasks.top_ups import POLICY_COLUMNS
 
 _REPLAYED = ("consignee_name", "item_name", "delivery_days", "lead_time_days", "order_up_to")
 
@@ -58,14 +58,14 @@ def optimize_and_vary(
     problem: Problem,
     production: Production | None,
     settings: Settings,
-    clock: Clock,
     runner: Runner,
     tables: Tables,
-) -> Outcome:
+) -> tuple[Outcome, pl.DataFrame | None]:
     """Run the stages optimize_batch, sensitivity and drivers, and write their tables.
 
     `production` is None under the paper's model. Returns the number of scenarios, and the
-    recommended plan's profit with its upper bound, in money a year.
+    recommended plan's profit with its upper bound, in money a year; and, on a calendar, what the
+    top-ups need of each line's recommended policy.
     """
     model = choose_model(settings)
     tables.audit.policy_limits = model.policy_limits
@@ -73,7 +73,7 @@ def optimize_and_vary(
     if production:
         tables.write("production", production.rows)
     solved = _solve(problem, production, settings, runner)
-    baselines, (profit, bound) = _write_policies(problem, solved, settings, clock, tables)
+    baselines, (profit, bound), policies = _write_policies(problem, solved, settings, tables)
     scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
@@ -81,21 +81,21 @@ def optimize_and_vary(
             drivers = [name for name in DRIVERS if name not in model.checks.unused_parameters]
             _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
     tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
-    return Outcome(len(scenarios), profit, profit + production.gap if production else bound)
+    bound = profit + production.gap if production else bound
+    return Outcome(len(scenarios), profit, bound), policies
 
 
 def recommended_levels(
     problem: Problem,
     production: Production | None,
     settings: Settings,
-    clock: Clock,
     runner: Runner,
 ) -> pl.DataFrame:
     """Run the stage optimize_batch, and keep only what the backtest replays."""
     policies = pl.concat(
         rows.filter("recommended").select(*LINE_KEY, *_REPLAYED)
         for baseline in _solve(problem, production, settings, runner)
-        for name, rows in result_rows(problem, *baseline, clock.as_of)
+        for name, rows in result_rows(problem, *baseline)
         if name == "policies"
     )
     terms = problem.numbers.select("fill_rate", "pack_size", planned_demand="demand")
@@ -128,26 +128,30 @@ def _solve(
 
 
 def _write_policies(
-    problem: Problem, batches: Iterator[Baseline], settings: Settings, clock: Clock, tables: Tables
-) -> tuple[list[Baseline], list[float]]:
+    problem: Problem, batches: Iterator[Baseline], settings: Settings, tables: Tables
+) -> tuple[list[Baseline], list[float], pl.DataFrame | None]:
     """Write each batch's policies as it is solved.
 
-    Returns them if the scenarios will need them, and the sums of the consignees' recommended
-    profits and of their bounds.
+    Returns them if the scenarios will need them; the sums of the consignees' recommended profits
+    and of their bounds; and, on a calendar, POLICY_COLUMNS of the recommended policies.
     """
     baselines, profits, review = [], [], choose_model(settings).new_review()
+    recommended = []
     for batch, solved in batches:
-        for name, rows in result_rows(problem, batch, solved, clock.as_of):
+        for name, rows in result_rows(problem, batch, solved):
             tables.write(name, rows)
             if name == "policies":
                 review.add(rows)
+                if settings.calendar:
+                    recommended.append(rows.select(POLICY_COLUMNS).filter(rows["recommended"]))
         if (evaluations := evaluate(problem, batch, solved)) is not None:
             tables.write("evaluations", evaluations)
         profits.append(profits_and_bounds(batch, solved))
         if settings.sensitivity.enabled:
             baselines.append(Baseline(batch, solved))
     tables.write_findings(review.findings())
-    return baselines, [math.fsum(row) for row in np.hstack(profits)]
+    sums = [math.fsum(row) for row in np.hstack(profits)]
+    return baselines, sums, pl.concat(recommended) if recommended else None
 
 
 def _run_grids(

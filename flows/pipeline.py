@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import polars as pl
+
 from consignflow.flows import fan_outs, stages
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
@@ -123,8 +125,11 @@ def plan(
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
     production = _production(problem, settings, runner)
-    outcome = fan_outs.optimize_and_vary(problem, production, settings, clock, runner, tables)
-    problem, production = problem.without_numbers(), None
+    outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
+    del production
+    if policies is not None:
+        _top_ups(problem, policies, estimates, settings, clock, runner, tables)
+    problem, policies, estimates = problem.without_numbers(), None, None
 
     changes = runner.step(stages.CHANGES, tables.scan("policies"), previous)
     for rows in changes or ():
@@ -160,6 +165,22 @@ def _production(problem: Problem, settings: Settings, runner: Runner) -> Product
     return runner.step(stages.PRODUCTION, plan_runs, problem, worker_count(settings.execution))
 
 
+def _top_ups(
+    problem: Problem,
+    policies: pl.DataFrame,
+    estimates: Estimates | None,
+    settings: Settings,
+    clock: Clock,
+    runner: Runner,
+    tables: Tables,
+) -> None:
+    """Forecast the coming days, and write the top-ups that follow under the policies."""
+    forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
+    options = (clock.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
+    for name, rows in runner.step(stages.TOP_UPS, problem, policies, forecast, *options).items():
+        tables.write(name, rows)
+
+
 def _backtest(
     inputs: Inputs,
     estimates: Estimates | None,
@@ -185,5 +206,5 @@ def _backtest(
     assert history is not None
     problem = runner.step(stages.DEFUZZIFY, validated)
     production = _production(problem, settings, runner)
-    policies = fan_outs.recommended_levels(problem, production, settings, then, runner)
+    policies = fan_outs.recommended_levels(problem, production, settings, runner)
     return runner.step(stages.BACKTEST, history, then.as_of, policies, validated.tables[HISTORY])

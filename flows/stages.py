@@ -17,6 +17,7 @@ from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
 from consignflow.tasks.optimize import Production, optimize_batch
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
+from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
 
 
@@ -41,10 +42,11 @@ DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
 GUARD = Stage("guard", guard, "Comparing the input")
 BACKTEST = Stage("backtest", backtest, "Replaying the history")
 PRODUCTION = Stage("production", _plan_production, "Choosing production runs")
-FORECAST = Stage("forecast", forecast, "Forecasting")
 OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)
+FORECAST = Stage("forecast", forecast, "Forecasting")
+TOP_UPS = Stage("top_ups", plan_top_ups, "Sizing the top-ups")
 CHANGES = Stage("changes", find_changes, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)
 PUBLISH = Stage("publish", output.publish, "Publishing", retried=True)

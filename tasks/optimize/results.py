@@ -1,7 +1,6 @@
-"""A solved batch as rows of policies, consignee_summary, terms, parameters and top_ups."""
+"""A solved batch as rows of policies, consignee_summary, terms and parameters."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -14,13 +13,12 @@ from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
 from consignflow.tasks.optimize.terms import terms_rows
-from consignflow.tasks.optimize.top_ups import top_up_rows
 
 _LINES_AT_ONCE = 25_000
 
 
 def result_rows(
-    problem: Problem, batch: Batch, solved: dict[int, Solved], as_of: date
+    problem: Problem, batch: Batch, solved: dict[int, Solved]
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Turn a solved batch into rows of the result tables, a piece at a time.
 
@@ -28,10 +26,9 @@ def result_rows(
         problem: The whole input, for ids and names.
         batch: The consignees that were planned.
         solved: Their best plans, by case.
-        as_of: The planning date, from which the next top-ups are dated.
 
     Yields:
-        A table's name and some of its rows. top_ups comes only if stock was counted.
+        A table's name and some of its rows.
     """
     mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
     # NumPy copies a record field by field, but plain bytes in one go.
@@ -64,8 +61,6 @@ def result_rows(
             ]
         )
         yield "policies", rows
-        if "counted_on" in numbers.columns:
-            yield "top_ups", top_up_rows(rows.filter("recommended"), numbers, as_of)
 
 
 def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:

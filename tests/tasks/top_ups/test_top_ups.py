@@ -2,11 +2,9 @@
 
 from datetime import date, timedelta
 
-import polars as pl
 from histories import DEFAULTS
 
 from consignflow import optimize
-from consignflow.tasks.optimize.top_ups import top_up_rows
 
 TODAY = date.today()
 
@@ -41,18 +39,3 @@ def test_quantities_dates_and_findings():
         "unused_row",
         "no_count",
     ]
-
-
-def test_delivery_days_are_shared_and_do_not_drift():
-    policies = pl.DataFrame({"delivery_days": [7.0, 28.0]}).with_columns(
-        lead_time_days=3.0, order_up_to=10.0, pack_size=pl.lit(None, pl.Float64)
-    )
-    numbers = pl.DataFrame({"demand": [1.0, 1.0]}).with_columns(
-        first_delivery=pl.lit(None, pl.Date), counted_on=TODAY, on_hand=0.0, on_order=0.0
-    )
-    nights = [top_up_rows(policies, numbers, day(offset))["date"] for offset in range(56)]
-    weekly, monthly = ({dates[line] for dates in nights} for line in (0, 1))
-    assert {when.weekday() for when in weekly} == {0}
-    assert {(when - min(monthly)).days % 28 for when in monthly} == {0}
-    assert min(monthly) in weekly
-    assert all(3 <= (dates[0] - day(offset)).days < 10 for offset, dates in enumerate(nights))

@@ -1,0 +1,20 @@
+"""Dated top-ups: how much to send, given a forecast by day. Arrays in, arrays out.
+
+`size_top_ups` sizes one top-up for each line. `roll_forward` does the same for one delivery after
+another, and adds what ties them together: early top-ups and a consignee's storage capacity.
+Quantities are in units, and days are counted from 1970-01-01.
+
+records.py        what goes in and what comes out
+planning.py       the two functions above
+distribution.py   demand over some days: negative binomial, gamma or certain
+projection.py     the stock on a later day: if sales follow the forecast, and as a distribution
+service.py        the least stock that meets a fill rate or a shortage cost
+sizing.py         one top-up of one line, where unmet demand waits and where it is lost
+sharing.py        shares too little room among the lines of a delivery
+rolling.py        the loop over a consignee's deliveries
+"""
+
+from consignflow.model.top_ups.planning import roll_forward, size_top_ups
+from consignflow.model.top_ups.records import Deliveries, Orders, Stock, Terms, Turns
+
+__all__ = ["Deliveries", "Orders", "Stock", "Terms", "Turns", "roll_forward", "size_top_ups"]

@@ -1,0 +1,177 @@
+"""One top-up of one line: what its service goal asks for, in whole packs and within max_stock."""
+
+import numpy as np
+
+from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.records import ROUNDING, Floats, Integers, Record, Records
+from consignflow.model.top_ups.distribution import fitted
+from consignflow.model.top_ups.projection import Lattice, follow, is_recorded, stock_at, total
+from consignflow.model.top_ups.records import Dates, Days
+from consignflow.model.top_ups.service import Interval, least_addition
+
+_SEARCH_ERROR = 1e-7
+"""The share of a level that may be the error of its search, and is not rounded up."""
+
+
+@kernel
+def size_each(
+    lines: Records, days: Days, dates: Integers, is_lost: bool, work: Floats, top_ups: Records
+) -> None:
+    """Size a top-up for each line, whose row of `dates` has the fields of `Dates`."""
+    for at in range(len(lines)):
+        when = Dates(dates[at, 0], dates[at, 1], dates[at, 2], dates[at, 3])
+        size(lines[at], days_of(days, at), when, is_lost, work, top_ups[at])
+
+
+@inlined
+def days_of(days: Days, line: int) -> Days:
+    """Pick one line's days."""
+    return Days(days.mean[line], days.noise[line], days.inflow[line])
+
+
+@helper
+def size(
+    line: Record, days: Days, when: Dates, is_lost: bool, work: Floats, top_up: Record
+) -> None:
+    """Fill in a TOP_UP record, of which `is_early` is given. `work` has 3 rows of TABLE_SIZE."""
+    arrival, stop = max(when.arrival, line.counted_on), when.next_arrival
+    # A stock-out that is over is of no interest.
+    recent = max(min(line.as_of, arrival - 1), line.counted_on)
+    before = follow(days, follow(days, line.stock, line.counted_on, recent).end, recent, arrival)
+    after = follow(days, before.end, arrival, stop)
+    forecast, later_orders = total(days.mean, arrival, stop), total(days.inflow, arrival, stop)
+
+    supply = line.stock + total(days.inflow, line.counted_on, stop)
+    unclipped = supply - total(days.mean, line.counted_on, when.dispatch)
+    # A backlog that is only projected is not made up; a known one is.
+    backlog = max(-supply, 0.0)
+    position = max(unclipped, -backlog)
+    if is_lost:
+        dispatch = max(when.dispatch, line.counted_on)
+        position = follow(days, line.stock, line.counted_on, dispatch).end
+        position += total(days.inflow, dispatch, stop)
+
+    if forecast <= 0.0:
+        level, needed = 0.0, backlog
+    elif not line.is_counted:
+        level = _level(line, days, when, 0.0, 0.0, work)
+        needed = line.safety_stock + forecast - before.end - later_orders
+    elif is_lost:
+        needed = forecast - before.end - later_orders
+        if line.fill_rate > 0.0 or line.shortage_cost > 0.0:
+            needed = _lost_sales_quantity(line, days, when, later_orders, work)
+        level = position + needed
+        if needed <= 0.0:
+            level = min(position, _level(line, days, when, 0.0, 0.0, work))
+    else:
+        level = _level(line, days, when, 0.0, 0.0, work)
+        mean, noise = _unrecorded(line, days)
+        if noise > 0.0 and unclipped > position - ROUNDING and position > 0.0:
+            # However much was sold unseen, the top-up need not exceed that of an empty line.
+            level = min(_level(line, days, when, mean, noise, work), level + position)
+        needed = level - position
+    # Less than one sale does not bring forward a top-up that the goal does not ask for.
+    if top_up.is_early and (needed > 0.0 or after.short >= 1.0 or not line.is_whole):
+        needed = max(needed, after.short)
+        level = max(level, position + needed)
+
+    error = min(_SEARCH_ERROR * level, 1e-3)
+    step = step_of(line)
+    top_up.wanted = _rounded_up(needed - error, step) if step > 0.0 else needed
+    if needed <= error:
+        top_up.wanted = 0.0
+    room = rounded_down(line.max_stock * (1.0 + ROUNDING / 10) - after.peak, step)
+    if step == 0.0:
+        room = max(line.max_stock - after.peak, 0.0)
+    top_up.fitting = top_up.quantity = min(top_up.wanted, room)
+    highest = line.max_stock + total(days.mean, when.dispatch, when.arrival)
+    if line.is_whole:
+        level, highest = _rounded_up(level - error, 1.0), rounded_down(highest + error, 1.0)
+    top_up.level, top_up.position = max(min(level, highest), 0.0), position
+    top_up.dispatch, top_up.arrival = when.dispatch, when.arrival
+    top_up.stock_before = max(before.end + total(days.inflow, arrival, min(arrival + 1, stop)), 0.0)
+    top_up.peak_without = after.peak
+    top_up.short, top_up.runs_out_on = before.short, before.runs_out_on
+
+
+@inlined
+def step_of(line: Record) -> float:
+    """Give the units of which a top-up is a multiple; 0 for any size."""
+    return float(line.pack_size if line.pack_size > 0.0 else 1.0 if line.is_whole else 0.0)
+
+
+@inlined
+def rounded_down(units: float, step: float) -> float:
+    """Round down to a multiple of `step`, unless that is 0, and never below zero."""
+    return float(max(np.floor(units / step + ROUNDING) * step if step > 0.0 else units, 0.0))
+
+
+@inlined
+def _rounded_up(units: float, step: float) -> float:
+    return float(abs(np.ceil(max(units, 0.0) / step - ROUNDING)) * step)
+
+
+@inlined
+def _unrecorded(line: Record, days: Days) -> tuple[float, float]:
+    """Give the mean and the noise of the sales since the count that are past and not recorded."""
+    mean = noise = 0.0
+    for day in range(line.counted_on, line.as_of):
+        if not is_recorded(line, days, day):
+            mean, noise = mean + days.mean[day], noise + days.noise[day]
+    return mean, noise
+
+
+@inlined
+def _later_rate(days: Days, when: Dates) -> float:
+    """Give the next interval's forecast a day, or this one's if the forecast ends with it."""
+    first, stop = when.next_arrival, min(when.arrival_after, len(days.mean))
+    if stop <= first:
+        first, stop = when.arrival, when.next_arrival
+    return total(days.mean, first, stop) / (stop - first)
+
+
+@helper
+def _level(
+    line: Record, days: Days, when: Dates, unseen: float, unseen_noise: float, work: Floats
+) -> float:
+    """Give the order-up-to level S where demand waits, for the days from dispatch to next arrival.
+
+    `unseen` and its noise are past sales that the inventory position has only an estimate of.
+    """
+    lead = unseen + total(days.mean, when.dispatch, when.arrival)
+    level = mean = lead + total(days.mean, when.arrival, when.next_arrival)
+    if line.fill_rate > 0.0 or line.shortage_cost > 0.0:
+        lead_noise = unseen_noise + total(days.noise, when.dispatch, when.arrival)
+        noise = lead_noise + total(days.noise, when.arrival, when.next_arrival)
+        work[0, 0] = 1.0
+        interval = Interval(
+            Lattice(0.0, 1.0, 1, work[0]),
+            fitted(mean, noise + line.level_error * mean**2, line.is_whole, work[1]),
+            fitted(lead, lead_noise + line.level_error * lead**2, line.is_whole, work[2]),
+            when.next_arrival - when.arrival,
+            _later_rate(days, when),
+        )
+        level = least_addition(line, interval, mean)
+    level = max(level - unseen, 0.0)
+    if line.pack_size > 0.0:
+        return _rounded_up(level - min(_SEARCH_ERROR * level, 1e-3), 1.0)
+    return level
+
+
+@helper
+def _lost_sales_quantity(
+    line: Record, days: Days, when: Dates, later_orders: float, work: Floats
+) -> float:
+    """Give the units that meet the goal from arrival to the next arrival, where sales are lost."""
+    arrival, stop = max(when.arrival, line.counted_on), when.next_arrival
+    found = stock_at(line, days, arrival, stop, work)
+    mean = total(days.mean, arrival, stop)
+    variance = total(days.noise, arrival, stop) + line.level_error * mean**2
+    interval = Interval(
+        Lattice(found.lowest + later_orders, found.width, found.size, found.chances),
+        fitted(mean, variance, line.is_whole, work[1]),
+        fitted(0.0, 0.0, line.is_whole, work[2]),
+        stop - when.arrival,
+        _later_rate(days, when),
+    )
+    return least_addition(line, interval, 0.0)

@@ -1,0 +1,42 @@
+"""Cut the lines into blocks whose forecast by day fits in memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from consignflow.model.records import Flags, Integers
+
+_USUAL_CELLS, _MOST_CELLS = 1_000_000, 20_000_000
+"""Lines × days: of a block, and of one that must keep a consignee's lines together."""
+
+
+def blocks(
+    first_day: Integers, stop_day: Integers, starts: Integers, shares_room: Flags
+) -> Iterator[slice]:
+    """Give consecutive lines to plan together.
+
+    A consignee whose lines share a storage capacity stays whole. If even the largest block cannot
+    hold it, it is cut at places that depend on its own lines alone.
+
+    Args:
+        first_day: By line, the first day of the forecast that it needs.
+        stop_day: By line, the day after the last.
+        starts: Consignee c has the lines starts[c]:starts[c + 1].
+        shares_room: By consignee, whether it has a storage capacity.
+    """
+
+    def reach(first: int, end: int, cells: int) -> int:
+        ahead = slice(first, min(end, first + cells // (stop_day[first] - first_day[first]) + 1))
+        days = np.maximum.accumulate(stop_day[ahead]) - np.minimum.accumulate(first_day[ahead])
+        return first + max(int((days * np.arange(1, len(days) + 1) <= cells).sum()), 1)
+
+    first = 0
+    while first < starts[-1]:
+        stop = reach(first, starts[-1], _USUAL_CELLS)
+        own, last = np.searchsorted(starts, [first, stop - 1], side="right") - 1
+        if shares_room[own] and (last == own or first > starts[own]):
+            stop = reach(first, starts[own + 1], _MOST_CELLS)
+        elif shares_room[last] and stop < starts[last + 1]:
+            stop = int(starts[last])
+        yield slice(first, stop)
+        first = stop
