@@ -18,6 +18,7 @@ from consignflow.tasks.validate.history.dates import Dates, dates_of, stray_date
 from consignflow.tasks.validate.history.note import note_on
 from consignflow.tasks.validate.history.periods import periods_of, reports_of
 from consignflow.tasks.validate.history.rows import check_quantities, check_rows
+from consignflow.tasks.validate.history.stock_outs import as_if_in_stock, as_recorded
 from consignflow.tasks.validate.history.swapped_dates import swapped_dates
 
 _STALE_DAYS = 35
@@ -52,11 +53,14 @@ def check_history(
         sales, dates if sales is as_read else dates_of(sales), today
     )
     findings += found + _too_many_bad_rows(read_findings, dates, settings)
-    cut = periods_of(sales, dates, source.period, clock)
+    if (stocked := as_if_in_stock(sales)) is not sales:
+        all_dates = dates_of(stocked)
+        dates = all_dates.only(np.isin(all_dates.days, dates.days))
+    cut = periods_of(stocked, dates, source.period, clock)
     if cut.shortfall and gives_demand:
         error = Finding("error", "too_short", HISTORY, cut.shortfall, "date", file=sales.origin)
         return None, [*findings, error]
-    sales, found = check_quantities(cut.sales, cut.periods, source)
+    sales, found = check_quantities(as_recorded(cut.sales), cut.periods, source)
     findings += found
     if _stop_run(found):
         return None, findings
