@@ -1,6 +1,7 @@
 """Add a history's rows up, line by line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 
 import numpy as np
 import polars as pl
@@ -14,23 +15,25 @@ _PRICE_DIGITS = 7
 """The history keeps its prices to about this many digits."""
 
 
-def sold_by_period(history: History, edges: Integers) -> Floats:
-    """Sum the units sold, less returns, as lines × periods.
+def sold_by_period(
+    history: History, edges: Integers, units: Callable[[Rows], Floats] = attrgetter("quantity")
+) -> Floats:
+    """Sum the units sold, less returns, or other `units` of each row, as lines × periods.
 
     Period p has the days from edges[p] to just before edges[p + 1]. Where consignees report at
     different intervals, each total is spread evenly over its days.
     """
     if history.reports:
-        return _spread(history.sales, history.reports, edges)
+        return _spread(history.sales, history.reports, edges, units)
     sales, periods = history.sales, len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)
     for rows in sales.rows_between(edges[0], edges[-1]):
-        np.add.at(sold, rows.line * periods + period_of[rows.day - edges[0]], rows.quantity)
+        np.add.at(sold, rows.line * periods + period_of[rows.day - edges[0]], units(rows))
     return sold.reshape(-1, periods)
 
 
-def _spread(sales: Sales, reports: Reports, edges: Integers) -> Floats:
+def _spread(sales: Sales, reports: Reports, edges: Integers, units: Callable[[Rows], Floats]) -> Floats:
     """Give each period the share of each total that its days have in the total's span."""
     periods = len(edges) - 1
     sold = np.zeros(sales.lines.height * periods)
@@ -44,17 +47,21 @@ def _spread(sales: Sales, reports: Reports, edges: Integers) -> Floats:
                 left, period = left[goes_on], period[goes_on]
                 start = np.maximum(first[left], edges[period])
                 share = (np.minimum(stop[left], edges[period + 1]) - start) / (stop - first)[left]
-                np.add.at(sold, rows.line[left] * periods + period, rows.quantity[left] * share)
+                np.add.at(sold, rows.line[left] * periods + period, units(rows)[left] * share)
                 period += 1
     return sold.reshape(-1, periods)
 
 
-def has_sold(sales: Sales, first: int, stop: int) -> Flags:
-    """Mark the lines with a sale between two days."""
-    sold = np.zeros(sales.lines.height, bool)
+def first_sales(sales: Sales, first: int, stop: int) -> tuple[Integers, Integers, Flags]:
+    """Give each line's first day with a sale, its number of sales, and whether all are whole."""
+    count = sales.lines.height
+    days, sold, is_whole = np.full(count, stop), np.zeros(count, np.int64), np.ones(count, bool)
     for rows in sales.rows_between(first, stop):
-        sold[rows.line[rows.quantity > 0]] = True
-    return sold
+        is_sale = rows.quantity > 0
+        np.minimum.at(days, rows.line[is_sale], rows.day[is_sale])
+        np.add.at(sold, rows.line[is_sale], 1)
+        is_whole[rows.line[rows.quantity != np.rint(rows.quantity)]] = False
+    return days, sold, is_whole
 
 
 def recent_prices(sales: Sales, name: str, first: int, stop: int) -> pl.Series:

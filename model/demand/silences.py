@@ -1,16 +1,19 @@
-"""Decide in which periods a line could have sold, so that its empty periods count as zeros.
+"""Tell what a silence means: a real zero, a gap in the reports, or a line that has stopped.
 
 Everything here works on tables of lines, or of consignees, by periods.
 """
 
 import numpy as np
 
+from consignflow.model.demand.observations import Observations, ratio
 from consignflow.model.records import Flags, Floats, Integers
 
-_CHANCE = 0.002
-"""A run of empty periods that is less likely than this is no accident."""
-_BUSY_SHARE, _BUSY_PERIODS = 0.8, 3
-"""A line or consignee is busy if it sells in this share of its periods, and in at least so many."""
+CHANCE = 0.002
+"""A silence that is less likely than this, before a launch or after a stop, is no accident."""
+_LEAST_STOP_DAYS, _LEAST_CLOSURE_DAYS = 28, 84
+"""A line has not stopped until it has been silent for so long, nor a whole consignee."""
+_MOST_EVIDENCE = 10
+"""Rates drift, so a longer record of sales makes a silence no less likely than this many do."""
 _STEADY_SHARE, _STEADY_GAPS, _STEADY_LINES = 0.6, 0.15, 3
 """The thresholds of a steady consignee, between its first sale and its last.
 
@@ -25,22 +28,20 @@ _LEAST_EVIDENCE = 7
 """Periods with a sale, for each long silence, that it takes to say that a row usually sells."""
 
 
-def started(sells: Flags, sold_before: Flags) -> Flags:
-    """Mark each row's periods from its launch on; all of them if it is not new.
-
-    `sells` marks the periods with a sale. A row is new if it had not `sold_before`, has been busy
-    since its first sale, and waited for that sale too long for chance. So a slow mover's first sale
-    is no launch, and its earlier zeros count.
-    """
-    count, wait = sells.sum(axis=1), sells.argmax(axis=1)
-    periods = sells.shape[1]
-    is_busy = (count >= _BUSY_PERIODS) & (count >= _BUSY_SHARE * (periods - wait))
-    is_new = is_busy & ~sold_before & (_chance_of_gap(count, periods, wait) < _CHANCE)
-    since: Flags = np.arange(periods) >= np.where(is_new, wait, 0)[:, None]
-    return since
+def consignee_gaps(observed: Observations) -> Flags:
+    """Mark, as consignees × periods, the gaps in each one's reports and those in everybody's."""
+    selling = observed.summed(observed.consignee, lambda lines: lines.units > 0)
+    units = observed.summed(observed.consignee, lambda lines: lines.units.clip(min=0))
+    could_sell = observed.summed(observed.consignee, lambda lines: lines.exposure) > 0
+    everybody = (cells.sum(axis=0, keepdims=True) for cells in (selling, units))
+    gaps = _gaps(selling, units) | _gaps(*everybody)
+    # Read backwards, the silence before a steady consignee's first report is a gap like any other.
+    is_before = ~np.logical_or.accumulate(selling > 0, axis=1)
+    gaps |= _gaps(selling[:, ::-1], np.zeros(units.shape))[:, ::-1] & is_before
+    return gaps & could_sell
 
 
-def reporting_gaps(lines_selling: Floats, units: Floats) -> Flags:
+def _gaps(lines_selling: Floats, units: Floats) -> Flags:
     """Mark the periods, after its first sale, in which each consignee was shut or did not report.
 
     Silence is such a gap where the consignee is otherwise steady, in the number of lines that sell
@@ -52,7 +53,7 @@ def reporting_gaps(lines_selling: Floats, units: Floats) -> Flags:
     span = periods - sells.argmax(axis=1) - sells[:, ::-1].argmax(axis=1)
     gaps = (sells[:, 1:] & ~sells[:, :-1]).sum(axis=1) - ~sells[:, 0]
     is_regular = (
-        (count >= _BUSY_PERIODS) & (count >= _STEADY_SHARE * span) & (gaps <= _STEADY_GAPS * span)
+        (count >= 3) & (count >= _STEADY_SHARE * span) & (gaps <= _STEADY_GAPS * span)
     )
     is_steady = is_regular & _is_far_from_zero(lines_selling, count, _STEADY_LINES)
     # Orders of a fixed size are steady in units too, so units count only where silence is rare.
@@ -107,15 +108,30 @@ def _run_lengths(silent: Flags, sells: Flags) -> Integers:
     return lengths
 
 
-def has_stopped(sells: Flags, since_start: Flags, least_periods: int) -> Flags:
-    """Mark the lines whose silence at the end is too long to be chance."""
-    count, silence = sells.sum(axis=1), sells[:, ::-1].argmax(axis=1)
-    chance = _chance_of_gap(count, since_start.sum(axis=1), silence)
-    stopped: Flags = (silence >= least_periods) & (chance < _CHANCE)
+def closures(observed: Observations, gaps: Flags) -> Flags:
+    """Mark the gaps at the end that have lasted so long that nothing may sell there any more."""
+    at_end = np.logical_and.accumulate(gaps[:, ::-1], axis=1)[:, ::-1]
+    least = np.where(np.bincount(observed.consignee) > 1, _LEAST_CLOSURE_DAYS, _LEAST_STOP_DAYS)
+    closed: Flags = at_end & (at_end @ observed.lengths >= least)[:, None]
+    return closed
+
+
+def has_stopped(sells: Flags, expected: Floats, lengths: Integers) -> Flags:
+    """Mark the lines whose silence at the end is too long to be chance, and longer than any before.
+
+    Sales are taken to come as a Poisson process whose rate is known only roughly, so the chance of
+    none is that of a negative binomial. `expected` is each period's exposure times its season.
+    """
+    is_after = ~np.logical_or.accumulate(sells[:, ::-1], axis=1)[:, ::-1] & (expected > 0)
+    is_before, count = (expected > 0) & ~is_after, sells.sum(axis=1)
+    periods = is_before.sum(axis=1)
+    sales = -np.log1p(-(count + 0.5) / (periods + 1)) * periods
+    missed = sales * ratio((expected * is_after).sum(axis=1), (expected * is_before).sum(axis=1))
+    evidence = count.clip(1, _MOST_EVIDENCE)
+    stopped: Flags = ((1 + missed / evidence) ** -evidence < CHANCE) & (count > 0)
+    stopped &= is_after @ lengths >= _LEAST_STOP_DAYS
+    since_first = np.logical_or.accumulate(sells[stopped], axis=1)
+    silent = is_before[stopped] & ~sells[stopped] & since_first
+    longest = (_run_lengths(silent, sells[stopped]) * silent).max(axis=1, initial=0)
+    stopped[stopped] = is_after[stopped].sum(axis=1) > longest
     return stopped
-
-
-def _chance_of_gap(count: Integers, periods: Integers | int, gap: Integers) -> Floats:
-    """About how likely it is that `count` sales, in random periods, all miss `gap` given ones."""
-    chance: Floats = np.clip(1 - count / np.maximum(periods - (gap - 1) / 2, 1), 0, 1) ** gap
-    return chance

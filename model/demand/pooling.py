@@ -52,22 +52,16 @@ class Pooled(NamedTuple):
     mean: Floats
     variances: Floats
     """WAYS × lines."""
-    error: Floats
-    """The variance of the error in `mean`, as a share of a week's variance."""
-
-    def deviations(self, weeks: Floats) -> Floats:
-        """Give weekly deviations that, over so many weeks, also cover the error in the mean."""
-        return np.sqrt(self.variances * (1 + weeks * self.error))
 
 
 def pooled(lines: Observed) -> Pooled:
     """Shrink each line's weekly mean and variance towards those of similar lines.
 
     The fewer sales a line has, the further it moves. The means keep their sum. With fewer than
-    _FEWEST_LINES lines whose sales vary, every line keeps its own estimates.
+    _FEWEST_LINES lines whose sales vary, every line keeps its own mean.
     """
     if (lines.variance > 0).sum() < _FEWEST_LINES:
-        return Pooled(lines.mean, np.tile(lines.variance, (len(WAYS), 1)), 1 / lines.weeks)
+        return Pooled(lines.mean, np.tile(_among_few(lines), (len(WAYS), 1)))
     dispersion, peer_dispersion = _dispersion(lines)
     prior = _by_item_and_consignee(lines)
     # As for counts with gamma distributed rates: what noise does not explain is real difference.
@@ -81,16 +75,18 @@ def pooled(lines: Observed) -> Pooled:
     mean *= lines.mean.sum() / mean.sum()
     relative = np.average(np.sqrt(dispersion / mean), weights=mean)
     variances = np.array([dispersion * mean, peer_dispersion * mean, (relative * mean) ** 2])
-    return Pooled(
-        mean, variances, (credibility + (1 - credibility) * _own_part(lines)) / lines.weeks
-    )
+    return Pooled(mean, variances)
 
 
-def _own_part(lines: Observed) -> Floats:
-    """Give the part of a line's prior mean that rests on its own sales, and so has their error."""
-    items, consignees = (np.bincount(of, lines.sales)[of] for of in (lines.item, lines.consignee))
-    part: Floats = np.minimum(lines.sales / items + lines.sales / consignees, 1.0)
-    return part
+def _among_few(lines: Observed) -> Floats:
+    """Give each line its own variance, or while it is new, mostly the others' relative one."""
+    is_known = np.isfinite(lines.variance)
+    if not is_known.any():
+        return lines.variance
+    relative = np.average((lines.variance / lines.mean**2)[is_known], weights=lines.sales[is_known])
+    own = np.where(is_known, ((lines.sales - 1) / _LOG_VARIANCE_NOISE).clip(0, 1), 0)
+    found: Floats = own * np.nan_to_num(lines.variance) + (1 - own) * relative * lines.mean**2
+    return found
 
 
 def _by_item_and_consignee(lines: Observed) -> Floats:
@@ -118,4 +114,4 @@ def _dispersion(lines: Observed) -> tuple[Floats, Floats]:
     noise = _LOG_VARIANCE_NOISE / lines.sales
     real = max(np.mean(residual[is_known] ** 2 - noise[is_known]), 0.0)
     own = np.exp(known @ fit + residual * real / (real + noise))
-    return np.where(lines.variance == 0, 1e-24 * lines.mean, own), np.exp(known @ fit)
+    return np.where((lines.variance == 0) & (lines.sales > 3), 1e-24 * lines.mean, own), np.exp(known @ fit)

@@ -1,0 +1,56 @@
+"""Find where new lines begin, so that the periods before a launch do not count as zeros.
+
+A line is new if its item is, or its consignee, or if it waited for its first sale too long for
+chance. A slow mover's first sale is no launch.
+"""
+
+import numpy as np
+
+from consignflow.model.demand.observations import Observations, ratio
+from consignflow.model.demand.silences import CHANCE
+from consignflow.model.records import Flags, Floats, Integers
+
+_BRISK_UNITS = 5
+"""Units a period from which unbroken first sales can mark a launch, however few the periods."""
+_STEADY_SHARE = 0.8
+_CHANCE_OF_TWO = 0.01
+"""In place of CHANCE, for brisk sales in both of the last two periods."""
+
+
+def launch_periods(observed: Observations) -> Integers:
+    """Give each line's first period; 0 where it is not new."""
+    blocks = map(observed.of_lines, observed.blocks())
+    firsts = _launches(np.hstack([_evidence(b.units, b.exposure > 0) for b in blocks]))
+    for group in (observed.item, observed.consignee):
+        units = observed.summed(group, lambda lines: lines.units.clip(min=0))
+        could_sell = observed.summed(group, lambda lines: lines.exposure) > 0
+        firsts = np.maximum(firsts, _launches(_evidence(units, could_sell))[group])
+    return firsts
+
+
+def _evidence(units: Floats, could_sell: Flags) -> Floats:
+    """Give each row's first period with a sale, the periods before and since, sales, and units."""
+    sells = units > 0
+    since = np.logical_or.accumulate(sells, axis=1)
+    counts = (could_sell & ~since, could_sell & since, sells, units * sells)
+    return np.array([sells.argmax(axis=1), *(cells.sum(axis=1) for cells in counts)])
+
+
+def _launches(evidence: Floats) -> Integers:
+    first, before, since, sales = evidence[:4].astype(np.int64)
+    is_brisk = evidence[4] >= _BRISK_UNITS * sales
+    # The chance that so many sales, in random periods, all miss the first ones (hypergeometric).
+    log_factorial = np.append(0, np.log(np.arange(1, (before + since).max() + 1)).cumsum())
+    chance = np.exp(
+        log_factorial[since]
+        - log_factorial[since - sales]
+        - log_factorial[before + since]
+        + log_factorial[before + since - sales]
+    )
+    # Among rows that nearly all sell in every period, a brisk start is no chance order.
+    peers = is_brisk & (sales > 0) & (since > before)
+    is_steady = ratio((sales >= _STEADY_SHARE * since)[peers].sum(), peers.sum()) >= _STEADY_SHARE
+    is_unbroken = is_brisk & (sales == since) & (before >= 2)
+    is_new = (sales >= 3) & (chance < CHANCE)
+    is_new |= is_unbroken & (is_steady | ((sales == 2) & (chance < _CHANCE_OF_TWO)))
+    return np.where(is_new, first, 0)

@@ -1,0 +1,150 @@
+"""Seasonal indices by classical multiplicative decomposition, pooled over lines.
+
+A period's ratio is its sales over what each line's centred yearly mean would have sold (ratio to
+moving average; see Hyndman and Athanasopoulos, Forecasting: Principles and Practice). It is summed
+first over all lines and then, for what is left, over each item's lines. Each is split into a smooth
+part and a week-by-week part, and each part is shrunk towards 1 by how well it has repeated from one
+year to the next. So promotions and noise, which do not repeat, make no season.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from consignflow.model.demand.observations import Observations, ratio
+from consignflow.model.records import Floats, Integers
+
+_YEAR_DAYS, _WEEKS = 365.2425, 52
+_SMOOTH_DAYS = 14.0
+"""Standard deviation of the Gaussian kernel that makes the smooth part."""
+_LEAST_COVERAGE = 0.7
+"""A line's yearly mean counts only if the line could sell for this share of that year."""
+_LEAST_INDEX = 0.03
+_CAUTION = 2.0
+"""Noise measured on n independent pairs of periods is raised by the factor 1 + _CAUTION / √n."""
+
+
+class Season(NamedTuple):
+    """Each item's seasonal index in each of the 52 weeks of a year. Its mean is 1."""
+
+    indices: Floats
+    """Items × weeks; the last row is that of all lines, for an item with no history. With no
+    season at all there is only that row, of ones."""
+    first_day: int
+    """Of week 0, in some year."""
+
+    def rows(self, item: Integers) -> Integers:
+        """Give each item's row of `indices`. An item of -1 has no history."""
+        return np.where(item < 0, len(self.indices) - 1, np.minimum(item, len(self.indices) - 1))
+
+    def weeks(self, days: Integers) -> Integers:
+        """Give the week of the year of each day."""
+        share = (days + 0.5 - self.first_day) % _YEAR_DAYS / _YEAR_DAYS
+        return (share * _WEEKS).astype(np.int64)
+
+    def by_period(self, edges: Integers) -> Floats:
+        """Give the mean of each row of `indices` in each period."""
+        return self.indices @ self.days_in_weeks(edges).T / np.diff(edges)
+
+    def days_in_weeks(self, edges: Integers) -> Floats:
+        """Count the days of each period that fall in each week of the year."""
+        days = np.zeros((len(edges) - 1, _WEEKS))
+        period = np.repeat(np.arange(len(days)), np.diff(edges))
+        np.add.at(days, (period, self.weeks(np.arange(edges[0], edges[-1]))), 1)
+        return days
+
+
+def fit_seasons(observed: Observations) -> tuple[Season, Season]:
+    """Estimate the season from the whole history, and as it was known before the last year.
+
+    The second serves to measure forecast errors on weeks that it has not seen. Both are flat if
+    the history is no longer than a year.
+    """
+    edges = observed.edges
+    flat = Season(np.ones((1, _WEEKS)), int(edges[-1]))
+    middles = (edges[:-1] + edges[1:]) / 2
+    year_before = np.abs(middles[:, None] - _YEAR_DAYS - middles).argmin(axis=1)
+    later = np.flatnonzero(middles - middles[year_before] > _YEAR_DAYS - 10)
+    if not len(later):
+        return flat, flat
+    sold, usual = _against_yearly_means(observed, middles, later, year_before[later])
+    pairs, in_weeks = (later, year_before[later]), flat.days_in_weeks(edges) / observed.lengths[:, None]
+    is_early = middles < edges[-1] - _YEAR_DAYS
+    kernel = np.exp(-0.5 * ((middles[:, None] - middles) / max(_SMOOTH_DAYS, observed.lengths.mean())) ** 2)
+
+    def indices(sold: Floats, usual: Floats) -> list[Floats]:
+        """Give each row's indices from all years, and from those before the last."""
+        smooth = ratio(sold @ kernel, usual @ kernel, 1.0) - 1
+        rest = ratio(sold, usual, 1.0) - 1 - smooth
+        found = [np.ones((len(sold), _WEEKS)) for _ in range(2)]
+        for part, alike in ((smooth, kernel.sum(axis=1).mean()), (rest, 1.0)):
+            reliability = _reliability(part, usual, pairs, alike)
+            for total, weights in zip(found, (usual, usual * is_early), strict=True):
+                years = (weights > 0) @ in_weeks
+                mean = ratio((part * weights) @ in_weeks, weights @ in_weeks)
+                # The Spearman-Brown formula: the mean of several years is more reliable than one.
+                total += mean * ratio(years * reliability, 1 + (years - 1) * reliability)
+        return [total.clip(min=_LEAST_INDEX) for total in found]
+
+    all_sold, all_usual = (cells.sum(axis=0, keepdims=True) for cells in (sold, usual))
+    common = indices(all_sold, all_usual)
+    own = indices(sold, usual * ratio(all_sold, all_usual, 1.0))
+    whole, early = (np.vstack([a * b, a]) for a, b in zip(common, own, strict=True))
+    mean = whole.mean(axis=1, keepdims=True)
+    return Season(whole / mean, flat.first_day), Season(early / mean, flat.first_day)
+
+
+def _against_yearly_means(
+    observed: Observations, middles: Floats, later: Integers, earlier: Integers
+) -> tuple[Floats, Floats]:
+    """Give items × periods: the units sold, and those that the lines' centred yearly means give.
+
+    Near either end of the history the year cannot be centred. The nearest whole year stands in for
+    it, moved on by the growth from one year to the next, so that a trend is not taken for a season.
+    """
+    edges, count = observed.edges, int(later[0] - earlier[0])
+    firsts = np.clip(np.arange(len(middles)) - count // 2, 0, len(middles) - count)
+    stops = firsts + count
+
+    def yearly_mean(lines: Observations) -> Floats:
+        """Units a day; 0 where the line could not sell for most of that year."""
+        units, days = (
+            np.pad(cells.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+            for cells in (lines.units, lines.exposure)
+        )
+        units, days = units[:, stops] - units[:, firsts], days[:, stops] - days[:, firsts]
+        return ratio(units, days * (days >= _LEAST_COVERAGE * (edges[stops] - edges[firsts]))).clip(0)
+
+    sold = observed.summed(observed.item, lambda lines: lines.units * (yearly_mean(lines) > 0))
+    usual = observed.summed(observed.item, lambda lines: lines.exposure * yearly_mean(lines))
+    off_centre = (middles - (edges[firsts] + edges[stops]) / 2) / _YEAR_DAYS
+    half = max(count // 2, 1)
+    first_growth, last_growth = (
+        _growth(observed, later[ends], earlier[ends], len(later) / (len(later) + count / 12))
+        for ends in (slice(half), slice(-half, None))
+    )
+    return sold.clip(min=0), usual * np.where(off_centre < 0, first_growth, last_growth) ** off_centre
+
+
+def _growth(observed: Observations, later: Integers, earlier: Integers, trust: float) -> float:
+    """Give the like-for-like ratio of sales to those of a year before, moved towards 1."""
+    sums = np.zeros((2, len(later)))
+    for lines in map(observed.of_lines, observed.blocks()):
+        both = (lines.exposure[:, later] > 0) & (lines.exposure[:, earlier] > 0)
+        sums += [ratio(lines.sold[:, at], lines.exposure[:, at] * both).sum(axis=0) for at in (later, earlier)]
+    after, before = sums[:, (sums > 0).all(axis=0)]
+    return float(np.clip(np.median(after / before), 0.5, 2.0) ** trust) if len(after) else 1.0
+
+
+def _reliability(part: Floats, weights: Floats, pairs: tuple[Integers, Integers], alike: float) -> Floats:
+    """Give for each row the share of its variance that repeats a year later, from 0 to 1.
+
+    `pairs` are periods a year apart. Smoothing makes `alike` neighbours count as one.
+    """
+    later, earlier = pairs
+    both = np.minimum(weights[:, later], weights[:, earlier])
+    count = (both > 0).sum(axis=1)
+    noise = ratio((both * (part[:, later] - part[:, earlier]) ** 2).sum(axis=1), 2 * both.sum(axis=1))
+    total = ratio((weights * part**2).sum(axis=1), weights.sum(axis=1))
+    share = ratio(noise, total, 1.0) * (1 + _CAUTION / np.sqrt(np.maximum(count / alike, 1)))
+    return np.where(count > 0, 1 - share, 0.0).clip(0, 1)[:, None]
