@@ -34,7 +34,8 @@ def event_factors(
         stop=STOP_DAY.clip(upper_bound=stop_day) - first_day,
     ).filter(pl.col("first") < pl.col("stop"))
     named = lines.select(
-        pl.when(pl.col(name).is_in(events[name].drop_nulls().implode())).then(name) for name in LINE_KEY
+        pl.when(pl.col(name).is_in(events[name].drop_nulls().implode())).then(name)
+        for name in LINE_KEY
     )
     patterns = named.unique(maintain_order=True).with_row_index("pattern")
     of_line = named.join(patterns, LINE_KEY, nulls_equal=True, maintain_order="left")["pattern"]
@@ -42,7 +43,9 @@ def event_factors(
     for key in (LINE_KEY, LINE_KEY[:1], LINE_KEY[1:], ()):
         own = events.filter(pl.col(name).is_not_null() == (name in key) for name in LINE_KEY)
         applied = patterns.join(own, key) if key else patterns.join(own, how="cross")
-        days = applied.sort("factor").select("pattern", "factor", day=pl.int_ranges("first", "stop"))
+        days = applied.sort("factor").select(
+            "pattern", "factor", day=pl.int_ranges("first", "stop")
+        )
         pattern, factor, day = (cells.to_numpy() for cells in days.explode("day").drop_nulls("day"))
         np.multiply.at(factors, (pattern, day), factor)
     return factors, of_line.cast(pl.Int64).to_numpy()

@@ -84,7 +84,7 @@ def calibrate(trials: Trials, period_days: float) -> Errors:
     for pace in np.unique(trials.pace):
         chosen = np.flatnonzero(trials.pace == pace)
         chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _MOST_TRIALS), dtype=int)]
-        some = Trials(*(cells[:, chosen] if cells is trials.dispersion else cells[chosen] for cells in trials))
+        some = Trials._make(cells.take(chosen, int(cells is trials.dispersion)) for cells in trials)
         errors.way[pace], errors.factor[pace] = _way_and_factor(some, errors, period_days)
     return errors
 
@@ -94,7 +94,9 @@ def _variance(trials: Trials, errors: Errors, way: int, period_days: float) -> F
     mean, drift = trials.level * trials.exposure.sum(axis=1), errors.drift[trials.pace]
     dispersion = without_drift(trials.dispersion[way], drift, trials.level * period_days)
     relative = dispersion * trials.level_error / trials.level + drift
-    found: Floats = dispersion * mean + (relative + errors.season_error * trials.log_season**2) * mean**2
+    found: Floats = (
+        dispersion * mean + (relative + errors.season_error * trials.log_season**2) * mean**2
+    )
     return found
 
 
@@ -127,7 +129,7 @@ def _season_error(trials: Trials, errors: Errors, period_days: float) -> float:
     excess = (trials.sold.sum(axis=1) - mean) ** 2 - usual
     if (scale := (weight * size * mean**2).sum()) <= 0:
         return _PRIOR_SEASON_ERROR
-    return float(np.clip((weight * excess).sum() / scale, 0, 0.5))
+    return float(np.clip((weight * excess).sum() / scale, 0, 1))
 
 
 def _way_and_factor(trials: Trials, errors: Errors, period_days: float) -> tuple[int, float]:
@@ -148,19 +150,25 @@ def _way_and_factor(trials: Trials, errors: Errors, period_days: float) -> tuple
         variance, stock = _variance(trials, errors, way, period_days), []
         for at, log_factor in enumerate(_LOG_FACTORS):
             lines["weekly_demand_sd"] = np.sqrt(math.exp(log_factor) * variance * WEEK / days)
-            level = mean + service_at(lines, days - lead_days, lead_days, math.inf, lead_days)["cover"]
+            level = (
+                mean + service_at(lines, days - lead_days, lead_days, math.inf, lead_days)["cover"]
+            )
             short = (in_all - level).clip(min=0) - (in_lead - level).clip(min=0)
             excess[way, at] = np.bincount(origin, short - (1 - _FILL_RATE) * (in_all - in_lead))
             stock.append(((level - in_all).clip(min=0) + (level - in_lead).clip(min=0)).sum())
         # The shortage falls as the factor rises; find where it crosses what is allowed.
         exact[way] = np.interp(0.0, -excess[way].sum(axis=1), _LOG_FACTORS)
-        held[way] = np.interp(exact[way], _LOG_FACTORS, stock) if excess[way, -1].sum() <= 0 else np.inf
+        held[way] = (
+            np.interp(exact[way], _LOG_FACTORS, stock) if excess[way, -1].sum() <= 0 else np.inf
+        )
     sales = (in_all > 0).sum()
     is_clear = sales >= _PRIOR_SALES and held.min() < (1 - _CLEAR_GAIN) * held[OWN]
     way = int(held.argmin()) if is_clear else OWN
     # A promotion at all stores at once is one piece of evidence, so the origins give the error.
     middle = len(_LOG_FACTORS) // 2
-    slope = (excess[way, middle - 1] - excess[way, middle + 1]).sum() / (2 * _LOG_FACTORS[middle + 1])
+    slope = (excess[way, middle - 1] - excess[way, middle + 1]).sum() / (
+        2 * _LOG_FACTORS[middle + 1]
+    )
     signal = (slope * _PRIOR_DEVIATION) ** 2
     trust = ratio(signal, signal + excess[way, middle].var() * excess.shape[2])
     return way, math.exp(exact[way] * min(float(trust), sales / (sales + _PRIOR_SALES)))

@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consignflow.model.demand.calibration import PACES, Errors, Trials, calibrate, uncalibrated, without_drift
+from consignflow.model.demand.calibration import (
+    PACES,
+    Errors,
+    Trials,
+    calibrate,
+    uncalibrated,
+    without_drift,
+)
 from consignflow.model.demand.observations import WEEK, Observations, ratio
 from consignflow.model.demand.pooling import WAYS, Observed, pooled
 from consignflow.model.demand.season import Season
@@ -50,7 +57,9 @@ def fit_levels(observed: Observations, season: Season, earlier_season: Season) -
         season: The seasonal indices from all of them.
         earlier_season: Those that were known a year before, for the trial forecasts.
     """
-    sample = np.flatnonzero(observed.consignee % math.ceil(len(observed.item) / _SAMPLED_LINES) == 0)
+    sample = np.flatnonzero(
+        observed.consignee % math.ceil(len(observed.item) / _SAMPLED_LINES) == 0
+    )
     sample = sample[:: math.ceil(len(sample) / (2 * _SAMPLED_LINES))]
     mixes, errors = _try_earlier_origins(observed.of_lines(sample), earlier_season)
 
@@ -84,7 +93,9 @@ def _pooled(known: Records, observed: Observations) -> tuple[Floats, Floats]:
         mean = known["long_mean"] * WEEK
         variance = np.where(known["dispersion"] < _ROUNDING * mean, 0, known["dispersion"] * mean)
         evidence = (known["days"] / WEEK, known["sales"].clip(min=1))
-        fitted = pooled(Observed(mean, variance, *evidence, observed.item[sells], observed.consignee[sells]))
+        fitted = pooled(
+            Observed(mean, variance, *evidence, observed.item[sells], observed.consignee[sells])
+        )
         pooling[sells], dispersion[:, sells] = fitted.mean / mean, fitted.variances / fitted.mean
     return pooling, dispersion
 
@@ -104,15 +115,20 @@ def _try_earlier_origins(observed: Observations, season: Season) -> tuple[Intege
     if not len(origins):
         return mixes, uncalibrated()
     exposure, sold = (observed.exposure * indices[rows])[:, ahead], observed.units[:, ahead]
-    by_mix = [smooth(observed, indices, rows, np.tile(mix, (len(rows), 1)), origins) for mix in _MIXES]
+    by_mix = [
+        smooth(observed, indices, rows, np.tile(mix, (len(rows), 1)), origins) for mix in _MIXES
+    ]
     pace = np.searchsorted(_PACE_SHARES, by_mix[0]["selling_share"])
     is_tried = (by_mix[0]["level"] > 0) & exposure.any(axis=2)
 
     # Dividing by a line's size makes a squared error grow as its cost does: with the units.
     size = np.sqrt(ratio((observed.units**2).sum(axis=1), (observed.exposure > 0).sum(axis=1)))
     misses = (sold.sum(axis=2) - known["level"] * exposure.sum(axis=2) for known in by_mix)
-    losses = [np.bincount(pace[is_tried], ratio(miss**2, size[:, None])[is_tried], PACES) for miss in misses]
-    sales = np.bincount(pace[is_tried], sold.any(axis=2)[is_tried], PACES)
+    losses = [
+        np.bincount(pace[is_tried], ratio(miss**2, size[:, None])[is_tried], PACES)
+        for miss in misses
+    ]
+    sales = np.bincount(pace[is_tried], sold[is_tried].any(axis=1), PACES)
     mixes = np.where(sales >= _FEWEST_SALES, np.argmin(losses, axis=0), mixes)
 
     known = np.choose(mixes[pace], by_mix)

@@ -114,4 +114,6 @@ def _dispersion(lines: Observed) -> tuple[Floats, Floats]:
     noise = _LOG_VARIANCE_NOISE / lines.sales
     real = max(np.mean(residual[is_known] ** 2 - noise[is_known]), 0.0)
     own = np.exp(known @ fit + residual * real / (real + noise))
-    return np.where((lines.variance == 0) & (lines.sales > 3), 1e-24 * lines.mean, own), np.exp(known @ fit)
+    return np.where((lines.variance == 0) & (lines.sales > 3), 1e-24 * lines.mean, own), np.exp(
+        known @ fit
+    )

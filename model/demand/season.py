@@ -64,21 +64,29 @@ def fit_seasons(observed: Observations) -> tuple[Season, Season]:
     flat = Season(np.ones((1, _WEEKS)), int(edges[-1]))
     middles = (edges[:-1] + edges[1:]) / 2
     year_before = np.abs(middles[:, None] - _YEAR_DAYS - middles).argmin(axis=1)
-    later = np.flatnonzero(middles - middles[year_before] > _YEAR_DAYS - 10)
+    later = np.flatnonzero(middles - middles[year_before] > _YEAR_DAYS - 4)
     if not len(later):
         return flat, flat
     sold, usual = _against_yearly_means(observed, middles, later, year_before[later])
-    pairs, in_weeks = (later, year_before[later]), flat.days_in_weeks(edges) / observed.lengths[:, None]
+    pairs, in_weeks = (
+        (later, year_before[later]),
+        flat.days_in_weeks(edges) / observed.lengths[:, None],
+    )
     is_early = middles < edges[-1] - _YEAR_DAYS
-    kernel = np.exp(-0.5 * ((middles[:, None] - middles) / max(_SMOOTH_DAYS, observed.lengths.mean())) ** 2)
+    kernel = np.exp(
+        -0.5 * ((middles[:, None] - middles) / max(_SMOOTH_DAYS, observed.lengths.mean())) ** 2
+    )
 
     def indices(sold: Floats, usual: Floats) -> list[Floats]:
         """Give each row's indices from all years, and from those before the last."""
         smooth = ratio(sold @ kernel, usual @ kernel, 1.0) - 1
         rest = ratio(sold, usual, 1.0) - 1 - smooth
         found = [np.ones((len(sold), _WEEKS)) for _ in range(2)]
-        for part, alike in ((smooth, kernel.sum(axis=1).mean()), (rest, 1.0)):
-            reliability = _reliability(part, usual, pairs, alike)
+        alike, scatter = kernel.sum(axis=1).mean(), _mean_square(rest, usual)
+        # A few pairs may agree by chance, so noise is at least what the scatter alone suggests.
+        parts = ((smooth, alike, scatter / alike), (rest, 1.0, scatter / (1 + len(later))))
+        for part, alike, least_noise in parts:
+            reliability = _reliability(part, usual, pairs, alike, least_noise)
             for total, weights in zip(found, (usual, usual * is_early), strict=True):
                 years = (weights > 0) @ in_weeks
                 mean = ratio((part * weights) @ in_weeks, weights @ in_weeks)
@@ -113,7 +121,9 @@ def _against_yearly_means(
             for cells in (lines.units, lines.exposure)
         )
         units, days = units[:, stops] - units[:, firsts], days[:, stops] - days[:, firsts]
-        return ratio(units, days * (days >= _LEAST_COVERAGE * (edges[stops] - edges[firsts]))).clip(0)
+        return ratio(units, days * (days >= _LEAST_COVERAGE * (edges[stops] - edges[firsts]))).clip(
+            0
+        )
 
     sold = observed.summed(observed.item, lambda lines: lines.units * (yearly_mean(lines) > 0))
     usual = observed.summed(observed.item, lambda lines: lines.exposure * yearly_mean(lines))
@@ -123,7 +133,9 @@ def _against_yearly_means(
         _growth(observed, later[ends], earlier[ends], len(later) / (len(later) + count / 12))
         for ends in (slice(half), slice(-half, None))
     )
-    return sold.clip(min=0), usual * np.where(off_centre < 0, first_growth, last_growth) ** off_centre
+    return sold.clip(min=0), usual * np.where(
+        off_centre < 0, first_growth, last_growth
+    ) ** off_centre
 
 
 def _growth(observed: Observations, later: Integers, earlier: Integers, trust: float) -> float:
@@ -131,12 +143,21 @@ def _growth(observed: Observations, later: Integers, earlier: Integers, trust: f
     sums = np.zeros((2, len(later)))
     for lines in map(observed.of_lines, observed.blocks()):
         both = (lines.exposure[:, later] > 0) & (lines.exposure[:, earlier] > 0)
-        sums += [ratio(lines.sold[:, at], lines.exposure[:, at] * both).sum(axis=0) for at in (later, earlier)]
+        sums += [
+            ratio(lines.sold[:, at], lines.exposure[:, at] * both).sum(axis=0)
+            for at in (later, earlier)
+        ]
     after, before = sums[:, (sums > 0).all(axis=0)]
     return float(np.clip(np.median(after / before), 0.5, 2.0) ** trust) if len(after) else 1.0
 
 
-def _reliability(part: Floats, weights: Floats, pairs: tuple[Integers, Integers], alike: float) -> Floats:
+def _reliability(
+    part: Floats,
+    weights: Floats,
+    pairs: tuple[Integers, Integers],
+    alike: float,
+    least_noise: Floats,
+) -> Floats:
     """Give for each row the share of its variance that repeats a year later, from 0 to 1.
 
     `pairs` are periods a year apart. Smoothing makes `alike` neighbours count as one.
@@ -144,7 +165,11 @@ def _reliability(part: Floats, weights: Floats, pairs: tuple[Integers, Integers]
     later, earlier = pairs
     both = np.minimum(weights[:, later], weights[:, earlier])
     count = (both > 0).sum(axis=1)
-    noise = ratio((both * (part[:, later] - part[:, earlier]) ** 2).sum(axis=1), 2 * both.sum(axis=1))
-    total = ratio((weights * part**2).sum(axis=1), weights.sum(axis=1))
-    share = ratio(noise, total, 1.0) * (1 + _CAUTION / np.sqrt(np.maximum(count / alike, 1)))
+    noise = np.maximum(_mean_square(part[:, later] - part[:, earlier], both) / 2, least_noise)
+    share = ratio(noise, _mean_square(part, weights), 1.0)
+    share *= 1 + _CAUTION / np.sqrt(np.maximum(count / alike, 1))
     return np.where(count > 0, 1 - share, 0.0).clip(0, 1)[:, None]
+
+
+def _mean_square(cells: Floats, weights: Floats) -> Floats:
+    return ratio((weights * cells**2).sum(axis=1), weights.sum(axis=1))

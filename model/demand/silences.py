@@ -52,9 +52,7 @@ def _gaps(lines_selling: Floats, units: Floats) -> Flags:
     periods, count = sells.shape[1], np.maximum(sells.sum(axis=1), 1)
     span = periods - sells.argmax(axis=1) - sells[:, ::-1].argmax(axis=1)
     gaps = (sells[:, 1:] & ~sells[:, :-1]).sum(axis=1) - ~sells[:, 0]
-    is_regular = (
-        (count >= 3) & (count >= _STEADY_SHARE * span) & (gaps <= _STEADY_GAPS * span)
-    )
+    is_regular = (count >= 3) & (count >= _STEADY_SHARE * span) & (gaps <= _STEADY_GAPS * span)
     is_steady = is_regular & _is_far_from_zero(lines_selling, count, _STEADY_LINES)
     # Orders of a fixed size are steady in units too, so units count only where silence is rare.
     is_steady |= is_regular & (gaps <= _RARE_GAPS * span) & _is_far_from_zero(units, count, 10)

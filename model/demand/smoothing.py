@@ -35,7 +35,9 @@ SMOOTHED = np.dtype(
 """What is known of a line at a forecast origin."""
 
 
-def smooth(observed: Observations, season: Floats, rows: Integers, mixes: Floats, origins: Integers) -> Records:
+def smooth(
+    observed: Observations, season: Floats, rows: Integers, mixes: Floats, origins: Integers
+) -> Records:
     """Smooth each line's sales, and give lines × origins of SMOOTHED.
 
     Args:
@@ -53,7 +55,19 @@ def smooth(observed: Observations, season: Floats, rows: Integers, mixes: Floats
     # One layout of the arrays, so that the kernel is compiled once.
     sold, exposure = (np.ascontiguousarray(cells) for cells in observed[:2])
     smoothing = np.ascontiguousarray(smoothing)
-    _smooth(sold, exposure, season, rows, smoothing, reporter, kept, mixes, origins, np.empty((5, _SMOOTHERS)), found)
+    _smooth(
+        sold,
+        exposure,
+        season,
+        rows,
+        smoothing,
+        reporter,
+        kept,
+        mixes,
+        origins,
+        np.empty((5, _SMOOTHERS)),
+        found,
+    )
     return found
 
 
@@ -83,7 +97,9 @@ def _smooth(
             if seen > 0.0:
                 if periods > 0.0:
                     for k in range(_SMOOTHERS):
-                        losses[k] = losses[k] * kept[t, _TILT] + (actual - levels[k] * seen) ** 2 / seen
+                        losses[k] = (
+                            losses[k] * kept[t, _TILT] + (actual - levels[k] * seen) ** 2 / seen
+                        )
                     recent_sales = recent_sales * kept[t, _TILT] + (actual > 0)
                     # Part of an error is the level's own; spreading a long total hides noise.
                     miss = (actual - level * seen) ** 2 / (1 + error * seen)
@@ -109,7 +125,9 @@ def _smooth(
 
 
 @inlined
-def _mixed_level(work: Floats, mix: Floats, prior_days: float, evidence: float) -> tuple[float, float]:
+def _mixed_level(
+    work: Floats, mix: Floats, prior_days: float, evidence: float
+) -> tuple[float, float]:
     """Update each smoother's level in `work`, and give the mix's level and its error.
 
     A smoother's weight is its share of `mix` times the Gaussian likelihood of its recent errors,

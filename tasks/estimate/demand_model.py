@@ -43,7 +43,9 @@ def screened(
         day, sales = first_sales
         period = np.searchsorted(edges, day, side="right") - 1
         # Only a line that sells on most days shows on which it began. One row shows nothing.
-        is_new = (period > 0) & (period < len(edges) - 1) & (2 * sales > (edges[-1] - day).clip(min=2))
+        is_new = (
+            (period > 0) & (period < len(edges) - 1) & (2 * sales > (edges[-1] - day).clip(min=2))
+        )
         lines = np.flatnonzero(is_new)
         lines = lines[exposure[lines, period[lines] - 1] == 0]
         period = period[lines]
@@ -58,7 +60,8 @@ def fit_model(observed: Observations, gaps: Flags, *, with_levels: bool) -> Dema
     stopped = [
         has_stopped(
             lines.units > 0,
-            (lines.exposure + closed[lines.consignee] * lines.lengths) * indices[season.rows(lines.item)],
+            (lines.exposure + closed[lines.consignee] * lines.lengths)
+            * indices[season.rows(lines.item)],
             lines.lengths,
         )
         for lines in map(observed.of_lines, observed.blocks())

@@ -1,6 +1,6 @@
 """The stage estimate: from a checked history to the estimates of each of its lines."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -56,7 +56,9 @@ class Estimates:
         return fit_model(observed, gaps, with_levels=True)
 
 
-def estimate(history: History, checked: CheckedInput, settings: Settings, clock: Clock) -> Estimates:
+def estimate(
+    history: History, checked: CheckedInput, settings: Settings, clock: Clock
+) -> Estimates:
     """Estimate the yearly demand and the prices of every line in a history, and fit its forecast.
 
     Args:
@@ -93,7 +95,9 @@ def estimate(history: History, checked: CheckedInput, settings: Settings, clock:
     )
     if terms is not None and model.levels:
         found = _for_service_goals(found, terms, model.levels)
-    found = found.with_columns(pl.col("demand", "own_demand", "weekly_demand_sd").round_sig_figs(_DIGITS))
+    found = found.with_columns(
+        pl.col("demand", "own_demand", "weekly_demand_sd").round_sig_figs(_DIGITS)
+    )
     table = InputTable(HISTORY, sales.origin, sales.lines.hstack([*found, *prices]))
 
     today, findings = as_day(clock.as_of), []
@@ -124,7 +128,9 @@ def _sound_events(checked: CheckedInput) -> pl.DataFrame | None:
 def _screened(history: History, observed: Observations) -> tuple[Observations, Flags]:
     first_sales = None
     if not history.periods.are_totals:
-        first_sales = tally.first_sales(history.sales, history.first_day, int(observed.edges[-1]))[:2]
+        first_sales = tally.first_sales(history.sales, history.first_day, int(observed.edges[-1]))[
+            :2
+        ]
     return screened(observed, first_sales)
 
 
@@ -134,11 +140,17 @@ def _for_service_goals(found: pl.DataFrame, terms: pl.DataFrame, fit: Fit) -> pl
     That deviation is a week's share of the variance over an interval and a lead time, so it also
     covers the error in the level.
     """
-    demand, cycle_days = found["demand"].to_numpy() * fit.lines["pooling"], terms["cycle_days"].to_numpy()
+    demand, cycle_days = (
+        found["demand"].to_numpy() * fit.lines["pooling"],
+        terms["cycle_days"].to_numpy(),
+    )
     daily = demand / DAYS_PER_YEAR
     variance = fit.lines["dispersion"] * daily + fit.lines["level_error"] * daily**2 * cycle_days
     better = {"demand": demand, "weekly_demand_sd": np.sqrt(WEEK * variance)}
     return found.with_columns(
-        pl.when(terms["has_goal"]).then(pl.Series(values, nan_to_null=True)).otherwise(name).alias(name)
+        pl.when(terms["has_goal"])
+        .then(pl.Series(values, nan_to_null=True))
+        .otherwise(name)
+        .alias(name)
         for name, values in better.items()
     )

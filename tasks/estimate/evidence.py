@@ -19,7 +19,7 @@ def yearly_demand(
 ) -> pl.DataFrame:
     """Estimate each line from the last `periods` of its screened sales.
 
-    `gaps` is consignees × periods. Those of the consignees marked in `closes_yearly` count as zeros.
+    `gaps` is consignees × periods. Those of the consignees in `closes_yearly` count as zeros.
 
     Returns:
         demand in units a year, weekly_demand_sd, the `weeks` and the periods with `sales` that they
@@ -28,7 +28,9 @@ def yearly_demand(
     """
     count = len(observed.lengths)
     first, indices = count - periods, season.by_period(observed.edges)
-    has_begun = np.logical_or.accumulate(observed.summed(observed.consignee, lambda b: b.units > 0) > 0, 1)
+    has_begun = np.logical_or.accumulate(
+        observed.summed(observed.consignee, lambda b: b.units > 0) > 0, 1
+    )
     named_gaps = gaps & has_begun & ~closes_yearly[:, None]
     parts = []
     for lines in map(observed.of_lines, observed.blocks()):
@@ -47,14 +49,18 @@ def yearly_demand(
         mean, variance = mean_and_variance(window, season_of[:, first:])
         weeks = (window.exposure > 0) @ window.lengths / WEEK
         if first and (unseen := (weeks * WEEK < _FEWEST_DAYS) & ~sells.any(axis=1)).any():
-            mean[unseen], variance[unseen] = mean_and_variance(lines.of_lines(unseen), season_of[unseen])
+            mean[unseen], variance[unseen] = mean_and_variance(
+                lines.of_lines(unseen), season_of[unseen]
+            )
         columns = {
             "demand": mean * DAYS_PER_YEAR,
             "weekly_demand_sd": np.sqrt(variance),
             "weeks": weeks,
             "sales": sells.sum(axis=1),
         }
-        parts.append(pl.DataFrame(columns, nan_to_null=True).hstack(_span("silence", silence, window.edges)))
+        parts.append(
+            pl.DataFrame(columns, nan_to_null=True).hstack(_span("silence", silence, window.edges))
+        )
     gap = _span("gap", named_gaps[:, first:], observed.edges[first:])
     return pl.concat(parts).hstack(gap[observed.consignee])
 

@@ -5,9 +5,9 @@ import polars as pl
 
 from consignflow.model.demand.observations import Observations
 from consignflow.model.records import Floats
+from consignflow.schemas.clock import Clock
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import as_day
-from consignflow.schemas.clock import Clock
 from consignflow.schemas.sales import History, Rows
 from consignflow.tasks.estimate.tally import sold_by_period
 from consignflow.tasks.events import event_factors
@@ -30,12 +30,18 @@ def observe(history: History, events: pl.DataFrame | None) -> Observations:
     exposure = np.tile(lengths.astype(np.float32), (len(item), 1))
     if events is not None:
         factors, pattern = event_factors(events, sales.lines, edges[0], edges[-1])
-        days = np.add.reduceat(np.nan_to_num(factors) if by_day else factors, edges[:-1] - edges[0], 1)
+        days = np.add.reduceat(
+            np.nan_to_num(factors) if by_day else factors, edges[:-1] - edges[0], 1
+        )
         exposure = np.nan_to_num(days).astype(np.float32)[pattern]
 
     def counted(rows: Rows) -> Floats:
         units = rows.quantity * rows.columns.get("in_stock", True)
-        return units if events is None else units * (factors[pattern[rows.line], rows.day - edges[0]] > 0)
+        return (
+            units
+            if events is None
+            else units * (factors[pattern[rows.line], rows.day - edges[0]] > 0)
+        )
 
     sold = sold_by_period(history, edges, counted) if by_day else sold_by_period(history, edges)
     if "in_stock" in sales.chunks[0].columns:

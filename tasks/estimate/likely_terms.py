@@ -7,7 +7,7 @@ import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
-from consignflow.tasks.inherit import HOMES, comes_from, inherit, with_lead_times
+from consignflow.tasks.inherit import HOMES, inherit, with_lead_times
 from consignflow.tasks.validate import CheckedInput
 
 

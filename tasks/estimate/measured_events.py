@@ -50,14 +50,21 @@ def with_measured_factors(
             near_days = (some.exposure * index * is_outside) @ is_near
             rate = ratio((some.units * is_outside) @ is_near, near_days) * index
             # Not before a launch, in a gap or on an empty shelf: a sale shows that it took part.
-            is_counted = ~is_outside & (rate > 0) & ((all_sold[block] > 0) | (rate * some.lengths < 5))
+            is_counted = (
+                ~is_outside & (rate > 0) & ((all_sold[block] > 0) | (rate * some.lengths < 5))
+            )
             usual[block] = (rate * days * is_counted).sum(axis=1)
             extra[block] = ((all_sold[block] - rate * some.lengths) * is_counted).sum(axis=1)
         if usual.sum() > 0:
-            sums = pl.DataFrame({"item_id": items, "usual": usual, "extra": extra}).filter(usual > 0)
+            sums = pl.DataFrame({"item_id": items, "usual": usual, "extra": extra}).filter(
+                usual > 0
+            )
             own = sums.group_by("item_id").agg(factor=1 + pl.sum("extra") / pl.sum("usual"))
             factor = pl.col("item_id").replace_strict(
-                own["item_id"], own["factor"], default=1 + extra.sum() / usual.sum(), return_dtype=pl.Float64
+                own["item_id"],
+                own["factor"],
+                default=1 + extra.sum() / usual.sum(),
+                return_dtype=pl.Float64,
             )
             events = events.with_columns(
                 factor=pl.when(is_wanted, name == NAME)

@@ -33,7 +33,9 @@ def sold_by_period(
     return sold.reshape(-1, periods)
 
 
-def _spread(sales: Sales, reports: Reports, edges: Integers, units: Callable[[Rows], Floats]) -> Floats:
+def _spread(
+    sales: Sales, reports: Reports, edges: Integers, units: Callable[[Rows], Floats]
+) -> Floats:
     """Give each period the share of each total that its days have in the total's span."""
     periods = len(edges) - 1
     sold = np.zeros(sales.lines.height * periods)

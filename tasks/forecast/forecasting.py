@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.demand.daily import Daily
-from consignflow.model.demand.observations import ratio
 from consignflow.model.demand.season import Season
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
@@ -129,7 +128,9 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
     stopped = model.stopped[line] & has_level
     level = np.where(has_level, fitted["level"], level) * ~stopped
     if problem.demand_forecast is not None:  # the user knows better, as of a relaunch
-        coming = problem.demand_forecast.filter(pl.col("last_date") >= as_of, pl.col("quantity") > 0)
+        coming = problem.demand_forecast.filter(
+            pl.col("last_date") >= as_of, pl.col("quantity") > 0
+        )
         stopped[coming["line"].to_numpy()] = False
     return replace(
         flat,
@@ -153,7 +154,9 @@ def _rounded(values: Floats) -> Floats:
 
 def _overwrite(mean: Floats, stated: pl.DataFrame, first_line: int, first_day: int) -> None:
     """Spread the user's totals evenly over their days, in a block of lines × days."""
-    start, stop = stated["line"].search_sorted(pl.Series([first_line, first_line + len(mean)]), "left")
+    start, stop = stated["line"].search_sorted(
+        pl.Series([first_line, first_line + len(mean)]), "left"
+    )
     first, last = (pl.col(end).cast(pl.Int64) - first_day for end in ("first_date", "last_date"))
     cells = stated[start:stop].select(
         pl.col("line").cast(pl.Int64) - first_line,

@@ -24,7 +24,9 @@ def nothing_recorded(lines: int, today: int) -> Recorded:
     return Recorded(days, days, np.zeros(lines))
 
 
-def recorded_since_counts(history: History, line: Integers, numbers: pl.DataFrame, today: int) -> Recorded:
+def recorded_since_counts(
+    history: History, line: Integers, numbers: pl.DataFrame, today: int
+) -> Recorded:
     """Add up each counted line's sales since its count. A total is spread evenly over its days.
 
     Args:
