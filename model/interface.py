@@ -37,10 +37,11 @@ class Mathematics(Protocol):
         """The number that replaces an empty optional parameter, such as infinity for max_stock."""
 
     def with_cover(self, network: Network) -> Network:
-        """Return the network with `cover`, its table of safety stocks in units, computed afresh.
+        """Return the network with its tables of safety stocks and shortages computed afresh.
 
-        Call it before `solve`, and after any change to demand, fill rates or limits. A model
-        without safety stock returns the network as it is.
+        Call it before `solve`, and after any change to demand, fill rates or limits, or to the
+        shortage and holding costs of lines with a shortage cost. A model without safety stock
+        returns the network as it is.
         """
 
     def restated(self, network: Network, policies: Records) -> Records:

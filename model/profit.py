@@ -52,6 +52,7 @@ FIGURES = (
     "invoice_days",
     "payment_due_days",
     "annual_delivery_cost",
+    "annual_shortage_cost",
 )
 """Everything that is reported for a priced line. To add one, name it here and in `fill_details`."""
 NEUTRAL = frozenset(
@@ -99,6 +100,8 @@ class Amounts(NamedTuple):
     payments: float
     deliveries: float
     """The line's share, by demand, of the delivery trips to its consignee."""
+    shortage: float
+    """Units a year that find no stock, on a line with a shortage cost."""
     crash_cost: float
     """B(l), per shipment."""
     consignor_stock: float
@@ -140,6 +143,7 @@ class Terms(NamedTuple):
     annual_consignee_holding_cost: float
     annual_transit_holding_cost: float
     annual_delivery_cost: float
+    annual_shortage_cost: float
 
 
 class Block(NamedTuple):
@@ -218,6 +222,7 @@ def yearly_terms(line: Record, amounts: Amounts) -> Terms:
         annual_consignee_holding_cost=line.consignee_holding_cost * amounts.consignee_stock,
         annual_transit_holding_cost=line.transit_holding_cost * amounts.transit_stock,
         annual_delivery_cost=line.delivery_cost * amounts.deliveries * periods,
+        annual_shortage_cost=line.shortage_cost * amounts.shortage,
     )
 
 
@@ -233,6 +238,7 @@ def profits(terms: Terms) -> tuple[float, float, float]:
         + terms.annual_consignor_holding_cost
         + terms.annual_financial_holding_cost
         + terms.annual_delivery_cost
+        + terms.annual_shortage_cost
     )
     consignee_costs = (
         terms.annual_order_cost
@@ -273,6 +279,7 @@ def fill_details(line: Record, amounts: Amounts, block: Block, lane: int) -> Non
     out.annual_consignee_holding_cost = terms.annual_consignee_holding_cost
     out.annual_transit_holding_cost = terms.annual_transit_holding_cost
     out.annual_delivery_cost = terms.annual_delivery_cost
+    out.annual_shortage_cost = terms.annual_shortage_cost
     out.peak_stock = _peak_stock(line, amounts)
     out.cycle_days, out.delivery_days = amounts.cycle_days, amounts.delivery_days
     out.consignor_capital = line.wholesale_price * amounts.financed_stock
@@ -296,6 +303,7 @@ def fill_totals(line: Record, amounts: Amounts, block: Block, lane: int) -> None
     exposure.production_cost = demand
     exposure.setup_cost = amounts.setups * periods
     exposure.delivery_cost = amounts.deliveries * periods
+    exposure.shortage_cost = amounts.shortage
     exposure.consignor_holding_cost = amounts.consignor_stock
     exposure.financial_holding_cost = amounts.financed_stock
     exposure.order_cost = amounts.shipments * periods

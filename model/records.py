@@ -51,10 +51,17 @@ LINE_FIELDS = (
     "unit_space",  # storage space per unit
     "max_cycle_days",  # the longest production cycle, such as a shelf life
     "delivery_cost",  # per delivery trip; calendar only
+    "shortage_cost",  # per unit that finds no stock; calendar only
 )
 LINE = np.dtype([(name, np.float64) for name in LINE_FIELDS])
 """The crisp parameters of one item at one consignee."""
-NO_LIMITS = {"production_rate": np.inf, "max_stock": np.inf, "pack_size": 0.0, "delivery_cost": 0.0}
+NO_LIMITS = {
+    "production_rate": np.inf,
+    "max_stock": np.inf,
+    "pack_size": 0.0,
+    "delivery_cost": 0.0,
+    "shortage_cost": 0.0,
+}
 """The numbers that mean "none" for each optional limit or cost of a line."""
 
 OUTCOME = np.dtype(
@@ -111,6 +118,11 @@ class Network(NamedTuple):
     """The calendar's table of safety stocks, in units (not days), before rounding for packs.
 
     It is flat: by line, then lead time, then delivery interval. It is empty if no line needs it.
+    """
+    shortage: Floats = np.zeros(0)
+    """The units a year that find no stock, laid out as `cover`, on lines with a shortage cost.
+
+    It is 0 on other lines, and empty if no line has a shortage cost.
     """
 
 

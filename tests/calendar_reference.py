@@ -6,6 +6,31 @@ It shares no code with the solver. Lines are dicts with the columns of the table
 import math
 from itertools import product
 
+from scipy import optimize as roots
+from scipy.special import gammaincc
+
+
+def scipy_fill(demand, sd, interval, lead, level):
+    """The fill rate of a level, from the gamma loss function. Times are in days."""
+    scale = sd**2 * 365 / 7 / demand
+
+    def excess(days):
+        shape, x = demand * days / 365 / scale, level / scale
+        return scale * (shape * gammaincc(shape + 1, x) - x * gammaincc(shape, x)) if days else 0
+
+    return 1 - (excess(interval + lead) - excess(lead)) / (demand * interval / 365)
+
+
+def scipy_level(demand, sd, fill_rate, interval, lead):
+    """The least level, not below mean demand, that meets a fill rate, by Brent's method."""
+
+    def lack(level):
+        return scipy_fill(demand, sd, interval, lead, level) - fill_rate
+
+    mean = demand * (interval + lead) / 365
+    highest = mean + 100 * sd * (interval + lead) ** 0.5 + 5000 * sd**2 / demand
+    return mean if lack(mean) >= 0 else roots.brentq(lack, mean, highest, rtol=1e-12)
+
 
 def lead_times(parts):
     """Each (days, crashing cost), from (normal days, minimum days, cost a day) of the parts."""
@@ -43,7 +68,11 @@ def stocks(line, interval, days):
 
 
 def line_profit(line, case, run_days, interval_days, lead_days, crash_cost):
-    """A year's profit, before the consignee's deliveries."""
+    """A year's profit, before the consignee's deliveries.
+
+    `short`, if a line has it, gives the units a year that find no stock for an R and l in days.
+    """
+    short = line["short"](interval_days, lead_days) if "short" in line else 0
     d, load = line["demand"], line["load"]
     run, interval, lead, period = (
         days / 365 for days in (run_days, interval_days, lead_days, line["invoice_days"])
@@ -60,6 +89,7 @@ def line_profit(line, case, run_days, interval_days, lead_days, crash_cost):
         - line["transaction_cost"] / period * line["of_consignee"]
         - line["consignor_holding_cost"] * at_consignor
         - line["consignee_holding_cost"] * at_consignee
+        - (line.get("shortage_cost") or 0) * short
         - line["transit_holding_cost"] * d * lead
         - line["financial_holding_cost"] * (at_consignor + at_consignee + d * lead + unpaid)
     )

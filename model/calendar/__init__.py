@@ -27,6 +27,7 @@ The modules, each group from the outside in:
     options.py      what each R costs one line
 
     covers.py       safety stocks and fill rates for arrays of lines
+    shortage.py     the level at which holding and shortages cost least
     service.py      the level that meets a fill rate, from the gamma loss function
     gamma.py        the incomplete gamma function
 

@@ -172,7 +172,7 @@ def _fit_warehouse(
 
 @helper
 def _cost_scale(site: Site, corner: int, freedom: int, work: Work) -> float:
-    """Give the least that the lines' top-ups and stocks at the consignee can cost."""
+    """Give the least that the lines' top-ups, shortages and stocks at the consignee can cost."""
     cost = 0.0
     for index in range(len(site.lines)):
         price_options(site, index, corner, freedom, work)

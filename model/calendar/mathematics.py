@@ -13,7 +13,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from consignflow.model import pricing
-from consignflow.model.calendar.covers import fill_cover, fill_rates, new_cover, service_at
+from consignflow.model.calendar.covers import (
+    fill_cover,
+    fill_rates,
+    mark_lowered,
+    service_at,
+    with_new_tables,
+)
 from consignflow.model.calendar.pricing import levels, price_kernel
 from consignflow.model.calendar.records import ALL_RULES, LINE, MAY_HOLD_BACK, POLICY
 from consignflow.model.calendar.sites import least_spaces, new_solutions, plan_sites, sites_of
@@ -85,10 +91,7 @@ class CalendarMathematics:
         }
 
     def with_cover(self, network: Network, threads: Executor | None = None) -> Network:
-        network, count = (
-            network._replace(cover=new_cover(network, len(self.days))),
-            len(network.lines),
-        )
+        network, count = with_new_tables(network, len(self.days)), len(network.lines)
         parts = (
             range(at, min(at + _LINES_AT_ONCE, count)) for at in range(0, count, _LINES_AT_ONCE)
         )
@@ -97,11 +100,12 @@ class CalendarMathematics:
 
     def restated(self, network: Network, policies: Records) -> Records:
         policies, lines, lead_times = copied(policies), network.lines, network.lead_times
-        policies["cover"] = 0.0
-        if lines["fill_rate"].any():
+        policies["cover"] = policies["shortage"] = 0.0
+        if lines["fill_rate"].any() or lines["shortage_cost"].any():
             longest = lead_times.days[lead_times.starts[consignee_of(network)]]
             days = (policies["delivery_days"], policies["lead_time_days"], self.days[0], longest)
-            policies["cover"] = service_at(lines, *days)["cover"]
+            service = service_at(lines, *days)
+            policies["cover"], policies["shortage"] = service["cover"], service["shortage"]
         return policies
 
     def solve(self, network: Network, case: Integers | int) -> Plan:
@@ -133,6 +137,9 @@ class CalendarMathematics:
             corner = line * lead_times[owners] + results["corner"][owners]
             place = sites.cover_starts[owners] + corner * len(days) + choices["delivery"]
             policies["cover"] = network.cover[place]
+            if len(network.shortage):
+                policies["shortage"] = network.shortage[place]
+                mark_lowered(lines, policies)
         return Plan(policies, outcomes)
 
     def price(

@@ -1,6 +1,6 @@
 """What each allowed delivery interval R costs one line, in money a year.
 
-    cost(R) = (order_cost + B(l)) / R + holding at the consignee and in transit
+    cost(R) = (order_cost + B(l)) / R + holding at the consignee and in transit + shortages
               + least over T of (run_costs[T] + holding at the consignor)
 
 Only the costs that a choice can change are counted. Times are in years. `index` is a line's place
@@ -57,6 +57,8 @@ def price_stocks(site: Site, index: int, corner: int, work: Work) -> int:
         )
         mean_stock = line.demand * interval / 2 + stocks.safety_stock
         work.stock[slot] = per_top_up / interval + holding * mean_stock + transit
+        if len(site.shortage):
+            work.stock[slot] += line.shortage_cost * site.shortage[first + slot]
         work.space[slot] = line.unit_space * stocks.peak_stock
         if interval <= shelf_life and stocks.peak_stock <= line.max_stock * (1 + ROUNDING):
             longest = slot
@@ -107,6 +109,10 @@ def least_space(site: Site, freedom: int, work: Work) -> float:
             while run > 0 and site.run_costs[index, run] == math.inf:
                 run -= 1
             slot = shortest_slot(site, index, run, longest, freedom)
-            needed += work.space[slot] if longest >= 0 else math.inf
+            space = work.space[slot]
+            if site.lines[index].shortage_cost > 0.0:  # its cheapest level may fall as R grows
+                for longer in range(slot + 1, longest + 1):
+                    space = min(space, work.space[longer])
+            needed += space if longest >= 0 else math.inf
         least = min(least, needed)
     return least

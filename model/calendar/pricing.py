@@ -33,6 +33,7 @@ def _amounts(line: Record, policy: Record) -> Amounts:
         shipments=1 / interval,
         payments=line.consignee_share / period,
         deliveries=line.consignee_share * DAYS_PER_YEAR / policy.visit_days,
+        shortage=policy.shortage,
         crash_cost=policy.crash_cost,
         consignor_stock=at_consignor,
         consignee_stock=at_consignee,

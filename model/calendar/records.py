@@ -26,6 +26,7 @@ POLICY = np.dtype(
         ("lead_time_days", np.float64),  # l
         ("crash_cost", np.float64),  # B(l)
         ("cover", np.float64),  # units: the order-up-to level less mean demand over R + l
+        ("shortage", np.float64),  # units a year that find no stock; 0 without a shortage cost
         ("case", np.int8),
         ("limited_by", np.int8),
     ],
@@ -68,6 +69,8 @@ class Site(NamedTuple):
     """
     cover: Floats
     """Safety stock in units: by line, then lead time, then slot; empty if no line needs any."""
+    shortage: Floats
+    """Units short a year, laid out as `cover`; empty if no line has a shortage cost."""
     lead_days: Floats
     """The candidate lead times, by corner."""
     crash_cost: Floats

@@ -51,7 +51,7 @@ def is_uncertain(line: Record, interval: float) -> bool:
 
 
 @inlined
-def _cycle(line: Record, interval: float, lead_time: float) -> Cycle:
+def cycle_of(line: Record, interval: float, lead_time: float) -> Cycle:
     """Fit the gamma distributions by their moments: scale = variance / mean."""
     scale = line.weekly_demand_sd**2 * _WEEKS_PER_YEAR / line.demand
     per_year = max(line.demand / scale, _SMALLEST_SHAPE / interval)
@@ -60,7 +60,7 @@ def _cycle(line: Record, interval: float, lead_time: float) -> Cycle:
 
 
 @helper
-def _shortage(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
+def shortage_at(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
     """Give the expected shortage per cycle at the level x, both in multiples of the scale.
 
     Also returns its first and second derivatives, and its integral from x to infinity, which comes
@@ -86,12 +86,12 @@ def cover_for(
     """
     if fill_rate <= 0.0 or not is_uncertain(line, interval):
         return 0.0
-    cycle = _cycle(line, interval, lead_time)
+    cycle = cycle_of(line, interval, lead_time)
     allowed = (1.0 - fill_rate) * (cycle.shape - cycle.lead_shape)
     mean, spread = cycle.shape, math.sqrt(cycle.shape) + 1.0
     low, high, x = -math.inf, math.inf, mean + guess / cycle.scale
     for _ in range(200):
-        shortage, slope, curvature, _ = _shortage(cycle, x)
+        shortage, slope, curvature, _ = shortage_at(cycle, x)
         low, high = (x, high) if shortage > allowed else (low, x)
         if high <= mean:
             return 0.0
@@ -120,12 +120,12 @@ def fill_rate_of(
     """
     if not is_uncertain(line, interval):
         return 1.0
-    cycle = _cycle(line, interval, lead_time)
+    cycle = cycle_of(line, interval, lead_time)
     x, width = order_up_to / cycle.scale, spare / cycle.scale
     if width < 1e-2 * (math.sqrt(cycle.shape) + 1.0):
-        shortage = _shortage(cycle, x + width / 2)[0]
+        shortage = shortage_at(cycle, x + width / 2)[0]
     else:
-        shortage = (_shortage(cycle, x)[3] - _shortage(cycle, x + width)[3]) / width
+        shortage = (shortage_at(cycle, x)[3] - shortage_at(cycle, x + width)[3]) / width
     return min(max(1.0 - shortage / (cycle.shape - cycle.lead_shape), 0.0), 1.0)
 
 

@@ -90,10 +90,12 @@ def _site(sites: Sites, run_costs: Floats, consignee: int) -> Site:
     network, lead_times = sites.network, sites.network.lead_times
     lines = slice(network.starts[consignee], network.starts[consignee + 1])
     corners = slice(lead_times.starts[consignee], lead_times.starts[consignee + 1])
+    table = slice(sites.cover_starts[consignee], sites.cover_starts[consignee + 1])
     return Site(
         network.lines[lines],
         run_costs[lines],
-        network.cover[sites.cover_starts[consignee] : sites.cover_starts[consignee + 1]],
+        network.cover[table],
+        network.shortage[table],
         lead_times.days[corners],
         lead_times.crash_cost[corners],
         network.capacity[consignee],

@@ -40,7 +40,7 @@ class PaperMathematics:
 
     line_type = LINE
     policy_type = POLICY
-    figures = tuple(name for name in FIGURES if name != "annual_delivery_cost")
+    figures = FIGURES[: FIGURES.index("annual_delivery_cost")]  # the rest are the calendar's
     neutral = NEUTRAL
 
     @property

@@ -39,6 +39,7 @@ def _amounts(line: Record, policy: Record) -> Amounts:
         shipments=n,
         payments=m,
         deliveries=0.0,
+        shortage=0.0,
         crash_cost=policy.crash_cost,
         consignor_stock=in_production + held_back,
         consignee_stock=undelayed_stock - held_back,  # [4.32]

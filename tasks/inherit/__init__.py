@@ -8,7 +8,7 @@ consignees or the defaults, in that order. Validation and defuzzifying both use 
 - lead_times.py: the components of each consignee's lead time.
 """
 
-from consignflow.tasks.inherit.lead_times import lead_time_parts, with_lead_times
+from consignflow.tasks.inherit.lead_times import lead_time_corners, lead_time_parts, with_lead_times
 from consignflow.tasks.inherit.parameters import (
     HOMES,
     SOURCES,
@@ -40,6 +40,7 @@ __all__ = [
     "fuzzy_in",
     "given_count",
     "inherit",
+    "lead_time_corners",
     "lead_time_parts",
     "most_specific",
     "nominal_of",

@@ -54,11 +54,35 @@ def with_lead_times(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.Da
         The lines with longest_lead_time (not crashed) and shortest_lead_time (fully crashed), in
             days.
     """
-    table = tables.get("lead_times")
-    parts = lead_time_parts(
-        lines, table if table and set(_PART) <= {*table.frame.columns} else None
-    )
+    parts = _readable_parts(lines, tables)
     ends = parts.group_by("consignee_id").agg(
         longest_lead_time=pl.sum("normal_days"), shortest_lead_time=pl.sum("minimum_days")
     )
     return lines.join(ends, on="consignee_id", how="left", maintain_order="left")
+
+
+def lead_time_corners(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
+    """List each consignee's candidate lead times: uncrashed, then with each component cut in turn.
+
+    Args:
+        lines: What `inherit` returned.
+        tables: The input tables, by name.
+
+    Returns:
+        consignee_id; `corner`, the number of components cut; and `lead_days`.
+    """
+    parts, normal = _readable_parts(lines, tables), pl.col("normal_days")
+    uncut = parts.group_by("consignee_id").agg(corner=pl.lit(0, pl.Int64), lead_days=normal.sum())
+    left = normal.cum_sum(reverse=True) - normal + pl.col("minimum_days").cum_sum()
+    cut = parts.select(
+        "consignee_id",
+        corner=pl.int_range(1, pl.len() + 1).over("consignee_id"),
+        lead_days=left.over("consignee_id"),
+    )
+    return pl.concat([uncut, cut])
+
+
+def _readable_parts(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
+    """Give `lead_time_parts`, passing over a table that lacks a column."""
+    table = tables.get("lead_times")
+    return lead_time_parts(lines, table if table and set(_PART) <= {*table.frame.columns} else None)

@@ -73,6 +73,8 @@ def distances(name: str, lines: pl.DataFrame) -> list[pl.Expr]:
     """
     *phis, relative, nominal = map(pl.col, spread_columns(name))
     own = [phi * pl.when(relative).then(nominal).otherwise(1.0) for phi in phis]
+    if name == "shortage_cost":  # a line may have none, and then has no spread of it
+        return [pl.when(nominal.is_not_null()).then(phi).otherwise(0.0) for phi in own]
     if name not in RATES or "wholesale_price" not in fuzzy_in(lines):
         return own
     return [

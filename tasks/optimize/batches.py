@@ -30,6 +30,8 @@ class Production:
     """Each line's run_days, load, and shares of its item's and of its consignee's demand."""
     cover: Floats
     """Each line's safety stock at every interval and lead time, in units: `Network.cover`."""
+    shortage: Floats
+    """The units a year that it is short there, if it has a shortage cost: `Network.shortage`."""
     baseline: pl.DataFrame | None
     """Each consignee's profits in the baseline plan, unless that is the recommended one."""
     gap: float
@@ -54,6 +56,8 @@ class Batch:
     """Each consignee's agreed case, or 0."""
     cover: Floats
     """Its lines' part of `Production.cover`; empty where there is no safety stock."""
+    shortage: Floats
+    """Its lines' part of `Production.shortage`; empty where there is no shortage cost."""
     mathematics: Mathematics
     baseline: pl.DataFrame | None = None
     """Its consignees' rows of `Production.baseline`."""
@@ -66,6 +70,7 @@ class Batch:
             self.lead_times,
             self.capacity,
             self.cover,
+            self.shortage,
         )
 
     def spreads(self) -> Spreads:
@@ -107,6 +112,7 @@ def split(
     starts, lead_times, batches = problem.starts, problem.lead_times, []
     numbers = problem.numbers.hstack(production.by_line) if production else problem.numbers
     cover, baseline = (production.cover, production.baseline) if production else (np.zeros(0), None)
+    shortage = production.shortage if production else np.zeros(0)
     cover_starts = np.append(0, np.cumsum(np.diff(starts) * np.diff(lead_times.starts)))
     cover_starts *= len(cover) // cover_starts[-1]
     first = 0
@@ -128,6 +134,7 @@ def split(
                 capacity[first:stop],
                 agreed[first:stop],
                 cover[cover_starts[first] : cover_starts[stop]],
+                shortage[cover_starts[first] : cover_starts[stop]],
                 mathematics,
                 None if baseline is None else baseline[first:stop],
             )

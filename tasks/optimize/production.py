@@ -33,7 +33,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
     positions = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
     item_of = positions.cast(pl.Int64).to_numpy()
     by_line = _shares(problem, item_of)
-    unchosen = Production(pl.DataFrame(), by_line, np.zeros(0), None, 0.0)
+    unchosen = Production(pl.DataFrame(), by_line, np.zeros(0), np.zeros(0), None, 0.0)
     (whole,) = split(problem, mathematics, by_line.height, unchosen)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)
     with ThreadPoolExecutor(workers, "consignflow-runs") as threads:
@@ -48,6 +48,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
         items.hstack(_production(network, item_of, days[runs.slots])),
         by_line.with_columns(run_days=days[runs.slots][item_of]),
         network.cover,
+        network.shortage,
         baseline,
         runs.gap,
     )

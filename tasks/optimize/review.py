@@ -87,7 +87,10 @@ class Review:
             )
             wait = (pl.col("cycle_days") + pl.col("lead_time_days") + in_safety_stock).alias("wait")
             too_old = policies.filter("recommended", wait > pl.col("max_cycle_days") * (1 + 1e-9))
-            self._too_old.append(too_old.select("item_id", "consignee_id", wait, "max_cycle_days"))
+            is_costed = pl.col("annual_shortage_cost") > 0
+            self._too_old.append(
+                too_old.select("item_id", "consignee_id", wait, "max_cycle_days", is_costed)
+            )
 
     def findings(self) -> list[Finding]:
         """Return at most one warning of each kind, for all the chunks that were added."""
@@ -144,14 +147,14 @@ class Review:
         if not sum(map(len, self._too_old)):
             return None
         lines = pl.concat(self._too_old)
-        item, consignee, wait, shelf_life = lines.sort(
+        item, consignee, wait, shelf_life, is_costed = lines.sort(
             "wait", descending=True, maintain_order=True
         ).row(0)
         return (
             f"on {counted(lines.height, 'line')}, goods may wait longer than max_cycle_days once "
             f"transit and safety stock are counted: {item} at {consignee} {wait:,.0f} days, "
             f"against {shelf_life:g}; set max_cycle_days lower by that margin, or "
-            "ask for a lower fill_rate"
+            f"{'hold less by a max_stock' if is_costed else 'ask for a lower fill_rate'}"
         )
 
     def _many_setups(self) -> str | None:

@@ -13,6 +13,7 @@ from consignflow.model.profit import CRISP
 from consignflow.model.records import CASES, Floats, Integers
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.inherit import given_count
 from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases, with_totals
 from consignflow.tasks.sensitivity.variation import Baseline
 
@@ -24,6 +25,7 @@ DRIVERS = (
     "consignee_interest_rate",
     "alpha",
     "beta",
+    "shortage_cost",
 )
 """The parameters that can be varied one at a time."""
 _BASES = ("step", "mixed", "spread")
@@ -89,7 +91,8 @@ def driver_rows(
         swings: What `run_drivers` returned for them.
 
     Returns:
-        A row for each consignee, parameter and case, in that order.
+        A row for each consignee, parameter and case, in that order. shortage_cost has rows only if
+            some line of the input has one.
     """
     low, high = swings.profit
 
@@ -98,7 +101,7 @@ def driver_rows(
 
     profit = np.column_stack([solved[case].profit for case in CASES])
     figures = {"profit_at_low": low, "profit_at_high": high, "swing": np.abs(high - low)}
-    return columns.repeated(problem.consignees[batch.consignees], len(names) * len(CASES)).hstack(
+    rows = columns.repeated(problem.consignees[batch.consignees], len(names) * len(CASES)).hstack(
         [
             columns.named("parameter", names, for_every_row(np.arange(len(names))[:, None])),
             *columns.case_columns(for_every_row(np.array(CASES))),
@@ -110,3 +113,6 @@ def driver_rows(
             columns.named("status_at_high", columns.STATUSES, swings.status[1]),
         ]
     )
+    if "shortage_cost" in names and not given_count(problem.numbers, "shortage_cost"):
+        return rows.filter(pl.col("parameter") != "shortage_cost")
+    return rows

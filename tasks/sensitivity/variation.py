@@ -40,8 +40,17 @@ _AFFECT_FEASIBILITY = {
     "max_cycle_days",
     "storage_capacity",
 }
-_AFFECT_SAFETY_STOCK = {"demand", "weekly_demand_sd", "fill_rate", "pack_size", "max_stock"}
+_AFFECT_SAFETY_STOCK = {
+    "demand",
+    "weekly_demand_sd",
+    "fill_rate",
+    "shortage_cost",
+    "pack_size",
+    "max_stock",
+}
 """Parameters after whose change the table of safety stocks must be computed again."""
+_HOLDING_COSTS = {"consignee_holding_cost", "financial_holding_cost"}
+"""Costs that set a level, but only against a shortage cost."""
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
@@ -58,9 +67,16 @@ class Variant:
     changed: set[str] = field(default_factory=set)
 
     @property
+    def moves_levels(self) -> bool:
+        """Whether the change can alter the order-up-to level of any interval and lead time."""
+        if self.changed & _AFFECT_SAFETY_STOCK:
+            return True
+        return bool(self.changed & _HOLDING_COSTS and self.network.lines["shortage_cost"].any())
+
+    @property
     def moves_limits(self) -> bool:
         """Whether the change can alter which policies are feasible."""
-        return bool(self.changed & _AFFECT_FEASIBILITY)
+        return bool(self.changed & _AFFECT_FEASIBILITY) or self.moves_levels
 
     @property
     def may_lack_fixed_costs(self) -> bool:
@@ -171,7 +187,8 @@ class Baseline:
             variant.assign("load", lines["load"] * factor)
 
     def _nominal(self, name: str) -> Floats:
-        return self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name].to_numpy()
+        cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
+        return (cells.fill_null(0.0) if name == "shortage_cost" else cells).to_numpy()
 
     def _copy(self) -> Variant:
         lines, count = self.network.lines, len(self.network.capacity)
@@ -214,7 +231,7 @@ class Baseline:
 
     def _marked_infeasible(self, variant: Variant) -> Variant:
         """Mark the consignees that the change leaves with no plan, and restore their lines."""
-        if variant.changed & _AFFECT_SAFETY_STOCK:
+        if variant.moves_levels:
             variant.network = self.batch.mathematics.with_cover(variant.network)
         if variant.moves_limits or variant.may_lack_fixed_costs:
             variant.feasible = self.batch.mathematics.plannable(variant.network)
@@ -223,6 +240,6 @@ class Baseline:
             variant.network.lines[restored] = self.network.lines[restored]
             capacity = np.where(variant.feasible, variant.network.capacity, self.network.capacity)
             variant.network = variant.network._replace(capacity=capacity)
-            if variant.changed & _AFFECT_SAFETY_STOCK:
+            if variant.moves_levels:
                 variant.network = self.batch.mathematics.with_cover(variant.network)
         return variant

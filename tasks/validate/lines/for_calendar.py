@@ -11,6 +11,11 @@ from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, given_count, with_lead_times
+from consignflow.tasks.validate.lines.shortage_costs import (
+    impossible_shortage_costs,
+    overfull_at_any_level,
+    with_crisp_costs,
+)
 from consignflow.tasks.validate.tables.rows import usable
 
 
@@ -19,7 +24,8 @@ def calendar_checks(
 ) -> list[Finding]:
     """Find lines, items and warehouses for which the calendar model has no feasible plan.
 
-    The shortest interval needs the least stock, so what does not fit there fits nowhere.
+    The shortest interval needs the least stock, so what does not fit there fits nowhere. A shortage
+    cost can change that for a warehouse; see shortage_costs.py.
 
     Args:
         shortest: The calendar's shortest interval, in days.
@@ -41,6 +47,9 @@ def calendar_checks(
     findings += _overloaded_items(lines, tables) + _impossible_fill_rates(
         lines, tables["lines"], settings
     )
+    if has_shortage_costs := given_count(lines, "shortage_cost"):
+        lines = with_crisp_costs(lines, tables)
+        findings += impossible_shortage_costs(lines, tables["lines"])
     has_capacity = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
     if has_capacity or given_count(lines, "max_stock"):
         lines = with_lead_times(lines, tables).with_columns(
@@ -58,6 +67,10 @@ def calendar_checks(
         if given_count(lines, "fill_rate"):
             lines, found = _with_safety_stock(shortest, lines, tables["lines"])
             findings += found
+    if has_capacity and has_shortage_costs:
+        is_costed = (usable("shortage_cost") > 0).any().over("consignee_id")
+        findings += overfull_at_any_level(lines.filter(is_costed), tables, settings)
+        lines = lines.filter(~is_costed)
     return findings + (_overfull_warehouses(lines, tables["consignees"]) if has_capacity else [])
 
 

@@ -11,41 +11,12 @@ import calendar_reference as reference
 import numpy as np
 import polars as pl
 import pytest
+from calendar_inputs import LINE, planned_line
+from calendar_reference import scipy_fill, scipy_level
 from histories import DEFAULTS
-from scipy import optimize as roots
-from scipy.special import gammaincc
 
 from consignflow import InputError, optimize
 from consignflow.model.calendar.covers import bare_lines, service_at
-
-LINE = {"item_id": ["a"], "consignee_id": ["x"]}
-
-
-def scipy_fill(demand, sd, interval, lead, level):
-    """The fill rate of a level, from the gamma loss function. Times are in days."""
-    scale = sd**2 * 365 / 7 / demand
-
-    def excess(days):
-        shape, x = demand * days / 365 / scale, level / scale
-        return scale * (shape * gammaincc(shape + 1, x) - x * gammaincc(shape, x)) if days else 0
-
-    return 1 - (excess(interval + lead) - excess(lead)) / (demand * interval / 365)
-
-
-def scipy_level(demand, sd, fill_rate, interval, lead):
-    """The least level, not below mean demand, that meets a fill rate, by Brent's method."""
-
-    def lack(level):
-        return scipy_fill(demand, sd, interval, lead, level) - fill_rate
-
-    mean = demand * (interval + lead) / 365
-    highest = mean + 100 * sd * (interval + lead) ** 0.5 + 5000 * sd**2 / demand
-    return mean if lack(mean) >= 0 else roots.brentq(lack, mean, highest, rtol=1e-12)
-
-
-def planned_line(interval, lead, **parameters):
-    defaults = DEFAULTS | {"lead_time_days": lead} | parameters
-    return optimize(lines=LINE, settings={"calendar": {"days": [interval]}, "defaults": defaults})
 
 
 @pytest.mark.parametrize(
