@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.records import ROUNDING, Floats, Record
+from consignflow.model.records import Floats, Record
 from consignflow.model.top_ups.distribution import Demand, beyond, deviation, fitted
-from consignflow.model.top_ups.records import Days
+from consignflow.model.top_ups.records import TOLERANCE, Days
 
 MOST_CELLS = 256
 """Bounds the work for one line. A wider range of stock gets wider cells."""
@@ -57,7 +57,7 @@ def follow(days: Days, stock: float, first: int, stop: int) -> Path:
         sold += days.mean[day]
         unmet = max(days.mean[day] - max(stock, 0.0), 0.0)
         stock -= days.mean[day] - unmet
-        if unmet > ROUNDING * abs(sold):
+        if unmet > TOLERANCE * abs(sold):
             short += unmet
             runs_out_on = min(runs_out_on, day)
     return Path(stock, peak, short, runs_out_on)

@@ -6,6 +6,9 @@ import numpy as np
 
 from consignflow.model.records import Floats, Integers
 
+TOLERANCE = 1e-9
+"""The relative error that sums over many days may have."""
+
 
 class Terms(NamedTuple):
     """Each line's service goal and limits. NaN stands for a term that is not given."""

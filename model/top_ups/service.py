@@ -44,12 +44,17 @@ class Interval(NamedTuple):
 
 
 @helper
-def least_addition(line: Record, interval: Interval, floor: float) -> float:
-    """Give the units that meet both of a line's goals. The fill rate gets at least `floor`."""
+def least_addition(line: Record, interval: Interval, floor: float, slack: float) -> float:
+    """Give the units that meet both of a line's goals.
+
+    A fill rate gets at least `floor`. `slack` is taken off the whole units of a shortage cost.
+    """
     result = 0.0
     for by_cost in (False, True):
         if (line.shortage_cost if by_cost else line.fill_rate) > 0.0:
-            result = max(result, _root(line, interval, by_cost, 0.0 if by_cost else floor))
+            units = _root(line, interval, by_cost, 0.0 if by_cost else floor)
+            in_units = by_cost and line.is_whole and interval.demand.scale > 0.0
+            result = max(result, units - slack if in_units else units)
     return result
 
 

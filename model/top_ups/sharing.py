@@ -5,7 +5,8 @@ emptiest are served first. A line whose next pack does not fit stops there, and 
 """
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.records import ROUNDING, Record, Records
+from consignflow.model.records import Record, Records
+from consignflow.model.top_ups.records import TOLERANCE
 from consignflow.model.top_ups.sizing import rounded_down, step_of
 
 _HALVINGS, _MOST_ROUNDS = 45, 12
@@ -21,7 +22,7 @@ def share_room(lines: Records, top_ups: Records, room: float) -> None:
             top_up.quantity = 0.0
     for _ in range(_MOST_ROUNDS):
         free = room - _space(lines, top_ups, 0.0, 0.0)
-        if free <= ROUNDING * abs(room):
+        if free <= TOLERANCE * abs(room):
             return
         low, high = 0.0, 1.0
         for _ in range(_HALVINGS):
@@ -52,7 +53,7 @@ def _at_share(line: Record, top_up: Record, share: float, free: float) -> float:
         return float(top_up.quantity)
     # A pack is due once the line falls short by any part of it, so that an empty line gets one.
     lacking = share * (top_up.peak_without + top_up.fitting) - top_up.peak_without
-    due = rounded_down(lacking + step * (1.0 - 2 * ROUNDING), step)
+    due = rounded_down(lacking + step * (1.0 - 2 * TOLERANCE), step)
     return float(max(min(due, top_up.fitting), top_up.quantity))
 
 

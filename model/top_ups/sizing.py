@@ -3,14 +3,16 @@
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined, kernel
-from consignflow.model.records import ROUNDING, Floats, Integers, Record, Records
+from consignflow.model.records import Floats, Integers, Record, Records
 from consignflow.model.top_ups.distribution import fitted
 from consignflow.model.top_ups.projection import Lattice, follow, is_recorded, stock_at, total
-from consignflow.model.top_ups.records import Dates, Days
+from consignflow.model.top_ups.records import TOLERANCE, Dates, Days
 from consignflow.model.top_ups.service import Interval, least_addition
 
 _SEARCH_ERROR = 1e-7
 """The share of a level that may be the error of its search, and is not rounded up."""
+_NEAREST_UNIT = 0.499
+"""Taken off a level in whole units, so that a projected position counts as its nearest unit."""
 
 
 @kernel
@@ -42,10 +44,9 @@ def size(
     forecast, later_orders = total(days.mean, arrival, stop), total(days.inflow, arrival, stop)
 
     supply = line.stock + total(days.inflow, line.counted_on, stop)
-    unclipped = supply - total(days.mean, line.counted_on, when.dispatch)
     # A backlog that is only projected is not made up; a known one is.
     backlog = max(-supply, 0.0)
-    position = max(unclipped, -backlog)
+    position = max(supply - total(days.mean, line.counted_on, when.dispatch), -backlog)
     if is_lost:
         dispatch = max(when.dispatch, line.counted_on)
         position = follow(days, line.stock, line.counted_on, dispatch).end
@@ -66,7 +67,7 @@ def size(
     else:
         level = _level(line, days, when, 0.0, 0.0, work)
         mean, noise = _unrecorded(line, days)
-        if noise > 0.0 and unclipped > position - ROUNDING and position > 0.0:
+        if noise > 0.0 and position > 0.0:
             # However much was sold unseen, the top-up need not exceed that of an empty line.
             level = min(_level(line, days, when, mean, noise, work), level + position)
         needed = level - position
@@ -75,23 +76,29 @@ def size(
         needed = max(needed, after.short)
         level = max(level, position + needed)
 
-    error = min(_SEARCH_ERROR * level, 1e-3)
-    step = step_of(line)
-    top_up.wanted = _rounded_up(needed - error, step) if step > 0.0 else needed
-    if needed <= error:
-        top_up.wanted = 0.0
-    room = rounded_down(line.max_stock * (1.0 + ROUNDING / 10) - after.peak, step)
-    if step == 0.0:
-        room = max(line.max_stock - after.peak, 0.0)
-    top_up.fitting = top_up.quantity = min(top_up.wanted, room)
-    highest = line.max_stock + total(days.mean, when.dispatch, when.arrival)
-    if line.is_whole:
-        level, highest = _rounded_up(level - error, 1.0), rounded_down(highest + error, 1.0)
-    top_up.level, top_up.position = max(min(level, highest), 0.0), position
+    _fit(line, needed, level, after.peak, total(days.mean, when.dispatch, when.arrival), top_up)
+    top_up.position = position
     top_up.dispatch, top_up.arrival = when.dispatch, when.arrival
     top_up.stock_before = max(before.end + total(days.inflow, arrival, min(arrival + 1, stop)), 0.0)
     top_up.peak_without = after.peak
     top_up.short, top_up.runs_out_on = before.short, before.runs_out_on
+
+
+@inlined
+def _fit(
+    line: Record, needed: float, level: float, peak: float, lead_sales: float, top_up: Record
+) -> None:
+    """Round a top-up to whole packs or units, and cut it and its level to max_stock."""
+    error, step = min(_SEARCH_ERROR * level, 1e-3), step_of(line)
+    top_up.wanted = 0.0
+    if needed > error:
+        top_up.wanted = _rounded_up(needed - error, step) if step > 0.0 else needed
+    top_up.fitting = top_up.quantity = min(top_up.wanted, rounded_down(line.max_stock - peak, step))
+    # As in the policy, the level leaves room for a pack to overshoot it.
+    highest = line.max_stock + lead_sales - max(line.pack_size - 1.0, 0.0)
+    if step > 0.0:
+        level, highest = _rounded_up(level - error, 1.0), rounded_down(highest, 1.0)
+    top_up.level = max(min(level, highest), 0.0)
 
 
 @inlined
@@ -103,12 +110,12 @@ def step_of(line: Record) -> float:
 @inlined
 def rounded_down(units: float, step: float) -> float:
     """Round down to a multiple of `step`, unless that is 0, and never below zero."""
-    return float(max(np.floor(units / step + ROUNDING) * step if step > 0.0 else units, 0.0))
+    return float(max(np.floor(units / step + TOLERANCE) * step if step > 0.0 else units, 0.0))
 
 
 @inlined
 def _rounded_up(units: float, step: float) -> float:
-    return float(abs(np.ceil(max(units, 0.0) / step - ROUNDING)) * step)
+    return float(abs(np.ceil(max(units, 0.0) / step - TOLERANCE)) * step)
 
 
 @inlined
@@ -151,7 +158,7 @@ def _level(
             when.next_arrival - when.arrival,
             _later_rate(days, when),
         )
-        level = least_addition(line, interval, mean)
+        level = least_addition(line, interval, mean, _NEAREST_UNIT)
     level = max(level - unseen, 0.0)
     if line.pack_size > 0.0:
         return _rounded_up(level - min(_SEARCH_ERROR * level, 1e-3), 1.0)
@@ -174,4 +181,4 @@ def _lost_sales_quantity(
         stop - when.arrival,
         _later_rate(days, when),
     )
-    return least_addition(line, interval, 0.0)
+    return least_addition(line, interval, 0.0, 0.0)

@@ -98,6 +98,7 @@ _TOP_UPS = [
     Field("dispatch_date", "Dispatch on"),
     Field("date", "Deliver on"),
     _units("quantity", "Quantity"),
+    Field("kind", "Regular or early"),
     Field("runs_out_first", "Likely to run out first"),
     _units("on_hand", "Counted"),
     _units("on_order", "On order"),

@@ -48,10 +48,13 @@ def plan_table(folder: Path, overview: Overview) -> Row:
     figures = _CALENDAR if overview.shares_runs else _PAPER
     shown = _LINE | {title: _rounded(figure) for title, figure in figures.items()}
     if overview.top_ups["lines"]:
-        top_ups = scan(folder, "top_ups").head(MOST_LINES).select(*LINE_KEY, "date", "quantity")
+        top_ups = scan(folder, "top_ups").head(MOST_LINES)
+        top_ups = top_ups.select(*LINE_KEY, "date", "quantity", "^kind$")
         plan = plan.join(top_ups, on=LINE_KEY, how="left", maintain_order="left")
         shown["Next top-up"] = pl.col("date").cast(pl.String)
         shown["Send (units)"] = _rounded(pl.col("quantity"))
+        if "kind" in top_ups.collect_schema():
+            shown["Regular or early"] = pl.col("kind")
     rows = plan.select("consignee_id", **shown, Profit=_rounded(pl.col("profit"))).collect()
     while True:
         if rows.height < overview.run["lines"] and rows["consignee_id"].n_unique() > 1:

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import ROUNDING, Integers
+from consignflow.model.records import Integers
 from consignflow.model.top_ups import Deliveries, Turns
 
 A_MONDAY = date(2024, 1, 1)
@@ -37,7 +37,7 @@ def delivery_days(
     interval = policies["delivery_days"].to_numpy().round().astype(np.int64)
     shortest = np.minimum.reduceat(interval, firsts)
     lead_time = policies["lead_time_days"].to_numpy()[firsts]
-    lead_days = np.ceil(np.minimum(lead_time, _LONGEST_LEAD_DAYS) - ROUNDING).astype(np.int64)
+    lead_days = np.ceil(np.minimum(lead_time, _LONGEST_LEAD_DAYS) - 1e-9).astype(np.int64)
     anchor = first_delivery.gather(firsts).fill_null(A_MONDAY).cast(pl.Int64).to_numpy()
     earliest = as_of + lead_days
     first_arrival = earliest + (anchor - earliest) % shortest
