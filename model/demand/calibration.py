@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.calendar.covers import bare_lines, service_at
+from consignflow.model.demand.daily import split_dispersion
 from consignflow.model.demand.observations import WEEK, ratio
 from consignflow.model.demand.pooling import OWN, WAYS
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
@@ -40,8 +41,9 @@ class Trials(NamedTuple):
     pace: Integers
     level: Floats
     """Units a day."""
+    long_mean: Floats
     level_error: Floats
-    """As in SMOOTHED."""
+    """Both as in SMOOTHED."""
     dispersion: Floats
     """WAYS × trials: a period's variance over its mean."""
     exposure: Floats
@@ -92,7 +94,9 @@ def calibrate(trials: Trials, period_days: float) -> Errors:
 def _variance(trials: Trials, errors: Errors, way: int, period_days: float) -> Floats:
     """Give the variance of each trial's total, before the factor."""
     mean, drift = trials.level * trials.exposure.sum(axis=1), errors.drift[trials.pace]
-    dispersion = without_drift(trials.dispersion[way], drift, trials.level * period_days)
+    dispersion = without_drift(trials.dispersion[way], drift, trials.long_mean * period_days)
+    counting, lumpiness = split_dispersion(dispersion, trials.long_mean)
+    dispersion = counting + lumpiness * np.sqrt(mean / period_days / trials.sold.shape[1])
     relative = dispersion * trials.level_error / trials.level + drift
     found: Floats = (
         dispersion * mean + (relative + errors.season_error * trials.log_season**2) * mean**2

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from consignflow.model.demand.observations import ratio
 from consignflow.model.records import Flags, Floats
 
 
@@ -25,3 +28,12 @@ class Daily(NamedTuple):
     """By line: the variance of the relative error of its level."""
     is_whole: Flags
     """By line: its history has only whole numbers, so its demand is a count."""
+
+
+def split_dispersion(dispersion: Floats, usual: Floats) -> tuple[Floats, Floats]:
+    """Split a variance-to-mean ratio, measured at `usual` units a day, for use at other rates.
+
+    At m units a day the ratio is counting + lumpiness × √m. The noise of counting, as in a Poisson
+    process, is in proportion to the mean. The rest grows faster, by Taylor's power law.
+    """
+    return np.minimum(dispersion, 1), ratio(np.maximum(dispersion - 1, 0), np.sqrt(usual))

@@ -13,6 +13,7 @@ from consignflow.model.demand.calibration import (
     uncalibrated,
     without_drift,
 )
+from consignflow.model.demand.daily import split_dispersion
 from consignflow.model.demand.observations import WEEK, Observations, ratio
 from consignflow.model.demand.pooling import WAYS, Observed, pooled
 from consignflow.model.demand.season import Season
@@ -36,7 +37,8 @@ FITTED = np.dtype(
     [
         ("level", np.float64),  # units a day, at a seasonal index of 1
         ("pooling", np.float64),  # the factor by which pooling moved the line's own mean
-        ("dispersion", np.float64),  # the noise's variance over the mean; NaN if unknown
+        ("counting", np.float64),  # see split_dispersion; NaN if the noise is unknown
+        ("lumpiness", np.float64),
         ("level_error", np.float64),  # variance of the level's relative error
     ]
 )
@@ -80,7 +82,9 @@ def fit_levels(observed: Observations, season: Season, earlier_season: Season) -
     dispersion = dispersions[errors.way[pace], np.arange(len(now))]
     dispersion = without_drift(dispersion, drift, now["long_mean"] * period_days)
     level_error = ratio(np.nan_to_num(dispersion) * now["level_error"], found["level"])
-    found["dispersion"] = errors.factor[pace] * dispersion
+    found["counting"], found["lumpiness"] = errors.factor[pace] * split_dispersion(
+        dispersion, now["long_mean"]
+    )
     found["level_error"] = errors.factor[pace] * (level_error + drift * (dispersion > _ROUNDING))
     return Fit(found, errors.season_error)
 
@@ -139,6 +143,7 @@ def _try_earlier_origins(observed: Observations, season: Season) -> tuple[Intege
         np.nonzero(is_tried)[1],
         pace[is_tried],
         (known["level"] * pooling)[is_tried],
+        known["long_mean"][is_tried],
         known["level_error"][is_tried],
         dispersion[:, is_tried],
         exposure[is_tried],

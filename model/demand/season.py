@@ -20,8 +20,8 @@ _SMOOTH_DAYS = 14.0
 _LEAST_COVERAGE = 0.7
 """A line's yearly mean counts only if the line could sell for this share of that year."""
 _LEAST_INDEX = 0.03
-_CAUTION = 2.0
-"""Noise measured on n independent pairs of periods is raised by the factor 1 + _CAUTION / √n."""
+_LEAST_Z = 1.5
+"""A correlation between the years counts from so many standard errors."""
 
 
 class Season(NamedTuple):
@@ -77,7 +77,7 @@ def fit_seasons(observed: Observations) -> tuple[Season, Season]:
         -0.5 * ((middles[:, None] - middles) / max(_SMOOTH_DAYS, observed.lengths.mean())) ** 2
     )
 
-    def indices(sold: Floats, usual: Floats) -> list[Floats]:
+    def indices(sold: Floats, usual: Floats, disagreement: float | None) -> list[Floats]:
         """Give each row's indices from all years, and from those before the last."""
         smooth = ratio(sold @ kernel, usual @ kernel, 1.0) - 1
         rest = ratio(sold, usual, 1.0) - 1 - smooth
@@ -86,17 +86,23 @@ def fit_seasons(observed: Observations) -> tuple[Season, Season]:
         # A few pairs may agree by chance, so noise is at least what the scatter alone suggests.
         parts = ((smooth, alike, scatter / alike), (rest, 1.0, scatter / (1 + len(later))))
         for part, alike, least_noise in parts:
-            reliability = _reliability(part, usual, pairs, alike, least_noise)
+            least_noise = np.maximum(least_noise, (disagreement or 0.0) / alike)
+            noise, signal, confidence = _repetition(
+                part, usual, pairs, alike, least_noise, only_pairs=disagreement is None
+            )
             for total, weights in zip(found, (usual, usual * is_early), strict=True):
-                years = (weights > 0) @ in_weeks
+                error = ratio(noise, (weights > 0) @ in_weeks)
                 mean = ratio((part * weights) @ in_weeks, weights @ in_weeks)
-                # The Spearman-Brown formula: the mean of several years is more reliable than one.
-                total += mean * ratio(years * reliability, 1 + (years - 1) * reliability)
+                # Seasons are a few peaks, so a week that stands out shows its own signal.
+                size = np.maximum(signal, mean**2 - error)
+                total += mean * confidence * ratio(size, size + error)
         return [total.clip(min=_LEAST_INDEX) for total in found]
 
     all_sold, all_usual = (cells.sum(axis=0, keepdims=True) for cells in (sold, usual))
-    common = indices(all_sold, all_usual)
-    own = indices(sold, usual * ratio(all_sold, all_usual, 1.0))
+    # A peak that many items share is a season at first sight; one item's may be a promotion.
+    apart = ratio(((sold - usual * ratio(all_sold, all_usual)) ** 2).sum(axis=0), all_usual[0] ** 2)
+    common = indices(all_sold, all_usual, float(apart.mean()))
+    own = indices(sold, usual * (common[0] @ in_weeks.T), None)
     whole, early = (np.vstack([a * b, a]) for a, b in zip(common, own, strict=True))
     mean = whole.mean(axis=1, keepdims=True)
     return Season(whole / mean, flat.first_day), Season(early / mean, flat.first_day)
@@ -151,24 +157,32 @@ def _growth(observed: Observations, later: Integers, earlier: Integers, trust: f
     return float(np.clip(np.median(after / before), 0.5, 2.0) ** trust) if len(after) else 1.0
 
 
-def _reliability(
+def _repetition(
     part: Floats,
     weights: Floats,
     pairs: tuple[Integers, Integers],
     alike: float,
     least_noise: Floats,
-) -> Floats:
-    """Give for each row the share of its variance that repeats a year later, from 0 to 1.
+    *,
+    only_pairs: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """Split each row's variance into noise and the signal that repeats a year later.
 
-    `pairs` are periods a year apart. Smoothing makes `alike` neighbours count as one.
+    `pairs` are periods a year apart. Smoothing makes `alike` neighbours count as one. The third
+    result, from 0 to 1, is the confidence that anything repeats, by Fisher's z of the correlation.
+    Unless `only_pairs`, the signal may lie in weeks that have been seen just once.
     """
     later, earlier = pairs
     both = np.minimum(weights[:, later], weights[:, earlier])
-    count = (both > 0).sum(axis=1)
     noise = np.maximum(_mean_square(part[:, later] - part[:, earlier], both) / 2, least_noise)
-    share = ratio(noise, _mean_square(part, weights), 1.0)
-    share *= 1 + _CAUTION / np.sqrt(np.maximum(count / alike, 1))
-    return np.where(count > 0, 1 - share, 0.0).clip(0, 1)[:, None]
+    signal = (_mean_square(part, weights) - noise).clip(min=0)
+    if only_pairs:
+        paired = ratio((both * part[:, later] * part[:, earlier]).sum(axis=1), both.sum(axis=1))
+        signal = paired.clip(0, signal)
+    correlation = ratio(signal, signal + noise).clip(max=0.999)
+    z = np.arctanh(correlation) * np.sqrt((both > 0).sum(axis=1) / alike)
+    confidence = (1 - ratio(np.array(_LEAST_Z), z, 1.0).clip(max=1) ** 4).clip(min=0)
+    return noise[:, None], signal[:, None], confidence[:, None]
 
 
 def _mean_square(cells: Floats, weights: Floats) -> Floats:

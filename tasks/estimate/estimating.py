@@ -145,7 +145,8 @@ def _for_service_goals(found: pl.DataFrame, terms: pl.DataFrame, fit: Fit) -> pl
         terms["cycle_days"].to_numpy(),
     )
     daily = demand / DAYS_PER_YEAR
-    variance = fit.lines["dispersion"] * daily + fit.lines["level_error"] * daily**2 * cycle_days
+    dispersion = fit.lines["counting"] + fit.lines["lumpiness"] * np.sqrt(daily)
+    variance = dispersion * daily + fit.lines["level_error"] * daily**2 * cycle_days
     better = {"demand": demand, "weekly_demand_sd": np.sqrt(WEEK * variance)}
     return found.with_columns(
         pl.when(terms["has_goal"])

@@ -27,8 +27,9 @@ class Forecast:
     ids: pl.DataFrame
     level: Floats
     """Units a day, at a seasonal index of 1."""
-    dispersion: Floats
-    """The variance of the noise, over the mean."""
+    counting: Floats
+    lumpiness: Floats
+    """The variance of the noise over the mean, in the two parts of `split_dispersion`."""
     level_error: Floats
     """As in `Daily`."""
     season_error: Floats
@@ -63,7 +64,7 @@ class Forecast:
         mean = self.level[lines, None] * index
         if self.stated is not None:
             _overwrite(mean, self.stated, lines.indices(len(self.level))[0], first_day)
-        noise = mean * self.dispersion[lines, None]
+        noise = mean * (self.counting[lines, None] + self.lumpiness[lines, None] * np.sqrt(mean))
         if len(self.season.indices) > 1 or self.events is not None:
             relative = self.season_error[lines, None] * np.log(index.clip(min=0.25)) ** 2
             noise += relative * mean**2 * _SEASON_ERROR_DAYS
@@ -98,6 +99,7 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
         ids,
         level,
         dispersion,
+        lumpiness=zeros,
         level_error=zeros,
         season_error=zeros,
         season=Season(np.ones((1, 52)), today),
@@ -124,7 +126,7 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
         return marks.to_numpy() & (line >= 0)
 
     fitted, has_level = model.levels.lines[line], is_estimated("demand")
-    has_errors = is_estimated("weekly_demand_sd") & np.isfinite(fitted["dispersion"])
+    has_errors = is_estimated("weekly_demand_sd") & np.isfinite(fitted["counting"])
     stopped = model.stopped[line] & has_level
     level = np.where(has_level, fitted["level"], level) * ~stopped
     if problem.demand_forecast is not None:  # the user knows better, as of a relaunch
@@ -135,7 +137,8 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
     return replace(
         flat,
         level=_rounded(level),
-        dispersion=_rounded(np.where(has_errors, fitted["dispersion"], dispersion)),
+        counting=_rounded(np.where(has_errors, fitted["counting"], dispersion)),
+        lumpiness=_rounded(np.where(has_errors, fitted["lumpiness"], 0.0)),
         level_error=_rounded(fitted["level_error"] * has_errors),
         season_error=_rounded(model.levels.season_error * has_errors),
         season=model.season._replace(indices=model.season.indices.round(10)),
