@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from histories import DEFAULTS
+from support import latest
 
 from consignflow import optimize
 from consignflow.tasks.top_ups.blocks import blocks
@@ -187,3 +188,13 @@ def test_blocks_are_bounded_and_keep_a_shared_storage_whole():
     assert [b.start for b in found] + [starts[-1]] == [0] + [b.stop for b in found]
     assert slice(15_000, 45_000) in found
     assert max((b.stop - b.start) * (100 - first_day[b].min()) for b in found) <= 20_000_000
+
+
+@pytest.mark.slow
+def test_no_lorry_of_the_stores_leaves_without_the_goods_for_a_foreseen_stock_out(stores_output):
+    top_ups = latest(stores_output, "top_ups")
+    is_on_first_lorry = pl.col("date") == pl.col("date").min().over("consignee_id")
+    assert top_ups.filter(
+        "runs_out_first", ~is_on_first_lorry | (pl.col("quantity") == 0)
+    ).is_empty()
+    assert "early" in top_ups["kind"]
