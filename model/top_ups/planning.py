@@ -116,11 +116,11 @@ def _lines(daily: Daily, terms: Terms, stock: Stock, as_of: int | Integers) -> R
 
 
 def _days(daily: Daily, stock: Stock) -> Days:
-    inflow = np.zeros(daily.mean.shape)
+    inflow: Floats = np.zeros(daily.mean.shape)
     line, day, quantity = stock.orders
-    is_within = day < daily.first_day + inflow.shape[1]
+    is_within = day < daily.first_day + daily.mean.shape[1]
     np.add.at(inflow, (line[is_within], day[is_within] - daily.first_day), quantity[is_within])
-    mean, noise = (np.require(cells, np.float64, "CW") for cells in (daily.mean, daily.noise))
+    mean, noise = (np.require(cells, np.float64, ["C", "W"]) for cells in (daily.mean, daily.noise))
     return Days(mean, noise, inflow)
 
 

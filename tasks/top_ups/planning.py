@@ -121,8 +121,8 @@ def _stock(problem: Problem, today: int) -> Stock:
 
 def _stock_of(stock: Stock, lines: slice) -> Stock:
     rows = slice(*np.searchsorted(stock.orders.line, [lines.start, lines.stop]))
-    line, day, quantity = (values[rows] for values in stock.orders)
-    orders = Orders(line - lines.start, day, quantity)
+    line, day, quantity = stock.orders
+    orders = Orders(line[rows] - lines.start, day[rows], quantity[rows])
     return Stock(stock.counted_on[lines], stock.on_hand[lines], orders)
 
 
