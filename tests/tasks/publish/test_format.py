@@ -108,8 +108,8 @@ def test_a_released_calendar_input_gives_the_released_plan(replanned, table):
 
 
 def test_a_released_stock_count_still_gives_top_ups(replanned):
-    # Their dates and quantities depend on the day of planning.
-    timeless = ("consignee_id", "item_id", "on_hand", "on_order", "order_up_to")
+    # Their dates, levels and quantities depend on the day of planning.
+    timeless = ("consignee_id", "item_id", "on_hand", "on_order")
     new, old = latest(replanned, "top_ups"), released("top_ups")
     assert_frame_equal(new.select(timeless), old.select(timeless), check_row_order=False)
 
