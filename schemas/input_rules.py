@@ -100,6 +100,13 @@ EVENT_RULES = (
         "it is before first_date; correct one of them, or swap them",
         pl.format("first_date is {}", "first_date"),
     ),
+    Rule(
+        "unusual_value",
+        ("factor",),
+        pl.col("factor") > 20,
+        "it is above 20; if it is a percentage, write 1.3 for a rise of 30%",
+        severity="warning",
+    ),
 )
 
 _DAYS = pl.col("lead_time_days")

@@ -152,8 +152,9 @@ _DECLARED = (
             replace(ITEM_ID, description="The item; empty for all", nullable=True),
             replace(CONSIGNEE_ID, description="The consignee; empty for all", nullable=True),
             Column("factor", "number",
-                   "What it multiplies demand by, such as 2.5, or 0 for a closure; empty for the "
-                   "factor measured in past events of the same name", nullable=True),
+                   "Demand during the event, such as 2.5, or 0 for a closure; empty for the "
+                   "factor measured in past events of the same name",
+                   "multiples of the usual demand", nullable=True),
             Column("name", "text", "Events of one name are taken to be alike", nullable=True),
         ),
         optional=True, rules=EVENT_RULES,

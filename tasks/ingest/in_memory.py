@@ -13,7 +13,7 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from consignflow.schemas.findings import Inputs
-from consignflow.schemas.inputs import INPUT_TABLES, LISTS
+from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, LISTS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
@@ -55,7 +55,7 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
         if given is not None:
             with assembly_for(inputs, name, sources.get(name, Source()), name) as table:
                 raw = _read(name, given, table.is_known)
-                if name in LISTS and not raw.headers:  # such as [], which names no columns
+                if name in (*LISTS, DEMAND_FORECAST) and not raw.headers:  # such as []
                     headers = (table.source.columns.get(c, c) for c in INPUT_TABLES[name].by_name)
                     raw = _read(name, {header: [] for header in headers}, table.is_known)
                 table.add(raw)

@@ -3,7 +3,7 @@
 It is two stages, since demand is estimated from checked rows, and lines are checked on that demand:
 
 input_stage.py   the stage validate, before estimate. Its checks are in
-    tables/      on one table by itself: cells, rows, ids, totals
+    tables/      on one table by itself: cells, rows, ids, totals, events, forecast periods
     history/     on the sales history's rows and dates
 lines_stage.py   the stage validate_lines, after estimate. Its checks are in
     lines/       on the lines with their parameters, and on ids across tables

@@ -32,6 +32,17 @@ _DETAIL = re.compile(
     r"price|cost|amount|revenue|value|discount|tax|vat$|margin|date|time|day|week|month|year|hour"
     r"|instock|onhand|^(invoice|order)?(line|pos|position)?(id|no|nr|number)?$"
 )
+_LIMITS_OF_EVENT = {
+    "last_date": re.compile(r"(date|valid|event|promo)?(end|ends|last|to|until|bis)(date|day)?"),
+    "item_id": re.compile(rf"(item|sku|product|article|artikel|material){_NUMBERED}"),
+    "consignee_id": re.compile(rf"(consignee|store|shop|customer|kunde|filiale|site){_NUMBERED}"),
+}
+
+
+def limit_of_event(header: str) -> str | None:
+    """Give the column of events that a header seems to mean, of those that limit an event."""
+    name = normalize_name(header)
+    return next((ours for ours, like in _LIMITS_OF_EVENT.items() if like.fullmatch(name)), None)
 
 
 def is_lot(name: str) -> bool:

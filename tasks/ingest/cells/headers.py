@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from consignflow.schemas.findings import Finding, Severity
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
+from consignflow.schemas.inputs import EVENTS, HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.header_kinds import (
     is_lot,
+    limit_of_event,
     may_change_meaning,
     normalize_name,
 )
@@ -148,6 +149,10 @@ class Headers:
             return "error", f"it belongs in consignees; move it there, or {silence}"
         if normalize_name(header) in _OF_CONSIGNEE and self._table.name != "consignees":
             return "warning", f"it is not used here; move it to consignees, or {silence}"
+        if self._table.name == EVENTS and (limit := limit_of_event(header)) in absent:
+            reach = "for good" if limit == "last_date" else f"for every {limit}"
+            rename = f"if this is {limit}, rename it or map it in {self._setting} columns"
+            return "error", f"without {limit} each event holds {reach}; {rename}, else {silence}"
 
         def suggestion(is_like: Callable[[str, str], bool]) -> str | None:
             named = (ours for ours in absent if ours not in self._mapped and is_like(header, ours))

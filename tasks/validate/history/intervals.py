@@ -84,8 +84,8 @@ def as_stated(dates: Dates, period: str, by_last: bool | None) -> Stretch:
         edges, spans = np.append(dates.days, dates.days[-1] + length), np.arange(len(dates.days))
         return Stretch("totals of ranges of dates", edges, dates.days, spans, "first day")
     weekday = _usual_weekday(dates)
-    is_main = _largest_of(_nearest(dates.days, weekday), dates)
-    main = dates.only(is_main & (np.abs(_nearest(dates.days, weekday) - dates.days) <= 2))
+    near = dates.only(np.abs(_nearest(dates.days, weekday) - dates.days) <= 2)
+    main = near.only(_largest_of(_nearest(near.days, weekday), near))
     if period == "fiscal":
         main = main.only(main.rows >= main.rows.max() / 4)
         return _fiscal(main, _nearest(main.days, weekday), by_last)

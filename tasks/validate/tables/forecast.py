@@ -26,6 +26,9 @@ _SINGLE, _MONTHS, _OTHER = -1, WEEK, WEEK + 1
 """The spacings of a line's dates, beside 0 to 6 for whole weeks from that weekday."""
 _SHORTEST_MONTH = 24
 """Days between two monthly totals, if weekends have moved both."""
+_TOTAL_IN_DAYS = 3
+"""A row may be a week's total if it is so many times its line's usual day."""
+_PLAIN_GRAINS = ("daily totals", "weekly totals", "monthly totals")
 _SPANS = {
     "spacing": pl.Int32,
     "day": pl.Int32,
@@ -51,7 +54,11 @@ def with_periods(
     is_placed = pl.all_horizontal(pl.col(*LINE_KEY, "date").is_not_null())
     plain = rows.filter(is_placed, pl.col("last_date").is_null())
     plain = _with_spacing(plain, is_stated=bool(stated))
-    plain = plain.join(_spans(plain, stated), on=["spacing", "day"], how="left")
+    plain = plain.join(
+        _spans(plain, stated), on=["spacing", "day"], how="left", maintain_order="left"
+    )
+    if not stated:
+        plain = _without_totals_among_days(plain)
     rows = rows.join(
         plain.select("position", "first", "last", "grain"),
         on="position",
@@ -105,7 +112,9 @@ def _with_spacing(rows: pl.DataFrame, *, is_stated: bool) -> pl.DataFrame:
         .then(pl.col("day") % WEEK)
         .otherwise(_OTHER)
     )
-    return rows.join(lines.select("line", spacing=spacing.cast(pl.Int32)), on="line")
+    return rows.join(
+        lines.select("line", spacing=spacing.cast(pl.Int32)), on="line", maintain_order="left"
+    )
 
 
 def _spans(rows: pl.DataFrame, stated: str | None) -> pl.DataFrame:
@@ -138,6 +147,17 @@ def _span_of(day: int, reading: list[Stretch]) -> tuple[int, int, str] | None:
     return None
 
 
+def _without_totals_among_days(rows: pl.DataFrame) -> pl.DataFrame:
+    """Drop the rows that were read as days, but stand as far apart and are as large as totals."""
+    gap, quantity = pl.col("gap"), usable("quantity")
+    is_apart = (pl.col("grain") == DAYS) & (gap.shift(-1).fill_null(gap) >= WEEK)
+    if not rows.select(is_apart.any()).item():
+        return rows
+    is_large = quantity > _TOTAL_IN_DAYS * quantity.filter(gap == 1).median().over("line")
+    rows = rows.with_columns(is_total=(is_apart & is_large).fill_null(False))
+    return rows.filter(~pl.col("is_total") | (pl.col("is_total").sum().over("line") < 2))
+
+
 def _overlaps(table: InputTable, rows: pl.DataFrame) -> list[Finding]:
     """Find the rows of one line that cover the same day, as two versions of a forecast do."""
     rows = rows.with_columns(line=pl.struct(LINE_KEY).rle_id()).sort("line", "first_date")
@@ -156,12 +176,14 @@ def _overlaps(table: InputTable, rows: pl.DataFrame) -> list[Finding]:
 
 
 def _doubts(table: InputTable, rows: pl.DataFrame, as_of: date) -> list[Finding]:
-    """Warn where dates were read in several ways, or where the whole forecast is over."""
+    """Warn of dates that were read in several ways or an unusual one, and of a past forecast."""
     messages = {}
     grains = rows["grain"].drop_nulls().replace(DAYS, "daily totals").value_counts().sort("grain")
-    if grains.height > 1:
+    if grains.height > 1 or not grains["grain"].is_in(_PLAIN_GRAINS).all():
         ways = " and ".join(f"{counted(count, 'row')} as {grain}" for grain, count in grains.rows())
-        messages["mixed_periods"] = f"the spacing of the dates reads {ways}; if not, {_SET_PERIOD}"
+        messages["unusual_periods"] = (
+            f"the spacing of the dates reads {ways}; if not, {_SET_PERIOD}"
+        )
     if (end := rows.select(pl.max("last_date")).item()) and end < as_of:
         messages["stale_forecast"] = f"it ends on {end}, before the planning date; export it again"
     return [

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from histories import DEFAULTS, history
 
+from consignflow import optimize
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.pipeline import check_and_estimate
 from consignflow.schemas.clock import read_clock
@@ -100,6 +101,18 @@ def test_no_orders_and_no_events_are_ordinary(empty):
     assert {"open_orders", "events"} <= result.digests.keys()  # so the guard misses no table
 
 
+def test_the_guard_misses_a_table_of_orders_only_if_it_had_rows_and_is_absent():
+    def night(orders, previous):
+        settings = {"calendar": {}, "defaults": DEFAULTS}
+        return optimize(lines=LINES, open_orders=orders, settings=settings, previous=previous)
+
+    first = night(table(DATED, "2026-01-07,b,x,5"), None)
+    second = night([], first)
+    assert second.data_issues.is_empty()
+    assert night(None, second).data_issues.is_empty()
+    assert night(None, first).data_issues["code"].to_list() == ["table_gone"]
+
+
 def test_the_papers_model_uses_only_events():
     given = table(DATED, "2026-01-07,b,x,5")
     events = table(EVENTS, "2026-02-01,,,2,")
@@ -175,6 +188,24 @@ def test_a_forecast_is_not_guessed(rows, code):
     assert sorted(errors({"demand_forecast": table(DATED, rows)})) == [(code, 1), (code, 2)]
 
 
+def test_weeks_after_days_are_not_read_as_days():
+    days = ";".join(f"2026-01-{day:02},b,x,1" for day in range(5, 12))
+    given = table(DATED, f"{days};2026-01-12,b,x,7;2026-01-19,b,x,7")
+    assert errors({"demand_forecast": given}) == [("unknown_period", 8), ("unknown_period", 9)]
+
+
+def test_daily_rows_that_are_said_to_be_weeks_are_refused():
+    given = table(DATED, ";".join(f"2026-01-{day:02},b,x,1" for day in range(5, 19)))
+    found = errors({"demand_forecast": given}, sources={"demand_forecast": {"period": "week"}})
+    assert len(found) == 14
+
+
+@pytest.mark.parametrize("header", ["End date", "SKU", "store_id"])
+def test_an_event_does_not_lose_its_limits_to_another_header(header):
+    given = table(f"first_date,factor,{header}", "2026-02-01,0,2026-02-03")
+    assert [code for code, _ in errors({"events": given})] == ["unknown_column"]
+
+
 def test_a_single_row_follows_the_other_lines():
     rows = "2026-01-05,b,x,9;2026-01-12,b,x,8;2026-01-12,07,x,7"
     assert spans(problem({"demand_forecast": table(DATED, rows)}))[0] == (0, "01-12", "01-18", 7)
@@ -184,7 +215,7 @@ def test_weekly_totals_beside_daily_ones_stay_weekly():
     rows = "2026-01-05,07,x,70;2026-01-12,07,x,77;2026-01-05,b,x,9;2026-01-06,b,x,8"
     result = problem({"demand_forecast": table(DATED, rows)})
     assert spans(result)[1:3] == [(0, "01-12", "01-18", 77), (1, "01-05", "01-05", 9)]
-    assert codes(result, "demand_forecast") == [("mixed_periods", 1)]
+    assert codes(result, "demand_forecast") == [("unusual_periods", 1)]
 
 
 def test_a_forecast_with_a_column_for_each_month():
