@@ -22,12 +22,12 @@ from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.checking import check_history
+from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_against_schema
 from consignflow.tasks.validate.tables.copies import without_copies
 from consignflow.tasks.validate.tables.events import check_events
-from consignflow.tasks.validate.tables.forecast import with_periods
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
 from consignflow.tasks.validate.tables.rows import check_rows, flag_rule

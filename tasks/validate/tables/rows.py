@@ -17,7 +17,7 @@ def usable(name: str) -> pl.Expr:
 
 def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[Finding]:
     """Report repeated keys, the rules that the schema found broken, and an empty table."""
-    # lines/counts.py settles the rows of stock that share a key, and forecast.py a forecast's.
+    # lines/counts.py settles the rows of stock that share a key, history/forecast.py a forecast's.
     findings = [] if table.name in ("stock", DEMAND_FORECAST, *LISTS) else _duplicates(table)
     for rule, where in broken_rules.items():
         findings += flag_rule(table, rule, where)
