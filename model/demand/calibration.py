@@ -32,6 +32,9 @@ _CLEAR_GAIN = 0.01
 """Another way than a line's own variance must save this share of the stock."""
 _FEWEST_ORIGINS, _MOST_TRIALS = 4, 12_000
 _PRIOR_SEASON_ERROR = 0.1
+_MOST_EXCESS = 4.0
+"""In variances. Capping each trial's part (winsorising) keeps a few jumps from setting the drift
+of all lines; the factor sees to the tail."""
 
 
 class Trials(NamedTuple):
@@ -118,7 +121,7 @@ def _drift(trials: Trials) -> Floats:
     weight = 1 / (dispersion * mean + 0.1 * mean**2)  # roughly the inverse of the variance
     found, scale, sales = (
         np.bincount(trials.pace, cells, PACES)
-        for cells in (weight * excess, weight * level**2 * pairs, trials.sold.any(axis=1))
+        for cells in ((weight * excess).clip(-_MOST_EXCESS, _MOST_EXCESS), weight * level**2 * pairs, trials.sold.any(axis=1))
     )
     drift: Floats = ratio(found, scale).clip(0, 1) * sales / (sales + _PRIOR_SALES)
     return drift
