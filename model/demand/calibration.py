@@ -3,11 +3,12 @@
 This is rolling-origin evaluation (Tashman, 2000): each forecast rests only on the periods before
 its origin. The variance of the error in a total with the mean m is modelled as
 
-    factor × (dispersion × m + (level's error + drift + season's error × ln²(index)) × m²)
+    factor × (dispersion × m + (level's error + drift) × m²) + season's error × season's variance
 
-The drift and the season's error are estimated by the method of moments. The factor is the one with
-which order-up-to levels would have served 95%, since real errors are not quite gamma distributed.
-Slow, medium and fast movers, the three *paces*, each get their own drift and factor.
+The drift is estimated by the method of moments. The factor is the one with which order-up-to levels
+would have served 95% in ordinary weeks, since real errors are not quite gamma distributed. The
+season's error is the one with which they would have in peak weeks too. Slow, medium and fast
+movers, the three *paces*, each get their own drift and factor.
 """
 
 import math
@@ -16,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.calendar.covers import bare_lines, service_at
-from consignflow.model.demand.daily import split_dispersion
+from consignflow.model.demand.daily import season_variance, split_dispersion
 from consignflow.model.demand.observations import WEEK, ratio
 from consignflow.model.demand.pooling import OWN, WAYS
-from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
+from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 
 PACES = 3
 _FILL_RATE = 0.95
@@ -31,7 +32,8 @@ _PRIOR_SALES = 100
 _CLEAR_GAIN = 0.01
 """Another way than a line's own variance must save this share of the stock."""
 _FEWEST_ORIGINS, _MOST_TRIALS = 4, 12_000
-_PRIOR_SEASON_ERROR = 0.1
+_PRIOR_SEASON_ERROR, _SEASON_ERRORS = 0.1, (0.0, 0.1, 0.25, 0.5, 1.0)
+_PEAK_INDEX = 1.3
 _MOST_EXCESS = 4.0
 """In variances. Capping each trial's part (winsorising) keeps a few jumps from setting the drift
 of all lines; the factor sees to the tail."""
@@ -53,8 +55,14 @@ class Trials(NamedTuple):
     """Trials × periods: days, times the season and the events."""
     sold: Floats
     """Trials × periods."""
-    log_season: Floats
-    """The logarithm of the mean seasonal index of those periods."""
+    season: Floats
+    """Trials × periods: the seasonal index."""
+
+    def only(self, chosen: Flags) -> "Trials":
+        """Keep some trials, evenly thinned out to _MOST_TRIALS."""
+        at = np.flatnonzero(chosen)
+        at = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_TRIALS), dtype=int)]
+        return Trials._make(cells.take(at, int(cells is self.dispersion)) for cells in self)
 
 
 class Errors(NamedTuple):
@@ -85,26 +93,31 @@ def calibrate(trials: Trials, period_days: float) -> Errors:
     if len(np.unique(trials.origin)) < _FEWEST_ORIGINS:
         return errors
     errors = errors._replace(drift=_drift(trials))
-    errors = errors._replace(season_error=_season_error(trials, errors, period_days))
+    is_peak = trials.season.max(axis=1) > _PEAK_INDEX
     for pace in np.unique(trials.pace):
-        chosen = np.flatnonzero(trials.pace == pace)
-        chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _MOST_TRIALS), dtype=int)]
-        some = Trials._make(cells.take(chosen, int(cells is trials.dispersion)) for cells in trials)
-        errors.way[pace], errors.factor[pace] = _way_and_factor(some, errors, period_days)
+        is_ordinary = (trials.pace == pace) & ~is_peak
+        if len(np.unique(trials.origin[is_ordinary])) >= _FEWEST_ORIGINS:
+            found = _way_and_factor(trials.only(is_ordinary), errors, period_days)
+            errors.way[pace], errors.factor[pace] = found
+    if is_peak.any():
+        return errors._replace(
+            season_error=_season_error(trials.only(is_peak), errors, period_days)
+        )
     return errors
 
 
-def _variance(trials: Trials, errors: Errors, way: int, period_days: float) -> Floats:
-    """Give the variance of each trial's total, before the factor."""
-    mean, drift = trials.level * trials.exposure.sum(axis=1), errors.drift[trials.pace]
-    dispersion = without_drift(trials.dispersion[way], drift, trials.long_mean * period_days)
+def _variance(trials: Trials, errors: Errors, period_days: float) -> Floats:
+    """Give the variance of each trial's total."""
+    means, drift = trials.level[:, None] * trials.exposure, errors.drift[trials.pace]
+    dispersion = trials.dispersion[errors.way[trials.pace], np.arange(len(drift))]
+    dispersion = without_drift(dispersion, drift, trials.long_mean * period_days)
     counting, lumpiness = split_dispersion(dispersion, trials.long_mean)
-    dispersion = counting + lumpiness * np.sqrt(mean / period_days / trials.sold.shape[1])
+    mean, daily = means.sum(axis=1), means / period_days
+    noise = counting * mean + lumpiness * (means * np.sqrt(daily)).sum(axis=1)
     relative = dispersion * trials.level_error / trials.level + drift
-    found: Floats = (
-        dispersion * mean + (relative + errors.season_error * trials.log_season**2) * mean**2
-    )
-    return found
+    of_season = season_variance(daily, trials.season).sum(axis=1) * period_days
+    found: Floats = errors.factor[trials.pace] * (noise + relative * mean**2)
+    return found + errors.season_error * of_season
 
 
 def _drift(trials: Trials) -> Floats:
@@ -121,61 +134,71 @@ def _drift(trials: Trials) -> Floats:
     weight = 1 / (dispersion * mean + 0.1 * mean**2)  # roughly the inverse of the variance
     found, scale, sales = (
         np.bincount(trials.pace, cells, PACES)
-        for cells in ((weight * excess).clip(-_MOST_EXCESS, _MOST_EXCESS), weight * level**2 * pairs, trials.sold.any(axis=1))
+        for cells in (
+            (weight * excess).clip(-_MOST_EXCESS, _MOST_EXCESS),
+            weight * level**2 * pairs,
+            trials.sold.any(axis=1),
+        )
     )
     drift: Floats = ratio(found, scale).clip(0, 1) * sales / (sales + _PRIOR_SALES)
     return drift
 
 
-def _season_error(trials: Trials, errors: Errors, period_days: float) -> float:
-    """Estimate how much more the forecasts miss by, the further the season is from its mean."""
-    mean, size = trials.level * trials.exposure.sum(axis=1), trials.log_season**2
-    usual = _variance(trials, errors._replace(season_error=0.0), OWN, period_days)
-    # Weighted by units, as a fill rate is.
-    weight = size * ratio(mean, usual + 0.1 * mean**2)
-    excess = (trials.sold.sum(axis=1) - mean) ** 2 - usual
-    if (scale := (weight * size * mean**2).sum()) <= 0:
-        return _PRIOR_SEASON_ERROR
-    return float(np.clip((weight * excess).sum() / scale, 0, 1))
+def _replay(trials: Trials, errors: Errors, period_days: float) -> tuple[Floats, float]:
+    """Replay the trials as order-up-to cycles, whose first third is the lead time.
 
-
-def _way_and_factor(trials: Trials, errors: Errors, period_days: float) -> tuple[int, float]:
-    """Replay one pace's trials as order-up-to cycles, with each way and several factors.
-
-    The best way is the one that would have held least stock for the fill rate.
+    Returns the shortage beyond what the fill rate allows, by origin, and a measure of the stock.
     """
     periods = trials.sold.shape[1]
     lead, days = periods // 3, periods * period_days
     means, sold = trials.level[:, None] * trials.exposure, trials.sold.clip(min=0)
     mean, in_all, in_lead = means.sum(axis=1), sold.sum(axis=1), sold[:, :lead].sum(axis=1)
     lead_days = days * np.minimum(means[:, :lead].sum(axis=1) / mean, 0.99)
-    lines = bare_lines(len(mean), demand=mean / days * DAYS_PER_YEAR, fill_rate=_FILL_RATE)
+    lines = bare_lines(
+        len(mean),
+        demand=mean / days * DAYS_PER_YEAR,
+        weekly_demand_sd=np.sqrt(_variance(trials, errors, period_days) * WEEK / days),
+        fill_rate=_FILL_RATE,
+    )
+    level = mean + service_at(lines, days - lead_days, lead_days, math.inf, lead_days)["cover"]
+    short = (in_all - level).clip(min=0) - (in_lead - level).clip(min=0)
     origin = np.unique(trials.origin, return_inverse=True)[1]
-    excess = np.zeros((len(WAYS), len(_LOG_FACTORS), origin.max() + 1))
+    excess = np.bincount(origin, short - (1 - _FILL_RATE) * (in_all - in_lead)).astype(float)
+    return excess, float(((level - in_all).clip(min=0) + (level - in_lead).clip(min=0)).sum())
+
+
+def _way_and_factor(trials: Trials, errors: Errors, period_days: float) -> tuple[int, float]:
+    """Find one pace's factor, and the way that would have held least stock for the fill rate."""
     exact, held = np.zeros((2, len(WAYS)))
+    excesses = []
     for way in WAYS:
-        variance, stock = _variance(trials, errors, way, period_days), []
-        for at, log_factor in enumerate(_LOG_FACTORS):
-            lines["weekly_demand_sd"] = np.sqrt(math.exp(log_factor) * variance * WEEK / days)
-            level = (
-                mean + service_at(lines, days - lead_days, lead_days, math.inf, lead_days)["cover"]
-            )
-            short = (in_all - level).clip(min=0) - (in_lead - level).clip(min=0)
-            excess[way, at] = np.bincount(origin, short - (1 - _FILL_RATE) * (in_all - in_lead))
-            stock.append(((level - in_all).clip(min=0) + (level - in_lead).clip(min=0)).sum())
-        # The shortage falls as the factor rises; find where it crosses what is allowed.
-        exact[way] = np.interp(0.0, -excess[way].sum(axis=1), _LOG_FACTORS)
-        held[way] = (
-            np.interp(exact[way], _LOG_FACTORS, stock) if excess[way, -1].sum() <= 0 else np.inf
+        tried = (
+            errors._replace(way=np.full(PACES, way), factor=np.full(PACES, math.exp(log_factor)))
+            for log_factor in _LOG_FACTORS
         )
-    sales = (in_all > 0).sum()
-    is_clear = sales >= _PRIOR_SALES and held.min() < (1 - _CLEAR_GAIN) * held[OWN]
+        excess, stock = zip(*(_replay(trials, each, period_days) for each in tried), strict=True)
+        excesses.append(np.array(excess))
+        # The shortage falls as the factor rises; find where it crosses what is allowed.
+        exact[way] = np.interp(0.0, -np.sum(excess, axis=1), _LOG_FACTORS)
+        held[way] = np.interp(exact[way], _LOG_FACTORS, stock) if excess[-1].sum() <= 0 else np.inf
+    is_clear = _evidence(trials) >= 0.5 and held.min() < (1 - _CLEAR_GAIN) * held[OWN]
     way = int(held.argmin()) if is_clear else OWN
     # A promotion at all stores at once is one piece of evidence, so the origins give the error.
-    middle = len(_LOG_FACTORS) // 2
-    slope = (excess[way, middle - 1] - excess[way, middle + 1]).sum() / (
-        2 * _LOG_FACTORS[middle + 1]
-    )
-    signal = (slope * _PRIOR_DEVIATION) ** 2
-    trust = ratio(signal, signal + excess[way, middle].var() * excess.shape[2])
-    return way, math.exp(exact[way] * min(float(trust), sales / (sales + _PRIOR_SALES)))
+    lower, usual, higher = excesses[way][1:4]
+    signal = ((lower - higher).sum() / (2 * _LOG_FACTORS[3]) * _PRIOR_DEVIATION) ** 2
+    trust = float(ratio(signal, signal + usual.var() * len(usual)))
+    return way, math.exp(exact[way] * min(trust, _evidence(trials)))
+
+
+def _season_error(trials: Trials, errors: Errors, period_days: float) -> float:
+    """Find the season's error with which these trials, all in peaks, get the fill rate."""
+    tried = (errors._replace(season_error=error) for error in _SEASON_ERRORS)
+    excess = np.array([_replay(trials, each, period_days)[0].sum() for each in tried])
+    exact = float(np.interp(0.0, -excess, _SEASON_ERRORS))
+    return _PRIOR_SEASON_ERROR + _evidence(trials) * (exact - _PRIOR_SEASON_ERROR)
+
+
+def _evidence(trials: Trials) -> float:
+    """Give the weight, from 0 to 1, of what is fitted on these trials."""
+    sales = int(trials.sold.any(axis=1).sum())
+    return sales / (sales + _PRIOR_SALES)

@@ -7,6 +7,9 @@ import numpy as np
 from consignflow.model.demand.observations import ratio
 from consignflow.model.records import Flags, Floats
 
+_SEASON_ERROR_DAYS = 14
+"""An error in a seasonal index, or in an event's factor, lasts about this long."""
+
 
 class Daily(NamedTuple):
     """The demand of some lines on consecutive days.
@@ -37,3 +40,12 @@ def split_dispersion(dispersion: Floats, usual: Floats) -> tuple[Floats, Floats]
     process, is in proportion to the mean. The rest grows faster, by Taylor's power law.
     """
     return np.minimum(dispersion, 1), ratio(np.maximum(dispersion - 1, 0), np.sqrt(usual))
+
+
+def season_variance(mean: Floats, index: Floats) -> Floats:
+    """Give the noise that a day's `mean` gains for each unit of the season's error.
+
+    The further the `index` of the season and the events is from 1, the less sure it is.
+    """
+    found: Floats = (mean * np.log(index.clip(min=0.25))) ** 2 * _SEASON_ERROR_DAYS
+    return found

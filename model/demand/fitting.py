@@ -48,7 +48,7 @@ class Fit(NamedTuple):
     lines: Records
     """A FITTED record for each line."""
     season_error: float
-    """The variance of the relative error in a seasonal index, over the square of its logarithm."""
+    """The factor on `season_variance`."""
 
 
 def fit_levels(observed: Observations, season: Season, earlier_season: Season) -> Fit:
@@ -148,6 +148,6 @@ def _try_earlier_origins(observed: Observations, season: Season) -> tuple[Intege
         dispersion[:, is_tried],
         exposure[is_tried],
         sold[is_tried],
-        np.log(indices[:, ahead].mean(axis=2))[rows][is_tried],
+        indices[rows][:, ahead][is_tried],
     )
     return mixes, calibrate(trials, period_days)

@@ -40,7 +40,7 @@ def with_measured_factors(
     is_near = (np.abs(middles[:, None] - middles) <= _NEARBY_DAYS).astype(float)
     indices = season.by_period(edges)
     for name in events.filter(is_wanted).select(NAME.unique().drop_nulls()).to_series():
-        past = events.filter(name == NAME, edges[-1] > FIRST_DAY).with_columns(factor=0.0)
+        past = events.filter(name == NAME, int(edges[-1]) > FIRST_DAY).with_columns(factor=0.0)
         factors, pattern = event_factors(past, lines.select(LINE_KEY), edges[0], edges[-1])
         days_in = np.add.reduceat(factors == 0, edges[:-1] - edges[0], axis=1, dtype=float)
         usual, extra = np.zeros((2, len(pattern)))

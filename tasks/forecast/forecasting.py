@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.demand.daily import Daily
+from consignflow.model.demand.daily import Daily, season_variance
 from consignflow.model.demand.season import Season
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
@@ -15,9 +15,6 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.events import event_factors
 from consignflow.tasks.forecast.recorded import Recorded, nothing_recorded, recorded_since_counts
-
-_SEASON_ERROR_DAYS = 14
-"""An error in a seasonal index, or in an event's factor, lasts about this long."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +63,7 @@ class Forecast:
             _overwrite(mean, self.stated, lines.indices(len(self.level))[0], first_day)
         noise = mean * (self.counting[lines, None] + self.lumpiness[lines, None] * np.sqrt(mean))
         if len(self.season.indices) > 1 or self.events is not None:
-            relative = self.season_error[lines, None] * np.log(index.clip(min=0.25)) ** 2
-            noise += relative * mean**2 * _SEASON_ERROR_DAYS
+            noise += self.season_error[lines, None] * season_variance(mean, index)
         if past := np.searchsorted(days, self.known_until[lines].max(initial=first_day)):
             is_known = days[:past] < self.known_until[lines, None]
             noise[:, :past] *= ~is_known
