@@ -12,7 +12,6 @@ from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
 from consignflow.schemas.grids import SERVICE_GRID, Grid
-from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.inherit import given_count
@@ -38,8 +37,6 @@ from consignflow.tasks.sensitivity import (
     sensitivity_rows,
 )
 from consignflow.tasks.top_ups import POLICY_COLUMNS
-
-_REPLAYED = ("consignee_name", "item_name", "delivery_days", "lead_time_days", "order_up_to")
 
 
 class Baseline(NamedTuple):
@@ -92,14 +89,12 @@ def recommended_levels(
     runner: Runner,
 ) -> pl.DataFrame:
     """Run the stage optimize_batch, and keep only what the backtest replays."""
-    policies = pl.concat(
-        rows.filter("recommended").select(*LINE_KEY, *_REPLAYED)
+    return pl.concat(
+        rows.select(*POLICY_COLUMNS, "order_up_to").filter(rows["recommended"])
         for baseline in _solve(problem, production, settings, runner)
         for name, rows in result_rows(problem, *baseline)
         if name == "policies"
     )
-    terms = problem.numbers.select("fill_rate", "pack_size", planned_demand="demand")
-    return policies.hstack(terms)
 
 
 def _grids(problem: Problem, settings: Settings) -> list[Grid]:

@@ -17,10 +17,10 @@ from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.output import explaining_errors, keeping_findings
 from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
-from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, OPEN_ORDERS
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings, Validation
-from consignflow.tasks.backtest import Backtest, NoBacktestError, first_replayed_day
+from consignflow.tasks.backtest import Backtest, NoBacktestError, first_replayed_day, spelled_as_in
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.guard import Verdict
@@ -29,7 +29,10 @@ from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Production
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
-from consignflow.tasks.validate import Validated
+from consignflow.tasks.validate import CheckedInput, Validated
+
+_OF_TODAY = ("stock", OPEN_ORDERS, DEMAND_FORECAST, "current_policies")
+"""The input tables that an earlier run could not have had."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,8 @@ def plan(
         InputError: The input is refused.
     """
     inputs, clock = runner.step(stages.INGEST, read), run.clock
-    validated, estimates = check_and_estimate(inputs, settings, clock, runner)
+    checked = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks, clock)
+    validated, estimates = _estimate_lines(checked, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
     periods = estimates.history.periods if estimates else None
     verdict = runner.step(
@@ -118,8 +122,10 @@ def plan(
     )
     replayed = Backtest(None, [])
     if settings.backtest:
-        replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
-    del inputs, validated  # they may be gigabytes
+        sales = _without_counts(estimates, checked, settings, clock, runner)
+        replayed = _backtest(inputs, sales, settings.backtest.weeks, settings, clock, runner)
+        del sales
+    del inputs, checked, validated  # they may be gigabytes
 
     tables.write_findings(problem.findings + replayed.findings + verdict.findings)
     if replayed.rows is not None:
@@ -147,9 +153,14 @@ def check_and_estimate(
 
     Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
     """
-    model_checks = choose_model(settings).checks
-    checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
-    estimates = None
+    checked = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks, clock)
+    return _estimate_lines(checked, settings, clock, runner)
+
+
+def _estimate_lines(
+    checked: CheckedInput, settings: Settings, clock: Clock, runner: Runner
+) -> tuple[Validated, Estimates | None]:
+    model_checks, estimates = choose_model(settings).checks, None
     if checked.history:
         estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock)
         checked = replace(checked, findings=checked.findings + estimates.findings)
@@ -181,6 +192,20 @@ def _top_ups(
         tables.write(name, rows)
 
 
+def _without_counts(
+    estimates: Estimates | None,
+    checked: CheckedInput,
+    settings: Settings,
+    clock: Clock,
+    runner: Runner,
+) -> Estimates | None:
+    """Estimate again without the stock counts, since a count of zero changes earlier weeks."""
+    if estimates is None or "stock" not in checked.tables:
+        return estimates
+    checked = replace(checked, tables={n: t for n, t in checked.tables.items() if n != "stock"})
+    return runner.step(stages.ESTIMATE, estimates.history, checked, settings, clock)
+
+
 def _backtest(
     inputs: Inputs,
     estimates: Estimates | None,
@@ -194,17 +219,23 @@ def _backtest(
     lenient = Validation(on_invalid="skip", max_bad_share=1.0)
     settings = settings.model_copy(update={"validation": lenient})
     history = estimates.history if estimates else None
-    timeless = {n: t for n, t in inputs.tables.items() if n not in ("stock", "current_policies")}
+    timeless = {n: t for n, t in inputs.tables.items() if n not in _OF_TODAY}
     try:
         then = clock.on_the_morning_of(first_replayed_day(history, weeks))
-        validated, _ = check_and_estimate(replace(inputs, tables=timeless), settings, then, runner)
+        validated = check_and_estimate(replace(inputs, tables=timeless), settings, then, runner)[0]
     except NoBacktestError as error:
         return error.as_warning()
     except InputError as error:
         reason = next(f.message for f in error.findings if f.severity == "error")
         return NoBacktestError(f"the earlier weeks alone cannot be planned: {reason}").as_warning()
-    assert history is not None
-    problem = runner.step(stages.DEFUZZIFY, validated)
+    assert estimates is not None
+    problem, earlier = runner.step(stages.DEFUZZIFY, validated), validated.tables[HISTORY]
+    del validated
     production = _production(problem, settings, runner)
     policies = fan_outs.recommended_levels(problem, production, settings, runner)
-    return runner.step(stages.BACKTEST, history, then.as_of, policies, validated.tables[HISTORY])
+    problem = spelled_as_in(estimates.history, problem)
+    forecast_on = partial(stages.FORECAST.function, problem, estimates)
+    options = (then.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
+    return runner.step(
+        stages.BACKTEST, problem, policies, earlier, estimates, forecast_on, *options
+    )

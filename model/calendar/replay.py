@@ -1,82 +1,157 @@
-"""Replay real sales, day by day, against a top-up policy. Times are in whole days."""
+"""Replay real sales, day by day, against a line's stock. Days are counted from 1970-01-01.
+
+Goods arrive before the day's sales. Demand that finds no stock is short; it waits for the next
+arrival, or is lost. `sell` leaves the top-ups to its caller, and `replay` makes them by a fixed
+order-up-to level.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from consignflow.model.compiled import kernel
-from consignflow.model.records import ROUNDING, Floats, Integers, Records
+from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.records import ROUNDING, Floats, Integers, Record, Records
 
-TOP_UP = np.dtype(
+SHELF = np.dtype(
     [
         ("line", np.int64),  # in the sales
-        ("interval", np.int64),
-        ("lead_time", np.int64),
-        ("first_day", np.int64),  # of its top-ups; it starts there with a full level
-        ("order_up_to", np.float64),
-        ("pack_size", np.float64),
+        ("day", np.int64),  # on_hand holds at its start
+        ("on_hand", np.float64),  # negative for a backlog
+        ("next_arrival", np.int64),  # of the first delivery that has not yet come
+        ("gap", np.int64),  # days between the deliveries
+        # Sums over the counted days.
+        ("sold", np.float64),  # less returns
+        ("demand", np.float64),
+        ("short", np.float64),  # the part of the demand that was not served at once
+        ("unit_days", np.float64),  # of stock on hand
     ]
 )
-"""An order-up-to policy, (R, S), to replay. Quantities are in units; a pack_size of 0 is none."""
-REPLAYED = np.dtype([(name, np.float64) for name in ("demand", "short", "average_stock")])
-"""Units over the counted days: total demand, the part not served at once, mean stock on hand."""
+"""One line's stock as the replay goes on. Quantities are in units."""
 
 
 class Demand(NamedTuple):
-    """Sales in the order of their lines; line i has the rows starts[i]:starts[i + 1]."""
+    """Sales in the order of line and time; line i has the rows starts[i]:starts[i + 1]."""
 
     starts: Integers
-    periods: np.ndarray
+    span: np.ndarray
     quantities: Floats
-    edges: Integers
-    """A row's quantity is spread evenly from edges[period] to just before edges[period + 1]."""
+    span_days: Integers
+    """A row is spread evenly from the day span_days[span, 0] to just before span_days[span, 1]."""
+    first_day: int
+    """Of the history."""
+    earlier_rate: Floats
+    """By line, the units a day that stand in for the sales before the history."""
 
 
-def replay(demand: Demand, top_ups: Records, first_counted: int) -> Records:
-    """Give each policy's REPLAYED figures from the day `first_counted` on; earlier days warm up.
+class Rules(NamedTuple):
+    """How the days are played."""
 
-    Each morning a due top-up is ordered and one may arrive. Demand that finds no stock is short,
-    and waits for the next arrival.
+    first_counted: int
+    """The days before this one only warm up."""
+    is_lost: bool
+    """Whether demand that finds no stock is lost; otherwise it waits."""
+
+
+def sell(demand: Demand, rules: Rules, shelves: Records, on_way: Floats, until: Integers) -> None:
+    """Move each SHELF on to the start of its day in `until`, if that is later than its own.
+
+    on_way[i, k] arrives k gaps after the `next_arrival` of shelf i. Both are changed in place.
     """
-    found, (sold, arriving) = np.zeros(len(top_ups), REPLAYED), np.empty((2, demand.edges[-1]))
-    _replay(demand, top_ups, first_counted, sold, arriving, found)
-    return found
+    days = max(int((until - shelves["day"]).max()), 0)
+    _sell(demand, rules, shelves, on_way, until, np.empty(days))
+
+
+def replay(
+    demand: Demand,
+    rules: Rules,
+    shelves: Records,
+    levels: Floats,
+    pack_sizes: Floats,
+    stop_day: int,
+) -> Records:
+    """Play an order-up-to policy, (R, S), until just before `stop_day`, and give the shelves then.
+
+    A shelf starts full on its `day`, which is one of dispatch. Its `gap` is R, and the time to its
+    `next_arrival` the lead time. A pack size of 0 is none.
+    """
+    shelves, work = shelves.copy(), np.empty((2, stop_day - int(shelves["day"].min())))
+    _replay(demand, rules, shelves, levels, pack_sizes, stop_day, work)
+    return shelves
+
+
+@kernel
+def _sell(
+    demand: Demand, rules: Rules, shelves: Records, on_way: Floats, until: Integers, sold: Floats
+) -> None:
+    for at in range(len(shelves)):
+        shelf, first = shelves[at], shelves[at].day
+        if until[at] <= first:
+            continue
+        _by_day(demand, shelf.line, first, until[at], sold)
+        for day in range(first, until[at]):
+            if day == shelf.next_arrival:
+                shelf.on_hand += on_way[at, 0]
+                for later in range(1, on_way.shape[1]):
+                    on_way[at, later - 1] = on_way[at, later]
+                on_way[at, on_way.shape[1] - 1] = 0.0
+                shelf.next_arrival += shelf.gap
+            _serve(shelf, rules, sold[day - first])
 
 
 @kernel
 def _replay(
     demand: Demand,
-    top_ups: Records,
-    first_counted: int,
-    sold: Floats,
-    arriving: Floats,
-    out: Records,
+    rules: Rules,
+    shelves: Records,
+    levels: Floats,
+    pack_sizes: Floats,
+    stop_day: int,
+    work: Floats,
 ) -> None:
-    days = len(sold)
-    for index in range(len(top_ups)):
-        policy, result = top_ups[index], out[index]
+    sold, arriving = work[0], work[1]
+    for at in range(len(shelves)):
+        shelf, pack_size = shelves[at], pack_sizes[at]
+        days, lead_days = stop_day - shelf.day, shelf.next_arrival - shelf.day
+        _by_day(demand, shelf.line, shelf.day, stop_day, sold)
         for day in range(days):
-            sold[day] = arriving[day] = 0.0
-        for row in range(demand.starts[policy.line], demand.starts[policy.line + 1]):
-            first, stop = demand.edges[demand.periods[row]], demand.edges[demand.periods[row] + 1]
-            for day in range(first, stop):
-                sold[day] += demand.quantities[row] / (stop - first)
-        on_hand = position = policy.order_up_to
-        next_top_up = policy.first_day
-        for day in range(policy.first_day, days):
-            if day == next_top_up:
-                quantity = max(policy.order_up_to - position, 0.0)
-                if policy.pack_size > 0.0:
-                    packs = quantity / policy.pack_size - 1e3 * ROUNDING
-                    quantity = policy.pack_size * math.ceil(packs)
-                position, next_top_up = position + quantity, day + policy.interval
-                if day + policy.lead_time < days:
-                    arriving[day + policy.lead_time] += quantity
-            at_dawn = on_hand + arriving[day]
-            on_hand, position = at_dawn - sold[day], position - sold[day]
-            if day >= first_counted:
-                result.demand += max(sold[day], 0.0)
-                result.short += max(sold[day] - max(at_dawn, 0.0), 0.0)
-                mean = (max(at_dawn, 0.0) + max(on_hand, 0.0)) / 2
-                result.average_stock += mean / (days - first_counted)
+            arriving[day] = 0.0
+        shelf.on_hand, on_order, next_dispatch = levels[at], 0.0, 0
+        for day in range(days):
+            if day == next_dispatch and day + lead_days < days:
+                quantity = max(levels[at] - shelf.on_hand - on_order, 0.0)
+                if pack_size > 0.0:
+                    quantity = pack_size * math.ceil(quantity / pack_size - 1e3 * ROUNDING)
+                arriving[day + lead_days] = quantity
+                on_order, next_dispatch = on_order + quantity, day + shelf.gap
+            shelf.on_hand += arriving[day]
+            on_order -= arriving[day]
+            _serve(shelf, rules, sold[day])
+
+
+@helper
+def _by_day(demand: Demand, line: int, first: int, stop: int, sold: Floats) -> None:
+    """Write a line's sales from the day `first` to just before `stop` to the start of `sold`."""
+    for day in range(first, stop):
+        sold[day - first] = demand.earlier_rate[line] if day < demand.first_day else 0.0
+    for row in range(demand.starts[line], demand.starts[line + 1]):
+        begins, ends = demand.span_days[demand.span[row], 0], demand.span_days[demand.span[row], 1]
+        if begins >= stop:
+            break
+        if ends > first:
+            rate = demand.quantities[row] / (ends - begins)
+            for day in range(max(begins, first, demand.first_day), min(ends, stop)):
+                sold[day - first] += rate
+
+
+@inlined
+def _serve(shelf: Record, rules: Rules, sold: float) -> None:
+    """Take one day's sales from the shelf, and count the day unless it only warms up."""
+    at_dawn, left = max(shelf.on_hand, 0.0), max(shelf.on_hand - sold, 0.0)
+    shelf.on_hand = left if rules.is_lost else shelf.on_hand - sold
+    if shelf.day >= rules.first_counted:
+        shelf.sold += sold
+        shelf.demand += max(sold, 0.0)
+        shelf.short += max(sold - at_dawn, 0.0)
+        shelf.unit_days += (at_dawn + left) / 2
+    shelf.day += 1

@@ -1,24 +1,36 @@
-"""Replay a history's last weeks against the levels that its earlier weeks would have given."""
+"""The stage backtest: replay a history's last weeks under the policy from its earlier ones."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise, repeat
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.replay import TOP_UP, Demand, replay
-from consignflow.model.records import DAYS_PER_YEAR, Floats, Records
+from consignflow.model.calendar.replay import Demand, Rules
+from consignflow.model.records import DAYS_PER_YEAR, Floats
 from consignflow.schemas.findings import Finding, InputTable, counted
 from consignflow.schemas.inputs import LINE_KEY
-from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
-from consignflow.schemas.sales import History, Sales
+from consignflow.schemas.periods import WEEK, as_date, as_day
+from consignflow.schemas.sales import History
+from consignflow.schemas.spellings import one_spelling
+from consignflow.tasks.backtest.accuracy import Accuracy
+from consignflow.tasks.backtest.cycles import cycles_of
+from consignflow.tasks.backtest.days_of_cover import days_of_cover, is_launched
+from consignflow.tasks.backtest.nightly_runs import Block, blocks_of
+from consignflow.tasks.backtest.sales import demand_of
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.estimate import Estimates
+from consignflow.tasks.forecast import Forecast
 
 _FEWEST_DAYS = 28
 """The least history that must be left to plan from."""
 _SHORTFALL = 0.02
 """A fill rate this far below the one asked gets a warning."""
-_GOLDEN = 0.6180339887498949
-"""Multiples of the golden ratio, modulo 1, spread evenly over any number of lines."""
+_ROUNDING = 1e-6
+"""A smaller share of a line's demand is not short: levels are not worked out more exactly."""
 
 
 @dataclass(frozen=True)
@@ -60,111 +72,128 @@ def first_replayed_day(history: History | None, weeks: int) -> date:
     return as_date(cut)
 
 
+def spelled_as_in(history: History, problem: Problem) -> Problem:
+    """Give an earlier run's lines the ids that they have in the whole history.
+
+    An id is respelled only where the input has it in two spellings, and the earlier run, which is
+    given fewer tables, may have seen only one.
+    """
+    return replace(problem, labels=_respelled(problem.labels, history.sales.lines))
+
+
+def _respelled(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    for name in LINE_KEY:
+        if spellings := one_spelling(
+            pl.concat([rows[name].unique(), known[name].unique()]).unique()
+        ):
+            rows = rows.with_columns(pl.col(name).replace(spellings))
+    return rows
+
+
 def backtest(
-    history: History, first_day: date, policies: pl.DataFrame, estimates: InputTable
+    problem: Problem,
+    policies: pl.DataFrame,
+    earlier: InputTable,
+    estimates: Estimates,
+    forecast_on: Callable[[date], Forecast],
+    first_day: date,
+    unmet_demand: str,
+    threads: int = 1,
 ) -> Backtest:
-    """Replay the sales from `first_day` on, day by day, against levels set before that day.
+    """Replay the sales from `first_day` on, with the top-ups that nightly runs would have sent.
 
     Args:
-        history: All the sales.
+        problem: The lines of a run on that morning.
+        policies: Their recommended policies, in the same order.
+        earlier: That run's estimates, for the rule of thumb that the stock is compared with.
+        estimates: The whole history, with its sales by period.
+        forecast_on: Gives the lines' forecast as it would have been on the morning of a day. It is
+            called once for each week, or longer period.
         first_day: The first day to replay.
-        policies: The recommended policies of a run on that morning, each with its fill_rate,
-            pack_size and planned_demand.
-        estimates: That run's estimates, for the rule of thumb that the levels are compared with.
+        unmet_demand: "waits" or "lost".
+        threads: How many blocks of lines to play at once.
 
     Returns:
-        Each line's fill rate and stock, and a warning if they fall short of what was asked.
+        Each line's fill rate, stock and forecast error, and a warning if the fill rate falls short.
     """
-    sales, periods, cut = history.sales, history.periods, as_day(first_day)
-    for known in (
-        sales.lines.select(LINE_KEY).with_row_index("line"),
-        estimates.frame.select(*LINE_KEY, plain="own_demand"),
-    ):
-        policies = policies.join(known, on=LINE_KEY, maintain_order="left")
-    if policies.is_empty():
+    history, numbers, cut = estimates.history, problem.numbers, as_day(first_day)
+    known = history.sales.lines.select(LINE_KEY).with_row_index("place")
+    places = problem.labels.join(known, LINE_KEY, "left", maintain_order="left")["place"]
+    if not places.count():
         return NoBacktestError("no planned line is in the history").as_warning()
-    top_ups = _top_ups(policies)
-    warm_up = int((top_ups["interval"] + top_ups["lead_time"]).max())
-    edges = periods.edges[periods.edges <= cut]
-    first = int(edges[max(int(np.searchsorted(edges, cut - warm_up, side="right")) - 1, 0)])
-    # Lines start at different points of their cycles, or long cycles would all be caught fresh.
-    offsets = (np.arange(len(top_ups)) * _GOLDEN % 1 * top_ups["interval"]).astype(np.int64)
-    if periods.are_totals:  # a cycle that cuts through a week would smooth its total
-        offsets -= offsets % np.gcd(top_ups["interval"], 7)
-    top_ups["first_day"] = np.maximum(cut - first - top_ups["lead_time"] - offsets, 0)
-    demand = _demand(sales, periods, first)
-    found = replay(demand, top_ups, cut - first)
-    daily = policies["plain"].to_numpy() / DAYS_PER_YEAR
-    cover_days, by_rule = _days_of_cover(demand, top_ups, cut - first, daily, found["short"].sum())
-    rows = (
-        policies.drop("line", "plain")
-        .rename({"fill_rate": "target_fill_rate"})
-        .with_columns(
-            *(pl.Series(name, found[name]) for name in ("demand", "short", "average_stock")),
-            first_date=as_date(cut),
-            last_date=as_date(periods.edges[-1] - 1),
-            cover_days=cover_days,
-            cover_stock=by_rule["average_stock"],
-        )
+    place = places.cast(pl.Int64).fill_null(-1).to_numpy()
+    replayed = replace(history.periods, edges=history.periods.edges[history.periods.edges >= cut])
+    days, rules = int(replayed.edges[-1]) - cut, Rules(cut, unmet_demand == "lost")
+    shares_room = problem.consignees["storage_capacity"].is_not_null().to_numpy()
+    cycles = cycles_of(policies, problem.starts, shares_room, replayed)
+    rate = _plain_rate(problem, earlier)
+    demand = demand_of(history, place, cycles.first_arrival - cycles.lead_days, rate)
+
+    blocks = list(blocks_of(problem, policies, cycles, replayed))
+    accuracy, periods_sold = Accuracy(estimates, place), np.zeros(len(place), np.int64)
+    with ThreadPoolExecutor(threads) as pool:
+        for period in pairwise(replayed.edges.tolist()):
+            forecast = forecast_on(as_date(period[0]))
+            alike = (forecast, demand, rules, period, accuracy)
+            sold = np.concatenate(list(pool.map(_play, blocks, *map(repeat, alike))))
+            periods_sold += sold > 0
+            del forecast, alike  # the next is as large
+    shelves = np.concatenate([block.shelves for block in blocks])
+    shelves["short"] *= shelves["short"] > _ROUNDING * shelves["demand"]
+
+    compared = (place >= 0) & ~is_launched(rate * days, shelves["demand"], periods_sold)
+    packs, unit_days = numbers["pack_size"].fill_null(0.0).to_numpy(), shelves["unit_days"].copy()
+    cover_days, by_rule = days_of_cover(
+        demand, rules, cycles, shelves[compared], rate[compared], packs[compared]
     )
+    unit_days[compared] = by_rule["unit_days"]
     served = (1 - pl.col("short") / pl.col("demand")).clip(0, 1)
-    rows = rows.with_columns(fill_rate=pl.when(pl.col("demand") > 0).then(served))
-    return Backtest(rows, _shortfall(rows))
-
-
-def _top_ups(policies: pl.DataFrame) -> Records:
-    top_ups = np.zeros(policies.height, TOP_UP)
-    top_ups["line"], top_ups["interval"] = policies["line"], policies["delivery_days"]
-    top_ups["lead_time"] = policies["lead_time_days"].round(mode="half_away_from_zero")
-    top_ups["order_up_to"] = policies["order_up_to"]
-    top_ups["pack_size"] = policies["pack_size"].fill_null(0.0)
-    return top_ups
-
-
-def _demand(sales: Sales, periods: Periods, first: int) -> Demand:
-    """Gather the sales from the day `first` on. A total is spread evenly over its days."""
-    stop = int(periods.edges[-1])
-    edges = (
-        periods.edges[periods.edges >= first] if periods.are_totals else np.arange(first, stop + 1)
-    )
-    period_of = np.repeat(np.arange(len(edges) - 1, dtype=np.int32), np.diff(edges))
-    rows = pl.concat(
-        pl.DataFrame(
-            {
-                "line": part.columns["line"],
-                "period": period_of[part.day - first],
-                "sold": part.quantity,
-            }
+    rows = (
+        problem.labels.hstack(policies.select("delivery_days", "lead_time_days", "order_up_to"))
+        .with_columns(
+            *(pl.Series(name, shelves[name].copy()) for name in ("demand", "short")),
+            *(pl.Series(name, sums) for name, sums in accuracy.sums.items()),
+            target_fill_rate=numbers["fill_rate"],
+            planned_demand=numbers["demand"],
+            average_stock=shelves["unit_days"] / days,
+            first_date=first_day,
+            last_date=as_date(cut + days - 1),
+            cover_days=cover_days,
+            cover_stock=unit_days / days,
+            was_cut=np.concatenate([block.was_cut for block in blocks]),
         )
-        for part in sales.rows_between(first, stop)
-    ).sort("line", "period", "sold")
-    starts = np.searchsorted(rows["line"].to_numpy(), np.arange(sales.lines.height + 1))
-    return Demand(starts, np.array(rows["period"]), np.array(rows["sold"]), edges - first)
+        .with_columns(fill_rate=pl.when(pl.col("demand") > 0).then(served))
+        .filter(place >= 0)
+        .sort(LINE_KEY)
+    )
+    return Backtest(rows.drop("was_cut"), _shortfall(rows))
 
 
-def _days_of_cover(
-    demand: Demand, top_ups: Records, first_counted: int, daily: Floats, short: float
-) -> tuple[float, Records]:
-    """Find by bisection the fewest days of safety stock that serve as much as the plan does.
+def _plain_rate(problem: Problem, earlier: InputTable) -> Floats:
+    """Give each line's own mean sales before any pooling, or its stated demand, in units a day."""
+    own = earlier.frame.select(*LINE_KEY, "own_demand")
+    own = problem.labels.join(
+        _respelled(own, problem.labels), LINE_KEY, "left", maintain_order="left"
+    )
+    is_estimated = pl.col("from_history").str.contains(r"\bdemand\b")
+    demand = pl.when(is_estimated).then(own["own_demand"].fill_null(0.0)).otherwise("demand")
+    return problem.numbers.select(demand.clip(lower_bound=0) / DAYS_PER_YEAR).to_series().to_numpy()
 
-    Under this rule of thumb, a line's level is its `daily` demand in units, times its interval, its
-    lead time and those days, which are the same for every line. Its total shortage must not exceed
-    the plan's, `short` units. Returns the days, which can be negative, and the rule's replay.
-    """
-    by_rule, ahead = top_ups.copy(), top_ups["interval"] + top_ups["lead_time"]
 
-    def replayed(days: float) -> Records:
-        levels = daily * np.maximum(ahead + days, 0)
-        by_rule["order_up_to"] = np.where(by_rule["pack_size"] > 0, np.ceil(levels), levels)
-        return replay(demand, by_rule, first_counted)
-
-    # On a scale that is fine near zero and reaches a hundred years.
-    low, high = -np.arcsinh(float(ahead.min())), np.arcsinh(36_500.0)
-    for _ in range(14):
-        middle = (low + high) / 2
-        is_enough = replayed(np.sinh(middle))["short"].sum() <= short * (1 + 1e-9) + 1e-9
-        low, high = (low, middle) if is_enough else (middle, high)
-    return float(np.sinh(high)), replayed(np.sinh(high))
+def _play(
+    block: Block,
+    forecast: Forecast,
+    demand: Demand,
+    rules: Rules,
+    period: tuple[int, int],
+    accuracy: Accuracy,
+) -> Floats:
+    """Play one period for one block, count the forecast's errors, and give the units sold."""
+    before = block.shelves["sold"].copy()
+    expected = block.play(forecast, demand, rules, period[0], period[1])
+    sold: Floats = block.shelves["sold"] - before
+    accuracy.add(block.lines, period[0], expected, sold)
+    return sold
 
 
 def _shortfall(rows: pl.DataFrame) -> list[Finding]:
@@ -172,16 +201,26 @@ def _shortfall(rows: pl.DataFrame) -> list[Finding]:
     asked = rows.drop_nulls("target_fill_rate")
     if not (demand := float(asked["demand"].sum())):
         return []
-    achieved = 1 - float(asked["short"].sum()) / demand
+    short = float(asked["short"].sum())
+    achieved = 1 - short / demand
     target = float((asked["target_fill_rate"] * asked["demand"]).sum()) / demand
     if achieved >= target - _SHORTFALL:
         return []
     days = (asked["last_date"][0] - asked["first_date"][0]).days + 1
     ratio = demand / (float(asked["planned_demand"].sum()) * days / DAYS_PER_YEAR)
+    remedy = (
+        "If promotions or other peaks were known in advance, list them in events with a factor, "
+        "past and coming. A season is forecast only from over a year of history, so export more if "
+        "there is any. Against surprises, ask for a higher fill_rate"
+    )
+    if float(asked.filter("was_cut")["short"].sum()) > short / 2:
+        remedy = (
+            "Most of the shortage was on lines whose top-ups were cut to fit max_stock or "
+            "storage_capacity; raise that limit, or allow shorter days in [calendar]"
+        )
     message = (
-        f"in the backtest the levels served {achieved:.1%} of demand, with {target:.1%} asked. "
-        f"In those {counted(round(days / 7), 'week')} sales were {ratio:.2f} times the estimate. "
-        "Seasons and promotions are not forecast: before a peak, give its demand in lines, or ask "
-        "for a higher fill_rate"
+        f"in the backtest the top-ups served {achieved:.1%} of demand, with {target:.1%} asked. "
+        f"In those {counted(round(days / WEEK), 'week')} sales were {ratio:.2f} times the estimate "
+        f"for an average week. {remedy}"
     )
     return [Finding("warning", "backtest_shortfall", "plan", message)]

@@ -112,7 +112,7 @@ def terms_sentences(overview: Overview) -> list[str]:
 
 
 def _service(overview: Overview) -> list[str]:
-    """Report the backtest's fill rate and stock, and the top-ups that are due."""
+    """Report the backtest's fill rate, stock and forecast error, and the top-ups that are due."""
     backtest, top_ups, sentences = overview.backtest, overview.top_ups, []
     if backtest["got"] is not None:
         asked = f"{backtest['asked']:.1%} asked" if backtest["asked"] else "no fill_rate asked"
@@ -122,6 +122,13 @@ def _service(overview: Overview) -> list[str]:
             f"It held {backtest['average_stock']:,.0f} units; {backtest['cover_days']:.0f} days of "
             f"cover for every line serve as much with {backtest['cover_stock']:,.0f}.",
         ]
+    if backtest.get("forecast_error") is not None and (sold := backtest["demand"]):
+        forecast, average = (
+            f"{backtest[f'{name}_error'] / sold:.1%} of sales, with a bias of "
+            f"{round(backtest[f'{name}_bias'] / sold, 3) + 0.0:+.1%}"
+            for name in ("forecast", "average")
+        )
+        sentences.append(f"The forecast's error was {forecast}; a plain average's was {average}.")
     if backtest["worst_short"]:
         item, consignee = (printable(backtest[f"worst_{n}_id"], 40) for n in ("item", "consignee"))
         sentences.append(

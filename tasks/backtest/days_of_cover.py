@@ -1,0 +1,68 @@
+"""The rule of thumb that the plan's stock is compared with: equal days of cover for all lines."""
+
+import numpy as np
+
+from consignflow.model.calendar.replay import Demand, Rules, replay
+from consignflow.model.records import Flags, Floats, Integers, Records
+from consignflow.tasks.backtest.cycles import Cycles
+
+_LAUNCH_FACTOR = 10
+"""A line that sells this many times its earlier rate, and not just once, was launched since."""
+_MOST_DAYS, _HALVINGS = 36_500.0, 14
+
+
+def is_launched(expected: Floats, demand: Floats, periods_sold: Integers) -> Flags:
+    """Mark the lines whose earlier sales say nothing of the replayed ones.
+
+    No sensible number of days of those sales could serve them, so they take no part in choosing it.
+
+    Args:
+        expected: By line, the units that its earlier rate gives for the replayed days.
+        demand: The units that it sold in them.
+        periods_sold: In how many periods it did.
+    """
+    return (demand > _LAUNCH_FACTOR * expected) & ((periods_sold > 1) | (expected == 0))
+
+
+def days_of_cover(
+    demand: Demand,
+    rules: Rules,
+    cycles: Cycles,
+    planned: Records,
+    rate: Floats,
+    pack_sizes: Floats,
+) -> tuple[float, Records]:
+    """Find by bisection the fewest days of safety stock that serve as much as the plan does.
+
+    Under this rule a line's level is its rate, times its interval, its lead time and those days.
+
+    Args:
+        demand: The sales.
+        rules: How the days are played.
+        cycles: The delivery days of all lines.
+        planned: The SHELF records that the plan ended with, of the lines to compare.
+        rate: The same lines' mean sales, in units a day.
+        pack_sizes: Their packs; 0 for none.
+
+    Returns:
+        The days, which can be negative, and the shelves that the rule ends with.
+    """
+    if not len(planned):
+        return 0.0, planned
+    line, stop_day = planned["line"], int(planned["day"][0])
+    shelves = cycles.shelves(cycles.interval, cycles.first_turn)[line]
+    ahead = (cycles.interval + cycles.lead_days)[line]
+    allowed = planned["short"].sum() + 1e-9 * planned["demand"].sum()
+
+    def replayed(days: float) -> Records:
+        levels = rate * np.maximum(ahead + days, 0)
+        levels = np.where(pack_sizes > 0, np.ceil(levels), levels)
+        return replay(demand, rules, shelves, levels, pack_sizes, stop_day)
+
+    # On a scale that is fine near zero and reaches a hundred years.
+    low, high = -np.arcsinh(float(ahead.min())), np.arcsinh(_MOST_DAYS)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_enough = replayed(np.sinh(middle))["short"].sum() <= allowed
+        low, high = (low, middle) if is_enough else (middle, high)
+    return float(np.sinh(high)), replayed(np.sinh(high))

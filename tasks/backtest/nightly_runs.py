@@ -1,0 +1,156 @@
+"""Do what the nightly runs would have done: count the stock, size the top-ups, and sell."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.calendar.replay import Demand, Rules, sell
+from consignflow.model.demand.daily import Daily
+from consignflow.model.records import Flags, Floats, Integers, Records
+from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, roll_forward
+from consignflow.schemas.periods import Periods
+from consignflow.tasks.backtest.cycles import Cycles
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.forecast import Forecast
+from consignflow.tasks.top_ups.blocks import blocks
+
+
+@dataclass
+class Block:
+    """Consecutive lines in the replay, with their stock. Every array is by line."""
+
+    lines: slice
+    cycles: Cycles
+    terms: Terms
+    unit_space: Floats
+    capacity: Floats
+    """The room that the block's lines at this line's consignee share; infinity for no limit."""
+    is_first: Flags
+    """Marks the first of the lines that share a room, and every line that shares none."""
+    shelves: Records
+    on_way: Floats
+    """As in `sell`."""
+    next_dispatch: Integers
+    was_cut: Flags
+    """Whether a top-up was cut to fit max_stock or storage_capacity."""
+
+    def play(
+        self, forecast: Forecast, demand: Demand, rules: Rules, first_day: int, stop_day: int
+    ) -> Floats:
+        """Play one period, on the forecast of its first morning, and give that forecast's totals.
+
+        The first period begins with the warm-up, from each line's first dispatch.
+        """
+        cycles, is_warm_up = self.cycles, first_day == rules.first_counted
+        begins = min(int(self.shelves["day"].min()), first_day)
+        ends = stop_day + int(_days_ahead(cycles, self.terms).max())
+        daily = forecast.daily(self.lines, begins, ends)
+        totals, line = np.zeros((len(daily.mean), ends - begins + 1)), np.arange(len(daily.mean))
+        np.cumsum(daily.mean, axis=1, out=totals[:, 1:])
+
+        def expected(first: Integers | int, stop: Integers | int) -> Floats:
+            ends_at, begins_at = (np.minimum(day, ends) - begins for day in (stop, first))
+            return np.asarray(totals[line, ends_at] - totals[line, begins_at])
+
+        if is_warm_up:
+            daily = _uncertain_before(daily, first_day)
+            # Each line starts with what it is forecast to sell until its first turn.
+            units = expected(self.shelves["day"], cycles.first_turn).round(9)
+            self.shelves["on_hand"] = np.where(daily.is_whole, np.ceil(units), units)
+        while (is_due := self.next_dispatch < stop_day).any():
+            until = np.minimum(self.next_dispatch, stop_day)
+            sell(demand, rules, self.shelves, self.on_way, until)
+            arrival = self.next_dispatch + cycles.lead_days
+            is_turn = (arrival - cycles.first_turn) % cycles.interval == 0
+            # Only saves time: a line with this much on hand does not ride early.
+            may_run_out = self.shelves["on_hand"] < expected(until, arrival + cycles.gap)
+            if (is_asked := is_due & (is_turn | may_run_out | (self.capacity < np.inf))).any():
+                self._dispatch(daily, np.flatnonzero(is_asked), rules.is_lost)
+            self.next_dispatch += cycles.gap * is_due
+        sell(demand, rules, self.shelves, self.on_way, np.full(len(line), stop_day))
+        return expected(first_day, stop_day)
+
+    def _dispatch(self, daily: Daily, at: Integers, is_lost: bool) -> None:
+        """Size some lines' top-ups from their counts on the day of dispatch, and send them."""
+        cycles, shelves = Cycles(*(days[at] for days in self.cycles)), self.shelves[at]
+        dispatch, gap, every = shelves["day"], cycles.gap, cycles.interval // cycles.gap
+        arrival, firsts = dispatch + cycles.lead_days, np.flatnonzero(self.is_first[at])
+        counts = 2 * np.maximum.reduceat(every, firsts) + 1
+        offsets, owner = np.append(0, np.cumsum(counts)), np.repeat(firsts, counts)
+        later = (np.arange(offsets[-1]) - np.repeat(offsets[:-1], counts)) * gap[owner]
+        line, slot = np.nonzero(on_way := self.on_way[at])
+        orders = Orders(line, shelves["next_arrival"][line] + slot * gap[line], on_way[line, slot])
+        top_ups = roll_forward(
+            Daily._make([daily.first_day, *(cells[at] for cells in daily[1:])]),
+            Terms(*(values[at] for values in self.terms)),
+            Stock(dispatch, shelves["on_hand"], orders),
+            Deliveries(offsets, dispatch[owner] + later, arrival[owner] + later),
+            Turns((cycles.first_turn - arrival) // gap % every, every, np.zeros_like(every)),
+            starts=np.append(firsts, len(at)),
+            capacity=self.capacity[at[firsts]],
+            unit_space=self.unit_space[at],
+            safety_stock=np.zeros(len(at)),  # only for lines without a count
+            is_lost=is_lost,
+            as_of=daily.first_day,
+        )
+        sent, slot = top_ups["line"], (arrival - shelves["next_arrival"]) // gap
+        self.on_way[at[sent], slot[sent]] = top_ups["quantity"]
+        self.was_cut[at[sent]] |= top_ups["quantity"] < top_ups["wanted"]
+
+
+def blocks_of(
+    problem: Problem, policies: pl.DataFrame, cycles: Cycles, replayed: Periods
+) -> Iterator[Block]:
+    """Cut the lines into blocks whose forecast by day fits in memory, all still without stock."""
+    starts, terms = problem.starts, _terms(problem.numbers)
+    capacity = problem.consignees["storage_capacity"].fill_null(np.inf).to_numpy()
+    consignee = np.repeat(np.arange(len(capacity)), np.diff(starts))
+    space, unit_space = policies["space_used"].to_numpy(), problem.numbers["unit_space"].to_numpy()
+    all_space = np.add.reduceat(space, starts[:-1])
+    shelves = cycles.shelves(cycles.gap, cycles.first_arrival)
+    stop_day = replayed.edges[0] + replayed.lengths.max() + _days_ahead(cycles, terms)
+    for lines in blocks(shelves["day"], stop_day, starts, capacity < np.inf):
+        own, its = Cycles(*(days[lines] for days in cycles)), consignee[lines]
+        # Part of a consignee gets its policies' share of the room.
+        used, room = np.bincount(its - its[0], space[lines])[its - its[0]], capacity[its]
+        is_part = (starts[its] < lines.start) | (starts[its + 1] > lines.stop)
+        is_part &= (room < np.inf) & (all_space[its] > 0)
+        room[is_part] *= used[is_part] / all_space[its[is_part]]
+        yield Block(
+            lines,
+            own,
+            Terms(*(values[lines] for values in terms)),
+            unit_space[lines],
+            room,
+            is_first=(np.diff(its, prepend=-1) > 0) | np.isinf(room),
+            shelves=shelves[lines],
+            on_way=np.zeros((len(its), int((own.lead_days // own.gap).max()) + 1)),
+            next_dispatch=shelves["day"][lines].copy(),
+            was_cut=np.zeros(len(its), bool),
+        )
+
+
+def _terms(numbers: pl.DataFrame) -> Terms:
+    holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
+    columns = numbers.with_columns(holding_cost=holding_cost).select(Terms._fields)
+    return Terms(*(column.cast(pl.Float64).to_numpy() for column in columns))
+
+
+def _days_ahead(cycles: Cycles, terms: Terms) -> Integers:
+    """Give the days of forecast that a top-up needs. A shortage cost looks one interval further."""
+    return cycles.lead_days + cycles.interval * np.where(terms.shortage_cost > 0, 2, 1)
+
+
+def _uncertain_before(daily: Daily, as_of: int) -> Daily:
+    """Give the days before `as_of` the variance-to-mean ratio of that day, for the warm-up.
+
+    A forecast takes past days as known, but the top-ups dispatched on them did not.
+    """
+    past, noise = as_of - daily.first_day, daily.noise.copy()
+    first_open = (daily.mean[:, past:] > 0).argmax(axis=1)[:, None] + past
+    mean, variance = (np.take_along_axis(cells, first_open, 1) for cells in (daily.mean, noise))
+    ratio = np.divide(variance, mean, out=np.zeros_like(mean), where=mean > 0)
+    noise[:, :past] = daily.mean[:, :past] * ratio
+    return daily._replace(noise=noise)

@@ -1,0 +1,76 @@
+"""Read from a history the sales to replay, and the periods in which they show demand."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.calendar.replay import Demand
+from consignflow.model.demand.silences import consignee_gaps
+from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.sales import History, Rows
+from consignflow.tasks.estimate import Estimates
+
+
+def demand_of(history: History, place: Integers, first_day: Integers, rate: Floats) -> Demand:
+    """Gather the planned lines' sales. Each total keeps the days that it is a total of.
+
+    Args:
+        history: All the sales.
+        place: Each planned line's place in the history; -1 for none.
+        first_day: By planned line, the first day to play.
+        rate: By planned line, the units a day that stand in for sales before the history.
+    """
+    spans = _spans(history)
+    offsets = np.cumsum([0, *(len(edges) - 1 for edges in spans)])
+    span_days = np.concatenate([np.column_stack([edges[:-1], edges[1:]]) for edges in spans])
+    planned = np.full(history.sales.lines.height + 1, -1, np.int32)
+    planned[place] = np.arange(len(place))
+    parts = [pl.DataFrame(schema={"line": pl.Int32, "span": pl.Int32, "sold": pl.Float64})]
+    for group, rows, span in _rows_in_spans(history, int(first_day.min())):
+        line, span = planned[rows.line], (span + offsets[group]).astype(np.int32)
+        is_played = (line >= 0) & (span_days[span, 1] > first_day[line]) & (rows.quantity != 0)
+        columns = {"line": line, "span": span, "sold": rows.quantity}
+        parts.append(pl.DataFrame({name: cells[is_played] for name, cells in columns.items()}))
+    line, span, sold = (cells.to_numpy() for cells in pl.concat(parts).sort(pl.all()))
+    starts = np.searchsorted(line, np.arange(len(place) + 1, dtype=np.int32))
+    begins = int(history.periods.edges[0])
+    return Demand(starts, np.array(span), np.array(sold), span_days, begins, np.array(rate))
+
+
+def shows_demand(estimates: Estimates) -> Flags:
+    """Mark, as the history's lines × periods, those reported, and in stock on every day."""
+    history, observed = estimates.history, estimates.observed
+    shown = (observed.exposure > 0) & ~consignee_gaps(observed)[observed.consignee]
+    if "in_stock" not in history.sales.chunks[0].columns:
+        return shown
+    spans, edges = _spans(history), history.periods.edges
+    for group, rows, span in _rows_in_spans(history, int(edges[0])):
+        is_empty = ~rows.columns["in_stock"].astype(bool)
+        line, span = rows.line[is_empty], span[is_empty]
+        first = (np.searchsorted(edges, spans[group][span], side="right") - 1).clip(min=0)
+        last = np.searchsorted(edges[:-1], spans[group][span + 1]) - 1
+        for later in range(int((last - first).max(initial=-1)) + 1):
+            shown[line, np.minimum(first + later, last)] = False
+    return shown
+
+
+def _spans(history: History) -> list[Integers]:
+    """Give, for each group of lines that report alike, the edges of what its rows are totals of."""
+    if history.reports:
+        return history.reports.edges
+    edges = history.periods.edges
+    return [edges if history.periods.are_totals else np.arange(edges[0], edges[-1] + 1)]
+
+
+def _rows_in_spans(history: History, first_day: int) -> Iterator[tuple[int, Rows, Integers]]:
+    """Give the rows that reach into the days from `first_day` on, with their group and spans."""
+    for group, edges in enumerate(_spans(history)):
+        first = edges[max(int(np.searchsorted(edges, first_day, side="right")) - 1, 0)]
+        span_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        for rows in history.sales.rows_between(int(first), int(edges[-1])):
+            if history.reports:
+                own = history.reports.group[rows.line] == group
+                columns = {name: cells[own] for name, cells in rows.columns.items()}
+                rows = Rows(rows.line[own], rows.day[own], rows.quantity[own], columns)
+            yield group, rows, span_of[rows.day - edges[0]]
