@@ -6,6 +6,7 @@ are read once, at the start. docs/scheduling.md draws the graph.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import polars as pl
@@ -20,9 +21,16 @@ from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, OPEN_ORDERS
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings, Validation
-from consignflow.tasks.backtest import Backtest, NoBacktestError, first_replayed_day, spelled_as_in
+from consignflow.tasks.backtest import (
+    Backtest,
+    NoBacktestError,
+    first_replayed_day,
+    reported_by,
+    spelled_as_in,
+)
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
+from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.guard import Verdict
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
@@ -234,7 +242,10 @@ def _backtest(
     production = _production(problem, settings, runner)
     policies = fan_outs.recommended_levels(problem, production, settings, runner)
     problem = spelled_as_in(estimates.history, problem)
-    forecast_on = partial(stages.FORECAST.function, problem, estimates)
+
+    def forecast_on(day: date) -> Forecast:
+        return stages.FORECAST.function(problem, reported_by(estimates, day), day)
+
     options = (then.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
     return runner.step(
         stages.BACKTEST, problem, policies, earlier, estimates, forecast_on, *options

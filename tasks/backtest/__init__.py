@@ -21,5 +21,13 @@ from consignflow.tasks.backtest.replaying import (
     first_replayed_day,
     spelled_as_in,
 )
+from consignflow.tasks.backtest.sales import reported_by
 
-__all__ = ["Backtest", "NoBacktestError", "backtest", "first_replayed_day", "spelled_as_in"]
+__all__ = [
+    "Backtest",
+    "NoBacktestError",
+    "backtest",
+    "first_replayed_day",
+    "reported_by",
+    "spelled_as_in",
+]

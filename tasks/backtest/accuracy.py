@@ -4,7 +4,7 @@ import numpy as np
 
 from consignflow.model.records import Floats, Integers
 from consignflow.schemas.periods import WEEK, Periods
-from consignflow.tasks.backtest.sales import shows_demand
+from consignflow.tasks.backtest.sales import reported_until, shows_demand
 from consignflow.tasks.estimate import Estimates
 
 _AVERAGED_DAYS = 52 * WEEK
@@ -21,7 +21,11 @@ class Accuracy:
     def __init__(self, estimates: Estimates, place: Integers) -> None:
         """`place` is each planned line's place in the history."""
         self.sums = {name: np.zeros(len(place)) for name in _COLUMNS}
-        self._place, self._periods = place, estimates.history.periods
+        self._place, self._history, self._periods = (
+            place,
+            estimates.history,
+            estimates.history.periods,
+        )
         self._sold, self._shown = estimates.observed.sold, shows_demand(estimates)
 
     def add(self, lines: slice, first_day: int, forecast: Floats, sold: Floats) -> None:
@@ -30,7 +34,8 @@ class Accuracy:
         period = int(np.searchsorted(edges, first_day))
         known = Periods(edges[: period + 1], self._periods.grain, self._periods.are_totals)
         window = slice(period - len(known.last(_AVERAGED_DAYS).lengths), period)
-        shown = self._shown[place, window]
+        until = reported_until(self._history, first_day, place)
+        shown = self._shown[place, window] & (edges[1:][window] <= until[:, None])
         units, days = (self._sold[place, window] * shown).sum(axis=1), shown @ lengths[window]
         average = units.clip(min=0) / days.clip(min=1) * lengths[period]
         for name, expected in (("forecast", forecast), ("average", average)):

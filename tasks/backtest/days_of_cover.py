@@ -3,15 +3,16 @@
 import numpy as np
 
 from consignflow.model.calendar.replay import Demand, Rules, replay
-from consignflow.model.records import Flags, Floats, Integers, Records
+from consignflow.model.records import Flags, Floats, Records
 from consignflow.tasks.backtest.cycles import Cycles
 
-_LAUNCH_FACTOR = 10
-"""A line that sells this many times its earlier rate, and not just once, was launched since."""
+_LAUNCH_FACTOR, _LAUNCH_PERIODS = 10, 4
+"""A line was launched if it sells this many times its earlier rate, and not just in a lump or two:
+in so many periods, or in every one since its first."""
 _MOST_DAYS, _HALVINGS = 36_500.0, 14
 
 
-def is_launched(expected: Floats, demand: Floats, periods_sold: Integers) -> Flags:
+def is_launched(expected: Floats, demand: Floats, sold_in: Flags) -> Flags:
     """Mark the lines whose earlier sales say nothing of the replayed ones.
 
     No sensible number of days of those sales could serve them, so they take no part in choosing it.
@@ -19,9 +20,11 @@ def is_launched(expected: Floats, demand: Floats, periods_sold: Integers) -> Fla
     Args:
         expected: By line, the units that its earlier rate gives for the replayed days.
         demand: The units that it sold in them.
-        periods_sold: In how many periods it did.
+        sold_in: Whether it sold, as periods × lines.
     """
-    return (demand > _LAUNCH_FACTOR * expected) & ((periods_sold > 1) | (expected == 0))
+    periods, since_first = sold_in.sum(axis=0), len(sold_in) - sold_in.argmax(axis=0)
+    goes_on = periods >= since_first.clip(2, _LAUNCH_PERIODS)
+    return np.asarray((demand > _LAUNCH_FACTOR * expected) & (goes_on | (expected == 0)))
 
 
 def days_of_cover(

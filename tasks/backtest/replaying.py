@@ -130,18 +130,18 @@ def backtest(
     demand = demand_of(history, place, cycles.first_arrival - cycles.lead_days, rate)
 
     blocks = list(blocks_of(problem, policies, cycles, replayed))
-    accuracy, periods_sold = Accuracy(estimates, place), np.zeros(len(place), np.int64)
+    accuracy, sold_in = Accuracy(estimates, place), []
     with ThreadPoolExecutor(threads) as pool:
         for period in pairwise(replayed.edges.tolist()):
             forecast = forecast_on(as_date(period[0]))
             alike = (forecast, demand, rules, period, accuracy)
             sold = np.concatenate(list(pool.map(_play, blocks, *map(repeat, alike))))
-            periods_sold += sold > 0
+            sold_in.append(sold > 0)
             del forecast, alike  # the next is as large
     shelves = np.concatenate([block.shelves for block in blocks])
     shelves["short"] *= shelves["short"] > _ROUNDING * shelves["demand"]
 
-    compared = (place >= 0) & ~is_launched(rate * days, shelves["demand"], periods_sold)
+    compared = (place >= 0) & ~is_launched(rate * days, shelves["demand"], np.array(sold_in))
     packs, unit_days = numbers["pack_size"].fill_null(0.0).to_numpy(), shelves["unit_days"].copy()
     cover_days, by_rule = days_of_cover(
         demand, rules, cycles, shelves[compared], rate[compared], packs[compared]

@@ -1,6 +1,8 @@
 """Read from a history the sales to replay, and the periods in which they show demand."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -8,6 +10,7 @@ import polars as pl
 from consignflow.model.calendar.replay import Demand
 from consignflow.model.demand.silences import consignee_gaps
 from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.periods import as_day
 from consignflow.schemas.sales import History, Rows
 from consignflow.tasks.estimate import Estimates
 
@@ -53,6 +56,24 @@ def shows_demand(estimates: Estimates) -> Flags:
         for later in range(int((last - first).max(initial=-1)) + 1):
             shown[line, np.minimum(first + later, last)] = False
     return shown
+
+
+def reported_until(history: History, day: int, place: Integers) -> Integers:
+    """Give the end of some lines' last totals that are over on the morning of `day`."""
+    if not history.reports:
+        return np.full(len(place), day)
+    ends = [edges[edges <= day].max(initial=edges[0]) for edges in history.reports.edges]
+    return np.asarray(np.array(ends)[history.reports.group[place]])
+
+
+def reported_by(estimates: Estimates, day: date) -> Estimates:
+    """Hide the weeks whose sales are a share of a longer total that is not over by `day`."""
+    history, observed = estimates.history, estimates.observed
+    if not history.reports:
+        return estimates
+    until = reported_until(history, as_day(day), np.arange(len(observed.sold)))
+    exposure = observed.exposure * (observed.edges[1:] <= until[:, None])
+    return replace(estimates, observed=observed._replace(exposure=exposure))
 
 
 def _spans(history: History) -> list[Integers]:

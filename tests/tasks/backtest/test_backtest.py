@@ -46,7 +46,7 @@ def dispatched(monkeypatch):
 
     def recording(*arguments, **keywords):
         top_ups = roll_forward(*arguments, **keywords)
-        found.extend(top_ups[["dispatch", "is_early", "quantity"]].tolist())
+        found.extend(top_ups[["dispatch", "is_early", "quantity", "level"]].tolist())
         return top_ups
 
     monkeypatch.setattr(nightly_runs, "roll_forward", recording)
@@ -104,7 +104,7 @@ def test_long_cycles_are_caught_at_every_point():
 
 def test_top_ups_are_whole_packs(dispatched):
     backtested(history(np.random.default_rng(1).poisson(40, (3, 40))), 13, pack_size=12)
-    assert {quantity % 12 for _, _, quantity in dispatched} == {0}
+    assert {quantity % 12 for _, _, quantity, _ in dispatched} == {0}
 
 
 def test_a_shortage_cost_is_followed():
@@ -135,7 +135,7 @@ def test_a_line_that_would_run_out_rides_early(dispatched):
     rows = history([[7000] * 43, [7] * 30 + [70] * 13], per_consignee=2)
     result = backtested(rows, 13, days=[7, 112], order_cost=5, setup_cost=0.01)
     assert result.backtest["delivery_days"].to_list() == [7, 112]
-    assert any(is_early and quantity > 0 for _, is_early, quantity in dispatched)
+    assert any(is_early and quantity > 0 for _, is_early, quantity, _ in dispatched)
 
 
 def test_listing_a_promotion_as_the_warning_says_serves_it():
@@ -180,6 +180,20 @@ def test_a_monthly_total_among_weekly_ones_is_spread_over_its_month():
     row = found.backtest.filter(consignee_id="monthly").row(0, named=True)
     assert (row["fill_rate"], row["forecast_error"]) == pytest.approx((1, 0), abs=1e-3)
     assert row["demand"] == pytest.approx(10 * (TODAY.replace(day=1) - row["first_date"]).days)
+
+
+def test_a_monthly_total_is_not_known_before_its_month_is_over(dispatched):
+    weekly, over, parts = history(np.full((3, 60), 70)), as_day(TODAY.replace(day=1)), []
+    for last_month in (1, 3):
+        factor = pl.Series([1] * 13 + [last_month])
+        rows = pl.concat(
+            [weekly, monthly(10).with_columns(pl.col("quantity") * factor)], how="diagonal"
+        )
+        dispatched.clear()
+        backtested(rows, 13, days=[7], lead_time_days=0)
+        parts.append([(row[0], round(row[3], 6)) for row in dispatched if row[0] < over])
+    assert len(parts[0]) > 20
+    assert parts[0] == parts[1]
 
 
 def test_weeks_out_of_stock_are_no_error():
