@@ -109,6 +109,7 @@ def _dispersion(lines: Observed) -> tuple[Floats, Floats]:
     size = np.log(lines.mean * lines.weeks / lines.sales)
     often = np.log(lines.sales / lines.weeks)
     known = np.column_stack([np.ones(len(own)), size, often, np.exp(often)])
+    known = known.clip(known[is_known].min(axis=0), known[is_known].max(axis=0))  # no extrapolating
     fit = np.linalg.lstsq(known[is_known], own[is_known], rcond=1e-9)[0]
     residual = np.where(is_known, own - known @ fit, 0.0)
     noise = _LOG_VARIANCE_NOISE / lines.sales

@@ -68,34 +68,42 @@ def fit_seasons(observed: Observations) -> tuple[Season, Season]:
     if not len(later):
         return flat, flat
     sold, usual = _against_yearly_means(observed, middles, later, year_before[later])
-    pairs, in_weeks = (
-        (later, year_before[later]),
-        flat.days_in_weeks(edges) / observed.lengths[:, None],
-    )
+    earlier, in_weeks = year_before[later], flat.days_in_weeks(edges) / observed.lengths[:, None]
     is_early = middles < edges[-1] - _YEAR_DAYS
     kernel = np.exp(
         -0.5 * ((middles[:, None] - middles) / max(_SMOOTH_DAYS, observed.lengths.mean())) ** 2
     )
 
     def indices(sold: Floats, usual: Floats, disagreement: float | None) -> list[Floats]:
-        """Give each row's indices from all years, and from those before the last."""
-        smooth = ratio(sold @ kernel, usual @ kernel, 1.0) - 1
-        rest = ratio(sold, usual, 1.0) - 1 - smooth
+        """Give each row's indices from all years, and from those before the last.
+
+        Only with a `disagreement`, the noise that the items' differences show, can a peak count
+        that has been seen just once.
+        """
+        smooth, rest = _split(ratio(sold, usual, 1.0) - 1, usual, kernel)
+        both = np.minimum(usual[:, later], usual[:, earlier])
+        change = (smooth + rest)[:, later] - (smooth + rest)[:, earlier]
+        changes = _split(change, both, kernel[later][:, later])
         found = [np.ones((len(sold), _WEEKS)) for _ in range(2)]
-        alike, scatter = kernel.sum(axis=1).mean(), _mean_square(rest, usual)
-        # A few pairs may agree by chance, so noise is at least what the scatter alone suggests.
-        parts = ((smooth, alike, scatter / alike), (rest, 1.0, scatter / (1 + len(later))))
-        for part, alike, least_noise in parts:
-            least_noise = np.maximum(least_noise, (disagreement or 0.0) / alike)
-            noise, signal, confidence = _repetition(
-                part, usual, pairs, alike, least_noise, only_pairs=disagreement is None
-            )
+        # Smoothing makes neighbours count as one. A few pairs may agree by chance, so noise is at
+        # least what the scatter, or the disagreement between the items, suggests.
+        neighbours, scatter = kernel.sum(axis=1).mean(), _mean_square(rest, usual)
+        parts = ((smooth, neighbours, scatter), (rest, 1.0, scatter / (1 + len(later))))
+        for (part, alike, least), change in zip(parts, changes, strict=True):
+            least = np.maximum(least, disagreement or 0.0) / alike
+            noise = np.maximum(_mean_square(change, both) / 2, least)
+            signal = (_mean_square(part, usual) - noise).clip(min=0)
+            if disagreement is None:
+                paired = (both * part[:, later] * part[:, earlier]).sum(axis=1)
+                signal = ratio(paired, both.sum(axis=1)).clip(0, signal)
+            confidence = _confidence(ratio(signal, signal + noise), (both > 0).sum(axis=1) / alike)
+            noise, signal = noise[:, None], signal[:, None]
             for total, weights in zip(found, (usual, usual * is_early), strict=True):
                 error = ratio(noise, (weights > 0) @ in_weeks)
                 mean = ratio((part * weights) @ in_weeks, weights @ in_weeks)
                 # Seasons are a few peaks, so a week that stands out shows its own signal.
                 size = np.maximum(signal, mean**2 - error)
-                total += mean * confidence * ratio(size, size + error)
+                total += mean * confidence[:, None] * ratio(size, size + error)
         return [total.clip(min=_LEAST_INDEX) for total in found]
 
     all_sold, all_usual = (cells.sum(axis=0, keepdims=True) for cells in (sold, usual))
@@ -157,32 +165,17 @@ def _growth(observed: Observations, later: Integers, earlier: Integers, trust: f
     return float(np.clip(np.median(after / before), 0.5, 2.0) ** trust) if len(after) else 1.0
 
 
-def _repetition(
-    part: Floats,
-    weights: Floats,
-    pairs: tuple[Integers, Integers],
-    alike: float,
-    least_noise: Floats,
-    *,
-    only_pairs: bool,
-) -> tuple[Floats, Floats, Floats]:
-    """Split each row's variance into noise and the signal that repeats a year later.
+def _split(cells: Floats, weights: Floats, kernel: Floats) -> tuple[Floats, Floats]:
+    """Split each row into its kernel-weighted moving average and the rest."""
+    smooth = ratio((cells * weights) @ kernel, weights @ kernel)
+    return smooth, cells - smooth
 
-    `pairs` are periods a year apart. Smoothing makes `alike` neighbours count as one. The third
-    result, from 0 to 1, is the confidence that anything repeats, by Fisher's z of the correlation.
-    Unless `only_pairs`, the signal may lie in weeks that have been seen just once.
-    """
-    later, earlier = pairs
-    both = np.minimum(weights[:, later], weights[:, earlier])
-    noise = np.maximum(_mean_square(part[:, later] - part[:, earlier], both) / 2, least_noise)
-    signal = (_mean_square(part, weights) - noise).clip(min=0)
-    if only_pairs:
-        paired = ratio((both * part[:, later] * part[:, earlier]).sum(axis=1), both.sum(axis=1))
-        signal = paired.clip(0, signal)
-    correlation = ratio(signal, signal + noise).clip(max=0.999)
-    z = np.arctanh(correlation) * np.sqrt((both > 0).sum(axis=1) / alike)
-    confidence = (1 - ratio(np.array(_LEAST_Z), z, 1.0).clip(max=1) ** 4).clip(min=0)
-    return noise[:, None], signal[:, None], confidence[:, None]
+
+def _confidence(correlation: Floats, pairs: Floats) -> Floats:
+    """Give the weight, from 0 to 1, of a correlation between the years, by its Fisher z."""
+    z = np.arctanh(correlation.clip(max=0.999)) * np.sqrt(pairs)
+    found: Floats = 1 - ratio(np.array(_LEAST_Z), z, 1.0).clip(max=1) ** 4
+    return found
 
 
 def _mean_square(cells: Floats, weights: Floats) -> Floats:

@@ -30,7 +30,7 @@ def weak_estimates(
         "stopped": (
             pl.col("stopped"),
             "stopped_selling",
-            "the line seems to have stopped selling",
+            "the line seems to have stopped selling (on a calendar it gets no more top-ups)",
             None,
         ),
         "short": (
@@ -44,7 +44,7 @@ def weak_estimates(
     for kind, (is_weak, code, fault, detail) in weaknesses.items():
         where = rows.select((is_weak & pl.col("is_estimated")).fill_null(False)).to_series()
         remedy = f'{_OVERRIDE}, or add "{kind}" to leave_out there'
-        message = f"{fault}, and is planned all the same; {remedy}"
+        message = f"{fault}, and still gets a policy; {remedy}"
         if kind in settings.leave_out:
             message, left_out = f"{fault}, and is left out, as [history] asks", left_out | where
         findings += tables["lines"].flag(
@@ -55,7 +55,8 @@ def weak_estimates(
         pl.col("silence_days") > 0,
         "silent_line",
         "the line sells nearly always, but had no sale for a while, which counts as no demand; if "
-        f"it was out of stock, {_OVERRIDE}",
+        "it was out of stock, add rows for that time with a column in_stock that is false, or list "
+        "it in events with the factor 0",
         detail=_how_long("silence"),
         severity="warning",
         rows=rows,
