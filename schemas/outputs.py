@@ -196,6 +196,31 @@ _DECLARED = (
         RUN_DAYS, Column("run_size", "number", "What a run makes, on average", "units"),
         Column("load", "number", "Share of the time that making the item takes, ρ", "fraction"),
         CONSIGNOR_COSTS[2],
+        *_added(Column("next_run_date", "date",
+                       "With a schedule, the day of its next regular run, before any move")),
+    ),
+    _table(
+        "forecast", "Each line's forecast for the weeks of the schedule.", (*LINE_KEY, "date"),
+        *_LINE, Column("date", "date", "The week's first day; the weeks begin on as_of"),
+        Column("quantity", "number", "Expected sales in that week", "units"),
+        Column("low", "number", "Sales are below this one time in ten", "units"),
+        Column("high", "number", "Sales are above this one time in ten", "units"),
+    ),
+    _table(
+        "deliveries", "What to dispatch within the weeks of the schedule.", (*LINE_KEY, "date"),
+        *_LINE, Column("dispatch_date", "date", "When it leaves"),
+        Column("date", "date", "When it arrives"),
+        Column("quantity", "number", "What to send, in whole packs", "units"), _DELIVERY_KIND,
+        Column("stock_before", "number", "The stock that it finds, if sales follow the forecast",
+               "units"),
+    ),
+    _table(
+        "production_runs", "What to make within the weeks of the schedule.", (), *_LINE[2:],
+        Column("order_by", "date", "The last working day that leaves production_notice_days"),
+        Column("start_date", "date", "When it starts"),
+        Column("date", "date", "When all of it is ready"),
+        Column("quantity", "number", "What to make, in whole packs", "units"),
+        Column("kind", "text", "regular, or extra where a consignee would otherwise run out"),
     ),
     _table(
         "top_ups", "The next top-up of each line that has a stock count.", LINE_KEY, *_LINE,
@@ -216,7 +241,7 @@ _DECLARED = (
     ),
     _table(
         "exceptions", "What a planner should look at, on a calendar; the most valuable first.", (),
-        Column("kind", "text", "runs_out, cut_to_fit or not_selling"),
+        Column("kind", "text", "runs_out, cut_to_fit, short_at_consignor, excess or not_selling"),
         *_nullable(*_LINE, Column("date", "date", "When it happens")),
         Column("units", "number", "How much is short, cut or left over", "units"),
         Column("value", "number", "Those units at wholesale_price", "money"),
@@ -326,6 +351,7 @@ _DECLARED = (
           for column in _COMPARED
           for when, which_run in (("before", "in the previous run"), ("after", "in this run"))),
         _money("profit_change", "After less before; a missing side counts as zero"),
+        *_added(Column("material", "boolean", "Whether a planner would act on it")),
     ),
     _table(
         "data_issues", "What is wrong or suspicious in the input, and what was left out.", (),
@@ -369,6 +395,9 @@ _DECLARED = (
             _money("profit", "Expected profit of the recommended plan"),
             _money("profit_bound", "No plan earns more, whatever its runs and unagreed contracts"),
             Column("as_of", "date", "The date that it planned for"),
+            _money("schedule_holding_cost",
+                   "What the schedule holds at the consignor beyond the policy's stock, at cost"),
+            _money("cost_of_keeping", "What the best plan would earn above the one that was kept"),
         ),
     ),
 )

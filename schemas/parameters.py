@@ -112,6 +112,8 @@ _DECLARED = (
               if_absent="no safety stock", maximum=1.0, on_calendar=True, scalable=False),
     Parameter("shortage_cost", "Cost of a unit that finds no stock, lost margin included", PER_UNIT,
               fuzzy=True, if_absent="none", on_calendar=True),
+    Parameter("production_notice_days", "Time before a new run of the item can start", "days",
+              default=0.0, maximum=3650, on_calendar=True, scalable=False),
     Parameter("first_delivery", "Any date on which the consignee is delivered to", "",
               if_absent="a Monday", kind="date", of_consignee=True, on_calendar=True,
               scalable=False),

@@ -14,6 +14,7 @@ from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
 from consignflow.schemas.parameters import ON_CALENDAR
+from consignflow.schemas.schedule import Schedule
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
 
@@ -159,6 +160,7 @@ class Settings(Section):
     defaults: Defaults = Defaults()
     history: History = History()
     calendar: Calendar | None = None
+    schedule: Schedule | None = None
     backtest: Backtest | None = None
     limits: Limits = Limits()
     planning: Planning = Planning()
@@ -194,6 +196,8 @@ class Settings(Section):
                 f"max_cycle_days in [limits] is below the calendar's shortest interval, "
                 f"{self.calendar.days[0]} days; raise it, or add a shorter one to days"
             )
+        if self.schedule and not self.calendar:
+            raise ValueError("[schedule] dates a calendar's plan; add [calendar], or remove it")
         if self.backtest and not self.calendar:
             raise ValueError("[backtest] replays a calendar's levels; add [calendar], or remove it")
         for grid in () if self.calendar else self.grids:
@@ -223,6 +227,7 @@ SECTIONS: dict[str, type[Section]] = {
     "defaults": Defaults,
     "history": History,
     "calendar": Calendar,
+    "schedule": Schedule,
     "backtest": Backtest,
     "limits": Limits,
     "planning": Planning,

@@ -8,7 +8,7 @@ import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 
-PREVIOUS_TABLES = ("run", "parameters", "policies")
+PREVIOUS_TABLES = ("run", "parameters", "policies", "next_deliveries", "production")
 """The result tables of the previous run that any stage reads."""
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 """What reading a damaged run raises. Stages pass it over, or every later night would fail."""

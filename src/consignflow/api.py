@@ -40,6 +40,9 @@ class Result:
     changes: pl.DataFrame = field(default_factory=pl.DataFrame)
     next_deliveries: pl.DataFrame = field(default_factory=pl.DataFrame)
     exceptions: pl.DataFrame = field(default_factory=pl.DataFrame)
+    forecast: pl.DataFrame = field(default_factory=pl.DataFrame)
+    deliveries: pl.DataFrame = field(default_factory=pl.DataFrame)
+    production_runs: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))

@@ -63,6 +63,10 @@ class Problem:
     line and date, and no two rows of a line overlap."""
     events: pl.DataFrame | None = None
     """The sound rows of the table events, with all its columns."""
+    consignor_stock: pl.DataFrame | None = None
+    """item_id, `date` and `on_hand`: the count of each planned item that has one."""
+    open_runs: pl.DataFrame | None = None
+    """item_id, the `date` when it is ready, and `quantity`, of planned items; sorted by those."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""

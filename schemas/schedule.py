@@ -1,0 +1,64 @@
+"""The `[schedule]` settings: how far to plan ahead, and on which days work is done."""
+
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from consignflow.schemas.errors import did_you_mean
+from consignflow.schemas.section import Count, Number, Section, Switch
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Schedule(Section):
+    weeks: Count = Field(13, le=104, description="How many weeks of deliveries and runs to date")
+    working_days: list[Weekday] = Field(
+        list(WEEKDAYS[:5]), description="The weekdays on which goods leave, arrive and are ordered"
+    )
+    holidays: str | None = Field(
+        None, description='A country or subdivision whose holidays are closed, such as "DE-BY"'
+    )
+    closed: list[date] = Field([], description="Further days that are closed")
+    level: Switch = Field(True, description="Choose delivery days so as to even out the load")
+    min_gain: Number = Field(
+        0.02,
+        ge=0,
+        le=1,
+        description="Share of its costs that a change to last night's policy must save",
+    )
+
+    @field_validator("working_days", mode="before")
+    @classmethod
+    def _has_a_day(cls, days: Any) -> Any:
+        if days == []:
+            raise ValueError('no day is a working day; name at least one, such as ["mon"]')
+        if isinstance(days, list):
+            return [day.strip().lower() if isinstance(day, str) else day for day in days]
+        return days
+
+    @field_validator("closed", mode="before")
+    @classmethod
+    def _are_dates(cls, days: Any) -> Any:
+        if isinstance(days, list) and any(isinstance(day, int | float) for day in days):
+            raise ValueError("write each day as year-month-day, such as 2026-12-24")
+        return days
+
+    @field_validator("holidays")
+    @classmethod
+    def _is_a_known_place(cls, place: str | None) -> str | None:
+        if place is None:
+            return None
+        from holidays import list_supported_countries  # slow, and most runs do without it
+
+        country, _, part = place.strip().partition("-")
+        known = list_supported_countries()
+        if (country := country.upper()) not in known:
+            raise ValueError(
+                f'{place!r} is no known country; give its ISO code, such as "DE" or "DE-BY"'
+            )
+        parts = {name.lower(): name for name in known[country]}
+        if part and part.lower() not in parts:
+            raise ValueError(f"{country} has no subdivision {part!r}. {did_you_mean(part, parts)}")
+        return f"{country}-{parts[part.lower()]}" if part else country
