@@ -14,7 +14,7 @@ from consignflow.schemas.periods import Periods
 from consignflow.tasks.backtest.cycles import Cycles
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
-from consignflow.tasks.top_ups.blocks import blocks
+from consignflow.tasks.top_ups import line_blocks, terms_of
 
 
 @dataclass
@@ -104,14 +104,14 @@ def blocks_of(
     problem: Problem, policies: pl.DataFrame, cycles: Cycles, replayed: Periods
 ) -> Iterator[Block]:
     """Cut the lines into blocks whose forecast by day fits in memory, all still without stock."""
-    starts, terms = problem.starts, _terms(problem.numbers)
+    starts, terms = problem.starts, terms_of(problem.numbers)
     capacity = problem.consignees["storage_capacity"].fill_null(np.inf).to_numpy()
     consignee = np.repeat(np.arange(len(capacity)), np.diff(starts))
     space, unit_space = policies["space_used"].to_numpy(), problem.numbers["unit_space"].to_numpy()
     all_space = np.add.reduceat(space, starts[:-1])
     shelves = cycles.shelves(cycles.gap, cycles.first_arrival)
     stop_day = replayed.edges[0] + replayed.lengths.max() + _days_ahead(cycles, terms)
-    for lines in blocks(shelves["day"], stop_day, starts, capacity < np.inf):
+    for lines in line_blocks(shelves["day"], stop_day, starts, capacity < np.inf):
         own, its = Cycles(*(days[lines] for days in cycles)), consignee[lines]
         # Part of a consignee gets its policies' share of the room.
         used, room = np.bincount(its - its[0], space[lines])[its - its[0]], capacity[its]
@@ -130,12 +130,6 @@ def blocks_of(
             next_dispatch=shelves["day"][lines].copy(),
             was_cut=np.zeros(len(its), bool),
         )
-
-
-def _terms(numbers: pl.DataFrame) -> Terms:
-    holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
-    columns = numbers.with_columns(holding_cost=holding_cost).select(Terms._fields)
-    return Terms(*(column.cast(pl.Float64).to_numpy() for column in columns))
 
 
 def _days_ahead(cycles: Cycles, terms: Terms) -> Integers:

@@ -173,7 +173,11 @@ def _backtest_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
     demand = pl.col("demand").filter(counts).sum().replace(0, None)
     worst = pl.col("item_id", "consignee_id", "short").sort_by("short", "item_id", "consignee_id")
     return rows.select(
-        pl.sum("average_stock", "cover_stock"),
+        pl.sum("demand", "average_stock", "cover_stock"),
+        # A run of an earlier release has none of these.
+        pl.when((errors := pl.col("^(forecast|average)_(error|bias)$")).count() > 0).then(
+            errors.sum()
+        ),
         pl.first("first_date", "last_date", "cover_days"),
         worst.last().name.prefix("worst_"),
         lines=pl.len(),

@@ -8,6 +8,7 @@ blocks.py          cuts the lines into blocks whose forecast fits in memory
 results.py         the rows of top_ups, next_deliveries and exceptions
 """
 
-from consignflow.tasks.top_ups.planning import POLICY_COLUMNS, plan_top_ups
+from consignflow.tasks.top_ups.blocks import line_blocks
+from consignflow.tasks.top_ups.planning import POLICY_COLUMNS, plan_top_ups, terms_of
 
-__all__ = ["POLICY_COLUMNS", "plan_top_ups"]
+__all__ = ["POLICY_COLUMNS", "line_blocks", "plan_top_ups", "terms_of"]

@@ -10,7 +10,7 @@ _USUAL_CELLS, _MOST_CELLS = 1_000_000, 20_000_000
 """Lines × days: of a block, and of one that must keep a consignee's lines together."""
 
 
-def blocks(
+def line_blocks(
     first_day: Integers, stop_day: Integers, starts: Integers, shares_room: Flags
 ) -> Iterator[slice]:
     """Give consecutive lines to plan together.

@@ -11,7 +11,7 @@ from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, r
 from consignflow.schemas.periods import as_day
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
-from consignflow.tasks.top_ups.blocks import blocks
+from consignflow.tasks.top_ups.blocks import line_blocks
 from consignflow.tasks.top_ups.delivery_days import delivery_days
 from consignflow.tasks.top_ups.results import first_top_ups, result_tables
 
@@ -46,7 +46,7 @@ def plan_top_ups(
     deliveries, turns = delivery_days(
         policies, numbers["first_delivery"], starts, shares_room, today
     )
-    terms, stock = _terms(numbers), _stock(problem, today)
+    terms, stock = terms_of(numbers), _stock(problem, today)
     unit_space, safety_stock = numbers["unit_space"].to_numpy(), policies["safety_stock"].to_numpy()
     space_used = policies["space_used"].to_numpy()
     first_day = np.minimum(stock.counted_on, today)
@@ -73,7 +73,7 @@ def plan_top_ups(
         return first_top_ups(top_ups)
 
     with ThreadPoolExecutor(threads) as pool:
-        planned = pl.concat(pool.map(plan, blocks(first_day, stop_day, starts, shares_room)))
+        planned = pl.concat(pool.map(plan, line_blocks(first_day, stop_day, starts, shares_room)))
     lines = problem.labels.hstack(planned).with_columns(
         numbers["wholesale_price"],
         on_hand=pl.Series(stock.on_hand, nan_to_null=True),
@@ -85,7 +85,8 @@ def plan_top_ups(
     return result_tables(lines, as_of)
 
 
-def _terms(numbers: pl.DataFrame) -> Terms:
+def terms_of(numbers: pl.DataFrame) -> Terms:
+    """Give the lines' service goals and limits, as the model takes them."""
     holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
     columns = numbers.with_columns(holding_cost=holding_cost).select(Terms._fields)
     return Terms(*(column.cast(pl.Float64).to_numpy() for column in columns))

@@ -1,6 +1,7 @@
 """The replay by hand, and whether estimates hold on weeks that they have not seen."""
 
 from datetime import date, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from histories import DEFAULTS, history
 from consignflow import optimize
 from consignflow.schemas.periods import as_day
 from consignflow.tasks.backtest import nightly_runs
+from consignflow.tasks.report import overview, summary
 
 LEVELS = ("item_id", "consignee_id", "delivery_days", "order_up_to", "planned_demand")
 
@@ -93,6 +95,18 @@ def test_steady_demand_is_all_served(grain, interval, lead_time):
     assert found["fill_rate"].unique().to_list() == [1]
     assert found["forecast_error"].sum() == pytest.approx(0, abs=1e-3)
     assert found["cover_days"][0] < 0.01
+
+
+def test_the_summary_gives_the_errors_as_shares_of_sales():
+    # As in the replay by hand, the average misses 136.7 of 280 units.
+    rows = backtested(history([10] * 140 + [20] * 14, step=1), 2).backtest
+
+    def said(rows):
+        sums = overview._backtest_sums(rows.lazy()).collect().row(0, named=True)
+        return " ".join(summary._service(SimpleNamespace(backtest=sums, top_ups={"lines": 0})))
+
+    assert "a plain average's was 48.8% of sales, with a bias of -48.8%" in said(rows)
+    assert "plain average" not in said(rows.with_columns(pl.col("^.*_(error|bias)$") * None))
 
 
 def test_long_cycles_are_caught_at_every_point():

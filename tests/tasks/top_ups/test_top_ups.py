@@ -9,7 +9,7 @@ from histories import DEFAULTS
 from support import latest
 
 from consignflow import optimize
-from consignflow.tasks.top_ups.blocks import blocks
+from consignflow.tasks.top_ups.blocks import line_blocks
 from consignflow.tasks.top_ups.delivery_days import delivery_days
 
 TODAY = date.today()
@@ -184,7 +184,7 @@ def test_blocks_are_bounded_and_keep_a_shared_storage_whole():
     starts, shares_room = np.array([0, 15_000, 45_000, 300_000, 700_000]), np.arange(4) % 2 == 1
     first_day, stop_day = np.zeros(starts[-1], int), np.full(starts[-1], 100)
     first_day[100_000] = -20_000
-    found = list(blocks(first_day, stop_day, starts, shares_room))
+    found = list(line_blocks(first_day, stop_day, starts, shares_room))
     assert [b.start for b in found] + [starts[-1]] == [0] + [b.stop for b in found]
     assert slice(15_000, 45_000) in found
     assert max((b.stop - b.start) * (100 - first_day[b].min()) for b in found) <= 20_000_000
