@@ -40,6 +40,10 @@ class Outcome(NamedTuple):
     """The recommended plan's joint profit, in money a year."""
     profit_bound: float
     """An upper bound on it; equal to `profit` where the plan is proven optimal."""
+    cost_of_keeping: float | None = None
+    """The profit a year that keeping the previous run's choices gives up; None without memory."""
+    schedule_holding_cost: float | None = None
+    """What the schedule's stock at the consignor costs a year beyond the policy's."""
 
 
 def run_row(
