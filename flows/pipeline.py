@@ -18,7 +18,7 @@ from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.output import explaining_errors, keeping_findings
 from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
-from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, OPEN_ORDERS
+from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import (
@@ -39,7 +39,7 @@ from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.validate import CheckedInput, Validated
 
-_OF_TODAY = ("stock", OPEN_ORDERS, DEMAND_FORECAST, "current_policies")
+_OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
 """The input tables that an earlier run could not have had."""
 
 

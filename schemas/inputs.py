@@ -23,9 +23,12 @@ POLICY_COLUMNS = ("shipments", "payments", "run_days", "delivery_days")
 """Those of current_policies that one model or the other needs."""
 HISTORY = "demand_history"
 OPEN_ORDERS, EVENTS, DEMAND_FORECAST = "open_orders", "events", "demand_forecast"
+CONSIGNOR_STOCK, OPEN_RUNS = "consignor_stock", "open_runs"
+COUNTS = ("stock", CONSIGNOR_STOCK)
+"""The tables of stock counts, whose rows may be lots and recounts."""
 OF_PERIODS = (HISTORY, DEMAND_FORECAST)
 """The tables whose rows may be totals of weeks or months."""
-LISTS = (OPEN_ORDERS, EVENTS)
+LISTS = (OPEN_ORDERS, EVENTS, OPEN_RUNS)
 """The tables that list what happens. They may well be empty, and their rows may share a key."""
 PRICES = ("wholesale_price", "retail_price")
 
@@ -53,6 +56,9 @@ STORAGE_CAPACITY = Column("storage_capacity", "number",
 _NAME = Column("name", "text", "Name to show in results", nullable=True)
 _PARAMETERS = tuple(p.column() for p in PARAMETERS.values() if not p.of_consignee)
 _TERMS = tuple(p.column() for p in PARAMETERS.values() if p.of_consignee)
+_COUNT_DATE = Column("date", "date", "The day of the count; empty for the planning date",
+                     nullable=True)
+_LOT = Column("lot", "text", "The lot, bin or location that was counted", nullable=True)
 _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
 _DECLARED = (
@@ -120,10 +126,7 @@ _DECLARED = (
         "add up.",
         (*LINE_KEY, "date", "lot"),
         (
-            Column("date", "date", "The day of the count; empty for the planning date",
-                   nullable=True),
-            ITEM_ID, CONSIGNEE_ID,
-            Column("lot", "text", "The lot, bin or location that was counted", nullable=True),
+            _COUNT_DATE, ITEM_ID, CONSIGNEE_ID, _LOT,
             Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER),
             Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
                    nullable=True),
@@ -168,6 +171,29 @@ _DECLARED = (
             Column("date", "date", "The day, or the date or label of the total's period"),
             ITEM_ID, CONSIGNEE_ID,
             Column("quantity", "number", "Units expected to sell", "units"),
+        ),
+        optional=True,
+    ),
+    Table(
+        CONSIGNOR_STOCK,
+        "The consignor's own stock, for a schedule. An item's latest count is used, and its lots "
+        "add up. An item with no row is taken to have just enough until its first run.",
+        ("item_id", "date", "lot"),
+        (
+            _COUNT_DATE, ITEM_ID, _LOT,
+            Column("on_hand", "number", "Stock that is ready to be dispatched", "units",
+                   minimum=-LARGEST_NUMBER),
+        ),
+        optional=True,
+    ),
+    Table(
+        OPEN_RUNS,
+        "Production runs that are ordered, and whose output is not in consignor_stock, for a "
+        "schedule. Several rows may share an item and date.",
+        ("item_id", "date"),
+        (
+            Column("date", "date", "The day on which the output is ready"), ITEM_ID,
+            Column("quantity", "number", "Units that the run makes", "units"),
         ),
         optional=True,
     ),

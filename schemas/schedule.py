@@ -1,5 +1,6 @@
 """The `[schedule]` settings: how far to plan ahead, and on which days work is done."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Any, Literal
 
@@ -32,18 +33,29 @@ class Schedule(Section):
     @field_validator("working_days", mode="before")
     @classmethod
     def _has_a_day(cls, days: Any) -> Any:
-        if days == []:
+        if days in ([], ()):
             raise ValueError('no day is a working day; name at least one, such as ["mon"]')
-        if isinstance(days, list):
-            return [day.strip().lower() if isinstance(day, str) else day for day in days]
-        return days
+        if not isinstance(days, list | tuple):
+            raise ValueError('write a list, such as ["mon", "wed"]')
+        return [day.strip().lower() if isinstance(day, str) else day for day in days]
 
     @field_validator("closed", mode="before")
     @classmethod
     def _are_dates(cls, days: Any) -> Any:
-        if isinstance(days, list) and any(isinstance(day, int | float) for day in days):
+        if not isinstance(days, list | tuple):
+            raise ValueError("write a list, such as [2026-12-24]")
+        with suppress(ValueError):
+            days = [date.fromisoformat(day) if isinstance(day, str) else day for day in days]
+        if not all(isinstance(day, date) for day in days):
             raise ValueError("write each day as year-month-day, such as 2026-12-24")
         return days
+
+    @field_validator("min_gain", mode="before")
+    @classmethod
+    def _is_a_fraction(cls, share: Any) -> Any:
+        if isinstance(share, int | float) and share > 1:
+            raise ValueError("this is a fraction; write 0.02 for 2%")
+        return share
 
     @field_validator("holidays")
     @classmethod

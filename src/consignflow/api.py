@@ -62,6 +62,8 @@ def optimize(
     open_orders: Any = None,
     events: Any = None,
     demand_forecast: Any = None,
+    consignor_stock: Any = None,
+    open_runs: Any = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
@@ -72,7 +74,7 @@ def optimize(
     Args:
         items, lines, lead_times, spreads, consignees, current_policies, demand_history, stock: The
             input tables, as Polars or pandas frames, Arrow tables, or lists or dicts.
-        open_orders, events, demand_forecast: Likewise.
+        open_orders, events, demand_forecast, consignor_stock, open_runs: Likewise.
         settings: The content of a consignflow.toml as a mapping, or the path of one.
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
@@ -113,6 +115,8 @@ def optimize(
         "open_orders": open_orders,
         "events": events,
         "demand_forecast": demand_forecast,
+        "consignor_stock": consignor_stock,
+        "open_runs": open_runs,
     }
     run = Run(read_clock(parsed.planning.as_of))
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)

@@ -133,6 +133,8 @@ def defuzzify(validated: Validated) -> Problem:
         validated.open_orders,
         validated.demand_forecast,
         validated.events,
+        validated.consignor_stock,
+        validated.open_runs,
     )
 
 

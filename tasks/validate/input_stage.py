@@ -10,6 +10,7 @@ import polars as pl
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
 from consignflow.schemas.inputs import (
+    COUNTS,
     DEMAND_FORECAST,
     EVENTS,
     HISTORY,
@@ -76,7 +77,7 @@ def validate(
     Raises:
         InputError: If nothing says which lines to plan.
     """
-    inputs, defaults = for_model(inputs, settings.defaults.given(), model_checks)
+    inputs, defaults = for_model(inputs, settings, model_checks)
     inputs = without_total_rows(without_copies(_with_settled_ids(inputs), settings.sources))
     all_lines = settings.history.all_lines and inputs.sales is not None
     if all_lines and "lines" in inputs.tables and inputs.tables["lines"].frame.is_empty():
@@ -160,8 +161,9 @@ def _digest(table: InputTable) -> str:
     """SHA-256 of a table's values, whatever the format and row order of its source."""
     digest = hashlib.sha256()
     frame, names = table.frame, [*INPUT_TABLES[table.name].by_name, "time_of_day"]
-    if table.name == "stock":  # its key alone does not order its rows
-        frame = frame.sort(*LINE_KEY, pl.col("^(date|lot|time_of_day|on_hand|on_order)$"))
+    if table.name in COUNTS:  # its key alone does not order its rows
+        ids = (name for name in LINE_KEY if name in frame.columns)
+        frame = frame.sort(*ids, pl.col("^(date|lot|time_of_day|on_hand|on_order)$"))
     elif table.name in (*LISTS, DEMAND_FORECAST):
         names = list(dict.fromkeys([*names, "last_date"]))
         frame = frame.sort(name for name in names if name in frame.columns)

@@ -6,12 +6,18 @@ import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, InputTable, count
-from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, LINE_KEY
+from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, HISTORY, LINE_KEY
 from consignflow.schemas.settings import Settings
+from consignflow.schemas.sources import Source
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
 from consignflow.tasks.validate.lines.counts import latest_counts
 from consignflow.tasks.validate.lines.dated_rows import forecast_of, open_orders_of, sound_events
+from consignflow.tasks.validate.lines.for_schedule import (
+    consignor_counts,
+    never_worked,
+    open_runs_of,
+)
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
 from consignflow.tasks.validate.lines.rules import check_lines
@@ -36,7 +42,9 @@ class Validated:
     open_orders: pl.DataFrame | None = None
     demand_forecast: pl.DataFrame | None = None
     events: pl.DataFrame | None = None
-    """The sound rows of these three tables, as `Problem` describes them; None without any."""
+    consignor_stock: pl.DataFrame | None = None
+    open_runs: pl.DataFrame | None = None
+    """The sound rows of these five tables, as `Problem` describes them; None without any."""
 
 
 def validate_lines(
@@ -96,10 +104,16 @@ def validate_lines(
         if DEMAND_FORECAST in tables:
             message += ". A line with a demand_forecast needs its yearly demand in lines too"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
-    counts = None
+    if settings.schedule:
+        findings += never_worked(lines, tables, settings.schedule)
+    counts = own_stock = None
     if "stock" in tables:
-        accept = settings.sources["stock"].accept if "stock" in settings.sources else ()
+        accept = settings.sources.get("stock", Source()).accept
         counts, found = latest_counts(tables["stock"], lines, findings, accept, clock)
+        findings += found
+    if CONSIGNOR_STOCK in tables:
+        accept = settings.sources.get(CONSIGNOR_STOCK, Source()).accept
+        own_stock, found = consignor_counts(tables[CONSIGNOR_STOCK], lines, findings, accept, clock)
         findings += found
 
     if count(findings, "error"):
@@ -118,10 +132,26 @@ def validate_lines(
     findings += found
     forecast, found = forecast_of(tables, lines, findings)
     findings += found
+    if own_stock is not None:
+        own_stock = own_stock.join(
+            lines.select("item_id"), on="item_id", how="semi", maintain_order="left"
+        )
+    runs, found = open_runs_of(tables, lines, own_stock, findings, clock.as_of)
+    findings += found
     note = checked.history.note if checked.history else None
     events = sound_events(tables, findings)
     return Validated(
-        tables, lines, current, findings, checked.digests, note, orders, forecast, events
+        tables,
+        lines,
+        current,
+        findings,
+        checked.digests,
+        note,
+        orders,
+        forecast,
+        events,
+        own_stock,
+        runs,
     )
 
 

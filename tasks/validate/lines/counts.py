@@ -1,7 +1,7 @@
 """Find the rows of the table stock that make up each line's latest count.
 
 A count is all of a line's rows of one day. Its lots add up, and of two rows for one lot the later
-holds.
+holds. In consignor_stock an item takes the place of a line.
 """
 
 from collections.abc import Collection
@@ -17,7 +17,7 @@ from consignflow.tasks.validate.tables.rows import usable
 _COUNT = (*LINE_KEY, "date")
 _LOT = (*_COUNT, "lot")
 _ARE_LOTS = (
-    "if they are lots or bins, map the column that names them to lot in [sources.stock] columns, "
+    "if they are lots or bins, map the column that names them to lot in [sources.{}] columns, "
     'or add accept = ["repeated_rows"] there'
 )
 
@@ -78,6 +78,10 @@ def latest_counts(
     return rows, found + totals
 
 
+def _noun(table: InputTable) -> str:
+    return "line" if table.name == "stock" else "item"
+
+
 def _mark_absurd(
     table: InputTable, rows: pl.DataFrame, lines: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[Finding]]:
@@ -102,9 +106,9 @@ def _mark_absurd(
         found += table.flag(
             mask,
             "outlier",
-            "this is far beyond the line's demand and the other counts, like a barcode or a typo, "
+            "this is far beyond its demand and the other counts, like a barcode or a typo, "
             'so the count is left out; correct it, or if it is right add accept = ["outlier"] to '
-            "[sources.stock]",
+            f"[sources.{table.name}]",
             column=name,
             severity="warning",
             rows=rows,
@@ -122,8 +126,8 @@ def _lots_of_other_days(table: InputTable, rows: pl.DataFrame, is_latest: pl.Exp
     return table.flag(
         ~is_latest & ~is_recounted & pl.col("lot").is_not_null() & (pl.col("on_hand") > 0),
         "old_lot",
-        "the line's latest count lacks this lot, so it is taken as sold; if it is still there, "
-        "give all of the line's lots the same date",
+        f"the {_noun(table)}'s latest count lacks this lot, so it is taken as sold; if it is still "
+        "there, give all of its lots the same date",
         column="lot",
         severity="warning",
         rows=rows,
@@ -138,6 +142,7 @@ def _without_repeats(table: InputTable, rows: pl.DataFrame) -> tuple[pl.DataFram
     """
     if not rows.select(_LOT).is_duplicated().any():
         return rows, []
+    are_lots, noun = _ARE_LOTS.format(table.name), _noun(table)
     on_hand, alike = pl.col("on_hand"), (*_LOT, "file", "on_hand")
     rows = rows.sort("file", "row").with_columns(
         copies=pl.len().over(alike), copy=pl.int_range(pl.len()).over(alike)
@@ -158,15 +163,15 @@ def _without_repeats(table: InputTable, rows: pl.DataFrame) -> tuple[pl.DataFram
         *table.flag(
             pl.col("disagrees"),
             "duplicate",
-            "several files count this line on the same day, and disagree; remove the older "
-            f"export, or give each count its date and time; {_ARE_LOTS}",
+            f"several files count this {noun} on the same day, and disagree; remove the older "
+            f"export, or give each count its date and time; {are_lots}",
             column="on_hand",
             rows=rows,
         ),
         *table.flag(
             is_sound & pl.col("is_copy"),
             "repeated_rows",
-            f"the row repeats another, and is counted once; remove the repeats, or {_ARE_LOTS}",
+            f"the row repeats another, and is counted once; remove the repeats, or {are_lots}",
             column="on_hand",
             severity="warning",
             rows=rows,
@@ -174,8 +179,8 @@ def _without_repeats(table: InputTable, rows: pl.DataFrame) -> tuple[pl.DataFram
         *table.flag(
             pl.len().over(_LOT) > 1,
             "repeated_rows",
-            "the line has several rows for one day, which are added up; if one is a recount, give "
-            f"each its time of day or remove the earlier; {_ARE_LOTS}",
+            f"the {noun} has several rows for one day, which are added up; if one is a recount, "
+            f"give each its time of day or remove the earlier; {are_lots}",
             column="on_hand",
             severity="warning",
             rows=kept,
@@ -193,8 +198,8 @@ def _without_sums_of_lots(
     in_lots = on_hand.filter(has_lot).sum().over(LINE_KEY)
     is_total = ~has_lot & (on_hand > 0) & on_hand.is_close(in_lots)
     message = (
-        "this row has no lot and equals the sum of the line's lots, so it is passed over as their "
-        "total; remove it, or give it a lot"
+        f"this row has no lot and equals the sum of the {_noun(table)}'s lots, so it is passed "
+        "over as their total; remove it, or give it a lot"
     )
     found = table.flag(
         is_total, "total_row", message, column="on_hand", severity="warning", rows=rows

@@ -14,7 +14,7 @@ def open_orders_of(
     if OPEN_ORDERS not in tables:
         return None, []
     table = tables[OPEN_ORDERS]
-    rows = _with_line(_sound_rows(table, findings), lines)
+    rows = _with_line(sound_rows(table, findings), lines)
     message = "this line is not planned, so the order is not counted; check its ids"
     found = table.flag(
         pl.col("line").is_null(), "unused_row", message, severity="warning", rows=rows
@@ -41,7 +41,7 @@ def forecast_of(
     if DEMAND_FORECAST not in tables:
         return None, []
     table = tables[DEMAND_FORECAST]
-    rows = _with_line(_sound_rows(table, findings), lines)
+    rows = _with_line(sound_rows(table, findings), lines)
     found = table.flag(
         pl.struct(LINE_KEY).is_first_distinct(),
         "unused_row",
@@ -59,12 +59,11 @@ def sound_events(tables: dict[str, InputTable], findings: list[Finding]) -> pl.D
     """Give the events that have no error, in an order that does not depend on the source's."""
     if EVENTS not in tables:
         return None
-    return (
-        _sound_rows(tables[EVENTS], findings).select(*INPUT_TABLES[EVENTS].by_name).sort(pl.all())
-    )
+    return sound_rows(tables[EVENTS], findings).select(*INPUT_TABLES[EVENTS].by_name).sort(pl.all())
 
 
-def _sound_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
+def sound_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
+    """Give the rows that have no error, with their `position`."""
     is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
     return table.frame.with_row_index("position").filter(~is_bad)
 

@@ -11,7 +11,15 @@ import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable, counted, positions
-from consignflow.schemas.inputs import DEMAND_FORECAST, EVENTS, HISTORY, LINE_KEY, OPEN_ORDERS
+from consignflow.schemas.inputs import (
+    CONSIGNOR_STOCK,
+    DEMAND_FORECAST,
+    EVENTS,
+    HISTORY,
+    LINE_KEY,
+    OPEN_ORDERS,
+    OPEN_RUNS,
+)
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.lines.from_history import at_first_sales
@@ -77,7 +85,11 @@ def check_references(
     if EVENTS in tables:
         message = "the event matches no line; check its ids, and leave an id empty to mean all"
         findings += _unused_rows(tables[EVENTS], lines, "unused_row", message, "first_date")
-    for name in (name for name in (OPEN_ORDERS, DEMAND_FORECAST) if name in tables):
+    for name in (
+        name
+        for name in (OPEN_ORDERS, DEMAND_FORECAST, CONSIGNOR_STOCK, OPEN_RUNS)
+        if name in tables
+    ):
         findings += _misspelt_ids(tables[name], lines)
     return findings
 
@@ -263,7 +275,7 @@ def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl
 def _misspelt_ids(table: InputTable, lines: InputTable) -> list[Finding]:
     """Find the ids that no line has, and that some line spells another way."""
     findings = []
-    for name in LINE_KEY:
+    for name in (name for name in LINE_KEY if name in table.frame.columns):
         if (absent := _unmatched(table, lines, (name,))).any():
             twin = twins(table.frame[name], lines.frame[name])
             findings += _flag_twins(table, absent & twin.is_not_null(), twin)

@@ -11,6 +11,8 @@ from consignflow.tasks.validate.near_misses import twins
 _OLD_DAYS = 7
 _NOON = 12 * 3600
 """Seconds since midnight."""
+_IN_FUTURE = "the count is dated in the future, and is taken as today's; correct it"
+_NEGATIVE = "stock cannot be negative, and is taken as 0; count again"
 
 
 def with_counts(
@@ -50,6 +52,38 @@ def with_counts(
     )
 
 
+def item_counts(
+    table: InputTable, latest: pl.DataFrame, planned: pl.Series, today: date
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Add up the `latest` rows of consignor_stock, and warn of counts that cannot be trusted.
+
+    Returns item_id, on_hand and the date at whose start it holds, for the `planned` items.
+    """
+    is_future = pl.col("date") > today + timedelta(days=1)
+    counts = latest.group_by("item_id", maintain_order=True).agg(
+        pl.col("position", "date").first(),
+        is_late=(pl.col("time_of_day").max() > _NOON) & ~is_future.any(),
+        on_hand=pl.col("on_hand").sort().sum(),
+    )
+    used = pl.col("item_id").is_in(planned.implode())
+    is_old = pl.col("date") < today - timedelta(days=_OLD_DAYS)
+    old = f"the count is over {_OLD_DAYS} days old, so the runs are a rough guess; count again"
+    unused = "this item is not planned, so its stock is not used; check its id"
+    faults = [
+        ("old_count", used & is_old, "date", old),
+        ("future_date", used & is_future, "date", _IN_FUTURE),
+        ("negative_stock", used & (pl.col("on_hand") < 0), "on_hand", _NEGATIVE),
+        ("unused_row", ~used, "item_id", unused),
+    ]
+    day = pl.col("date").clip(upper_bound=today)
+    held = counts.filter(used).select(
+        "item_id",
+        date=day + pl.duration(days=pl.col("is_late").cast(pl.Int64)),
+        on_hand=pl.col("on_hand").clip(lower_bound=0),
+    )
+    return held.sort("item_id"), _warnings(table, counts, faults)
+
+
 def _doubts(
     table: InputTable, counts: pl.DataFrame, lines: pl.DataFrame, today: date, is_future: pl.Expr
 ) -> list[Finding]:
@@ -74,18 +108,8 @@ def _doubts(
             "date",
             f"the count is over {_OLD_DAYS} days old, so its top-up is a rough guess; count again",
         ),
-        (
-            "future_date",
-            used & is_future,
-            "date",
-            "the count is dated in the future, and is taken as today's; correct it",
-        ),
-        (
-            "negative_stock",
-            used & (pl.col("on_hand") < 0),
-            "on_hand",
-            "stock cannot be negative, and is taken as 0; count again",
-        ),
+        ("future_date", used & is_future, "date", _IN_FUTURE),
+        ("negative_stock", used & (pl.col("on_hand") < 0), "on_hand", _NEGATIVE),
         (
             "unused_row",
             ~used,
@@ -93,6 +117,13 @@ def _doubts(
             "this line is not planned, so it gets no top-up" + _hint(counts.filter(~used), lines),
         ),
     ]
+    return _warnings(table, counts, faults)
+
+
+def _warnings(
+    table: InputTable, counts: pl.DataFrame, faults: list[tuple[str, pl.Expr, str, str]]
+) -> list[Finding]:
+    """Flag the counts for each fault: its code, where it holds, its column and its message."""
     return [
         finding
         for code, where, column, message in faults

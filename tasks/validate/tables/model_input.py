@@ -1,17 +1,29 @@
 """What a model asks of the input, and how to pass over what was written for another."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
-from consignflow.schemas.inputs import DEMAND_FORECAST, LISTS, OPEN_ORDERS, POLICY_COLUMNS
+from consignflow.schemas.inputs import (
+    CONSIGNOR_STOCK,
+    DEMAND_FORECAST,
+    LISTS,
+    OPEN_ORDERS,
+    OPEN_RUNS,
+    POLICY_COLUMNS,
+)
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
 _NO_EFFECT = "only a calendar uses it, so it has no effect; add [calendar] to the settings"
+_OF_SCHEDULE = {CONSIGNOR_STOCK, OPEN_RUNS}
+_NO_SCHEDULE = (
+    "only a schedule uses it, so it has no effect; add [schedule], which needs [calendar], to the "
+    "settings"
+)
 
 
 @dataclass(frozen=True)
@@ -27,14 +39,16 @@ class ModelChecks:
 
 
 def for_model(
-    inputs: Inputs, defaults: Mapping[str, Any], model: ModelChecks
+    inputs: Inputs, settings: Settings, model: ModelChecks
 ) -> tuple[Inputs, dict[str, Any]]:
     """Give the input and the defaults without what only another model uses, with warnings."""
-    unused = model.unused_parameters
+    unused, defaults = model.unused_parameters, settings.defaults.given()
     warnings = [_no_effect("defaults", name, None) for name in defaults if name in unused]
     unused_tables = set(model.unused_tables)
     if "stock" in unused_tables:  # then there are no top-ups, which is what these two are for
         unused_tables |= {OPEN_ORDERS, DEMAND_FORECAST}
+    if not settings.schedule:
+        unused_tables |= _OF_SCHEDULE
     for name in sorted(inputs.tables.keys() & unused_tables):
         if name not in LISTS or inputs.tables[name].frame.height:
             warnings.append(_no_effect(name, None, inputs.tables[name].origin))
@@ -64,7 +78,8 @@ def for_model(
 
 
 def _no_effect(table: str, parameter: str | None, origin: str | None) -> Finding:
-    return Finding("warning", "no_effect", table, _NO_EFFECT, parameter, file=origin)
+    message = _NO_SCHEDULE if table in _OF_SCHEDULE else _NO_EFFECT
+    return Finding("warning", "no_effect", table, message, parameter, file=origin)
 
 
 def _without(inputs: Inputs, name: str, where: pl.Expr) -> Inputs:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, LISTS
+from consignflow.schemas.inputs import CONSIGNOR_STOCK, COUNTS, DEMAND_FORECAST, INPUT_TABLES, LISTS
 from consignflow.schemas.rules import Rule, number_text
 
 
@@ -18,7 +18,7 @@ def usable(name: str) -> pl.Expr:
 def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[Finding]:
     """Report repeated keys, the rules that the schema found broken, and an empty table."""
     # lines/counts.py settles the rows of stock that share a key, history/forecast.py a forecast's.
-    findings = [] if table.name in ("stock", DEMAND_FORECAST, *LISTS) else _duplicates(table)
+    findings = [] if table.name in (*COUNTS, DEMAND_FORECAST, *LISTS) else _duplicates(table)
     for rule, where in broken_rules.items():
         findings += flag_rule(table, rule, where)
     if table.frame.is_empty() and table.name in ("items", "lines", "lead_times"):
@@ -26,6 +26,9 @@ def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[F
         findings.append(Finding("error", "empty", table.name, message, file=table.origin))
     if table.frame.is_empty() and table.name == "stock":
         message = "the table has no rows, so no line gets a top-up; export it again"
+        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
+    if table.frame.is_empty() and table.name == CONSIGNOR_STOCK:
+        message = "the table has no rows, so each item is taken to have enough; export it again"
         findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
     if table.frame.is_empty() and table.name == DEMAND_FORECAST:
         message = "the table has no rows, so it replaces no forecast; export it again"
