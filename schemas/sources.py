@@ -19,6 +19,7 @@ Doubt = Literal[
     "twin_ids",
     "outlier",
     "no_line",
+    "total_row",
 ]
 """The codes of the findings that `accept` can overrule."""
 QUANTITIES = ("quantity", "on_hand", "on_order")

@@ -41,7 +41,7 @@ def input_schema(name: str) -> pa.DataFrameSchema:
     return _InputSchema(
         {column.name: _input_column(column) for column in table.columns},
         checks=[_rule_check(rule, _usable_cells(table, rule)) for rule in table.rules],
-        unique=list(table.key) if table.key and name not in LISTS else None,
+        unique=list(table.key) if table.key and name not in (*LISTS, "stock") else None,
         name=name,
         description=table.description,
     )
@@ -94,11 +94,17 @@ class _CollectingSchema(pa.DataFrameSchema):
         if not any(name in frame.columns for name in self.unique or ()):
             # Pandera's check of the key would crash, and hide that the columns are missing.
             schema.unique = None
-        checked = pa.DataFrameSchema.validate(schema, self._prepared(frame), *args, **kwargs)
+        frame = self._prepared(frame)
+        schema.columns = {n: c for n, c in self.columns.items() if not self._is_free(n, frame)}
+        checked = pa.DataFrameSchema.validate(schema, frame, *args, **kwargs)
         return checked.lazy() if is_lazy else checked
 
     def _prepared(self, frame: pl.DataFrame) -> pl.DataFrame:
         return frame
+
+    def _is_free(self, name: str, frame: pl.DataFrame) -> bool:
+        """Whether a column may stay as it is, whatever its declared type."""
+        return False
 
     @classmethod
     def get_backend(cls, *args: Any, **kwargs: Any) -> Any:
@@ -121,6 +127,11 @@ class _InputSchema(_CollectingSchema):
         if self.name == HISTORY and types == [pl.Boolean, pl.Float64]:
             return with_zeros_out_of_stock(frame)
         return frame
+
+    def _is_free(self, name: str, frame: pl.DataFrame) -> bool:
+        # A count may have a time of day, and a run passes over a lot or a flag that it cannot read.
+        has_times = (self.name, name) == ("stock", "date") and frame.schema.get(name) == pl.Datetime
+        return has_times or name in ("lot", "in_stock")
 
 
 def _converts_safely(cells: pl.Series, wanted: pl.DataType) -> bool:

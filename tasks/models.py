@@ -11,6 +11,7 @@ from consignflow.model.calendar.mathematics import CalendarMathematics
 from consignflow.model.interface import Mathematics
 from consignflow.model.paper.mathematics import PaperMathematics
 from consignflow.model.paper.records import Rules
+from consignflow.schemas.inputs import DEMAND_FORECAST, OPEN_ORDERS
 from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.settings import Calendar, Settings
@@ -52,7 +53,12 @@ def _paper(settings: Settings) -> Model:
     )
     mathematics = PaperMathematics(rules)
     return Model(
-        checks=ModelChecks(paper_checks, ("shipments", "payments"), ON_CALENDAR, ("stock",)),
+        checks=ModelChecks(
+            paper_checks,
+            ("shipments", "payments"),
+            ON_CALENDAR,
+            ("stock", OPEN_ORDERS, DEMAND_FORECAST),
+        ),
         plan_runs=None,
         mathematics=mathematics,
         new_review=Review,

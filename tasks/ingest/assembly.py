@@ -40,6 +40,8 @@ class Assembly:
         self.name, self.source = name, source
         self.reading = origin
         """The file being read, which the finding for an UnreadableError will name."""
+        self.passed_over: Finding | None = None
+        """A warning about a dispensable column, if the reading ended because of that."""
         self._inputs, self._origin = inputs, origin
         self._headers = Headers(name, source)
         self.is_known = self._headers.is_known
@@ -68,6 +70,21 @@ class Assembly:
             except UnreadableError as fault:
                 error = fault
         if isinstance(error, UnreadableError):
+            if error.column and self._headers.is_dispensable(error.column):
+                message = (
+                    f"the column is not used, as {error}. To silence this, list it in "
+                    f"[sources.{self.name}] ignore_columns"
+                )
+                self.passed_over = Finding(
+                    "warning",
+                    "unreadable_column",
+                    self.name,
+                    message,
+                    error.column,
+                    file=self.reading,
+                    row=error.row,
+                )
+                return True
             self._inputs.findings.append(
                 Finding(
                     "error", error.code, self.name, str(error), file=self.reading, row=error.row

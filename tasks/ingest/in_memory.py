@@ -3,8 +3,8 @@
 import dataclasses
 import os
 import sys
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, LISTS
 from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.parquet import from_frame
@@ -25,8 +26,8 @@ from consignflow.tasks.ingest.columnar.used_columns import (
     used_positions,
     with_sampler,
 )
-from consignflow.tasks.ingest.history.sales import assembly_for
-from consignflow.tasks.ingest.raw import SAMPLE_ROWS, IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.history.sales import assemble
+from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError, sample_positions
 
 _NO_TABLE = (
     TypeError,
@@ -53,17 +54,45 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
     inputs = Inputs()
     for name, given in frames.items():
         if given is not None:
-            with assembly_for(inputs, name, sources.get(name, Source()), name) as table:
-                raw = _read(name, given, table.is_known)
-                if name in (*LISTS, DEMAND_FORECAST) and not raw.headers:  # such as []
-                    headers = (table.source.columns.get(c, c) for c in INPUT_TABLES[name].by_name)
-                    raw = _read(name, {header: [] for header in headers}, table.is_known)
-                table.add(raw)
+            add = partial(_add, _Given(given))
+            assemble(inputs, name, sources.get(name, Source()), name, add)
     return inputs
 
 
-def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
+@dataclasses.dataclass
+class _Given:
+    """A table as it was passed. A stream is kept once it has been read, as it may be read again."""
+
+    table: Any
+
+    def whole(self, is_known: IsKnown) -> Any:
+        if hasattr(self.table, "__arrow_c_stream__"):
+            if not isinstance(self.table, pl.DataFrame | pa.Table) and not _is_pandas(
+                self.table, "DataFrame"
+            ):
+                self.table = pa.table(self.table)
+        elif isinstance(self.table, Iterator):
+            self.table = list(self.table)
+        elif isinstance(self.table, Mapping):
+            self.table = {
+                name: list(cells) if isinstance(cells, Iterator) and is_known(str(name)) else cells
+                for name, cells in self.table.items()
+            }
+        return self.table
+
+
+def _add(given: _Given, table: Assembly) -> None:
+    name = table.name
+    raw = _read(name, given, table.is_known)
+    if name in (*LISTS, DEMAND_FORECAST) and not raw.headers:  # such as []
+        headers = [table.source.columns.get(c, c) for c in INPUT_TABLES[name].by_name]
+        raw = _from_columns(name, [(header, []) for header in headers], table.is_known)
+    table.add(raw)
+
+
+def _read(origin: str, passed: _Given, is_known: IsKnown) -> RawTable:
     try:
+        given = passed.whole(is_known)
         if isinstance(given, str | bytes | os.PathLike):
             raise TypeError("a path or a text")  # Polars would make a column of its letters
         if isinstance(given, pl.DataFrame | pl.LazyFrame):
@@ -72,16 +101,15 @@ def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
             return _from_columns(origin, _pandas_columns(given), is_known)
         if isinstance(given, Mapping):
             return _from_columns(origin, list(given.items()), is_known)
-        if hasattr(given, "__arrow_c_stream__"):
-            table = given if isinstance(given, pa.Table) else pa.table(given)
+        if isinstance(table := given, pa.Table):
             places = used_positions(table.column_names, is_known)
             used = {at: from_arrow(table.field(at), table.column(at)) for at in places}
             raw = raw_table(origin, table.column_names, used, table.num_rows)
-            top = table.slice(0, SAMPLE_ROWS)
-            return with_sampler(raw, lambda name: from_arrow(top.field(name), top.column(name)))
+            rows = sample_positions(table.num_rows)
+            return with_sampler(raw, lambda n: from_arrow(table.field(n), table[n].take(rows)))
         if isinstance(given, np.ndarray) and given.dtype.names:
             return _from_columns(origin, [(n, given[n]) for n in given.dtype.names], is_known)
-        return _from_columns(origin, _record_columns(given, is_known), is_known)
+        return _from_columns(origin, _record_columns(given), is_known)
     except _NO_TABLE as error:
         reason = str(error).partition("\n")[0]
         raise UnreadableError(f"it is not a table ({reason}); pass a Polars frame") from None
@@ -103,11 +131,10 @@ def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
     ]
 
 
-def _record_columns(rows: Iterable[Any], is_known: IsKnown) -> list[tuple[Any, Any]]:
+def _record_columns(rows: Iterable[Any]) -> list[tuple[Any, Any]]:
     records = [_as_mapping(row) for row in rows]
     names = dict.fromkeys(name for record in records for name in record)
-    top = records[:SAMPLE_ROWS]
-    return [(n, [r.get(n) for r in (records if is_known(str(n)) else top)]) for n in names]
+    return [(n, [r.get(n) for r in records]) for n in names]
 
 
 def _as_mapping(row: Any) -> Mapping[Any, Any]:
@@ -135,15 +162,15 @@ def _from_columns(origin: str, columns: list[tuple[Any, Any]], is_known: IsKnown
     for at in given.keys() - used.keys():
         used[at] = from_values(headers[at], [given[at]] * count)
 
-    def first_cells(name: str) -> pl.Series:
-        cells = columns[headers.index(name)][1]
+    def sampled_cells(name: str) -> pl.Series:
+        cells, rows = columns[headers.index(name)][1], sample_positions(count)
         if _is_one_value(cells):
-            return from_values(name, [cells] * min(count, SAMPLE_ROWS))
-        if isinstance(cells, pa.Array | pa.ChunkedArray):
-            return _column(name, cells[:SAMPLE_ROWS])
-        return from_values(name, list(islice(cells, SAMPLE_ROWS)))
+            return from_values(name, [cells] * len(rows))
+        if hasattr(cells, "take"):  # Arrow, NumPy and pandas
+            return _column(name, cells.take(rows))
+        return from_values(name, [cells[at] for at in rows.tolist()])
 
-    return with_sampler(raw_table(origin, headers, used, count), first_cells)
+    return with_sampler(raw_table(origin, headers, used, count), sampled_cells)
 
 
 def _is_one_value(cells: Any) -> bool:

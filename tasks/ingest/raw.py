@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding
@@ -20,7 +21,9 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 """Limit on a text file, a workbook or an archive's members, after decompression."""
 MAX_PARTS = 100_000
 HEADER_SEARCH_ROWS = 50
-SAMPLE_ROWS = 200
+SAMPLE_STRIDES = ((0, 1), (5_000, 23), (100_000, 499))
+"""From which position on a sample takes one row in how many. No reader need know the count of rows
+beforehand, and any block of 0.5% of them is met. The strides are prime, as exports go in cycles."""
 
 MIXED = pl.Struct({"text": pl.String, "number": pl.Float64})
 """The type of a column whose source types each cell, as a sheet does. `number` is set where a cell
@@ -43,6 +46,17 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
+def sample_positions(count: int) -> np.ndarray:
+    """Give the positions, from 0, of the sampled rows among `count`."""
+    stops = [*(start for start, _ in SAMPLE_STRIDES[1:]), count]
+    return np.concatenate(
+        [
+            np.arange(start, min(stop, count), stride)
+            for (start, stride), stop in zip(SAMPLE_STRIDES, stops, strict=True)
+        ]
+    )
+
+
 class StoredNumber(str):
     """The text of a cell that its source stored as a number. Its decimal mark is a point."""
 
@@ -56,13 +70,22 @@ def mixed(text: pl.Series, number: pl.Series | None = None) -> pl.Series:
 class UnreadableError(Exception):
     """A source cannot be read as a table. It is caught and reported as a finding.
 
-    The message gives the remedy. `code` and `row` become those of the finding.
+    The message gives the remedy. `code` and `row` become those of the finding. `column` is
+    the header of the one column that is at fault, if there is such.
     """
 
-    def __init__(self, message: str, *, code: str = "unreadable", row: int | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        *,
+        code: str = "unreadable",
+        row: int | None = None,
+        column: str | None = None,
+    ) -> None:
         super().__init__(message)
         self.code = code
         self.row = row
+        self.column = column
 
 
 def no_header(row: int | None) -> UnreadableError:
@@ -94,7 +117,7 @@ class RawTable:
     findings: list[Finding] = field(default_factory=list)
     """The reader's own findings. `Assembly` fills in the table's name where it is empty."""
     sample: Callable[[int], pl.Series | None] = field(default=lambda _: None)
-    """Loads the first SAMPLE_ROWS cells of the column at a position, if the reader can."""
+    """Loads the cells at `sample_positions` of the column at a position, if the reader can."""
 
 
 def check_size(amount: int, limit: int, what: str) -> None:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from consignflow.schemas.errors import SettingsError, UsageError
@@ -11,10 +12,11 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.files.discovery import base_folder, discover
+from consignflow.tasks.ingest.assembly import Assembly
+from consignflow.tasks.ingest.files.discovery import Place, base_folder, discover
 from consignflow.tasks.ingest.files.reader import PlaceReader
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
-from consignflow.tasks.ingest.history.sales import assembly_for
+from consignflow.tasks.ingest.history.sales import assemble
 from consignflow.tasks.ingest.sql.connections import Databases
 from consignflow.tasks.ingest.sql.queries import read_query
 
@@ -130,13 +132,20 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
             if source.uri_env and source.query:
-                with assembly_for(inputs, name, source, f"the query on ${source.uri_env}") as table:
-                    given = (databases, source.uri_env, source.query, table.is_known)
-                    table.add(read_query(*given, sampled=name == HISTORY))
+                add = partial(_add_query, databases, source.uri_env, source.query)
+                assemble(inputs, name, source, f"the query on ${source.uri_env}", add)
             elif name in places:
-                with assembly_for(inputs, name, source, str(places[name])) as table:
-                    PlaceReader(table, places[name], unused).read()
+                add = partial(_add_files, places[name], unused)
+                assemble(inputs, name, source, str(places[name]), add)
         inputs.findings += unused.findings()
         if place := places.get(HISTORY if inputs.sales else "lines"):
             inputs.exported_at = locations.last_written(place.matches or [place.entry])
     return inputs
+
+
+def _add_query(databases: Databases, variable: str, query: str, table: Assembly) -> None:
+    table.add(read_query(databases, variable, query, table.is_known, sampled=table.name == HISTORY))
+
+
+def _add_files(place: Place, unused: UnusedFiles, table: Assembly) -> None:
+    PlaceReader(table, place, unused).read()

@@ -52,7 +52,8 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
         text = to_plain_column(cells.struct.field("text").alias(cells.name), column)
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
-        raise UnreadableError(f"column {column.name} has the type {dtype}; export plain values")
+        message = f"column {column.name} has the type {dtype}; export plain values"
+        raise UnreadableError(message, column=cells.name)
     if column is _COUNT_DATE and dtype == pl.Datetime and (cells != cells.dt.truncate("1d")).any():
         return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
     if column.kind == "date" and dtype in (pl.Date, pl.Datetime):
@@ -88,7 +89,8 @@ def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
     cells = cells.fill_nan(None)
     if (cells.abs() >= _LARGEST_EXACT[str(cells.dtype)]).any():
         raise UnreadableError(
-            f"column {column.name} has ids too long for its type {cells.dtype}; export it as text"
+            f"column {column.name} has ids too long for its type {cells.dtype}; export it as text",
+            column=cells.name,
         )
     return cells.cast(pl.String).str.strip_suffix(".0")
 
@@ -120,10 +122,9 @@ def to_typed_table(
             lower = text.str.to_lowercase()
             flags = lower.replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
             unread = text.is_not_null() & flags.is_null()
-            message = "write true or false"
-            if column.name == "in_stock":  # which some exports have for the units in stock
-                message += f", or list the column in [sources.{name}] ignore_columns"
-            problems.append((unread, "not_a_boolean", column.name, message))
+            if column.name == "in_stock" and column.name not in source.columns and unread.any():
+                raise _no_flags(frame.filter(unread))  # some exports count the units in stock
+            problems.append((unread, "not_a_boolean", column.name, "write true or false"))
             frame = frame.with_columns(flags)
         elif column.kind == "date" and text.dtype != pl.Date:
             written = without_time(_text_of(text))
@@ -164,6 +165,15 @@ def to_typed_table(
             where, code, message, column=column_name, value=value, severity=severity
         )
     return table, findings
+
+
+def _no_flags(rows: pl.DataFrame) -> UnreadableError:
+    return UnreadableError(
+        f'it holds "{rows["in_stock"][0][:40]}", which is neither true nor false; write false '
+        "where the line was out of stock",
+        row=rows["row"][0],
+        column="in_stock",
+    )
 
 
 def date_texts(cells: pl.Series) -> set[str]:

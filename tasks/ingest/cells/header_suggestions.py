@@ -43,7 +43,7 @@ def values_fit(sample: pl.Series | None, column: Column) -> bool:
         return True
     if sample.dtype.is_temporal() or sample.dtype.is_nested():
         return False
-    cells = [str(cell).strip().lower() for cell in sample.drop_nulls()]
+    cells = [str(cell).strip().lower() for cell in sample.drop_nulls().head(200)]
     fitting = [_fits(cell, column) for cell in cells if cell not in _EMPTY_MARKERS]
     return 2 * sum(fitting) >= len(fitting)
 

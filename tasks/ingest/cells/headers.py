@@ -18,6 +18,7 @@ from consignflow.tasks.ingest.cells.header_suggestions import (
     is_rewording,
     values_fit,
 )
+from consignflow.tasks.ingest.cells.period_headers import date_part
 from consignflow.tasks.ingest.raw import RawTable
 
 __all__ = ["Headers", "listed", "normalize_name"]
@@ -60,6 +61,15 @@ class Headers:
         if name in self._known or name in self._in_settings or self._is_lot(name):
             return True
         return self._table.name == HISTORY and self.is_unused(header) and may_change_meaning(name)
+
+    def is_dispensable(self, header: str) -> bool:
+        """Whether a column is loaded for its header alone, and the table can do without it."""
+        name = normalize_name(header)
+        if name in self._in_settings or name in map(normalize_name, self._mapped.values()):
+            return False
+        if self.is_unused(header):
+            return self.is_known(header) or date_part(header) is not None
+        return self._is_lot(name) or name == self._wanted.get("in_stock")
 
     def is_unused(self, header: str) -> bool:
         """Whether neither the table nor any setting names a column."""

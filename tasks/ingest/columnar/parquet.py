@@ -9,8 +9,10 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -25,11 +27,11 @@ from consignflow.tasks.ingest.columnar.used_columns import (
 )
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
-    SAMPLE_ROWS,
     IsKnown,
     RawTable,
     UnreadableError,
     check_size,
+    sample_positions,
 )
 
 _PIECE_ROWS = 500_000
@@ -51,9 +53,8 @@ def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable
     with _opened(data) as file:
         try:
             try:
-                return with_sampler(
-                    _read(origin, file, is_known), lambda name: _first_cells(data, name)
-                )
+                raw = _read(origin, file, is_known)
+                return with_sampler(raw, partial(_Sampler(data).cells, 0, len(raw.rows)))
             except pa.ArrowNotImplementedError:
                 if b"Polars" not in _footer(file):
                     raise
@@ -74,7 +75,7 @@ def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterat
         if parquet is None:
             yield read_parquet(origin, data, is_known)
             return
-        schema, done = parquet.schema_arrow, 0
+        schema, done, sampler = parquet.schema_arrow, 0, _Sampler(data)
         places = used_positions(schema.names, is_known)
         try:
             for batch in parquet.iter_batches(
@@ -83,8 +84,9 @@ def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterat
                 cells = (pa.chunked_array([batch.column(schema.names[at])]) for at in places)
                 used = {at: from_arrow(schema.field(at), next(cells)) for at in places}
                 raw = raw_table(origin, schema.names, used, batch.num_rows)
-                raw.rows, done = raw.rows + done, done + batch.num_rows
-                yield with_sampler(raw, lambda name: _first_cells(data, name))
+                raw.rows += done
+                yield with_sampler(raw, partial(sampler.cells, done, batch.num_rows))
+                done += batch.num_rows
                 pa.default_memory_pool().release_unused()
         except _DAMAGE as error:
             raise _damaged(error) from None
@@ -104,9 +106,12 @@ def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
     loaded = frame.select(pl.nth(places)).collect()
     used = {at: from_polars(loaded[headers[at]]) for at in places}
     raw = raw_table(origin, headers, used, count)
-    top = frame.head(SAMPLE_ROWS)
+    rows = sample_positions(count)
     return with_sampler(
-        raw, lambda name: from_polars(top.select(pl.nth(headers.index(name))).collect()[name])
+        raw,
+        lambda name: from_polars(
+            frame.select(pl.nth(headers.index(name)).gather(rows)).collect()[name]
+        ),
     )
 
 
@@ -114,10 +119,34 @@ def _opened(data: bytes | Path) -> pa.NativeFile:
     return pa.OSFile(str(data)) if isinstance(data, Path) else pa.BufferReader(data)
 
 
-def _first_cells(data: bytes | Path, name: str) -> pl.Series:
-    with _opened(data) as file:
-        batch = next(pq.ParquetFile(file).iter_batches(SAMPLE_ROWS, columns=[name]))
-        return from_arrow(batch.field(0), pa.chunked_array([batch.column(0)]))
+class _Sampler:
+    """Samples a file's unused columns piece by piece, in one pass over each."""
+
+    def __init__(self, data: bytes | Path) -> None:
+        self._data = data
+        self._streams: dict[str, Iterator[tuple[int, pa.RecordBatch]]] = {}
+        self._current: dict[str, tuple[int, pa.RecordBatch]] = {}
+
+    def cells(self, first: int, count: int, name: str) -> pl.Series:
+        """Sample the `count` rows from the position `first` on."""
+        if name not in self._current or first < self._current[name][0]:
+            self._streams[name] = self._batches(name)
+            self._current[name] = next(self._streams[name])
+        wanted, parts = first + sample_positions(count), []
+        while True:
+            start, batch = self._current[name]
+            inside, wanted = np.split(wanted, [np.searchsorted(wanted, start + len(batch))])
+            parts.append(batch.column(0).take(pl.Series(inside - start).to_arrow()))
+            if not len(wanted):
+                return from_arrow(batch.field(0), pa.chunked_array(parts))
+            self._current[name] = next(self._streams[name])
+
+    def _batches(self, name: str) -> Iterator[tuple[int, pa.RecordBatch]]:
+        with _opened(self._data) as file:
+            start = 0
+            for batch in pq.ParquetFile(file, pre_buffer=False).iter_batches(columns=[name]):
+                yield start, batch
+                start += len(batch)
 
 
 def _parquet_file(file: pa.NativeFile) -> pq.ParquetFile:

@@ -26,7 +26,7 @@ def unsupported_type(
     row: int | None = None,
 ) -> UnreadableError:
     """Build the error for a column whose type cannot be read."""
-    return UnreadableError(f"column {name} has the type {dtype}; {remedy}", row=row)
+    return UnreadableError(f"column {name} has the type {dtype}; {remedy}", row=row, column=name)
 
 
 def holds_days(name: str) -> bool:

@@ -39,8 +39,8 @@ def raw_table(
     return RawTable(origin, [headers[at] for at in kept], [used.get(at) for at in kept], rows)
 
 
-def with_sampler(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawTable:
-    """Set `raw.sample`, which loads an unused column's first cells for header suggestions.
+def with_sampler(raw: RawTable, sampled_cells: Callable[[str], pl.Series]) -> RawTable:
+    """Set `raw.sample`, which loads some cells of an unused column.
 
     An error in such a column is swallowed: it must not keep the table from being read.
     """
@@ -49,7 +49,7 @@ def with_sampler(raw: RawTable, first_cells: Callable[[str], pl.Series]) -> RawT
 
     def sample(at: int) -> pl.Series | None:
         try:
-            return first_cells(stored[at]) if at < len(stored) else None
+            return sampled_cells(stored[at]) if at < len(stored) else None
         except UnreadableError:
             return pl.Series(dtype=pl.List(pl.Null))  # a type that fits no column
         except Exception:  # whatever its library makes of a damaged or odd column

@@ -113,7 +113,7 @@ class SheetTable:
             if code == "long_id" and at not in self._with_all_digits:
                 severity = "error"
             elif code == "uncalculated_formula" and at is not None and at not in self._calculated:
-                raise _no_result(at, places.first[0])
+                raise _no_result(at, places.first[0], self.used[at])
             column, row = None if at is None else self.used[at], places.first[0]
             findings.append(
                 Finding(severity, code, self._table, message, column, file=origin, row=row)
@@ -214,7 +214,7 @@ class SheetTable:
             if (cell := row.cells.get(at)) is None:
                 continue
             if cell.lacks_result:
-                raise _no_result(at, row.number)
+                raise _no_result(at, row.number, self.used[at])
             if cell.is_formula and self._book.awaits_calculation:
                 # Writers store 0 for want of a result, which a date format shows as midnight.
                 if cell.text.strip("0:"):
@@ -232,9 +232,10 @@ class SheetTable:
                     self._with_all_digits.add(at)
 
 
-def _no_result(at: int, row: int) -> UnreadableError:
+def _no_result(at: int, row: int, header: str) -> UnreadableError:
     return UnreadableError(
         f"the formula in {column_letters(at)}{row} has no stored result, as it was never "
         f"calculated; {_RECALCULATE}",
         row=row,
+        column=header,
     )

@@ -4,6 +4,7 @@ A "line" is one item at one consignee. Each row's two ids are replaced by the nu
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, LINE_KEY, PRICE
 from consignflow.schemas.sales import Sales, with_zeros_out_of_stock
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
+from consignflow.schemas.total_labels import TOTAL_LABEL
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
@@ -22,7 +24,7 @@ from consignflow.tasks.ingest.history.forecast import ForecastAssembly
 from consignflow.tasks.ingest.history.layouts import Layout
 from consignflow.tasks.ingest.meaning.group_labels import NO_ID
 from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
-from consignflow.tasks.ingest.raw import RawTable, UnreadableError
+from consignflow.tasks.ingest.raw import MIXED, RawTable, UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000
 _ROWS_AT_ONCE = 250_000
@@ -30,10 +32,23 @@ _NO_ID = [*NO_ID, "(blank)"]
 _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
 
-def assembly_for(inputs: Inputs, name: str, source: Source, origin: str) -> Assembly:
-    """Return the right `Assembly` for the table `name`: a `SalesAssembly` for the history."""
+def assemble(
+    inputs: Inputs, name: str, source: Source, origin: str, add_parts: Callable[[Assembly], None]
+) -> None:
+    """Read the table `name` into `inputs`, with the kind of `Assembly` that it needs.
+
+    If a column that the table can do without cannot be read, it starts again without that.
+    """
     special: dict[str, type[Assembly]] = {HISTORY: SalesAssembly, DEMAND_FORECAST: ForecastAssembly}
-    return special.get(name, Assembly)(inputs, name, source, origin)
+    while True:
+        earlier = len(inputs.findings)
+        with special.get(name, Assembly)(inputs, name, source, origin) as table:
+            add_parts(table)
+        if not (warning := table.passed_over):
+            return
+        inputs.findings[earlier:] = [warning]
+        ignored = [*source.ignore_columns, warning.column]
+        source = source.model_copy(update={"ignore_columns": ignored})
 
 
 class SalesAssembly(Assembly):
@@ -55,6 +70,8 @@ class SalesAssembly(Assembly):
         self._chunks: list[dict[str, np.ndarray]] = []
         self._cash_sales: list[tuple[int, str, int]] = []
         """For each piece with rows that lack an id: how many, and the first one's file and row."""
+        self._totals: list[tuple[int, str, int]] = []
+        """Likewise for the totals that have no date."""
 
     def add(self, raw: RawTable) -> None:
         raw = self._groups.filled(raw) if self._groups else raw
@@ -86,6 +103,9 @@ class SalesAssembly(Assembly):
         cells = self._joined_parts(with_file=True).with_columns(
             pl.when(~pl.col(name).is_in(_NO_ID)).then(name).alias(name) for name in LINE_KEY
         )
+        if (is_total := _are_undated_totals(cells)).any():
+            totals, cells = cells.filter(is_total), cells.filter(~is_total)
+            self._totals.append((totals.height, totals["file"][0], totals["row"][0]))
         # A row without an id is taken for a cash sale, unless it is ragged: its ids may have moved.
         is_cash = pl.any_horizontal(pl.col(LINE_KEY).is_null()) & ~pl.col("ragged")
         if not (cash := cells.filter(is_cash)).is_empty():
@@ -126,7 +146,17 @@ class SalesAssembly(Assembly):
             "not chosen by keep": self._row_settings.dropped,
             "without ids": sum(count for count, *_ in self._cash_sales),
             "with bad cells": self._bad_rows,
+            "as totals": sum(count for count, *_ in self._totals),
         }
+        if self._totals:
+            _, file, row = self._totals[0]
+            message = (
+                f"passed over as totals with no date: {counted(left_out['as totals'], 'row')}; "
+                "export without totals to silence this"
+            )
+            self._inputs.findings.append(
+                Finding("warning", "total_row", HISTORY, message, file=file, row=row)
+            )
         if self._cash_sales:
             self._inputs.findings.append(self._about_cash_sales(left_out["without ids"]))
         self._inputs.findings += self._unused.findings()
@@ -199,6 +229,21 @@ class _LineNumbers:
             self._numbers = np.insert(self._numbers, places[is_new], numbers)
             self._keys = np.insert(self._keys, places[is_new], distinct[is_new])
         return pl.Series("line", self._numbers[np.searchsorted(self._keys, distinct)][which])
+
+
+def _are_undated_totals(cells: pl.DataFrame) -> pl.Series:
+    """Mark the rows with "Total" for a date, or with no date and an id such as "S1 Total"."""
+    dates = cells["date"].struct.field("text") if cells["date"].dtype == MIXED else cells["date"]
+    is_total = pl.repeat(False, cells.height, eager=True)
+    if dates.dtype == pl.String:
+        texts = dates.unique()
+        is_total |= dates.is_in(texts.filter(texts.str.contains(TOTAL_LABEL)).implode())
+    if dates.has_nulls():
+        known = pl.concat([pl.Series([""]), *(cells[name].unique() for name in LINE_KEY)]).implode()
+        for ids in cells.select(LINE_KEY):
+            is_label = ids.str.contains(TOTAL_LABEL) & ids.str.replace(TOTAL_LABEL, "").is_in(known)
+            is_total |= dates.is_null() & is_label
+    return is_total.fill_null(False) & ~cells["ragged"]
 
 
 def _bad_cells(table: InputTable, reported: pl.Series) -> list[Finding]:

@@ -1,12 +1,13 @@
 """Name a history's unused columns that may change what a row means, with the settings to use them.
 
 A column whose header says status, type or unit is read whole. Of any other the readers give only
-the first rows, which must show that it varies within an item, a consignee and a date.
+a sample, which must show that it varies within an item, a consignee and a date.
 """
 
 import re
 from collections import Counter
 
+import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding
@@ -14,13 +15,13 @@ from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.tasks.ingest.cells.header_kinds import is_plain_detail, is_unit, may_change_meaning
 from consignflow.tasks.ingest.cells.headers import Headers, normalize_name
 from consignflow.tasks.ingest.meaning.labels import as_labels, comparable, quoted
-from consignflow.tasks.ingest.raw import SAMPLE_ROWS, RawTable
+from consignflow.tasks.ingest.raw import MIXED, RawTable, sample_positions
 
 _MOST_VALUES = 12
 _MOST_VALUES_IN_SAMPLE = 6
 _ROWS_FOR_A_VALUE = 5
 """With fewer rows for each value, a sample cannot tell a status from an invoice number."""
-_FILES_SAMPLED = 20
+_MOST_SAMPLED_ROWS = 200_000
 _RETURN = re.compile(r"credit|return|refund|gutschrift|retour|avoir|abono|^(cn|cm|rma)$")
 _NO_SALE = re.compile(r"cancel|void|draft|quot|reject|delet|storn|annul|entwurf|pro.?forma")
 _ONE_UNIT = re.compile(r"|each|ea|units?|unit\(s\)|pcs?|pieces?|st|stk|stück|singles?")
@@ -36,12 +37,14 @@ class UnusedColumns:
         self._first_seen: dict[str, tuple[str, str]] = {}
         """By normalized header: the header as written, and the first file that has it."""
         self._counts: dict[str, Counter[str]] = {}
-        self._samples: dict[str, pl.DataFrame] = {}
+        self._samples: list[pl.DataFrame] = []
+        self._sampled_rows, self._is_whole = 0, True
+        self._no_labels: set[str] = set()
+        """The columns that a sample has shown to hold something else, such as many values."""
 
     def add(self, raw: RawTable, shown: RawTable) -> None:
         """Note a part, `raw`. `shown` has those of its rows that `keep` wants."""
-        wants_sample = raw.origin not in self._samples and len(self._samples) < _FILES_SAMPLED
-        sampled = {}
+        rows, sampled = sample_positions(len(raw.rows)), {}
         for at, header in enumerate(raw.headers):
             if not (name := normalize_name(header)) or not self._headers.is_unused(header):
                 continue
@@ -54,23 +57,38 @@ class UnusedColumns:
                     tally = cells.alias("value").value_counts()
                     for label, count in zip(as_labels(tally["value"]), tally["count"], strict=True):
                         counts[label] += count
-            elif wants_sample and not is_plain_detail(header):
+            elif len(rows) and name not in self._no_labels and not is_plain_detail(header):
                 sample = raw.sample(at)
-                if sample is not None and _may_be_labels(sample, min(len(raw.rows), SAMPLE_ROWS)):
+                if sample is not None and _may_be_labels(sample, len(rows)):
                     sampled[name] = as_labels(sample)
-        if wants_sample:
-            self._samples[raw.origin] = self._sample(raw, sampled).filter(
-                raw.rows.head(SAMPLE_ROWS).is_in(shown.rows.head(SAMPLE_ROWS).implode())
-            )
+                else:
+                    self._no_labels.add(name)
+        if sampled:
+            beside = self._sample(raw, rows, sampled)
+            if len(shown.rows) < len(raw.rows):
+                beside = beside.filter(pl.col("_row").is_in(shown.rows.implode()))
+            self._is_whole &= len(rows) == len(raw.rows)
+            self._keep(beside.drop("_row"))
+
+    def _keep(self, sample: pl.DataFrame) -> None:
+        """Store a part's sample, and halve the store whenever it is full."""
+        self._samples.append(sample)
+        self._sampled_rows += sample.height
+        if self._sampled_rows > _MOST_SAMPLED_ROWS:
+            half = pl.concat(self._samples, how="diagonal").sample(fraction=0.5, seed=0)
+            self._samples, self._sampled_rows, self._is_whole = [half], half.height, False
 
     def findings(self) -> list[Finding]:
         """Give a warning for each column with a few values that may matter."""
         found = [self._warning(name, counts, "") for name, counts in self._counts.items()]
         if self._samples:
-            sample = pl.concat(self._samples.values(), how="diagonal")
+            sample = pl.concat(self._samples, how="diagonal")
+            where = "" if self._is_whole else " in a sample of its rows"
             for name in (name for name in sample.columns if not name.startswith("_")):
+                if name in self._no_labels:
+                    continue
                 if _varies_by_itself(rows := sample.drop_nulls(name), name):
-                    found.append(self._warning(name, Counter(rows[name]), " in the first rows"))
+                    found.append(self._warning(name, Counter(rows[name]), where))
         return [finding for finding in found if finding]
 
     def _describes_consignees(self, raw: RawTable, cells: pl.Series) -> bool:
@@ -82,16 +100,16 @@ class UnusedColumns:
         )
         return pairs.n_unique() == pairs["id"].n_unique()
 
-    def _sample(self, raw: RawTable, sampled: dict[str, pl.Series]) -> pl.DataFrame:
-        """Put the first rows of the unused columns beside those of the declared ones."""
+    def _sample(
+        self, raw: RawTable, rows: np.ndarray, sampled: dict[str, pl.Series]
+    ) -> pl.DataFrame:
+        """Put the sampled rows of the unused columns beside those of the declared ones."""
         declared = {
-            f"_{name}": as_labels(cells.head(SAMPLE_ROWS))
+            f"_{name}": as_labels(cells.gather(rows))
             for name, at in self._headers.positions(raw.headers).items()
-            if name in ("date", "quantity", *LINE_KEY)
-            and sampled
-            and (cells := raw.columns[at]) is not None
+            if name in ("date", "quantity", *LINE_KEY) and (cells := raw.columns[at]) is not None
         }
-        return pl.DataFrame({"_row": raw.rows.head(SAMPLE_ROWS)} | declared | sampled)
+        return pl.DataFrame({"_row": raw.rows.gather(rows)} | declared | sampled)
 
     def _warning(self, name: str, written: Counter[str], where: str) -> Finding | None:
         spelling = {comparable(label): label for label in sorted(written, reverse=True)}
@@ -115,8 +133,10 @@ class UnusedColumns:
 
 
 def _may_be_labels(sample: pl.Series, rows: int) -> bool:
-    is_odd = sample.dtype.is_temporal() or sample.dtype.is_nested() or sample.dtype == pl.Binary
-    return not is_odd and len(sample) == rows and sample.dtype != pl.Object
+    is_nested = sample.dtype.is_nested() and sample.dtype != MIXED
+    if is_nested or sample.dtype.is_temporal() or sample.dtype in (pl.Binary, pl.Object):
+        return False
+    return len(sample) == rows and as_labels(sample).n_unique() <= _MOST_VALUES
 
 
 def _varies_by_itself(rows: pl.DataFrame, name: str) -> bool:

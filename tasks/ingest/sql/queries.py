@@ -11,12 +11,13 @@ from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsup
 from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions, with_sampler
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
-    SAMPLE_ROWS,
+    SAMPLE_STRIDES,
     IsKnown,
     RawTable,
     UnreadableError,
     check_size,
     mixed,
+    sample_positions,
 )
 from consignflow.tasks.ingest.sql.connections import Databases
 
@@ -44,7 +45,7 @@ def read_query(
 ) -> RawTable:
     """Read the result of a query on the database whose URI is in an environment variable.
 
-    With `sampled`, the first cells of the unused columns are fetched too, for `RawTable.sample`.
+    With `sampled`, some cells of the unused columns are fetched too, for `RawTable.sample`.
     """
 
     def fetch(cursor: Any, is_sqlite: bool) -> _Fetched:
@@ -56,14 +57,17 @@ def read_query(
     return with_sampler(raw, samples.__getitem__)
 
 
-def _first_rows_of(text: str) -> str:
-    """Write an expression that is empty after the sample's rows, so that one query does both."""
-    return f"case when row_number() over () <= {SAMPLE_ROWS} then {text} else '' end"
+def _in_sample(text: str) -> str:
+    """Write an expression that is empty outside the sample, so that one query does both."""
+    at = "(row_number() over () - 1)"
+    steps = (f"when {at} >= {n} then ({at} - {n}) % {stride}" for n, stride in SAMPLE_STRIDES[::-1])
+    return f"case when case {' '.join(steps)} end = 0 then {text} else '' end"
 
 
 def _samples(names: list[str], table: pa.Table) -> dict[str, pl.Series]:
     """Take the samples from the last columns of a result."""
-    columns = table.slice(0, SAMPLE_ROWS).columns[table.num_columns - len(names) :]
+    last = table.columns[table.num_columns - len(names) :]
+    columns = [cells.take(sample_positions(table.num_rows)) for cells in last]
     return {name: pl.Series(cells) for name, cells in zip(names, columns, strict=True)}
 
 
@@ -72,7 +76,7 @@ def _read_postgresql(cursor: Any, query: str, is_known: IsKnown, most_sampled: i
     fields = {at: schema.field(at) for at in used_positions(schema.names, is_known)}
     selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
     unused = [at for at in range(len(schema)) if at not in fields][:most_sampled]
-    selected += [_first_rows_of(f"c{at}::text") for at in unused]
+    selected += [_in_sample(f"c{at}::text") for at in unused]
     table = _fetch(cursor, query, len(schema), selected)
     used = {}
     for (at, field), cells in zip(fields.items(), table.columns, strict=False):
@@ -113,7 +117,7 @@ def _read_sqlite(cursor: Any, query: str, is_known: IsKnown, most_sampled: int) 
     ]
     unused = [at for at in range(len(headers)) if at not in places][:most_sampled]
     selected += [
-        _first_rows_of(f"iif(typeof(c{at}) in ('blob', 'null'), '', cast(c{at} as text))")
+        _in_sample(f"iif(typeof(c{at}) in ('blob', 'null'), '', cast(c{at} as text))")
         for at in unused
     ]
     table = _fetch(cursor, query, len(headers), selected)

@@ -15,7 +15,6 @@ from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
     MAX_ROWS,
-    SAMPLE_ROWS,
     IsKnown,
     RawTable,
     Row,
@@ -25,6 +24,7 @@ from consignflow.tasks.ingest.raw import (
     looks_numeric,
     mixed,
     no_header,
+    sample_positions,
 )
 from consignflow.tasks.ingest.text.cells_outside_table import UnnamedColumns, data_above
 from consignflow.tasks.ingest.text.sql_client_output import is_decoration, stated_count
@@ -54,9 +54,11 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
     body = _Body(header, above, is_known, padded)
 
     chunks, count = [], 0
-    first: list[Row] = []
+    sampled: list[Row] = []
     for chunk in _chunks(body.data_rows(chain(below, rows), body.numeric_column(below))):
-        first = first or chunk[:SAMPLE_ROWS]
+        sampled += (
+            chunk[at] for at in sample_positions(count + len(chunk))[len(sampled) :] - count
+        )
         count += len(chunk)
         check_size(count, MAX_ROWS, "rows")
         chunks.append(body.to_frame(chunk))
@@ -65,8 +67,10 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
     raw = RawTable(
         origin, body.headers, columns, frame["row"], header_row, ragged=body.ragged(frame)
     )
-    raw.sample = lambda at: pl.Series([c[at] for _, c in first if at < len(c)], dtype=pl.String)
-    raw.findings += data_above(origin, above, first[:HEADER_SEARCH_ROWS], body.wanted)
+    raw.sample = lambda at: pl.Series(
+        [c[at] if at < len(c) else None for _, c in sampled], dtype=pl.String
+    )
+    raw.findings += data_above(origin, above, sampled[:HEADER_SEARCH_ROWS], body.wanted)
     # In text, a value after the last header may have been pushed there by a stray delimiter.
     raw.findings += body.unnamed.findings(origin, count, None if padded else body.width)
     return raw

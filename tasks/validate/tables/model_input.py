@@ -9,9 +9,7 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import (
     CONSIGNOR_STOCK,
-    DEMAND_FORECAST,
     LISTS,
-    OPEN_ORDERS,
     OPEN_RUNS,
     POLICY_COLUMNS,
 )
@@ -45,8 +43,6 @@ def for_model(
     unused, defaults = model.unused_parameters, settings.defaults.given()
     warnings = [_no_effect("defaults", name, None) for name in defaults if name in unused]
     unused_tables = set(model.unused_tables)
-    if "stock" in unused_tables:  # then there are no top-ups, which is what these two are for
-        unused_tables |= {OPEN_ORDERS, DEMAND_FORECAST}
     if not settings.schedule:
         unused_tables |= _OF_SCHEDULE
     for name in sorted(inputs.tables.keys() & unused_tables):

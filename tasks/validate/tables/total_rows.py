@@ -6,18 +6,9 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted
 from consignflow.schemas.inputs import EVENTS, INPUT_TABLES
+from consignflow.schemas.total_labels import TOTAL_LABEL
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
-_TOTAL_WORDS = (
-    r"(grand |sub[ -]?|sous[ -])?tota(l|ls|al|le|ux)( g[eé]n[eé]ra?le?)?|sum|summe|zwischensumme"
-    r"|gesamt(summe|ergebnis)?|(teil)?ergebnis|somme|suma|summa|razem|celkem|итого|合計|合计|总计"
-)
-_ALL = r"[(<\[*]*(all|alle|tous|toutes|todos|todas|overall)([ _-]\p{L}+){0,2}[)>\]*]*"
-TOTAL_LABEL = (
-    rf"(?i)^({_ALL}|({_TOTAL_WORDS}):? {_ALL})$"
-    rf"|^({_TOTAL_WORDS})\b( for\b)?[\s:-]*|[\s-]*\b({_TOTAL_WORDS}):?$"
-)
-"""Matches the words that mark a total, so that what is left is the id of what it sums."""
 SUM_TOLERANCE = 0.005
 """The relative error allowed between a total and the sum of its rows, which may be rounded."""
 _ROWS_NAMED = 10

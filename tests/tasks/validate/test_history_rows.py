@@ -13,7 +13,7 @@ from histories import history
 from consignflow.schemas.findings import Inputs, InputTable, describe
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest import ingest
+from consignflow.tasks.ingest import ingest, ingest_frames
 from consignflow.tasks.validate.history.rows import check_quantities, check_rows
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.total_rows import without_total_rows
@@ -96,7 +96,6 @@ CLEAN = {
     "sparse with a large order": rows_for([[1, 0, 2, 0, 0, 900, 0, 1]]),
     "small returns": changed(w10=-3, w20=-12),
     "Colgate Total": WEEKLY.with_columns(ITEM.replace("00001", "Colgate Total")),
-    "a store called Total": WEEKLY.with_columns(STORE.replace("C00001", "Total")),
     **{f"till receipts {seed}": till_receipts(seed) for seed in range(4)},
 }
 
@@ -290,3 +289,77 @@ def test_negative_sales_with_a_few_returns_are_refused(check):
     _, codes, text = check(changed(w3=-2, w9=-1).with_columns(-QUANTITY))
     assert codes == [("error", "wrong_sign")]
     assert "negate = true" in text
+
+
+@pytest.mark.parametrize("label", [{"consignee_id": "All stores"}, {"item_id": "Total"}])
+@pytest.mark.parametrize("factor", [0.9, 1.3])
+def test_a_labelled_total_that_disagrees_is_passed_over(check, label, factor):
+    both = pl.concat([WEEKLY, summed(WEEKLY, **label).with_columns(QUANTITY * factor)])
+    rows, codes, _ = check(both)
+    assert codes == [("warning", "total_row")]
+    assert same(rows, WEEKLY)
+    assert same(check(both, accept=["total_row"])[0], both)
+
+
+@pytest.mark.parametrize(("name", "warnings"), [("TOTAL", 1), ("All Saints", 0), ("Total Wine", 0)])
+def test_a_shop_that_is_named_like_a_total_is_planned(check, name, warnings):
+    sales = WEEKLY.with_columns(STORE.replace("C00001", name))
+    rows, codes, _ = check(sales)
+    assert codes == [("warning", "total_row")] * warnings
+    assert same(rows, sales)
+
+
+@pytest.mark.parametrize(
+    ("last_row", "code"),
+    [
+        ({"date": "Total"}, "total_row"),
+        ({"date": None, "item_id": "C00001 Total"}, "total_row"),
+        ({"date": None, "item_id": "Colgate Total"}, "empty_cell"),
+    ],
+)
+def test_totals_without_a_date(last_row, code):
+    rows = WEEKLY.with_columns(DATE.cast(pl.String)).to_dicts()
+    inputs = ingest_frames({"demand_history": [*rows, rows[0] | last_row]}, {})
+    assert [finding.code for finding in inputs.findings] == [code]
+    assert sum(map(len, inputs.sales.chunks)) == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("cells", "totals", "gone"),
+    [
+        ({"w7": 55555}, False, [7]),
+        ({"w7": 5000, "w9": -5000}, True, [7, 9]),
+        ({"w7": 55555}, True, []),
+    ],
+)
+def test_a_fault_in_a_wide_row_touches_only_its_own_cell(cells, totals, gone):
+    wide = changed(**cells).pivot("date", index=["item_id", "consignee_id"], values="quantity")
+    sales, _ = check_rows(ingest_frames({"demand_history": wide}, {}).sales, Source())
+    days = WEEKLY["date"].cast(pl.Int64)
+    periods = Periods(np.arange(days.min(), days.max() + 8, 7), "weeks", totals)
+    sales, _ = check_quantities(sales, periods, Source())
+    expected = SOLD[0].astype(float)
+    expected[7] = np.median(np.delete(expected, 7))
+    first_line = pl.concat(sales.chunks).filter(line=0).sort("date")
+    assert first_line["quantity"].to_list() == np.delete(expected, gone).tolist()
+
+
+@pytest.mark.parametrize(
+    ("where", "severities"),
+    [
+        (weeks_ago(15) < DATE, ["error"]),
+        (STORE == "C00001", ["warning"]),
+        (weeks_ago(2) < DATE, []),
+    ],
+)
+def test_a_wrong_sign_in_a_part_is_named(check, where, severities):
+    rows = WEEKLY.with_columns(quantity=pl.when(where).then(-QUANTITY).otherwise(QUANTITY))
+    assert [severity for severity, code in check(rows)[1] if code == "wrong_sign"] == severities
+
+
+def test_a_season_that_builds_up_all_year_is_no_running_total(check):
+    sold = np.random.default_rng(2).poisson(np.tile(np.linspace(600, 2400, 12), (12, 3)))
+    rows = rows_for(sold).with_columns(
+        date=pl.date(2023 + (month := DATE.rank("dense") - 1) // 12, month % 12 + 1, 1)
+    )
+    assert check(rows)[1] == []

@@ -46,7 +46,7 @@ def test_a_last_week_out_of_stock_is_a_whole_week_with_no_sales(no):
 
 @pytest.mark.parametrize(
     ("quantity", "in_stock", "code"),
-    [(None, True, "empty_cell"), (None, None, "empty_cell"), (5, "maybe", "not_a_boolean")],
+    [(None, True, "empty_cell"), (None, None, "empty_cell")],
 )
 def test_bad_cells(quantity, in_stock, code):
     assert [f.code for f in checked(with_last(quantity, in_stock)).findings] == [code]

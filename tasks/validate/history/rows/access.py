@@ -16,6 +16,8 @@ from consignflow.schemas.sales import Sales
 _SAMPLED_ROWS = 1_000_000
 _MOST_SLICES = 500
 """A chunk that loses more rows than this is copied, and not cut into views."""
+CELL = (pl.col("place").cast(pl.Int64) * 2**24 + pl.col("date").cast(pl.Int64)).alias("cell")
+"""Tells a quantity from all others. Those in one row of a wide table share their `place`."""
 
 
 def quantities(sales: Sales) -> Iterator[tuple[Integers, Floats]]:
@@ -25,7 +27,7 @@ def quantities(sales: Sales) -> Iterator[tuple[Integers, Floats]]:
 
 
 def rows_of(sales: Sales, is_wanted: Flags) -> pl.DataFrame:
-    """Give the rows of some lines that have a quantity, sorted, with the date as a `day` number."""
+    """Give the rows of some lines that have a quantity, sorted, with a `cell` and a `day`."""
     rows = pl.concat(
         (
             chunk.filter(is_wanted[chunk["line"].to_numpy()] & (chunk["quantity"].to_numpy() != 0))
@@ -33,7 +35,7 @@ def rows_of(sales: Sales, is_wanted: Flags) -> pl.DataFrame:
         ),
         how="diagonal",
     )
-    rows = rows.with_columns(day=pl.col("date").cast(pl.Int64)).drop("date")
+    rows = rows.with_columns(CELL, day=pl.col("date").cast(pl.Int64)).drop("date")
     return rows.sort("line", "day", "quantity", "place")
 
 
@@ -58,16 +60,16 @@ def is_whole_total(periods: Periods) -> pl.Expr:
     return (pl.len().over("line", period) == 1) & periods.are_totals
 
 
-def without_places(sales: Sales, places: pl.Series, reason: str) -> Sales:
+def without_cells(sales: Sales, cells: pl.Series, reason: str) -> Sales:
     """Leave out some rows, unless they are all that there is.
 
     A row that says that its line was out of stock stays, with no quantity.
     """
-    if len(places) in (0, sum(map(len, sales.chunks))):
+    if len(cells) in (0, sum(map(len, sales.chunks))):
         return sales
     chunks = []
     for chunk in sales.chunks:
-        is_gone = chunk["place"].is_in(places.implode())
+        is_gone = chunk.select(CELL).to_series().is_in(cells.implode())
         if "in_stock" in chunk.columns and (stays := is_gone & ~chunk["in_stock"]).any():
             chunk = chunk.with_columns(quantity=pl.when(stays).then(0.0).otherwise("quantity"))
             is_gone &= ~stays
@@ -80,11 +82,9 @@ def without_places(sales: Sales, places: pl.Series, reason: str) -> Sales:
 
 
 def with_quantities(sales: Sales, changes: pl.DataFrame) -> Sales:
-    """Give the rows at `changes.place` the quantities `changes.new`."""
-    is_changed = pl.col("place").is_in(changes["place"].implode())
-    new = pl.col("place").replace_strict(
-        changes["place"], changes["new"], default=pl.col("quantity")
-    )
+    """Give the rows at `changes.cell` the quantities `changes.new`."""
+    is_changed = CELL.is_in(changes["cell"].implode())
+    new = CELL.replace_strict(changes["cell"], changes["new"], default=pl.col("quantity"))
     chunks = [
         chunk.with_columns(quantity=new) if chunk.select(is_changed.any()).item() else chunk
         for chunk in sales.chunks

@@ -5,7 +5,11 @@ from consignflow.schemas.periods import Periods
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.rows.access import sample_of
-from consignflow.tasks.validate.history.rows.meanings import amounts_as_prices, wrong_sign
+from consignflow.tasks.validate.history.rows.meanings import (
+    amounts_as_prices,
+    partly_wrong_sign,
+    wrong_sign,
+)
 from consignflow.tasks.validate.history.rows.outliers import without_outliers
 from consignflow.tasks.validate.history.rows.repeats import repeated_rows
 from consignflow.tasks.validate.history.rows.reversals import (
@@ -13,20 +17,23 @@ from consignflow.tasks.validate.history.rows.reversals import (
     without_reversals,
 )
 from consignflow.tasks.validate.history.rows.running_totals import running_totals
-from consignflow.tasks.validate.history.rows.totals import without_totals
+from consignflow.tasks.validate.history.rows.totals import without_totals, without_unequal_totals
 from consignflow.tasks.validate.history.rows.twins import twin_ids
 
 
 def check_rows(sales: Sales, source: Source) -> tuple[Sales, list[Finding]]:
     """Leave out totals and cancelled sales, and find rows that cannot be read as they stand."""
     sales, findings = without_totals(sales)
+    if "total_row" not in source.accept:
+        sales, found = without_unequal_totals(sales)
+        findings += found
     sample = sample_of(sales)
     if "repeated_rows" not in source.accept:
         findings += repeated_rows(sales, sample)
     if "twin_ids" not in source.accept:
         findings += twin_ids(sales)
     if "wrong_sign" not in source.accept:
-        findings += wrong_sign(sales, source)
+        findings += wrong_sign(sales, source) or partly_wrong_sign(sales, sample)
     if "running_totals" not in source.accept:
         findings += running_totals(sales, sample)
     if "amounts_as_prices" not in source.accept:

@@ -4,11 +4,15 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, PRICES
+from consignflow.schemas.periods import as_date
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.rows.access import accepting, in_source
 
 _NEGATIVE_SHARE = 2 / 3
+_NEGATIVE_SHARE_OF_PART, _FEWEST_ROWS_OF_PART = 0.9, 20
+_FEWEST_DATES, _FEWEST_DAYS = 3, 28
+"""Of a stretch with the wrong sign. A shorter one may be the returns at a season's end."""
 _FEWEST_CHANGES = 5
 
 
@@ -28,6 +32,44 @@ def wrong_sign(sales: Sales, source: Source) -> list[Finding]:
         f"If they are returns, {accepting('wrong_sign')}"
     )
     return [Finding("error", "wrong_sign", HISTORY, message, "quantity", file=sales.origin)]
+
+
+def partly_wrong_sign(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
+    """Refuse a long stretch of dates with hardly a positive quantity; warn of such a consignee.
+
+    Exports of two systems have then been joined. A consignee may also be an account for returns.
+    """
+    is_negative = (pl.col("quantity") < 0).mean() >= _NEGATIVE_SHARE_OF_PART
+    remedy = (
+        f"export sales with one sign throughout. If they are returns, {accepting('wrong_sign')}"
+    )
+    dates = sample.group_by("day").agg(is_negative=is_negative, rows=pl.len()).sort("day")
+    stretches = (
+        dates.with_columns(run=pl.col("is_negative").rle_id())
+        .filter("is_negative")
+        .group_by("run", maintain_order=True)
+        .agg(pl.sum("rows"), dates=pl.len(), first=pl.min("day"), last=pl.max("day"))
+        .filter(
+            pl.col("rows") >= _FEWEST_ROWS_OF_PART,
+            pl.col("dates") >= _FEWEST_DATES,
+            pl.col("last") - pl.col("first") >= _FEWEST_DAYS,
+        )
+    )
+    if stretches.height:
+        first, last = map(as_date, stretches.select("first", "last").row(0))
+        message = (
+            f"from {first} to {last} nearly all quantities are negative, like returns; {remedy}"
+        )
+        return [Finding("error", "wrong_sign", HISTORY, message, "quantity", file=sales.origin)]
+    consignees = sample.group_by("consignee_id").agg(
+        pl.min("line"), is_negative=is_negative & (pl.len() >= _FEWEST_ROWS_OF_PART)
+    )
+    ids = sales.lines["consignee_id"].gather(consignees.filter("is_negative")["line"]).sort()
+    if ids.is_empty():
+        return []
+    named = ", ".join(ids[:3]) + (", …" if len(ids) > 3 else "")
+    message = f"nearly all quantities of {named} are negative, like returns; {remedy}"
+    return [Finding("warning", "wrong_sign", HISTORY, message, "quantity", file=sales.origin)]
 
 
 def amounts_as_prices(sales: Sales, sample: pl.DataFrame, source: Source) -> list[Finding]:

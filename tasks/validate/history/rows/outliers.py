@@ -19,7 +19,7 @@ from consignflow.tasks.validate.history.rows.access import (
     rows_of,
     warn_of_rows,
     with_quantities,
-    without_places,
+    without_cells,
 )
 
 _GAP = 30
@@ -59,9 +59,7 @@ def without_outliers(sales: Sales, periods: Periods) -> tuple[Sales, list[Findin
     )
     findings = warn_of_rows(sales, typos.with_columns(detail=detail), "outlier", message)
     sales = with_quantities(sales, typos.drop_nulls("new"))
-    return without_places(
-        sales, typos.filter(pl.col("new").is_null())["place"], "as typos"
-    ), findings
+    return without_cells(sales, typos.filter(pl.col("new").is_null())["cell"], "as typos"), findings
 
 
 def _suspect_lines(sales: Sales) -> tuple[Flags, float]:

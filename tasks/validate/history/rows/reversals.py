@@ -10,12 +10,13 @@ from consignflow.schemas.findings import Finding
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.history.rows.access import (
+    CELL,
     is_whole_total,
     quantities,
     rows_of,
     warn_of_rows,
     with_quantities,
-    without_places,
+    without_cells,
 )
 
 _SMALLEST = 10
@@ -25,6 +26,7 @@ _SMALLEST_NETTED = 100
 _LONGEST_WAIT = 366
 """Days from a sale to its reversal."""
 _QUANTITY = pl.col("quantity")
+_COLUMNS = ("line", "date", "quantity", "place")
 
 
 def without_reversals(sales: Sales) -> Sales:
@@ -33,8 +35,7 @@ def without_reversals(sales: Sales) -> Sales:
     A return is large if it is at least the mean of its line's other sales.
     """
     returns = pl.concat(
-        chunk.select("line", "date", "quantity", "place").filter(_QUANTITY <= -_SMALLEST)
-        for chunk in sales.chunks
+        chunk.select(*_COLUMNS).filter(_QUANTITY <= -_SMALLEST) for chunk in sales.chunks
     ).with_columns(-_QUANTITY)
     if returns.is_empty():
         return sales
@@ -48,21 +49,21 @@ def without_reversals(sales: Sales) -> Sales:
     least = np.full(sales.lines.height, np.inf)
     np.minimum.at(least, returns["line"].to_numpy(), returns["quantity"].to_numpy())
     large = pl.concat(
-        chunk.select(returns.columns).filter(_QUANTITY.ge(least[chunk["line"].to_numpy()]))
+        chunk.select(*_COLUMNS).filter(_QUANTITY.ge(least[chunk["line"].to_numpy()]))
         for chunk in sales.chunks
     ).join(returns, on=key, how="semi")
-    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)])
+    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)]).with_columns(CELL)
     # Sales and returns pair as brackets do: a return closes the latest sale that is still open.
     rows = rows.sort(*key, "date", -pl.col("sign"), "place")
     rows = rows.with_columns(depth=pl.cum_sum("sign").over(key) + (pl.col("sign") < 0))
     pairs = rows.with_columns(
-        pl.col("sign", "date", "place").shift().over(*key, "depth").name.prefix("earlier_")
+        pl.col("sign", "date", "cell").shift().over(*key, "depth").name.prefix("earlier_")
     ).filter(
         pl.col("sign") < pl.col("earlier_sign"),
         (pl.col("date") - pl.col("earlier_date")).dt.total_days() <= _LONGEST_WAIT,
     )
-    places = pl.concat([pairs["place"], pairs["earlier_place"]])
-    return without_places(sales, places, "as sales and their reversals")
+    cells = pl.concat([pairs["cell"], pairs["earlier_cell"]])
+    return without_cells(sales, cells, "as sales and their reversals")
 
 
 def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, list[Finding]]:
@@ -79,7 +80,9 @@ def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, lis
     for line, quantity in quantities(sales):
         np.add.at(rivals, line, (np.abs(quantity) >= -0.8 * lowest[line]).astype(float))
     rows = rows_of(sales, is_large & (rivals == 2)).with_columns(is_whole=is_whole_total(periods))
-    rows = rows.select("line", "day", "quantity", "place", "is_whole").sort("line", "quantity")
+    rows = rows.select("line", "day", "quantity", "place", "cell", "is_whole").sort(
+        "line", "quantity"
+    )
     others = _QUANTITY.slice(1, pl.len() - 2)
     pairs = rows.group_by("line").agg(
         pl.all().first(),
@@ -99,7 +102,7 @@ def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, lis
     later = pl.when("is_whole", "sale_is_whole").then(left / 2).when("is_whole").then(left)
     pairs = pairs.with_columns(new=later.otherwise(0.0))
     changes = pl.concat(
-        [pairs.select("place", "new"), pairs.select(place="sale_place", new=left - pl.col("new"))]
+        [pairs.select("cell", "new"), pairs.select(cell="sale_cell", new=left - pl.col("new"))]
     )
     sale_rows = sales.locate(pairs["sale_place"].to_numpy())["row"]
     detail = pl.format("the sale of {} in row {}", sale.round().cast(pl.Int64), pl.lit(sale_rows))

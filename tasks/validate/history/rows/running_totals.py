@@ -18,6 +18,8 @@ _FEWEST_RISES = 10
 """In a whole history. One consignee among others needs three times as many."""
 _FALLS_PER_RISE = 0.05
 _LOWEST_AUTOCORRELATION = -0.25
+_LARGEST_START = 3
+"""A cycle's first total, in usual steps."""
 _CYCLES = ((1, 0), (3, 0), *((12, month) for month in range(12)), (10**6, 0))
 """The months after which a total may start anew, and the month of the year in which it does."""
 
@@ -55,7 +57,10 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
         # With no fall to show where it starts, only the calendar year is likely, or no cycle.
         by_steps = _steps_are_sales() & (length >= 12 and first == 0)
         is_enough = pl.sum("rises") >= fewest + pl.sum("restarts")
-        starts_anew = pl.sum("drops") > 0.7 * pl.sum("restarts")
+        # A total starts anew with one period's sales, and a season from its base.
+        starts_anew = (pl.sum("drops") > 0.7 * pl.sum("restarts")) & (
+            pl.sum("first") < _LARGEST_START * pl.sum("usual_step")
+        )
         if by_line.select(is_enough & (starts_anew | by_steps)).item():
             is_named = id_numbers(sales, "consignee_id").is_in(numbers.implode())
             ids = sales.lines["consignee_id"].filter(is_named).unique().sort()
@@ -74,6 +79,8 @@ def _by_line(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by("consignee_id", "line").agg(
         rises=(_STEP > 0).sum(),
         restarts=pl.col("restart").count(),
+        first=_QUANTITY.filter(pl.col("restart").is_not_null()).mean(),
+        usual_step=_STEP.mean(),
         drops=(pl.col("restart") < -1).sum(),
         # Rounding alone makes the steps of a straight line differ by 1.
         is_uneven=(_STEP.max() - _STEP.min() > 1)

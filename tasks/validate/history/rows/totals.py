@@ -7,11 +7,14 @@ from consignflow.model.records import Flags
 from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.sales import Sales
-from consignflow.tasks.validate.history.rows.access import rows_of
+from consignflow.schemas.total_labels import BARE_TOTAL_LABEL, TOTAL_LABEL
+from consignflow.tasks.validate.history.rows.access import accepting, rows_of
 from consignflow.tasks.validate.history.rows.partial_sums import partial_sums
-from consignflow.tasks.validate.tables.total_rows import SUM_TOLERANCE, TOTAL_LABEL
+from consignflow.tasks.validate.tables.total_rows import SUM_TOLERANCE
 
 _AGREEING_DATES = 0.8
+_SHARE_OF_SUM = 0.8
+"""A labelled total that disagrees with its rows still has this much of their units."""
 _FEWEST_QUANTITIES = 5
 """A line with no label must follow the sum through this many different values."""
 _SCOPES = (("consignee_id",), ("item_id",), (), tuple(LINE_KEY))
@@ -26,20 +29,63 @@ def without_totals(sales: Sales) -> tuple[Sales, list[Finding]]:
     is_total[_unlabelled(sales, lines.filter(~is_total))] = True
     for name in LINE_KEY:
         is_total |= partial_sums(sales, name, ~is_total)
+    message = "passed over as totals of other rows: {}; export without totals to silence this"
+    return _without(sales, is_total, message)
+
+
+def without_unequal_totals(sales: Sales) -> tuple[Sales, list[Finding]]:
+    """Of the lines that are still labelled "Total", pass over the large ones and name the rest.
+
+    A total differs from its rows if the export filters some out, or if they were edited.
+    """
+    labelled = {name: pl.col(name).str.contains(BARE_TOTAL_LABEL) for name in LINE_KEY}
+    has_label = pl.any_horizontal(labelled.values())
+    if sales.lines.select(has_label).to_series().n_unique() < 2:
+        return sales, []
+    parts = pl.col("sold").filter(~has_label).sum()
+    consignee, item = LINE_KEY
+    summed = (
+        pl.when(labelled[consignee], labelled[item])
+        .then(parts)
+        .when(labelled[item])
+        .then(parts.over(consignee))
+        .otherwise(parts.over(item))
+    )
+    # The lines of one label are judged together: a shop called Total may lead in one item.
+    label = pl.struct(
+        pl.when(is_label).then(name).alias(name) for name, is_label in labelled.items()
+    )
+    is_large = (pl.sum("sold") >= _SHARE_OF_SUM * pl.sum("summed")) & (pl.sum("summed") > 0)
+    lines = _with_sums(sales).with_columns(summed=summed, label=label)
+    is_total = lines.select(has_label & is_large.over("label")).to_series().to_numpy()
+    remedy = f"export without totals. If these are real lines, {accepting('total_row')}"
+    message = f"passed over as totals, though the other rows do not add up to them: {{}}; {remedy}"
+    sales, findings = _without(sales, is_total, message)
+    if (small := sales.lines.select(has_label).to_series().to_numpy()).any():
+        message = f"labelled as totals, but planned, as they are far below the sum: {{}}; {remedy}"
+        findings.append(_warning(sales, small, message))
+    return sales, findings
+
+
+def _without(sales: Sales, is_total: Flags, message: str) -> tuple[Sales, list[Finding]]:
     if not is_total.any() or is_total.all():
         return sales, []
     chunks = [chunk.filter(~is_total[chunk["line"].to_numpy()]) for chunk in sales.chunks]
+    finding = _warning(sales, is_total, message)
+    return sales.with_chunks([chunk for chunk in chunks if chunk.height], "as totals"), [finding]
+
+
+def _warning(sales: Sales, is_total: Flags, message: str) -> Finding:
+    """Name some lines, and count their rows, at the {} of `message`."""
     totals = sales.lines.filter(is_total).sort(pl.col("^file$"), "row")
     named = ", ".join(f"{i} at {c}" for c, i in totals.select("consignee_id", "item_id")[:3].rows())
-    message = (
-        f"passed over as totals of other rows: "
-        f"{counted(sum(map(len, sales.chunks)) - sum(map(len, chunks)), 'row')} ({named}"
-        f"{', …' if totals.height > 3 else ''}); export without totals to silence this"
-    )
+    count = sum(int(is_total[chunk["line"].to_numpy()].sum()) for chunk in sales.chunks)
+    rows = f"{counted(count, 'row')} ({named}{', …' if totals.height > 3 else ''})"
     first = totals.row(0, named=True)
     file = first.get("file", sales.origin)
-    finding = Finding("warning", "total_row", HISTORY, message, file=file, row=first["row"])
-    return sales.with_chunks([chunk for chunk in chunks if chunk.height], "as totals"), [finding]
+    return Finding(
+        "warning", "total_row", HISTORY, message.format(rows), file=file, row=first["row"]
+    )
 
 
 def _with_sums(sales: Sales) -> pl.DataFrame:
