@@ -7,7 +7,13 @@ from consignflow.schemas.findings import InputError
 from consignflow.tasks import locations
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
 from consignflow.tasks.publish import Destination, ParquetTables, scan_table
-from consignflow.tasks.report import ModelSections, as_text, summarise, write_report
+from consignflow.tasks.report import (
+    ModelSections,
+    as_text,
+    summarise,
+    worst_exceptions,
+    write_report,
+)
 
 
 def explaining_errors(output: str) -> AbstractContextManager[None]:
@@ -44,12 +50,12 @@ def keeping_findings(destination: Destination, tables: ParquetTables) -> Iterato
         raise
 
 
-def report(destination: Destination, run_id: str, sections: ModelSections) -> str:
-    """Write report.html beside the staged tables, and return the run's summary as text."""
+def report(destination: Destination, run_id: str, sections: ModelSections) -> tuple[str, str]:
+    """Write report.html beside the staged tables, and return the summary and worst exceptions."""
     with explaining_errors(destination.location):
         overview = summarise(destination.staging)
         write_report(destination.staging, overview, sections)
-    return as_text(overview, destination.location_of(run_id))
+    return as_text(overview, destination.location_of(run_id)), worst_exceptions(overview)
 
 
 def publish(destination: Destination, run_id: str, prune: bool) -> None:

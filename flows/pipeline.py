@@ -50,6 +50,8 @@ class Published:
     summary: str
     findings: str
     """Warnings and skipped errors; empty if there are none."""
+    exceptions: str = ""
+    """The exceptions in sum, and the worst of them; empty if there are none."""
 
 
 def run_pipeline(
@@ -90,10 +92,10 @@ def _plan_and_publish(
                 for name in OUTPUT_TABLES:
                     tables.finish(name)
             sections = choose_model(settings).report_sections
-            summary = runner.step(stages.REPORT, destination, run.id, sections)
+            summary, worst = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
-    return Published(summary, describe(tables.findings) if tables.findings else "")
+    return Published(summary, describe(tables.findings) if tables.findings else "", worst)
 
 
 def plan(
@@ -145,7 +147,9 @@ def plan(
         _top_ups(problem, policies, estimates, settings, clock, runner, tables)
     problem, policies, estimates = problem.without_numbers(), None, None
 
-    changes = runner.step(stages.CHANGES, tables.scan("policies"), previous)
+    changes = runner.step(
+        stages.CHANGES, tables.scan("policies"), tables.scan("parameters"), previous
+    )
     for rows in changes or ():
         tables.write("changes", rows)
     compared = previous.id if previous and changes is not None else None

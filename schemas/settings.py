@@ -135,8 +135,9 @@ class Alerts(Section):
     url_env: str | None = Field(
         None, description="Name of the environment variable that holds Apprise URLs"
     )
-    on: list[Literal["failure", "warning", "success"]] = Field(
-        ["failure", "warning"], description='Which runs send a message; "success" may be added'
+    on: list[Literal["failure", "warning", "success", "exceptions"]] = Field(
+        ["failure", "warning"],
+        description='Which runs send a message; "success" and "exceptions" may be added',
     )
 
     @field_validator("url_env")

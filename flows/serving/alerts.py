@@ -11,7 +11,7 @@ from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Alerts, parse_settings
 from consignflow.tasks.ingest import read_settings_file, settings_path
 
-Event = Literal["failure", "warning", "success"]
+Event = Literal["failure", "warning", "success", "exceptions"]
 
 _SEND_SECONDS = 30
 _LONGEST_BODY = 1800
@@ -75,9 +75,10 @@ def _notify(urls: str, event: Event, title: str, body: str) -> list[str]:
         return ["the variable is not set"]
     targets = apprise.Apprise()
     faults = [] if targets.add(urls) else ["a URL is not one that Apprise knows"]
+    kind = apprise.NotifyType("info" if event == "exceptions" else event)
     # As plain text, which Apprise escapes for services that take markup.
     if len(targets) and not targets.notify(
-        body, title, notify_type=apprise.NotifyType(event), body_format=apprise.NotifyFormat.TEXT
+        body, title, notify_type=kind, body_format=apprise.NotifyFormat.TEXT
     ):
         faults.append("a service refused it or could not be reached")
     return faults

@@ -81,9 +81,12 @@ def _reason(error: BaseException) -> str:
 def _tell_of_success(alerts: Alerts, published: "Published") -> None:
     first, *_, where = lines = published.summary.splitlines()
     notes = [line for line in lines if line.startswith(("Since the previous", "The input is"))]
-    body = "\n".join(filter(None, (first, *notes, published.findings, where)))
+    worst = published.exceptions if "exceptions" in alerts.on else ""
+    body = "\n".join(filter(None, (first, *notes, worst, published.findings, where)))
     # If warnings are not subscribed to, a run with warnings still counts as a success.
     if published.findings and "warning" in alerts.on:
         send_alert(alerts, "warning", "consignflow: published with warnings", body)
+    elif worst:
+        send_alert(alerts, "exceptions", "consignflow: published, with exceptions", body)
     else:
         send_alert(alerts, "success", "consignflow: published", body)

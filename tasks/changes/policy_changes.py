@@ -15,13 +15,18 @@ _ADDED_LATER = ("run_days", "order_up_to", "delivery_days")
 _COMPARED = ("case", *(column.name for column in DECISIONS), *_ADDED_LATER[:2])
 _NAMES = ("consignee_name", "item_name")
 _ROUNDING = 1e-9
+_MATERIAL_SHARE = 0.2
+"""A level or a shipment size must move by more than this share of what it was."""
 
 
-def find_changes(policies: pl.LazyFrame, previous: PreviousRun | None) -> list[pl.DataFrame] | None:
+def find_changes(
+    policies: pl.LazyFrame, parameters: pl.LazyFrame, previous: PreviousRun | None
+) -> list[pl.DataFrame] | None:
     """Find each line that was added, removed or given a new policy.
 
     Args:
         policies: This run's table policies.
+        parameters: Its table parameters, for the pack sizes.
         previous: The run to compare with, if there is one.
 
     Returns:
@@ -29,11 +34,12 @@ def find_changes(policies: pl.LazyFrame, previous: PreviousRun | None) -> list[p
     """
     if previous is None:
         return None
+    packs = parameters.select(*LINE_KEY, "pack_size").drop_nulls().collect()
     try:
         both = side_by_side(
             _compared(previous.table("policies")), _compared(policies), pl.col("recommended")
         )
-        return [_changed(piece, previous.id) for piece in both]
+        return [_changed(piece, packs, previous.id) for piece in both]
     except DAMAGED:
         logger.warning("The policies of run %s are gone or damaged; changes is empty", previous.id)
         return None
@@ -46,27 +52,56 @@ def _compared(policies: pl.LazyFrame) -> pl.LazyFrame:
     return policies.select(*LINE_KEY, *_NAMES, *_COMPARED, "delivery_days", "profit", "recommended")
 
 
-def _changed(both: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
+def _changed(both: pl.DataFrame, packs: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
     """Keep the lines that differ. `both` has each column twice, ending in _before and _after."""
-
-    def before_and_after(name: str) -> tuple[pl.Expr, pl.Expr]:
-        return pl.col(f"{name}_before"), pl.col(f"{name}_after")
-
-    differs = pl.any_horizontal(
-        (new - old).abs() > _ROUNDING * old for old, new in map(before_and_after, _COMPARED)
-    )
-    old_profit, new_profit = before_and_after("profit")
+    old_profit, new_profit = _before_and_after("profit")
     change = (
         pl.when(old_profit.is_null())
         .then(pl.lit("added"))
         .when(new_profit.is_null())
         .then(pl.lit("removed"))
-        .when(differs)
+        .when(_differs(*_COMPARED))
         .then(pl.lit("changed"))
     )
-    return both.filter(change.is_not_null()).with_columns(
-        *(pl.coalesce(before_and_after(name)[::-1]).alias(name) for name in _NAMES),
+    rows = both.filter(change.is_not_null())
+    return rows.join(packs, on=LINE_KEY, how="left", maintain_order="left").with_columns(
+        *(pl.coalesce(_before_and_after(name)[::-1]).alias(name) for name in _NAMES),
         change=change,
         previous_run_id=pl.lit(previous_run_id),
         profit_change=new_profit.fill_null(0.0) - old_profit.fill_null(0.0),
+        material=(change != "changed") | _is_material(),
     )
+
+
+def _is_material() -> pl.Expr:
+    """Whether a line that both runs have, with its `pack_size`, has changed enough to act on."""
+    # Only a calendar has levels. The paper's intervals move with every shipment size.
+    on_calendar = pl.any_horizontal(
+        level.is_not_null() for level in _before_and_after("order_up_to")
+    )
+    has_levels = pl.all_horizontal(
+        level.is_not_null() for level in _before_and_after("order_up_to")
+    )
+    old, new = (
+        pl.when(has_levels).then(level).otherwise(size)
+        for level, size in zip(
+            *map(_before_and_after, ("order_up_to", "shipment_size")), strict=True
+        )
+    )
+    move, least = (new - old).abs(), pl.col("pack_size").fill_null(1.0)
+    return (
+        _differs("case", "lead_time_days")
+        | (on_calendar & (~has_levels | _differs("run_days", "delivery_days")))
+        | ((move > (_MATERIAL_SHARE + _ROUNDING) * old) & (move >= least * (1 - _ROUNDING)))
+    ).fill_null(False)
+
+
+def _differs(*names: str) -> pl.Expr:
+    """Whether any of these columns has moved by more than rounding."""
+    return pl.any_horizontal(
+        (new - old).abs() > _ROUNDING * old for old, new in map(_before_and_after, names)
+    )
+
+
+def _before_and_after(name: str) -> tuple[pl.Expr, pl.Expr]:
+    return pl.col(f"{name}_before"), pl.col(f"{name}_after")

@@ -16,7 +16,7 @@ from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise
 from consignflow.tasks.report.paper_lines import paper_sections
 from consignflow.tasks.report.rendering import ModelSections, write_report
-from consignflow.tasks.report.summary import as_text
+from consignflow.tasks.report.summary import as_text, worst_exceptions
 
 __all__ = [
     "ModelSections",
@@ -24,5 +24,6 @@ __all__ = [
     "calendar_sections",
     "paper_sections",
     "summarise",
+    "worst_exceptions",
     "write_report",
 ]

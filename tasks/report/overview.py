@@ -12,7 +12,7 @@ from consignflow.model.profit import PROFITS
 from consignflow.schemas.inputs import HISTORY
 from consignflow.tasks.publish import scan_table
 
-LISTED_CONSIGNEES = 10
+LISTED_CONSIGNEES, _LISTED_EXCEPTIONS = 10, 5
 CHANGES = ("changed", "added", "removed")
 
 NEW_CONTRACTS = pl.col("best") & (pl.col("case") != pl.col("baseline_case"))
@@ -36,7 +36,7 @@ class Overview:
     gains: list[Row]
     """By case: the lines evaluated, how many are infeasible, their profit and the gain."""
     changes: Row
-    """How many lines were `changed`, `added` and `removed`, and their `profit_change`."""
+    """How many lines were materially `changed`, `added` or `removed`; their `profit_change`."""
     backtest: Row
     """Sums over the backtest, with the demand-weighted fill rate `asked` for and `got`."""
     top_ups: Row
@@ -45,6 +45,10 @@ class Overview:
     """Sums over the NEW_CONTRACTS, and how many are `worth` renegotiating or `slight`."""
     proof: Row
     """How many consignees are `limited`, by which `limits`, and how many have `agreed` a case."""
+    exceptions: list[Row]
+    """By kind, the most valuable first: their `count` and `value`."""
+    worst: list[Row]
+    """The most valuable rows of exceptions."""
 
     @property
     def as_of(self) -> date | None:
@@ -135,7 +139,7 @@ def summarise(folder: Path) -> Overview:
                 infeasible=(~pl.col("feasible")).sum(),
             )
             .sort("case"),
-            scan(folder, "changes").select(
+            material_changes(folder).select(
                 pl.sum("profit_change"),
                 *((pl.col("change") == kind).sum().alias(kind) for kind in CHANGES),
                 lines=pl.len(),
@@ -163,6 +167,25 @@ def summarise(folder: Path) -> Overview:
         top_ups.row(0, named=True),
         terms.row(0, named=True),
         proof.row(0, named=True),
+        *_exceptions(folder),
+    )
+
+
+def material_changes(folder: Path) -> pl.LazyFrame:
+    """Open the changes that a planner would act on: all, in a run that did not tell them apart."""
+    changes = scan(folder, "changes")
+    return changes.filter("material") if "material" in changes.collect_schema() else changes
+
+
+def _exceptions(folder: Path) -> tuple[list[Row], list[Row]]:
+    """Sum the exceptions by kind, and list the worst. A run of an earlier release has none."""
+    if not (folder / "exceptions.parquet").exists():
+        return [], []
+    rows = scan(folder, "exceptions")
+    kinds = rows.group_by("kind").agg(pl.sum("value"), count=pl.len())
+    return (
+        kinds.sort("value", "kind", descending=[True, False]).collect().to_dicts(),
+        rows.head(_LISTED_EXCEPTIONS).collect().to_dicts(),
     )
 
 

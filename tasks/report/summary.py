@@ -58,6 +58,8 @@ def as_text(overview: Overview, location: str) -> str:
     lines += [
         *terms_sentences(overview),
         *_service(overview),
+        *_exception_sums(overview),
+        *_schedule_costs(run),
         *notes(overview),
         f"Results: {location}",
     ]
@@ -142,6 +144,39 @@ def _service(overview: Overview) -> list[str]:
     return sentences
 
 
+def _exception_sums(overview: Overview) -> list[str]:
+    kinds = "; ".join(
+        f"{row['count']:,} {row['kind']} worth {row['value']:,.2f}" for row in overview.exceptions
+    )
+    return [f"Exceptions: {kinds}."] if kinds else []
+
+
+def worst_exceptions(overview: Overview) -> str:
+    """Write the exceptions' sums and a line for each of the worst, for an alert; empty if none."""
+    lines = _exception_sums(overview)
+    for row in overview.worst:
+        ids = (row["item_id"], row["consignee_id"])
+        place = " at ".join(printable(name, 40) for name in ids if name is not None)
+        day = f" on {row['date']}" if row["date"] else ""
+        lines.append(
+            f"{row['kind']}: {place}{day}, {row['units']:,.0f} units worth {row['value']:,.2f}. "
+            f"{printable(row['message'])}"
+        )
+    return "\n".join(lines)
+
+
+def _schedule_costs(run: Row) -> list[str]:
+    """Say what the schedule costs beyond the best policy. Runs without one have neither figure."""
+    sentences = []
+    if (holding := run.get("schedule_holding_cost")) is not None:
+        sentences.append(
+            f"The schedule's extra stock at the consignor costs {holding:,.2f} a year."
+        )
+    if (keeping := run.get("cost_of_keeping")) is not None and run["previous_run_id"]:
+        sentences.append(f"Keeping the previous run's choices costs {keeping:,.2f} a year.")
+    return sentences
+
+
 def notes(overview: Overview) -> list[str]:
     """Report binding limits, the optimality gap, changes since last time, and data issues."""
     run, proof, sentences = overview.run, overview.proof, []
@@ -149,7 +184,9 @@ def notes(overview: Overview) -> list[str]:
         sentences.append(
             f"A limit holds the optimum of {counted(limited, 'consignee')}: {proof['limits']}."
         )
-    if overview.gap > 0:
+    keeping = run.get("cost_of_keeping")
+    # A plan that was kept on purpose is below the bound by what keeping costs.
+    if overview.gap > (keeping + 0.005 if keeping else 0):
         sentences.append(
             "The plan is not proven optimal; "
             f"at most {max(overview.gap, 0.01):,.2f} more is possible."

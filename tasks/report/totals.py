@@ -15,7 +15,7 @@ from consignflow.tasks.report.figures import (
     bars,
     ranked,
 )
-from consignflow.tasks.report.overview import Overview, Row, scan
+from consignflow.tasks.report.overview import Overview, Row, material_changes, scan
 
 LISTED = 10
 PARTIES = {
@@ -67,8 +67,8 @@ def money_flow(folder: Path) -> Row:
 
 
 def largest_changes(folder: Path) -> list[Row]:
-    """List the lines whose profit moved most since the previous nightly run."""
-    changes = scan(folder, "changes")
+    """List the material changes that moved profit most since the previous nightly run."""
+    changes = material_changes(folder)
     size = pl.col("profit_change").abs()
     top = changes.top_k(LISTED, by=[size, "consignee_id", "item_id"])
     return top.sort(size, descending=True).collect().to_dicts()

@@ -7,7 +7,9 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import polars as pl
 import pytest
+from histories import DEFAULTS
 from processes import Background
 from servers import free_port
 from support import COMMAND, invoke, run, spawn, wait_for, with_cell, write_tables
@@ -53,6 +55,20 @@ def test_each_outcome_sends_what_was_asked_for(inbox, example, out, tables):
     assert (out / "latest").resolve().name in inbox[1]["message"]
     assert "must not be negative" in inbox[2]["message"]
     assert "data_issues.parquet" in inbox[2]["message"]
+
+
+def test_exceptions_are_sent_only_if_asked_for_and_are_no_warnings(inbox, tmp_path, out):
+    lines = pl.DataFrame({"item_id": ["<b>jam", "tea"], "consignee_id": "x", "demand": 3650})
+    tables = {"lines": lines, "stock": lines.select("item_id", "consignee_id", on_hand=0)}
+    defaults = "".join(f"{name} = {value}\n" for name, value in DEFAULTS.items())
+    settings = f"[calendar]\n[defaults]\n{defaults}{ALERTS}"
+    for on in ("", 'on = ["exceptions", "warning", "success"]', 'on = ["success"]'):
+        result = run(write_tables(tmp_path / "in", tables, settings=settings + on), out)
+        assert "Exceptions: 2 runs_out worth" in result.stdout
+    worst, plain = inbox
+    assert worst["title"] == "consignflow: published, with exceptions"
+    assert "runs_out: <b>jam at x" in worst["message"]
+    assert (plain["type"], "runs_out" in plain["message"]) == ("success", False)
 
 
 @pytest.mark.parametrize("mistake", ["[limits]\nmax_cycle = 3\n", "[limits]\nnot toml\n"])

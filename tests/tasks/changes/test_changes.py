@@ -1,6 +1,53 @@
 import polars as pl
 import pytest
-from support import latest, planned, with_cell, write_tables
+from support import latest, planned, run, with_cell, write_tables
+
+from consignflow.tasks.changes import find_changes
+from consignflow.tasks.previous import PreviousRun
+
+LINE = {"consignee_id": "x", "item_id": "a"}
+PAPER = LINE | {"consignee_name": "", "item_name": "", "recommended": True, "profit": 1.0}
+PAPER |= {"case": 1, "shipments": 2, "payments": 1, "delayed_shipments": 0, "lead_time_days": 3.0}
+PAPER |= {"shipment_size": 50.0, "run_days": 28.0, "delivery_days": 14.0, "order_up_to": None}
+CALENDAR = PAPER | {"order_up_to": 100.0}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "pack", "is_material"),
+    [
+        (CALENDAR, {"order_up_to": 120.0}, None, False),
+        (CALENDAR, {"order_up_to": 121.0}, None, True),
+        (CALENDAR, {"order_up_to": 79.0}, 21.0, True),
+        (CALENDAR, {"order_up_to": 79.0}, 24.0, False),
+        (CALENDAR | {"order_up_to": 2.0}, {"order_up_to": 2.9}, None, False),
+        (CALENDAR, {"shipment_size": 90.0}, None, False),
+        (CALENDAR, {"run_days": 56.0}, None, True),
+        (CALENDAR, {"delivery_days": 7.0, "shipments": 4}, None, True),
+        (CALENDAR, {"case": 2}, None, True),
+        (PAPER, {"lead_time_days": 2.0}, None, True),
+        (PAPER, {"shipments": 3, "run_days": 42.0}, None, False),
+        (PAPER, {"shipment_size": 59.0, "delivery_days": 16.5}, None, False),
+        (PAPER, {"shipment_size": 61.0}, None, True),
+        (PAPER, {"shipment_size": 61.0}, 12.0, False),
+    ],
+)
+def test_which_changes_are_material(before, after, pack, is_material):
+    """By hand: a size must move by over a fifth, and by a pack or a unit."""
+    old, new = (
+        pl.LazyFrame([row], schema_overrides={"order_up_to": pl.Float64})
+        for row in (before, before | after)
+    )
+    packs = pl.LazyFrame([LINE | {"pack_size": pack}], schema_overrides={"pack_size": pl.Float64})
+    (changes,) = find_changes(new, packs, PreviousRun("earlier", {"policies": old}))
+    assert changes["material"].to_list() == [is_material]
+
+
+def test_the_summary_counts_only_material_changes(example, out, tables):
+    planned(example, out)
+    lines = tables["lines"].with_columns(pl.col("demand") * 1.001)
+    result = run(write_tables(example, {"lines": lines}), out)
+    assert latest(out, "changes")["material"].to_list() == [False] * 9
+    assert "0 lines changed policy." in result.stdout
 
 
 @pytest.mark.parametrize("rows_at_once", [1000, 5])
@@ -26,6 +73,7 @@ def test_changes_lists_what_differs_from_the_previous_run(
     ]
     assert changes["shipment_size_before"][0] == before["shipment_size"][0]
     assert changes["shipment_size_after"][0] == after["shipment_size"][0]
+    assert changes["material"].to_list()[1:] == [True, True]
     gained = after["profit"].sum() - before["profit"].sum()
     assert changes["profit_change"].sum() == pytest.approx(gained)
 
