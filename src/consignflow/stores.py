@@ -1,6 +1,7 @@
 """A made-up chain of grocers, with two years of generated sales up to yesterday.
 
 Each item has its season, one was launched lately, and a promotion that ran twice is coming again.
+The supplier has its own stock, and one production run on order.
 """
 
 from datetime import date, timedelta
@@ -11,22 +12,23 @@ import polars as pl
 
 _SEED, _DAYS, _DAYS_AHEAD = 2, 728, 56
 # Popularity is relative. Sales swing by `swing` around their mean, and peak on `peak`, a day of
-# the year.
+# the year. production_rate is in units a year.
 # fmt: off
 _ITEMS = pl.DataFrame(
     [
-        ("0101", "Strawberry jam 340 g", 2.10, 12, 9.0, 0.25, 110),
-        ("0102", "Apricot jam 340 g", 2.10, 12, 5.0, 0.30, 345),
-        ("0103", "Orange marmalade 340 g", 2.30, 12, 3.5, 0.40, 15),
-        ("0201", "Blossom honey 500 g", 4.60, 6, 4.0, 0.50, 350),
-        ("0202", "Forest honey 500 g", 6.20, 6, 1.2, 0.60, 350),
-        ("0301", "Tomato sauce 400 g", 1.40, 12, 14.0, 0.15, 30),
-        ("0302", "Green pesto 190 g", 2.00, 12, 6.0, 0.35, 190),
-        ("0401", "Coarse mustard 200 g", 1.60, 6, 2.0, 0.55, 200),
-        ("0402", "Fig chutney 200 g", 3.10, 6, 0.8, 0.60, 355),
-        ("0501", "Pickled gherkins 670 g", 1.70, 6, 4.5, 0.20, 210),
+        ("0101", "Strawberry jam 340 g", 2.10, 12, 9.0, 0.25, 110, 1_500_000),
+        ("0102", "Apricot jam 340 g", 2.10, 12, 5.0, 0.30, 345, 1_500_000),
+        ("0103", "Orange marmalade 340 g", 2.30, 12, 3.5, 0.40, 15, 1_200_000),
+        ("0201", "Blossom honey 500 g", 4.60, 6, 4.0, 0.50, 350, 900_000),
+        ("0202", "Forest honey 500 g", 6.20, 6, 1.2, 0.60, 350, 900_000),
+        ("0301", "Tomato sauce 400 g", 1.40, 12, 14.0, 0.15, 30, 2_400_000),
+        ("0302", "Green pesto 190 g", 2.00, 12, 6.0, 0.35, 190, 1_200_000),
+        ("0401", "Coarse mustard 200 g", 1.60, 6, 2.0, 0.55, 200, 750_000),
+        ("0402", "Fig chutney 200 g", 3.10, 6, 0.8, 0.60, 355, 450_000),
+        ("0501", "Pickled gherkins 670 g", 1.70, 6, 4.5, 0.20, 210, 900_000),
     ],
-    schema=["item_id", "name", "wholesale_price", "pack_size", "popularity", "swing", "peak"],
+    schema=["item_id", "name", "wholesale_price", "pack_size", "popularity", "swing", "peak",
+            "production_rate"],
     orient="row",
 )
 _STORES = pl.DataFrame(
@@ -53,6 +55,11 @@ _LOW = (("0102", "S03"), ("0201", "S02"), ("0401", "S04"), ("0202", "S01"))
 _LOW_DAYS = (2, 6, 11, 13)
 _ORDERED = (("0101", "S01", 1), ("0301", "S01", 1), ("0301", "S04", 2), ("0103", "S06", 2))
 """The lines with a week's sales on the way, and the day on which they arrive."""
+_OWN_DAYS = (30, 45)
+"""The supplier has stock of each item for a number of days in this range."""
+_IN_MAKING, _READY_DAY, _RUN_DAYS = "0301", 8, 21
+"""The item with a run on order, the day on which it is ready, and the days of sales that it makes.
+The supplier has that much less of it in stock."""
 
 
 def store_tables(today: date) -> dict[str, pl.DataFrame]:
@@ -76,6 +83,11 @@ def store_tables(today: date) -> dict[str, pl.DataFrame]:
         (today + timedelta(day), item, store, 12 * np.ceil(weekly[keys.index((item, store))] / 12))
         for item, store, day in _ORDERED
     ]
+    ahead = means[_DAYS:].reshape(_DAYS_AHEAD, _ITEMS.height, -1).sum(axis=2).cumsum(axis=0)
+    items, packs = np.arange(_ITEMS.height), _ITEMS["pack_size"].to_numpy()
+    is_in_making = (_ITEMS["item_id"] == _IN_MAKING).to_numpy()
+    in_making = is_in_making * packs * (ahead[_RUN_DAYS] // packs)
+    own = packs * (ahead[random.integers(*_OWN_DAYS, len(items)), items] // packs) - in_making
     price = pl.col("wholesale_price")
     return {
         "demand_history": history.with_columns(quantity=sold.ravel()).filter(
@@ -89,12 +101,17 @@ def store_tables(today: date) -> dict[str, pl.DataFrame]:
             material_cost=(0.35 * price).round(2),
             production_cost=(0.2 * price).round(2),
             pack_size="pack_size",
+            production_rate="production_rate",
         ),
         "consignees": _STORES.drop("size"),
         "stock": lines.with_columns(date=today - timedelta(days=1), on_hand=on_hand),
         "open_orders": pl.DataFrame(
             orders, schema=["date", "item_id", "consignee_id", "quantity"], orient="row"
         ),
+        "consignor_stock": _ITEMS.select("item_id", date=today, on_hand=pl.Series(own)),
+        "open_runs": _ITEMS.select(
+            date=today + timedelta(_READY_DAY), item_id="item_id", quantity=pl.Series(in_making)
+        ).filter(is_in_making),
         "events": pl.DataFrame(
             {
                 "first_date": [today + timedelta(day) for day in _PROMOTION_DAYS],
