@@ -64,6 +64,12 @@ class Trials(NamedTuple):
         at = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_TRIALS), dtype=int)]
         return Trials._make(cells.take(at, int(cells is self.dispersion)) for cells in self)
 
+    def by_period(self) -> "Trials":
+        """Make each period a trial of its own."""
+        periods = self.sold.shape[1]
+        once = (cells.repeat(periods, axis=-1) for cells in self[:-3])
+        return Trials._make([*once, *(cells.reshape(-1, 1) for cells in self[-3:])])
+
 
 class Errors(NamedTuple):
     """The parameters of the variance; all but the last are by pace."""
@@ -93,17 +99,21 @@ def calibrate(trials: Trials, period_days: float) -> Errors:
     if len(np.unique(trials.origin)) < _FEWEST_ORIGINS:
         return errors
     errors = errors._replace(drift=_drift(trials))
-    is_peak = trials.season.max(axis=1) > _PEAK_INDEX
+    is_peak = (trials.season * (trials.exposure > 0)).max(axis=1) > _PEAK_INDEX
     for pace in np.unique(trials.pace):
         is_ordinary = (trials.pace == pace) & ~is_peak
         if len(np.unique(trials.origin[is_ordinary])) >= _FEWEST_ORIGINS:
             found = _way_and_factor(trials.only(is_ordinary), errors, period_days)
             errors.way[pace], errors.factor[pace] = found
-    if is_peak.any():
-        return errors._replace(
-            season_error=_season_error(trials.only(is_peak), errors, period_days)
-        )
-    return errors
+    if not is_peak.any():
+        return errors
+    # A peak that comes a week early or late evens out over a whole trial, but not in one period.
+    peaks = trials.only(is_peak)
+    single = peaks.by_period()
+    both = (peaks, single.only((single.season * (single.exposure > 0))[:, 0] > _PEAK_INDEX))
+    return errors._replace(
+        season_error=max(_season_error(each, errors, period_days) for each in both)
+    )
 
 
 def _variance(trials: Trials, errors: Errors, period_days: float) -> Floats:
@@ -161,6 +171,8 @@ def _replay(trials: Trials, errors: Errors, period_days: float) -> tuple[Floats,
         fill_rate=_FILL_RATE,
     )
     level = mean + service_at(lines, days - lead_days, lead_days, math.inf, lead_days)["cover"]
+    if (sold == sold.round()).all():
+        level = np.ceil(level - 1e-6)  # as top-ups are
     short = (in_all - level).clip(min=0) - (in_lead - level).clip(min=0)
     origin = np.unique(trials.origin, return_inverse=True)[1]
     excess = np.bincount(origin, short - (1 - _FILL_RATE) * (in_all - in_lead)).astype(float)
@@ -187,7 +199,8 @@ def _way_and_factor(trials: Trials, errors: Errors, period_days: float) -> tuple
     lower, usual, higher = excesses[way][1:4]
     signal = ((lower - higher).sum() / (2 * _LOG_FACTORS[3]) * _PRIOR_DEVIATION) ** 2
     trust = float(ratio(signal, signal + usual.var() * len(usual)))
-    return way, math.exp(exact[way] * min(trust, _evidence(trials)))
+    # Too little stock is the dearer mistake, so only a lower factor is doubted for that.
+    return way, math.exp(exact[way] * min(trust if exact[way] < 0 else 1, _evidence(trials)))
 
 
 def _season_error(trials: Trials, errors: Errors, period_days: float) -> float:

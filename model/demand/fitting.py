@@ -30,6 +30,7 @@ _PACE_SHARES = (0.2, 0.7)
 """Shares of the periods with a sale, at which slow movers become medium, and medium fast."""
 _HORIZON_DAYS = 21
 """Of the trial forecasts: about a lead time and an interval, and at least two periods."""
+_TRIAL_YEARS = 2
 _SAMPLED_LINES = 8_000
 _ROUNDING = 1e-12
 
@@ -105,10 +106,10 @@ def _pooled(known: Records, observed: Observations) -> tuple[Floats, Floats]:
 
 
 def _try_earlier_origins(observed: Observations, season: Season) -> tuple[Integers, Errors]:
-    """Forecast from origins in the last year, to choose each pace's mix and to measure errors."""
+    """Forecast from origins in the last years, to choose each pace's mix and to measure errors."""
     periods, period_days = len(observed.lengths), float(observed.lengths.mean())
     horizon, year = max(round(_HORIZON_DAYS / period_days), 2), round(DAYS_PER_YEAR / period_days)
-    first = max(periods - max(year, 24), min(8, periods // 3), 2)
+    first = max(periods - max(_TRIAL_YEARS * year, 24), min(8, periods // 3), 2)
     if periods - year >= year // 4:  # origins in the first year had no season to go by
         first = max(first, year)
     step = horizon if periods - first > 8 * horizon else 1

@@ -12,7 +12,7 @@ import openpyxl
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from polars.testing import assert_frame_equal
+from polars.testing import assert_frame_equal, assert_series_equal
 from support import ROOT, invoke, latest, paper_tables, planned, write_tables
 
 from consignflow import result_schema
@@ -98,13 +98,28 @@ def replanned(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "table",
-    ["parameters", "policies", "production", "consignee_summary", "evaluations", "backtest"],
+    "table", ["parameters", "policies", "production", "consignee_summary", "evaluations"]
 )
-def test_a_released_calendar_input_gives_the_released_plan(replanned, table):
-    old = released(table).drop("run_id")
+def test_the_released_estimates_give_the_released_plan(tmp_path, out, table):
+    # A better estimate from a history is no break, so the release's own are stated here.
+    source = shutil.copytree(CALENDAR_RELEASE / "in", tmp_path / "in")
+    estimates = released("parameters").select(
+        "item_id", "consignee_id", "demand", "weekly_demand_sd"
+    )
+    estimates.write_parquet(source / "lines.parquet")
+    planned(source, out)
+    old = released(table).drop("run_id", "from_history", strict=False)
     assert not old.is_empty()
-    assert_frame_equal(latest(replanned, table).select(old.columns), old)
+    assert_frame_equal(latest(out, table).select(old.columns), old)
+
+
+def test_a_released_history_gives_much_the_same_estimates(replanned):
+    for table, column in (
+        ("parameters", "demand"),
+        ("backtest", "demand"),
+        ("policies", "order_up_to"),
+    ):
+        assert_series_equal(latest(replanned, table)[column], released(table)[column], rel_tol=0.02)
 
 
 def test_a_released_stock_count_still_gives_top_ups(replanned):
@@ -116,7 +131,9 @@ def test_a_released_stock_count_still_gives_top_ups(replanned):
 
 def test_a_released_calendar_run_serves_as_the_previous_run(replanned):
     assert latest(replanned, "run")["previous_run_id"].item() == CALENDAR_RUN.name
-    assert latest(replanned, "changes").is_empty()
+    changes = latest(replanned, "changes")
+    assert changes["delivery_days_after"].equals(changes["delivery_days_before"])
+    assert set(changes["change"]) <= {"changed"}
 
 
 def test_changes_are_measured_from_a_released_calendar_run(tmp_path, out):
