@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from consignflow.tasks.optimize import (
     Solved,
     evaluate,
     profits_and_bounds,
+    published,
     result_rows,
     split,
 )
@@ -70,7 +72,7 @@ def optimize_and_vary(
     if production:
         tables.write("production", production.rows)
     solved = _solve(problem, production, settings, runner)
-    baselines, (profit, bound), policies = _write_policies(problem, solved, settings, tables)
+    baselines, (profit, best, bound), policies = _write_policies(problem, solved, settings, tables)
     scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []
     if scenarios:
         _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
@@ -78,8 +80,10 @@ def optimize_and_vary(
             drivers = [name for name in DRIVERS if name not in model.checks.unused_parameters]
             _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
     tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
-    bound = profit + production.gap if production else bound
-    return Outcome(len(scenarios), profit, bound), policies
+    best = max(best, profit)  # where the search ends without a proof, the kept plan may win
+    bound = best + production.gap if production else bound
+    cost_of_keeping = best - profit if production and production.kept else None
+    return Outcome(len(scenarios), profit, bound, cost_of_keeping), policies
 
 
 def recommended_levels(
@@ -127,12 +131,13 @@ def _write_policies(
 ) -> tuple[list[Baseline], list[float], pl.DataFrame | None]:
     """Write each batch's policies as it is solved.
 
-    Returns them if the scenarios will need them; the sums of the consignees' recommended profits
-    and of their bounds; and, on a calendar, POLICY_COLUMNS of the recommended policies.
+    Returns them if the scenarios will need them; the sums of the consignees' recommended profits,
+    best profits and bounds; and, on a calendar, POLICY_COLUMNS of the recommended policies.
     """
     baselines, profits, review = [], [], choose_model(settings).new_review()
     recommended = []
-    for batch, solved in batches:
+    for batch, best in batches:
+        solved = published(best)
         for name, rows in result_rows(problem, batch, solved):
             tables.write(name, rows)
             if name == "policies":
@@ -141,9 +146,10 @@ def _write_policies(
                     recommended.append(rows.select(POLICY_COLUMNS).filter(rows["recommended"]))
         if (evaluations := evaluate(problem, batch, solved)) is not None:
             tables.write("evaluations", evaluations)
-        profits.append(profits_and_bounds(batch, solved))
+        profits.append([profits_and_bounds(batch, solved)[0], *profits_and_bounds(batch, best)])
         if settings.sensitivity.enabled:
-            baselines.append(Baseline(batch, solved))
+            afresh = {case: replace(plan, keeping=None) for case, plan in best.items()}
+            baselines.append(Baseline(replace(batch, kept=None), afresh))
     tables.write_findings(review.findings())
     sums = [math.fsum(row) for row in np.hstack(profits)]
     return baselines, sums, pl.concat(recommended) if recommended else None

@@ -34,7 +34,7 @@ from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.guard import Verdict
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
-from consignflow.tasks.optimize import Production
+from consignflow.tasks.optimize import Memory, Production
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.validate import CheckedInput, Validated
@@ -140,7 +140,7 @@ def plan(
     tables.write_findings(problem.findings + replayed.findings + verdict.findings)
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
-    production = _production(problem, settings, runner)
+    production = _production(problem, settings, runner, previous)
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
     del production
     if policies is not None:
@@ -181,11 +181,16 @@ def _estimate_lines(
     return validated, estimates
 
 
-def _production(problem: Problem, settings: Settings, runner: Runner) -> Production | None:
+def _production(
+    problem: Problem, settings: Settings, runner: Runner, previous: PreviousRun | None = None
+) -> Production | None:
     """Choose the items' shared production runs; None for a model in which lines share none."""
     if (plan_runs := choose_model(settings).plan_runs) is None:
         return None
-    return runner.step(stages.PRODUCTION, plan_runs, problem, worker_count(settings.execution))
+    min_gain = settings.schedule.min_gain if settings.schedule else 0.0
+    memory = Memory(previous, min_gain) if previous and min_gain else None
+    workers = worker_count(settings.execution)
+    return runner.step(stages.PRODUCTION, plan_runs, problem, workers, memory)
 
 
 def _top_ups(

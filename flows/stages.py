@@ -15,7 +15,7 @@ from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
-from consignflow.tasks.optimize import Production, optimize_batch
+from consignflow.tasks.optimize import Memory, Production, optimize_batch
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
 from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
@@ -27,10 +27,13 @@ def _ingest(read: Callable[[], Inputs]) -> Inputs:
 
 
 def _plan_production(
-    plan_runs: Callable[[Problem, int], Production], problem: Problem, workers: int
+    plan_runs: Callable[[Problem, int, Memory | None], Production],
+    problem: Problem,
+    workers: int,
+    memory: Memory | None,
 ) -> Production:
     """Choose the production runs that each item's lines share."""
-    return plan_runs(problem, workers)
+    return plan_runs(problem, workers, memory)
 
 
 PREVIOUS_RUN = Stage("previous_run", output.open_previous_run, "", retried=True)

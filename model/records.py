@@ -78,6 +78,16 @@ OUTCOME = np.dtype(
 would earn a year.
 """
 
+SWITCHING = np.dtype(
+    [
+        ("delivery_days", np.float64),  # the line's previous R
+        ("interval_charge", np.float64),  # for any other R
+        ("lead_time_days", np.float64),  # its consignee's previous lead time
+        ("lead_time_charge", np.float64),  # the line's part of the charge for any other
+    ]
+)
+"""One line's switching costs on a calendar, in money a year; 0 where there is nothing to keep."""
+
 # Of a consignee's limits the highest code is reported: the settings' limits are the least obvious.
 LIMIT_NAMES = (
     None,
@@ -124,6 +134,8 @@ class Network(NamedTuple):
 
     It is 0 on other lines, and empty if no line has a shortage cost.
     """
+    switching: Records = np.zeros(0, SWITCHING)
+    """What the calendar's search charges each line for a change; empty to plan afresh."""
 
 
 def consignee_of(network: Network) -> Integers:

@@ -25,6 +25,7 @@ The modules, each group from the outside in:
     consignee.py    one consignee's l, D and every R, by enumeration
     knapsack.py     the same in a full warehouse: a multiple-choice knapsack
     options.py      what each R costs one line
+    switching.py    what the search charges for changing the previous plan
 
     covers.py       safety stocks and fill rates for arrays of lines
     shortage.py     the level at which holding and shortages cost least

@@ -1,7 +1,7 @@
 """What each allowed delivery interval R costs one line, in money a year.
 
     cost(R) = (order_cost + B(l)) / R + holding at the consignee and in transit + shortages
-              + least over T of (run_costs[T] + holding at the consignor)
+              + least over T of (run_costs[T] + holding at the consignor) + any switching costs
 
 Only the costs that a choice can change are counted. Times are in years. `index` is a line's place
 in its site.
@@ -62,6 +62,13 @@ def price_stocks(site: Site, index: int, corner: int, work: Work) -> int:
         work.space[slot] = line.unit_space * stocks.peak_stock
         if interval <= shelf_life and stocks.peak_stock <= line.max_stock * (1 + ROUNDING):
             longest = slot
+    if len(site.switching):
+        kept = site.switching[index]
+        for slot in range(slots):
+            if site.years[slot] != kept.delivery_days / DAYS_PER_YEAR:
+                work.stock[slot] += kept.interval_charge
+            if site.lead_days[corner] != kept.lead_time_days:
+                work.stock[slot] += kept.lead_time_charge
     return longest
 
 

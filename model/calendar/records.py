@@ -71,6 +71,8 @@ class Site(NamedTuple):
     """Safety stock in units: by line, then lead time, then slot; empty if no line needs any."""
     shortage: Floats
     """Units short a year, laid out as `cover`; empty if no line has a shortage cost."""
+    switching: Records
+    """Each line's SWITCHING costs; empty to plan afresh."""
     lead_days: Floats
     """The candidate lead times, by corner."""
     crash_cost: Floats

@@ -56,6 +56,15 @@ class Runs(NamedTuple):
     """The most money a year that another choice could save; 0 where this one is proven best."""
 
 
+class KeptRuns(NamedTuple):
+    """The production intervals to keep unless a change pays."""
+
+    slots: Integers
+    """Each item's previous T; for an item with none, any that its shelf life allows."""
+    charges: Floats
+    """Each item's switching cost for any other T, in money a year."""
+
+
 class _Node(NamedTuple):
     """A node of branch and bound: a range of slots for each item's T.
 
@@ -69,24 +78,29 @@ class _Node(NamedTuple):
     messages: Floats | None
 
 
-def choose_runs(sites: Sites, item_of: Integers, threads: Executor) -> Runs:
+def choose_runs(
+    sites: Sites, item_of: Integers, threads: Executor, kept: KeptRuns | None = None
+) -> Runs:
     """Find the production intervals with which setups and all consignees together cost least.
 
     Args:
         sites: The whole network, from `sites_of`.
         item_of: Each line's item, numbered from 0.
         threads: Solves parts of a large network side by side. It cannot change the result.
+        kept: Adds its switching costs to the setups, and is the first choice to be tried.
 
     Returns:
         Each item's T, and the optimality gap of that choice.
     """
-    return _Search(sites, item_of, threads).solve()
+    return _Search(sites, item_of, threads, kept).solve()
 
 
 class _Search:
     """The state of one search: the incumbent, the multipliers and the effort spent."""
 
-    def __init__(self, sites: Sites, item_of: Integers, threads: Executor) -> None:
+    def __init__(
+        self, sites: Sites, item_of: Integers, threads: Executor, kept: KeptRuns | None
+    ) -> None:
         network, years = sites.network, sites.years
         lines, items = network.lines, item_of.max() + 1
         self._sites, self._item_of, self._threads = sites, item_of, threads
@@ -104,6 +118,9 @@ class _Search:
         self._run_costs = np.empty((len(lines), len(years)))
         self._tried: set[bytes] = set()
         self._incumbent, self._incumbent_cost = self._longest, math.inf
+        if kept is not None:
+            self._setups += kept.charges[:, None] * (np.arange(len(years)) != kept.slots[:, None])
+            self._improve_incumbent(kept.slots)
 
     def solve(self) -> Runs:
         """Explore nodes, lowest bound first, until the incumbent is proven or good enough."""

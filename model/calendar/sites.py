@@ -96,6 +96,7 @@ def _site(sites: Sites, run_costs: Floats, consignee: int) -> Site:
         run_costs[lines],
         network.cover[table],
         network.shortage[table],
+        network.switching[lines],
         lead_times.days[corners],
         lead_times.crash_cost[corners],
         network.capacity[consignee],

@@ -6,6 +6,7 @@ itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `op
 `result_rows` for each batch.
 
 production.py    on a calendar, first: the production runs that tie the consignees together
+memory.py        with a schedule: the previous run's choices, and the charges for changing them
 batches.py       cuts the problem into batches, and turns frames into the model's arrays
 solving.py       solves one batch in all four cases; this is what a worker runs
 results.py       a solved batch as rows of the result tables
@@ -18,12 +19,14 @@ review.py        warns of a plan that is optimal and still implausible
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, Production, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
+from consignflow.tasks.optimize.memory import Memory
 from consignflow.tasks.optimize.production import plan_runs
 from consignflow.tasks.optimize.results import profits_and_bounds, result_rows
 from consignflow.tasks.optimize.review import Review
 from consignflow.tasks.optimize.solving import (
     Solved,
     optimize_batch,
+    published,
     recommend,
     recommended_cases,
     solve_case,
@@ -32,6 +35,7 @@ from consignflow.tasks.optimize.solving import (
 
 __all__ = [
     "Batch",
+    "Memory",
     "Production",
     "Review",
     "Solved",
@@ -41,6 +45,7 @@ __all__ = [
     "optimize_batch",
     "plan_runs",
     "profits_and_bounds",
+    "published",
     "recommend",
     "recommended_cases",
     "result_rows",

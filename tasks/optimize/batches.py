@@ -21,13 +21,35 @@ from consignflow.tasks.inherit import distances, fuzzy_in
 
 
 @dataclass(frozen=True)
+class Kept:
+    """The previous run's choices for some whole consignees, and the charges for leaving them."""
+
+    run_days: Floats
+    """Each line's production interval in the plan that is published."""
+    switching: Records
+    """Each line's previous interval and lead time, with their charges: `Network.switching`."""
+    case: Integers
+    """Each consignee's previous case, or 0."""
+    case_charge: Floats
+    """Each consignee's switching cost for any other case, in money a year."""
+
+    def part(self, lines: slice, consignees: slice) -> "Kept":
+        return Kept(
+            self.run_days[lines],
+            self.switching[lines],
+            self.case[consignees],
+            self.case_charge[consignees],
+        )
+
+
+@dataclass(frozen=True)
 class Production:
     """The production runs that each item's lines share, on a calendar."""
 
     rows: pl.DataFrame
     """The table production."""
     by_line: pl.DataFrame
-    """Each line's run_days, load, and shares of its item's and of its consignee's demand."""
+    """Each line's best run_days, its load, and its shares of its item's and consignee's demand."""
     cover: Floats
     """Each line's safety stock at every interval and lead time, in units: `Network.cover`."""
     shortage: Floats
@@ -35,7 +57,9 @@ class Production:
     baseline: pl.DataFrame | None
     """Each consignee's profits in the baseline plan, unless that is the recommended one."""
     gap: float
-    """The most that any plan can earn above the recommended one, in money a year."""
+    """The most that any plan can earn above the best one found, in money a year."""
+    kept: Kept | None = None
+    """What to keep of the previous run; None to publish the best plan."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +85,8 @@ class Batch:
     mathematics: Mathematics
     baseline: pl.DataFrame | None = None
     """Its consignees' rows of `Production.baseline`."""
+    kept: Kept | None = None
+    """Its part of `Production.kept`."""
 
     def network(self) -> Network:
         """Build the arrays that the model solves. Each call copies the lines afresh."""
@@ -113,6 +139,7 @@ def split(
     numbers = problem.numbers.hstack(production.by_line) if production else problem.numbers
     cover, baseline = (production.cover, production.baseline) if production else (np.zeros(0), None)
     shortage = production.shortage if production else np.zeros(0)
+    kept = production.kept if production else None
     cover_starts = np.append(0, np.cumsum(np.diff(starts) * np.diff(lead_times.starts)))
     cover_starts *= len(cover) // cover_starts[-1]
     first = 0
@@ -137,6 +164,7 @@ def split(
                 shortage[cover_starts[first] : cover_starts[stop]],
                 mathematics,
                 None if baseline is None else baseline[first:stop],
+                kept and kept.part(slice(starts[first], starts[stop]), slice(first, stop)),
             )
         )
         first = stop

@@ -12,9 +12,12 @@ from consignflow.model.profit import CRISP
 from consignflow.model.records import DAYS_PER_YEAR, Integers, Network
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize.batches import Production, split
+from consignflow.tasks.optimize.memory import Memory, keep_runs, previous_choices
 
 
-def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) -> Production:
+def plan_runs(
+    mathematics: CalendarMathematics, problem: Problem, workers: int, memory: Memory | None = None
+) -> Production:
     """Choose the days between each item's production runs, which tie the consignees together.
 
     The intervals are chosen for each consignee's agreed case or, if it has none, for case 4, which
@@ -25,6 +28,7 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
         mathematics: The calendar model.
         problem: All lines.
         workers: The number of threads to use.
+        memory: The previous run, if its choices are to be kept. The best plan is still found.
 
     Returns:
         The runs, with what the batches need to plan each consignee under them.
@@ -41,16 +45,21 @@ def plan_runs(mathematics: CalendarMathematics, problem: Problem, workers: int) 
         # Whatever cases 1 and 2 allow, 3 and 4 do too.
         freedom = freedom_in(np.where(agreed > 0, agreed, 4))
         runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
-        baseline = None
+        slots, kept, baseline = runs.slots, None, None
+        if memory and (choices := previous_choices(memory.previous, problem)) is not None:
+            slots, kept = keep_runs(
+                mathematics, whole, network, item_of, slots, choices, memory.min_gain, threads
+            )
         if not agreed.all():
             baseline = _baseline(mathematics, network, np.maximum(agreed, 1), item_of, threads)
     return Production(
-        items.hstack(_production(network, item_of, days[runs.slots])),
+        items.hstack(_production(network, item_of, days[slots])),
         by_line.with_columns(run_days=days[runs.slots][item_of]),
         network.cover,
         network.shortage,
         baseline,
         runs.gap,
+        kept,
     )
 
 

@@ -4,15 +4,16 @@ Case 1 has no delay, 2 delays payment, 3 delays shipments, and 4 delays both.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from consignflow.model.calendar.switching import switching_costs
 from consignflow.model.interface import Mathematics
-from consignflow.model.profit import FIGURES, Spreads
+from consignflow.model.profit import CRISP, FIGURES, Spreads
 from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan, Records, copied
 from consignflow.schemas.errors import RunError
-from consignflow.tasks.optimize.batches import Batch
+from consignflow.tasks.optimize.batches import Batch, Kept
 
 _TIE_TOLERANCE = 1e-12
 
@@ -26,11 +27,20 @@ class Solved:
     """Figures × consignees, in the order of FIGURES; profit is the first."""
     limited_by: Integers
     """For each consignee, the highest index into LIMIT_NAMES among its lines' binding limits."""
+    switching_cost: Floats | float = 0.0
+    """For each consignee, the charges for what this plan changes in the previous run's."""
+    keeping: "Solved | None" = None
+    """The plan to publish in its place, which keeps the previous run's choices; see `published`."""
 
     @property
     def profit(self) -> Floats:
         profit: Floats = self.totals[0]
         return profit
+
+    @property
+    def score(self) -> Floats:
+        """Profit less switching costs: what the cases are compared by."""
+        return self.profit - self.switching_cost
 
 
 def optimize_batch(batch: Batch) -> dict[int, Solved]:
@@ -47,7 +57,60 @@ def optimize_batch(batch: Batch) -> dict[int, Solved]:
     for case in CASES:
         plan = solve_case(network, case, batch.mathematics, solved)
         solved[case] = with_totals(batch.mathematics, network, spreads, plan, FIGURES)
+    return solved if batch.kept is None else _with_keeping(batch, batch.kept, network, solved)
+
+
+def published(solved: dict[int, Solved]) -> dict[int, Solved]:
+    """Give the plans to publish, by case: those that keep the previous run's choices, if any do."""
+    return {case: best.keeping or best for case, best in solved.items()}
+
+
+def solve_keeping(
+    mathematics: Mathematics, network: Network, spreads: Spreads, kept: Kept, names: Sequence[str]
+) -> dict[int, Solved]:
+    """Find the plan of each case with the most profit less switching costs.
+
+    Args:
+        mathematics: The calendar model.
+        network: The consignees, with the production intervals to plan under.
+        spreads: Their fuzzy spreads, or CRISP.
+        kept: Their previous choices.
+        names: The figures to sum: a prefix of FIGURES.
+
+    Returns:
+        The plans by case. Their gaps bound the score, not the profit.
+    """
+    network = network._replace(switching=kept.switching)
+    solved: dict[int, Solved] = {}
+    for case in CASES:
+        plan = solve_case(network, case, mathematics, solved)
+        charges = switching_costs(network, plan.policies) + kept.case_charge * (kept.case != case)
+        priced = with_totals(mathematics, network, spreads, plan, names)
+        solved[case] = replace(priced, switching_cost=charges)
     return solved
+
+
+def _with_keeping(
+    batch: Batch, kept: Kept, network: Network, best: dict[int, Solved]
+) -> dict[int, Solved]:
+    """Add to each best plan the one that keeps the previous choices, with a true gap in profit."""
+    mathematics, afresh = batch.mathematics, best
+    # A consignee's bound holds for the published production intervals.
+    if (network.lines["run_days"] != kept.run_days).any():
+        network, afresh = network._replace(lines=copied(network.lines)), {}
+        network.lines["run_days"] = kept.run_days
+        for case in CASES:
+            plan = solve_case(network, case, mathematics, afresh)
+            afresh[case] = with_totals(mathematics, network, CRISP, plan, ["profit"])
+    both = {}
+    for case, own in solve_keeping(mathematics, network, batch.spreads(), kept, FIGURES).items():
+        (policies, outcomes), rival = own.plan, afresh[case]
+        differs = mathematics.differs(policies, rival.plan.policies)
+        lost = (rival.profit - own.profit) * np.logical_or.reduceat(differs, batch.starts[:-1])
+        outcomes = outcomes.copy()
+        outcomes["gap"] = np.maximum(lost + rival.plan.outcomes["gap"], 0.0)
+        both[case] = replace(best[case], keeping=replace(own, plan=Plan(policies, outcomes)))
+    return both
 
 
 def solve_case(
@@ -108,7 +171,7 @@ def with_totals(
 
 
 def recommended_cases(batch: Batch, solved: dict[int, Solved]) -> Flags:
-    """Choose each consignee's case, by the rule of `recommend`.
+    """Choose each consignee's case, by the rule of `recommend`, after any switching costs.
 
     Args:
         batch: The consignees.
@@ -117,7 +180,7 @@ def recommended_cases(batch: Batch, solved: dict[int, Solved]) -> Flags:
     Returns:
         A mask of consignees × cases.
     """
-    return recommend(batch, np.column_stack([solved[case].profit for case in CASES]))
+    return recommend(batch, np.column_stack([solved[case].score for case in CASES]))
 
 
 def recommend(batch: Batch, profits: Floats) -> Flags:

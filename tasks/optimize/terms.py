@@ -20,6 +20,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
 
     Args:
         summary: Rows of consignee_summary, with all four cases of each of its consignees.
+            `earns_most` marks the case that would be recommended if no contract were kept.
 
     Returns:
         The same rows with the columns of the table terms. Gains and rebates are in money a year,
@@ -38,7 +39,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
     lowest_best = pl.col("case").get(gain.arg_max()).over("consignee_id")
     best = (
         pl.when(pl.col("agreed_case").is_null())
-        .then("recommended")
+        .then("earns_most")
         .otherwise(pl.col("case") == lowest_best)
     )
     least, most = 0.0 - consignor_gain, gain - consignor_gain

@@ -3,6 +3,7 @@
 A batch is a group of whole consignees, and a case one of the four contracts. There are two
 analyses. A grid is a full factorial design of scenarios, given in the settings. The drivers are a
 one-at-a-time analysis, for a tornado chart: each parameter in turn is set low and high.
+Both start from the best plan, also where the published one keeps choices of the previous run.
 
 - scenarios.py: expands the grids into scenarios with stable ids.
 - variation.py: applies a scenario or a driver to a batch's arrays.
