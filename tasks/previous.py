@@ -7,6 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.outputs import OUTPUT_TABLES
 
 PREVIOUS_TABLES = ("run", "parameters", "policies", "next_deliveries", "production")
 """The result tables of the previous run that any stage reads."""
@@ -25,10 +26,12 @@ class PreviousRun:
     """Those of PREVIOUS_TABLES that it has. Their rows are read only when a stage needs them."""
 
     def table(self, name: str) -> pl.LazyFrame:
-        """Give one of its tables, or raise one of DAMAGED."""
+        """Give one of its tables, in the declared column types, or raise one of DAMAGED."""
         if name not in self.tables:
             raise FileNotFoundError(name)
-        return self.tables[name]
+        table, declared = self.tables[name], OUTPUT_TABLES[name].dtypes
+        found = table.collect_schema().items()
+        return table.cast({c: declared[c] for c, dtype in found if declared.get(c, dtype) != dtype})
 
 
 def side_by_side(
@@ -45,6 +48,9 @@ def side_by_side(
     Yields:
         Pieces in that same order. Every column but the ids ends in _before or _after, and is null
         where that run lacks the line.
+
+    Raises:
+        One of DAMAGED, also if `before` has a line twice or a number that is not finite.
     """
     consignee = pl.col("consignee_id")
     cuts = {
@@ -62,7 +68,10 @@ def side_by_side(
             table.filter(within).select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(end)).collect()
             for table, end in ((before, "_before"), (after, "_after"))
         )
+        if not all(cells.is_finite().all() for cells in old if cells.dtype.is_float()):
+            raise pl.exceptions.ComputeError("the previous run has a number that is not finite")
         if old.select(LINE_KEY).equals(new.select(LINE_KEY)):
             yield old.hstack(new.drop(LINE_KEY))
         else:
-            yield old.join(new, on=LINE_KEY, how="full", coalesce=True).sort(LINE_KEY)
+            both = old.join(new, on=LINE_KEY, how="full", coalesce=True, validate="1:1")
+            yield both.sort(LINE_KEY)

@@ -60,8 +60,8 @@ def previous_choices(previous: PreviousRun, problem: Problem) -> pl.DataFrame | 
         if "run_days" not in policies.collect_schema():
             return None
         before = (
-            policies.filter("recommended", pl.col("run_days").is_not_null())
-            .select(pl.col(LINE_KEY).cast(pl.String), pl.col(_CHOICES).cast(pl.Float64))
+            policies.filter(pl.col("recommended"), pl.col("run_days").is_not_null())
+            .select(*LINE_KEY, pl.col(_CHOICES).cast(pl.Float64))
             .collect()
         )
     except DAMAGED:

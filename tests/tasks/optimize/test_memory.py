@@ -40,11 +40,11 @@ def shaken(tables, seed):
     return tables | {"lines": tables["lines"].with_columns(pl.col("demand") * factors)}
 
 
-def one_line(demand, previous=None, min_gain=0.02, days=(14, 28), lead_times=None, **parameters):
+def one_line(demand, previous=None, min_gain=0.02, days=(14, 28), tables=None, **parameters):
     """Only orders, at 10 each, and the consignee's stock, at 1 a unit and year, cost anything."""
     free = dict.fromkeys(["setup_cost", "consignor_holding_rate", "consignor_interest_rate"], 0)
     defaults = DEFAULTS | free | {"wholesale_price": 5, "order_cost": 10, "demand": demand}
-    tables = {"lines": LINE, "lead_times": lead_times}
+    tables = {"lines": LINE} | (tables or {})
     return planned(tables, previous, min_gain, list(days), defaults=defaults | parameters)
 
 
@@ -66,7 +66,12 @@ def test_an_interval_changes_where_it_saves_more_than_min_gain(demand, kept):
 
 
 @pytest.mark.parametrize(
-    "limit", [{"max_stock": 400}, {"max_cycle_days": 20}, {"storage_capacity": 400}]
+    "limit",
+    [
+        {"max_stock": 400},
+        {"max_cycle_days": 20},
+        {"tables": {"consignees": [{"consignee_id": "x", "storage_capacity": 400}]}},
+    ],
 )
 def test_an_interval_that_is_no_longer_allowed_goes(limit):
     """28 days' sales are 460 units."""
@@ -82,8 +87,8 @@ def test_a_lead_time_changes_where_it_saves_more_than_min_gain(cost_per_day, kep
 
     def at(cost, previous=None):
         part = {"consignee_id": "x", "component": "road", "normal_days": 7, "minimum_days": 2}
-        lead_times = [part | {"crash_cost_per_day": cost}]
-        return one_line(4453, previous, days=[28], lead_times=lead_times, transit_holding_rate=0.2)
+        tables = {"lead_times": [part | {"crash_cost_per_day": cost}]}
+        return one_line(4453, previous, days=[28], tables=tables, transit_holding_rate=0.2)
 
     assert choices(at(cost_per_day, at(5)))["lead_time_days"].item() == kept
 
@@ -171,7 +176,8 @@ def test_batches_workers_and_row_order_do_not_matter():
         lambda rows: rows.drop("recommended"),
         lambda rows: rows.with_columns(run_days=None),
         lambda rows: rows.with_columns(delivery_days=pl.lit("soon")),
-        lambda rows: pl.concat([rows, rows]).with_columns(
+        lambda rows: pl.concat([rows, rows]).with_columns(delivery_days=0.0),
+        lambda rows: rows.with_columns(
             delivery_days=np.nan, run_days=-1.0, lead_time_days=np.inf, case=9
         ),
     ],
@@ -191,8 +197,8 @@ def test_a_previous_run_of_the_other_model_or_other_days_is_passed_over():
 @pytest.mark.slow
 def test_two_weeks_of_noisy_sales_change_few_intervals_at_little_cost():
     rng, first = np.random.default_rng(0), date(2026, 3, 2)
-    rates = rng.lognormal(1, 0.8, (200, 1))
-    sold = rng.poisson(rates * rng.gamma(2, 0.5, (200, 84 + 14)))
+    rates = rng.lognormal(1, 0.8, (400, 1))
+    sold = rng.poisson(rates * rng.gamma(2, 0.5, (400, 84 + 14)))
     days = [7, 14, 28, 56, 112]
     defaults = DEFAULTS | {"order_cost": 3, "fill_rate": 0.95}
 
@@ -217,7 +223,6 @@ def test_two_weeks_of_noisy_sales_change_few_intervals_at_little_cost():
         lost = afresh.run["profit"].item() - kept.run["profit"].item()
         assert lost == pytest.approx(kept.run["cost_of_keeping"].item(), abs=1e-6)
         assert lost < 0.005 * costs.item()
-        print(changes, lost / costs.item())
     assert changes[1] >= 40
     assert changes[0] <= changes[1] / 4
     assert changed(kept, night(14, kept, 0.02, factor=2)) >= 40
