@@ -11,7 +11,7 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
-from consignflow.tasks.optimize.solving import Solved, recommend, recommended_cases
+from consignflow.tasks.optimize.solving import Solved, recommended_cases
 from consignflow.tasks.optimize.terms import terms_rows
 
 _LINES_AT_ONCE = 25_000
@@ -109,7 +109,6 @@ def _summary(
             columns.named("limited_by", LIMIT_NAMES, limited_by),
             pl.Series("lines", np.repeat(np.diff(batch.starts), len(CASES))),
             pl.Series("recommended", recommended.ravel()),
-            pl.Series("earns_most", recommend(batch, totals[0]).ravel()),
             pl.Series("profit_bound", totals[0].ravel() + outcomes["gap"]),
             pl.Series("space_price", outcomes["space_price"]),
         ]

@@ -20,7 +20,6 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
 
     Args:
         summary: Rows of consignee_summary, with all four cases of each of its consignees.
-            `earns_most` marks the case that would be recommended if no contract were kept.
 
     Returns:
         The same rows with the columns of the table terms. Gains and rebates are in money a year,
@@ -37,9 +36,13 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
     baseline_case = pl.col("agreed_case").fill_null(1).cast(pl.Int64)
     is_baseline = pl.col("case") == baseline_case
     lowest_best = pl.col("case").get(gain.arg_max()).over("consignee_id")
+    # Not always the recommended case, which may be kept from the previous run.
+    profit = pl.col("profit")
+    is_highest = profit >= profit.max() - _ROUNDING * profit.max().abs()
+    earns_most = pl.col("case").filter(is_highest).min().over("consignee_id")
     best = (
         pl.when(pl.col("agreed_case").is_null())
-        .then("earns_most")
+        .then(pl.col("case") == earns_most)
         .otherwise(pl.col("case") == lowest_best)
     )
     least, most = 0.0 - consignor_gain, gain - consignor_gain
