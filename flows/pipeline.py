@@ -30,7 +30,7 @@ from consignflow.tasks.backtest import (
 )
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
-from consignflow.tasks.forecast import Forecast
+from consignflow.tasks.forecast import Forecast, weekly_forecast
 from consignflow.tasks.guard import Verdict
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
@@ -144,7 +144,7 @@ def plan(
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
     del production
     if policies is not None:
-        _top_ups(problem, policies, estimates, settings, clock, runner, tables)
+        _top_ups(problem, policies, estimates, previous, settings, clock, runner, tables)
     problem, policies, estimates = problem.without_numbers(), None, None
 
     changes = runner.step(
@@ -197,6 +197,7 @@ def _top_ups(
     problem: Problem,
     policies: pl.DataFrame,
     estimates: Estimates | None,
+    previous: PreviousRun | None,
     settings: Settings,
     clock: Clock,
     runner: Runner,
@@ -205,8 +206,13 @@ def _top_ups(
     """Forecast the coming days, and write the top-ups that follow under the policies."""
     forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
     options = (clock.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
-    for name, rows in runner.step(stages.TOP_UPS, problem, policies, forecast, *options).items():
+    schedule = settings.schedule
+    top_ups = runner.step(stages.TOP_UPS, problem, policies, forecast, *options, schedule, previous)
+    for name, rows in top_ups.tables.items():
         tables.write(name, rows)
+    if schedule:
+        for rows in weekly_forecast(forecast, problem.labels, clock.as_of, schedule.weeks):
+            tables.write("forecast", rows)
 
 
 def _without_counts(

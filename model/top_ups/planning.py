@@ -6,7 +6,7 @@ from consignflow.model.demand.daily import Daily
 from consignflow.model.records import Floats, Integers, Records
 from consignflow.model.top_ups.distribution import TABLE_SIZE
 from consignflow.model.top_ups.records import LINE, TOP_UP, Days, Deliveries, Stock, Terms, Turns
-from consignflow.model.top_ups.rolling import roll
+from consignflow.model.top_ups.rolling import follow_each, roll
 from consignflow.model.top_ups.sizing import size_each
 
 
@@ -61,6 +61,7 @@ def roll_forward(
     safety_stock: Floats,
     is_lost: bool,
     as_of: int,
+    keeps_backlog: bool = False,
 ) -> Records:
     """Plan each consignee's deliveries in turn, with early top-ups and within its capacity.
 
@@ -78,6 +79,8 @@ def roll_forward(
             whenever a top-up arrives.
         is_lost: Whether demand that finds no stock is lost; otherwise it waits.
         as_of: The planning date.
+        keeps_backlog: Whether all demand that waits from `as_of` on is made up. Otherwise only
+            that of a top-up's lead time is.
 
     Returns:
         TOP_UP records in the order of consignee and delivery: one for every turn, even with no
@@ -93,7 +96,7 @@ def roll_forward(
     top_ups = np.zeros(int((turns.last + 1).sum()), TOP_UP)
     count = roll(
         lines,
-        _days(daily, stock),
+        _days(daily, stock, keeps_backlog),
         np.array(starts, np.int64),
         np.array(capacity, np.float64),
         Deliveries(np.array(deliveries.starts, np.int64), dispatch, arrival),
@@ -102,6 +105,21 @@ def roll_forward(
         top_ups,
     )
     return _dated(top_ups[:count], daily)
+
+
+def stock_outs(
+    daily: Daily, terms: Terms, stock: Stock, stop: Integers, *, is_lost: bool, as_of: int
+) -> tuple[Floats, Integers]:
+    """Give each line's forecast demand that finds no stock, and the first day on which it does.
+
+    The days from `as_of` to just before the line's `stop` count. `stock` has a count for every
+    line, and the planned top-ups among its orders.
+    """
+    lines, stop = _lines(daily, terms, stock, as_of), stop - daily.first_day
+    _check_covered(daily, lines, stop, stop)
+    short, runs_out_on = np.empty(len(lines)), np.empty(len(lines), np.int64)
+    follow_each(lines, _days(daily, stock, not is_lost), stop, short, runs_out_on)
+    return short, runs_out_on + daily.first_day
 
 
 def _lines(daily: Daily, terms: Terms, stock: Stock, as_of: int | Integers) -> Records:
@@ -115,13 +133,13 @@ def _lines(daily: Daily, terms: Terms, stock: Stock, as_of: int | Integers) -> R
     return lines
 
 
-def _days(daily: Daily, stock: Stock) -> Days:
+def _days(daily: Daily, stock: Stock, keeps_backlog: bool = False) -> Days:
     inflow: Floats = np.zeros(daily.mean.shape)
     line, day, quantity = stock.orders
     is_within = day < daily.first_day + daily.mean.shape[1]
     np.add.at(inflow, (line[is_within], day[is_within] - daily.first_day), quantity[is_within])
     mean, noise = (np.require(cells, np.float64, ["C", "W"]) for cells in (daily.mean, daily.noise))
-    return Days(mean, noise, inflow)
+    return Days(mean, noise, inflow, keeps_backlog)
 
 
 def _check_covered(daily: Daily, lines: Records, first: Integers, stop: Integers) -> None:

@@ -48,7 +48,7 @@ def total(values: Floats, first: int, stop: int) -> float:
 def follow(days: Days, stock: float, first: int, stop: int) -> Path:
     """Follow the stock from the start of day `first` to the start of day `stop`.
 
-    A negative `stock` is a known backlog, which arrivals serve first.
+    A negative `stock` is a backlog, which arrivals serve first. It grows only with `keeps_backlog`.
     """
     peak, short, runs_out_on, sold = max(stock, 0.0), 0.0, stop, 0.0
     for day in range(first, stop):
@@ -56,11 +56,20 @@ def follow(days: Days, stock: float, first: int, stop: int) -> Path:
         peak = max(peak, stock)
         sold += days.mean[day]
         unmet = max(days.mean[day] - max(stock, 0.0), 0.0)
-        stock -= days.mean[day] - unmet
+        stock -= days.mean[day] if days.keeps_backlog else days.mean[day] - unmet
         if unmet > TOLERANCE * abs(sold):
             short += unmet
             runs_out_on = min(runs_out_on, day)
     return Path(stock, peak, short, runs_out_on)
+
+
+@helper
+def forgive_past_backlog(line: Record, days: Days) -> None:
+    """Raise a count by the backlog projected until as_of: only a counted one is known to wait."""
+    supply = line.stock + total(days.inflow, line.counted_on, line.as_of)
+    sold = total(days.mean, line.counted_on, line.as_of)
+    if days.keeps_backlog and line.counted_on < line.as_of:
+        line.stock += max(sold - max(supply, 0.0), 0.0)
 
 
 @inlined

@@ -40,7 +40,10 @@ class Stock(NamedTuple):
 
 
 class Deliveries(NamedTuple):
-    """The deliveries that each consignee can still get, in the order of time."""
+    """The deliveries that each consignee can still get, in the order of time.
+
+    Neighbours with the same arrival are one delivery, which leaves with the last of them.
+    """
 
     starts: Integers
     """Consignee c has the deliveries starts[c]:starts[c + 1]."""
@@ -55,7 +58,8 @@ class Turns(NamedTuple):
     every: Integers
     """R / D: it rides on first, first + every, and so on."""
     last: Integers
-    """The last delivery to plan; the same for all lines that share a storage capacity."""
+    """The last delivery to plan, and the last with its arrival. It is the same for all lines that
+    share a storage capacity."""
 
 
 LINE = np.dtype(
@@ -118,6 +122,8 @@ class Days(NamedTuple):
     noise: Floats
     inflow: Floats
     """The units that arrive, before that day's sales."""
+    keeps_backlog: bool
+    """Whether demand that is forecast to find no stock is served from later arrivals."""
 
 
 class Dates(NamedTuple):

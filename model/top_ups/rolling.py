@@ -6,7 +6,7 @@ consignee's next one. Each top-up is an open order to those after it.
 
 from consignflow.model.compiled import helper, inlined, kernel
 from consignflow.model.records import Floats, Integers, Record, Records
-from consignflow.model.top_ups.projection import follow, total
+from consignflow.model.top_ups.projection import follow, forgive_past_backlog, total
 from consignflow.model.top_ups.records import Dates, Days, Deliveries
 from consignflow.model.top_ups.sharing import share_room
 from consignflow.model.top_ups.sizing import days_of, size
@@ -36,8 +36,12 @@ def roll(
                 line.stock = line.safety_stock + total(
                     days.mean[at], line.counted_on, arrival[line.first]
                 )
+            forgive_past_backlog(line, days_of(days, at))
             line.shelf, line.shelf_day = line.stock, line.counted_on
+        previous = -1
         for delivery in range(last + 1):
+            if arrival[delivery + 1] == arrival[delivery]:
+                continue
             first, room = count, capacity[consignee]
             for at in range(starts[consignee], starts[consignee + 1]):
                 line, its_days = lines[at], days_of(days, at)
@@ -46,25 +50,45 @@ def roll(
                 _move_shelf(line, its_days, arrival[delivery])
                 ahead = follow(its_days, line.shelf, line.shelf_day, arrival[delivery + 1])
                 room -= line.unit_space * ahead.peak
-                wait = (line.first - delivery) % line.every
-                if wait > 0 and (ahead.short == 0.0 or not line.is_counted):
+                is_early = _turn_after(line, previous) > delivery
+                if is_early and (ahead.short == 0.0 or not line.is_counted):
                     continue
-                turn = delivery + (wait or line.every)
+                turn = _turn_after(line, delivery)
                 when = Dates(
                     dispatch[delivery], arrival[delivery], arrival[turn], arrival[turn + line.every]
                 )
                 if is_lost and line.has_top_up:
                     _recount(line, its_days, when.dispatch)
-                top_ups[count].line, top_ups[count].is_early = at, wait > 0
+                top_ups[count].line, top_ups[count].is_early = at, is_early
                 size(line, its_days, when, is_lost, work, top_ups[count])
                 count += 1
             share_room(lines, top_ups[first:count], room)
             for top_up in top_ups[first:count]:
                 if top_up.quantity > 0.0 or not top_up.is_early:
                     line = lines[top_up.line]
-                    turn = delivery + ((line.first - delivery) % line.every or line.every)
+                    turn = _turn_after(line, delivery)
                     _book(line, days_of(days, top_up.line), top_up, arrival[turn], is_lost)
+            previous = delivery
     return count
+
+
+@kernel
+def follow_each(
+    lines: Records, days: Days, stop: Integers, short: Floats, runs_out_on: Integers
+) -> None:
+    """Write each line's demand that finds no stock from as_of until `stop`, and its first day."""
+    for at in range(len(lines)):
+        line, its_days = lines[at], days_of(days, at)
+        forgive_past_backlog(line, its_days)
+        first = max(line.as_of, line.counted_on)
+        stock = follow(its_days, line.stock, line.counted_on, first).end
+        path = follow(its_days, stock, first, stop[at])
+        short[at], runs_out_on[at] = path.short, path.runs_out_on
+
+
+@inlined
+def _turn_after(line: Record, delivery: int) -> int:
+    return int(delivery + 1 + (line.first - delivery - 1) % line.every)
 
 
 @inlined

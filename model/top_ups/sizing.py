@@ -28,7 +28,7 @@ def size_each(
 @inlined
 def days_of(days: Days, line: int) -> Days:
     """Pick one line's days."""
-    return Days(days.mean[line], days.noise[line], days.inflow[line])
+    return Days(days.mean[line], days.noise[line], days.inflow[line], days.keeps_backlog)
 
 
 @helper
@@ -44,8 +44,9 @@ def size(
     forecast, later_orders = total(days.mean, arrival, stop), total(days.inflow, arrival, stop)
 
     supply = line.stock + total(days.inflow, line.counted_on, stop)
-    # A backlog that is only projected is not made up; a known one is.
-    backlog = max(-supply, 0.0)
+    # A known backlog is made up. One that is only projected is made up only if it is kept.
+    projected = total(days.mean, line.counted_on, when.dispatch) if days.keeps_backlog else 0.0
+    backlog = max(projected - supply, 0.0)
     position = max(supply - total(days.mean, line.counted_on, when.dispatch), -backlog)
     if is_lost:
         dispatch = max(when.dispatch, line.counted_on)

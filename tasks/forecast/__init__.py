@@ -2,8 +2,10 @@
 
 forecasting.py   the stage; its levels and season are fitted in tasks/estimate, by model/demand
 recorded.py      the sales since each stock count, which need no forecast
+weekly.py        the rows of the table forecast
 """
 
 from consignflow.tasks.forecast.forecasting import Forecast, forecast
+from consignflow.tasks.forecast.weekly import weekly_forecast
 
-__all__ = ["Forecast", "forecast"]
+__all__ = ["Forecast", "forecast", "weekly_forecast"]

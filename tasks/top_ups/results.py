@@ -9,7 +9,7 @@ from consignflow.model.records import Records
 from consignflow.schemas.inputs import LINE_KEY
 
 _LABELS = (*LINE_KEY, "consignee_name", "item_name")
-_SLIGHT_CUT = 1e-4
+SLIGHT_CUT = 1e-4
 """A top-up that is cut by less than this share is as good as whole."""
 
 
@@ -29,7 +29,7 @@ def first_top_ups(top_ups: Records) -> pl.DataFrame:
         "date": sent["arrival"],
         "dispatch_date": sent["dispatch"],
         "runs_out_on": sent["runs_out_on"],
-        "regular_date": regular["arrival"],
+        "regular_arrival": regular["arrival"],
         "regular_dispatch": regular["dispatch"],
     }
     figures = ("is_early", "quantity", "wanted", "fitting", "stock_before", "short")
@@ -40,9 +40,26 @@ def first_top_ups(top_ups: Records) -> pl.DataFrame:
     )
 
 
-def result_tables(lines: pl.DataFrame, as_of: date) -> dict[str, pl.DataFrame]:
-    """Make the three tables from `first_top_ups`, with each line's labels, price and count."""
+def first_troubles(first: pl.DataFrame) -> pl.DataFrame:
+    """Give what each line lacks before its next top-up, and what is cut from that.
+
+    `first` is from `first_top_ups`. The columns are the units `lacking`, from the day `lacking_on`;
+    the units `cut`, on the day `cut_on`; and whether that is to fit the storage, `is_shared`.
+    """
+    cut = pl.col("wanted") - pl.col("quantity")
+    return first.select(
+        lacking="short",
+        lacking_on="runs_out_on",
+        cut=pl.when(cut > SLIGHT_CUT * pl.col("wanted")).then(cut).otherwise(0.0),
+        cut_on="date",
+        is_shared=pl.col("quantity") < pl.col("fitting"),
+    )
+
+
+def result_tables(lines: pl.DataFrame, as_of: date, has_schedule: bool) -> dict[str, pl.DataFrame]:
+    """Make the three tables from each line's first top-up, troubles, labels, price and count."""
     counted = lines.drop_nulls("on_hand")
+    planned = lines if has_schedule else counted
     return {
         "top_ups": counted.with_columns(
             runs_out_first=pl.col("short") > 0,
@@ -52,32 +69,55 @@ def result_tables(lines: pl.DataFrame, as_of: date) -> dict[str, pl.DataFrame]:
             *_LABELS, "regular_date", dispatch_date="regular_dispatch", order_up_to="regular_level"
         ),
         "exceptions": pl.concat(
-            [_runs_out(counted, as_of), _cut_to_fit(counted), _not_selling(lines, as_of)]
+            [
+                _runs_out(planned, as_of),
+                _cut_to_fit(planned),
+                _excess(counted, as_of),
+                _not_selling(lines, as_of),
+            ]
         ).sort("value", *LINE_KEY, "kind", descending=[True, False, False, False]),
     }
 
 
-def _runs_out(counted: pl.DataFrame, as_of: date) -> pl.DataFrame:
-    day = pl.col("runs_out_on").clip(lower_bound=as_of)
-    message = pl.format(
+def _runs_out(lines: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    day = pl.col("lacking_on").clip(lower_bound=as_of)
+    before_first = pl.format(
         "The forecast empties it by {}, and no planned delivery can bring goods before {}. "
         "Send some sooner, or add what is on its way to open_orders.",
         day,
         "date",
     )
-    return _rows(counted.filter(pl.col("short") > 0), "runs_out", day, pl.col("short"), message)
+    later = pl.format(
+        "The forecast empties it by {}, between two deliveries. {}",
+        day,
+        pl.when(pl.col("cut") > 0)
+        .then(pl.lit("Its top-ups are cut to fit: raise that limit, or deliver more often."))
+        .otherwise(pl.lit("Bring an open order forward, or send more than is planned.")),
+    )
+    message = pl.when(pl.col("lacking_on") < pl.col("date")).then(before_first).otherwise(later)
+    return _rows(lines.filter(pl.col("lacking") > 0), "runs_out", day, pl.col("lacking"), message)
 
 
-def _cut_to_fit(counted: pl.DataFrame) -> pl.DataFrame:
-    cut = pl.col("wanted") - pl.col("quantity")
-    is_shared = pl.col("quantity") < pl.col("fitting")
+def _cut_to_fit(lines: pl.DataFrame) -> pl.DataFrame:
     message = pl.format(
         "The top-up is cut to fit {}, so the service goal may be missed. "
         "Raise that limit, or deliver more often.",
-        pl.when(is_shared).then(pl.lit("storage_capacity")).otherwise(pl.lit("max_stock")),
+        pl.when("is_shared").then(pl.lit("storage_capacity")).otherwise(pl.lit("max_stock")),
     )
-    rows = counted.filter(cut > _SLIGHT_CUT * pl.col("wanted"))
-    return _rows(rows, "cut_to_fit", pl.col("date"), cut, message)
+    cut = pl.col("cut")
+    return _rows(lines.filter(cut > 0), "cut_to_fit", pl.col("cut_on"), cut, message)
+
+
+def _excess(counted: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    units = pl.col("excess")
+    message = pl.format(
+        "It holds far more than its forecast needs. {} could be taken back.",
+        pl.when(units > 1)
+        .then(pl.format("{} units", units.clip(upper_bound=1e18).cast(pl.Int64)))
+        .otherwise(pl.lit("One unit")),
+    )
+    rows = counted.filter(units > 0, ~pl.col("stopped"))
+    return _rows(rows, "excess", pl.lit(as_of), units, message)
 
 
 def _not_selling(lines: pl.DataFrame, as_of: date) -> pl.DataFrame:

@@ -10,7 +10,6 @@ from support import latest
 
 from consignflow import optimize
 from consignflow.tasks.top_ups.blocks import line_blocks
-from consignflow.tasks.top_ups.delivery_days import delivery_days
 
 TODAY = date.today()
 
@@ -81,12 +80,15 @@ def with_a_weekly_line(on_hand, **more):
 
 
 def test_delivery_days_are_shared_and_do_not_drift():
-    policies = pl.DataFrame({"delivery_days": [7.0, 28.0], "lead_time_days": 3.0})
-    undated, nights = pl.Series([None, None], dtype=pl.Date), []
-    for night in range(20_000, 20_056):
-        deliveries, turns = delivery_days(policies, undated, np.array([0, 2]), [False], night)
-        nights.append(deliveries.arrival[turns.first])
-        assert 3 <= nights[-1][0] - night < 10
+    terms = {"order_cost": [0.0, 1e4], "max_cycle_days": [7, 28], "lead_time_days": 3}
+    nights = []
+    for night in range(0, 56, 9):
+        as_of = MONDAY + timedelta(night)
+        dates = planned([70, 70], days=(7, 28), as_of=as_of, **terms).next_deliveries[
+            "regular_date"
+        ]
+        nights.append(dates.cast(pl.Int64).to_numpy())
+        assert 3 <= (dates[0] - as_of).days < 10
     weekly, monthly = np.array(nights).T
     assert set(weekly % 7) == {4}  # day 4 was a Monday
     assert len(set(monthly % 28)) == 1 and monthly[0] in weekly

@@ -1,0 +1,66 @@
+"""Read the delivery days that the previous run gave each line."""
+
+import json
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.records import Flags, Integers
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.periods import as_day
+from consignflow.tasks.previous import DAMAGED, PreviousRun
+
+
+class Remembered(NamedTuple):
+    """Each line's next turn in the previous run. Days are counted from 1970-01-01."""
+
+    is_known: Flags
+    """The other arrays hold nothing of use for the rest."""
+    regular: Integers
+    dispatch: Integers
+    interval: Integers
+    """The line's delivery_days then."""
+    was_levelled: bool = False
+    """If not, the days were never chosen, and are not worth keeping."""
+    is_earlier: bool = False
+    """Whether it planned for today or an earlier day, and so tells what has left since."""
+
+
+def remembered(
+    previous: PreviousRun | None, labels: pl.DataFrame, interval: Integers, today: int
+) -> Remembered:
+    """Look up the lines, whose delivery_days are `interval`. What cannot be read is not known."""
+    zeros = np.zeros(len(interval), np.int64)
+    nothing = Remembered(zeros > 0, zeros, zeros, interval)
+    if previous is None:
+        return nothing
+    ids = labels.select(LINE_KEY)
+    try:
+        days = pl.col("regular_date", "dispatch_date").cast(pl.Date).cast(pl.Int64)
+        found = _by_line(previous.table("next_deliveries").select(*LINE_KEY, days), ids)
+    except DAMAGED:
+        return nothing
+    with suppress(*DAMAGED):
+        policies = previous.table("policies").filter("recommended")
+        days = pl.col("delivery_days").cast(pl.Float64).round().cast(pl.Int64)
+        then = _by_line(policies.select(*LINE_KEY, days), ids)[:, 0].fill_null(0).to_numpy()
+        interval = np.where(then > 0, then, interval)
+    was_levelled = is_earlier = True
+    with suppress(*DAMAGED, ValueError, TypeError, AttributeError):
+        run = previous.table("run").select("settings", "as_of").collect()
+        schedule = json.loads(run["settings"].item()).get("schedule")
+        was_levelled = schedule is not None and schedule.get("level", True)
+        is_earlier = as_day(run["as_of"].item()) <= today
+    is_known = found.select(pl.all_horizontal(pl.all().is_not_null()))[:, 0].to_numpy()
+    regular, dispatch = (column.fill_null(0).to_numpy() for column in found)
+    return Remembered(is_known, regular, dispatch, interval, was_levelled, is_earlier)
+
+
+def _by_line(table: pl.LazyFrame, ids: pl.DataFrame) -> pl.DataFrame:
+    rows = table.collect()
+    if not rows.select(LINE_KEY).equals(ids):
+        rows = rows.unique(LINE_KEY, keep="none")
+        rows = ids.join(rows, LINE_KEY, "left", maintain_order="left")
+    return rows.drop(LINE_KEY)

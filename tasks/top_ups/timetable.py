@@ -1,0 +1,138 @@
+"""Date the deliveries: move the regular days off closed days, and join those that coincide."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from consignflow.model.records import Flags, Integers
+from consignflow.model.top_ups import Deliveries, Turns
+from consignflow.tasks.working_days import WorkingDays
+
+
+class Routes(NamedTuple):
+    """By consignee, how its regular days of arrival become real days."""
+
+    lead_days: Integers
+    is_fixed: Flags
+    """It has a first_delivery, so goods that leave sooner still arrive on the regular day."""
+
+    def of(self, consignees: Integers) -> "Routes":
+        return Routes(self.lead_days[consignees], self.is_fixed[consignees])
+
+    def moved(
+        self, regular: Integers, working: WorkingDays | None, today: int | None = None
+    ) -> tuple[Integers, Integers]:
+        """Give the days of dispatch and of arrival, for one regular day of each consignee.
+
+        A dispatch on a closed day moves to the working day before. If that is before `today`, it
+        moves to the first working day from today on.
+        """
+        if working is None:
+            return regular - self.lead_days, regular
+        dispatch = working.on_or_before(regular - self.lead_days)
+        if today is not None:
+            dispatch = np.maximum(dispatch, working.on_or_after(np.array([today])))
+        arrival = working.on_or_after(dispatch + self.lead_days)
+        is_on_time = self.is_fixed & working.is_open(regular)
+        return dispatch, np.where(is_on_time, np.maximum(arrival, regular), arrival)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Every consignee's regular days of arrival, and the lines' turns on them."""
+
+    starts: Integers
+    """Consignee c has the lines starts[c]:starts[c + 1]."""
+    first_day: Integers
+    """By consignee, the regular arrival of the first delivery that has not left."""
+    gap: Integers
+    """By consignee, the days between its regular days: D, unless kept lines fall in between."""
+    routes: Routes
+    shares_room: Flags
+    """By consignee, whether its lines share a storage capacity."""
+    first: Integers
+    every: Integers
+    """By line, as in `Turns`."""
+    working: WorkingDays | None
+    """None without a schedule, when no day is closed."""
+    today: int
+
+    @property
+    def regular_days(self) -> Integers:
+        """By line, the arrival of its next turn, before any move."""
+        return self.first_day[self._owner] + self.first * self.gap[self._owner]
+
+    def rough_stop_days(self, end: int, intervals_ahead: Integers) -> Integers:
+        """Give about the day until which each line needs a forecast, to size the blocks by."""
+        gap, lead_days = self.gap[self._owner], self.routes.lead_days[self._owner]
+        last = np.maximum(self.first_day[self._owner] + self._least_last * gap, end + lead_days)
+        days: Integers = last + intervals_ahead * self.every * gap
+        return days
+
+    def dated(self, lines: slice, end: int, later_end: int) -> tuple[Deliveries, Turns]:
+        """Date the deliveries to the consignees of some lines.
+
+        Args:
+            lines: Consecutive lines.
+            end: They are planned until their first turns, and on all that leaves before this day.
+            later_end: The deliveries go on for two turns beyond that, and beyond this day.
+        """
+        owner, every = self._owner[lines], self.every[lines]
+        own = np.arange(owner[0], owner[-1] + 1)
+        owner, gap = owner - own[0], self.gap[own]
+        firsts = np.searchsorted(owner, np.arange(len(own)))
+        to_later_end = (later_end + self.routes.lead_days[own] - self.first_day[own]) // gap
+        needed = np.maximum(np.maximum.reduceat(self._least_last[lines], firsts), to_later_end)
+        longest, spare = np.maximum.reduceat(every, firsts), 2
+        while True:  # a long closure joins many deliveries, so that more are needed
+            deliveries, joined_with = self._deliveries(own, needed + 2 * longest + spare)
+            offsets = deliveries.starts[:-1]
+            within = np.add.reduceat(deliveries.dispatch < max(end, self.today), offsets)
+            reach = joined_with[offsets + np.maximum(needed, within - 1)] + 2 * longest
+            if (reach < deliveries.starts[1:] - 1).all():
+                break
+            spare *= 4
+        last = np.maximum(self._least_last[lines], within[owner] - 1)
+        last = joined_with[offsets[owner] + last] - offsets[owner]
+        return deliveries, Turns(self.first[lines], every, last)
+
+    def _deliveries(self, own: Integers, counts: Integers) -> tuple[Deliveries, Integers]:
+        """Date so many deliveries of some consignees, and give the last that each is one with."""
+        offsets = np.append(0, np.cumsum(counts))
+        row, owner = np.arange(offsets[-1]), np.repeat(own, counts)
+        number = row - np.repeat(offsets[:-1], counts)
+        regular = self.first_day[owner] + number * self.gap[owner]
+        dispatch, arrival = self.routes.of(owner).moved(regular, self.working, self.today)
+        is_used = np.ones(len(row), bool)
+        for at in np.flatnonzero(self._has_idle_days[own]):
+            rows, lines = slice(*offsets[at : at + 2]), slice(*self.starts[own[at] : own[at] + 2])
+            is_used[rows] = False
+            for every in np.unique(self.every[lines]):
+                turns = self.first[lines][self.every[lines] == every]
+                is_used[rows] |= np.isin(number[rows] % every, turns)
+        is_used[offsets[1:] - 1] = True
+        # A day on which no line has its turn gets no lorry. One that would arrive with a later
+        # delivery, or after it, joins that.
+        used = np.flatnonzero(is_used)
+        by_consignee = arrival[used] + (owner[used] - own[0]) * (np.ptp(arrival) + 1)
+        soonest_after = np.minimum.accumulate(by_consignee[::-1])[::-1]
+        ends = used[np.append(by_consignee[:-1] < soonest_after[1:], True)]
+        joined_with = ends[np.searchsorted(ends, row)]
+        return Deliveries(offsets, dispatch[joined_with], arrival[joined_with]), joined_with
+
+    @cached_property
+    def _owner(self) -> Integers:
+        return np.repeat(np.arange(len(self.gap)), np.diff(self.starts))
+
+    @cached_property
+    def _has_idle_days(self) -> Flags:
+        found: Flags = np.minimum.reduceat(self.every, self.starts[:-1]) > 1
+        return found
+
+    @cached_property
+    def _least_last(self) -> Integers:
+        """Lines that share a storage capacity are planned until the last has had its turn."""
+        latest = np.maximum.reduceat(self.first, self.starts[:-1])[self._owner]
+        return np.where(self.shares_room[self._owner], latest, self.first)
