@@ -19,7 +19,8 @@ class WorkingDays:
 
             country, _, part = schedule.holidays.partition("-")
             year = as_date(today).year
-            closed += country_holidays(country, part or None, range(year - 2, year + _YEARS_AHEAD))
+            years = range(year - 2, year + _YEARS_AHEAD)
+            closed.extend(country_holidays(country, part or None, years))
         self.weekdays = np.array([day in schedule.working_days for day in WEEKDAYS])
         """From Monday on, whether each weekday is ever worked."""
         self._calendar = np.busdaycalendar(self.weekdays.tolist(), closed)

@@ -237,3 +237,9 @@ def test_stock_far_above_the_need_is_an_excess():
     assert result.exceptions.select("kind", "item_id", "units", "value").rows() == [
         ("excess", "c", 930, 1860)
     ]
+
+
+def test_holidays_are_closed():
+    # Good Friday is 3 April 2026, day 32.
+    result = night({"first_delivery": [day(4)]}, 28, weeks=2, holidays="DE-BY")
+    assert sent(result) == [(31, 31, 80), (39, 39, 70)]
