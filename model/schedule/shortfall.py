@@ -1,0 +1,126 @@
+"""Share too little of an item among its lines, and make the cuts up later.
+
+This is fair-share rationing by equal run-out times. The lines that are dispatched to before the
+consignor next gets goods share what it has, so that their stock lasts until the same day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
+from consignflow.model.schedule.records import SLACK, Visits, rounded_down, rounded_up
+
+_HALVINGS, _ROUNDS = 45, 3
+
+
+class Rationed(NamedTuple):
+    """By visit, in units."""
+
+    sent: Floats
+    stock_before: Floats
+    """Negative for a backlog."""
+    unmet: Floats
+    """The demand until the line's next visit that finds no stock because of the cuts."""
+
+
+def ration(visits: Visits, supply: Floats, is_lost: bool) -> Rationed:
+    """Dispatch what the consignor has, day by day.
+
+    A line is made up to the stock that was planned for it, and so stays within its limits.
+
+    Args:
+        visits: In the order of dispatch, arrival and line.
+        supply: The consignor's stock and cumulative output, as items × days.
+        is_lost: Whether demand that finds no stock is lost; otherwise it is made up too.
+    """
+    sent, found, unmet = np.zeros((3, len(visits.line)))
+    behind, shipped = np.zeros(visits.line.max(initial=0) + 1), np.zeros(len(supply))
+    is_first = np.diff(visits.dispatch, prepend=-1) != 0
+    for first, stop in zip(*_spans(is_first), strict=True):
+        day, waiting = visits.dispatch[first], np.arange(first, stop)
+        grows = np.column_stack([supply[:, day:] > supply[:, [day]], np.ones(len(supply), bool)])
+        restocked = day + grows.argmax(axis=1)
+        # Closed days may put two deliveries of a line on one day of dispatch.
+        while len(waiting):
+            now = waiting[np.unique(visits.line[waiting], return_index=True)[1]]
+            waiting = np.setdiff1d(waiting, now, assume_unique=True)
+            line, item = visits.line[now], visits.item[now]
+            later = stop + np.flatnonzero(visits.dispatch[stop:] < restocked[visits.item[stop:]])
+            pool = np.concatenate([now, waiting, later])
+            shares = _shares(visits, pool, behind, supply[:, day] - shipped)
+            wanted = visits.quantity[now] + _make_up(visits, now, behind[line])
+            sent[now] = np.minimum(wanted, shares[line])
+            shipped += np.bincount(item, sent[now], len(supply))
+            found[now] = visits.stock_before[now] - behind[line]
+            lacking = behind[line] + visits.quantity[now] - sent[now]
+            backlog = (-found[now] - sent[now]).clip(min=0.0)
+            unmet[now] = (lacking - visits.stock_left[now]).clip(min=0.0) - backlog
+            behind[line] = np.minimum(lacking, visits.stock_left[now]) if is_lost else lacking
+    return Rationed(sent, found, np.where(unmet > 100 * SLACK, unmet, 0.0))
+
+
+def _spans(is_first: np.ndarray) -> tuple[Integers, Integers]:
+    edges = np.append(np.flatnonzero(is_first), len(is_first))
+    return edges[:-1], edges[1:]
+
+
+def _make_up(visits: Visits, at: Integers, behind: Floats) -> Floats:
+    """Give what some visits should add for lines that are `behind` their planned stock."""
+    pack = visits.pack[at]
+    fitting = rounded_down(np.minimum(behind, visits.stock_before[at]), pack)
+    units = np.where(visits.is_limited[at], fitting, rounded_up(behind, pack))
+    return np.where(visits.is_optional[at] & (behind <= visits.stock_left[at] + SLACK), 0.0, units)
+
+
+def _shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> Floats:
+    """Give, by line, the most that it may get of what is `at_hand`, over the visits in `pool`."""
+    line, made_up = visits.line[pool], np.zeros(len(behind))
+    np.maximum.at(made_up, line, _make_up(visits, pool, behind[line]))
+    wanted = made_up + np.bincount(line, visits.quantity[pool], len(behind))
+    item = np.zeros(len(behind), np.int64)
+    item[line] = visits.item[pool]
+    is_scarce = np.bincount(item, wanted, len(at_hand)) > at_hand + SLACK
+    pool = pool[is_scarce[item[line]] & (wanted[line] > 0)]
+    line, first = np.unique(visits.line[pool], return_index=True)
+    if len(line):
+        at = pool[first]
+        rate = np.maximum(visits.rate[at], wanted[line] / (10 * DAYS_PER_YEAR))
+        runs_out = visits.arrival[at] + (visits.stock_before[at] - behind[line]) / rate
+        wanted[line] = _fill(item[line], wanted[line], runs_out, rate, visits.pack[at], at_hand)
+    return wanted
+
+
+def _fill(
+    item: Integers, wanted: Floats, runs_out: Floats, rate: Floats, pack: Floats, at_hand: Floats
+) -> Floats:
+    """Give each next pack to the line that runs out first, by bisection on the day they reach."""
+    given, count = np.zeros(len(item)), len(at_hand)
+
+    def until(day: Floats, most: Floats) -> Floats:
+        found: Floats = rounded_up(rate * (day[item] - runs_out), pack).clip(given, most)
+        return found
+
+    order = np.argsort(item, kind="stable")
+    for _ in range(_ROUNDS):
+        # A line whose next pack is too large stops there, and the others go on.
+        left = at_hand - np.bincount(item, given, count)
+        most = np.where((pack <= left[item] + SLACK) & (left[item] > 100 * SLACK), wanted, given)
+        if (most == given).all():
+            break
+        low, high = np.full(count, np.inf), np.zeros(count)
+        np.minimum.at(low, item, runs_out)
+        np.maximum.at(high, item, runs_out + wanted / rate)
+        low = np.minimum(low, high)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            fits = np.bincount(item, until(middle, most), count) <= at_hand + SLACK * 1e-3
+            low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+        given = until(low, most)
+        # Of the packs that are due on the same day, some may still fit.
+        due = np.where(pack > 0, until(high, most) - given, 0.0)
+        totals = np.bincount(item, due, count)
+        queue = due[order].cumsum() - (totals.cumsum() - totals)[item[order]]
+        left = at_hand - np.bincount(item, given, count)
+        given[order] += due[order] * (queue <= left[item[order]] + SLACK)
+    return given

@@ -1,0 +1,91 @@
+"""The reserve that a production run adds for the error of the forecast: a safety stock of z·σ."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
+from consignflow.schemas.periods import WEEK
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.forecast import Forecast
+from consignflow.tasks.schedule.items import weighted_mean
+
+_CELLS = 1_000_000
+"""Lines × days of the forecast that are worked out at once."""
+_WEEKS_BEYOND = 13
+"""The forecast's error is taken for so many weeks after the schedule's, and then goes on alike."""
+_HIGHEST_GOAL = 0.9999
+
+
+@dataclass(frozen=True)
+class Reserves:
+    """What the error of each item's total demand is made of. Lines err independently."""
+
+    factor: Floats
+    """By item, z: the standard normal quantile of its lines' service goal."""
+    notice: Integers
+    noise: Floats
+    """The cumulative variance of the noise in units², as items × the edges of weeks."""
+    drift: Floats
+    """The cumulative standard deviation from errors in the levels, in units, likewise."""
+
+    def of(self, items: slice, start: Integers, stop: Integers) -> Floats:
+        """Give the units for runs that start on `start` and must last until `stop`.
+
+        A run's size is fixed when it is ordered, so the error counts from then on.
+        """
+        first = (start - self.notice[items]).clip(min=0)
+        noise, drift = (
+            (_by_day(sums[items], stop) - _by_day(sums[items], first)).clip(min=0.0)
+            for sums in (self.noise, self.drift)
+        )
+        return self.factor[items] * np.sqrt(noise + drift**2)
+
+
+def reserves(
+    problem: Problem,
+    forecast: Forecast,
+    item: Integers,
+    interval: Integers,
+    notice: Integers,
+    today: int,
+    weeks: int,
+) -> Reserves:
+    """Sum the lines' forecast errors by item and week, and find each item's safety factor.
+
+    A line's goal is its fill_rate or, if higher, the newsvendor's ratio of its shortage_cost to
+    that and the cost of holding a unit at the consignor until the next run.
+    """
+    held = pl.col("consignor_holding_cost") + pl.col("financial_holding_cost")
+    held *= pl.lit(pl.Series(interval[item] / DAYS_PER_YEAR))
+    ratio = (pl.col("shortage_cost") / (pl.col("shortage_cost") + held)).fill_nan(None)
+    goal = problem.numbers.select(pl.max_horizontal("fill_rate", ratio, 0.5)).to_series()
+    goals = weighted_mean(problem, item, goal.to_numpy()).clip(0.5, _HIGHEST_GOAL).round(4)
+    distinct, which = np.unique(goals, return_inverse=True)
+    factor = np.array([NormalDist().inv_cdf(share) for share in distinct])[which]
+
+    weeks = weeks + min(int(interval.max()) // WEEK, _WEEKS_BEYOND) if factor.any() else 1
+    noise, drift = np.zeros((2, len(interval), weeks + 1))
+    size = _CELLS // (weeks * WEEK)
+    for first in range(0, len(item) * factor.any(), size):
+        lines = slice(first, first + size)
+        daily = forecast.daily(lines, today, today + weeks * WEEK)
+        mean, variance = (
+            cells.reshape(-1, weeks, WEEK).sum(axis=2) for cells in (daily.mean, daily.noise)
+        )
+        np.add.at(noise[:, 1:], item[lines], variance)
+        np.add.at(drift[:, 1:], item[lines], daily.level_error[:, None] * mean**2)
+    np.cumsum(noise, axis=1, out=noise)
+    np.cumsum(np.sqrt(drift, out=drift), axis=1, out=drift)
+    return Reserves(factor, notice, noise, drift)
+
+
+def _by_day(sums: Floats, day: Integers) -> Floats:
+    """Interpolate weekly cumulative sums, and carry them on at their mean slope."""
+    rows, weeks = np.arange(len(sums)), sums.shape[1] - 1
+    week = (day // WEEK).clip(max=weeks - 1)
+    before, after = sums[rows, week], sums[rows, week + 1]
+    within = before + (after - before) * (day / WEEK - week)
+    return np.where(day > weeks * WEEK, sums[:, -1] * day / (weeks * WEEK), within)
