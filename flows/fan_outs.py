@@ -69,8 +69,6 @@ def optimize_and_vary(
     model = choose_model(settings)
     tables.audit.policy_limits = model.policy_limits
     tables.write("parameter_sources", problem.sources)
-    if production:
-        tables.write("production", production.rows)
     solved = _solve(problem, production, settings, runner)
     baselines, (profit, best, bound), policies = _write_policies(problem, solved, settings, tables)
     scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []

@@ -142,9 +142,13 @@ def plan(
         tables.write("backtest", replayed.rows)
     production = _production(problem, settings, runner, previous)
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
+    items = production.rows if production else None
     del production
-    if policies is not None:
-        _top_ups(problem, policies, estimates, previous, settings, clock, runner, tables)
+    if policies is not None and items is not None:
+        cost = _plan_days(
+            problem, policies, items, estimates, previous, settings, clock, runner, tables
+        )
+        outcome = outcome._replace(schedule_holding_cost=cost)
     problem, policies, estimates = problem.without_numbers(), None, None
 
     changes = runner.step(
@@ -193,26 +197,40 @@ def _production(
     return runner.step(stages.PRODUCTION, plan_runs, problem, workers, memory)
 
 
-def _top_ups(
+def _plan_days(
     problem: Problem,
     policies: pl.DataFrame,
+    items: pl.DataFrame,
     estimates: Estimates | None,
     previous: PreviousRun | None,
     settings: Settings,
     clock: Clock,
     runner: Runner,
     tables: Tables,
-) -> None:
-    """Forecast the coming days, and write the top-ups that follow under the policies."""
-    forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
-    options = (clock.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
-    schedule = settings.schedule
-    top_ups = runner.step(stages.TOP_UPS, problem, policies, forecast, *options, schedule, previous)
-    for name, rows in top_ups.tables.items():
+) -> float | None:
+    """Forecast the coming days, and write the top-ups and any schedule that follow.
+
+    `items` are the rows of production. Returns run.schedule_holding_cost; None without a schedule.
+    """
+    as_of, schedule, unmet_demand = clock.as_of, settings.schedule, settings.planning.unmet_demand
+    forecast = runner.step(stages.FORECAST, problem, estimates, as_of)
+    lines, memory = (problem, policies, forecast), (schedule, previous)
+    options = (as_of, unmet_demand, worker_count(settings.execution))
+    if schedule is None:
+        for name, rows in runner.step(stages.TOP_UPS, *lines, *options).tables.items():
+            tables.write(name, rows)
+        tables.write("production", items)
+        return None
+    items = runner.step(stages.RUN_DAYS, problem, policies, items, *memory, as_of)
+    top_ups = runner.step(stages.TOP_UPS, *lines, *options, *memory, items["output_day"].to_numpy())
+    scheduled = runner.step(stages.SCHEDULE, *lines, items, *top_ups, *memory, as_of, unmet_demand)
+    tables.write("production", items)
+    tables.write_findings(scheduled.findings)
+    for name, rows in scheduled.chunks(problem):
         tables.write(name, rows)
-    if schedule:
-        for rows in weekly_forecast(forecast, problem.labels, clock.as_of, schedule.weeks):
-            tables.write("forecast", rows)
+    for rows in weekly_forecast(forecast, problem.labels, as_of, schedule.weeks):
+        tables.write("forecast", rows)
+    return scheduled.holding_cost
 
 
 def _without_counts(

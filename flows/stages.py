@@ -16,6 +16,7 @@ from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
 from consignflow.tasks.optimize import Memory, Production, optimize_batch
+from consignflow.tasks.schedule import plan_schedule, run_days
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
 from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
@@ -49,7 +50,9 @@ OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)
 FORECAST = Stage("forecast", forecast, "Forecasting")
+RUN_DAYS = Stage("run_days", run_days, "Placing the production runs")
 TOP_UPS = Stage("top_ups", plan_top_ups, "Sizing the top-ups")
+SCHEDULE = Stage("schedule", plan_schedule, "Scheduling production")
 CHANGES = Stage("changes", find_changes, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)
 PUBLISH = Stage("publish", output.publish, "Publishing", retried=True)

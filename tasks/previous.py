@@ -9,7 +9,15 @@ import polars as pl
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import OUTPUT_TABLES
 
-PREVIOUS_TABLES = ("run", "parameters", "policies", "next_deliveries", "production")
+PREVIOUS_TABLES = (
+    "run",
+    "parameters",
+    "policies",
+    "next_deliveries",
+    "production",
+    "production_runs",
+    "deliveries",
+)
 """The result tables of the previous run that any stage reads."""
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 """What reading a damaged run raises. Stages pass it over, or every later night would fail."""

@@ -39,5 +39,7 @@ def added_stock(
     done = np.where(day >= length, 1.0, day / length.clip(min=1e-9))
     opening = np.max(gone - size[:, None] * done, axis=1, where=is_within, initial=0.0)
     mean = opening + size * (1 - load / 2) - np.sum(gone, axis=1, where=is_within) / interval
-    found: Floats = mean - np.bincount(item, demand * (busy * every + (1 - busy) * (run - every))) / 2
+    found: Floats = (
+        mean - np.bincount(item, demand * (busy * every + (1 - busy) * (run - every))) / 2
+    )
     return found

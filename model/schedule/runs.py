@@ -108,7 +108,9 @@ def extra_run(
     until = np.minimum(until, np.min(fixed.start, axis=1, where=is_ahead, initial=2**40))
     room = np.where(start < until, items.rate, 0.0) * (until - start)
     quantity = np.minimum(quantity, rounded_down(np.minimum(room, quantity), items.pack))
-    return Runs(start[:, None], (start + duration(quantity, items.rate))[:, None], quantity[:, None])
+    return Runs(
+        start[:, None], (start + duration(quantity, items.rate))[:, None], quantity[:, None]
+    )
 
 
 def _handover(items: Items) -> Integers:

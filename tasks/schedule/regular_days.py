@@ -60,9 +60,7 @@ def run_days(
     )
 
 
-def _first_to_order(
-    day: Integers, interval: Integers, earliest: Integers
-) -> Integers:
+def _first_to_order(day: Integers, interval: Integers, earliest: Integers) -> Integers:
     """Give the first of day + k × interval from the working day `earliest` on."""
     return earliest + (day - earliest) % interval
 

@@ -17,7 +17,13 @@ _SLIGHT_CUT = 1e-6
 
 
 def run_rows(
-    runs: Runs, kind: str, ids: pl.DataFrame, notice: Integers, days: OpenDays, today: int, stop: int
+    runs: Runs,
+    kind: str,
+    ids: pl.DataFrame,
+    notice: Integers,
+    days: OpenDays,
+    today: int,
+    stop: int,
 ) -> pl.DataFrame:
     """Give the runs of the items `ids` that start before the day `stop`, counted from `today`."""
     at = np.nonzero((runs.quantity > 0) & (runs.start < stop))

@@ -6,6 +6,7 @@ days before the goods arrive. Its item is made every second Monday. Day 0 is a M
 
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -73,7 +74,9 @@ def lowest_stock(result, own, days=120):
     """The least that the consignor has of any item after a day's dispatches."""
     lowest = np.inf
     for item, on_hand in own.items():
-        made = offsets(result.production_runs.filter(item_id=item), "start_date", "date", "quantity")
+        made = offsets(
+            result.production_runs.filter(item_id=item), "start_date", "date", "quantity"
+        )
         gone = offsets(result.deliveries.filter(item_id=item), "dispatch_date", "quantity")
         for today in range(days):
             output = sum(
@@ -140,7 +143,7 @@ def test_stock_is_built_ahead_of_a_season_without_overlap():
     peak = {"events": {"first_date": [day(56)], "last_date": [day(69)], "factor": [4.0]}}
     result = planned(own=150, tables=peak, weeks=13, production_rate=20 * 365)
     spans = offsets(result.production_runs, "start_date", "date", "quantity")
-    assert all(end <= start for (_, end, _), (start, _, _) in zip(spans, spans[1:], strict=False))
+    assert all(end <= start for (_, end, _), (start, _, _) in pairwise(spans))
     assert all(end - start >= units / 20 and start % 7 < 5 for start, end, units in spans)
     assert any(start % 14 != 7 for start, _, _ in spans)
     assert max(units for _, units in sent(result)) == 280
@@ -190,8 +193,9 @@ def test_a_shortfall_is_shared_for_equal_days_of_cover(unmet_demand, made_up):
 
 
 def test_the_consignee_that_is_served_first_does_not_take_all():
-    lines = {"item_id": "a", "consignee_id": ["x", "y"], "demand": 3650, "lead_time_days": [5, 4]}
-    tables = counted(70, 70, consignees="xy")
+    lines = {"item_id": "a", "consignee_id": ["x", "y"], "demand": 3650}
+    leads = {"consignees": {"consignee_id": ["x", "y"], "lead_time_days": [5, 4]}}
+    tables = counted(70, 70, consignees="xy") | leads
     result = planned(own=60, lines=lines, tables=tables, production_notice_days=7)
     assert offsets(result.top_ups, "dispatch_date", "quantity") == [(2, 30), (3, 30)]
 
@@ -209,7 +213,7 @@ def test_a_run_is_made_once_and_missed_with_a_warning():
     tuesday = planned(as_of=1, previous=monday, tables=ordered, **terms)
     assert runs(tuesday) == runs(monday)[1:]
     assert "run_not_ordered" not in tuesday.data_issues["code"]
-    for night in (1, 2):
+    for night in (1, 3):  # the extra run of the first is to be ordered on day 2
         monday = planned(as_of=night, previous=monday, **terms)
         assert runs(monday)[0][2] == "extra"
         assert "140 of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
