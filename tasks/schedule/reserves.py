@@ -1,4 +1,4 @@
-"""The reserve that a production run adds for the error of the forecast: a safety stock of z·σ."""
+"""The reserve (safety stock) that a production run adds for the error of the forecast."""
 
 from dataclasses import dataclass
 from statistics import NormalDist
