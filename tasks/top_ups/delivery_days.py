@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import DAYS_PER_YEAR, Flags, Integers
+from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 from consignflow.model.top_ups.levelling import FREE, Loads, level
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule
@@ -52,14 +52,13 @@ def delivery_days(
     owner = np.repeat(np.arange(len(firsts)), np.diff(starts))
     interval = policies["delivery_days"].to_numpy().round().astype(np.int64)
     shortest = np.minimum.reduceat(interval, firsts)
-    lead_time = policies["lead_time_days"].to_numpy()[firsts]
-    lead_days = np.ceil(np.minimum(lead_time, _LONGEST_LEAD_DAYS) - 1e-9).astype(np.int64)
+    lead_days = _whole_days(policies["lead_time_days"].to_numpy()[firsts])
     given = problem.numbers["first_delivery"].gather(firsts)
     routes = Routes(lead_days, given.is_not_null().to_numpy())
     anchor = given.fill_null(A_MONDAY).cast(pl.Int64).to_numpy()
     line_anchor = anchor[owner]
     working = WorkingDays(schedule, today) if schedule else None
-    old = remembered(previous if schedule else None, problem.labels, interval, today)
+    old = remembered(previous if schedule else None, problem.labels, policies, today)
 
     if schedule and working and schedule.level:
         anchor, has_day, line_anchor, has_turn = _kept(
@@ -88,6 +87,11 @@ def delivery_days(
     return Timetable(starts, first_day, gap, routes, shares_room, first, every, working, today)
 
 
+def _whole_days(lead_time: Floats) -> Integers:
+    days: Integers = np.ceil(np.minimum(lead_time, _LONGEST_LEAD_DAYS) - 1e-9).astype(np.int64)
+    return days
+
+
 def _on_or_after(day: Integers, anchor: Integers, interval: Integers) -> Integers:
     return day + (anchor - day) % interval
 
@@ -110,16 +114,14 @@ def _kept(
     owner = np.repeat(np.arange(len(firsts)), np.diff(starts))
     shortest, own = np.minimum.reduceat(interval, firsts), routes.of(owner)
     soonest = working.on_or_after(np.array([today])) + own.lead_days
-    # What has left was meant to last for the old interval.
-    following = _on_or_after(np.maximum(soonest, old.regular + 1), old.regular, old.interval)
+    # What has left did so under the old lead time, and was meant to last for the old interval.
+    unsent = np.maximum(soonest - own.lead_days + _whole_days(old.lead_time), old.regular + 1)
+    following = _on_or_after(unsent, old.regular, old.interval)
     next_day = np.where(old.dispatch >= today, old.regular, following)
     is_worked = working.weekdays[(next_day - own.lead_days - as_day(A_MONDAY)) % WEEK]
     can_leave = is_worked | own.is_fixed | (shortest[owner] % WEEK > 0)
-    # A line whose interval is as it was keeps even a day that has to move now and then.
-    is_same = old.interval == interval
-    can_leave |= is_same & (np.minimum.reduceat(old.interval, firsts)[owner] % WEEK > 0)
     has_turn = old.is_known & old.was_levelled & can_leave
-    is_unchanged = has_turn & is_same
+    is_unchanged = has_turn & (old.interval == interval)
 
     leader = np.lexsort([next_day, interval, ~is_unchanged, ~has_turn, owner])[firsts]
     anchor = np.where(routes.is_fixed, given, next_day[leader])
@@ -151,6 +153,7 @@ def _first_not_sent(
     line = np.lexsort([old.interval, old.regular, ~old.is_known, owner])[starts[:-1]]
     regular, is_waiting = old.regular[line], old.dispatch[line] >= today
     is_same_day = old.is_known[line] & ((regular - first_day) % gap == 0)
+    routes = routes._replace(lead_days=_whole_days(old.lead_time[line]))
 
     day = _on_or_after(working.on_or_after(np.array([today])) + routes.lead_days, first_day, gap)
     arrival = routes.moved(day, working)[1]

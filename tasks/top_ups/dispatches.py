@@ -13,6 +13,8 @@ from consignflow.tasks.top_ups.results import SLIGHT_CUT
 
 _SLIGHT_SHORTAGE = 1e-6
 """Fewer units than this are a rounding error."""
+_CELLS_AT_ONCE = 250_000
+"""Lines × days of the forecast beyond the weeks."""
 
 
 class Dispatches(NamedTuple):
@@ -88,10 +90,16 @@ def later_dispatches(
     is_later = (dispatch >= end) & (dispatch < later_end[line])
     line, turn, dispatch = line[is_later], turn[is_later], dispatch[is_later]
     arrival, next_arrival = deliveries.arrival[turn], deliveries.arrival[turn + turns.every[line]]
-    daily = forecast.daily(lines, end, int(next_arrival.max(initial=end + 1)))
+    stop_day, sales = int(next_arrival.max(initial=end + 1)), np.zeros(len(line))
+    step = _CELLS_AT_ONCE // (stop_day - end) + 1
+    for at in range(0, len(counts), step):
+        part = slice(lines.start + at, min(lines.start + at + step, lines.stop))
+        rows = slice(*np.searchsorted(line, [at, at + step]))
+        daily = forecast.daily(part, end, stop_day)
+        sales[rows] = _sales(daily, line[rows] - at, arrival[rows], next_arrival[rows])
     width = int(later_end.max()) - end
     cells, cell = np.unique(item[line] * width + dispatch - end, return_inverse=True)
-    quantity = np.bincount(cell, _sales(daily, line, arrival, next_arrival)).astype(float)
+    quantity = np.bincount(cell, sales).astype(float)
     days = {"item": cells // width, "dispatch": cells % width + end}
     return pl.DataFrame(
         {name: values.astype(np.int32) for name, values in days.items()} | {"quantity": quantity}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Flags, Integers
+from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import as_day
 from consignflow.tasks.previous import DAMAGED, PreviousRun
@@ -21,7 +21,8 @@ class Remembered(NamedTuple):
     regular: Integers
     dispatch: Integers
     interval: Integers
-    """The line's delivery_days then."""
+    lead_time: Floats
+    """The line's delivery_days and lead_time_days then."""
     was_levelled: bool = False
     """If not, the days were never chosen, and are not worth keeping."""
     is_earlier: bool = False
@@ -29,11 +30,13 @@ class Remembered(NamedTuple):
 
 
 def remembered(
-    previous: PreviousRun | None, labels: pl.DataFrame, interval: Integers, today: int
+    previous: PreviousRun | None, labels: pl.DataFrame, policies: pl.DataFrame, today: int
 ) -> Remembered:
-    """Look up the lines, whose delivery_days are `interval`. What cannot be read is not known."""
+    """Look up the lines. Where its policies cannot be read, today's `policies` stand in."""
+    interval = policies["delivery_days"].to_numpy().round().astype(np.int64)
+    lead_time = policies["lead_time_days"].to_numpy()
     zeros = np.zeros(len(interval), np.int64)
-    nothing = Remembered(zeros > 0, zeros, zeros, interval)
+    nothing = Remembered(zeros > 0, zeros, zeros, interval, lead_time)
     if previous is None:
         return nothing
     ids = labels.select(LINE_KEY)
@@ -43,10 +46,11 @@ def remembered(
     except DAMAGED:
         return nothing
     with suppress(*DAMAGED):
-        policies = previous.table("policies").filter("recommended")
-        days = pl.col("delivery_days").cast(pl.Float64).round().cast(pl.Int64)
-        then = _by_line(policies.select(*LINE_KEY, days), ids)[:, 0].fill_null(0).to_numpy()
-        interval = np.where(then > 0, then, interval)
+        days = pl.col("delivery_days", "lead_time_days").cast(pl.Float64)
+        then = previous.table("policies").filter("recommended").select(*LINE_KEY, days)
+        old_interval, old_lead_time = (column.to_numpy() for column in _by_line(then, ids))
+        interval = np.where(old_interval >= 1, old_interval.round(), interval).astype(np.int64)
+        lead_time = np.where(old_lead_time >= 0, old_lead_time, lead_time)
     was_levelled = is_earlier = True
     with suppress(*DAMAGED, ValueError, TypeError, AttributeError):
         run = previous.table("run").select("settings", "as_of").collect()
@@ -55,7 +59,7 @@ def remembered(
         is_earlier = as_day(run["as_of"].item()) <= today
     is_known = found.select(pl.all_horizontal(pl.all().is_not_null()))[:, 0].to_numpy()
     regular, dispatch = (column.fill_null(0).to_numpy() for column in found)
-    return Remembered(is_known, regular, dispatch, interval, was_levelled, is_earlier)
+    return Remembered(is_known, regular, dispatch, interval, lead_time, was_levelled, is_earlier)
 
 
 def _by_line(table: pl.LazyFrame, ids: pl.DataFrame) -> pl.DataFrame:

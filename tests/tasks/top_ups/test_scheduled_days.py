@@ -243,3 +243,28 @@ def test_holidays_are_closed():
     # Good Friday is 3 April 2026, day 32.
     result = night({"first_delivery": [day(4)]}, 28, weeks=2, holidays="DE-BY")
     assert sent(result) == [(31, 31, 80), (39, 39, 70)]
+
+
+@pytest.mark.parametrize(
+    "before, after, expected",
+    [
+        (0, 2, (2, 4, 70)),  # still arrives on Fridays
+        (3, 10, (2, 14, 40)),  # the one for day 11 had not left, and goes as soon as it can
+        (10, 3, (15, 18, 70)),  # the one for day 11 is on its way
+    ],
+)
+def test_a_new_lead_time_neither_drops_nor_repeats_a_delivery(before, after, expected):
+    line = {"first_delivery": [day(4)]}
+    first = night(line | {"lead_time_days": float(before)})
+    found = sent(night(line | {"lead_time_days": float(after)}, 2, first))[0]
+    assert found == expected
+
+
+@pytest.mark.parametrize("lost", [True, False])
+def test_all_cuts_of_a_line_are_one_exception(lost):
+    line = {"first_delivery": [day(0)], "on_hand": 0, "max_stock": 50}
+    result = night(line, lost=lost, weeks=3)
+    assert result.rows["quantity"].to_list() == [50] * 3  # of the 70 that sell each week
+    assert result.exceptions.filter(kind="cut_to_fit").select("date", "units").rows() == [
+        (day(0), 60)
+    ]
