@@ -67,10 +67,10 @@ def level(
         for period in periods:
             own = (interval == period) & (day != FREE)
             load += np.bincount(day[own] % period, units[own], period)[cycle % period]
-        return np.bincount(leaves_on, load, len(cycle))
+        return np.bincount(leaves_on, load, len(cycle)).astype(np.float64)
 
     units = lines.rate * lines.interval
-    open_units = np.bincount(owner, lines.rate * (lines.day == FREE)) * shortest
+    open_units = np.bincount(owner, lines.rate * (lines.day == FREE)).astype(float) * shortest
     load = load_of(units, lines.day, lines.interval) + load_of(open_units, days, shortest)
     days = days.copy()
     for period in np.unique(shortest[days == FREE])[::-1]:
@@ -88,7 +88,7 @@ def level(
     free = np.flatnonzero(line_days == FREE)
     _choose_turns(
         free[np.lexsort([-units[free], lines.interval[free]])],
-        Loads(*(np.array(values) for values in lines._replace(day=own_days))),
+        Loads._make(np.array(values) for values in lines._replace(day=own_days)),
         gap,
         _ALLOWANCE * load.sum() / is_worked.sum(),
         leaves_on,
