@@ -126,7 +126,7 @@ def troubles_within(
     supplied = Stock(
         np.where(is_counted, stock.counted_on, arrives),
         np.where(is_counted, stock.on_hand, first["stock_before"].to_numpy()),
-        Orders(*map(np.append, stock.orders, planned)),
+        Orders._make(map(np.append, stock.orders, planned)),
     )
     stop = np.maximum(arrives, end)
     lacking, lacking_on = stock_outs(daily, terms, supplied, stop, is_lost=is_lost, as_of=today)
