@@ -1,0 +1,62 @@
+"""Whole schedules, judged by schedule_checker.py, which shares no code with the product."""
+
+import random
+from dataclasses import replace
+from datetime import timedelta
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from schedule_checker import faults
+from schedule_networks import network, planned
+
+DATED = ("deliveries", "production_runs", "top_ups", "next_deliveries", "exceptions", "forecast")
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_schedule_keeps_every_rule(seed):
+    tables, settings = network(seed)
+    result = planned(tables, settings)
+    assert result.deliveries.height
+    assert faults(tables, settings, result) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "spoiled", "fault"),
+    [
+        ("deliveries", pl.col("dispatch_date") - timedelta(2), "closed day"),
+        ("deliveries", pl.col("quantity") * 2, "balance"),
+        ("deliveries", pl.col("quantity") * 9, "max_stock"),
+        ("deliveries", pl.col("quantity") * 9, "storage_capacity"),
+        ("top_ups", pl.col("quantity") + 1, "top_ups"),
+        ("production_runs", pl.col("quantity") / 9, "consignor"),
+        ("production_runs", pl.col("date") + timedelta(60), "overlap"),
+        ("exceptions", pl.lit("excess").alias("kind"), "shortage unnamed"),
+    ],
+)
+def test_the_checker_finds_a_spoiled_result(name, spoiled, fault):
+    tables, settings = network(0)
+    result = planned(tables, settings)
+    result = replace(result, **{name: getattr(result, name).with_columns(spoiled)})
+    assert fault in {found.partition(":")[0] for found in faults(tables, settings, result)}
+
+
+@pytest.mark.parametrize(
+    "execution",
+    [
+        {"workers": 1},
+        {"workers": 3, "batch_lines": 5},
+        pytest.param({"dask": "local", "workers": 2, "batch_lines": 8}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_order_of_rows_and_the_execution_change_nothing(execution):
+    tables, settings = network(1)
+    first = planned(tables, settings)
+    settings["planning"]["as_of"] += timedelta(1)
+    shuffled = {name: random.Random(0).sample(rows, len(rows)) for name, rows in tables.items()}
+    for previous in (None, first):
+        expected = planned(tables, settings, previous)
+        result = planned(shuffled, settings | {"execution": execution}, previous)
+        for name in DATED:
+            pair = (getattr(run, name).drop("run_id") for run in (result, expected))
+            assert_frame_equal(*pair, check_exact=True)
