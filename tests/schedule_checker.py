@@ -119,8 +119,9 @@ class _Check:
             sent = {row["date"]: row for row in self.sent[line]}
             if line in self.counts:
                 first, stock = self.counts[line]["date"], self.counts[line]["on_hand"]
-            elif sent:  # it is on plan, so only its own first row says what it has
-                first, stock = min(sent), sent[min(sent)]["stock_before"]
+            elif known := [day for day, row in sent.items() if row["stock_before"] > 0]:
+                # Only its own rows say what it has, and an empty shelf may hide a backlog.
+                first, stock = known[0], sent[known[0]]["stock_before"]
             else:
                 continue
             ordered, is_short = defaultdict(float), False
@@ -185,7 +186,7 @@ class _Check:
                     yield f"overlap: {item} from {later['start_date']}"
 
     def consignor(self):
-        """No more is dispatched than the consignor has, with a run's output as it is made."""
+        """No more is dispatched than the consignor has, with what a run makes by that evening."""
         held = {row["item_id"]: row["on_hand"] for row in self.tables["consignor_stock"]}
         for item, rows in grouped(self.deliveries, "item_id").items():
             runs, rate = self.made[item], self.items[item]["production_rate"] / 365
@@ -195,7 +196,7 @@ class _Check:
             for day in sorted({row["dispatch_date"] for row in rows}):
                 had = held.get(item, enough)
                 for run in ordered:
-                    had += max(0, run["quantity"] - rate * max(0, (run["date"] - day).days))
+                    had += max(0, run["quantity"] - rate * max(0, (run["date"] - day).days - 1))
                 for run in runs:
                     had += min(run["quantity"], rate * max(0, (day - run["start_date"]).days + 1))
                 gone = sum(row["quantity"] for row in rows if row["dispatch_date"] <= day)
