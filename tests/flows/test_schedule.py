@@ -2,23 +2,43 @@
 
 import random
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from schedule_checker import faults
-from schedule_networks import network, planned
+from schedule_networks import DEFAULTS, network, planned
 
 DATED = ("deliveries", "production_runs", "top_ups", "next_deliveries", "exceptions", "forecast")
 
 
-@pytest.mark.parametrize("seed", range(24))
+# The later seeds have a shortage at the consignor during an event.
+@pytest.mark.parametrize("seed", [*range(24), 34, 49, 61])
 def test_a_schedule_keeps_every_rule(seed):
     tables, settings = network(seed)
     result = planned(tables, settings)
     assert result.deliveries.height
     assert faults(tables, settings, result) == []
+
+
+def test_a_limit_that_does_not_bind_changes_no_make_up():
+    """The consignor starts with nothing, so the first dispatch is cut and must be made up."""
+    today, line = date(2026, 6, 1), {"consignee_id": "x", "item_id": "a"}
+    item = {"item_id": "a", "wholesale_price": 5, "setup_cost": 50, "production_rate": 365_000}
+    tables = {
+        "items": [item | {"production_notice_days": 10}],
+        "consignees": [{"consignee_id": "x", "lead_time_days": 0, "first_delivery": today}],
+        "stock": [line | {"on_hand": 0}],
+        "consignor_stock": [{"item_id": "a", "on_hand": 0}],
+    }
+    settings = {"calendar": {"days": [7]}, "schedule": {}, "planning": {"as_of": today}}
+    sent = []
+    for most in (None, 10_000):
+        tables["lines"] = [line | {"demand": 3650, "weekly_demand_sd": 5, "max_stock": most}]
+        result = planned(tables, settings | {"defaults": DEFAULTS})
+        sent.append(result.deliveries["quantity"].sum())
+    assert sent == pytest.approx([13 * 70] * 2, abs=10)  # all that sells in 13 weeks
 
 
 @pytest.mark.parametrize(
