@@ -107,7 +107,8 @@ _LIMITED_BY = Column("limited_by", "text",
                      "max_cycle_days, max_shipments or max_payments", nullable=True)
 _STATUS = Column("status", "text",
                  "optimal; limited, the optimum within a limit that holds it; unproven, a plan "
-                 "within profit_bound of the optimum; or infeasible, with no figures")
+                 "within profit_bound of the optimum, such as one kept from the previous run; "
+                 "or infeasible, with no figures")
 _SPACE_USED = Column("space_used", "number", "unit_space × peak_stock", "space")
 _BOUND = _money("profit_bound", "No plan earns more; equal to profit where proven optimal")
 _SPACE_PRICE = Column("space_price", "number", "What one more unit of room is worth",
@@ -248,7 +249,7 @@ _DECLARED = (
         Column("message", "text", "What happens, and what can be done"),
     ),
     _table(
-        "backtest", "The last weeks of the history, replayed against earlier levels.",
+        "backtest", "The last weeks of the history, replayed as the nightly runs would have gone.",
         LINE_KEY, *_LINE,
         Column("demand", "number", "Sales in those weeks", "units"),
         Column("short", "number", "The part of them that found no stock", "units"),
@@ -397,7 +398,7 @@ _DECLARED = (
             Column("as_of", "date", "The date that it planned for"),
             _money("schedule_holding_cost",
                    "What the schedule holds at the consignor beyond the policy's stock, at cost"),
-            _money("cost_of_keeping", "What the best plan would earn above the one that was kept"),
+            _money("cost_of_keeping", "What the best plan would earn above the kept one; null if planned afresh"),
         ),
     ),
 )

@@ -36,7 +36,7 @@ _PRIOR_SEASON_ERROR, _SEASON_ERRORS = 0.1, (0.0, 0.1, 0.25, 0.5, 1.0)
 _PEAK_INDEX = 1.3
 _MOST_EXCESS = 4.0
 """In variances. Capping each trial's part (winsorising) keeps a few jumps from setting the drift
-of all lines; the factor sees to the tail."""
+of all lines; the factor sees to the tail. Slow movers are exempt: every sale is a jump."""
 
 
 class Trials(NamedTuple):
@@ -142,10 +142,11 @@ def _drift(trials: Trials) -> Floats:
     excess = of_pairs(trials.sold - level[:, None] * trials.exposure)
     excess -= dispersion * level * trials.level_error * pairs
     weight = 1 / (dispersion * mean + 0.1 * mean**2)  # roughly the inverse of the variance
+    cap = np.where(trials.pace > 0, _MOST_EXCESS, np.inf)
     found, scale, sales = (
         np.bincount(trials.pace, cells, PACES)
         for cells in (
-            (weight * excess).clip(-_MOST_EXCESS, _MOST_EXCESS),
+            (weight * excess).clip(-cap, cap),
             weight * level**2 * pairs,
             trials.sold.any(axis=1),
         )

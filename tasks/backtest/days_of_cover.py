@@ -6,9 +6,9 @@ from consignflow.model.calendar.replay import Demand, Rules, replay
 from consignflow.model.records import Flags, Floats, Records
 from consignflow.tasks.backtest.cycles import Cycles
 
-_LAUNCH_FACTOR, _LAUNCH_PERIODS = 10, 4
+_LAUNCH_FACTOR, _LAUNCH_SHARE = 10, 0.75
 """A line was launched if it sells this many times its earlier rate, and not just in a lump or two:
-in so many periods, or in every one since its first."""
+in three periods or more, and in this share of those since its first."""
 _MOST_DAYS, _HALVINGS = 36_500.0, 14
 
 
@@ -23,7 +23,7 @@ def is_launched(expected: Floats, demand: Floats, sold_in: Flags) -> Flags:
         sold_in: Whether it sold, as periods × lines.
     """
     periods, since_first = sold_in.sum(axis=0), len(sold_in) - sold_in.argmax(axis=0)
-    goes_on = periods >= since_first.clip(2, _LAUNCH_PERIODS)
+    goes_on = periods >= np.maximum(3, _LAUNCH_SHARE * since_first)
     return np.asarray((demand > _LAUNCH_FACTOR * expected) & (goes_on | (expected == 0)))
 
 
