@@ -214,16 +214,19 @@ def _plan_days(
     """
     as_of, schedule, unmet_demand = clock.as_of, settings.schedule, settings.planning.unmet_demand
     forecast = runner.step(stages.FORECAST, problem, estimates, as_of)
-    lines, memory = (problem, policies, forecast), (schedule, previous)
+    lines = (problem, policies, forecast)
     options = (as_of, unmet_demand, worker_count(settings.execution))
     if schedule is None:
         for name, rows in runner.step(stages.TOP_UPS, *lines, *options).tables.items():
             tables.write(name, rows)
         tables.write("production", items)
         return None
+    memory = (schedule, previous)
     items = runner.step(stages.RUN_DAYS, problem, policies, items, *memory, as_of)
     top_ups = runner.step(stages.TOP_UPS, *lines, *options, *memory, items["output_day"].to_numpy())
-    scheduled = runner.step(stages.SCHEDULE, *lines, items, *top_ups, *memory, as_of, unmet_demand)
+    assert top_ups.dispatches is not None
+    asked = (top_ups.tables, top_ups.dispatches)
+    scheduled = runner.step(stages.SCHEDULE, *lines, items, *asked, *memory, as_of, unmet_demand)
     tables.write("production", items)
     tables.write_findings(scheduled.findings)
     for name, rows in scheduled.chunks(problem):

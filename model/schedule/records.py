@@ -49,6 +49,10 @@ class Items(NamedTuple):
     stock: Floats
     """Units at the consignor at the start of day 0; NaN without a count."""
 
+    def within(self, block: slice) -> "Items":
+        """Pick consecutive items."""
+        return Items._make(values[block] for values in self)
+
 
 class Runs(NamedTuple):
     """Production runs, as items × runs. A quantity of 0 is no run.

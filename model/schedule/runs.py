@@ -44,7 +44,7 @@ def regular_runs(
     """
     rows, column = np.arange(len(need)), np.arange(need.shape[1])
     last = -((items.next_day - stop) // items.interval).clip(max=0)
-    slots = np.arange(last.max() + 2)
+    slots: Integers = np.arange(int(last.max()) + 2)
     slot_days = days.on_or_before(items.next_day[:, None] + slots * items.interval[:, None])
     handover, is_on_order = _handover(items), (fixed.quantity > 0).any(axis=1)
     after = np.arange(handover.max())

@@ -16,9 +16,8 @@ class Supply(NamedTuple):
 
     regular: Runs
     extra: Runs
-    is_short: Flags
-    """By item: its stock, open runs and regular runs do not cover its dispatches."""
     rationed: Rationed | None
+    """None if stock, open runs and regular runs cover all dispatches."""
 
 
 def plan_supply(
@@ -63,13 +62,13 @@ def plan_supply(
     lacking = asked - supply - assumed[:, None]
     is_short = (lacking[:, :stop] > SLACK).any(axis=1)
     if not is_short.any():
-        return Supply(regular, extra, is_short, None)
+        return Supply(regular, extra, None)
 
     visits = visits_of(is_short)
 
     def share(supply: Floats) -> tuple[Rationed, Floats]:
         rationed = ration(visits, supply[:, :stop] + assumed[:, None], is_lost)
-        return rationed, np.bincount(visits.item, rationed.unmet, len(stock))
+        return rationed, np.bincount(visits.item, rationed.unmet, len(stock)).astype(float)
 
     rationed, unmet = share(supply)
     extra = extra_run(items, lacking * (unmet > 0)[:, None], regular, open_runs, reserve, days)
@@ -93,4 +92,4 @@ def plan_supply(
         is_enough = (sent - supply <= assumed[:, None] + SLACK)[:, :stop].all(axis=1)
         use = (is_enough & (missed > 0))[:, None]
         regular = Runs(*(np.where(use, *pair) for pair in zip(smaller, regular, strict=True)))
-    return Supply(regular, extra, is_short, rationed)
+    return Supply(regular, extra, rationed)

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Flags, Floats, Integers
+from consignflow.model.records import Floats, Integers
 from consignflow.model.schedule.records import Runs, duration
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import OPEN_RUNS
@@ -86,22 +86,21 @@ def open_runs_of(rows: pl.DataFrame, items: slice, rate: Floats) -> Runs:
 def unordered_runs(
     problem: Problem,
     production: pl.DataFrame,
-    is_short: Flags,
     previous: PreviousRun | None,
     as_of: date,
 ) -> list[Finding]:
     """Warn of the previous run's production runs that are past order_by and not in open_runs.
 
     An open run stands for the planned one that is nearest in time, within half an interval. A run
-    that was due before its item's count may be in that count. It is missed only if the item is
-    short now, and the count is less than the run should have left after the planned dispatches.
+    that was due before its item's count may be in that count. It is missed only if the count
+    is less than the run should have left after the planned dispatches.
     """
     if previous is None:
         return []
     with suppress(*DAMAGED):
         due = previous.table("production_runs").filter(pl.col("order_by") < as_of)
-        runs = due.select("item_id", "order_by", "date", "quantity").collect()
-        runs = runs.join(production.select("item_id", "run_days", is_short=is_short), "item_id")
+        runs = due.select("item_id", "order_by", "start_date", "date", "quantity").collect()
+        runs = runs.join(production.select("item_id", "run_days"), "item_id")
         runs = runs.drop_nulls().sort("item_id", "date", "quantity").with_row_index("run")
         if problem.open_runs is not None:
             ordered = problem.open_runs.filter(pl.col("quantity") > 0).with_row_index("order")
@@ -128,7 +127,8 @@ def _not_in_stock(
     runs = runs.join(counts, "item_id", "left").join(gone, "item_id", "left")
     counted_on = pl.col("counted_on").fill_null(as_of)
     is_absent = pl.col("on_hand") + pl.col("gone").fill_null(0.0) < pl.col("quantity") * (1 - 1e-6)
-    return runs.filter((pl.col("date") >= counted_on) | (pl.col("is_short") & is_absent))
+    is_later = (pl.col("date") > counted_on) | (pl.col("start_date") >= counted_on)
+    return runs.filter(is_later | is_absent)
 
 
 def _warning(runs: pl.DataFrame) -> list[Finding]:

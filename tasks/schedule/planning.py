@@ -28,7 +28,7 @@ from consignflow.tasks.schedule.items import (
     open_days,
     weighted_mean,
 )
-from consignflow.tasks.schedule.reserves import reserves
+from consignflow.tasks.schedule.reserves import Reserves, reserves
 from consignflow.tasks.schedule.visits import as_visits, visit_rows
 from consignflow.tasks.top_ups import Dispatches
 
@@ -86,7 +86,7 @@ def plan_schedule(
     today, stop = as_day(as_of), schedule.weeks * WEEK
     days, item = open_days(schedule, today), item_of_lines(problem, production)
     lines, notice = _lines(problem, forecast, item), notice_days(problem, item)
-    ids, numbers = production["item_id"], problem.numbers
+    ids = production["item_id"]
     next_dispatch = tables["next_deliveries"]["dispatch_date"].cast(pl.Int64).to_numpy() - today
     counts = own_stock.by_item(problem.consignor_stock, ids, "on_hand", today)
     open_runs = own_stock.by_item(problem.open_runs, ids, "quantity", today)
@@ -105,12 +105,10 @@ def plan_schedule(
     width = int(max(stop, items.next_day.max()) + 2 * items.interval.max() + 1)
     row_item = item.astype(np.int32)[dispatches.rows["line"].to_numpy()]
     lorries = cache(partial(_lorries, dispatches.rows, lines["consignee"]))
-    runs, rationed, is_short, held = [], [], np.zeros(len(ids), bool), np.zeros(len(ids))
-    demand = numbers["demand"].to_numpy() / DAYS_PER_YEAR
-    every = policies["delivery_days"].to_numpy().round().astype(np.int64)
+    runs, rationed = [], []
 
     def plan(block: slice) -> None:
-        own = Items(*(values[block] for values in items))
+        own = items.within(block)
         is_own = (row_item >= block.start) & (row_item < block.stop)
         rows, visits = dispatches.rows.filter(is_own), []
         asked = rows.select("dispatch", "quantity", item=row_item[is_own])
@@ -124,7 +122,7 @@ def plan_schedule(
 
         supply = plan_supply(
             own,
-            sum(_by_day(part, block, today, width) for part in (asked, dispatches.later)),
+            _by_day(asked, block, today, width) + _by_day(dispatches.later, block, today, width),
             own_stock.open_runs_of(open_runs, block, own.rate),
             partial(reserve.of, block),
             visits_of,
@@ -132,7 +130,7 @@ def plan_schedule(
             stop,
             is_lost=unmet_demand == "lost",
         )
-        labels, is_short[block] = production.select("item_id", "item_name")[block], supply.is_short
+        labels = production.select("item_id", "item_name")[block]
         for kind, planned in (("extra", supply.extra), ("regular", supply.regular)):
             runs.append(results.run_rows(planned, kind, labels, notice[block], days, today, stop))
         if supply.rationed is not None:
@@ -143,11 +141,6 @@ def plan_schedule(
                 .with_columns(sent=sent, found=found, unmet=unmet)
                 .filter(~visits[0]["is_optional"] | (pl.col("sent") + pl.col("unmet") > 0))
             )
-        at = np.flatnonzero((item >= block.start) & (item < block.stop))
-        wait = next_dispatch[at] - items.next_day[item[at]]
-        held[block] = reserve.of(block, own.next_day, own.next_day + own.interval) + added_stock(
-            own.interval, own.load, item[at] - block.start, demand[at], every[at], wait
-        )
 
     for block in _blocks(production["lines"].to_numpy(), width):
         plan(block)
@@ -157,14 +150,35 @@ def plan_schedule(
     if cuts is not None:
         tables["top_ups"] = results.amended_top_ups(problem, tables["top_ups"], cuts)
         tables["exceptions"] = results.amended_exceptions(problem, tables["exceptions"], cuts)
-    unit_cost = (numbers["consignor_holding_cost"] + numbers["financial_holding_cost"]).to_numpy()
     return Scheduled(
         tables,
-        own_stock.unordered_runs(problem, production, is_short, previous, as_of),
-        max(math.fsum(held * weighted_mean(problem, item, unit_cost)), 0.0),
+        own_stock.unordered_runs(problem, production, previous, as_of),
+        _holding_cost(problem, policies, items, item, next_dispatch, reserve),
         dispatches.rows,
         cuts,
     )
+
+
+def _holding_cost(
+    problem: Problem,
+    policies: pl.DataFrame,
+    items: Items,
+    item: Integers,
+    next_dispatch: Integers,
+    reserve: Reserves,
+) -> float:
+    """Price the reserves, and the stock that waits for the lines' turns, in money a year."""
+    numbers, wait = problem.numbers, next_dispatch - items.next_day[item]
+    demand = numbers["demand"].to_numpy() / DAYS_PER_YEAR
+    every = policies["delivery_days"].to_numpy().round().astype(np.int64)
+    held = reserve.of(slice(None), items.next_day, items.next_day + items.interval)
+    for block in _blocks(np.bincount(item), int(items.interval.max())):
+        own, at = items.within(block), np.flatnonzero((item >= block.start) & (item < block.stop))
+        held[block] += added_stock(
+            own.interval, own.load, item[at] - block.start, demand[at], every[at], wait[at]
+        )
+    unit_cost = (numbers["consignor_holding_cost"] + numbers["financial_holding_cost"]).to_numpy()
+    return max(math.fsum(held * weighted_mean(problem, item, unit_cost)), 0.0)
 
 
 def _lines(problem: Problem, forecast: Forecast, item: Integers) -> pl.DataFrame:

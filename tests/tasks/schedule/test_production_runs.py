@@ -4,6 +4,7 @@ Unless a test says otherwise, one line sells 10 a day, and is dispatched to ever
 days before the goods arrive. Its item is made every second Monday. Day 0 is a Monday.
 """
 
+import tomllib
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
@@ -14,6 +15,7 @@ import pytest
 from histories import DEFAULTS
 
 from consignflow import optimize
+from consignflow.example import write_example
 from consignflow.model.schedule.holding import added_stock
 from consignflow.model.schedule.records import OpenDays
 from consignflow.model.schedule.run_days import spread_runs
@@ -256,3 +258,21 @@ def test_goods_that_wait_for_their_turn_cost_their_holding():
     result = planned(own=70)
     costs = result.parameters.select("consignor_holding_cost", "financial_holding_cost").row(0)
     assert result.run["schedule_holding_cost"].item() == pytest.approx(20 * sum(costs))
+
+
+@pytest.mark.slow
+def test_the_stores_example_dispatches_no_more_than_it_has(tmp_path):
+    write_example(tmp_path, "parquet", "stores")
+    tables = {path.stem: pl.read_parquet(path) for path in tmp_path.glob("*.parquet")}
+    settings = tomllib.loads((tmp_path / "consignflow.toml").read_text("utf-8"))
+    result = optimize(**tables, settings=settings | {"sensitivity": {"enabled": False}})
+    moves = [
+        tables["consignor_stock"].rename({"on_hand": "quantity"}),
+        tables["open_runs"],
+        result.production_runs,
+        result.deliveries.with_columns(date="dispatch_date", quantity=-pl.col("quantity")),
+    ]
+    moves = pl.concat([rows.select("item_id", "date", "quantity") for rows in moves])
+    by_day = moves.group_by("item_id", "date").sum().sort("date")
+    assert result.deliveries["item_id"].n_unique() == 10
+    assert by_day.select(pl.col("quantity").cum_sum().over("item_id")).min().item() >= 0
