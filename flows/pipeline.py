@@ -37,7 +37,7 @@ from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Memory, Production
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
-from consignflow.tasks.validate import CheckedInput, Validated
+from consignflow.tasks.validate import Validated
 
 _OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
 """The input tables that an earlier run could not have had."""
@@ -123,8 +123,7 @@ def plan(
         InputError: The input is refused.
     """
     inputs, clock = runner.step(stages.INGEST, read), run.clock
-    checked = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks, clock)
-    validated, estimates = _estimate_lines(checked, settings, clock, runner)
+    validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
     periods = estimates.history.periods if estimates else None
     verdict = runner.step(
@@ -132,10 +131,8 @@ def plan(
     )
     replayed = Backtest(None, [])
     if settings.backtest:
-        sales = _without_counts(estimates, checked, settings, clock, runner)
-        replayed = _backtest(inputs, sales, settings.backtest.weeks, settings, clock, runner)
-        del sales
-    del inputs, checked, validated  # they may be gigabytes
+        replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
+    del inputs, validated  # they may be gigabytes
 
     tables.write_findings(problem.findings + replayed.findings + verdict.findings)
     if replayed.rows is not None:
@@ -169,14 +166,8 @@ def check_and_estimate(
 
     Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
     """
-    checked = runner.step(stages.VALIDATE, inputs, settings, choose_model(settings).checks, clock)
-    return _estimate_lines(checked, settings, clock, runner)
-
-
-def _estimate_lines(
-    checked: CheckedInput, settings: Settings, clock: Clock, runner: Runner
-) -> tuple[Validated, Estimates | None]:
     model_checks, estimates = choose_model(settings).checks, None
+    checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
     if checked.history:
         estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock)
         checked = replace(checked, findings=checked.findings + estimates.findings)
@@ -234,20 +225,6 @@ def _plan_days(
     for rows in weekly_forecast(forecast, problem.labels, as_of, schedule.weeks):
         tables.write("forecast", rows)
     return scheduled.holding_cost
-
-
-def _without_counts(
-    estimates: Estimates | None,
-    checked: CheckedInput,
-    settings: Settings,
-    clock: Clock,
-    runner: Runner,
-) -> Estimates | None:
-    """Estimate again without the stock counts, since a count of zero changes earlier weeks."""
-    if estimates is None or "stock" not in checked.tables:
-        return estimates
-    checked = replace(checked, tables={n: t for n, t in checked.tables.items() if n != "stock"})
-    return runner.step(stages.ESTIMATE, estimates.history, checked, settings, clock)
 
 
 def _backtest(

@@ -198,7 +198,7 @@ _DECLARED = (
         Column("load", "number", "Share of the time that making the item takes, ρ", "fraction"),
         CONSIGNOR_COSTS[2],
         *_added(Column("next_run_date", "date",
-                       "With a schedule, the day of its next regular run, before any move")),
+                       "With a schedule, the start of its next regular run, before any move")),
     ),
     _table(
         "forecast", "Each line's forecast for the weeks of the schedule.", (*LINE_KEY, "date"),
@@ -398,7 +398,8 @@ _DECLARED = (
             Column("as_of", "date", "The date that it planned for"),
             _money("schedule_holding_cost",
                    "What the schedule holds at the consignor beyond the policy's stock, at cost"),
-            _money("cost_of_keeping", "What the best plan would earn above the kept one; null if planned afresh"),
+            _money("cost_of_keeping",
+                   "What the best plan would earn above the kept one; null if planned afresh"),
         ),
     ),
 )

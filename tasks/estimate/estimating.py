@@ -39,7 +39,8 @@ class Estimates:
     and whether its history is `short` or it has `stopped`."""
     history: History
     observed: Observations
-    """The sales by period, before they were screened for gaps and launches."""
+    """The sales by period, before they were screened for gaps and launches. Today's stock counts
+    have no part in them, so they also serve for earlier days."""
     model: DemandModel
     is_whole: Flags
     """Whether all of a line's quantities are whole numbers."""
@@ -77,12 +78,13 @@ def estimate(
         if name in sales.chunks[0].columns
     ]
     raw, terms = observe(history, events), None
+    explained = raw
     if settings.calendar:
         rough = ratio(raw.sold.sum(axis=1), raw.exposure.sum(axis=1, dtype=float)).clip(min=0)
         terms = likely_terms(checked, rough, prices, settings.calendar.days)
         if "stock" in checked.tables and "in_stock" not in sales.chunks[0].columns:
-            raw = without_empty_shelves(raw, terms, checked.tables["stock"].frame, clock)
-    observed, gaps = _screened(history, raw)
+            explained = without_empty_shelves(raw, terms, checked.tables["stock"].frame, clock)
+    observed, gaps = _screened(history, explained)
     model = fit_model(observed, gaps, with_levels=terms is not None)
 
     periods = len(history.periods.last(settings.history.weeks * WEEK).lengths)
