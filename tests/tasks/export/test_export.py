@@ -35,7 +35,7 @@ def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
     first, policy = rows(book["Plan"])[0], latest(stores_output, "policies").filter("recommended")
     assert list(first.values())[:4] == ["S01", "Harbour", "0101", "Strawberry jam 340 g"]
     assert first["Top up to (units)"] == policy["order_up_to"][0]
-    assert rows(book["Top-ups"])[0]["Deliver on"].weekday() == 0
+    assert rows(book["Top-ups"])[0]["Deliver on"].date() in latest(stores_output, "top_ups")["date"]
 
 
 def test_one_consignee_and_one_sheet(stores_output, tmp_path):

@@ -85,7 +85,7 @@ def test_markup_in_users_text_shows_as_text(show, tmp_path, out, tables):
     tables["items"] = tables["items"].with_columns(pl.lit(1).alias(markup), name=pl.lit(markup))
     settings = f"[[grids]]\nname = '{markup}'\nalpha = [0, 1]"
     planned(write_tables(tmp_path / "in", tables, settings=settings), out)
-    tables["lines"] = with_cell(tables["lines"], 0, "demand", 950.0)
+    tables["lines"] = with_cell(tables["lines"], 0, "order_cost", 300.0)  # a material change
     planned(write_tables(tmp_path / "in", tables), out, "--sensitivity")
 
     page = show(out)
