@@ -106,8 +106,8 @@ def lived_through(unmet_demand):
 @pytest.mark.parametrize("unmet_demand", ["waits", "lost"])
 def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
     world, last = lived_through(unmet_demand)
-    # About 200 top-ups leave the share served a standard error of under a point.
-    assert 1 - world.short / world.demand == pytest.approx(DEFAULTS["fill_rate"] + 0.005, abs=0.02)
+    # The margin is for chance, over some 250 top-ups.
+    assert 1 - world.short / world.demand == pytest.approx(DEFAULTS["fill_rate"], abs=0.015)
 
     is_open = open_days(SCHEDULE)
     assert all(is_open(row["dispatch_date"]) and is_open(row["date"]) for row in world.sent)
