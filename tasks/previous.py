@@ -38,7 +38,10 @@ class PreviousRun:
         if name not in self.tables:
             raise FileNotFoundError(name)
         table, declared = self.tables[name], OUTPUT_TABLES[name].dtypes
-        found = table.collect_schema().items()
+        schema, columns = table.collect_schema(), OUTPUT_TABLES[name].columns
+        if lacking := [c.name for c in columns if c.name not in schema and not c.added_later]:
+            raise pl.exceptions.ColumnNotFoundError(lacking[0])
+        found = schema.items()
         return table.cast({c: declared[c] for c, dtype in found if declared.get(c, dtype) != dtype})
 
 
