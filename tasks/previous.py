@@ -38,9 +38,10 @@ class PreviousRun:
         if name not in self.tables:
             raise FileNotFoundError(name)
         table, declared = self.tables[name], OUTPUT_TABLES[name].dtypes
-        schema, columns = table.collect_schema(), OUTPUT_TABLES[name].columns
-        if lacking := [c.name for c in columns if c.name not in schema and not c.added_later]:
-            raise pl.exceptions.ColumnNotFoundError(lacking[0])
+        schema = table.collect_schema()
+        if "recommended" in declared and "recommended" not in schema:
+            # Filtering by an absent column would raise a TypeError, which is no sign of damage.
+            raise pl.exceptions.ColumnNotFoundError("recommended")
         found = schema.items()
         return table.cast({c: declared[c] for c, dtype in found if declared.get(c, dtype) != dtype})
 
