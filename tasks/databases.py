@@ -1,0 +1,123 @@
+"""What reading from a database and writing to one share: URIs, secrets and the kinds of failure.
+
+A connection URI may hold a password. So a failure to connect is explained in our own words, since
+a driver's may quote pieces of the URI, and any other message goes through `masked`.
+"""
+
+import re
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import TypeVar
+from urllib.parse import unquote
+
+from consignflow.schemas.errors import TransientError
+
+T = TypeVar("T")
+
+# Without keepalives, a query would wait for ever on a server that has vanished.
+_USUAL_OPTIONS = {"connect_timeout": 20, "keepalives_idle": 60, "keepalives_interval": 10}
+_POSTGRESQL_REFUSALS = {
+    r"authentication failed": "the user or password is wrong",
+    r"no password supplied": "the password is missing",
+    r'database ".*" does not exist': "the server has no such database",
+    r'role ".*" does not exist': "the server has no such user",
+    r"is not permitted to log in": "the role is not permitted to log in (it lacks LOGIN)",
+    r"is not currently accepting connections": "the database is closed to connections",
+    r"pg_hba.conf": "the server does not admit this user",
+    r"permission denied for database": "the user may not use this database",
+    r"does not support SSL": "sslmode requires TLS (SSL), which the server does not offer",
+    r"root certificate file": "the root certificate that sslmode needs cannot be read",
+    r"certificate verify failed|server certificate for": "the TLS certificate is not trusted",
+    r"channel binding (is )?required": "channel_binding is required, which needs TLS (SSL)",
+    r"unrecognized configuration parameter": "the server does not know one of the options",
+    r"could not translate host name(?!.*(Temporary|Try again))": "the host name is not known",
+    r"invalid": "the URI is malformed; percent-encode special characters",
+}
+_BUSY = (
+    r"starting up|shutting down|recovery mode|not yet accepting|too many|slots are reserved"
+    r"|database is locked|Could not set lock|used by another process"
+)
+# Lost connections, deadlocks, exhausted resources and shutdowns; not a statement's own timeout.
+_TRANSIENT_SQLSTATES = ("08", "40", "53", "57P")
+_TRANSIENT_MESSAGES = (
+    r"database is locked|deadlock detected|conflict with recovery|could not serialize"
+)
+
+
+def postgresql_uri(uri: str) -> str | None:
+    """The URI as libpq takes it, with time limits added; None if it is not PostgreSQL's."""
+    if not (match := re.fullmatch(r"postgres(ql)?(\+\w+)?://(.*)", uri)):
+        return None
+    uri = f"postgresql://{match[3]}"
+    for option, value in _USUAL_OPTIONS.items():
+        if f"{option}=" not in uri:
+            uri += f"{'&' if '?' in uri else '?'}{option}={value}"
+    return uri
+
+
+def masked(error: object, uri: str) -> str:
+    """An error's message on one line, with *** for the URI and for the secrets in it."""
+    text, rest = str(error), uri.partition("://")[2]
+    secrets = re.findall(r"(?<=:)[^/].*(?=@)", rest)
+    for form in (rest, unquote(rest)):  # an ODBC string lies percent-encoded within the URI
+        secrets += re.findall(r"(?i)(?:password|passwd|pwd|token|secret)=([^&]+)", form)
+        secrets += re.findall(r"(?i)(?:password|pwd)=\{?([^&;}]+)", form)
+    for secret in sorted({uri, *secrets, *map(unquote, secrets)}, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return " ".join(text.split())
+
+
+def is_busy(error: BaseException) -> bool:
+    """Whether a database turned a connection away only for now: it is locked, full or starting."""
+    return re.search(_BUSY, " ".join(str(error).split())) is not None
+
+
+def why_refused(error: BaseException) -> str | None:
+    """The lasting reason why PostgreSQL refused a connection; None if another try may help."""
+    text = " ".join(str(error).split())
+    reasons = (reason for sign, reason in _POSTGRESQL_REFUSALS.items() if re.search(sign, text))
+    return None if is_busy(error) else next(reasons, None)
+
+
+def not_reached(error: BaseException, variable: str) -> TransientError:
+    """Build the error for a failure to connect that may pass."""
+    if is_busy(error):
+        return TransientError(f"The database in ${variable} takes no connections just now.")
+    return TransientError(
+        f"Cannot reach the database in ${variable}. Check its host and port, and that it is up."
+    )
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether a statement that failed is worth another try, by its SQLSTATE or its message."""
+    state = getattr(error, "sqlstate", None) or ""  # none if raised while rows are being fetched
+    return state.startswith(_TRANSIENT_SQLSTATES) or bool(
+        re.search(_TRANSIENT_MESSAGES, " ".join(str(error).split()))
+    )
+
+
+def in_background(work: Callable[[], T], abandon: Callable[[], None] = lambda: None) -> T:
+    """Run `work` in a thread and wait, since Ctrl+C cannot interrupt a call into a driver.
+
+    If the wait is interrupted, `abandon` is called to cancel the work.
+    """
+    outcome: Future[T] = Future()
+
+    def carry_out() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    worker = threading.Thread(target=carry_out, daemon=True)
+    worker.start()
+    try:
+        while not outcome.done():
+            worker.join(0.2)
+    except BaseException:
+        with suppress(Exception):
+            abandon()
+        raise
+    return outcome.result()
