@@ -44,6 +44,8 @@ class Items(NamedTuple):
     """Units made a day; infinity without a production_rate."""
     load: Floats
     """The share of the time that it is in production, in an average year."""
+    usual: Floats
+    """The units of a run, in an average year."""
     pack: Floats
     """A run is a multiple of this many units; 0 for any size."""
     stock: Floats
@@ -90,13 +92,21 @@ class Visits(NamedTuple):
     is_optional: Flags
     """It is not the line's turn and nothing is planned, so it rides only to avoid a stock-out."""
     stock_before: Floats
-    stock_left: Floats
-    """The stock that the line's next visit finds."""
+    """Negative for a backlog."""
+    lowest: Floats
+    """The least stock after a day's sales, until the line's next visit; negative if too little."""
+    unmet: Floats
+    """The demand that finds no stock until then."""
     rate: Floats
     """The forecast, in units a day."""
     pack: Floats
-    is_limited: Flags
-    """The line has a max_stock or shares a storage_capacity."""
+    max_stock: Floats
+    """Infinity for none."""
+    store: Integers
+    """The consignee's place among those with a storage_capacity; −1 if it has none."""
+    unit_space: Floats
+    is_tight: Flags
+    """A pack more than planned might not fit its max_stock or storage_capacity, now or later."""
 
 
 def duration(quantity: Floats, rate: Floats) -> Integers:

@@ -24,6 +24,8 @@ Reserve = Callable[[Integers, Integers], Floats]
 
 _OVERRUN = 1.25
 """A run of up to this times the average keeps its day; a larger one starts sooner if it must."""
+_SLIGHT_RUN, _SLIGHT_GAP = 0.25, 0.5
+"""A run is not worth its setup if it is below these shares of a usual run and of the reserve."""
 
 
 def just_enough(items: Items, need: Floats, days: OpenDays) -> Floats:
@@ -41,6 +43,7 @@ def regular_runs(
 
     Each makes what is dispatched until the output of the next keeps up, and a reserve. A run that
     would only add to the reserve is left out while another is on order, as that one had its own.
+    So is a small one, while most of the reserve is there.
     """
     rows, column = np.arange(len(need)), np.arange(need.shape[1])
     last = -((items.next_day - stop) // items.interval).clip(max=0)
@@ -50,6 +53,7 @@ def regular_runs(
     after = np.arange(handover.max())
 
     totals = np.zeros((len(need), len(slots)))  # the cumulative output, with each run
+    enough = np.zeros(totals.shape)  # with so much made before it, a run is left out
     for slot in slots[-2::-1]:
         start, following = slot_days[:, slot], slot_days[:, slot + 1]
         is_own = (column >= start[:, None]) & (column < following[:, None])
@@ -61,7 +65,11 @@ def regular_runs(
         total = np.maximum(bare + spare, np.where(slot < last, totals[:, slot + 1] - most, 0.0))
         is_idle = (slot > last) | (is_on_order & (total - spare <= SLACK))
         totals[:, slot] = np.where(is_idle, 0.0, rounded_up(total, items.pack))
-    totals = np.maximum.accumulate(totals[:, :-1], axis=1)
+        enough[:, slot] = total - np.minimum(_SLIGHT_RUN * items.usual, _SLIGHT_GAP * spare)
+    totals, made = totals[:, :-1], np.zeros(len(need))
+    for slot in slots[:-1]:
+        made = np.where(made >= enough[:, slot], made, np.maximum(made, totals[:, slot]))
+        totals[:, slot] = made
     quantity = rounded_up(np.diff(totals, axis=1, prepend=0.0), items.pack[:, None])
     lasts = duration(quantity, items.rate[:, None])
 

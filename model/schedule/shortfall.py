@@ -22,20 +22,24 @@ class Rationed(NamedTuple):
     """Negative for a backlog."""
     unmet: Floats
     """The demand until the line's next visit that finds no stock because of the cuts."""
+    room: Floats
+    """What is left of the room that was given, as stores × days."""
 
 
-def ration(visits: Visits, supply: Floats, is_lost: bool) -> Rationed:
+def ration(visits: Visits, supply: Floats, room: Floats, is_lost: bool) -> Rationed:
     """Dispatch what the consignor has, day by day.
 
-    A line is made up to the stock that was planned for it, and so stays within its limits.
+    A line is made up to the stock that was planned for it, as fast as its limits allow.
 
     Args:
         visits: In the order of dispatch, arrival and line.
         supply: The consignor's stock and cumulative output, as items × days.
+        room: The space that the planned stock leaves free, as stores × days.
         is_lost: Whether demand that finds no stock is lost; otherwise it is made up too.
     """
     sent, found, unmet = np.zeros((3, len(visits.line)))
     behind, shipped = np.zeros(visits.line.max(initial=0) + 1), np.zeros(len(supply))
+    room = room.copy()
     is_first = np.diff(visits.dispatch, prepend=-1) != 0
     for first, stop in zip(*_spans(is_first), strict=True):
         day, waiting = visits.dispatch[first], np.arange(first, stop)
@@ -50,14 +54,49 @@ def ration(visits: Visits, supply: Floats, is_lost: bool) -> Rationed:
             pool = np.concatenate([now, waiting, later])
             shares = _shares(visits, pool, behind, supply[:, day] - shipped)
             wanted = visits.quantity[now] + _make_up(visits, now, behind[line])
-            sent[now] = np.minimum(wanted, shares[line])
-            shipped += np.bincount(item, sent[now], len(supply))
             found[now] = visits.stock_before[now] - behind[line]
+            sent[now] = _stored(visits, now, found[now], np.minimum(wanted, shares[line]), room)
+            shipped += np.bincount(item, sent[now], len(supply))
             lacking = behind[line] + visits.quantity[now] - sent[now]
-            backlog = (-found[now] - sent[now]).clip(min=0.0)
-            unmet[now] = (lacking - visits.stock_left[now]).clip(min=0.0) - backlog
-            behind[line] = np.minimum(lacking, visits.stock_left[now]) if is_lost else lacking
-    return Rationed(sent, found, np.where(unmet > 100 * SLACK, unmet, 0.0))
+            behind[line], unmet[now] = _after_sales(visits, now, lacking, is_lost)
+    return Rationed(sent, found, np.where(unmet > 100 * SLACK, unmet, 0.0), room)
+
+
+def _after_sales(
+    visits: Visits, at: Integers, lacking: Floats, is_lost: bool
+) -> tuple[Floats, Floats]:
+    """Give how far lines are behind at their next visits, and the sales that they miss for it.
+
+    They leave these visits `lacking` so many units of their planned stock; negative if ahead of it.
+    """
+    planned, lowest = visits.stock_before[at] + visits.quantity[at], visits.lowest[at]
+    backlog = (lacking - planned).clip(min=0.0) - (-planned).clip(min=0.0)
+    missed = (lacking - lowest.clip(min=0.0) - backlog.clip(min=0.0)).clip(min=0.0)
+    if not is_lost:
+        return lacking, missed
+    saved = (-lacking).clip(0.0, visits.unmet[at])
+    return lacking - missed + saved, missed
+
+
+def _stored(visits: Visits, at: Integers, found: Floats, sent: Floats, room: Floats) -> Floats:
+    """Cut what is `sent` to fit the storage, and take what it needs from `room`.
+
+    A line has the space that was planned for it. Only a backlog needs more, on the day of arrival.
+    """
+    own = visits.quantity[at] + (visits.stock_before[at].clip(min=0.0) - found.clip(min=0.0))
+    own, space = np.maximum(own, visits.quantity[at]), visits.unit_space[at]
+    over = np.flatnonzero((visits.store[at] >= 0) & (space > 0) & (sent > own + SLACK))
+    if not len(over):
+        return sent
+    cell = visits.store[at[over]] * room.shape[1] + visits.arrival[at[over]]
+    over, cell = over[np.argsort(cell, kind="stable")], np.sort(cell)
+    asked = (sent - own)[over] * space[over]
+    before = asked.cumsum() - asked
+    free = (room.flat[cell] - before + before[np.searchsorted(cell, cell)]).clip(min=0.0)
+    fitting, sent = rounded_down(own[over] + free / space[over], visits.pack[at[over]]), sent.copy()
+    sent[over] = np.minimum(sent[over], fitting)
+    np.subtract.at(room.reshape(-1), cell, (sent - own)[over].clip(min=0.0) * space[over])
+    return sent
 
 
 def _spans(is_first: np.ndarray) -> tuple[Integers, Integers]:
@@ -67,10 +106,11 @@ def _spans(is_first: np.ndarray) -> tuple[Integers, Integers]:
 
 def _make_up(visits: Visits, at: Integers, behind: Floats) -> Floats:
     """Give what some visits should add for lines that are `behind` their planned stock."""
-    pack = visits.pack[at]
-    fitting = rounded_down(np.minimum(behind, visits.stock_before[at]), pack)
-    units = np.where(visits.is_limited[at], fitting, rounded_up(behind, pack))
-    return np.where(visits.is_optional[at] & (behind <= visits.stock_left[at] + SLACK), 0.0, units)
+    pack, shelf = visits.pack[at], (visits.stock_before[at] - behind).clip(min=0.0)
+    units = np.where(visits.is_tight[at], rounded_down(behind, pack), rounded_up(behind, pack))
+    room = np.minimum(units, visits.max_stock[at] - shelf - visits.quantity[at])
+    would_last = behind <= visits.lowest[at].clip(min=0.0) + SLACK
+    return np.where(visits.is_optional[at] & would_last, 0.0, rounded_down(room, pack))
 
 
 def _shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> Floats:

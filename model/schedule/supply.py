@@ -25,7 +25,7 @@ def plan_supply(
     dispatched: Floats,
     open_runs: Runs,
     reserve: Reserve,
-    visits_of: Callable[[Flags], Visits],
+    visits_of: Callable[[Flags], tuple[Visits, Floats]],
     days: OpenDays,
     stop: int,
     is_lost: bool,
@@ -37,7 +37,8 @@ def plan_supply(
         dispatched: The units that the top-ups ask for, as items × days.
         open_runs: The runs that are ordered already.
         reserve: What a run adds for the error of the forecast.
-        visits_of: Gives the deliveries of some items, if they turn out to be short.
+        visits_of: Gives the deliveries of some items, if they turn out to be short, and the
+            consignees' free room.
         days: The working days.
         stop: The day after the schedule's last.
         is_lost: Whether demand that finds no stock is lost; otherwise it waits.
@@ -64,10 +65,10 @@ def plan_supply(
     if not is_short.any():
         return Supply(regular, extra, None)
 
-    visits = visits_of(is_short)
+    visits, room = visits_of(is_short)
 
     def share(supply: Floats) -> tuple[Rationed, Floats]:
-        rationed = ration(visits, supply[:, :stop] + assumed[:, None], is_lost)
+        rationed = ration(visits, supply[:, :stop] + assumed[:, None], room, is_lost)
         return rationed, np.bincount(visits.item, rationed.unmet, len(stock)).astype(float)
 
     rationed, unmet = share(supply)

@@ -7,7 +7,8 @@ planning.py       the stage: from frames to the model's arrays, a block of items
 items.py          each item's terms of production, gathered from its lines
 own_stock.py      the consignor's stock and open runs, and the runs that should have been ordered
 reserves.py       what a run adds for the error of the forecast
-visits.py         the deliveries that could make up for a cut
+shelves.py        projects the stock at the consignees day by day
+visits.py         the deliveries that could make up for a cut, and the room that they find
 results.py        the rows of production_runs and deliveries; top_ups and exceptions, amended
 """
 

@@ -29,7 +29,8 @@ from consignflow.tasks.schedule.items import (
     weighted_mean,
 )
 from consignflow.tasks.schedule.reserves import Reserves, reserves
-from consignflow.tasks.schedule.visits import as_visits, visit_rows
+from consignflow.tasks.schedule.shelves import Shelves
+from consignflow.tasks.schedule.visits import as_visits, free_room, visit_rows
 from consignflow.tasks.top_ups import Dispatches
 
 _MOST_CELLS, _MOST_LINES = 1_000_000, 50_000
@@ -73,7 +74,7 @@ def plan_schedule(
 
     Args:
         problem: The lines, with the consignor's stock and open runs.
-        policies: Their delivery_days and lead_time_days, in the same order.
+        policies: Their delivery_days, lead_time_days and safety_stock, in the same order.
         forecast: Their demand by day, for its error.
         production: What `run_days` returns.
         tables: The result tables of the stage top_ups.
@@ -96,6 +97,7 @@ def plan_schedule(
         earliest=earliest_start(notice, days),
         rate=(production["demand"] / production["load"] / DAYS_PER_YEAR).to_numpy(),
         load=production["load"].to_numpy(),
+        usual=(production["demand"] * production["run_days"] / DAYS_PER_YEAR).to_numpy(),
         pack=_run_pack(problem, forecast, item),
         stock=own_stock.opening_stock(
             problem, policies, forecast, item, next_dispatch, counts, open_runs, today
@@ -105,6 +107,15 @@ def plan_schedule(
     width = int(max(stop, items.next_day.max()) + 2 * items.interval.max() + 1)
     row_item = item.astype(np.int32)[dispatches.rows["line"].to_numpy()]
     lorries = cache(partial(_lorries, dispatches.rows, lines["consignee"]))
+    shelves = Shelves(
+        problem,
+        forecast,
+        policies["safety_stock"].to_numpy(),
+        _first_arrivals(tables["next_deliveries"], dispatches.rows),
+        today,
+        is_lost=unmet_demand == "lost",
+    )
+    storage = cache(partial(free_room, shelves, dispatches.rows, lines))
     runs, rationed = [], []
 
     def plan(block: slice) -> None:
@@ -113,12 +124,13 @@ def plan_schedule(
         rows, visits = dispatches.rows.filter(is_own), []
         asked = rows.select("dispatch", "quantity", item=row_item[is_own])
 
-        def visits_of(short: Flags) -> Visits:
+        def visits_of(short: Flags) -> tuple[Visits, Floats]:
             which = pl.Series(np.flatnonzero(short) + block.start).implode()
             its_lines = lines.filter(pl.col("item").is_in(which))
             its_rows = rows.filter(short[row_item[is_own] - block.start])
-            visits.append(visit_rows(its_rows, lorries(), its_lines, problem.open_orders))
-            return as_visits(visits[0], block.start, today)
+            room, aside = storage()
+            visits.append(visit_rows(shelves, its_rows, lorries(), its_lines, aside))
+            return as_visits(visits[0], block.start, today), room
 
         supply = plan_supply(
             own,
@@ -128,16 +140,17 @@ def plan_schedule(
             visits_of,
             days,
             stop,
-            is_lost=unmet_demand == "lost",
+            shelves.is_lost,
         )
         labels = production.select("item_id", "item_name")[block]
         for kind, planned in (("extra", supply.extra), ("regular", supply.regular)):
             runs.append(results.run_rows(planned, kind, labels, notice[block], days, today, stop))
         if supply.rationed is not None:
-            sent, found, unmet = supply.rationed
+            sent, found, unmet, room = supply.rationed
+            storage()[0][:] = room  # later blocks get what this one leaves
             rationed.append(
                 visits[0]
-                .select("line", "dispatch", "arrival", "quantity", "is_early", "rate")
+                .select("line", "dispatch", "arrival", "next_arrival", "quantity", "is_early")
                 .with_columns(sent=sent, found=found, unmet=unmet)
                 .filter(~visits[0]["is_optional"] | (pl.col("sent") + pl.col("unmet") > 0))
             )
@@ -146,10 +159,10 @@ def plan_schedule(
         plan(block)
 
     tables = tables | {"production_runs": pl.concat(runs).sort("item_id", "start_date", "kind")}
-    cuts = pl.concat(rationed) if rationed else None
+    cuts = pl.concat(rationed).sort("line", "arrival") if rationed else None
     if cuts is not None:
         tables["top_ups"] = results.amended_top_ups(problem, tables["top_ups"], cuts)
-        tables["exceptions"] = results.amended_exceptions(problem, tables["exceptions"], cuts)
+        tables["exceptions"] = results.amended_exceptions(shelves, tables["exceptions"], cuts)
     return Scheduled(
         tables,
         own_stock.unordered_runs(problem, production, previous, as_of),
@@ -184,14 +197,24 @@ def _holding_cost(
 def _lines(problem: Problem, forecast: Forecast, item: Integers) -> pl.DataFrame:
     """Give what rationing needs to know of each line."""
     consignee = np.repeat(np.arange(problem.consignees.height), np.diff(problem.starts))
-    shares_room = problem.consignees["storage_capacity"].is_not_null().gather(consignee)
+    has_capacity = problem.consignees["storage_capacity"].is_not_null().to_numpy()
     return problem.numbers.select(
         line=pl.int_range(pl.len()),
         item=item,
         consignee=consignee,
         pack=pl.col("pack_size").fill_null(pl.Series(forecast.is_whole.astype(float))),
-        is_limited=pl.col("max_stock").is_not_null() | shares_room,
+        max_stock=pl.col("max_stock").fill_null(np.inf),
+        store=np.where(has_capacity, has_capacity.cumsum() - 1, -1)[consignee],
+        unit_space="unit_space",
     )
+
+
+def _first_arrivals(next_deliveries: pl.DataFrame, rows: pl.DataFrame) -> Integers:
+    """Give the day of each line's first delivery; its regular day if that is after the weeks."""
+    days = next_deliveries["regular_date"].cast(pl.Int64).to_numpy().copy()
+    firsts = rows.select("line", "arrival").filter(pl.col("line").diff().fill_null(1) != 0)
+    days[firsts["line"]] = firsts["arrival"]
+    return days
 
 
 def _run_pack(problem: Problem, forecast: Forecast, item: Integers) -> Floats:

@@ -9,6 +9,7 @@ from consignflow.model.records import Integers
 from consignflow.model.schedule.records import OpenDays, Runs
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.schedule.shelves import Shelves
 
 _ROWS_AT_ONCE = 500_000
 _DELIVERY = ("line", "dispatch", "arrival", "quantity", "is_early", "stock_before")
@@ -77,33 +78,63 @@ def amended_top_ups(
 
 
 def amended_exceptions(
-    problem: Problem, exceptions: pl.DataFrame, rationed: pl.DataFrame
+    shelves: Shelves, exceptions: pl.DataFrame, rationed: pl.DataFrame
 ) -> pl.DataFrame:
     """Add each line's cuts and the stock-out that they cause, and rank all by value again."""
     cut = pl.col("quantity") - pl.col("sent")
     cuts = rationed.filter(cut > _SLIGHT_CUT).select("line", day="dispatch", units=cut)
-    lasts = ((pl.col("found") + pl.col("sent")) / pl.col("rate") + 1e-9).floor().clip(0)
-    empty_on = pl.col("arrival") + lasts.cast(pl.Int64, strict=False).fill_null(0)
-    stock_outs = rationed.filter(pl.col("unmet") > 0).select("line", day=empty_on, units="unmet")
-    added = [
-        _exception_rows(
-            problem,
-            cuts,
-            "short_at_consignor",
-            "The consignor has too little for the dispatch of {}, so it is cut, and made up once "
-            "there are goods. Check consignor_stock and open_runs, or make the item sooner.",
-        ),
-        _exception_rows(
-            problem,
-            stock_outs,
-            "runs_out",
-            "The forecast empties it by {}, as the consignor cannot send enough in time. "
-            "Make the item sooner, or move stock from another consignee.",
-        ),
-    ]
-    return pl.concat([exceptions, *added], how="diagonal_relaxed").sort(
-        "value", *LINE_KEY, "kind", "date", descending=[True, False, False, False, False]
+    short = _exception_rows(
+        shelves.problem,
+        cuts,
+        "short_at_consignor",
+        "The consignor has too little for the dispatch of {}, so it is cut, and made up once "
+        "there are goods. Check consignor_stock and open_runs, or make the item sooner.",
     )
+    emptied = _exception_rows(
+        shelves.problem,
+        _stock_outs(shelves, rationed),
+        "runs_out",
+        "The forecast empties it by {}, as the consignor cannot send enough in time. "
+        "Make the item sooner, or move stock from another consignee.",
+    )
+    return pl.concat([_merged(exceptions, emptied), short], how="diagonal_relaxed").sort(
+        "value", *LINE_KEY, "kind", descending=[True, False, False, False]
+    )
+
+
+def _stock_outs(shelves: Shelves, rationed: pl.DataFrame) -> pl.DataFrame:
+    """Give each `line` that the cuts empty: the first such `day`, and the `units` that it lacks."""
+    found = [pl.DataFrame(schema={"line": pl.Int64, "day": pl.Int64, "units": pl.Float64})]
+    last = rationed.filter(pl.col("unmet").max().over("line") > 0).group_by("line")
+    lines, stops = last.agg(pl.col("next_arrival").max()).sort("line").to_numpy().T
+    stop = int(stops.max(initial=shelves.today + 1))
+    both = (rationed, rationed.with_columns(quantity="sent"))
+    for planned, real in zip(*(shelves.project(lines, rows, stop) for rows in both), strict=True):
+        is_within = np.arange(shelves.today, stop) < stops[np.searchsorted(lines, real.lines), None]
+        more = (real.unmet - planned.unmet) * is_within
+        day = shelves.today + (more > _SLIGHT_CUT).argmax(axis=1)
+        found.append(pl.DataFrame({"line": real.lines, "day": day, "units": more.sum(axis=1)}))
+    return pl.concat(found).filter(pl.col("units") > _SLIGHT_CUT)
+
+
+def _merged(exceptions: pl.DataFrame, emptied: pl.DataFrame) -> pl.DataFrame:
+    """Add runs_out rows. A line that has one already keeps one, with the sums and both causes."""
+    key = [*LINE_KEY, "kind"]
+    old = exceptions.select(*key, "date", "units", "value", "message")
+    pairs = emptied.join(old, key, "left", suffix="_old")
+    message = (
+        pl.when(pl.col("date_old") <= pl.col("date"))
+        .then(pl.format("{} From {}, the consignor's cuts add to it.", "message_old", "date"))
+        .when(pl.col("date_old").is_not_null())
+        .then(pl.format("{} Even uncut, it would run out by {}.", "message", "date_old"))
+        .otherwise("message")
+    )
+    emptied = pairs.with_columns(
+        *(pl.col(name) + pl.col(f"{name}_old").fill_null(0.0) for name in ("units", "value")),
+        date=pl.min_horizontal("date", "date_old"),
+        message=message,
+    ).select(emptied.columns)
+    return pl.concat([exceptions.join(emptied, key, "anti"), emptied], how="diagonal_relaxed")
 
 
 def _exception_rows(problem: Problem, rows: pl.DataFrame, kind: str, text: str) -> pl.DataFrame:

@@ -207,6 +207,50 @@ def test_what_is_made_up_stays_within_max_stock():
     assert result.deliveries.select(pl.col("stock_before") + pl.col("quantity")).max().item() <= 80
 
 
+@pytest.mark.parametrize("limit", ["max_stock", "storage_capacity"])
+@pytest.mark.parametrize(("most", "made_up"), [(100, [100, 100, 80, 70]), (999, [140, 70, 70, 70])])
+def test_a_backlog_is_made_up_as_fast_as_the_room_allows(limit, most, made_up):
+    store = {"consignees": {"consignee_id": ["x"], limit: [most]}}
+    tables, terms = ({}, {limit: most}) if limit == "max_stock" else (store, {})
+    result = planned(tables=counted(70) | tables, production_notice_days=7, **terms)
+    assert sent(result)[:4] == list(zip([9, 16, 23, 30], made_up, strict=True))
+
+
+def test_items_that_are_planned_apart_share_the_free_room(monkeypatch):
+    lines = {"item_id": ["a", "b"], "consignee_id": "x", "demand": 3650}
+    own = {"consignor_stock": {"item_id": ["a", "b"], "on_hand": 0}}
+    tables = own | {"stock": {"item_id": ["a", "b"], "consignee_id": "x", "on_hand": 70}}
+    tables["consignees"] = {"consignee_id": ["x"], "storage_capacity": [200]}
+    for size in (1, 2):
+        monkeypatch.setattr("consignflow.tasks.schedule.planning._MOST_LINES", size)
+        result = planned(lines=lines, tables=tables, production_notice_days=7)
+        by_day = result.deliveries.group_by("date").agg(pl.sum("quantity")).sort("date")
+        assert by_day["quantity"].to_list() == pytest.approx([200, 200, 160, 140, 140])
+
+
+def test_a_line_that_runs_out_for_two_reasons_has_one_row():
+    result = planned(tables=counted(40), production_notice_days=7)
+    # It is empty from day 4. Nothing can arrive before day 7, and nothing does before day 14.
+    assert offsets(result.exceptions.filter(kind="runs_out"), "date", "units") == [(4, 100)]
+
+
+@pytest.mark.parametrize("is_users_own", [False, True])
+def test_a_cut_line_runs_out_by_the_forecast_of_each_day(is_users_own):
+    days = {"first_date": [day(7)], "last_date": [day(9)]}
+    zeros = {"item_id": "a", "consignee_id": "x", "date": [day(7), day(8), day(9)], "quantity": 0.0}
+    stated = {"demand_forecast": zeros}
+    pause = stated if is_users_own else {"events": days | {"factor": [0.0]}}
+    result = planned(own=10, tables=counted(70) | pause, production_notice_days=7)
+    # The 10 that arrive on day 7 sell on day 10, and the next goods come on day 14.
+    assert offsets(result.exceptions.filter(kind="runs_out"), "date", "units") == [(11, 30)]
+
+
+@pytest.mark.parametrize(("own", "first"), [(230, (21, 147.7181)), (215, (7, 22.7181))])
+def test_no_run_is_for_a_small_gap_in_the_reserve(own, first):
+    # 210 leave before day 21, and the reserve is 1.96 × 10 × √2 = 27.7181. Of it, 20 or 5 are left.
+    assert runs(planned(own=own, weekly_demand_sd=10, fill_rate=0.975))[0][:2] == first
+
+
 def test_a_run_is_made_once_and_missed_with_a_warning():
     terms = {"own": 70, "production_notice_days": 7}
     monday = planned(**terms)
