@@ -20,11 +20,17 @@ _PERMANENT_ERRNOS = (
     errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS,
     errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.ELOOP, errno.ENOENT,
 )  # fmt: skip
-_PERMANENT_S3_ERRORS = (
-    "ACCESS_DENIED", "NO_SUCH_BUCKET", "INVALID_ACCESS_KEY", "SIGNATURE_DOES_NOT", "ExpiredToken",
-    "InvalidToken", "PermanentRedirect", "AuthorizationHeaderMalformed", "HTTP status 301",
-    "HTTP status 400", "while the bucket is located in",
-)  # fmt: skip
+# As pyarrow words them, and as S3 does. pyarrow has no name for InvalidObjectState, its code 136.
+_PERMANENT_S3_ERRORS = re.compile(
+    r"ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT|\bcode 136\b"
+    r"|AccessDenied|NoSuchBucket|ExpiredToken|InvalidToken|PermanentRedirect"
+    r"|AuthorizationHeaderMalformed|InvalidObjectState|AllAccessDisabled|QuotaExceeded"
+    r"|(HTTP status|status code:) (301|400|401|403|405)\b|while the bucket is located in"
+)
+# These pass, although they come with the status 400. So may a read whose code pyarrow has lost.
+_PASSING_S3_ERRORS = re.compile(
+    r"RequestTimeout|Throttling|IncompleteBody|BadDigest|400\) during GetObject operation:\s*$"
+)
 
 
 @dataclass(frozen=True)
@@ -194,7 +200,14 @@ def read_bytes(location: str, limit: int | None = None) -> bytes:
     """Read a file, or its first `limit` bytes."""
     system, path = file_system(location)
     with system.open_input_file(path) as file:
-        return bytes(file.read(limit))
+        try:
+            return bytes(file.read(limit))
+        except OSError:
+            if is_s3(location):
+                # pyarrow receives S3's error into the read buffer, and finds its code only if
+                # zeros follow. So ask again, to raise the error by its name.
+                file.readinto(bytearray(2**14))
+            raise
 
 
 @contextmanager
@@ -208,7 +221,6 @@ def explained(doing: str) -> Iterator[None]:
         yield
     except OSError as error:
         is_permanent = error.errno in _PERMANENT_ERRNOS or (
-            any(sign in str(error) for sign in _PERMANENT_S3_ERRORS)
-            and "RequestTimeout" not in str(error)
+            _PERMANENT_S3_ERRORS.search(str(error)) and not _PASSING_S3_ERRORS.search(str(error))
         )
         raise (RunError if is_permanent else TransientError)(f"Cannot {doing}: {error}") from error

@@ -13,16 +13,32 @@ from contextlib import suppress
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 
 from consignflow.tasks import locations
+from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.parquet import from_frame
+from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions, with_sampler
 from consignflow.tasks.ingest.files.compression import Unpacker
-from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.raw import (
+    MAX_ROWS,
+    IsKnown,
+    RawTable,
+    UnreadableError,
+    check_size,
+    sample_positions,
+)
 from consignflow.tasks.locations import Entry
 
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 _PACKAGES = {"Delta": "deltalake", "Iceberg": "pyiceberg"}
 _METADATA = re.compile(r"v?(\d+)(-[\w-]+)?(\.gz)?\.metadata\.json(\.gz)?")
+# The libraries wrap a store's errors in types of their own, so only the words tell them apart.
+_STORE_FAILED = re.compile(
+    r"AWS Error|Generic S3 error|Error performing [A-Z]+ |error sending request|HTTP error"
+    r"|Input/output error|Stale file handle"
+)
+_FILE_IS_MISSING = re.compile(r"404 Not Found|NoSuchKey|NO_SUCH_KEY|RESOURCE_NOT_FOUND|code: 416")
 
 
 def format_of(entry: Entry) -> str | None:
@@ -59,7 +75,7 @@ def refuse_part_of_table(folders: Iterable[str]) -> None:
 
 
 def read_table(kind: str, entry: Entry, is_known: IsKnown) -> RawTable:
-    """Read the current rows of a table."""
+    """Read the current rows of a table. A failure of its store is raised as an OSError."""
     if kind not in _PACKAGES:
         raise _not_the_table(kind, "it is")
     if importlib.util.find_spec(_PACKAGES[kind]) is None:
@@ -68,15 +84,28 @@ def read_table(kind: str, entry: Entry, is_known: IsKnown) -> RawTable:
             f"pip install 'consignflow[{kind.lower()}]'"
         )
     try:
-        scan = _scan_delta(entry) if kind == "Delta" else _scan_iceberg(entry)
-        return from_frame(entry.location, scan, is_known)
+        if kind == "Delta":
+            return _read_delta(entry, is_known)
+        return from_frame(entry.location, _scan_iceberg(entry), is_known)
     except (UnreadableError, MemoryError, ConnectionError, TimeoutError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:  # each library has its own
+        if failure := _store_failure(error):
+            raise OSError(failure) from None
         reason = str(error).strip().partition("\n")[0]
         raise UnreadableError(
             f"this {kind} table cannot be read ({reason}); repair it, or export it as Parquet"
         ) from None
+
+
+def _store_failure(error: BaseException | None) -> str | None:
+    """The message of an error, or of its cause, if the store failed and not the table."""
+    while error:
+        text = " ".join(re.sub(r"\x1b\[[\d;]*m|↳", "", str(error)).split())
+        if _STORE_FAILED.search(text) and not _FILE_IS_MISSING.search(text):
+            return text
+        error = error.__cause__
+    return None
 
 
 def _format_at(folder: str) -> str | None:
@@ -102,11 +131,42 @@ def _s3_options(entry: Entry, endpoint_key: str, region_key: str) -> dict[str, s
     return {key: value for key, value in options.items() if value}
 
 
-def _scan_delta(entry: Entry) -> pl.LazyFrame:
+def _read_delta(entry: Entry, is_known: IsKnown) -> RawTable:
+    from deltalake import DeltaTable
+
     options = _s3_options(entry, "aws_endpoint_url", "aws_region")
     if options.get("aws_endpoint_url", "").startswith("http:"):
         options["aws_allow_http"] = "true"
-    return pl.scan_delta(locations.canonical(entry.location), storage_options=options or None)
+    table = DeltaTable(locations.canonical(entry.location), storage_options=options or None)
+    is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
+    if is_mapped or "columnMapping" in (table.protocol().reader_features or ()):
+        return _read_mapped_delta(entry.location, table, is_known)
+    return from_frame(
+        entry.location, pl.scan_delta(table, storage_options=options or None), is_known
+    )
+
+
+def _read_mapped_delta(origin: str, table: Any, is_known: IsKnown) -> RawTable:
+    """Read a table whose files hold its columns under other names, which Polars cannot do."""
+    from deltalake import QueryBuilder
+
+    # One partition, so that each query gives the rows in the same order.
+    engine = QueryBuilder({"datafusion.execution.target_partitions": "1"}).register("t", table)
+
+    def select(names: list[str]) -> pa.Table:
+        quoted = ", ".join('"{}"'.format(name.replace('"', '""')) for name in names)
+        return pa.table(engine.execute(f"select {quoted or 1} from t limit {MAX_ROWS + 1}"))
+
+    def sampled_cells(name: str) -> pl.Series:
+        cells = select([name])
+        return from_arrow(cells.field(0), cells.column(0)).gather(sample_positions(len(cells)))
+
+    headers = [field.name for field in table.schema().fields]
+    places = used_positions(headers, is_known)
+    rows = select([headers[at] for at in places])
+    check_size(rows.num_rows, MAX_ROWS, "rows")
+    used = {at: from_arrow(rows.field(n), rows.column(n)) for n, at in enumerate(places)}
+    return with_sampler(raw_table(origin, headers, used, rows.num_rows), sampled_cells)
 
 
 def _scan_iceberg(entry: Entry) -> pl.LazyFrame:
