@@ -19,7 +19,7 @@ is for the validate stage to say.
     text/         CSV and other delimited text
     excel/        workbooks
     columnar/     Parquet, Arrow and data frames
-    sql/          PostgreSQL and SQLite
+    sql/          databases
     cells/        headers, numbers and dates, for all formats
     meaning/      groups of rows, statuses and units, for all formats
     history/      the sales history, which is too long to assemble whole

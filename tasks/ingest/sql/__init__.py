@@ -1,7 +1,12 @@
-"""Read a table from a query on PostgreSQL or SQLite.
+"""Read a table from a query on a database.
 
-Support for another database belongs here, and needs a branch in each module.
+Support for another database is a subclass of `database.Database`, chosen in connections.py.
 
-queries      the reader: fetch the needed columns, and convert the database's types
-connections  connect read-only, keep the URI secret, and tell transient errors from permanent
+    queries      the reader
+    connections  open each database once, cancel on Ctrl+C, and keep the URI secret
+    database     what each kind of database must do, and the steps that they share
+    adbc         PostgreSQL and SQLite
+    duckdb_file  DuckDB
+    mysql        MySQL and MariaDB
+    alchemy      any other database that SQLAlchemy knows
 """

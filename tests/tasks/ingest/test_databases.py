@@ -69,3 +69,18 @@ def test_each_failure_to_connect_has_its_own_message(postgresql, monkeypatch):
         monkeypatch.setenv("URI", uri)
         with Databases() as databases, pytest.raises(error, match=message):
             rows(databases, "select 1")
+
+
+def test_a_refusal_that_lasts_is_not_taken_for_an_unreachable_host(postgresql, monkeypatch):
+    from adbc_driver_postgresql import dbapi
+
+    with dbapi.connect(postgresql, autocommit=True) as admin, admin.cursor() as cursor:
+        cursor.execute(f"create role barred nologin password '{POSTGRESQL_PASSWORD}'")
+    failures = {
+        postgresql.replace("planner", "barred"): "not permitted to log in",
+        f"{postgresql}?sslmode=require": "requires TLS",
+    }
+    for uri, message in failures.items():
+        monkeypatch.setenv("URI", uri)
+        with Databases() as databases, pytest.raises(UnreadableError, match=message):
+            rows(databases, "select 1")

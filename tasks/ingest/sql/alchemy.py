@@ -1,0 +1,128 @@
+"""Read any database that has a SQLAlchemy dialect, as far as the standard lets us trust it."""
+
+import re
+from contextlib import closing, suppress
+from typing import Any
+
+from consignflow.tasks import databases
+from consignflow.tasks.ingest.columnar.python_values import from_values
+from consignflow.tasks.ingest.columnar.used_columns import used_positions
+from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
+from consignflow.tasks.ingest.sql.database import (
+    MALFORMED,
+    PIECE_ROWS,
+    Database,
+    Fetched,
+    driver,
+    in_pieces,
+    not_a_select,
+)
+
+# The first that the database offers is taken. Each keeps the rows of all queries consistent.
+_ISOLATION_LEVELS = ("SNAPSHOT", "REPEATABLE READ", "SERIALIZABLE")
+_COMMENT_OR_QUOTED = r"""(?s)--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]"""
+_WRITES = r"(?i);\s*\S|\b(insert|update|delete|merge|into)\b(?!\s*\()"
+_REFUSALS = {
+    r"login failed|logon denied|access denied|authenticat|password|credential|\b28[0P]0[01]\b": (
+        "the user or password is wrong, or has no access"
+    ),
+    r"unknown database|cannot open database|does not exist|unable to open": (
+        "there is no such database"
+    ),
+    r"data source name not found|can't open lib": "the ODBC driver is not installed",
+    r"certificate": "the TLS certificate is not trusted",
+}
+_PASSING = r"(?i)deadlock|lock wait|serializ|snapshot too old|connection (was )?(reset|closed|lost)"
+
+
+def parsed_url(uri: str, variable: str) -> Any:
+    """Parse a SQLAlchemy URL, without repeating it in an error."""
+    sqlalchemy = driver("sqlalchemy", "mysql")
+    with suppress(sqlalchemy.exc.ArgumentError, ValueError):
+        url = sqlalchemy.make_url(uri)
+        if "@" not in (url.host or ""):  # else the end of the password would be taken for a host
+            return url
+    raise UnreadableError(f"cannot connect: {MALFORMED}; correct ${variable}")
+
+
+class OtherDatabase(Database):
+    """Not every database has read-only transactions, so only a select is sent, and none commits."""
+
+    def connect(self) -> None:
+        url = parsed_url(self.uri, self.variable)
+        import sqlalchemy
+
+        self._level = url.query.get("isolation_level")
+        url = url.difference_update_query(["isolation_level"])
+        try:
+            engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+        except sqlalchemy.exc.NoSuchModuleError:
+            raise UnreadableError(
+                f"SQLAlchemy has no dialect for {url.drivername}://; install the package that "
+                f"provides it, or correct ${self.variable}"
+            ) from None
+        except ImportError as error:
+            raise UnreadableError(
+                f"the driver for {url.drivername}:// is missing; install the package that "
+                f"provides the Python module {error.name or url.get_driver_name()}"
+            ) from None
+        self.connection = engine.connect()
+        # Kept for `cancel`, since a SQLAlchemy connection serves only one thread at a time.
+        self._own = self.connection.connection.dbapi_connection
+        if not self._level:
+            with suppress(NotImplementedError):
+                offered = engine.dialect.get_isolation_level_values(self._own)
+                self._level = next((name for name in _ISOLATION_LEVELS if name in offered), None)
+        if self._level:
+            self.connection.execution_options(isolation_level=self._level)
+        self._begin_snapshot()
+
+    def why_refused(self, error: Exception) -> str | None:
+        from sqlalchemy.exc import ArgumentError
+
+        if isinstance(error, ArgumentError | TypeError | ValueError):
+            return "the driver does not take the URI, or one of its options"
+        text = str(getattr(error, "orig", error))
+        reasons = (why for sign, why in _REFUSALS.items() if re.search(sign, text, re.IGNORECASE))
+        return None if databases.is_busy(error) else next(reasons, None)
+
+    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
+        bare = re.sub(_COMMENT_OR_QUOTED, " ", query)
+        if not re.match(r"(?i)[\s(]*(select|with)\b", bare) or re.search(_WRITES, bare):
+            raise not_a_select()
+        # Sent as it stands: neither % nor : marks a parameter.
+        options = {"no_parameters": True, "stream_results": True, "max_row_buffer": PIECE_ROWS}
+        with closing(self.connection.exec_driver_sql(query, execution_options=options)) as rows:
+            headers = list(rows.keys())
+            places = used_positions(headers, is_known)
+            return in_pieces(
+                rows, headers, places, most_sampled, lambda at, c: from_values(headers[at], c)
+            )
+
+    def may_pass(self, error: Exception) -> bool:
+        if getattr(error, "connection_invalidated", False):
+            return True
+        try:
+            self.connection.rollback()
+            self._begin_snapshot()
+        except Exception:  # the connection is lost
+            return True
+        cause = getattr(error, "orig", error)
+        return databases.may_pass(cause) or re.search(_PASSING, str(cause)) is not None
+
+    def cancel(self) -> None:
+        # DB-API has no way to cancel. These are the usual names; others stop once disconnected.
+        for name in ("cancel", "interrupt"):
+            if hasattr(self._own, name):
+                getattr(self._own, name)()
+                return
+
+    def _begin_snapshot(self) -> None:
+        from sqlalchemy.exc import DBAPIError
+
+        try:
+            self.connection.exec_driver_sql("set transaction read only")
+        except DBAPIError as error:
+            if error.connection_invalidated:
+                raise
+            self.connection.rollback()  # this database has no such statement
