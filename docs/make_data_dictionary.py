@@ -99,7 +99,7 @@ def _settings() -> Iterator[str]:
     rows = (
         (
             f"`{_HEADINGS.get(section, f'[{section}]')}`" * (at == 0),
-            f"`{key}`",
+            f"`{field.alias or key}`",
             "required" if field.is_required() else _default(field.default),
             field.description or "",
         )

@@ -14,6 +14,7 @@ labels.py             the names of a fan-out's task runs
 prefect_defaults.py   our defaults for Prefect's environment variables
 prefect_internals.py  every use of Prefect beyond its public API
 validate_command.py   the pipeline's first stages alone, for the command `validate`
+load_command.py       its last stage alone, for the command `load`
 engines/              how stages run: on threads, as Prefect tasks, on Dask
 serving/              the local Prefect server, the schedule, and catching up
 """

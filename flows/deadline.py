@@ -54,10 +54,10 @@ def deadline(seconds: float | None, before_exit: Callable[[str], None]) -> Itera
                 yield
             finally:
                 ended.set()
-    except BaseException:
+    except BaseException as error:
         if not is_late.is_set():
             raise
-        raise RunError(reason) from None
+        raise RunError("\n".join((reason, *getattr(error, "__notes__", ())))) from None
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """The stages that read or write the output location. Each can be repeated without harm."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from consignflow.schemas.findings import InputError
+from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks import locations
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
 from consignflow.tasks.publish import Destination, ParquetTables, scan_table
@@ -62,3 +64,21 @@ def publish(destination: Destination, run_id: str, prune: bool) -> None:
     """Make the staged run visible as the latest, and if `prune`, apply keep_runs."""
     with explaining_errors(destination.location):
         destination.publish(run_id, prune=prune)
+
+
+@contextmanager
+def noting_not_loaded(folder: str, findings: str = "") -> Iterator[None]:
+    """If the block does not load the run in `folder`, note on the error how to make that up.
+
+    The run's `findings` are noted too, as no summary will follow to show them.
+    """
+    try:
+        yield
+    except BaseException as error:
+        if findings:
+            error.add_note(findings)
+        error.add_note(
+            f"{NOT_LOADED}, and keeps the runs it had. To make it up: "
+            f"consignflow load --output {shlex.quote(folder)} --config YOUR_SETTINGS"
+        )
+        raise

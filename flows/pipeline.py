@@ -4,6 +4,7 @@ Data moves forward only: a stage takes values and returns new ones. The clock an
 are read once, at the start. docs/scheduling.md draws the graph.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,7 +16,7 @@ from consignflow.flows import fan_outs, stages
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
-from consignflow.flows.output import explaining_errors, keeping_findings
+from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
 from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
@@ -42,6 +43,8 @@ from consignflow.tasks.validate import Validated
 _OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
 """The input tables that an earlier run could not have had."""
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Published:
@@ -57,7 +60,7 @@ class Published:
 def run_pipeline(
     source: str, output: str, settings: Settings, runner: Runner, timezone: str | None = None
 ) -> Published:
-    """Plan the tables at `source`, and publish the run at `output`.
+    """Plan the tables at `source`, publish the run at `output`, and load it into any warehouse.
 
     A stage that reads or publishes repeats on its own after a transient error. The run starts
     afresh only if one strikes between stages, in claiming the output or in writing the staged
@@ -74,12 +77,18 @@ def run_pipeline(
         The run's summary and its findings, as text.
     """
     attempt = partial(_plan_and_publish, source, output, settings, runner, timezone)
-    return call_with_retries(attempt, retry_delays(settings.execution))
+    published, folder = call_with_retries(attempt, retry_delays(settings.execution))
+    if settings.warehouse is None:
+        return published
+    with noting_not_loaded(folder, published.findings):
+        logger.info("%s", runner.step(stages.LOAD, folder, settings.warehouse))
+    return published
 
 
 def _plan_and_publish(
     source: str, output: str, settings: Settings, runner: Runner, timezone: str | None
-) -> Published:
+) -> tuple[Published, str]:
+    """Make one attempt at a run, and return what it has to tell and where it is published."""
     with explaining_errors(output):
         destination = destination_at(output, settings.output)
         with destination.claimed():
@@ -95,7 +104,8 @@ def _plan_and_publish(
             summary, worst = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
-    return Published(summary, describe(tables.findings) if tables.findings else "", worst)
+    findings = describe(tables.findings) if tables.findings else ""
+    return Published(summary, findings, worst), destination.location_of(run.id)
 
 
 def plan(

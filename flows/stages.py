@@ -20,6 +20,7 @@ from consignflow.tasks.schedule import plan_schedule, run_days
 from consignflow.tasks.sensitivity import run_drivers, run_scenarios
 from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
+from consignflow.tasks.warehouse import load_run
 
 
 def _ingest(read: Callable[[], Inputs]) -> Inputs:
@@ -56,3 +57,4 @@ SCHEDULE = Stage("schedule", plan_schedule, "Scheduling production")
 CHANGES = Stage("changes", find_changes, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)
 PUBLISH = Stage("publish", output.publish, "Publishing", retried=True)
+LOAD = Stage("load", load_run, "Loading the warehouse", retried=True)

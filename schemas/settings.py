@@ -17,6 +17,7 @@ from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.schedule import Schedule
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
+from consignflow.schemas.warehouse import Warehouse
 
 
 class Limits(Section):
@@ -168,6 +169,7 @@ class Settings(Section):
     validation: Validation = Validation()
     sensitivity: Sensitivity = Sensitivity()
     output: Output = Output()
+    warehouse: Warehouse | None = None
     guards: Guards = Guards()
     alerts: Alerts = Alerts()
     execution: Execution = Execution()
@@ -235,12 +237,18 @@ SECTIONS: dict[str, type[Section]] = {
     "validation": Validation,
     "sensitivity": Sensitivity,
     "output": Output,
+    "warehouse": Warehouse,
     "guards": Guards,
     "alerts": Alerts,
     "execution": Execution,
     "grids": Grid,
     "sources": Source,
 }
+
+
+def keys_of(section: type[Section]) -> list[str]:
+    """A section's keys, as the settings file spells them."""
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def parse_settings(
@@ -286,8 +294,9 @@ def _suggest(location: tuple[int | str, ...]) -> str:
     key, section = str(location[-1]), SECTIONS.get(str(location[0]))
     if section is Grid and len(location) > 3:
         return did_you_mean(key, (name for name in Axis.model_fields if name != "values"))
-    siblings = list(section.model_fields if section else SECTIONS)
-    homes = {name: home for home, model in SECTIONS.items() for name in model.model_fields}
+    siblings = list(keys_of(section) if section else SECTIONS)
+    # A key that two sections have is taken to belong to the first.
+    homes = {name: home for home, model in reversed(SECTIONS.items()) for name in keys_of(model)}
     elsewhere = nearest(key, homes, 0.8)
     if elsewhere and elsewhere not in siblings and not nearest(key, siblings, 0.8):
         return f"Did you mean {elsewhere} in [{homes[elsewhere]}]?"

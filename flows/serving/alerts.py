@@ -75,6 +75,10 @@ def _notify(urls: str, event: Event, title: str, body: str) -> list[str]:
         return ["the variable is not set"]
     targets = apprise.Apprise()
     faults = [] if targets.add(urls) else ["a URL is not one that Apprise knows"]
+    for service in targets:
+        # By default Apprise sends a message whole, and a service refuses one beyond its limit.
+        if service.overflow_mode == apprise.OverflowMode.UPSTREAM:
+            service.overflow_mode = apprise.OverflowMode.TRUNCATE
     kind = apprise.NotifyType("info" if event == "exceptions" else event)
     # As plain text, which Apprise escapes for services that take markup.
     if len(targets) and not targets.notify(

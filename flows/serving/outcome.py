@@ -9,6 +9,7 @@ from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.serving.alerts import alerts_for, send_alert
 from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Alerts, Execution, Settings
+from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks.ingest import load_settings
 
 if TYPE_CHECKING:
@@ -66,6 +67,10 @@ def _settings(input: str, config: str | None, overrides: Mapping[str, Any]) -> S
 
 def tell_of_failure(alerts: Alerts, output: str, reason: str) -> None:
     """Send the alert that a nightly run failed, with the reason."""
+    if NOT_LOADED in reason:
+        title = "consignflow: published, but the warehouse is not loaded"
+        send_alert(alerts, "failure", title, reason)
+        return
     body = f"{reason}\nAny earlier plan in {output} still stands."
     send_alert(alerts, "failure", "consignflow: the run failed", body)
 
@@ -74,8 +79,11 @@ def _reason(error: BaseException) -> str:
     if isinstance(error, UsageError | RunError):
         return explanation(error)
     if isinstance(error, Exception):
-        return f"It failed with {type(error).__name__}. Its log has the details."
-    return "It was stopped before it had finished."
+        reason = f"It failed with {type(error).__name__}. Its log has the details."
+    else:
+        reason = "It was stopped before it had finished."
+    notes = getattr(error, "__notes__", ())
+    return "\n".join((reason, *(note for note in notes if note.startswith(NOT_LOADED))))
 
 
 def _tell_of_success(alerts: Alerts, published: "Published") -> None:

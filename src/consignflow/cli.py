@@ -241,6 +241,26 @@ def export(
 
 
 @main.command()
+@click.option(
+    "--output",
+    default="data/out",
+    show_default=True,
+    metavar="PATH",
+    callback=_checked_location,
+    help="Folder or s3:// prefix with the runs, or one run.",
+)
+@_place_options
+@click.option("--verbose", "-v", is_flag=True, help="Show tracebacks.")
+def load(output: str, source: str, config: str | None, verbose: bool) -> None:
+    """Copy the latest run to the database that [warehouse] names."""
+    with terminal.exit_on_error(verbose):
+        from consignflow.flows.load_command import load_stored_run
+        from consignflow.tasks.ingest import load_settings
+
+        click.echo(load_stored_run(output, load_settings(source, config, {})))
+
+
+@main.command()
 @_place_options
 def alert(source: str, config: str | None) -> None:
     """Send a test message to the URLs that [alerts] names."""

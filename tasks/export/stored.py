@@ -12,16 +12,15 @@ import pyarrow.parquet as pq
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.findings import printable
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
-from consignflow.schemas.settings import Output
 from consignflow.tasks import locations
-from consignflow.tasks.publish import destination_at
+from consignflow.tasks.publish import run_folder
 
 
 class StoredRun:
     """The latest run at an output, or the run in a folder; all of it, or one consignee's part."""
 
     def __init__(self, output: str, consignee: str | None) -> None:
-        self._folder = _run_folder(output)
+        self._folder = run_folder(output)
         self.consignee = consignee
         self.record: dict[str, Any] = self.table("run").row(0, named=True)
         if self.record["format_version"] > FORMAT_VERSION:
@@ -59,18 +58,6 @@ class StoredRun:
             f"The plan has no consignee with the id {printable(consignee, 60)}. Give one of its "
             f"ids, such as {', '.join(printable(key, 60) for key in near[:3])}."
         )
-
-
-def _run_folder(output: str) -> str:
-    if locations.find(locations.join(output, "run.parquet")):
-        return locations.canonical(output)  # latest/ may move on while we read
-    destination = destination_at(output, Output())
-    run_id = destination.latest_run()
-    if run_id is None:
-        raise UsageError(
-            f"There is no published run in {output}. Give the --output of `consignflow run`."
-        )
-    return destination.location_of(run_id)
 
 
 def _read(location: str, columns: list[str], equal_to: dict[str, object]) -> pl.DataFrame:

@@ -10,11 +10,11 @@ policy_rules.py   each model's constraints, by which the audit checks the polici
 run_record.py     a run's id, and its row in the table run
 destination.py    locks the output, stages a run and makes it the latest
 local.py, s3.py   how that is done in a folder and on S3
-destinations.py   chooses between those two
+destinations.py   chooses between those two, and finds a published run
 """
 
 from consignflow.tasks.publish.destination import Destination
-from consignflow.tasks.publish.destinations import destination_at
+from consignflow.tasks.publish.destinations import destination_at, run_folder
 from consignflow.tasks.publish.policy_rules import calendar_limits, paper_limits
 from consignflow.tasks.publish.run_record import Outcome, Run, run_row
 from consignflow.tasks.publish.tables import ParquetTables, Tables, scan_table
@@ -28,6 +28,7 @@ __all__ = [
     "calendar_limits",
     "destination_at",
     "paper_limits",
+    "run_folder",
     "run_row",
     "scan_table",
 ]

@@ -74,7 +74,7 @@ def run_row(
     # Only settings that bear on the results, less the sources: a query may hold a secret.
     recorded = settings.model_dump(
         mode="json",
-        exclude={"execution", "output", "sources", "guards", "alerts"},
+        exclude={"execution", "output", "sources", "guards", "alerts", "warehouse"},
         exclude_none=True,
     )
     row = {

@@ -1,0 +1,36 @@
+"""The command `load`: copy a published run to the warehouse, without planning."""
+
+from consignflow.flows.deadline import deadline
+from consignflow.flows.engines.retries import call_with_retries, retry_delays
+from consignflow.flows.output import noting_not_loaded
+from consignflow.flows.serving.outcome import tell_of_failure
+from consignflow.schemas.errors import RunError, UsageError, explanation
+from consignflow.schemas.settings import Settings
+from consignflow.tasks import locations
+from consignflow.tasks.publish import run_folder
+from consignflow.tasks.warehouse import load_run
+
+
+def load_stored_run(output: str, settings: Settings) -> str:
+    """Load the latest run at `output`, or the run that it names, and say what was done.
+
+    A failure sends the same alert as it would in a nightly run.
+    """
+    if (warehouse := settings.warehouse) is None:
+        raise UsageError(
+            'No warehouse is set. Add [warehouse] with uri_env = "WAREHOUSE_URI" to the settings, '
+            "and give their file as --config."
+        )
+
+    def find() -> str:
+        with locations.explained(f"read {output}"):
+            return run_folder(output)
+
+    delays = retry_delays(settings.execution)
+    folder = call_with_retries(find, delays)
+    try:
+        with noting_not_loaded(folder), deadline(settings.execution.timeout_seconds, print):
+            return call_with_retries(lambda: load_run(folder, warehouse), delays)
+    except RunError as error:
+        tell_of_failure(settings.alerts, output, explanation(error))
+        raise

@@ -1,0 +1,41 @@
+"""The settings of `[warehouse]`."""
+
+import re
+
+from pydantic import Field, field_validator
+
+from consignflow.schemas.section import Count, Section
+
+NOT_LOADED = "The run is published, but the warehouse is not loaded"
+"""Begins the note on an error that stopped a load. The alert's title follows from it."""
+
+_LONGEST_NAME_BYTES = 63  # PostgreSQL would cut a longer name short without an error
+
+
+class Warehouse(Section):
+    uri_env: str = Field(
+        "WAREHOUSE_URI",
+        description="Name of the environment variable that holds a postgresql://, duckdb:/// or "
+        "sqlite:/// URI",
+    )
+    # pydantic's models have a method of this name.
+    schema_name: str = Field(
+        "consignflow", alias="schema", description="Where the tables go; SQLite has no schemas"
+    )
+    keep_runs: Count | None = Field(
+        None, description="Delete all but this many of the newest runs from the warehouse"
+    )
+
+    @field_validator("uri_env")
+    @classmethod
+    def _is_a_variable_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z_]\w*", name):
+            raise ValueError("give the name of an environment variable, and put the URI in that")
+        return name
+
+    @field_validator("schema_name")
+    @classmethod
+    def _is_a_name(cls, name: str) -> str:
+        if not (name.strip() and name.isprintable() and len(name.encode()) <= _LONGEST_NAME_BYTES):
+            raise ValueError(f"give a printable name of 1 to {_LONGEST_NAME_BYTES} bytes")
+        return name

@@ -1,0 +1,128 @@
+"""A connection to a warehouse, and the SQL that its three kinds have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from consignflow.schemas.columns import Column, Kind
+
+MARK = "Made by consignflow."
+"""In the comment of each of our tables and views. An object without it is never changed."""
+
+
+def quoted(name: str) -> str:
+    """A name as a quoted SQL identifier, which may be a reserved word or hold any character."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Database(ABC):
+    """One schema of a warehouse. Tables and views are given by their bare, unquoted names."""
+
+    TYPES: ClassVar[dict[Kind, str]] = {
+        "text": "text",
+        "number": "double precision",
+        "integer": "bigint",
+        "boolean": "boolean",
+        "date": "date",
+        "time": "timestamp with time zone",
+    }
+
+    def __init__(self, connection: Any, schema: str) -> None:
+        """Take over an ADBC connection that is in autocommit mode."""
+        self.connection, self.schema = connection, schema
+
+    @abstractmethod
+    def comments(self) -> dict[str, str]:
+        """The name of every object in the schema, with the text in which MARK would stand."""
+
+    @abstractmethod
+    def columns(self, name: str) -> list[str]:
+        """The columns of a table or view, in their order."""
+
+    @abstractmethod
+    def create_schema(self) -> None:
+        """Create the schema, unless it exists."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Take what locks keep another load out until this transaction ends."""
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit all that the block does, or none of it."""
+        self.connection.adbc_connection.set_autocommit(False)
+        try:
+            self._begin()
+            yield
+            self.connection.adbc_connection.commit()
+        except BaseException:
+            with suppress(Exception):  # the connection may be lost, which rolls back too
+                self.connection.adbc_connection.rollback()
+                self.connection.adbc_connection.set_autocommit(True)
+            raise
+        self.connection.adbc_connection.set_autocommit(True)
+
+    def execute(self, statement: str) -> None:
+        with self.connection.cursor() as cursor:
+            cursor.adbc_statement.set_sql_query(statement)
+            cursor.adbc_statement.execute_update()
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        with self.connection.cursor() as cursor:
+            cursor.execute(query)
+            return list(cursor.fetchall())
+
+    def literal(self, text: str) -> str:
+        """Text as an SQL string. Statements that define objects cannot take parameters."""
+        return "'" + text.replace("'", "''") + "'"
+
+    def path(self, name: str) -> str:
+        """The qualified and quoted name of a table or view."""
+        return f"{quoted(self.schema)}.{quoted(name)}"
+
+    def path_in_view(self, name: str) -> str:
+        """How a view's definition names a table."""
+        return quoted(name)
+
+    def definition(self, column: Column) -> str:
+        return f"{quoted(column.name)} {self.TYPES[column.kind]}"
+
+    def create_table(self, name: str, columns: Iterable[Column], description: str) -> None:
+        self.execute(f"create table {self.path(name)} ({', '.join(map(self.definition, columns))})")
+        self._mark("table", name, description)
+
+    def index_runs(self, table: str) -> None:
+        """Index run_id, so that reading or deleting one run does not scan them all."""
+        self.execute(f"create index {quoted(f'{table}_run_id')} on {self.path(table)} (run_id)")
+
+    def add_column(self, table: str, column: Column) -> None:
+        self.execute(f"alter table {self.path(table)} add column {self.definition(column)}")
+
+    def define_view(self, name: str, query: str, description: str) -> None:
+        """Create a view, or replace it in place, which keeps its grants and the views on it."""
+        self.execute(f"create or replace view {self.path(name)} as {query}")
+        self._mark("view", name, description)
+
+    def describe(self, name: str, columns: Iterable[Column]) -> None:
+        """Put each column's description and unit in its comment."""
+        for column in columns:
+            target = f"{self.path(name)}.{quoted(column.name)}"
+            self.execute(f"comment on column {target} is {self.literal(column.label)}")
+
+    def yield_to_readers(self) -> None:  # noqa: B027
+        """For the rest of the transaction, fail rather than hold readers up."""
+
+    def append(self, table: str, rows: pa.RecordBatchReader) -> None:
+        """Bulk-load rows. Columns of the table that they lack are left null."""
+        self._ingest(table, rows, db_schema_name=self.schema)
+
+    def _ingest(self, table: str, rows: pa.RecordBatchReader, **place: str) -> None:
+        with self.connection.cursor() as cursor:
+            cursor.adbc_ingest(table, rows, mode="append", **place)
+
+    def _mark(self, kind: str, name: str, description: str) -> None:
+        comment = self.literal(f"{description} {MARK}")
+        self.execute(f"comment on {kind} {self.path(name)} is {comment}")
