@@ -227,9 +227,26 @@ def example(folder: Path, form: str, kind: str) -> None:
     type=click.Choice(["plan", "production", "top-ups", "terms"]),
     help="Only this sheet.  [default: all in .xlsx, the plan in .csv]",
 )
+@click.option(
+    "--odoo-version",
+    type=click.IntRange(1),
+    metavar="N",
+    help="With --layout odoo: Odoo's major version, such as 19.",
+)
+@click.option(
+    "--odoo-location",
+    metavar="NAME",
+    help="With --layout odoo: each consignee's stock location, such as '{consignee_id}/Stock'.",
+)
 @click.option("--verbose", "-v", is_flag=True, help="Show tracebacks.")
 def export(
-    file: Path, output: str, consignee: str | None, layout: str, sheet: str | None, verbose: bool
+    file: Path,
+    output: str,
+    consignee: str | None,
+    layout: str,
+    sheet: str | None,
+    verbose: bool,
+    **options: Any,
 ) -> None:
     """Write the latest plan to FILE, which ends in .xlsx or .csv."""
     if file.parts[:1] == ("s3:",):
@@ -237,7 +254,7 @@ def export(
     with terminal.exit_on_error(verbose):
         from consignflow.tasks.export import export_plan
 
-        click.echo(export_plan(output, file, layout, consignee, sheet))
+        click.echo(export_plan(output, file, layout, consignee, sheet, **options))
 
 
 @main.command()

@@ -28,7 +28,9 @@ def levels(run: StoredRun) -> pl.DataFrame:
     )
 
 
-def odoo_sheet(lines: pl.DataFrame) -> Sheet:
+def odoo_sheet(
+    lines: pl.DataFrame, *, odoo_version: int | None = None, odoo_location: str | None = None
+) -> tuple[Sheet, list[str]]:
     """Lay the rows of `levels` out as Odoo's reordering rules, stock.warehouse.orderpoint."""
     pack = pl.col("pack")
     # Odoo 17 and 18 round an order down to packs; this headroom makes that reach the level.
@@ -40,7 +42,7 @@ def odoo_sheet(lines: pl.DataFrame) -> Sheet:
         product_max_qty=(pl.col("level") + headroom).round(6),
         qty_multiple=pack,
     )
-    return _sheet("Reordering rules", rules)
+    return _sheet("Reordering rules", rules), []
 
 
 def erpnext_sheet(lines: pl.DataFrame) -> Sheet:

@@ -10,11 +10,18 @@ from consignflow.tasks.export import erp, writing
 from consignflow.tasks.export.sheets import Sheet, planner_sheets
 from consignflow.tasks.export.stored import StoredRun
 
-_ERP_SHEETS = {"odoo": erp.odoo_sheet, "erpnext": erp.erpnext_sheet}
+_ERP_LAYOUTS = ("odoo", "erpnext")
 
 
 def export_plan(
-    output: str, file: Path, layout: str, consignee: str | None, sheet_name: str | None
+    output: str,
+    file: Path,
+    layout: str,
+    consignee: str | None,
+    sheet_name: str | None,
+    *,
+    odoo_version: int | None = None,
+    odoo_location: str | None = None,
 ) -> str:
     """Write a published plan to a workbook or a CSV file.
 
@@ -25,6 +32,9 @@ def export_plan(
         consignee: The id of the only consignee to export, or None for all.
         sheet_name: The only planner's sheet to write, in lower case. None means all of them in a
             workbook, and the plan in a CSV file.
+        odoo_version: The major version of the Odoo that will import the file.
+        odoo_location: The name of a consignee's stock location in Odoo, as a template such as
+            "{consignee_id}/Stock".
 
     Returns:
         A message for the user: what was written, and any caveats.
@@ -36,12 +46,17 @@ def export_plan(
     is_csv = file.suffix.lower() == ".csv"
     if not is_csv and file.suffix.lower() != ".xlsx":
         raise UsageError(f"Cannot tell what to write to {file}. End its name in .xlsx or .csv.")
-    if sheet_name and layout in _ERP_SHEETS:
+    if sheet_name and layout in _ERP_LAYOUTS:
         raise UsageError(f"--layout {layout} has only one sheet. Leave --sheet out.")
+    if layout != "odoo" and (odoo_version is not None or odoo_location is not None):
+        raise UsageError(
+            "--odoo-version and --odoo-location are for Odoo's file. Add --layout odoo, or leave "
+            "them out."
+        )
     with locations.explained(f"read {output}"):
         run = StoredRun(output, consignee)
-        if layout in _ERP_SHEETS:
-            sheets, notes = _for_erp(run, layout, is_csv)
+        if layout in _ERP_LAYOUTS:
+            sheets, notes = _for_erp(run, layout, is_csv, odoo_version, odoo_location)
         else:
             sheets, notes = _for_planner(run, sheet_name, is_csv)
     about = f"run {run.record['run_id']}"
@@ -84,14 +99,23 @@ def _for_planner(run: StoredRun, name: str | None, is_csv: bool) -> tuple[list[S
     return list(sheets.values()), []
 
 
-def _for_erp(run: StoredRun, layout: str, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+def _for_erp(
+    run: StoredRun, layout: str, is_csv: bool, odoo_version: int | None, odoo_location: str | None
+) -> tuple[list[Sheet], list[str]]:
     """Make the one sheet that an ERP imports, and give it with any notes for the user."""
     lines = erp.levels(run)
     if lines.height > writing.SHEET_ROWS and not is_csv:
         raise UsageError("An ERP reads one sheet, and this plan needs more. Export to .csv.")
     notes = ["Ship what the system requests on the plan's delivery days, not every day."]
-    if unprotected := lines["fill_rate"].null_count():
-        notes.append(f"{counted(unprotected, 'line')} had no fill_rate, and so no safety stock.")
-    if layout == "erpnext" and run.consignee is not None:
+    has_no_goal = lines["fill_rate"].is_null() & (lines["shortage_cost"].fill_null(0) == 0)
+    if unprotected := int(has_no_goal.sum()):
+        notes.append(
+            f"{counted(unprotected, 'line')} had no fill_rate or shortage_cost, and so no safety "
+            "stock."
+        )
+    if layout == "odoo":
+        sheet, more = erp.odoo_sheet(lines, odoo_version=odoo_version, odoo_location=odoo_location)
+        return [sheet], [*notes, *more]
+    if run.consignee is not None:
         notes.append("The import replaces all of an item's levels, those of other warehouses too.")
-    return [_ERP_SHEETS[layout](lines)], notes
+    return [erp.erpnext_sheet(lines)], notes

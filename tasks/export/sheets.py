@@ -123,8 +123,10 @@ _TERMS = [
 
 
 def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
-    """Read the recommended policies, with each line's demand, pack size and fill rate asked."""
-    given = run.table("parameters", [*LINE_KEY, "demand", "pack_size", "fill_rate"])
+    """Read the recommended policies, with each line's demand, pack size and service goals."""
+    given = run.table(
+        "parameters", [*LINE_KEY, "demand", "pack_size", "fill_rate", "shortage_cost"]
+    )
     policies = run.table("policies", [*LINE_KEY, *columns], recommended=True)
     return policies.join(given, on=LINE_KEY, how="left", maintain_order="left")
 
