@@ -31,7 +31,7 @@ from consignflow.tasks.backtest import (
 )
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
-from consignflow.tasks.forecast import Forecast, weekly_forecast
+from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
@@ -232,8 +232,9 @@ def _plan_days(
     tables.write_findings(scheduled.findings)
     for name, rows in scheduled.chunks(problem):
         tables.write(name, rows)
-    for rows in weekly_forecast(forecast, problem.labels, as_of, schedule.weeks):
-        tables.write("forecast", rows)
+    history = estimates.history if estimates else None
+    for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
+        tables.write(name, rows)
     return scheduled.holding_cost
 
 

@@ -208,6 +208,19 @@ _DECLARED = (
         Column("high", "number", "Sales are above this one time in ten", "units"),
     ),
     _table(
+        "sales", "A year's sales and the forecast by week, for charts; filter it by scope.", (),
+        Column("scope", "text",
+               "all lines; an item, of the 500 with most revenue; or a line, of the 1,000"),
+        *_nullable(*_LINE), Column("date", "date", "The week's first day"),
+        *_nullable(
+            Column("sold", "number", "Sales in a past week; a longer total is spread evenly",
+                   "units"),
+            Column("forecast", "number", "Expected sales in a week of the schedule", "units"),
+            Column("low", "number", "Sales are below this about one time in ten", "units"),
+            Column("high", "number", "Sales are above this about one time in ten", "units"),
+        ),
+    ),
+    _table(
         "deliveries", "What to dispatch within the weeks of the schedule.", (*LINE_KEY, "date"),
         *_LINE, Column("dispatch_date", "date", "When it leaves"),
         Column("date", "date", "When it arrives"),

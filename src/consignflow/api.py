@@ -43,6 +43,7 @@ class Result:
     forecast: pl.DataFrame = field(default_factory=pl.DataFrame)
     deliveries: pl.DataFrame = field(default_factory=pl.DataFrame)
     production_runs: pl.DataFrame = field(default_factory=pl.DataFrame)
+    sales: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))

@@ -25,7 +25,8 @@ def weekly_forecast(
         weeks: How many weeks to give.
 
     Yields:
-        Rows in the order of line and week. `low` to `high` holds 80% of outcomes.
+        Rows in the order of line and week. `low` to `high` holds 80% of outcomes, and
+            `variance` is in units².
     """
     today, step = as_day(as_of), _ROWS_AT_ONCE // weeks
     first_days = (today + WEEK * np.arange(weeks)).astype(np.int32)
@@ -40,4 +41,5 @@ def weekly_forecast(
             quantity=mean,
             low=low,
             high=high,
+            variance=variance,
         )

@@ -30,7 +30,8 @@ class Overview:
     total: Row
     """The profits of the recommended plan."""
     cases: list[Row]
-    """By case: its profits, and `consignees`, how many it is recommended for."""
+    """By case: its profits, how many `consignees` it is recommended for, how many of those have
+    `agreed` it, and for how many it is the `best`."""
     largest: list[Row]
     """The recommended rows of consignee_summary with the most profit."""
     gains: list[Row]
@@ -49,6 +50,13 @@ class Overview:
     """By kind, the most valuable first: their `count` and `value`."""
     worst: list[Row]
     """The most valuable rows of exceptions."""
+    contracts: Row
+    """Sums of terms under the `baseline`, the `recommended` and the `best` contracts: for each its
+    `_gain` and `_consignor_gain` over the baseline plan, and the consignor's `_capital`.
+    `held_back` counts the consignees whose best contract is not the recommended one."""
+    unused_free_days: list[Row]
+    """The consignees that were given free_days, and whose recommended contract delays no payment:
+    their id, name, `case`, `agreed_case` and longest `free_days`."""
 
     @property
     def as_of(self) -> date | None:
@@ -66,6 +74,14 @@ class Overview:
     def gap(self) -> float:
         """The optimality gap, in money a year: upper bound less profit; 0 if proven optimal."""
         return float(self.run["profit_bound"] - self.run["profit"])
+
+    @property
+    def unproven(self) -> float:
+        """The part of `gap` that is not the known cost of keeping the previous run's choices."""
+        keeping = self.run.get("cost_of_keeping")
+        if not keeping:
+            return self.gap
+        return self.gap - keeping if self.gap > keeping + 0.005 else 0.0
 
     @property
     def has_range(self) -> bool:
@@ -126,7 +142,12 @@ def summarise(folder: Path) -> Overview:
             scan(folder, "run"),
             recommended.select(pl.sum(*PROFITS, "consignor_capital", "^baseline_.*$")),
             summary.group_by("case")
-            .agg(pl.sum(*PROFITS), consignees=pl.sum("recommended"))
+            .agg(
+                pl.sum(*PROFITS),
+                consignees=pl.sum("recommended"),
+                agreed=(pl.col("agreed_case") == pl.col("case")).sum(),
+            )
+            .join(scan(folder, "terms").group_by("case").agg(pl.sum("best")), "case", "left")
             .sort("case"),
             recommended.sort("profit", "consignee_id", descending=[True, False]).head(
                 LISTED_CONSIGNEES
@@ -168,6 +189,8 @@ def summarise(folder: Path) -> Overview:
         terms.row(0, named=True),
         proof.row(0, named=True),
         *_exceptions(folder),
+        _contract_sums(scan(folder, "terms")),
+        _unused_free_days(folder),
     )
 
 
@@ -217,6 +240,35 @@ def _terms_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
         worth=worth.sum(),
         slight=(~worth).sum(),
         consignor_loses=(pl.col("consignor_gain") < 0).sum(),
+    )
+
+
+def _contract_sums(rows: pl.LazyFrame) -> Row:
+    choices = {
+        "baseline": pl.col("case") == pl.col("baseline_case"),
+        "recommended": pl.col("recommended"),
+        "best": pl.col("best"),
+    }
+    figures = {"gain": "gain", "consignor_gain": "consignor_gain", "capital": "consignor_capital"}
+    sums = (
+        pl.col(column).filter(is_chosen).sum().alias(f"{choice}_{figure}")
+        for choice, is_chosen in choices.items()
+        for figure, column in figures.items()
+    )
+    held_back = (pl.col("best") & ~pl.col("recommended")).sum()
+    return rows.select(*sums, held_back=held_back).collect().row(0, named=True)
+
+
+def _unused_free_days(folder: Path) -> list[Row]:
+    given = scan(folder, "parameters").filter(pl.col("free_days") > 0)
+    return (
+        scan(folder, "consignee_summary")
+        .filter("recommended", pl.col("case").is_in([1, 3]))
+        .select("consignee_id", "consignee_name", "case", "agreed_case")
+        .join(given.group_by("consignee_id").agg(pl.max("free_days")), "consignee_id")
+        .sort("consignee_id")
+        .collect()
+        .to_dicts()
     )
 
 
