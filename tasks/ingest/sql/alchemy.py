@@ -40,7 +40,8 @@ def parsed_url(uri: str, variable: str) -> Any:
     sqlalchemy = driver("sqlalchemy", "mysql")
     with suppress(sqlalchemy.exc.ArgumentError, ValueError):
         url = sqlalchemy.make_url(uri)
-        if "@" not in (url.host or ""):  # else the end of the password would be taken for a host
+        # With a bare @ in the password, a piece of it would be looked up as the host.
+        if "@" not in f"{url.host}{url.database if url.password else ''}":
             return url
     raise UnreadableError(f"cannot connect: {MALFORMED}; correct ${variable}")
 

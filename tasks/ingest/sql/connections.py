@@ -63,7 +63,7 @@ class Databases:
         except Exception as error:  # each driver has its own
             if uri not in self._open:  # the wait was interrupted, and the query did not fail
                 raise
-            text = masked(error, uri)
+            text = masked(getattr(error, "orig", None) or error, uri)  # SQLAlchemy wraps it
             if database.may_pass(error):
                 failure = TransientError(f"The query on ${variable} was interrupted: {text}")
             else:

@@ -224,6 +224,8 @@ def test_each_failure_to_connect_has_its_own_message(mariadb, execute, monkeypat
         f"{other}_gone": "no such database",
         f"{mariadb}?colour=red": "one of the URI's options",
         f"{mariadb}?ssl_ca=/nowhere.pem": "certificate",
+        f"{mariadb}?ssl_verify_cert=true": "requires TLS",
+        mariadb.replace(MARIADB_PASSWORD, "a@127.0.0.1/b"): "malformed",
         mariadb.replace("/tests", "x/tests"): "malformed",
         mariadb.replace("mysql", "nosuch", 1): "no dialect for nosuch",
         mariadb.replace("mysql", "mssql+pymssql", 1): "Python module pymssql",
