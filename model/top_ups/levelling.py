@@ -1,13 +1,16 @@
 """Choose days of dispatch that even out the units sent each working day.
 
-The load repeats after a cycle: the least common multiple of a week and all intervals. Two greedy
+The load repeats after a cycle: the least common multiple of a week and all intervals. Three greedy
 passes fill it, each in the manner of first-fit decreasing in bin packing:
 
 1. Each free consignee gets the day on which the load is lowest, the largest delivery first. Lines
    without a turn count as spread evenly over their consignee's deliveries.
-2. Each line without a turn gets the first one after its item's production run that keeps the load
-   near its mean, or else the one with the lowest load. Short intervals go first, since they have
-   the least choice.
+2. The free consignees of one interval at a time are placed again around all others, the most money
+   at risk first. Of the days that keep the load level, each gets the last that comes in time, or
+   else the one that loses least. Those with nothing at risk spread over the weekdays.
+3. Each line without a turn gets one that keeps the load level: if it can, one that comes in time,
+   and then the first after its item's production run. Short intervals go first, since they have the
+   least choice.
 
 Days are counted from 1970-01-01, and only their remainder by an interval matters.
 """
@@ -24,7 +27,9 @@ FREE = -1
 _AS_GOOD = 0.25
 """Days whose loads differ by less than this share of a delivery are equally good for it."""
 _ALLOWANCE = 1.1
-"""To follow its item's run, a line may raise a day to this multiple of the mean load."""
+"""To come in time or to follow a run, a delivery may raise a day to this times the mean load."""
+_SAFETY_WEIGHT = 0.1
+"""A day that is lived on safety stock counts as this share of a day without stock."""
 _WEEKDAY_OF_DAY_0 = 3
 
 
@@ -43,8 +48,25 @@ class Loads(NamedTuple):
     """T, in days; 1 where no turn is better than another."""
 
 
+class Urgency(NamedTuple):
+    """How soon each line needs goods, and when they can come. Its days are counted from today."""
+
+    today: int
+    worth: Floats
+    """By line, the money that it sells a day."""
+    low_on: Integers
+    empty_on: Integers
+    """By line, the first day that needs its safety stock, and the first day without stock."""
+    lead_days: Integers
+    """By line."""
+    leaves_on: Integers
+    """By regular day of dispatch, over the longest interval: the open day on which goods leave."""
+    opens_on: Integers
+    """By day, a lead time further: the first open day from it on."""
+
+
 def level(
-    lines: Loads, starts: Integers, days: Integers, weekdays: Flags
+    lines: Loads, starts: Integers, days: Integers, weekdays: Flags, urgency: Urgency
 ) -> tuple[Integers, Integers]:
     """Give a day of dispatch for every consignee and for every line; those given are kept.
 
@@ -53,6 +75,7 @@ def level(
         starts: Consignee c has the lines starts[c]:starts[c + 1].
         days: Any of each consignee's days of dispatch, or FREE.
         weekdays: From Monday on, whether each weekday is worked.
+        urgency: When the lines that have no day need their first goods.
     """
     owner = np.repeat(np.arange(len(days)), np.diff(starts))
     shortest = np.minimum.reduceat(lines.interval, starts[:-1])
@@ -71,8 +94,9 @@ def level(
 
     units = lines.rate * lines.interval
     open_units = np.bincount(owner, lines.rate * (lines.day == FREE)).astype(float) * shortest
-    load = load_of(units, lines.day, lines.interval) + load_of(open_units, days, shortest)
-    days = days.copy()
+    kept = load_of(units, lines.day, lines.interval)
+    load = kept + load_of(open_units, days, shortest)
+    days, groups = days.copy(), []
     for period in np.unique(shortest[days == FREE])[::-1]:
         free = np.flatnonzero((days == FREE) & (shortest == period))
         # A weekday is filled in all its weeks before the next is begun. That leaves gaps which
@@ -82,20 +106,55 @@ def level(
         options = options[np.lexsort(ranks)]
         order = free[np.argsort(-open_units[free], kind="stable")]
         _choose_days(order, open_units, period, options, leaves_on, load, days)
+        groups.append((period, options, order))
 
-    own_days, gap = days[owner], shortest[owner]
+    allowed, gap = _ALLOWANCE * load.sum() / is_worked.sum(), shortest[owner]
+    at_risk = np.bincount(owner, _at_risk(urgency, gap))
+    for period, options, order in groups:
+        days[order] = FREE
+        _choose_days_in_time(
+            order[np.argsort(-at_risk[order], kind="stable")],
+            _Group(period, options, starts.astype(np.int64), open_units, at_risk > 0),
+            urgency,
+            allowed,
+            leaves_on,
+            kept + load_of(open_units, days, shortest),
+            days,
+        )
+
+    own_days = days[owner]
     line_days = np.where((lines.day == FREE) & (lines.interval == gap), own_days, lines.day)
     free = np.flatnonzero(line_days == FREE)
+    at_risk = _at_risk(urgency, lines.interval)
     _choose_turns(
-        free[np.lexsort([-units[free], lines.interval[free]])],
+        free[np.lexsort([-units[free], -at_risk[free], lines.interval[free]])],
         Loads._make(np.array(values) for values in lines._replace(day=own_days)),
         gap,
-        _ALLOWANCE * load.sum() / is_worked.sum(),
+        urgency,
+        allowed,
         leaves_on,
         load_of(units, line_days, lines.interval),
         line_days,
     )
     return days, line_days
+
+
+def _at_risk(urgency: Urgency, interval: Integers) -> Floats:
+    """Give the money that each line loses if its goods leave on the last day of an interval."""
+    arrival = urgency.opens_on[urgency.leaves_on[interval - 1] + urgency.lead_days]
+    low, empty = ((arrival - day).clip(min=0) for day in (urgency.low_on, urgency.empty_on))
+    money: Floats = urgency.worth * (empty + _SAFETY_WEIGHT * low)
+    return money
+
+
+class _Group(NamedTuple):
+    """The days that consignees of one interval can get; the other arrays are by consignee."""
+
+    period: int
+    options: Integers
+    starts: Integers
+    units: Floats
+    is_at_risk: Flags
 
 
 @kernel
@@ -122,10 +181,48 @@ def _choose_days(
 
 
 @kernel
+def _choose_days_in_time(
+    order: Integers,
+    group: _Group,
+    urgency: Urgency,
+    allowed: float,
+    leaves_on: Integers,
+    load: Floats,
+    days: Integers,
+) -> None:
+    """Give each consignee in `order` the level day on which its lines lose the least money."""
+    period = group.period
+    for at in order:
+        units, lowest = group.units[at], np.inf
+        for day in group.options:
+            lowest = min(lowest, _peak(load, leaves_on, day, period))
+        best = (np.inf, 0.0, 0.0)
+        for day in group.options:
+            peak = _peak(load, leaves_on, day, period)
+            if not _is_level(peak, units, lowest, allowed):
+                continue
+            if group.is_at_risk[at]:
+                arrival = _arrival(urgency, group.starts[at], day, period)
+                loss = 0.0
+                for line in range(group.starts[at], group.starts[at + 1]):
+                    empty = max(arrival - urgency.empty_on[line], 0)
+                    low = max(arrival - urgency.low_on[line], 0)
+                    loss += urgency.worth[line] * (empty + _SAFETY_WEIGHT * low)
+                # The last day in time leaves the earlier ones to those who need them.
+                score = (loss, -float(arrival), peak)
+            else:
+                score = (peak, _peak(load, leaves_on, day % 7, 7), _in_weeks(load, day, period))
+            if days[at] == FREE or score < best:
+                best, days[at] = score, day
+        _add(load, leaves_on, days[at], period, units)
+
+
+@kernel
 def _choose_turns(
     order: Integers,
     lines: Loads,
     gap: Integers,
+    urgency: Urgency,
     allowed: float,
     leaves_on: Integers,
     load: Floats,
@@ -135,14 +232,42 @@ def _choose_turns(
     for at in order:
         interval = lines.interval[at]
         units, after_runs = lines.rate[at] * interval, min(interval, lines.run_interval[at])
-        best = (np.inf, 0, 0.0)
-        for day in range(lines.day[at] % gap[at], interval, gap[at]):
+        first, lowest = lines.day[at] % gap[at], np.inf
+        for day in range(first, interval, gap[at]):
+            lowest = min(lowest, _peak(load, leaves_on, day, interval))
+        needed_by = max(urgency.empty_on[at], _arrival(urgency, at, first, gap[at]))
+        best = (2, np.inf, 0, 0.0)
+        for day in range(first, interval, gap[at]):
             peak = _peak(load, leaves_on, day, interval)
             wait = (day - lines.run_day[at]) % after_runs
-            score = (max(peak + units - allowed, 0.0), wait, peak)
+            is_in_time = _arrival(urgency, at, day, interval) <= needed_by
+            rank = 0 if is_in_time and _is_level(peak, units, lowest, allowed) else 1
+            score = (rank, max(peak + units - allowed, 0.0), wait, peak)
             if days[at] == FREE or score < best:
                 best, days[at] = score, day
         _add(load, leaves_on, days[at], interval, units)
+
+
+@inlined
+def _is_level(peak: float, units: float, lowest: float, allowed: float) -> bool:
+    return peak + units <= allowed or peak <= lowest + _AS_GOOD * units
+
+
+@inlined
+def _arrival(urgency: Urgency, line: int, day: int, period: int) -> int:
+    """Give the days until a line's first goods arrive, if they leave on `day` plus whole periods."""
+    dispatch = urgency.leaves_on[(day - urgency.today) % period]
+    return int(urgency.opens_on[dispatch + urgency.lead_days[line]])
+
+
+@inlined
+def _in_weeks(load: Floats, first: int, period: int) -> float:
+    """Sum the load of the weeks, from Monday on, in which a day of dispatch falls."""
+    units, monday = 0.0, first - (first + _WEEKDAY_OF_DAY_0) % 7
+    for start in range(monday, monday + len(load), period):
+        for day in range(start, start + 7):
+            units += load[day % len(load)]
+    return units
 
 
 @inlined

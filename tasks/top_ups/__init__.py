@@ -5,6 +5,7 @@ The sizes come from model/top_ups/.
 planning.py        the stage: from frames to the model's arrays, a block of lines at a time
 delivery_days.py   chooses each consignee's regular days, and each line's turns
 memory.py          reads the days that the previous run gave each line
+urgency.py         finds how soon the lines that have no days yet need goods
 timetable.py       moves the regular days off closed days, and dates the deliveries
 blocks.py          cuts the lines into blocks whose forecast fits in memory
 dispatches.py      with a schedule: all that leaves within its weeks, and after them

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from consignflow.model.records import Flags, Integers
+from consignflow.model.top_ups import Orders, Stock
 
 _USUAL_CELLS, _MOST_CELLS = 1_000_000, 20_000_000
 """Lines × days: of a block, and of one that must keep a consignee's lines together."""
@@ -40,3 +41,11 @@ def line_blocks(
             stop = int(starts[last])
         yield slice(first, stop)
         first = stop
+
+
+def stock_of(stock: Stock, lines: slice) -> Stock:
+    """Give a block's counts and orders. The orders of `stock` are sorted by line."""
+    rows = slice(*np.searchsorted(stock.orders.line, [lines.start, lines.stop]))
+    line, day, quantity = stock.orders
+    orders = Orders(line[rows] - lines.start, day[rows], quantity[rows])
+    return Stock(stock.counted_on[lines], stock.on_hand[lines], orders)

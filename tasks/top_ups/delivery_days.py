@@ -9,14 +9,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
+from consignflow.model.records import Flags, Floats, Integers
+from consignflow.model.top_ups import Stock, Terms
 from consignflow.model.top_ups.levelling import FREE, Loads, level
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.top_ups.memory import Remembered, remembered
 from consignflow.tasks.top_ups.timetable import Routes, Timetable
+from consignflow.tasks.top_ups.urgency import urgency_of
 from consignflow.tasks.working_days import WorkingDays
 
 A_MONDAY = date(2024, 1, 1)
@@ -28,7 +31,9 @@ _LONGEST_LEAD_DAYS = 36_500
 def delivery_days(
     problem: Problem,
     policies: pl.DataFrame,
-    stopped: Flags,
+    forecast: Forecast,
+    terms: Terms,
+    stock: Stock,
     today: int,
     schedule: Schedule | None,
     previous: PreviousRun | None,
@@ -37,12 +42,15 @@ def delivery_days(
     """Give each consignee a delivery every D days, the shortest interval of its lines.
 
     Without levelling, all days are first_delivery plus whole intervals. With it, the days of the
-    previous run are kept, and the others are chosen to even out the units dispatched.
+    previous run are kept, and the others are chosen to even out the units dispatched and, as far
+    as that allows, to bring goods before the stock runs out.
 
     Args:
-        problem: The lines, with their demand and first_delivery.
-        policies: Each line's delivery_days, lead_time_days and run_days.
-        stopped: The lines that no longer sell.
+        problem: The lines, with their wholesale_price and first_delivery.
+        policies: Each line's delivery_days, lead_time_days, run_days and safety_stock.
+        forecast: Their demand.
+        terms: Their service goals and limits.
+        stock: Their counts and open orders.
         today: The planning date.
         schedule: The `[schedule]` settings, if there are any.
         previous: The previous run.
@@ -64,17 +72,28 @@ def delivery_days(
         anchor, has_day, line_anchor, has_turn = _kept(
             old, interval, starts, anchor, routes, working, today
         )
-        demand = problem.numbers["demand"].round_sig_figs(9).to_numpy() * ~stopped
+        rate = pl.Series(forecast.level).round_sig_figs(9).to_numpy() * ~forecast.stopped
         run_interval = policies["run_days"].to_numpy().round().astype(np.int64)
         loads = Loads(
-            demand / DAYS_PER_YEAR,
+            rate,
             interval,
             np.where(has_turn, (line_anchor - lead_days[owner]) % interval, FREE),
             np.zeros_like(interval) if run_days is None else run_days.astype(np.int64),
             np.ones_like(interval) if run_days is None else run_interval,
         )
         days = np.where(has_day, (anchor - lead_days) % shortest, FREE)
-        days, line_days = level(loads, starts, days, working.weekdays)
+        urgency = urgency_of(
+            forecast,
+            terms,
+            stock._replace(on_hand=np.where(has_turn, np.nan, stock.on_hand)),
+            policies["safety_stock"].to_numpy(),
+            rate * problem.numbers["wholesale_price"].to_numpy(),
+            interval,
+            lead_days[owner],
+            working,
+            today,
+        )
+        days, line_days = level(loads, starts, days, working.weekdays, urgency)
         anchor, line_anchor = days + lead_days, line_days + lead_days[owner]
 
     gap = np.gcd(shortest, np.gcd.reduceat(line_anchor - anchor[owner], firsts))

@@ -14,7 +14,7 @@ from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.previous import PreviousRun
-from consignflow.tasks.top_ups.blocks import line_blocks
+from consignflow.tasks.top_ups.blocks import line_blocks, stock_of
 from consignflow.tasks.top_ups.delivery_days import delivery_days
 from consignflow.tasks.top_ups.dispatches import (
     Dispatches,
@@ -84,7 +84,7 @@ def plan_top_ups(
         later_end = end + 2 * policies["run_days"].to_numpy().astype(np.int64) + _SPARE_DAYS
     line_runs = None if run_days is None or not schedule else np.asarray(run_days)[item]
     timetable = delivery_days(
-        problem, policies, forecast.stopped, today, schedule, previous, line_runs
+        problem, policies, forecast, terms, stock, today, schedule, previous, line_runs
     )
     first_day = np.minimum(stock.counted_on, today)
     intervals_ahead = np.where(terms.shortage_cost > 0, 2, 1)
@@ -97,7 +97,7 @@ def plan_top_ups(
         firsts = np.repeat(deliveries.starts[:-1], np.diff(own_starts))
         stop_day = deliveries.arrival[firsts + turns.last + turns.every * intervals_ahead[lines]]
         daily = forecast.daily(lines, int(first_day[lines].min()), max(int(stop_day.max()), end))
-        own_terms, own_stock = Terms(*(values[lines] for values in terms)), _stock_of(stock, lines)
+        own_terms, own_stock = Terms(*(values[lines] for values in terms)), stock_of(stock, lines)
         top_ups = roll_forward(
             daily,
             own_terms,
@@ -175,13 +175,6 @@ def _stock(problem: Problem, today: int) -> Stock:
         counts["on_hand"].to_numpy(),
         Orders(*(column.to_numpy() for column in orders)),
     )
-
-
-def _stock_of(stock: Stock, lines: slice) -> Stock:
-    rows = slice(*np.searchsorted(stock.orders.line, [lines.start, lines.stop]))
-    line, day, quantity = stock.orders
-    orders = Orders(line[rows] - lines.start, day[rows], quantity[rows])
-    return Stock(stock.counted_on[lines], stock.on_hand[lines], orders)
 
 
 def _room(capacity: Floats, edges: Integers, lines: slice, space_used: Floats) -> Floats:

@@ -137,6 +137,43 @@ def test_the_busiest_day_is_near_the_mean(intervals, items, lead_time):
     assert load["quantity"].max() <= 1.3 * load["quantity"].sum() / 40
 
 
+@pytest.mark.parametrize("lead_time", range(11))
+@pytest.mark.parametrize("covered", [(0, 0.1), (1, 1), (0, 1)], ids=["low", "full", "mixed"])
+def test_counted_lines_are_level_once_the_first_top_ups_are_past(covered, lead_time):
+    for intervals, items in (([56], 1), ([7, 14, 28, 56], 4)):
+        lines = chain(intervals, lead_time, lead_time, items) | {"fill_rate": 0.95}
+        share = np.random.default_rng(lead_time).uniform(*covered, 100 * items)
+        lines["on_hand"] = 10 * (lines["delivery_days"] + lead_time) * share
+        rows = night(lines, weeks=17, lost=lead_time % 2).rows.filter(pl.col("dispatch") >= 63)
+        load = rows.group_by("dispatch").agg(pl.col("quantity").sum())["quantity"]
+        assert load.max() <= 1.3 * load.sum() / 40
+
+
+def test_a_new_consignee_gets_the_last_free_day_before_it_needs_its_safety_stock():
+    # The stock lasts until the days 5, 12 and 19, and 2 days less without the safety stock.
+    lines = {"consignee_id": list("xyz"), "on_hand": [190, 50, 120], "safety_stock": 20.0}
+    result = night(lines | {"delivery_days": 28.0, "lead_time_days": 1.0})
+    assert result.regular == [17, 3, 10]
+    assert "runs_out" not in result.exceptions["kind"]
+
+
+def test_the_most_money_at_risk_is_served_first():
+    lines = {"consignee_id": list("xyz"), "on_hand": 0, "wholesale_price": [1.0, 3.0, 2.0]}
+    assert night(lines | {"delivery_days": 28.0}).regular == [2, 0, 1]
+
+
+def test_a_new_line_gets_a_turn_that_comes_in_time():
+    lines = {"item_id": list("ab"), "delivery_days": [7.0, 28.0], "first_delivery": day(0)}
+    runs = as_day(MONDAY) + np.array([0, 21])
+    assert night(lines | {"on_hand": [70, 280]}, run_days=runs).regular == [0, 21]
+    assert night(lines | {"on_hand": [70, 30]}, run_days=runs).regular == [0, 0]
+
+
+def test_a_small_chain_is_spread_over_the_weekdays():
+    result = night({"consignee_id": list("vwxyz"), "delivery_days": 28.0})
+    assert {on % 7 for on in result.regular} == set(range(5))
+
+
 def test_turns_follow_the_runs_where_that_keeps_the_load_level():
     lines = chain([7, 28, 28, 28, 28], items=5)
     runs = as_day(MONDAY) + np.array([0, 0, 7, 14, 21])
