@@ -255,7 +255,7 @@ def _is_level(peak: float, units: float, lowest: float, allowed: float) -> bool:
 
 @inlined
 def _arrival(urgency: Urgency, line: int, day: int, period: int) -> int:
-    """Give the days until a line's first goods arrive, if they leave on `day` plus whole periods."""
+    """Give the days until a line's first goods arrive, if `day` is one of its days of dispatch."""
     dispatch = urgency.leaves_on[(day - urgency.today) % period]
     return int(urgency.opens_on[dispatch + urgency.lead_days[line]])
 
