@@ -125,9 +125,9 @@ def level(
     own_days = days[owner]
     line_days = np.where((lines.day == FREE) & (lines.interval == gap), own_days, lines.day)
     free = np.flatnonzero(line_days == FREE)
-    at_risk = _at_risk(urgency, lines.interval)
+    line_risk = _at_risk(urgency, lines.interval)
     _choose_turns(
-        free[np.lexsort([-units[free], -at_risk[free], lines.interval[free]])],
+        free[np.lexsort([-units[free], -line_risk[free], lines.interval[free]])],
         Loads._make(np.array(values) for values in lines._replace(day=own_days)),
         gap,
         urgency,
