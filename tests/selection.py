@@ -8,6 +8,13 @@ SLOW_FIXTURES = {"prefect_api", "browser"}
 
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+    parser.addoption(
+        "--superset", action="store_true", help="also try the dashboard in a real Apache Superset"
+    )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "superset: needs Apache Superset; runs only with --superset")
 
 
 def _wants_slow_tests(config):
@@ -16,14 +23,19 @@ def _wants_slow_tests(config):
     return any(config.getoption(way, None) for way in ways)
 
 
+def _is_wanted(item, config):
+    if item.get_closest_marker("superset"):
+        return config.getoption("superset")
+    return _wants_slow_tests(config) or not item.get_closest_marker("slow")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker("slow")
-    if not _wants_slow_tests(config):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    config.hook.pytest_deselected(items=[item for item in items if not _is_wanted(item, config)])
+    items[:] = [item for item in items if _is_wanted(item, config)]
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -278,6 +278,30 @@ def load(output: str, source: str, config: str | None, verbose: bool) -> None:
 
 
 @main.command()
+@click.argument("target", metavar="URL|FILE.zip")
+@_place_options
+@click.option(
+    "--user",
+    default="admin",
+    show_default=True,
+    help="Superset's user, whose password is in SUPERSET_PASSWORD.",
+)
+@click.option(
+    "--uri-env",
+    metavar="NAME",
+    help="The variable with Superset's URI for the warehouse.  [default: that of [warehouse]]",
+)
+def dashboard(target: str, source: str, config: str | None, user: str, uri_env: str | None) -> None:
+    """Import the dashboard into the Apache Superset at URL, or write it to a file."""
+    with terminal.exit_on_error(verbose=False):
+        from consignflow.dashboard import deliver_dashboard
+        from consignflow.tasks.ingest import load_settings
+
+        warehouse = load_settings(source, config, {}).warehouse
+        click.echo(deliver_dashboard(target, warehouse, uri_env, user))
+
+
+@main.command()
 @_place_options
 def alert(source: str, config: str | None) -> None:
     """Send a test message to the URLs that [alerts] names."""
