@@ -3,7 +3,8 @@
 - exporting.py: `export_plan`, which joins the steps below.
 - stored.py: reads the tables of a published nightly run.
 - sheets.py: lays them out for a planner.
-- erp.py: lays the order-up-to levels out for Odoo and ERPNext.
+- erp.py: finds the order-up-to levels for an ERP, and lays them out for ERPNext.
+- odoo.py: lays them out for each version of Odoo.
 - writing.py: writes sheets as .xlsx or .csv.
 """
 

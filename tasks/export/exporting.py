@@ -6,7 +6,7 @@ from pathlib import Path
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted
 from consignflow.tasks import locations
-from consignflow.tasks.export import erp, writing
+from consignflow.tasks.export import erp, odoo, writing
 from consignflow.tasks.export.sheets import Sheet, planner_sheets
 from consignflow.tasks.export.stored import StoredRun
 
@@ -114,7 +114,7 @@ def _for_erp(
             "stock."
         )
     if layout == "odoo":
-        sheet, more = erp.odoo_sheet(lines, odoo_version=odoo_version, odoo_location=odoo_location)
+        sheet, more = odoo.odoo_sheet(lines, odoo_version=odoo_version, odoo_location=odoo_location)
         return [sheet], [*notes, *more]
     if run.consignee is not None:
         notes.append("The import replaces all of an item's levels, those of other warehouses too.")

@@ -15,6 +15,9 @@ from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 from consignflow.tasks import locations
 from consignflow.tasks.publish import run_folder
 
+_IN_EVERY_RUN = ("run", "policies", "parameters", "consignee_summary")
+"""The tables without which a run is damaged, and not merely old."""
+
 
 class StoredRun:
     """The latest run at an output, or the run in a folder; all of it, or one consignee's part."""
@@ -41,7 +44,7 @@ class StoredRun:
         if self.consignee is not None and "consignee_id" in table.by_name:
             equal_to["consignee_id"] = self.consignee
         location = locations.join(self._folder, f"{name}.parquet")
-        if name in ("production", "top_ups", "terms") and locations.find(location) is None:
+        if name not in _IN_EVERY_RUN and locations.find(location) is None:
             return pl.DataFrame(schema=wanted)
         found = _read(location, list(wanted), equal_to)
         absent = (pl.lit(None, kind).alias(c) for c, kind in wanted.items() if c not in found)
