@@ -66,10 +66,9 @@ def follow(days: Days, stock: float, first: int, stop: int) -> Path:
 @helper
 def forgive_past_backlog(line: Record, days: Days) -> None:
     """Raise a count by the backlog projected until as_of: only a counted one is known to wait."""
-    supply = line.stock + total(days.inflow, line.counted_on, line.as_of)
-    sold = total(days.mean, line.counted_on, line.as_of)
     if days.keeps_backlog and line.counted_on < line.as_of:
-        line.stock += max(sold - max(supply, 0.0), 0.0)
+        past = Days(days.mean, days.noise, days.inflow, False)
+        line.stock += follow(past, line.stock, line.counted_on, line.as_of).short
 
 
 @inlined

@@ -92,14 +92,13 @@ class Shelves:
         on_plan = np.sum(sales, axis=1, where=days < self.first_arrival[lines, None])
         stock = counts["on_hand"].to_numpy()
         stock = np.where(np.isnan(stock), self.safety_stock[lines] + on_plan, stock)
-        if not self.is_lost:  # of the past, only a counted backlog is known to wait
-            supply = stock + ordered[:, :past].sum(axis=1)
-            stock = stock + (sales[:, :past].sum(axis=1) - supply.clip(min=0.0)).clip(min=0.0)
         found = np.empty(sales.shape)
         for day in range(len(days)):
             found[:, day] = stock + ordered[:, day]
             stock = found[:, day] + delivered[:, day]
-            stock -= stock.clip(0.0, sales[:, day]) if self.is_lost else sales[:, day]
+            # Of the past, only a counted backlog is known to wait.
+            is_lost = self.is_lost or day < past
+            stock -= stock.clip(0.0, sales[:, day]) if is_lost else sales[:, day]
         return Projection(lines, found[:, past:], delivered[:, past:], sales[:, past:])
 
 

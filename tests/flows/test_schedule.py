@@ -14,7 +14,7 @@ DATED = ("deliveries", "production_runs", "top_ups", "next_deliveries", "excepti
 
 
 # The later seeds have a shortage at the consignor during an event.
-@pytest.mark.parametrize("seed", [*range(24), 34, 49, 61])
+@pytest.mark.parametrize("seed", [*range(24), 34, 49, 61, 88])
 def test_a_schedule_keeps_every_rule(seed):
     tables, settings = network(seed)
     result = planned(tables, settings)
