@@ -1,5 +1,7 @@
 """The command `load`: copy a published run to the warehouse, without planning."""
 
+from functools import partial
+
 from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.output import noting_not_loaded
@@ -28,9 +30,10 @@ def load_stored_run(output: str, settings: Settings) -> str:
 
     delays = retry_delays(settings.execution)
     folder = call_with_retries(find, delays)
+    alert = partial(tell_of_failure, settings.alerts, output)
     try:
-        with noting_not_loaded(folder), deadline(settings.execution.timeout_seconds, print):
+        with noting_not_loaded(folder), deadline(settings.execution.timeout_seconds, alert):
             return call_with_retries(lambda: load_run(folder, warehouse), delays)
     except RunError as error:
-        tell_of_failure(settings.alerts, output, explanation(error))
+        alert(explanation(error))
         raise

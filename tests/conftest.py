@@ -25,8 +25,8 @@ os.environ.update(
 os.environ.setdefault("POLARS_MAX_THREADS", "2")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest.register_assert_rewrite("support", "processes")
-pytest_plugins = ["selection", "sharing", "servers", "mariadb_server"]
+pytest.register_assert_rewrite("support", "processes", "warehouses")
+pytest_plugins = ["selection", "sharing", "servers", "warehouses", "mariadb_server"]
 
 from support import (  # noqa: E402
     MIXED_SETTINGS,

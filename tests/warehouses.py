@@ -13,7 +13,6 @@ from support import ROOT, invoke
 
 FIRST_RELEASE = ROOT / "tests" / "data" / "format-1" / "out"
 LATER_RELEASE = ROOT / "tests" / "data" / "releases" / "a378bb6" / "out"
-KINDS = ["postgresql", "duckdb", "sqlite"]
 
 
 class Warehouse:
@@ -56,7 +55,8 @@ class Warehouse:
             with closing(self.connect()) as connection:
                 return self.sql(statement, connection)
         with closing(connection.cursor()) as cursor:
-            cursor.execute(self.spelled(statement))
+            for part in statement.split("; "):
+                cursor.execute(self.spelled(part))
             return cursor.fetchall() if statement.startswith("select") else None
 
     def runs(self, name):
@@ -77,7 +77,7 @@ def warehouse(request):
 
 
 @pytest.fixture
-def server(request):
+def postgresql_warehouse(request):
     return new_warehouse("postgresql", request)
 
 

@@ -31,7 +31,8 @@ def own_objects(database: Database, tables: Sequence[Table]) -> set[str]:
 def add_new_columns(database: Database, tables: Sequence[Table]) -> None:
     """Add the columns that existing tables and views lack; earlier runs have nulls in them.
 
-    This alone locks readers out, so each table has a brief transaction of its own.
+    This alone locks readers out. Each table and each view has a brief transaction of its own, since
+    with one exclusive lock at a time there can be no deadlock with a reader.
     """
     with database.transaction():
         present = own_objects(database, tables)
@@ -52,7 +53,9 @@ def add_new_columns(database: Database, tables: Sequence[Table]) -> None:
             for column in added:
                 database.add_column(history(table.name), column)
             database.describe(history(table.name), added)
-            if table.name in present:
+        if table.name in present:
+            with database.transaction():
+                database.yield_to_readers()
                 _define_view(database, table, database.columns(table.name))
 
 

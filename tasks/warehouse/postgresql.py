@@ -9,9 +9,8 @@ from consignflow.schemas.columns import Column
 from consignflow.tasks.warehouse.database import Database, quoted
 
 _WAIT_FOR_LOAD = "10min"
-# Two such waits, for a view and its table, are still below the default deadlock_timeout of 1 s.
-# So we give up before the server could end a reader's query to break a deadlock.
-_WAIT_FOR_READERS = "400ms"
+# Readers queue behind us while we wait. Autovacuum gives way after 1 s (deadlock_timeout).
+_WAIT_FOR_READERS = "1200ms"
 
 
 class PostgreSQL(Database):
@@ -40,6 +39,8 @@ class PostgreSQL(Database):
         # At a stricter level we would not see what the load that we waited for has done.
         self.execute("set transaction isolation level read committed")
         self.execute(f"set local lock_timeout = '{_WAIT_FOR_LOAD}'")
+        # If this machine vanishes, the server lets go of our lock in minutes rather than hours.
+        self.execute("set local tcp_keepalives_idle = 60")
         key = hashlib.sha256(f"consignflow {self.schema}".encode()).digest()[:7]
         self.execute(f"select pg_advisory_xact_lock({int.from_bytes(key)})")
 

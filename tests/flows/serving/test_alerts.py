@@ -12,7 +12,7 @@ import pytest
 from histories import DEFAULTS
 from processes import Background
 from servers import free_port
-from support import COMMAND, invoke, run, spawn, wait_for, with_cell, write_tables
+from support import COMMAND, invoke, latest, run, spawn, wait_for, with_cell, write_tables
 
 from consignflow.tasks import locations
 
@@ -90,6 +90,55 @@ def test_reading_the_settings_is_retried(example, out, monkeypatch):
     result = run(example, out)
     assert result.exit_code == 0
     assert "consignflow.toml: [Errno 5] I/O error. Trying again" in result.stderr
+
+
+def test_a_message_is_cut_to_the_services_limit(inbox, example, out, tables, monkeypatch):
+    monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 60)
+    lines = with_cell(tables["lines"], 0, "demand", -1.0)
+    run(write_tables(example, {"lines": lines}, settings=ALERTS), out)
+    (message,) = inbox
+    assert 50 < len(message["message"]) <= 60
+
+
+@pytest.mark.parametrize("engine", [["--no-prefect"], []])
+def test_a_run_that_is_not_loaded_stands_and_load_makes_it_up(
+    inbox, postgresql_warehouse, example, out, monkeypatch, request, engine
+):
+    warehouse = postgresql_warehouse
+    if not engine:
+        monkeypatch.setenv("PREFECT_API_URL", request.getfixturevalue("prefect_api"))
+    warehouse.configure(retries=1)
+    assert run(write_tables(example, {}, settings=warehouse.settings + ALERTS), out).exit_code == 0
+    first = (out / "latest").resolve().name
+    assert "warehouse" not in json.loads(latest(out, "run")["settings"].item())
+
+    monkeypatch.setenv("WAREHOUSE_URI", f"postgresql://me:s3cr3t@127.0.0.1:{free_port()}/x")
+    result = spawn("run", *engine, "-v", "--no-sensitivity", "--input", example, "--output", out)
+    assert (result.returncode, "Trying again" in result.stderr) == (1, True)
+    (message,) = inbox
+    assert message["title"] == "consignflow: published, but the warehouse is not loaded"
+    assert f"consignflow load --output {(out / 'latest').resolve()}" in message["message"]
+    assert "s3cr3t" not in result.stdout + result.stderr + message["message"]
+    assert len(list((out / "runs").iterdir())) == 2
+    assert warehouse.runs("policies") == [first]
+
+    monkeypatch.setenv("WAREHOUSE_URI", warehouse.uri)
+    warehouse.load(out)
+    assert warehouse.runs("policies") == [(out / "latest").resolve().name]
+
+
+def test_a_timeout_in_the_load_says_that_the_run_is_published(
+    inbox, postgresql_warehouse, example, out
+):
+    warehouse = postgresql_warehouse
+    assert run(write_tables(example, {}, settings=warehouse.settings), out).exit_code == 0
+    settings = warehouse.settings.replace("[execution]", "[execution]\ntimeout_seconds = 4")
+    with warehouse.connect() as other:
+        warehouse.sql("begin; lock table @.policies_history in share mode", other)
+        assert run(write_tables(example, {}, settings=settings + ALERTS), out).exit_code == 1
+    (message,) = inbox
+    assert "warehouse is not loaded" in message["title"]
+    assert "timeout_seconds" in message["message"]
 
 
 def test_the_test_message(inbox, example):

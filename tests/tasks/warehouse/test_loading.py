@@ -7,18 +7,9 @@ import duckdb
 import polars as pl
 import pytest
 from support import invoke
-from warehouses import (  # noqa: F401
-    FIRST_RELEASE,
-    LATER_RELEASE,
-    folder_of,
-    new_warehouse,
-    night,
-    warehouse,
-)
+from warehouses import FIRST_RELEASE, LATER_RELEASE, folder_of, new_warehouse, night
 
 from consignflow.schemas.outputs import OUTPUT_TABLES
-
-# ruff: noqa: F811
 
 
 def assert_holds(warehouse, run, suffix=""):
