@@ -13,6 +13,8 @@ from consignflow.tasks.warehouse.database import Database
 from consignflow.tasks.warehouse.layout import add_new_columns, create_missing, history
 from consignflow.tasks.warehouse.run_files import RunFiles
 
+_STOP_SECONDS = 5
+
 
 def load_run(folder: str, settings: Warehouse) -> str:
     """Copy a published run to the SQL warehouse. Repeating it does no harm.
@@ -28,14 +30,19 @@ def load_run(folder: str, settings: Warehouse) -> str:
         TransientError: It failed in a way that may pass. The warehouse has the runs it had.
         RunError: It failed in a way that lasts. The warehouse has the runs it had.
     """
-    cancelled = threading.Event()
+    cancelled, ended = threading.Event(), threading.Event()
 
     def load() -> str:
         with ExitStack() as stack:
+            stack.callback(ended.set)
             run = RunFiles(folder, stack, cancelled)
             return in_warehouse(settings, partial(_load, run, settings.keep_runs, cancelled))
 
-    return in_background(load, cancelled.set)
+    def stop() -> None:
+        cancelled.set()
+        ended.wait(_STOP_SECONDS)  # a driver that is still fetching batches would crash our exit
+
+    return in_background(load, stop)
 
 
 def _load(
