@@ -11,10 +11,12 @@ def pytest_addoption(parser):
     parser.addoption(
         "--superset", action="store_true", help="also try the dashboard in a real Apache Superset"
     )
+    parser.addoption("--odoo", action="store_true", help="also try the rules in a real Odoo 19")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "superset: needs Apache Superset; runs only with --superset")
+    config.addinivalue_line("markers", "odoo: needs Odoo 19; runs only with --odoo")
 
 
 def _wants_slow_tests(config):
@@ -24,8 +26,9 @@ def _wants_slow_tests(config):
 
 
 def _is_wanted(item, config):
-    if item.get_closest_marker("superset"):
-        return config.getoption("superset")
+    for system in ("superset", "odoo"):
+        if item.get_closest_marker(system):
+            return config.getoption(system)
     return _wants_slow_tests(config) or not item.get_closest_marker("slow")
 
 
