@@ -216,6 +216,11 @@ def example(folder: Path, form: str, kind: str) -> None:
 )
 @click.option("--consignee", metavar="ID", help="Only this consignee.  [default: all]")
 @click.option(
+    "--to-share",
+    is_flag=True,
+    help="With --consignee: a file that is safe to send to them, with no money or production.",
+)
+@click.option(
     "--layout",
     type=click.Choice(["plan", "odoo", "erpnext"]),
     default="plan",
@@ -224,7 +229,9 @@ def example(folder: Path, form: str, kind: str) -> None:
 )
 @click.option(
     "--sheet",
-    type=click.Choice(["plan", "production", "top-ups", "terms"]),
+    type=click.Choice(
+        ["plan", "production", "top-ups", "terms", "exceptions", "load-list", "production-runs"]
+    ),
     help="Only this sheet.  [default: all in .xlsx, the plan in .csv]",
 )
 @click.option(

@@ -2,10 +2,11 @@
 
 - exporting.py: `export_plan`, which joins the steps below.
 - stored.py: reads the tables of a published nightly run.
-- sheets.py: lays them out for a planner.
+- sheets.py: lays them out for a planner; load_list.py gathers the load list's rows.
+- sharing.py: cuts those sheets down to what a consignee may see.
 - erp.py: finds the order-up-to levels for an ERP, and lays them out for ERPNext.
 - odoo.py: lays them out for each version of Odoo.
-- writing.py: writes sheets as .xlsx or .csv.
+- writing.py: writes sheets as .xlsx or .csv; printing.py sets up the printed pages.
 """
 
 from consignflow.tasks.export.exporting import export_plan

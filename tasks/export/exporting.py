@@ -6,8 +6,8 @@ from pathlib import Path
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted
 from consignflow.tasks import locations
-from consignflow.tasks.export import erp, odoo, writing
-from consignflow.tasks.export.sheets import Sheet, planner_sheets
+from consignflow.tasks.export import erp, odoo, printing, sharing, writing
+from consignflow.tasks.export.sheets import PLANNER_SHEETS, Sheet
 from consignflow.tasks.export.stored import StoredRun
 
 _ERP_LAYOUTS = ("odoo", "erpnext")
@@ -20,6 +20,7 @@ def export_plan(
     consignee: str | None,
     sheet_name: str | None,
     *,
+    to_share: bool = False,
     odoo_version: int | None = None,
     odoo_location: str | None = None,
 ) -> str:
@@ -30,8 +31,9 @@ def export_plan(
         file: The file to write, ending in .xlsx or .csv.
         layout: "odoo" or "erpnext"; any other gives the planner's sheets.
         consignee: The id of the only consignee to export, or None for all.
-        sheet_name: The only planner's sheet to write, in lower case. None means all of them in a
-            workbook, and the plan in a CSV file.
+        sheet_name: The only planner's sheet to write, a key of PLANNER_SHEETS. None means all of
+            them in a workbook, and the plan in a CSV file.
+        to_share: Whether to leave out all that the one consignee should not see.
         odoo_version: The major version of the Odoo that will import the file.
         odoo_location: The name of a consignee's stock location in Odoo, as a template such as
             "{consignee_id}/Stock".
@@ -53,12 +55,16 @@ def export_plan(
             "--odoo-version and --odoo-location are for Odoo's file. Add --layout odoo, or leave "
             "them out."
         )
+    if to_share and consignee is None:
+        raise UsageError("--to-share writes a file for one consignee. Add --consignee ID.")
+    if to_share and layout in _ERP_LAYOUTS:
+        raise UsageError(f"--layout {layout} is for your own system. Leave it or --to-share out.")
     with locations.explained(f"read {output}"):
         run = StoredRun(output, consignee)
         if layout in _ERP_LAYOUTS:
             sheets, notes = _for_erp(run, layout, is_csv, odoo_version, odoo_location)
         else:
-            sheets, notes = _for_planner(run, sheet_name, is_csv)
+            sheets, notes = _for_planner(run, sheet_name, is_csv, to_share)
     about = f"run {run.record['run_id']}"
     # A failure must leave an earlier export whole.
     unfinished = file.with_name(f".{file.name}.{os.getpid()}")
@@ -87,16 +93,44 @@ def export_plan(
     return "\n".join([f"Wrote {file} from {about}: {sizes}.", *notes])
 
 
-def _for_planner(run: StoredRun, name: str | None, is_csv: bool) -> tuple[list[Sheet], list[str]]:
+def _for_planner(
+    run: StoredRun, name: str | None, is_csv: bool, to_share: bool
+) -> tuple[list[Sheet], list[str]]:
     """Choose the planner's sheets to write, and give them with any notes for the user."""
-    sheets = {sheet.name.lower(): sheet for sheet in planner_sheets(run)}
-    if name and name not in sheets:
-        raise UsageError(f"This run has no {name}. Its sheets are: {', '.join(sheets)}.")
-    if name:
-        return [sheets[name]], []
+    allowed = list(sharing.SHARED_COLUMNS if to_share else PLANNER_SHEETS)
+    if name and to_share and name not in allowed:
+        raise UsageError(
+            f"The sheet {name} is not for a consignee to see. Leave --to-share out, or choose one "
+            f"of: {', '.join(allowed)}."
+        )
+
+    def made(keys: list[str]) -> dict[str, Sheet]:
+        found = {key: sheet for key in keys if (sheet := PLANNER_SHEETS[key](run))}
+        return {key: sharing.to_share(key, s) if to_share else s for key, s in found.items()}
+
+    sheets, notes = made([key for key in allowed if name in (None, key)]), []
+    if not sheets:
+        raise UsageError(f"This run has no {name}. Its sheets are: {', '.join(made(allowed))}.")
     if is_csv and len(sheets) > 1:
-        return [sheets.pop("plan")], [f"--sheet writes one of the others: {', '.join(sheets)}."]
-    return list(sheets.values()), []
+        plan = sheets.pop("plan")
+        notes.append(f"--sheet writes one of the others: {', '.join(sheets)}.")
+        sheets = {"plan": plan}
+    if not is_csv and any(
+        len(printing.page_starts(sheet, sheet.rows)) > printing.MOST_PAGE_BREAKS
+        for sheet in sheets.values()
+    ):
+        notes.append(
+            f"Excel holds {printing.MOST_PAGE_BREAKS:,} page breaks a sheet, so later loads share "
+            "pages. Export one --consignee to have them apart."
+        )
+    if to_share:
+        notes.append("It holds no money, contracts or production, and no other consignee.")
+    elif run.consignee is not None:
+        notes.append(
+            "This file is for your own use. Add --to-share for one to send to the consignee, "
+            "without your costs, profit, stock and production."
+        )
+    return list(sheets.values()), notes
 
 
 def _for_erp(

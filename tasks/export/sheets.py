@@ -1,12 +1,15 @@
-"""What a planner's workbook holds: the plan, production, top-ups and terms."""
+"""What a planner's workbook holds: the plan and its terms, and what to ship, make and look at."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import CONTRACTS
+from consignflow.tasks.export.load_list import LOAD_KEY, load_rows
 from consignflow.tasks.export.stored import StoredRun
 
 
@@ -29,6 +32,10 @@ class Sheet:
     """A column for each field, in their order."""
     frozen_columns: int = 0
     """How many leading columns, the ids and names, stay in view as the sheet scrolls."""
+    is_checklist: bool = False
+    """Whether it is ticked off on paper, and so needs boxes and tall rows."""
+    page_key: tuple[str, ...] = ()
+    """A new page starts wherever one of these columns changes."""
 
 
 def _share(column: str, header: str, decimals: int = 1) -> Field:
@@ -120,6 +127,34 @@ _TERMS = [
     _share("rebate_max_share", "Most rebate, of wholesale", 2),
     _CAPITAL,
 ]
+_EXCEPTIONS = [
+    *_CONSIGNEE,
+    *_ITEM,
+    Field("kind", "Exception"),
+    Field("date", "Date"),
+    _units("units", "Quantity"),
+    Field("value", "Value at wholesale (money)", 2),
+    Field("message", "What happens"),
+]
+_LOAD_LIST = [
+    Field("dispatch_date", "Dispatch on"),
+    *_CONSIGNEE,
+    *_ITEM,
+    Field("packs", "Packs", 2),
+    Field("pack_size", "Pack (units)", 3),
+    Field("quantity", "Quantity (units)", 3),
+    Field("date", "Deliver on"),
+    Field("kind", "Regular or early"),
+    Field("loaded", "Tick"),
+]
+_PRODUCTION_RUNS = [
+    *_ITEM,
+    Field("order_by", "Order by"),
+    Field("start_date", "Start on"),
+    Field("date", "Ready on"),
+    Field("quantity", "Quantity (units)", 3),
+    Field("kind", "Regular or extra"),
+]
 
 
 def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
@@ -131,30 +166,93 @@ def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
     return policies.join(given, on=LINE_KEY, how="left", maintain_order="left")
 
 
-def planner_sheets(run: StoredRun) -> list[Sheet]:
-    """Make the sheets that the nightly run has rows for; the plan comes first."""
+def _plan(run: StoredRun) -> Sheet | None:
     policy = _CALENDAR_POLICY if run.is_on_calendar else _PAPER_POLICY
     fields = [*_CONSIGNEE, *_ITEM, _CONTRACT, _DEMAND, *policy, *_OUTCOME]
-    plan = recommended_plan(run, [field.column for field in fields])
-    production = run.table("production").join(plan, on="item_id", how="semi", maintain_order="left")
-    top_ups = run.table("top_ups").sort("dispatch_date", maintain_order=True)
-    terms = run.table("terms", best=True).with_columns(
+    return _if_any("Plan", fields, recommended_plan(run, [field.column for field in fields]))
+
+
+def _production(run: StoredRun) -> Sheet | None:
+    return _if_any("Production", _PRODUCTION, _of_planned_items(run, "production"))
+
+
+def _top_ups(run: StoredRun) -> Sheet | None:
+    rows = run.table("top_ups").sort("dispatch_date", maintain_order=True)
+    return _if_any("Top-ups", _TOP_UPS, rows)
+
+
+def _terms(run: StoredRun) -> Sheet | None:
+    rows = run.table("terms", best=True).with_columns(
         baseline=pl.col("baseline_case").replace_strict(CONTRACTS, return_dtype=pl.String)
     )
-    sheets = [
-        _sheet("Plan", fields, plan),
-        _sheet("Production", _PRODUCTION, production),
-        _sheet("Top-ups", _TOP_UPS, top_ups),
-        _sheet("Terms", _TERMS, terms),
-    ]
-    return [sheet for sheet in sheets if sheet.rows.height]
+    return _if_any("Terms", _TERMS, rows)
+
+
+def _exceptions(run: StoredRun) -> Sheet | None:
+    # A run without a planning date is of a release that did not look for exceptions.
+    if not run.is_on_calendar or run.record["as_of"] is None:
+        return None
+    return _sheet("Exceptions", _EXCEPTIONS, run.table("exceptions"))
+
+
+def _load_list(run: StoredRun) -> Sheet | None:
+    if not _has_schedule(run) and run.table("top_ups", LINE_KEY).is_empty():
+        return None
+    rows = load_rows(run, _has_schedule(run))
+    fields = [f for f in _LOAD_LIST if f.column == "loaded" or _is_filled(f, rows)]
+    sheet = _sheet("Load list", fields, rows)
+    return replace(
+        sheet, frozen_columns=sheet.frozen_columns + 1, is_checklist=True, page_key=LOAD_KEY
+    )
+
+
+def _production_runs(run: StoredRun) -> Sheet | None:
+    if not _has_schedule(run):
+        return None
+    rows = _of_planned_items(run, "production_runs").sort("order_by", "start_date", "item_id")
+    return _sheet("Production runs", _PRODUCTION_RUNS, rows)
+
+
+PLANNER_SHEETS: dict[str, Callable[[StoredRun], Sheet | None]] = {
+    "plan": _plan,
+    "production": _production,
+    "top-ups": _top_ups,
+    "terms": _terms,
+    "exceptions": _exceptions,
+    "load-list": _load_list,
+    "production-runs": _production_runs,
+}
+"""What makes each sheet, by its name in --sheet and in the workbook's order.
+
+Each gives None where the run cannot have that sheet. A list of things to do stays, with only its
+header, on a night when there is nothing to do.
+"""
+
+
+def _has_schedule(run: StoredRun) -> bool:
+    return json.loads(run.record["settings"]).get("schedule") is not None
+
+
+def _of_planned_items(run: StoredRun, table: str) -> pl.DataFrame:
+    """Read a table of items; for one consignee, only the items that they stock."""
+    items = run.table("parameters", ["item_id"])
+    return run.table(table).join(items, on="item_id", how="semi", maintain_order="left")
+
+
+def _is_filled(field: Field, rows: pl.DataFrame) -> bool:
+    """Whether a column is worth showing: an id, a name, or not empty in every row."""
+    return field.column in _LABELS or rows.is_empty() or rows[field.column].count() > 0
+
+
+def _if_any(name: str, fields: list[Field], rows: pl.DataFrame) -> Sheet | None:
+    """Make a sheet without its empty columns, or None if it has no rows."""
+    return _sheet(name, [f for f in fields if _is_filled(f, rows)], rows) if rows.height else None
 
 
 def _sheet(name: str, fields: list[Field], rows: pl.DataFrame) -> Sheet:
-    """Keep the ids, the names and the columns that are not empty; round the numbers."""
-    kept = [field for field in fields if field.column in _LABELS or rows[field.column].count()]
-    labels = sum(field.column in _LABELS for field in kept)
-    return Sheet(name, kept, rows.select(_shown(f, rows).alias(f.column) for f in kept), labels)
+    """Pick the fields' columns, and round the numbers."""
+    labels = sum(field.column in _LABELS for field in fields)
+    return Sheet(name, fields, rows.select(_shown(f, rows).alias(f.column) for f in fields), labels)
 
 
 def _shown(field: Field, rows: pl.DataFrame) -> pl.Expr:

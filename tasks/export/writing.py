@@ -8,12 +8,15 @@ import polars as pl
 import xlsxwriter
 
 from consignflow.schemas.errors import UsageError
+from consignflow.tasks.export import printing
 from consignflow.tasks.export.sheets import Field, Sheet
 
 SHEET_ROWS = 1_048_575
 """The most rows that an Excel sheet holds below its header."""
 _LONGEST_CELL = 32_767
 _STREAMED_ROWS = 100_000
+_WIDEST_COLUMN = 50
+_CHECKLIST_ROW_POINTS = 30
 _FORMULA_START = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"  # noqa: RUF001
 _HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF2", "bottom": 1}
 
@@ -40,7 +43,8 @@ def write_workbook(path: Path, sheets: list[Sheet], about: str) -> None:
         workbook.set_properties({"title": "Consignment plan", "comments": about})
         for sheet in sheets:
             _refuse_long_text(sheet)
-            for number, rows in enumerate(sheet.rows.iter_slices(SHEET_ROWS), 1):
+            parts = list(sheet.rows.iter_slices(SHEET_ROWS)) or [sheet.rows]
+            for number, rows in enumerate(parts, 1):
                 name = sheet.name if number == 1 else f"{sheet.name} {number}"
                 _write_sheet(workbook, workbook.add_worksheet(name), sheet, rows)
         try:
@@ -66,31 +70,44 @@ def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> 
         else:
             page.write_string(row, column, text, style)
 
-    header, writers = workbook.add_format(_HEADER), []
+    box = {"border": 1, "valign": "vcenter"} if sheet.is_checklist else {"valign": "top"}
+    header, writers, widths = workbook.add_format(box | _HEADER), [], []
     page.set_row(0, 48 if sheet.frozen_columns else None)
     for at, (field, cells) in enumerate(zip(sheet.fields, rows, strict=True)):
-        style = workbook.add_format({"num_format": _number_format(field, cells)})
-        page.set_column(at, at, _width(field, cells), style)
+        look = _look(field, cells, sheet)
+        widths.append(_width(field, cells, sheet))
+        page.set_column(at, at, widths[-1], workbook.add_format(look))
         page.write_string(0, at, field.header, header)
         other = page.write_datetime if cells.dtype == pl.Date else page.write_number
-        writers.append((write_text if cells.dtype == pl.String else other, style))
+        write = write_text if cells.dtype == pl.String else other
+        writers.append((write, workbook.add_format(look | box)))
     for row, values in enumerate(rows.iter_rows(), 1):
+        if sheet.is_checklist:
+            page.set_row(row, _CHECKLIST_ROW_POINTS)
         for at, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
             if value is not None:
                 write(row, at, value, style)
+            elif sheet.is_checklist:
+                page.write_blank(row, at, None, style)
     page.freeze_panes(1, sheet.frozen_columns)
     page.autofilter(0, 0, rows.height, rows.width - 1)
     page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-    page.set_landscape()
-    page.fit_to_pages(1, 0)
-    page.repeat_rows(0)
+    printing.set_up_pages(page, sheet, widths, printing.page_starts(sheet, rows))
+
+
+def _look(field: Field, cells: pl.Series, sheet: Sheet) -> dict[str, Any]:
+    """Give a column's cell format. Text that is wider than any column may be is wrapped."""
+    if cells.dtype == pl.Date:
+        return {"num_format": "ddd " * sheet.is_checklist + "yyyy-mm-dd", "align": "center"}
+    return {
+        "num_format": _number_format(field, cells),
+        "text_wrap": cells.dtype == pl.String and _longest(cells) > _WIDEST_COLUMN,
+    }
 
 
 def _number_format(field: Field, cells: pl.Series) -> str:
     if cells.dtype == pl.String:
         return "@"
-    if cells.dtype == pl.Date:
-        return "yyyy-mm-dd"
     if field.decimals is None:
         return "General"
     if (cells == cells.floor()).all():
@@ -99,8 +116,12 @@ def _number_format(field: Field, cells: pl.Series) -> str:
     return "#,##0." + "0" * max(field.decimals, 2 * has_small)
 
 
-def _width(field: Field, cells: pl.Series) -> int:
+def _width(field: Field, cells: pl.Series, sheet: Sheet) -> int:
     """Fit the cells, and the header in three lines beside its filter button."""
-    lengths = cells.cast(pl.String).str.len_chars().fill_null(0).to_numpy()
-    longest_word = max(map(len, field.header.split()))
-    return min(45, max(int(lengths.max()), longest_word, math.ceil(len(field.header) / 2.5)) + 4)
+    weekday = len("Mon ") if sheet.is_checklist and cells.dtype == pl.Date else 0
+    header = max(*map(len, field.header.split()), math.ceil(len(field.header) / 2.5))
+    return min(_WIDEST_COLUMN, max(_longest(cells) + weekday, header)) + 4
+
+
+def _longest(cells: pl.Series) -> int:
+    return int(cells.cast(pl.String).str.len_chars().fill_null(0).to_numpy().max(initial=0))

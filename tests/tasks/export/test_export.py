@@ -30,7 +30,13 @@ def rows(sheet):
 def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
     book = exported(stores_output, tmp_path / "plan.xlsx")
     sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
-    assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6}
+    lists = {
+        "Exceptions": "exceptions",
+        "Load list": "deliveries",
+        "Production runs": "production_runs",
+    }
+    dated = {name: latest(stores_output, table).height for name, table in lists.items()}
+    assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6} | dated
     assert all(sheet.freeze_panes and sheet.auto_filter.ref == sheet.dimensions for sheet in book)
     first, policy = rows(book["Plan"])[0], latest(stores_output, "policies").filter("recommended")
     assert list(first.values())[:4] == ["S01", "Harbour", "0101", "Strawberry jam 340 g"]
@@ -85,6 +91,9 @@ def test_rows_past_the_limit_go_on_in_further_sheets(clean_output, tmp_path, mon
         ("plan.csv", ("--consignee", "consignee1"), "such as consignee-1"),
         ("plan.csv", ("--sheet", "top-ups"), "Its sheets are: plan, terms"),
         ("plan.csv", ("--layout", "odoo"), "Add [calendar]"),
+        ("plan.csv", ("--odoo-version", "19"), "Add --layout odoo"),
+        ("plan.csv", ("--to-share",), "Add --consignee ID"),
+        ("plan.csv", ("--to-share", "--consignee", "consignee-1", "--sheet", "terms"), "of: plan"),
         ("plan.csv", ("--output", "nowhere"), "no published run in nowhere"),
     ],
 )

@@ -1,0 +1,26 @@
+"""The rows of the load list: what leaves on which day, for which consignee."""
+
+import polars as pl
+
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.tasks.export.stored import StoredRun
+
+LOAD_KEY = ("dispatch_date", "consignee_id")
+"""The rows that share these are one load, and are printed on a page of their own."""
+
+
+def load_rows(run: StoredRun, has_schedule: bool) -> pl.DataFrame:
+    """List the schedule's deliveries, or else the next top-ups, by dispatch day and consignee.
+
+    Each row gains its `pack_size`, its number of `packs`, and the empty column `loaded` to tick.
+    """
+    pack_sizes = run.table("parameters", [*LINE_KEY, "pack_size"])
+    return (
+        run.table("deliveries" if has_schedule else "top_ups")
+        .filter(pl.col("quantity") > 0)
+        .join(pack_sizes, on=LINE_KEY, how="left")
+        .with_columns(
+            packs=pl.col("quantity") / pl.col("pack_size"), loaded=pl.lit(None, pl.String)
+        )
+        .sort(*LOAD_KEY, "date", "item_id")
+    )
