@@ -108,13 +108,13 @@ def _for_planner(
         found = {key: sheet for key in keys if (sheet := PLANNER_SHEETS[key](run))}
         return {key: sharing.to_share(key, s) if to_share else s for key, s in found.items()}
 
-    sheets, notes = made([key for key in allowed if name in (None, key)]), []
+    notes = []
+    if is_csv and not name:
+        name = "plan"
+        notes.append("A CSV file holds one sheet. --sheet chooses another.")
+    sheets = made([key for key in allowed if name in (None, key)])
     if not sheets:
         raise UsageError(f"This run has no {name}. Its sheets are: {', '.join(made(allowed))}.")
-    if is_csv and len(sheets) > 1:
-        plan = sheets.pop("plan")
-        notes.append(f"--sheet writes one of the others: {', '.join(sheets)}.")
-        sheets = {"plan": plan}
     if not is_csv and any(
         len(printing.page_starts(sheet, sheet.rows)) > printing.MOST_PAGE_BREAKS
         for sheet in sheets.values()

@@ -16,7 +16,7 @@ SHEET_ROWS = 1_048_575
 _LONGEST_CELL = 32_767
 _STREAMED_ROWS = 100_000
 _WIDEST_COLUMN = 50
-_CHECKLIST_ROW_POINTS = 30
+_LINE_POINTS, _CHECKLIST_ROW_POINTS, _TALLEST_ROW_POINTS = 15, 24, 409
 _FORMULA_START = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"  # noqa: RUF001
 _HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF2", "bottom": 1}
 
@@ -81,9 +81,10 @@ def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> 
         other = page.write_datetime if cells.dtype == pl.Date else page.write_number
         write = write_text if cells.dtype == pl.String else other
         writers.append((write, workbook.add_format(look | box)))
-    for row, values in enumerate(rows.iter_rows(), 1):
-        if sheet.is_checklist:
-            page.set_row(row, _CHECKLIST_ROW_POINTS)
+    heights = _row_heights(sheet, rows)
+    for row, (values, height) in enumerate(zip(rows.iter_rows(), heights, strict=True), 1):
+        if height != _LINE_POINTS:
+            page.set_row(row, height)
         for at, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
             if value is not None:
                 write(row, at, value, style)
@@ -95,12 +96,22 @@ def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> 
     printing.set_up_pages(page, sheet, widths, printing.page_starts(sheet, rows))
 
 
+def _row_heights(sheet: Sheet, rows: pl.DataFrame) -> pl.Series:
+    """Make room for wrapped text, in points: LibreOffice would print it over the next row."""
+    longest = pl.max_horizontal(pl.col(pl.String).str.len_chars()).fill_null(0)
+    height = (longest / _WIDEST_COLUMN).ceil() * _LINE_POINTS
+    least = _CHECKLIST_ROW_POINTS if sheet.is_checklist else _LINE_POINTS
+    return rows.select(height.clip(least, _TALLEST_ROW_POINTS)).to_series()
+
+
 def _look(field: Field, cells: pl.Series, sheet: Sheet) -> dict[str, Any]:
     """Give a column's cell format. Text that is wider than any column may be is wrapped."""
     if cells.dtype == pl.Date:
         return {"num_format": "ddd " * sheet.is_checklist + "yyyy-mm-dd", "align": "center"}
     return {
         "num_format": _number_format(field, cells),
+        "align": "left" if cells.dtype == pl.String else "right",
+        "indent": int(sheet.is_checklist),
         "text_wrap": cells.dtype == pl.String and _longest(cells) > _WIDEST_COLUMN,
     }
 

@@ -113,3 +113,11 @@ def test_the_workbook_to_share_holds_nothing_private(stores_output, edited, tmp_
     assert book.sheetnames == ["Plan", "Top-ups", "Exceptions", "Load list"]
     assert [row["Exception"] for row in rows(book["Exceptions"])] == ["runs_out"]
     assert len(rows(book["Plan"])) == 10
+
+
+def test_a_row_is_as_tall_as_its_wrapped_message(stores_output, edited, tmp_path):
+    exceptions = pl.DataFrame({"kind": "excess", "message": ["word " * 28, "short"]})
+    export(edited(exceptions=exceptions), tmp_path / "a.xlsx", "--sheet", "exceptions")
+    heights = openpyxl.load_workbook(tmp_path / "a.xlsx").active.row_dimensions
+    # 140 characters in a column of 50 take three lines of 15 points.
+    assert (heights[2].height, heights[3].height) == (45, None)
