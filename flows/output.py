@@ -12,6 +12,7 @@ from consignflow.tasks.publish import Destination, ParquetTables, scan_table
 from consignflow.tasks.report import (
     ModelSections,
     as_text,
+    read_agenda,
     summarise,
     worst_exceptions,
     write_report,
@@ -57,7 +58,8 @@ def report(destination: Destination, run_id: str, sections: ModelSections) -> tu
     with explaining_errors(destination.location):
         overview = summarise(destination.staging)
         write_report(destination.staging, overview, sections)
-    return as_text(overview, destination.location_of(run_id)), worst_exceptions(overview)
+        agenda = read_agenda(destination.staging, overview)
+    return as_text(overview, destination.location_of(run_id), agenda), worst_exceptions(overview)
 
 
 def publish(destination: Destination, run_id: str, prune: bool) -> None:

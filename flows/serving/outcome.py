@@ -11,6 +11,7 @@ from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Alerts, Execution, Settings
 from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks.ingest import load_settings
+from consignflow.tasks.report import alert_lines
 
 if TYPE_CHECKING:
     from consignflow.flows.pipeline import Published
@@ -87,10 +88,9 @@ def _reason(error: BaseException) -> str:
 
 
 def _tell_of_success(alerts: Alerts, published: "Published") -> None:
-    first, *_, where = lines = published.summary.splitlines()
-    notes = [line for line in lines if line.startswith(("Since the previous", "The input is"))]
+    *notes, where = alert_lines(published.summary)
     worst = published.exceptions if "exceptions" in alerts.on else ""
-    body = "\n".join(filter(None, (first, *notes, worst, published.findings, where)))
+    body = "\n".join(filter(None, (*notes, worst, published.findings, where)))
     # If warnings are not subscribed to, a run with warnings still counts as a success.
     if published.findings and "warning" in alerts.on:
         send_alert(alerts, "warning", "consignflow: published with warnings", body)

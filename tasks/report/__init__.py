@@ -4,7 +4,7 @@
 item at one consignee, and a case is one of the four contracts in `schemas.outputs.CONTRACTS`.
 
 - overview.py: the headline figures.
-- summary.py: the text summary.
+- summary.py: the text summary; agenda.py sums the coming week's work for it.
 - rendering.py: fills the Jinja templates in page/, with sections from the modules below.
 - totals.py, parties.py, plan_table.py: the plan as a whole, by party, and line by line.
 - what_ifs.py: the sensitivity analysis.
@@ -12,17 +12,20 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 - figures.py: number formats and Plotly specifications.
 """
 
+from consignflow.tasks.report.agenda import read_agenda
 from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise
 from consignflow.tasks.report.paper_lines import paper_sections
 from consignflow.tasks.report.rendering import ModelSections, write_report
-from consignflow.tasks.report.summary import as_text, worst_exceptions
+from consignflow.tasks.report.summary import alert_lines, as_text, worst_exceptions
 
 __all__ = [
     "ModelSections",
+    "alert_lines",
     "as_text",
     "calendar_sections",
     "paper_sections",
+    "read_agenda",
     "summarise",
     "worst_exceptions",
     "write_report",

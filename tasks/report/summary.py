@@ -1,88 +1,324 @@
-"""The text summary that ends a nightly run."""
+"""The text summary that ends a nightly run. It fits one screen, and begins with what to do."""
 
+import re
+import textwrap
 from datetime import timedelta
 
 from consignflow.model.profit import PROFITS
 from consignflow.schemas.findings import counted, printable
 from consignflow.schemas.outputs import CONTRACTS
-from consignflow.tasks.report.overview import CHANGES, LISTED_CONSIGNEES, Overview, Row
+from consignflow.tasks.report.agenda import Agenda
+from consignflow.tasks.report.overview import CHANGES, Overview, Row, named
+
+_SCREEN_LINES, _SCREEN_WIDTH = 24, 100
+_INDENT = "  "
+"""Marks a line that continues the one above it."""
+_LISTED_CONSIGNEES = 5
+_IN_ALERTS = ("Planned ", "Since the previous", "The input is")
 
 
 def case_name(case: int) -> str:
     return f"{CONTRACTS[case]} (case {case})"
 
 
-def as_text(overview: Overview, location: str) -> str:
+def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> str:
     """Write the summary of a nightly run, for the terminal and for alerts.
 
     Args:
         overview: The run's headline figures, from `summarise`.
         location: The folder or s3:// prefix where its results are published.
+        agenda: On a calendar, the coming week's work, from `read_agenda`.
 
     Returns:
-        Lines of text. Alerts quote the first, which says how much was planned, and the last, which
-            says where the results are.
+        Lines of at most 100 characters, but for the last, which says where the results are.
     """
-    run, total = overview.run, overview.total
-    lines = [
-        f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}.",
-        *_planning_date(overview),
-        *([f"History: {run['history']}."] if run["history"] else []),
-        "",
-        f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'best for':>10}",
+    facts = [*_what_was_planned(overview), *notes(overview), *_backtest(overview.backtest)]
+    if agenda is None:
+        contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
+        lines = _wrapped([*contracts, "", *_profit_table(overview), "", *facts])
+    else:
+        money = [*_profit(overview), _contracts(overview), *_gain(overview)]
+        work = [*_dispatches(agenda), *_orders(agenda), *_exception_sums(overview)]
+        lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
+        heading, *worst = _runs_out(agenda)
+        room = _SCREEN_LINES - len(lines) - 2  # for the heading and the results
+        lines = _wrapped([heading, *worst[: max(room, 1)]]) + lines
+    return "\n".join([*lines, f"Results: {location}"])
+
+
+def alert_lines(summary: str) -> list[str]:
+    """Pick what an alert quotes from a summary: what was planned, what changed, and where it is."""
+    *entries, where = summary.splitlines()
+    unwrapped = re.sub(f"\n{_INDENT}", " ", "\n".join(entries)).splitlines()
+    return [*(entry for entry in unwrapped if entry.startswith(_IN_ALERTS)), where]
+
+
+def _wrapped(entries: list[str]) -> list[str]:
+    wrap = textwrap.TextWrapper(_SCREEN_WIDTH, subsequent_indent=_INDENT, break_on_hyphens=False)
+    return [line for entry in entries for line in wrap.wrap(entry) or [""]]
+
+
+def _name(row: Row, what: str) -> str:
+    """Label a row's "item" or "consignee", as `what` says: by its name, or else by its id."""
+    return printable(row[f"{what}_name"] or row[f"{what}_id"], 26)
+
+
+def _units(quantity: float) -> str:
+    shown = f"{quantity:,.0f}" if quantity >= 1 else f"{quantity:.2g}"
+    return f"{shown} unit{'' if shown == '1' else 's'}"
+
+
+def _runs_out(agenda: Agenda) -> list[str]:
+    """Count the lines that run out, and then name the worst."""
+    lines, soon = agenda.runs_out["lines"], agenda.runs_out["this_week"]
+    if not lines:
+        return [
+            "Runs out: nothing." if agenda.has_counts else "Runs out: unknown without stock counts."
+        ]
+    return [
+        f"Runs out: {counted(lines, 'line')}, {soon:,} of them this week. Look first at:",
         *(
-            _profits(case_name(row["case"]), row) + f"{row['consignees']:>10,}"
-            for row in overview.cases
+            f"{_INDENT}{_name(row, 'item')} at {_name(row, 'consignee')} on {row['date']}, "
+            f"{_units(row['units'])} short"
+            for row in agenda.worst_runs_out
         ),
-        _profits("recommended", total),
-        *_own_baseline(overview),
+    ]
+
+
+def _dispatches(agenda: Agenda) -> list[str]:
+    if not agenda.has_quantities:
+        return ["Add the table stock, or [schedule] to the settings, to see what to send and when."]
+
+    def load(sums: Row) -> str:
+        if not sums["lines"]:
+            return "nothing"
+        count = sums["consignees"]
+        to = _name(sums, "consignee") if count == 1 else counted(count, "consignee")
+        return f"{_units(sums['units'])} on {counted(sums['lines'], 'line')}, to {to}"
+
+    is_later = agenda.next_dispatch and not agenda.today["lines"]
+    later = f"; the next dispatch is on {agenda.next_dispatch}" if is_later else ""
+    return [
+        f"Leaves today: {load(agenda.today)}{later}.",
+        f"Leaves this week, up to {agenda.last_day}: {load(agenda.week)}.",
+    ]
+
+
+def _orders(agenda: Agenda) -> list[str]:
+    orders, first = agenda.orders, agenda.first_order
+    if orders is None:
+        return []
+    due = counted(orders["runs"], "production run") if orders["runs"] else "no production run"
+    if first is None:
+        return [f"Order this week: {due}."]
+    return [
+        f"Order this week: {due}; {'first' if orders['runs'] else 'next'} {_name(first, 'item')}, "
+        f"{_units(first['quantity'])} by {first['order_by']}."
+    ]
+
+
+def _what_was_planned(overview: Overview) -> list[str]:
+    run = overview.run
+    day = f", as of {overview.as_of}" if overview.as_of else ""
+    cut = "; later sales and counts are left out" if overview.leaves_out_later_rows else ""
+    return [
+        f"Planned {counted(run['lines'], 'line')} for {counted(run['consignees'], 'consignee')}"
+        f"{day}{cut}.",
+        *([f"History: {run['history']}."] if run["history"] else []),
+    ]
+
+
+def _contracts(overview: Overview) -> str:
+    """Say which contracts to choose, apart from those that are agreed already."""
+    cases = sorted(overview.cases, key=lambda row: -row["consignees"])
+    chosen = ", ".join(
+        f"{CONTRACTS[row['case']]} for {counted(row['consignees'] - row['agreed'], 'consignee')}"
+        for row in cases
+        if row["consignees"] > row["agreed"]
+    )
+    agreed = ", ".join(
+        f"{CONTRACTS[row['case']]} with {row['agreed']:,}" for row in cases if row["agreed"]
+    )
+    parts = [f"Contract to choose: {chosen}."] if chosen else []
+    return " ".join([*parts, f"Already agreed: {agreed}."] if agreed else parts)
+
+
+def _each_consignee(overview: Overview) -> list[str]:
+    if overview.run["consignees"] > _LISTED_CONSIGNEES:
+        return []
+    return [
+        f"{_INDENT}{_name(row, 'consignee')}: {case_name(row['case'])}, "
+        f"lead time {row['lead_time_days']:g} days, profit {row['profit']:,.2f}"
+        for row in sorted(overview.largest, key=lambda row: row["consignee_id"])
+    ]
+
+
+def _gain(overview: Overview) -> list[str]:
+    """Give one gain over the baseline, each party's part of it, and the capital that it takes.
+
+    It is the plan's gain. Where the plan gains nothing since it keeps to agreed or earlier
+    contracts, it is what the best contracts would gain.
+    """
+    sums, terms = overview.contracts, overview.terms
+    is_planned = sums["recommended_gain"] >= 0.005 or not terms["worth"]
+    choice = "recommended" if is_planned else "best"
+    gain, consignor = sums[f"{choice}_gain"], sums[f"{choice}_consignor_gain"]
+    capital = "The consignor's capital in stock and unpaid sales"
+    if abs(gain) < 0.005:
+        sentences = [f"{capital} is {sums['recommended_capital']:,.2f}."]
+    else:
+        sentences = [
+            f"{'Gain' if is_planned else 'Possible gain'} over {overview.baseline['name']}: "
+            f"{gain:+,.2f} a year (consignor {consignor:+,.2f}).",
+            f"{capital} {'goes' if is_planned else 'would go'} from "
+            f"{sums['baseline_capital']:,.2f} to {sums[f'{choice}_capital']:,.2f}.",
+        ]
+    if terms["worth"] and not 0 <= consignor <= gain:
+        sentences.append(
+            f"Neither side loses at rebates to the consignor of {0.0 - consignor:,.2f} to "
+            f"{gain - consignor:,.2f} a year in all."
+        )
+    if not terms["worth"]:
+        sentences.append(
+            f"With {counted(terms['slight'], 'consignee')} a new contract gains next to nothing, "
+            "and is not worth renegotiating."
+            if terms["slight"]
+            else "No other contract gains anything, so none is worth renegotiating."
+        )
+    return [*sentences, *_unused_free_days(overview.unused_free_days)]
+
+
+def _unused_free_days(rows: list[Row]) -> list[str]:
+    if not rows:
+        return []
+    who = _name(rows[0], "consignee") if len(rows) == 1 else counted(len(rows), "consignee")
+    if all(row["agreed_case"] for row in rows):
+        return [f"free_days is not used for {who}: the agreed contract delays no payment."]
+    return [
+        f"free_days is not used for {who}: the recommended contract delays no payment. "
+        "If a delay is agreed, set agreed_case to 2."
+    ]
+
+
+def _profit(overview: Overview) -> list[str]:
+    total, current = overview.total, overview.gains
+    sentences = [
+        f"Profit a year: {total['profit']:,.2f}; consignor {total['consignor_profit']:,.2f}, "
+        f"consignees {total['consignee_profit']:,.2f}."
+    ]
+    return sentences + [f"{_current_policies(row)}." for row in current]
+
+
+def _current_policies(row: Row) -> str:
+    infeasible = f", {row['infeasible']:,} infeasible" if row["infeasible"] else ""
+    return (
+        f"Current policies, {case_name(row['case'])}: {row['profit']:,.2f} on "
+        f"{counted(row['lines'], 'line')}{infeasible}"
+    )
+
+
+def _profit_table(overview: Overview) -> list[str]:
+    def profits(name: str, row: Row) -> str:
+        return f"{name:<28}" + "".join(f" {row[profit]:>17,.2f}" for profit in PROFITS[:3])
+
+    total = overview.total
+    return [
+        f"{'Profit a year':<28}{'total':>18}{'consignor':>18}{'consignees':>18}{'planned for':>13}",
+        *(profits(case_name(r["case"]), r) + f"{r['consignees']:>13,}" for r in overview.cases),
+        profits("recommended", total),
         f"Likely {total['profit_low']:,.2f} to {total['profit_high']:,.2f}; "
         f"at the extremes {total['profit_min']:,.2f} to {total['profit_max']:,.2f}."
         if overview.has_range
         else "No spreads were given, so profit has no range.",
-        "",
+        *(
+            f"{_current_policies(row)}; gain {row['gain']:+,.2f} if optimised."
+            for row in overview.current_gains
+        ),
     ]
-    if run["consignees"] <= LISTED_CONSIGNEES:
-        lines += [
-            f"{printable(row['consignee_id'], 40)}: {case_name(row['case'])}, "
-            f"lead time {row['lead_time_days']:g} days, profit {row['profit']:,.2f}"
-            for row in sorted(overview.largest, key=lambda row: row["consignee_id"])
-        ]
-        lines.append("")
-    for row in overview.current_gains:
-        infeasible = f", {row['infeasible']:,} infeasible" if row["infeasible"] else ""
-        lines.append(
-            f"Current policies, {case_name(row['case'])}: {row['profit']:,.2f} on "
-            f"{counted(row['lines'], 'line')}{infeasible}; gain {row['gain']:+,.2f}"
+
+
+def _backtest(sums: Row) -> list[str]:
+    """Report the backtest's fill rate and forecast error."""
+    sentences = []
+    if sums["got"] is not None:
+        asked = f"{sums['asked']:.1%} asked" if sums["asked"] else "no fill_rate asked"
+        sentences.append(
+            f"Backtest, {sums['first_date']} to {sums['last_date']}: "
+            f"{sums['got']:.1%} of demand served from stock, with {asked}."
         )
-    lines += [
-        *terms_sentences(overview),
-        *_service(overview),
-        *_exception_sums(overview),
-        *_schedule_costs(run),
-        *notes(overview),
-        f"Results: {location}",
-    ]
+    if sums.get("forecast_error") is not None and (sold := sums["demand"]):
+        forecast, average = (
+            f"{sums[f'{name}_error'] / sold:.1%} of sales, "
+            f"bias {round(sums[f'{name}_bias'] / sold, 3) + 0.0:+.1%}"
+            for name in ("forecast", "average")
+        )
+        sentences.append(f"The forecast's error was {forecast}; a plain average's {average}.")
+    return sentences
+
+
+def _exception_sums(overview: Overview) -> list[str]:
+    kinds = "; ".join(
+        f"{row['count']:,} {row['kind']} worth {row['value']:,.2f}" for row in overview.exceptions
+    )
+    return [f"Exceptions: {kinds}."] if kinds else []
+
+
+def worst_exceptions(overview: Overview) -> str:
+    """Write the exceptions' sums and a line for each of the worst, for an alert; empty if none."""
+    lines = _exception_sums(overview)
+    for row in overview.worst:
+        parts = (what for what in ("item", "consignee") if row[f"{what}_id"] is not None)
+        place = " at ".join(printable(named(row, what), 80) for what in parts)
+        day = f" on {row['date']}" if row["date"] else ""
+        lines.append(
+            f"{row['kind']}: {place}{day}, {_units(row['units'])} worth {row['value']:,.2f}. "
+            f"{printable(row['message'])}"
+        )
     return "\n".join(lines)
 
 
-def _planning_date(overview: Overview) -> list[str]:
-    if overview.as_of is None:
-        return []
-    cut = "; later sales and counts are left out" if overview.leaves_out_later_rows else ""
-    return [f"Planned as of {overview.as_of}{cut}."]
+def _schedule_costs(run: Row) -> list[str]:
+    """Say what the schedule costs beyond the best policy. Runs without one have neither figure."""
+    costs = []
+    if (holding := run.get("schedule_holding_cost")) is not None:
+        costs.append(f"The schedule's extra stock costs {holding:,.2f} a year")
+    if (keeping := run.get("cost_of_keeping")) is not None and run["previous_run_id"]:
+        costs.append(f"Keeping the previous choices costs {keeping:,.2f} a year")
+    return [". ".join(costs) + "."] if costs else []
 
 
-def _own_baseline(overview: Overview) -> list[str]:
-    """On a calendar, compare with the baseline contracts on production runs chosen for them."""
-    if not overview.shares_runs:
-        return []
-    baseline = overview.baseline
-    gain = overview.total["profit"] - baseline["profit"]
-    return [
-        _profits("baseline, with its own runs", baseline),
-        f"The four cases share the recommended runs. Gain over {baseline['name']}: {gain:+,.2f}.",
-    ]
+def notes(overview: Overview) -> list[str]:
+    """Report binding limits, the optimality gap, changes since last time, and data issues."""
+    run, proof, sentences = overview.run, overview.proof, []
+    if limited := proof["limited"]:
+        sentences.append(
+            f"A limit holds the optimum of {counted(limited, 'consignee')}: {proof['limits']}."
+        )
+    if overview.unproven > 0:
+        sentences.append(
+            "The plan is not proven optimal; "
+            f"at most {max(overview.gap, 0.01):,.2f} more is possible."
+        )
+    if run["previous_run_id"]:
+        changes = overview.changes
+        sentences.append(
+            f"Since the previous run, {counted(changes['changed'], 'line')} changed policy"
+            + "".join(f", {changes[kind]:,} {kind}" for kind in CHANGES[1:] if changes[kind])
+            + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
+        )
+    if since := run["input_unchanged_since"]:
+        days = (run["started_at"] - since) / timedelta(days=1)
+        sentences.append(
+            f"The input is identical to the previous run's, and {days:.1f} days old "
+            f"(since {since:%Y-%m-%d %H:%M} UTC)."
+        )
+    if run["errors"] or run["warnings"]:
+        sentences.append(
+            f"Data: {counted(run['errors'], 'error')} skipped, "
+            f"{counted(run['warnings'], 'warning')}, "
+            f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
+        )
+    return sentences
 
 
 def terms_sentences(overview: Overview) -> list[str]:
@@ -111,107 +347,3 @@ def terms_sentences(overview: Overview) -> list[str]:
         sentences.append("No other contract gains anything, so none is worth renegotiating.")
     capital = overview.total["consignor_capital"]
     return [*sentences, f"The consignor has {capital:,.2f} tied up in stock and unpaid sales."]
-
-
-def _service(overview: Overview) -> list[str]:
-    """Report the backtest's fill rate, stock and forecast error, and the top-ups that are due."""
-    backtest, top_ups, sentences = overview.backtest, overview.top_ups, []
-    if backtest["got"] is not None:
-        asked = f"{backtest['asked']:.1%} asked" if backtest["asked"] else "no fill_rate asked"
-        sentences += [
-            f"Backtest, {backtest['first_date']} to {backtest['last_date']}: "
-            f"{backtest['got']:.1%} of demand served from stock, with {asked}.",
-            f"It held {backtest['average_stock']:,.0f} units; {backtest['cover_days']:.0f} days of "
-            f"cover for every line serve as much with {backtest['cover_stock']:,.0f}.",
-        ]
-    if backtest.get("forecast_error") is not None and (sold := backtest["demand"]):
-        forecast, average = (
-            f"{backtest[f'{name}_error'] / sold:.1%} of sales, with a bias of "
-            f"{round(backtest[f'{name}_bias'] / sold, 3) + 0.0:+.1%}"
-            for name in ("forecast", "average")
-        )
-        sentences.append(f"The forecast's error was {forecast}; a plain average's was {average}.")
-    if backtest["worst_short"]:
-        item, consignee = (printable(backtest[f"worst_{n}_id"], 40) for n in ("item", "consignee"))
-        sentences.append(
-            f"Most short: {item} at {consignee}, {backtest['worst_short']:,.0f} units."
-        )
-    if top_ups["lines"]:
-        sentences.append(
-            f"Top-ups: {counted(top_ups['due'], 'line')} due, and {top_ups['runs_out_first']:,} "
-            "likely to run out first."
-        )
-    return sentences
-
-
-def _exception_sums(overview: Overview) -> list[str]:
-    kinds = "; ".join(
-        f"{row['count']:,} {row['kind']} worth {row['value']:,.2f}" for row in overview.exceptions
-    )
-    return [f"Exceptions: {kinds}."] if kinds else []
-
-
-def worst_exceptions(overview: Overview) -> str:
-    """Write the exceptions' sums and a line for each of the worst, for an alert; empty if none."""
-    lines = _exception_sums(overview)
-    for row in overview.worst:
-        ids = (row["item_id"], row["consignee_id"])
-        place = " at ".join(printable(name, 40) for name in ids if name is not None)
-        day = f" on {row['date']}" if row["date"] else ""
-        lines.append(
-            f"{row['kind']}: {place}{day}, {row['units']:,.0f} units worth {row['value']:,.2f}. "
-            f"{printable(row['message'])}"
-        )
-    return "\n".join(lines)
-
-
-def _schedule_costs(run: Row) -> list[str]:
-    """Say what the schedule costs beyond the best policy. Runs without one have neither figure."""
-    sentences = []
-    if (holding := run.get("schedule_holding_cost")) is not None:
-        sentences.append(
-            f"The schedule's extra stock at the consignor costs {holding:,.2f} a year."
-        )
-    if (keeping := run.get("cost_of_keeping")) is not None and run["previous_run_id"]:
-        sentences.append(f"Keeping the previous run's choices costs {keeping:,.2f} a year.")
-    return sentences
-
-
-def notes(overview: Overview) -> list[str]:
-    """Report binding limits, the optimality gap, changes since last time, and data issues."""
-    run, proof, sentences = overview.run, overview.proof, []
-    if limited := proof["limited"]:
-        sentences.append(
-            f"A limit holds the optimum of {counted(limited, 'consignee')}: {proof['limits']}."
-        )
-    keeping = run.get("cost_of_keeping")
-    # A plan that was kept on purpose is below the bound by what keeping costs.
-    if overview.gap > (keeping + 0.005 if keeping else 0):
-        sentences.append(
-            "The plan is not proven optimal; "
-            f"at most {max(overview.gap, 0.01):,.2f} more is possible."
-        )
-    if run["previous_run_id"]:
-        changes = overview.changes
-        sentences.append(
-            f"Since the previous run, {counted(changes['changed'], 'line')} changed policy"
-            + "".join(f", {changes[kind]:,} {kind}" for kind in CHANGES[1:] if changes[kind])
-            + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
-        )
-    if since := run["input_unchanged_since"]:
-        days = (run["started_at"] - since) / timedelta(days=1)
-        sentences.append(
-            f"The input is identical to the previous run's, and {days:.1f} days old: it was first "
-            f"planned on {since:%Y-%m-%d at %H:%M} UTC."
-        )
-    if run["errors"] or run["warnings"]:
-        sentences.append(
-            f"Data: {counted(run['errors'], 'error')} skipped, "
-            f"{counted(run['warnings'], 'warning')}, "
-            f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
-        )
-    return sentences
-
-
-def _profits(name: str, row: Row) -> str:
-    return f"{name:<28}" + "".join(f" {row[profit]:>17,.2f}" for profit in PROFITS[:3])

@@ -1,7 +1,6 @@
 """The replay by hand, and whether estimates hold on weeks that they have not seen."""
 
 from datetime import date, timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -103,9 +102,9 @@ def test_the_summary_gives_the_errors_as_shares_of_sales():
 
     def said(rows):
         sums = overview._backtest_sums(rows.lazy()).collect().row(0, named=True)
-        return " ".join(summary._service(SimpleNamespace(backtest=sums, top_ups={"lines": 0})))
+        return " ".join(summary._backtest(sums))
 
-    assert "a plain average's was 48.8% of sales, with a bias of -48.8%" in said(rows)
+    assert "a plain average's 48.8% of sales, bias -48.8%" in said(rows)
     assert "plain average" not in said(rows.with_columns(pl.col("^.*_(error|bias)$") * None))
 
 

@@ -42,8 +42,8 @@ def shown(overview, output, tmp_path):
 def test_the_date_is_shown_with_what_it_leaves_out(clean_output, tmp_path, given, tables, is_cut):
     overview = dated(summarise(clean_output / "latest"), given=given, tables=tables)
     lines, page = shown(overview, clean_output, tmp_path)
-    assert lines[1] == "Planned as of 2024-03-01" + (f"; {CUT}." if is_cut else ".")
-    assert lines[0].endswith(("consignee.", "consignees."))
+    planned = "Planned 9 lines for 3 consignees, as of 2024-03-01"
+    assert planned + (f"; {CUT}." if is_cut else ".") in lines
     assert lines[-1] == "Results: there"
     assert "<h1>Consignment plan, planned as of 2024-03-01</h1>" in page
     assert (CUT.capitalize() in page) == is_cut
