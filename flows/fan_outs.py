@@ -68,6 +68,7 @@ def optimize_and_vary(
     """
     model = choose_model(settings)
     tables.audit.policy_limits = model.policy_limits
+    tables.audit.all_cases = settings.output.policy_rows == "all"
     tables.write("parameter_sources", problem.sources)
     solved = _solve(problem, production, settings, runner)
     baselines, (profit, best, bound), policies = _write_policies(problem, solved, settings, tables)
@@ -92,9 +93,9 @@ def recommended_levels(
 ) -> pl.DataFrame:
     """Run the stage optimize_batch, and keep only what the backtest replays."""
     return pl.concat(
-        rows.select(*POLICY_COLUMNS, "order_up_to").filter(rows["recommended"])
+        rows.select(*POLICY_COLUMNS, "order_up_to")
         for baseline in _solve(problem, production, settings, runner)
-        for name, rows in result_rows(problem, *baseline)
+        for name, rows in result_rows(problem, *baseline, all_cases=False)
         if name == "policies"
     )
 
@@ -133,10 +134,10 @@ def _write_policies(
     best profits and bounds; and, on a calendar, POLICY_COLUMNS of the recommended policies.
     """
     baselines, profits, review = [], [], choose_model(settings).new_review()
-    recommended = []
+    recommended, all_cases = [], settings.output.policy_rows == "all"
     for batch, best in batches:
         solved = published(best)
-        for name, rows in result_rows(problem, batch, solved):
+        for name, rows in result_rows(problem, batch, solved, all_cases):
             tables.write(name, rows)
             if name == "policies":
                 review.add(rows)

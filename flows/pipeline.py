@@ -158,12 +158,7 @@ def plan(
         outcome = outcome._replace(schedule_holding_cost=cost)
     problem, policies, estimates = problem.without_numbers(), None, None
 
-    changes = runner.step(
-        stages.CHANGES, tables.scan("policies"), tables.scan("parameters"), previous
-    )
-    for rows in changes or ():
-        tables.write("changes", rows)
-    compared = previous.id if previous and changes is not None else None
+    compared = runner.step(stages.CHANGES, previous, tables)
     since = (verdict.unchanged_since, verdict.demand_unchanged_since)
     tables.write("run", run_row(run, problem, settings, outcome, tables.findings, compared, *since))
     return verdict

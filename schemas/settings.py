@@ -117,6 +117,9 @@ class Output(Section):
     lock_timeout_seconds: Number = Field(
         3600.0, ge=0, description="How long to wait for another run on the same output"
     )
+    policy_rows: Literal["all", "recommended"] = Field(
+        "all", description='"recommended" writes only that case to policies: a quarter of the rows'
+    )
 
 
 class Guards(Section):

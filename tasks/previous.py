@@ -22,7 +22,7 @@ PREVIOUS_TABLES = (
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 """What reading a damaged run raises. Stages pass it over, or every later night would fail."""
 
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,7 @@ def side_by_side(
         One of DAMAGED, also if `before` has a line twice or a number that is not finite.
     """
     consignee = pl.col("consignee_id")
-    cuts = {
-        cut
-        for table in (before, after)
-        for cut in table.select(consignee)
-        .gather_every(_ROWS_AT_ONCE, _ROWS_AT_ONCE)
-        .collect()[:, 0]
-    }
+    cuts = {*_every_so_often(before), *_every_so_often(after)}
     for first, stop in pairwise([None, *sorted(cuts), None]):
         within = [pl.lit(True) if where is None else where]
         within += [] if first is None else [consignee >= pl.lit(first)]
@@ -87,3 +81,9 @@ def side_by_side(
         else:
             both = old.join(new, on=LINE_KEY, how="full", coalesce=True, validate="1:1")
             yield both.sort(LINE_KEY)
+
+
+def _every_so_often(table: pl.LazyFrame) -> list[str]:
+    """Give the consignee_id after each _ROWS_AT_ONCE rows, without reading the whole column."""
+    ids, rows = table.select("consignee_id"), table.select(pl.len()).collect().item()
+    return [ids.slice(at, 1).collect().item() for at in range(_ROWS_AT_ONCE, rows, _ROWS_AT_ONCE)]

@@ -9,6 +9,6 @@ or an interval of a calendar changes; or its order-up-to level, or without a cal
 size, moves by more than a fifth and by at least a pack, or a unit where it has no packs.
 """
 
-from consignflow.tasks.changes.policy_changes import find_changes
+from consignflow.tasks.changes.policy_changes import DamagedRunError, find_changes
 
-__all__ = ["find_changes"]
+__all__ = ["DamagedRunError", "find_changes"]

@@ -1,14 +1,12 @@
 """The stage changes: compare this run's recommended policies with the previous run's."""
 
-import logging
+from collections.abc import Iterator
 
 import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import DECISIONS
 from consignflow.tasks.previous import DAMAGED, PreviousRun, side_by_side
-
-logger = logging.getLogger(__name__)
 
 _ADDED_LATER = ("run_days", "order_up_to", "delivery_days")
 # delivery_days follows from the others, and is only shown.
@@ -19,30 +17,36 @@ _MATERIAL_SHARE = 0.2
 """A level or a shipment size must move by more than this share of what it was."""
 
 
+class DamagedRunError(Exception):
+    """The previous run's policies cannot be compared with."""
+
+
 def find_changes(
-    policies: pl.LazyFrame, parameters: pl.LazyFrame, previous: PreviousRun | None
-) -> list[pl.DataFrame] | None:
+    policies: pl.LazyFrame, parameters: pl.LazyFrame, previous: PreviousRun
+) -> Iterator[pl.DataFrame]:
     """Find each line that was added, removed or given a new policy.
 
     Args:
-        policies: This run's table policies.
+        policies: This run's table policies, with all cases or only the recommended one.
         parameters: Its table parameters, for the pack sizes.
-        previous: The run to compare with, if there is one.
+        previous: The run to compare with.
 
-    Returns:
-        The rows of the table changes, in pieces; None if there is nothing to compare with.
+    Yields:
+        The rows of the table changes, a range of consignees at a time, since every line may be one.
+
+    Raises:
+        DamagedRunError: Also after some rows, which are then not to be published.
     """
-    if previous is None:
-        return None
-    packs = parameters.select(*LINE_KEY, "pack_size").drop_nulls().collect()
+    packs = parameters.select(*LINE_KEY, "pack_size").drop_nulls("pack_size")
     try:
-        both = side_by_side(
-            _compared(previous.table("policies")), _compared(policies), pl.col("recommended")
-        )
-        return [_changed(piece, packs, previous.id) for piece in both]
-    except DAMAGED:
-        logger.warning("The policies of run %s are gone or damaged; changes is empty", previous.id)
-        return None
+        before, after = _compared(previous.table("policies")), _compared(policies)
+        for both in side_by_side(before, after, pl.col("recommended")):
+            if not both.is_empty():
+                first, last = (pl.lit(both["consignee_id"][at]) for at in (0, -1))
+                own_packs = packs.filter(pl.col("consignee_id").is_between(first, last)).collect()
+                yield _changed(both, own_packs, previous.id)
+    except DAMAGED as error:
+        raise DamagedRunError(f"The policies of run {previous.id} are gone or damaged") from error
 
 
 def _compared(policies: pl.LazyFrame) -> pl.LazyFrame:

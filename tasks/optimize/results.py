@@ -18,7 +18,7 @@ _LINES_AT_ONCE = 25_000
 
 
 def result_rows(
-    problem: Problem, batch: Batch, solved: dict[int, Solved]
+    problem: Problem, batch: Batch, solved: dict[int, Solved], all_cases: bool = True
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Turn a solved batch into rows of the result tables, a piece at a time.
 
@@ -26,6 +26,7 @@ def result_rows(
         problem: The whole input, for ids and names.
         batch: The consignees that were planned.
         solved: Their best plans, by case.
+        all_cases: Whether policies has all four cases of a line, or only the recommended one.
 
     Yields:
         A table's name and some of its rows.
@@ -46,18 +47,20 @@ def result_rows(
             labels.hstack(numbers.select(*PARAMETERS, "from_history", "from_defaults")),
         )
         by_case = [solved[case].plan.policies[piece].view(as_bytes) for case in CASES]
-        policies = np.column_stack(by_case).view(mathematics.policy_type).ravel()
-        line_of = np.repeat(np.arange(numbers.height), len(CASES))
+        is_recommended = by_line[piece].ravel()
+        written = slice(None) if all_cases else is_recommended
+        policies = np.column_stack(by_case).ravel()[written].view(mathematics.policy_type)
+        line_of = np.repeat(np.arange(numbers.height), len(CASES))[written]
         spreads = spread_arrays(numbers)
         lines = line_records(numbers, mathematics)
         figures = mathematics.price(lines, spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
         limits = numbers.select("max_stock", "pack_size", "max_cycle_days")
-        rows = columns.repeated(labels.hstack(limits), len(CASES)).hstack(
+        rows = labels.hstack(limits)[line_of].hstack(
             [
                 *columns.policy_columns(policies, mathematics.describe(lines, policies, line_of)),
                 *columns.figure_columns(mathematics.figures, figures),
-                pl.Series("recommended", by_line[piece].ravel()),
+                pl.Series("recommended", is_recommended[written]),
             ]
         )
         yield "policies", rows

@@ -23,6 +23,8 @@ class Audit:
     def __init__(self) -> None:
         self.policy_limits: Sequence[Rule] = ()
         """The model's own rules for the rows of policies."""
+        self.all_cases = True
+        """Whether policies has all four cases of a line, or only the recommended one."""
         self._rows: Counter[str] = Counter()
         self._profits = {"policies": 0.0, "consignee_summary": 0.0}
         self._profit_scale = 0.0
@@ -46,6 +48,8 @@ class Audit:
         self._rows[table.name] += frame.height
         if table.name in self._profits:
             profits = frame["profit"].to_numpy()
+            if not self.all_cases:
+                profits = profits[frame["recommended"].to_numpy()]
             self._profits[table.name] += profits.sum()
             self._profit_scale += np.abs(profits).sum()
 
@@ -62,7 +66,7 @@ class Audit:
                 the consignees'.
         """
         expected = {
-            "policies": lines * len(CASES),
+            "policies": lines * (len(CASES) if self.all_cases else 1),
             "parameters": lines,
             "consignee_summary": consignees * len(CASES),
             "terms": consignees * len(CASES),

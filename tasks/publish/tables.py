@@ -71,6 +71,10 @@ class Tables:
             for chunk in finding.chunks():
                 self.write("data_issues", chunk)
 
+    def discard(self, name: str) -> None:
+        """Take back all that was written to a table."""
+        self._chunks.pop(name, None)
+
     def frame(self, name: str) -> pl.DataFrame:
         """All that was written to a table, as one frame."""
         empty = pl.DataFrame(schema=OUTPUT_TABLES[name].dtypes)
@@ -110,6 +114,10 @@ class ParquetTables(Tables):
             self._pending.popleft().result()
         self._writer(OUTPUT_TABLES[name]).close()
         return self._folder / f"{name}.parquet"
+
+    def discard(self, name: str) -> None:
+        self.finish(name).unlink()
+        del self._writers[name]
 
     def scan(self, name: str) -> pl.LazyFrame:
         return scan_table(self.finish(name))

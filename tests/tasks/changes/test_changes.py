@@ -1,9 +1,14 @@
+from contextlib import nullcontext
+
 import polars as pl
 import pytest
 from support import latest, planned, run, with_cell, write_tables
 
+from consignflow import optimize
+from consignflow.flows.output import write_changes
 from consignflow.tasks.changes import find_changes
 from consignflow.tasks.previous import PreviousRun
+from consignflow.tasks.publish import ParquetTables, Tables
 
 LINE = {"consignee_id": "x", "item_id": "a"}
 PAPER = LINE | {"consignee_name": "", "item_name": "", "recommended": True, "profit": 1.0}
@@ -83,3 +88,19 @@ def test_a_damaged_previous_run_does_not_stop_the_next(example, out):
     (out / "latest" / "policies.parquet").write_text("damaged")
     planned(example, out)
     assert latest(out, "run")["previous_run_id"].item() is None
+
+
+@pytest.mark.parametrize("in_files", [False, True])
+def test_damage_that_shows_late_leaves_no_part_of_changes(tables, tmp_path, monkeypatch, in_files):
+    monkeypatch.setattr("consignflow.tasks.previous._ROWS_AT_ONCE", 5)
+    result = optimize(**tables)
+    moved = result.policies.with_columns(pl.col("shipment_size") * 2)
+    is_last = pl.col("consignee_id") == "consignee-3"
+    damaged = moved.with_columns(profit=pl.when(is_last).then(float("inf")).otherwise("profit"))
+    for before, compared, changed in [(moved, "earlier", 9), (damaged, None, 0)]:
+        with ParquetTables("id", tmp_path) if in_files else nullcontext(Tables("id")) as written:
+            written.write("policies", result.policies)
+            written.write("parameters", result.parameters)
+            previous = PreviousRun("earlier", {"policies": before.lazy()})
+            assert write_changes(previous, written) == compared
+            assert written.scan("changes").collect().height == changed

@@ -194,7 +194,7 @@ def test_wrong_results_are_not_published(example, out, monkeypatch, column, chan
         for name, rows in results.result_rows(*arguments):
             yield name, rows.with_columns(**{column: change}) if name == "policies" else rows
 
-    monkeypatch.setattr("consignflow.flows.planning.result_rows", spoiled)
+    monkeypatch.setattr("consignflow.flows.fan_outs.result_rows", spoiled)
     result = run(example, out)
     assert result.exit_code == 1
     assert claim in result.stderr
