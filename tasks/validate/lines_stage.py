@@ -97,7 +97,7 @@ def validate_lines(
     lines, found = weak_estimates(lines.filter(~idle), tables, settings.history)
     findings += found
     if not unread & set(HOMES):
-        findings += missing_values(lines, tables, needs_lead_time=needs_lead_time)
+        findings += missing_values(lines, tables, settings, needs_lead_time=needs_lead_time)
     findings += check_lines(lines, tables, settings, model_checks)
     if lines.is_empty():
         message = "no line has any demand, so there is nothing to plan; check the export"

@@ -3,10 +3,24 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS, Parameter
-from consignflow.tasks.inherit import HOMES, given_count
+from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS
+from consignflow.schemas.settings import Settings
+from consignflow.tasks.inherit import HOMES, given_count, source_of
 
 _LEAD_TIME = PARAMETERS["lead_time_days"]
+
+# What a plan from sales should have too: the value to show, its note, and what may stand in for it.
+_ADVISED = {
+    "delivery_cost": ("?", "Cost of a delivery, whatever is in it (money)", ()),
+    "fill_rate": ("0.95", "Share of demand to serve from stock", ("shortage_cost",)),
+    "free_days": ("?", "Days to pay an invoice: 30 for net 30, 0 for at once", ("alpha",)),
+    "agreed_case": (
+        "?",
+        "Contract in force: 1 ship as made, 3 hold until needed; 2 and 4 the same with days to pay",
+        (),
+    ),
+}
 
 
 def missing_table(name: str, otherwise: str) -> Finding:
@@ -19,11 +33,11 @@ def missing_table(name: str, otherwise: str) -> Finding:
 
 
 def missing_values(
-    lines: pl.DataFrame, tables: dict[str, InputTable], *, needs_lead_time: bool
+    lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings, *, needs_lead_time: bool
 ) -> list[Finding]:
     """Find required parameters that no table or default gives for a line.
 
-    Parameters that no table has a column for make one finding, with `[defaults]` to paste into the
+    Parameters that no table has a column for make one finding, with a block to paste into the
     settings. `needs_lead_time` adds lead_time_days to those.
     """
     findings, absent = [], []
@@ -52,24 +66,54 @@ def missing_values(
             rows=lacking.select(position=pl.col(HOMES[home]).unique(maintain_order=True)),
         )
     absent += [_LEAD_TIME.name] * needs_lead_time
-    return [*([_missing_columns(absent, tables["lines"].origin)] if absent else []), *findings]
+    return [*([_missing_columns(absent, lines, tables, settings)] if absent else []), *findings]
 
 
-def _missing_columns(names: list[str], origin: str) -> Finding:
+def _missing_columns(
+    names: list[str], lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings
+) -> Finding:
+    """Make the error with the block to paste. TOML allows a section once, so none is repeated."""
     # A rate is easier to guess than a cost per unit, and fits cheap and dear items alike.
     asked = [PARAMETERS[OTHER_WAYS.get(name, name)] for name in names]
-    width = max(len(parameter.name) for parameter in asked)
+    block = _aligned([(parameter.name, "?", parameter.column().label) for parameter in asked])
+    if has_defaults := "defaults" in settings.model_fields_set:
+        place = "at the end of the section [defaults] in consignflow.toml"
+    else:
+        place = "at the end of consignflow.toml"
+    # Without a history, the tables are likely to be meant for the paper's model.
+    advice = _calendar_advice(lines, settings) if HISTORY in tables else []
     return Finding(
         "error",
         "missing_column",
         "lines",
         f"nothing gives {'this' if len(names) == 1 else 'these'}; add to lines, items or "
-        "consignees, or paste this into consignflow.toml and put a number for each ?",
+        f"consignees, or paste this {place} and put a number for each ?",
         ", ".join(names),
-        file=origin,
-        to_paste="\n".join(["[defaults]", *(_setting(parameter, width) for parameter in asked)]),
+        file=tables["lines"].origin,
+        to_paste="\n".join([*([] if has_defaults else ["[defaults]"]), *block, *advice]),
     )
 
 
-def _setting(parameter: Parameter, width: int) -> str:
-    return f"{parameter.name:<{width}} = ?  # {parameter.column().label}"
+def _calendar_advice(lines: pl.DataFrame, settings: Settings) -> list[str]:
+    """The block's optional end: a calendar, a fill rate and the contract, where not yet given."""
+    defaults = settings.defaults.given()  # without a calendar, `lines` lacks some of them
+
+    def is_given(name: str) -> bool:
+        return name in defaults or given_count(lines, source_of(name)) > 0
+
+    advice = _aligned(
+        [
+            (name, value, note)
+            for name, (value, note, others) in _ADVISED.items()
+            if not any(map(is_given, (name, *others)))
+        ]
+    )
+    if settings.calendar is None:
+        advice.append("[calendar]  # Lines share production runs and deliveries")
+    return ["", "# Optional, but most suppliers need these too.", *advice] if advice else []
+
+
+def _aligned(settings: list[tuple[str, str, str]]) -> list[str]:
+    """Lines of TOML from names, values and comments."""
+    width = max((len(name) for name, _, _ in settings), default=0)
+    return [f"{name:<{width}} = {value}  # {note}" for name, value, note in settings]
