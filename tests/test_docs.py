@@ -1,13 +1,17 @@
 """What the docs show must work, and their figures must be right."""
 
 import re
+import textwrap
 import tomllib
+from datetime import date, timedelta
 
 import duckdb
 import make_data_dictionary
+import openpyxl
+import polars as pl
 import pytest
 import reference
-from support import OPTIMA, ROOT, code_blocks, totals
+from support import OPTIMA, ROOT, code_blocks, invoke, totals
 
 from consignflow import optimize
 from consignflow.schemas.settings import parse_settings
@@ -36,17 +40,53 @@ def test_links_lead_somewhere():
     "page",
     [
         "calendar.md",
-        "from-sales.md",
         "loading-data.md",
+        "schedule.md",
         "scheduling.md",
         "sensitivity.md",
         "stock-levels.md",
         "warehouse-plans.md",
+        "warehouse.md",
     ],
 )
 def test_settings_are_valid(page):
     (block,) = code_blocks(page, "toml")
     assert parse_settings(tomllib.loads(block), page) != parse_settings({}, page)
+
+
+def test_the_readme_lists_every_page_and_extra():
+    readme = PAGES[0].read_text("utf-8")
+    listed = re.findall(r"(?m)^\|[^|]*\| \[.*?\]\(docs/(.*?)\)", readme)
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = re.findall(r"`(\w+)`", re.search(r"The extras are .*", readme)[0])
+    assert set(extras) == set(project["optional-dependencies"])
+
+
+def test_a_planners_pages_have_no_mathematics():
+    table = PAGES[0].read_text("utf-8").split("**Tutorial**")[1].split("**How to operate**")[0]
+    pages = re.findall(r"\((docs/.*?)\)", table)
+    assert pages
+    for page in pages:
+        text = (ROOT / page).read_text("utf-8")
+        assert re.findall(r"[\u0370-\u03ff≤≥·√]|knapsack|convex|quantile", text) == [], page
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_to_a_load_list(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "from-sales.md").read_text("utf-8")
+    (mine := tmp_path / "mine").mkdir()
+    weeks = [str(date.today() - timedelta(weeks=back)) for back in range(40, 0, -1)]
+    sales = {"Store": ["S01"], "Product": ["A-100"]} | {week: [70] for week in weeks}
+    pl.DataFrame(sales).write_csv(mine / "demand_history.csv")
+    (mine / "consignflow.toml").write_text("".join(code_blocks("from-sales.md", "toml")))
+    (mine / "stock.csv").write_text(textwrap.dedent(re.search(r" +consignee_id,.*\n.*\n", text)[0]))
+    for command in dict.fromkeys(re.findall(r"(?m)^    consignflow (.*)", text)):
+        assert invoke(*command.split()).exit_code == 0, command
+    header, *loads = openpyxl.load_workbook("plan.xlsx")["Load list"].values
+    # After the first arrival, at least 12 of the 13 weeks sell 70 each; 12 units are on hand.
+    assert sum(load[header.index("Quantity (units)")] for load in loads) > 12 * 70 - 12
 
 
 def test_the_python_example(monkeypatch):
