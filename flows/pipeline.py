@@ -174,7 +174,8 @@ def check_and_estimate(
     model_checks, estimates = choose_model(settings).checks, None
     checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
     if checked.history:
-        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock)
+        threads = worker_count(settings.execution)
+        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock, threads)
         checked = replace(checked, findings=checked.findings + estimates.findings)
     table = estimates.table if estimates else None
     validated = runner.step(stages.VALIDATE_LINES, checked, table, settings, model_checks, clock)

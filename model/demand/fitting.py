@@ -66,16 +66,16 @@ def fit_levels(observed: Observations, season: Season, earlier_season: Season) -
     sample = sample[:: math.ceil(len(sample) / (2 * _SAMPLED_LINES))]
     mixes, errors = _try_earlier_origins(observed.of_lines(sample), earlier_season)
 
-    indices, rows = season.by_period(observed.edges), season.rows(observed.item)
-    end, period_days = np.array([len(observed.lengths)]), float(observed.lengths.mean())
-    pace, parts = np.zeros(len(rows), np.int64), []
-    for block in observed.blocks():
-        lines = observed.of_lines(block)
-        recent = lines.of_periods(max(end[0] - round(DAYS_PER_YEAR / period_days), 0), end[0])
+    indices, periods = season.by_period(observed.edges), len(observed.lengths)
+    period_days = float(observed.lengths.mean())
+
+    def smoothed(lines: Observations) -> tuple[Integers, Records]:
+        recent = lines.of_periods(max(periods - round(DAYS_PER_YEAR / period_days), 0), periods)
         share = ratio((recent.units > 0).sum(axis=1), (recent.exposure > 0).sum(axis=1), 1.0)
-        pace[block] = np.searchsorted(_PACE_SHARES, share)
-        parts.append(smooth(lines, indices, rows[block], _MIXES[mixes[pace[block]]], end)[:, 0])
-    now = np.concatenate(parts)
+        pace, rows = np.searchsorted(_PACE_SHARES, share), season.rows(lines.item)
+        return pace, smooth(lines, indices, rows, _MIXES[mixes[pace]], np.array([periods]))[:, 0]
+
+    pace, now = map(np.concatenate, zip(*observed.in_blocks(smoothed), strict=True))
     pooling, dispersions = _pooled(now, observed)
 
     found, drift = np.zeros(len(now), FITTED), errors.drift[pace]

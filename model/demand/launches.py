@@ -19,12 +19,13 @@ _CHANCE_OF_TWO = 0.01
 
 def launch_periods(observed: Observations) -> Integers:
     """Give each line's first period; 0 where it is not new."""
-    blocks = map(observed.of_lines, observed.blocks())
-    firsts = _launches(np.hstack([_evidence(b.units, b.exposure > 0) for b in blocks]))
-    for group in (observed.item, observed.consignee):
+    firsts = _launches(np.hstack(observed.in_blocks(lambda b: _evidence(b.units, b.exposure > 0))))
+    for group in ("item", "consignee"):
         units = observed.summed(group, lambda lines: lines.units.clip(min=0))
         could_sell = observed.summed(group, lambda lines: lines.exposure) > 0
-        firsts = np.maximum(firsts, _launches(_evidence(units, could_sell))[group])
+        firsts = np.maximum(
+            firsts, _launches(_evidence(units, could_sell))[getattr(observed, group)]
+        )
     return firsts
 
 

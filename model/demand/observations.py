@@ -1,15 +1,18 @@
 """The sales that a forecast is fitted on, as tables of lines × periods."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from consignflow.model.records import Flags, Floats, Integers
 
+T = TypeVar("T")
+
 WEEK = 7
 """Days."""
-_CELLS_AT_ONCE = 1_000_000
+_CELLS_AT_ONCE = 250_000
 
 
 class Observations(NamedTuple):
@@ -28,6 +31,8 @@ class Observations(NamedTuple):
     """Each line's consignee, numbered from 0."""
     smoothing: Floats | None = None
     """Consignees × periods: over how many periods the reported total was spread; None for 1."""
+    threads: int = 1
+    """How many blocks of lines to work on at once. It cannot change a result."""
 
     @property
     def units(self) -> Floats:
@@ -44,14 +49,26 @@ class Observations(NamedTuple):
         size = max(_CELLS_AT_ONCE // self.sold.shape[1], 1)
         return (slice(first, first + size) for first in range(0, len(self.sold), size))
 
-    def summed(self, group: Integers, cells: Callable[["Observations"], np.ndarray]) -> Floats:
-        """Sum some function of each block over the lines of each group, as groups × periods."""
-        periods = self.sold.shape[1]
-        sums = np.zeros((group.max() + 1) * periods)
-        for block in self.blocks():
-            places = group[block, None] * periods + np.arange(periods)
-            np.add.at(sums, places.ravel(), cells(self.of_lines(block)).astype(float).ravel())
-        return sums.reshape(-1, periods)
+    def in_blocks(self, function: Callable[["Observations"], T]) -> list[T]:
+        """Apply a function to each block of lines, on several threads, and keep their order."""
+        blocks = [self.of_lines(block) for block in self.blocks()]
+        if len(blocks) == 1:
+            return [function(blocks[0])]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(function, blocks))
+
+    def summed(self, group: str, cells: Callable[["Observations"], np.ndarray]) -> Floats:
+        """Sum some function of each block by "item" or by "consignee", as groups × periods."""
+
+        def of_block(lines: Observations) -> tuple[Integers, Floats]:
+            order = np.argsort(getattr(lines, group), kind="stable")
+            groups, firsts = np.unique(getattr(lines, group)[order], return_index=True)
+            return groups, np.add.reduceat(cells(lines)[order], firsts, dtype=float)
+
+        sums = np.zeros((getattr(self, group).max() + 1, self.sold.shape[1]))
+        for groups, part in self.in_blocks(of_block):
+            sums[groups] += part
+        return sums
 
     def of_lines(self, lines: Integers | Flags | slice) -> "Observations":
         return self._replace(

@@ -30,9 +30,9 @@ _LEAST_EVIDENCE = 7
 
 def consignee_gaps(observed: Observations) -> Flags:
     """Mark, as consignees × periods, the gaps in each one's reports and those in everybody's."""
-    selling = observed.summed(observed.consignee, lambda lines: lines.units > 0)
-    units = observed.summed(observed.consignee, lambda lines: lines.units.clip(min=0))
-    could_sell = observed.summed(observed.consignee, lambda lines: lines.exposure) > 0
+    selling = observed.summed("consignee", lambda lines: lines.units > 0)
+    units = observed.summed("consignee", lambda lines: lines.units.clip(min=0))
+    could_sell = observed.summed("consignee", lambda lines: lines.exposure) > 0
     everybody = (cells.sum(axis=0, keepdims=True) for cells in (selling, units))
     gaps = _gaps(selling, units) | _gaps(*everybody)
     # Read backwards, the silence before a steady consignee's first report is a gap like any other.

@@ -57,14 +57,14 @@ def fit_model(observed: Observations, gaps: Flags, *, with_levels: bool) -> Dema
     """Fit the season, the stops and the levels to sales that have been `screened`."""
     season, earlier_season = fit_seasons(observed)
     indices, closed = season.by_period(observed.edges), closures(observed, gaps)
-    stopped = [
-        has_stopped(
-            lines.units > 0,
-            (lines.exposure + closed[lines.consignee] * lines.lengths)
-            * indices[season.rows(lines.item)],
-            lines.lengths,
-        )
-        for lines in map(observed.of_lines, observed.blocks())
-    ]
+
+    def stops(lines: Observations) -> Flags:
+        stopped = lines.sold[:, -1] * lines.exposure[:, -1] <= 0  # no other line can have
+        lines = lines.of_lines(stopped)
+        days = lines.exposure + closed[lines.consignee] * lines.lengths
+        expected = days * indices[season.rows(lines.item)]
+        stopped[stopped] = has_stopped(lines.units > 0, expected, lines.lengths)
+        return stopped
+
     levels = fit_levels(observed, season, earlier_season) if with_levels else None
-    return DemandModel(season, np.concatenate(stopped), levels)
+    return DemandModel(season, np.concatenate(observed.in_blocks(stops)), levels)

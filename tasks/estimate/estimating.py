@@ -58,7 +58,7 @@ class Estimates:
 
 
 def estimate(
-    history: History, checked: CheckedInput, settings: Settings, clock: Clock
+    history: History, checked: CheckedInput, settings: Settings, clock: Clock, threads: int = 1
 ) -> Estimates:
     """Estimate the yearly demand and the prices of every line in a history, and fit its forecast.
 
@@ -67,6 +67,7 @@ def estimate(
         checked: The other tables: events, stock counts, and the lines' terms.
         settings: `[history]` says how many weeks the yearly demand is from.
         clock: The planning date.
+        threads: How many blocks of lines to work on at once.
 
     Returns:
         The estimates, with an error for each coming event whose factor cannot be measured.
@@ -77,7 +78,7 @@ def estimate(
         for name in PRICES
         if name in sales.chunks[0].columns
     ]
-    raw, terms = observe(history, events), None
+    raw, terms = observe(history, events)._replace(threads=threads), None
     explained = raw
     if settings.calendar:
         rough = ratio(raw.sold.sum(axis=1), raw.exposure.sum(axis=1, dtype=float)).clip(min=0)
@@ -114,7 +115,7 @@ def estimate(
             column="factor",
             rows=events,
         )
-    is_whole = tally.first_sales(sales, history.first_day, int(edges[-1]))[2]
+    is_whole = tally.are_whole(sales, history.first_day, int(edges[-1]))
     return Estimates(table, history, raw, model, is_whole, events, findings)
 
 
@@ -130,9 +131,7 @@ def _sound_events(checked: CheckedInput) -> pl.DataFrame | None:
 def _screened(history: History, observed: Observations) -> tuple[Observations, Flags]:
     first_sales = None
     if not history.periods.are_totals:
-        first_sales = tally.first_sales(history.sales, history.first_day, int(observed.edges[-1]))[
-            :2
-        ]
+        first_sales = tally.first_sales(history.sales, history.first_day, int(observed.edges[-1]))
     return screened(observed, first_sales)
 
 

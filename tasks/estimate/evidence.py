@@ -28,12 +28,10 @@ def yearly_demand(
     """
     count = len(observed.lengths)
     first, indices = count - periods, season.by_period(observed.edges)
-    has_begun = np.logical_or.accumulate(
-        observed.summed(observed.consignee, lambda b: b.units > 0) > 0, 1
-    )
+    has_begun = np.logical_or.accumulate(observed.summed("consignee", lambda b: b.units > 0) > 0, 1)
     named_gaps = gaps & has_begun & ~closes_yearly[:, None]
-    parts = []
-    for lines in map(observed.of_lines, observed.blocks()):
+
+    def described(lines: Observations) -> pl.DataFrame:
         season_of = indices[season.rows(lines.item)]
         window = lines.of_periods(first, count)
         sells, could_sell = window.units > 0, window.exposure > 0
@@ -58,11 +56,12 @@ def yearly_demand(
             "weeks": weeks,
             "sales": sells.sum(axis=1),
         }
-        parts.append(
-            pl.DataFrame(columns, nan_to_null=True).hstack(_span("silence", silence, window.edges))
+        return pl.DataFrame(columns, nan_to_null=True).hstack(
+            _span("silence", silence, window.edges)
         )
+
     gap = _span("gap", named_gaps[:, first:], observed.edges[first:])
-    return pl.concat(parts).hstack(gap[observed.consignee])
+    return pl.concat(observed.in_blocks(described)).hstack(gap[observed.consignee])
 
 
 def _span(name: str, marked: Flags, edges: Integers) -> pl.DataFrame:

@@ -54,16 +54,22 @@ def _spread(
     return sold.reshape(-1, periods)
 
 
-def first_sales(sales: Sales, first: int, stop: int) -> tuple[Integers, Integers, Flags]:
-    """Give each line's first day with a sale, its number of sales, and whether all are whole."""
-    count = sales.lines.height
-    days, sold, is_whole = np.full(count, stop), np.zeros(count, np.int64), np.ones(count, bool)
+def first_sales(sales: Sales, first: int, stop: int) -> tuple[Integers, Integers]:
+    """Give each line's first day with a sale, and its number of sales."""
+    days, sold = np.full(sales.lines.height, stop), np.zeros(sales.lines.height, np.int64)
     for rows in sales.rows_between(first, stop):
         is_sale = rows.quantity > 0
         np.minimum.at(days, rows.line[is_sale], rows.day[is_sale])
         np.add.at(sold, rows.line[is_sale], 1)
+    return days, sold
+
+
+def are_whole(sales: Sales, first: int, stop: int) -> Flags:
+    """Mark the lines whose quantities are all whole numbers."""
+    is_whole = np.ones(sales.lines.height, bool)
+    for rows in sales.rows_between(first, stop):
         is_whole[rows.line[rows.quantity != np.rint(rows.quantity)]] = False
-    return days, sold, is_whole
+    return is_whole
 
 
 def recent_prices(sales: Sales, name: str, first: int, stop: int) -> pl.Series:
