@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.report.overview import Overview, Row, scan
 
 _WEEK = timedelta(days=7)
@@ -33,6 +34,8 @@ class Agenda:
     """How many production `runs` to order this week, and their `units`. None without a schedule."""
     first_order: Row | None
     """The row of production_runs to order first, which may be after this week."""
+    over_current: Row | None
+    """What following the plan gains over current_policies; None if there are none."""
 
 
 def read_agenda(folder: Path, overview: Overview) -> Agenda | None:
@@ -74,7 +77,28 @@ def read_agenda(folder: Path, overview: Overview) -> Agenda | None:
         next_dispatch.item(),
         orders,
         first_order,
+        _over_current(folder) if overview.gains else None,
     )
+
+
+def _over_current(folder: Path) -> Row:
+    """Compare the plan with the current policies, in the case that has the most of them."""
+    figures = ("profit", "consignor_profit", "consignor_capital")
+    planned = scan(folder, "policies").filter("recommended").select(*LINE_KEY, *figures)
+    by_case = (
+        scan(folder, "evaluations")
+        .select(*LINE_KEY, "case", *figures)
+        .join(planned, LINE_KEY, suffix="_new")
+        .group_by("case")
+        .agg(
+            lines=pl.len(),
+            gain=(pl.col("profit_new") - pl.col("profit")).sum(),
+            consignor_gain=(pl.col("consignor_profit_new") - pl.col("consignor_profit")).sum(),
+            capital_before=pl.sum("consignor_capital"),
+            capital=pl.sum("consignor_capital_new"),
+        )
+    )
+    return by_case.sort("lines", "case", descending=[True, False]).collect().row(0, named=True)
 
 
 def _dispatched_by(deliveries: pl.LazyFrame, day: date) -> pl.LazyFrame:

@@ -37,7 +37,11 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
         contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
         lines = _wrapped([*contracts, "", *_profit_table(overview), "", *facts])
     else:
-        money = [*_profit(overview), _contracts(overview), *_gain(overview)]
+        money = [
+            _profit(overview.total),
+            _contracts(overview),
+            *_gain(overview, agenda.over_current),
+        ]
         work = [*_dispatches(agenda), *_orders(agenda), *_exception_sums(overview)]
         lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
         heading, *worst = _runs_out(agenda)
@@ -153,30 +157,41 @@ def _each_consignee(overview: Overview) -> list[str]:
     ]
 
 
-def _gain(overview: Overview) -> list[str]:
-    """Give one gain over the baseline, each party's part of it, and the capital that it takes.
+def _gain(overview: Overview, over_current: Row | None = None) -> list[str]:
+    """Give one gain, what it compares, the consignor's part of it, and the capital that it takes.
 
-    It is the plan's gain. Where the plan gains nothing since it keeps to agreed or earlier
-    contracts, it is what the best contracts would gain.
+    It is the plan's gain `over_current` policies if those are given, and else over the baseline
+    contracts. Where the plan keeps to those, it is what the best contracts would gain.
     """
     sums, terms = overview.contracts, overview.terms
     is_planned = sums["recommended_gain"] >= 0.005 or not terms["worth"]
     choice = "recommended" if is_planned else "best"
     gain, consignor = sums[f"{choice}_gain"], sums[f"{choice}_consignor_gain"]
+    shown = over_current or {
+        "gain": gain,
+        "consignor_gain": consignor,
+        "capital_before": sums["baseline_capital"],
+        "capital": sums[f"{choice}_capital"],
+    }
+    against = (
+        f"the current policies ({counted(shown['lines'], 'line')}, {CONTRACTS[shown['case']]})"
+        if over_current
+        else overview.baseline["name"]
+    )
+    what, goes = ("Gain", "goes") if over_current or is_planned else ("Possible gain", "would go")
     capital = "The consignor's capital in stock and unpaid sales"
-    if abs(gain) < 0.005:
+    if abs(shown["gain"]) < 0.005:
         sentences = [f"{capital} is {sums['recommended_capital']:,.2f}."]
     else:
         sentences = [
-            f"{'Gain' if is_planned else 'Possible gain'} over {overview.baseline['name']}: "
-            f"{gain:+,.2f} a year (consignor {consignor:+,.2f}).",
-            f"{capital} {'goes' if is_planned else 'would go'} from "
-            f"{sums['baseline_capital']:,.2f} to {sums[f'{choice}_capital']:,.2f}.",
+            f"{what} over {against}: {shown['gain']:+,.2f} a year "
+            f"(consignor {shown['consignor_gain']:+,.2f}).",
+            f"{capital} {goes} from {shown['capital_before']:,.2f} to {shown['capital']:,.2f}.",
         ]
     if terms["worth"] and not 0 <= consignor <= gain:
         sentences.append(
-            f"Neither side loses at rebates to the consignor of {0.0 - consignor:,.2f} to "
-            f"{gain - consignor:,.2f} a year in all."
+            "Neither side loses by the new contracts at rebates to the consignor of "
+            f"{0.0 - consignor:,.2f} to {gain - consignor:,.2f} a year."
         )
     if not terms["worth"]:
         sentences.append(
@@ -200,13 +215,11 @@ def _unused_free_days(rows: list[Row]) -> list[str]:
     ]
 
 
-def _profit(overview: Overview) -> list[str]:
-    total, current = overview.total, overview.gains
-    sentences = [
+def _profit(total: Row) -> str:
+    return (
         f"Profit a year: {total['profit']:,.2f}; consignor {total['consignor_profit']:,.2f}, "
         f"consignees {total['consignee_profit']:,.2f}."
-    ]
-    return sentences + [f"{_current_policies(row)}." for row in current]
+    )
 
 
 def _current_policies(row: Row) -> str:

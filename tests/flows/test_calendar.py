@@ -32,8 +32,9 @@ def test_a_run_with_its_summary_and_changes(tmp_path, tables, out):
     planned(source, out)
     write_tables(source, {"current_policies": practice}, settings="[calendar]")
     summary = run(source, out, "--sensitivity").stdout
-    assert "Gain over no delay: +3,509.69" in summary  # 23,320.542 less 19,810.850
-    assert f"(case 1): {latest(out, 'evaluations')['profit'].sum():,.2f} on 9 lines" in summary
+    terms = latest(out, "terms").filter("recommended")
+    assert terms["gain"].sum() == pytest.approx(23320.542 - 19810.850, abs=0.002)
+    assert f"no delay): {23320.542 - latest(out, 'evaluations')['profit'].sum():+,.2f}" in summary
     assert latest(out, "data_issues").is_empty()
     assert latest(out, "changes")["run_days_after"].to_list() == [112, 224, 112] * 3
     assert "Production runs" in (out / "latest" / "report.html").read_text("utf-8")

@@ -37,7 +37,14 @@ def test_a_later_night_of_the_stores_fits_one_screen(stores):
 
 
 def test_one_gain_is_given_with_its_baseline_and_capital(stores, stores_output):
-    text = as_text(stores[0], "there", stores[1])
+    overview, agenda = stores
+    text = as_text(overview, "there", agenda)
+    current = latest(stores_output, "evaluations")
+    assert text.lower().count("gain") == 1
+    assert f"no delay): {overview.run['profit'] - current['profit'].sum():+,.2f} a" in text
+    assert f"from {current['consignor_capital'].sum():,.2f} to" in text
+
+    text = as_text(overview, "there", replace(agenda, over_current=None))
     cases = latest(stores_output, "consignee_summary")
     plan = cases.filter("recommended")
     gain = plan["profit"].sum() - plan["baseline_profit"].sum()
@@ -65,7 +72,7 @@ def test_the_week_is_the_seven_days_from_the_planning_date(stores, tmp_path):
     )
     for table in ("deliveries", "exceptions", "production_runs"):
         rows.write_parquet(tmp_path / f"{table}.parquet")
-    overview = replace(stores[0], run=stores[0].run | {"as_of": MONDAY, "history": None})
+    overview = replace(stores[0], gains=[], run=stores[0].run | {"as_of": MONDAY, "history": None})
     assert as_text(overview, "there", read_agenda(tmp_path, overview)).splitlines()[:7] == [
         "Runs out: 3 lines, 2 of them this week. Look first at:",
         "  b at Harbour on 2026-03-08, 20 units short",
