@@ -8,8 +8,8 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 - rendering.py: fills the Jinja templates in page/, with sections from the modules below.
 - totals.py, parties.py, plan_table.py: the plan as a whole, by party, and line by line.
 - what_ifs.py: the sensitivity analysis.
-- paper_lines.py, on_calendar.py: what only the paper's model or the calendar model can show.
-- figures.py: number formats and Plotly specifications.
+- paper_lines.py, on_calendar/: what only the paper's model or the calendar model can show.
+- figures.py, listing.py: number formats, Plotly specifications and searchable tables.
 """
 
 from consignflow.tasks.report.agenda import read_agenda

@@ -144,7 +144,7 @@ def heat_map(
 
 
 def line(
-    name: str, colour: str, xs: Sequence[float], ys: Sequence[float | None], **more: Any
+    name: str, colour: str, xs: Sequence[float | str], ys: Sequence[float | None], **more: Any
 ) -> Figure:
     """Make a line trace for `figure`. A None in `ys` leaves a gap; `more` adds Plotly options."""
     style = {"color": colour, "width": 2} | more.pop("line", {})

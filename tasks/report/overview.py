@@ -126,6 +126,11 @@ def scan(folder: Path, table: str) -> pl.LazyFrame:
     return scan_table(folder / f"{table}.parquet")
 
 
+def count(rows: pl.LazyFrame) -> int:
+    """Count the rows of a table, without holding them."""
+    return int(rows.select(pl.len()).collect().item())
+
+
 def summarise(folder: Path) -> Overview:
     """Read the headline figures of a nightly run.
 

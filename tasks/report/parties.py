@@ -5,10 +5,25 @@ from pathlib import Path
 import polars as pl
 
 from consignflow.schemas.columns import Column
-from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, REVENUES, TERMS, TRANSFERS
+from consignflow.schemas.findings import counted
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.outputs import (
+    CONSIGNEE_COSTS,
+    CONSIGNOR_COSTS,
+    CONTRACTS,
+    REVENUES,
+    TERMS,
+    TRANSFERS,
+)
 from consignflow.tasks.report.figures import money
-from consignflow.tasks.report.overview import LISTED_CONSIGNEES, NEW_CONTRACTS, Overview, Row, scan
-from consignflow.tasks.report.summary import terms_sentences
+from consignflow.tasks.report.overview import (
+    LISTED_CONSIGNEES,
+    NEW_CONTRACTS,
+    Overview,
+    Row,
+    count,
+    scan,
+)
 
 _SUMS = pl.sum(*(term.name for term in TERMS))
 _GOODS = CONSIGNOR_COSTS[:2]
@@ -24,15 +39,112 @@ _PRICES = {
 
 
 def terms(folder: Path, overview: Overview) -> Row:
-    """Make the section on new contracts: its `sentences`, the `cause` of a loss, and `rows`."""
-    new = scan(folder, "terms").filter(NEW_CONTRACTS).collect()
-    worth = new.filter("worth_renegotiating")
+    """Make the section on what the plan and new contracts gain.
+
+    It has the `gains` with what each compares, a sentence on the plan's `capital`, `sentences` on
+    new contracts, the `cause` of a party's loss, their `rows`, and the sums of their `new_capital`.
+    """
+    rows = scan(folder, "terms")
+    before = pl.col("consignor_capital").filter(pl.col("case") == pl.col("baseline_case")).first()
+    new = rows.with_columns(capital_before=before.over("consignee_id")).filter(NEW_CONTRACTS)
+    found = new.collect()
+    worth = found.filter("worth_renegotiating")
     largest = worth.sort("gain", descending=True, maintain_order=True).head(LISTED_CONSIGNEES)
     return {
-        "sentences": terms_sentences(overview),
-        "cause": _why_worse_off(folder, new) if worth.height else None,
+        "gains": [*_over_current_policies(folder, overview), *_over_baseline(overview)],
+        "capital": _capital(overview),
+        "sentences": _new_contracts(overview),
+        "cause": _why_worse_off(folder, found) if worth.height else None,
         "rows": largest.to_dicts(),
+        "new_capital": found.select(pl.sum("capital_before", "consignor_capital")).to_dicts()[0],
     }
+
+
+def _over_current_policies(folder: Path, overview: Overview) -> list[Row]:
+    """Compare the recommended plan with current_policies, on the lines that have one in a case."""
+    if not overview.gains:
+        return []
+    figures = ("profit", "consignor_profit", "consignor_capital")
+    current = scan(folder, "evaluations").select(*LINE_KEY, "case", *figures)
+    policies = scan(folder, "policies")
+    # Under the paper's model a current policy is compared with the best of its own case, if stored.
+    is_by_case = not overview.shares_runs and count(policies) > overview.run["lines"]
+    key = [*LINE_KEY, "case"] if is_by_case else list(LINE_KEY)
+    planned = (policies if is_by_case else policies.filter("recommended")).select(*key, *figures)
+    sums = (
+        current.join(planned, key, suffix="_new")
+        .group_by("case")
+        .agg(
+            lines=pl.len(),
+            gain=(pl.col("profit_new") - pl.col("profit")).sum(),
+            consignor_gain=(pl.col("consignor_profit_new") - pl.col("consignor_profit")).sum(),
+            capital_before=pl.sum("consignor_capital"),
+            capital=pl.sum("consignor_capital_new"),
+        )
+        .sort("case")
+        .collect(engine="streaming")
+    )
+    return [
+        row
+        | {
+            "plan": "The best policies" if is_by_case else "This plan",
+            "against": f"the current policies of {counted(row['lines'], 'line')}, "
+            f"{'both ' * is_by_case}with {CONTRACTS[row['case']]}",
+        }
+        for row in sums.to_dicts()
+    ]
+
+
+def _over_baseline(overview: Overview) -> list[Row]:
+    """Compare the recommended contracts with the baseline, and the best ones if they differ."""
+    sums = overview.contracts
+    plans = {"recommended": "This plan"}
+    if sums["held_back"]:
+        others = counted(sums["held_back"], "agreed or kept contract")
+        plans["best"] = f"This plan with {others} changed to the best"
+    return [
+        {
+            "plan": plan,
+            "against": f"the best policies with {overview.baseline['name']}",
+            "capital_before": sums["baseline_capital"],
+            **{name: sums[f"{choice}_{name}"] for name in ("gain", "consignor_gain", "capital")},
+        }
+        for choice, plan in plans.items()
+    ]
+
+
+def _capital(overview: Overview) -> str | None:
+    """Say how the recommended contracts change the consignor's capital, if by 1% or more."""
+    before, after = (overview.contracts[f"{plan}_capital"] for plan in ("baseline", "recommended"))
+    if before <= 0 or abs(after / before - 1) < 0.01:
+        return None
+    return (
+        f"The new contracts take the consignor's capital from {money(before)} to {money(after)} "
+        f"({after / before - 1:+.0%})."
+    )
+
+
+def _new_contracts(overview: Overview) -> list[str]:
+    """Say what the best contracts gain where they are new, and at which rebates nobody loses."""
+    sums, sentences = overview.terms, []
+    if sums["worth"]:
+        loses, rest = sums["consignor_loses"], overview.contracts["best_gain"] - sums["gain"]
+        sentences.append(
+            f"The best contract is a new one for {counted(sums['consignees'], 'consignee')}, and "
+            f"gains {money(sums['gain'])} a year there."
+            + (f" The others' profit moves by {money(rest, signed=True)}." * (abs(rest) >= 0.5))
+            + (f" Without a rebate the consignor loses with {loses:,} of them." * (loses > 0))
+            + f" Neither side loses at rebates to the consignor of {money(-sums['consignor_gain'])}"
+            f" to {money(sums['consignee_gain'])} a year in all."
+        )
+    if sums["slight"]:
+        sentences.append(
+            f"With {counted(sums['slight'], 'consignee')} a new contract gains next to nothing, "
+            "and is not worth renegotiating."
+        )
+    elif not sums["worth"]:
+        sentences.append("No other contract gains anything, so none is worth renegotiating.")
+    return sentences
 
 
 def losses(folder: Path) -> list[str]:

@@ -16,6 +16,7 @@ from consignflow.tasks.report.overview import Overview, Row, named, short
 from consignflow.tasks.report.plan_table import plan_table
 
 _PLOTLY_PLACEHOLDER = b"<!--plotly-->"
+_MODEL_SECTIONS = ("lines", "production", "worst", "week", "load", "sales")
 
 
 ModelSections = Callable[[Path], Row]
@@ -70,7 +71,7 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
         storage=totals.storage(folder),
         grids=what_ifs.grids(folder, overview),
         tornado=what_ifs.tornado(folder),
-        **{"lines": [], "production": [], "worst": []} | model_sections(folder),
+        **dict.fromkeys(_MODEL_SECTIONS) | model_sections(folder),
     )
     (folder / "report.html").write_bytes(
         page.encode().replace(_PLOTLY_PLACEHOLDER, _plotly_script(), 1)

@@ -1,4 +1,4 @@
-"""The report's sections for the calendar model: production runs, deliveries and the backtest."""
+"""The report's sections on a calendar's policy: how runs and deliveries repeat; the backtest."""
 
 from pathlib import Path
 
@@ -11,8 +11,8 @@ LISTED = 10
 _SHOWN_DAYS, _MOST_DOTS = 112, 60
 
 
-def calendar_sections(folder: Path) -> Row:
-    """Make the report's sections that only the calendar model has.
+def policy_sections(folder: Path) -> Row:
+    """Make the sections on production runs, deliveries and the backtest.
 
     Args:
         folder: A local folder with the nightly run's Parquet tables.
@@ -129,5 +129,5 @@ def _backtest_charts(backtest: pl.LazyFrame) -> Row | None:
     names = [named(row, "consignee") for row in lowest.to_dicts()]
     return {
         "served": ranked([achieved, marks], names, "Share of demand (%)"),
-        "stock": ranked([held], ["These levels", "Days of cover"], "Mean stock (units)", row=40),
+        "stock": ranked([held], ["This plan", "Days of cover"], "Mean stock (units)", row=40),
     }
