@@ -14,12 +14,12 @@ from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.stock import stock_curves
 from consignflow.model.pricing import price
 from consignflow.model.profit import CRISP
-from consignflow.model.records import CASES, Floats, LeadTimes, Network, Records
+from consignflow.model.records import Floats, LeadTimes, Network, Records
 from consignflow.schemas.outputs import CONTRACTS, DECISIONS
 from consignflow.tasks.optimize import line_records
 from consignflow.tasks.report import figures
 from consignflow.tasks.report.figures import CASE_COLOURS, MONEY, Figure, figure
-from consignflow.tasks.report.overview import Row, scan
+from consignflow.tasks.report.overview import Row, count, scan
 
 SHOWN = 3
 """How many lines are charted."""
@@ -47,11 +47,11 @@ def _largest_lines(mathematics: PaperMathematics, folder: Path) -> list[Row]:
     revenue = parameters.select(pl.col("demand") * pl.col("retail_price")).collect().to_series()
     ranking = revenue.to_frame("revenue").with_row_index().top_k(SHOWN, by=["revenue", "index"])
     wanted = ("case", "recommended", "annual_crash_cost", *(column.name for column in DECISIONS))
-    sections = []
+    # policies has the same order as parameters, with a row for each case that is stored.
+    stored, sections = count(scan(folder, "policies")) // len(revenue), []
     for index in ranking.sort("revenue", "index", descending=True)["index"]:
         row = parameters.slice(index, 1).collect()
-        # policies has the same order as parameters, with a row for each case.
-        cases = scan(folder, "policies").select(wanted).slice(index * len(CASES), len(CASES))
+        cases = scan(folder, "policies").select(wanted).slice(index * stored, stored)
         policies = cases.collect().to_dicts()
         line = row.row(0, named=True)
         best = next(policy for policy in policies if policy["recommended"])

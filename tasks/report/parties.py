@@ -41,8 +41,9 @@ _PRICES = {
 def terms(folder: Path, overview: Overview) -> Row:
     """Make the section on what the plan and new contracts gain.
 
-    It has the `gains` with what each compares, a sentence on the plan's `capital`, `sentences` on
-    new contracts, the `cause` of a party's loss, their `rows`, and the sums of their `new_capital`.
+    It has the gains over the `current` policies and over the `baseline`, with what each compares;
+    `sentences` on new contracts, the `cause` of a party's loss, their `rows`, and their
+    `new_capital` in sum.
     """
     rows = scan(folder, "terms")
     before = pl.col("consignor_capital").filter(pl.col("case") == pl.col("baseline_case")).first()
@@ -51,8 +52,8 @@ def terms(folder: Path, overview: Overview) -> Row:
     worth = found.filter("worth_renegotiating")
     largest = worth.sort("gain", descending=True, maintain_order=True).head(LISTED_CONSIGNEES)
     return {
-        "gains": [*_over_current_policies(folder, overview), *_over_baseline(overview)],
-        "capital": _capital(overview),
+        "current": _over_current_policies(folder, overview),
+        "baseline": _over_baseline(overview),
         "sentences": _new_contracts(overview),
         "cause": _why_worse_off(folder, found) if worth.height else None,
         "rows": largest.to_dicts(),
@@ -111,17 +112,6 @@ def _over_baseline(overview: Overview) -> list[Row]:
         }
         for choice, plan in plans.items()
     ]
-
-
-def _capital(overview: Overview) -> str | None:
-    """Say how the recommended contracts change the consignor's capital, if by 1% or more."""
-    before, after = (overview.contracts[f"{plan}_capital"] for plan in ("baseline", "recommended"))
-    if before <= 0 or abs(after / before - 1) < 0.01:
-        return None
-    return (
-        f"The new contracts take the consignor's capital from {money(before)} to {money(after)} "
-        f"({after / before - 1:+.0%})."
-    )
 
 
 def _new_contracts(overview: Overview) -> list[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from consignflow.tasks.report.on_calendar.coming_weeks import load_charts, sales_series
 from consignflow.tasks.report.on_calendar.policy import policy_sections
-from consignflow.tasks.report.on_calendar.this_week import this_week
+from consignflow.tasks.report.on_calendar.this_week import week_sections
 from consignflow.tasks.report.overview import Row, count, scan
 
 
@@ -28,7 +28,7 @@ def calendar_sections(folder: Path) -> Row:
     if as_of is None:
         return sections
     has_schedule = count(scan(folder, "forecast")) > 0
-    sections["week"] = this_week(folder, as_of, has_schedule=has_schedule)
+    sections["week"] = week_sections(folder, as_of, has_schedule=has_schedule)
     if has_schedule:
         sections |= {"load": load_charts(folder, as_of), "sales": sales_series(folder)}
     return sections

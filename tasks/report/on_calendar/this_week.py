@@ -21,7 +21,7 @@ _KINDS = {
 }
 
 
-def this_week(folder: Path, as_of: date, *, has_schedule: bool) -> Row:
+def week_sections(folder: Path, as_of: date, *, has_schedule: bool) -> Row:
     """Make the sections on the seven days from the planning date, which end on `last_day`.
 
     `runs_out` and `other_exceptions` are listings of all exceptions, whatever their date. `leaving`
@@ -29,7 +29,7 @@ def this_week(folder: Path, as_of: date, *, has_schedule: bool) -> Row:
     """
     last_day = as_of + timedelta(WEEK - 1)
     exceptions, runs_out = scan(folder, "exceptions"), pl.col("kind") == "runs_out"
-    units, value, note = rounded(pl.col("units")), rounded(pl.col("value")), pl.col("message")
+    units, value, note = _whole(pl.col("units")), _whole(pl.col("value")), pl.col("message")
     empty = {"Empty on": pl.col("date"), "Units short": units, "Value": value}
     other = {"What": pl.col("kind").replace(_KINDS), "Units": units, "Value": value}
     return {
@@ -42,6 +42,10 @@ def this_week(folder: Path, as_of: date, *, has_schedule: bool) -> Row:
         "leaving": _leaving(folder, last_day, has_schedule=has_schedule),
         "making": _making(folder, last_day) if has_schedule else None,
     }
+
+
+def _whole(figure: pl.Expr) -> pl.Expr:
+    return pl.when(figure < 1).then(figure.round(2)).otherwise(figure.round())
 
 
 def _first(rows: pl.LazyFrame, shown: dict[str, pl.Expr]) -> Row:
@@ -97,7 +101,7 @@ def _leaving(folder: Path, last_day: date, *, has_schedule: bool) -> Row:
 
 
 def _making(folder: Path, last_day: date) -> Row:
-    """List the production runs to order this week; those that start in it are among them."""
+    """List the production runs to order this week, and give the `next` one after them."""
     runs = scan(folder, "production_runs").sort("order_by", "start_date", "item_id")
     is_due = pl.col("order_by") <= last_day
     shown = {
