@@ -41,8 +41,8 @@ def plan_table(folder: Path, overview: Overview) -> Row:
         if "kind" in top_ups.collect_schema():
             shown["Regular or early"] = pl.col("kind")
     figures = _CALENDAR if overview.shares_runs else _PAPER
-    shown["Contract"] = pl.col("contract")
     shown |= {title: rounded(figure) for title, figure in figures.items()}
+    shown["Contract"] = pl.col("contract")
     rows = plan.select("consignee_id", **shown, Profit=rounded(pl.col("profit")))
     rows = rows.with_columns(pl.col(pl.Float64).round(4))
     return listing(rows.collect(), MOST_BYTES, "consignee_id", overview.run["lines"])
