@@ -135,6 +135,7 @@ def plan(
     inputs, clock = runner.step(stages.INGEST, read), run.clock
     validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
+    del validated  # it may be gigabytes, like the inputs
     periods = estimates.history.periods if estimates else None
     verdict = runner.step(
         stages.GUARD, problem, periods, inputs.exported_at, previous, settings.guards, clock
@@ -142,7 +143,7 @@ def plan(
     replayed = Backtest(None, [])
     if settings.backtest:
         replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
-    del inputs, validated  # they may be gigabytes
+    del inputs
 
     tables.write_findings(problem.findings + replayed.findings + verdict.findings)
     if replayed.rows is not None:

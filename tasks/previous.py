@@ -22,7 +22,7 @@ PREVIOUS_TABLES = (
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 """What reading a damaged run raises. Stages pass it over, or every later night would fail."""
 
-_ROWS_AT_ONCE = 500_000
+_LINES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class PreviousRun:
 
 
 def side_by_side(
-    before: pl.LazyFrame, after: pl.LazyFrame, where: pl.Expr | None = None
+    before: pl.LazyFrame, after: pl.LazyFrame | pl.DataFrame, where: pl.Expr | None = None
 ) -> Iterator[pl.DataFrame]:
     """Join two runs' tables by line (a full outer join), a range of consignees at a time.
 
@@ -64,14 +64,13 @@ def side_by_side(
     Raises:
         One of DAMAGED, also if `before` has a line twice or a number that is not finite.
     """
-    consignee = pl.col("consignee_id")
-    cuts = {*_every_so_often(before), *_every_so_often(after)}
+    cuts = {*_cuts(before, where), *_cuts(after.lazy(), where)}
     for first, stop in pairwise([None, *sorted(cuts), None]):
-        within = [pl.lit(True) if where is None else where]
-        within += [] if first is None else [consignee >= pl.lit(first)]
-        within += [] if stop is None else [consignee < pl.lit(stop)]
         old, new = (
-            table.filter(within).select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(end)).collect()
+            _between(table, first, stop)
+            .filter(True if where is None else where)
+            .select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(end))
+            .collect()
             for table, end in ((before, "_before"), (after, "_after"))
         )
         if not all(cells.is_finite().all() for cells in old if cells.dtype.is_float()):
@@ -83,7 +82,22 @@ def side_by_side(
             yield both.sort(LINE_KEY)
 
 
-def _every_so_often(table: pl.LazyFrame) -> list[str]:
-    """Give the consignee_id after each _ROWS_AT_ONCE rows, without reading the whole column."""
-    ids, rows = table.select("consignee_id"), table.select(pl.len()).collect().item()
-    return [ids.slice(at, 1).collect().item() for at in range(_ROWS_AT_ONCE, rows, _ROWS_AT_ONCE)]
+def _between(
+    table: pl.LazyFrame | pl.DataFrame, first: str | None, stop: str | None
+) -> pl.LazyFrame:
+    """Take the consignees from `first` to just before `stop`; None leaves that end open."""
+    if isinstance(table, pl.DataFrame):  # a filter would read all its rows for each piece
+        ids = table["consignee_id"]
+        start = 0 if first is None else ids.search_sorted(first, "left")
+        return table[start : None if stop is None else ids.search_sorted(stop, "left")].lazy()
+    if first is not None:
+        table = table.filter(pl.col("consignee_id") >= pl.lit(first))
+    return table if stop is None else table.filter(pl.col("consignee_id") < pl.lit(stop))
+
+
+def _cuts(table: pl.LazyFrame, where: pl.Expr | None) -> list[str]:
+    """Give the consignee_id after each _LINES_AT_ONCE lines, without reading the whole column."""
+    rows = table.select(pl.len()).collect().item()
+    lines = rows if where is None else table.select(where.sum()).collect().item()
+    ids, step = table.select("consignee_id"), _LINES_AT_ONCE * max(rows // max(lines, 1), 1)
+    return [ids.slice(at, 1).collect().item() for at in range(step, rows, step)]

@@ -25,6 +25,8 @@ from consignflow.tasks.inherit import (
 )
 from consignflow.tasks.validate import Validated
 
+_LINES_AT_ONCE = 250_000
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -89,7 +91,7 @@ def defuzzify(validated: Validated) -> Problem:
     lines = with_spreads(validated.lines, tables.get("spreads"))
     sources = _sources(lines)
     numbers = lines.select(
-        *(defuzzified(name, lines).alias(name) for name in PARAMETERS),
+        *(_crisp(name, lines) for name in PARAMETERS),
         *(column for name in fuzzy_in(lines) for column in spread_columns(name)),
         *(column(cost) for cost in RATES for column in (derived, spread_derived)),
         pl.col("^(counted_on|on_hand|on_order)$"),
@@ -136,6 +138,15 @@ def defuzzify(validated: Validated) -> Problem:
         validated.consignor_stock,
         validated.open_runs,
     )
+
+
+def _crisp(name: str, lines: pl.DataFrame) -> pl.Expr:
+    """Give a parameter's defuzzified column, worked out in slices to keep the temporaries small."""
+    if name not in fuzzy_in(lines):
+        return pl.col(name)
+    mean = defuzzified(name, lines).alias(name)
+    parts = [part.select(mean).to_series() for part in lines.iter_slices(_LINES_AT_ONCE)]
+    return pl.lit(pl.concat(parts, rechunk=True))
 
 
 def _sources(lines: pl.DataFrame) -> pl.DataFrame:

@@ -87,7 +87,7 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
     since = min(record.get("input_unchanged_since") or started, started)
     demand_since = min(record.get("demand_unchanged_since") or since, since)
     before = previous.table("parameters").select(*LINE_KEY, *_WATCHED)
-    after = problem.labels.select(LINE_KEY).hstack(problem.numbers.select(_WATCHED)).lazy()
+    after = problem.labels.select(LINE_KEY).hstack(problem.numbers.select(_WATCHED))
 
     old, new = pl.col("demand_before"), pl.col("demand_after")
     sums: Counter[str] = Counter()

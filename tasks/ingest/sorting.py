@@ -16,7 +16,9 @@ def sorted_by(columns: list[pl.Series], key: Sequence[str]) -> pl.DataFrame:
     keys = pl.DataFrame([cells for name in key for cells in columns if cells.name == name])
     key = keys.columns
     if not key or (set(keys.dtypes) == {pl.String()} and keys_rise(keys, key)):
-        return pl.DataFrame(columns)
+        del keys
+        # Columns whose chunks differ would be copied by every later query.
+        return pl.DataFrame([columns.pop(0).rechunk() for _ in range(len(columns))])
     ranks = pl.DataFrame([_quick_to_compare(cells) for cells in keys])
     order, moved = ranks.select(pl.arg_sort_by(key, maintain_order=True)).to_series(), []
     del keys, ranks

@@ -89,14 +89,16 @@ def inherit(
         if parameter.default is not None and name not in unused
     )
     period = pl.col("invoice_days")
-    lines = lines.with_columns(alpha=pl.coalesce(pl.col("free_days") / period, "alpha"))
-    until_due = period * (1 + pl.col("alpha"))
-    lines = lines.with_columns(beta=pl.coalesce(pl.col("late_days") / until_due, "beta"))
+    if given_count(lines, "free_days"):
+        lines = lines.with_columns(alpha=pl.coalesce(pl.col("free_days") / period, "alpha"))
+    if given_count(lines, "late_days"):
+        until_due = period * (1 + pl.col("alpha"))
+        lines = lines.with_columns(beta=pl.coalesce(pl.col("late_days") / until_due, "beta"))
     for cost, rate in RATES.items():
-        lines = lines.with_columns(
-            pl.col(cost).is_null().alias(derived(cost)),
-            pl.col(cost).fill_null(pl.col("wholesale_price") * pl.col(rate)),
-        )
+        lines = lines.with_columns(pl.col(cost).is_null().alias(derived(cost)))
+        if given_count(lines, rate):
+            by_rate = pl.col("wholesale_price") * pl.col(rate)
+            lines = lines.with_columns(pl.col(cost).fill_null(by_rate))
     if HISTORY in tables:  # a line that it lacks has sold nothing
         lines = lines.with_columns(pl.col("demand").fill_null(0.0))
 
@@ -113,12 +115,17 @@ def _first_given(
     name: str, lines: pl.DataFrame, tables: dict[str, InputTable], defaults: Mapping[str, Any]
 ) -> list[pl.Expr]:
     """Give a parameter's value and its source, both null where nothing has it."""
-    given = {
-        rank: pl.lit(cells if home == "lines" else cells.gather(lines[position]))
-        for rank, (home, position) in enumerate(HOMES.items())
-        if home in tables
-        and (cells := tables[home].frame.get_column(name, default=None)) is not None
-    }
+    given: dict[int, pl.Expr] = {}
+    for rank, (home, position) in enumerate(HOMES.items()):
+        if home in tables and name in tables[home].frame.columns:
+            own = tables[home].frame[name]
+            cells = own if home == "lines" else own.gather(lines[position])
+            if not given and len(cells) and not cells.has_nulls():
+                # One source, or one value, for all lines is stored only once.
+                is_uniform = own.dtype.is_float() and (own == cells[0]).all()
+                value = pl.lit(cells[0] if is_uniform else cells, cells.dtype)
+                return [value.alias(name), pl.lit(rank, pl.UInt8).alias(source_of(name))]
+            given[rank] = pl.lit(cells)
     dtype = PARAMETERS[name].column().input_dtype
     given[SOURCES.index("defaults")] = pl.lit(defaults.get(name), dtype)
     ranks = (pl.when(v.is_not_null()).then(pl.lit(rank, pl.UInt8)) for rank, v in given.items())

@@ -14,7 +14,7 @@ from consignflow.tasks.optimize.batches import Batch, line_records, spread_array
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
 from consignflow.tasks.optimize.terms import terms_rows
 
-_LINES_AT_ONCE = 25_000
+_ROWS_AT_ONCE = 100_000
 
 
 def result_rows(
@@ -39,8 +39,9 @@ def result_rows(
     yield "terms", terms_rows(summary)
     by_line = np.repeat(recommended, np.diff(batch.starts), axis=0)
     # One consignee may have a million lines; their rows are made a piece at a time.
-    for first in range(0, batch.numbers.height, _LINES_AT_ONCE):
-        piece = slice(first, first + _LINES_AT_ONCE)
+    lines_at_once = _ROWS_AT_ONCE // (len(CASES) if all_cases else 1)
+    for first in range(0, batch.numbers.height, lines_at_once):
+        piece = slice(first, first + lines_at_once)
         numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
         yield (
             "parameters",

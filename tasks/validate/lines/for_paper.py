@@ -8,7 +8,7 @@ from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, SMALLEST_FIXED_CO
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import name_and_value, number_text
 from consignflow.schemas.settings import Limits, Settings
-from consignflow.tasks.inherit import HOMES, defuzzified, with_spreads
+from consignflow.tasks.inherit import HOMES, defuzzified, given_count, with_spreads
 from consignflow.tasks.validate.tables.rows import usable
 
 _FIXED_COSTS = ("setup_cost", "order_cost", "transaction_cost")
@@ -39,6 +39,8 @@ def _packs_outlasting_cycle(
     lines: pl.DataFrame, table: InputTable, limits: Limits
 ) -> list[Finding]:
     """Find lines that cannot sell one pack, or even one unit, within their longest cycle."""
+    if not given_count(lines, "pack_size") and not given_count(lines, "max_cycle_days"):
+        return []
     own_days = usable("max_cycle_days")
     days = own_days.fill_null(limits.max_cycle_days)
     sold = usable("demand") * days / DAYS_PER_YEAR * (1 + ROUNDING)

@@ -55,11 +55,11 @@ def test_the_summary_counts_only_material_changes(example, out, tables):
     assert "0 lines changed policy." in result.stdout
 
 
-@pytest.mark.parametrize("rows_at_once", [1000, 5])
+@pytest.mark.parametrize("lines_at_once", [1000, 2])
 def test_changes_lists_what_differs_from_the_previous_run(
-    example, out, tables, monkeypatch, rows_at_once
+    example, out, tables, monkeypatch, lines_at_once
 ):
-    monkeypatch.setattr("consignflow.tasks.previous._ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr("consignflow.tasks.previous._LINES_AT_ONCE", lines_at_once)
     planned(example, out)
     planned(example, out)
     assert latest(out, "changes").is_empty()
@@ -92,7 +92,7 @@ def test_a_damaged_previous_run_does_not_stop_the_next(example, out):
 
 @pytest.mark.parametrize("in_files", [False, True])
 def test_damage_that_shows_late_leaves_no_part_of_changes(tables, tmp_path, monkeypatch, in_files):
-    monkeypatch.setattr("consignflow.tasks.previous._ROWS_AT_ONCE", 5)
+    monkeypatch.setattr("consignflow.tasks.previous._LINES_AT_ONCE", 2)
     result = optimize(**tables)
     moved = result.policies.with_columns(pl.col("shipment_size") * 2)
     is_last = pl.col("consignee_id") == "consignee-3"
