@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from histories import DEFAULTS, history
 from polars.testing import assert_frame_equal
-from support import mixed_network
+from support import invoke, latest, mixed_network, planned, write_tables
 
 from consignflow import Result, SettingsError, optimize
 from consignflow.schemas.errors import RunError
@@ -100,3 +100,16 @@ def test_the_audit_still_checks_the_totals(tables, monkeypatch, spoil, claim):
     monkeypatch.setattr("consignflow.flows.fan_outs.result_rows", spoiled)
     with pytest.raises(RunError, match=claim):
         plan((tables, {}), "recommended")
+
+
+@pytest.mark.slow
+def test_a_run_is_published_and_exported_with_the_recommended_rows_alone(tmp_path):
+    exported = []
+    for rows in ("all", "recommended"):
+        settings, out = f'output.policy_rows = "{rows}"', tmp_path / rows
+        planned(write_tables(tmp_path / "in", mixed_network(), settings=settings), out)
+        assert invoke("export", out / "plan.csv", "--output", out).exit_code == 0
+        exported.append((out / "plan.csv").read_text("utf-8"))
+    assert exported[0] == exported[1]
+    assert latest(out, "policies")["recommended"].to_list() == [True] * 300
+    assert latest(out, "consignee_summary").height == latest(out, "terms").height == 4 * 12
