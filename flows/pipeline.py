@@ -5,7 +5,9 @@ are read once, at the start. docs/scheduling.md draws the graph.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -101,11 +103,21 @@ def _plan_and_publish(
                 for name in OUTPUT_TABLES:
                     tables.finish(name)
             sections = choose_model(settings).report_sections
-            summary, worst = runner.step(stages.REPORT, destination, run.id, sections)
+            with _meanwhile(destination.flush_staging):
+                summary, worst = runner.step(stages.REPORT, destination, run.id, sections)
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
     findings = describe(tables.findings) if tables.findings else ""
     return Published(summary, findings, worst), destination.location_of(run.id)
+
+
+@contextmanager
+def _meanwhile(call: Callable[[], None]) -> Iterator[None]:
+    """Run `call` on another thread during the block, and then raise any error of it."""
+    with ThreadPoolExecutor(1, "consignflow-meanwhile") as thread:
+        pending = thread.submit(call)
+        yield
+        pending.result()
 
 
 def plan(

@@ -25,6 +25,13 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.slow
+def test_the_papers_model_imports_no_library_of_a_schedule_or_a_warehouse(example, out):
+    imported = imported_by("run", "--no-prefect", "--input", example, "--output", out)
+    assert "polars" in imported
+    assert not imported & {"holidays", "adbc_driver_manager", "duckdb", "sqlalchemy", "sqlite3"}
+
+
+@pytest.mark.slow
 def test_no_prefect_does_not_import_prefect(example, out):
     modules = imported_by("run", "--no-prefect", "--input", example, "--output", out)
     assert "polars" in modules

@@ -219,3 +219,16 @@ def test_a_transient_read_error_is_retried(example, out, monkeypatch, failures, 
 def test_bad_data_is_not_retried(example, out, tables):
     write_tables(example, {"lines": with_cell(tables["lines"], 0, "demand", -1.0)})
     assert run(example, out).stderr.count("Reading") == 1
+
+
+def test_a_flush_that_fails_during_the_report_is_not_hidden_by_the_next(example, out, monkeypatch):
+    errors, fsync = [OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))], os.fsync
+
+    def full_once(descriptor):
+        if errors:
+            raise errors.pop()
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", full_once)
+    assert run(example, out).exit_code == 1
+    assert not (out / "runs").exists()
