@@ -25,7 +25,7 @@ _ARROW_TYPES = {
     "date": pa.date32(),
     "time": pa.timestamp("us", "UTC"),
 }
-_PENDING_CHUNKS, _ENCODED_AT_ONCE = 2, 32_768
+_PENDING_CHUNKS, _ENCODED_AT_ONCE = 4, 32_768
 
 
 class Tables:
