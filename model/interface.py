@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from consignflow.model.profit import Spreads
-from consignflow.model.records import Flags, Floats, Integers, Network, Plan, Records
+from consignflow.model.records import Flags, Floats, Integers, Network, Optima, Plan, Records
 
 
 class Mathematics(Protocol):
@@ -59,6 +59,12 @@ class Mathematics(Protocol):
 
         Returns:
             A policy for each line, and for each consignee its optimality gap and price of space.
+        """
+
+    def optima(self, network: Network, case: int) -> Optima | None:
+        """Find each consignee's best profit, as `solve` and `totals` would to within rounding.
+
+        This is for what-ifs that need no policies. A model that has no quicker way returns None.
         """
 
     def price(

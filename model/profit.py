@@ -65,6 +65,8 @@ NEUTRAL = frozenset(
     }
 )
 """Parameters that move profit, or its split, by the same amount whatever the policy."""
+TRANSFERS = frozenset({"wholesale_price", "consignor_interest_rate"})
+"""Those of them that only move money between the parties, and leave the joint profit as it is."""
 
 LANES = 120
 """Lines that are priced together in a `Block`, one in each column, or lane.

@@ -150,6 +150,16 @@ class Plan(NamedTuple):
     outcomes: Records
 
 
+class Optima(NamedTuple):
+    """What is known of each consignee's best plan in one case, without its policies."""
+
+    profit: Floats
+    """Money a year."""
+    is_limited: Flags
+    """Whether any of its lines has a binding limit."""
+    outcomes: Records
+
+
 def copied(records: Records) -> Records:
     """Copy records as plain bytes, which NumPy would do field by field."""
     return records.view(np.uint8).copy().view(records.dtype)

@@ -142,6 +142,9 @@ class CalendarMathematics:
                 mark_lowered(lines, policies)
         return Plan(policies, outcomes)
 
+    def optima(self, network: Network, case: int) -> None:
+        return None
+
     def price(
         self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None
     ) -> Floats:

@@ -17,6 +17,7 @@ from consignflow.model.paper.curve import (
     Choice,
     cost_curve,
     daily_transit_cost,
+    gross_margin,
     line_bounds,
 )
 from consignflow.model.paper.limits import binding_limit
@@ -29,6 +30,7 @@ from consignflow.model.records import (
     Floats,
     LeadTimes,
     Network,
+    Optima,
     Plan,
     Record,
     Records,
@@ -50,15 +52,24 @@ class _Scratch(NamedTuple):
 
 def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
     """Find the optimum of one case, as if storage were unlimited."""
-    plan = Plan(np.empty(len(network.lines), POLICY), np.zeros(len(network.capacity), OUTCOME))
+    policies, optima = search_lines(network, case, rules, with_policies=True)
+    return Plan(policies, optima.outcomes)
+
+
+def search_lines(
+    network: Network, case: int, rules: Rules, with_policies: bool
+) -> tuple[Records, Optima]:
+    """Do the same, and give each consignee's profit. The policies are empty unless asked for."""
+    policies, count = np.empty(len(network.lines) * with_policies, POLICY), len(network.capacity)
+    optima = Optima(np.empty(count), np.empty(count, bool), np.zeros(count, OUTCOME))
     blocks = math.ceil(np.diff(network.starts).max() / LANES)
     scratch = _Scratch(
         blocks=np.zeros(blocks, shortcut.BLOCK),
         kept=np.empty(blocks, shortcut.ANSWERS),
         line_costs=np.empty(len(network.lead_times.days)),
     )
-    _plan_lines(network, case, rules, plan, scratch)
-    return plan
+    _plan_lines(network, case, rules, policies, optima, scratch)
+    return policies, optima
 
 
 @inlined
@@ -73,18 +84,19 @@ def write_policy(policy: Record, choice: Choice, days: float, crash_cost: float)
 
 
 @inlined
-def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> float:
-    """Put the lines into blocks, and return what each day of lead time costs them a year."""
-    daily_cost = 0.0
+def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> tuple[float, float]:
+    """Put the lines into blocks. Returns their gross margin, and the cost of a day of lead time."""
+    margin = daily_cost = 0.0
     for first in range(0, len(lines), LANES):
         block, count = blocks[first // LANES], min(LANES, len(lines) - first)
         for lane in range(count):
             line = lines[first + lane]
             curve = cost_curve(line, case, 0.0, 0.0)
             shortcut.load(block, lane, line, curve, line_bounds(line, case, rules))
+            margin += gross_margin(line)
             daily_cost += daily_transit_cost(line)
         shortcut.prepare(block, count)
-    return daily_cost
+    return margin, daily_cost
 
 
 @inlined
@@ -130,21 +142,31 @@ def _write_kept(
     rules: Rules,
     scratch: _Scratch,
     policies: Records,
-) -> None:
-    """Write the kept choices to the lines' policies, each with the limit that holds it."""
+) -> bool:
+    """Write the kept choices to the lines' policies, each with the limit that holds it.
+
+    Returns whether any limit does. If `policies` is empty, that is all that is worked out.
+    """
+    is_limited = False
     for first in range(0, len(lines), LANES):
         block, count = scratch.blocks[first // LANES], min(LANES, len(lines) - first)
         _copy_answers(scratch.kept[first // LANES], block, count)
         shortcut.finish(block, count, crash_cost)
         for lane in range(count):
             choice, verdict = shortcut.answer(block, lane)
-            policy, limit = policies[first + lane], int(block.touched[lane])
+            limit = int(block.touched[lane])
             if (verdict != PROVEN_FREE) & (limit == NO_LIMIT):
                 line = lines[first + lane]
                 curve = cost_curve(line, case, crash_cost, 0.0)
                 limit = binding_limit(curve, line_bounds(line, case, rules), choice)
-            write_policy(policy, choice, days, crash_cost)
-            policy.case, policy.limited_by = case, limit
+            is_limited |= limit != NO_LIMIT
+            if len(policies):
+                policy = policies[first + lane]
+                write_policy(policy, choice, days, crash_cost)
+                policy.case, policy.limited_by = case, limit
+            elif is_limited:
+                return True
+    return is_limited
 
 
 @inlined
@@ -174,15 +196,17 @@ def _next_corner(
 
 
 @kernel
-def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: _Scratch) -> None:
-    """Fill `plan` with each consignee's best lead time, and its lines' best policies at it."""
+def _plan_lines(
+    network: Network, case: int, rules: Rules, policies: Records, optima: Optima, scratch: _Scratch
+) -> None:
+    """Find each consignee's best lead time, and fill in its optimum and its lines' policies."""
     lines, lead_times, line_costs = network.lines, network.lead_times, scratch.line_costs
     days, crash_cost = lead_times.days, lead_times.crash_cost
-    for consignee in range(len(plan.outcomes)):
+    for consignee in range(len(optima.outcomes)):
         first, stop = network.starts[consignee], network.starts[consignee + 1]
         longest, shortest = lead_times.starts[consignee], lead_times.starts[consignee + 1] - 1
         own = lines[first:stop]
-        daily_cost = _load_lines(own, case, rules, scratch.blocks)
+        margin, daily_cost = _load_lines(own, case, rules, scratch.blocks)
         for corner in range(longest, shortest + 1):
             line_costs[corner] = math.nan
 
@@ -199,6 +223,14 @@ def _plan_lines(network: Network, case: int, rules: Rules, plan: Plan, scratch: 
             else:
                 corner = _next_corner(lead_times, consignee, line_costs, daily_cost, best_total)
 
-        plan.outcomes[consignee].feasible = True
-        policies = plan.policies[first:stop]
-        _write_kept(own, case, days[best_corner], crash_cost[best_corner], rules, scratch, policies)
+        optima.outcomes[consignee].feasible = True
+        optima.profit[consignee] = margin - best_total
+        optima.is_limited[consignee] = _write_kept(
+            own,
+            case,
+            days[best_corner],
+            crash_cost[best_corner],
+            rules,
+            scratch,
+            policies[first:stop],
+        )

@@ -146,6 +146,13 @@ def daily_transit_cost(line: Record) -> float:
 
 
 @inlined
+def gross_margin(line: Record) -> float:
+    """A year's sales less material and production: the profit before the curve and transit."""
+    unit_cost = line.production_cost + line.material_cost * line.material_units
+    return line.demand * (line.retail_price - unit_cost)
+
+
+@inlined
 def read_choice(record: Record) -> Choice:
     """The Choice in a CHOICE record."""
     return Choice(record.cost, record.shipments, record.payments, record.delayed, record.size)

@@ -12,7 +12,7 @@ from consignflow.model.paper import feasibility
 from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
-from consignflow.model.paper.solve import solve
+from consignflow.model.paper.solve import optima, solve
 from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
 from consignflow.model.records import (
     LINE,
@@ -22,6 +22,7 @@ from consignflow.model.records import (
     Floats,
     Integers,
     Network,
+    Optima,
     Plan,
     Records,
     consignee_of,
@@ -55,6 +56,9 @@ class PaperMathematics:
 
     def solve(self, network: Network, case: int) -> Plan:
         return solve(network, case, self.rules)
+
+    def optima(self, network: Network, case: int) -> Optima:
+        return optima(network, case, self.rules)
 
     def price(
         self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from consignflow.model.paper.consignee import plan_lines
+from consignflow.model.paper.consignee import plan_lines, search_lines
 from consignflow.model.paper.feasibility import space_used
+from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import Rules
 from consignflow.model.paper.storage import bounds_table, fit_storage
-from consignflow.model.records import ROUNDING, Network, Plan
+from consignflow.model.pricing import totals
+from consignflow.model.profit import CRISP
+from consignflow.model.records import NO_LIMIT, ROUNDING, Network, Optima, Plan
 
 
 def solve(network: Network, case: int, rules: Rules) -> Plan:
@@ -23,8 +26,29 @@ def solve(network: Network, case: int, rules: Rules) -> Plan:
     """
     plan = plan_lines(network, case, rules)
     if np.isfinite(network.capacity).any():
-        used = space_used(network.lines, network.starts, plan.policies)
-        crowded = np.flatnonzero(used > network.capacity * (1 + ROUNDING))
-        if len(crowded):
-            fit_storage(network, case, bounds_table(network.lines, case, rules), crowded, plan)
+        _fit_crowded(network, case, rules, plan)
     return plan
+
+
+def optima(network: Network, case: int, rules: Rules) -> Optima:
+    """Find each consignee's best profit in one case. The arguments are those of `solve`.
+
+    The search knows the cost of its optimum, so policies are written out and priced only where
+    they must be tried against a storage capacity.
+    """
+    has_capacity = np.isfinite(network.capacity)
+    policies, found = search_lines(network, case, rules, with_policies=bool(has_capacity.any()))
+    if not has_capacity.any():
+        return found
+    _fit_crowded(network, case, rules, Plan(policies, found.outcomes))
+    priced = totals(price_kernel, network.lines, CRISP, policies, network.starts, ["profit"])[0]
+    is_limited = np.logical_or.reduceat(policies["limited_by"] != NO_LIMIT, network.starts[:-1])
+    return Optima(np.where(has_capacity, priced, found.profit), is_limited, found.outcomes)
+
+
+def _fit_crowded(network: Network, case: int, rules: Rules, plan: Plan) -> None:
+    """Plan again, in place, the consignees whose stock exceeds their storage capacity."""
+    used = space_used(network.lines, network.starts, plan.policies)
+    crowded = np.flatnonzero(used > network.capacity * (1 + ROUNDING))
+    if len(crowded):
+        fit_storage(network, case, bounds_table(network.lines, case, rules), crowded, plan)

@@ -25,6 +25,7 @@ from consignflow.tasks.optimize.results import profits_and_bounds, result_rows
 from consignflow.tasks.optimize.review import Review
 from consignflow.tasks.optimize.solving import (
     Solved,
+    find_optima,
     optimize_batch,
     published,
     recommend,
@@ -41,6 +42,7 @@ __all__ = [
     "Solved",
     "columns",
     "evaluate",
+    "find_optima",
     "line_records",
     "optimize_batch",
     "plan_runs",

@@ -11,7 +11,17 @@ import numpy as np
 from consignflow.model.calendar.switching import switching_costs
 from consignflow.model.interface import Mathematics
 from consignflow.model.profit import CRISP, FIGURES, Spreads
-from consignflow.model.records import CASES, Flags, Floats, Integers, Network, Plan, Records, copied
+from consignflow.model.records import (
+    CASES,
+    Flags,
+    Floats,
+    Integers,
+    Network,
+    Optima,
+    Plan,
+    Records,
+    copied,
+)
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch, Kept
 
@@ -137,12 +147,41 @@ def solve_case(
         policies["case"] = case
         return Plan(policies, outcomes)
     plan = mathematics.solve(network, case)
-    if not plan.outcomes["feasible"].all():
+    _check_feasible(plan.outcomes)
+    return plan
+
+
+def find_optima(
+    network: Network, case: int, mathematics: Mathematics, found: dict[int, Optima | None]
+) -> Optima | None:
+    """Find each consignee's best profit in one case, without writing and pricing its policies.
+
+    Args:
+        network: The lines, lead times and storage capacities of some consignees.
+        case: The contract, 1 to 4.
+        mathematics: The model.
+        found: What this returned for the earlier cases. Where no line may pay late, cases 2 and 4
+            are those of 1 and 3.
+
+    Returns:
+        The optima, or None if this model needs `solve_case` and `with_totals` for them.
+
+    Raises:
+        RunError: A consignee has no feasible plan.
+    """
+    if case % 2 == 0 and found[case - 1] and not _may_pay_late(network.lines):
+        return found[case - 1]
+    if optima := mathematics.optima(network, case):
+        _check_feasible(optima.outcomes)
+    return optima
+
+
+def _check_feasible(outcomes: Records) -> None:
+    if not outcomes["feasible"].all():
         raise RunError(
             "No plan was found within a storage_capacity that is only a rounding error above "
             "the least possible. Raise that capacity a little."
         )
-    return plan
 
 
 def _may_pay_late(lines: Records) -> bool:

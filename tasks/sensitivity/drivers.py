@@ -4,18 +4,26 @@ The results make a tornado chart (Eschenbach 1992, "Spiderplots versus tornado d
 sensitivity analysis", Interfaces 22(6)).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.profit import CRISP
-from consignflow.model.records import CASES, Floats, Integers
+from consignflow.model.profit import CRISP, TRANSFERS
+from consignflow.model.records import CASES, NO_LIMIT, Floats, Integers, Optima
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.inherit import given_count
-from consignflow.tasks.optimize import Batch, Solved, columns, recommended_cases, with_totals
-from consignflow.tasks.sensitivity.variation import Baseline
+from consignflow.tasks.optimize import (
+    Batch,
+    Solved,
+    columns,
+    find_optima,
+    recommended_cases,
+    with_totals,
+)
+from consignflow.tasks.sensitivity.variation import Baseline, Variant, unused_in
 
 DRIVERS = (
     *(name for name in FUZZY if name != "shortage_cost"),
@@ -64,18 +72,40 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
         swings.basis[:, at] = np.sign(with_spread) + (with_spread == np.diff(batch.starts))
         for end in range(2):
             variant = baseline.at_end(name, high=bool(end), step=step)
-            current: dict[int, Solved] = {}
-            for column, case in enumerate(CASES):
-                plan = baseline.best_plan(variant, case, current)
-                current[case] = best = with_totals(
-                    batch.mathematics, variant.network, CRISP, plan, ["profit"]
-                )
+            for column, best in enumerate(_optima(baseline, variant)):
                 cell = (end, slice(None), at, column)
                 swings.profit[cell] = np.where(variant.feasible, best.profit, np.nan)
                 swings.status[cell] = columns.status_codes(
-                    best.limited_by, plan.outcomes["gap"], variant.feasible
+                    best.is_limited.astype(np.int64), best.outcomes["gap"], variant.feasible
                 )
     return swings
+
+
+def _optima(baseline: Baseline, variant: Variant) -> Iterator[Optima]:
+    """Give the variant's best profits in each case, with no more work than its changes call for.
+
+    The search's own figure and a priced plan differ in their last digits. So that batches cannot
+    change a result, a consignee whose policies cannot move is always priced.
+    """
+    mathematics, network = baseline.batch.mathematics, variant.network
+    found: dict[int, Optima | None] = {}
+    solved: dict[int, Solved] = {}
+    for case in CASES:
+        may_move = baseline.consignees_changed(baseline.decisive(variant, case))
+        optima = find_optima(network, case, mathematics, found) if may_move.any() else None
+        found[case] = optima
+        if optima and may_move.all():
+            yield optima
+            continue
+        best = baseline.solved[case]
+        if variant.changed - TRANSFERS - unused_in(case):
+            plan = best.plan if optima else baseline.best_plan(variant, case, solved)
+            best = with_totals(mathematics, network, CRISP, plan, ["profit"])
+        solved[case] = best
+        if optima:
+            yield optima._replace(profit=np.where(may_move, optima.profit, best.profit))
+        else:
+            yield Optima(best.profit, best.limited_by != NO_LIMIT, best.plan.outcomes)
 
 
 def driver_rows(

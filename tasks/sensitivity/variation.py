@@ -1,4 +1,4 @@
-"""Apply a scenario or a driver to a copy of a batch's arrays.
+"""Apply a scenario or a driver to a batch's arrays.
 
 A fuzzy parameter is the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄): t is its nominal value and the
 φ are its spread. The costs in RATES may be derived, as a rate times wholesale_price, and then move
@@ -6,7 +6,8 @@ with both.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from consignflow.model.records import (
     Integers,
     Network,
     Plan,
-    copied,
+    Records,
 )
 from consignflow.schemas.parameters import RATES
 from consignflow.tasks.inherit import derived, nominal_of, spread_derived
@@ -54,9 +55,47 @@ _HOLDING_COSTS = {"consignee_holding_cost", "financial_holding_cost"}
 _FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
 
 
-@dataclass
+def unused_in(case: int) -> set[str]:
+    """Name the parameters that have no part in a case: cases 1 and 3 have no payment delay."""
+    return set(() if case in CASES[1::2] else PAYMENT_TERMS)
+
+
+class _Columns:
+    """The lines' parameters as columns, of which some may be changed for one variant.
+
+    A copy of all lines for each variant would cost a third as much as solving them. So the changes
+    are gathered here, and `write` puts only those columns into the one array of lines.
+    """
+
+    def __init__(self, lines: Records) -> None:
+        self._lines = lines
+        self._originals: dict[str, Floats] = {}
+        self._written: set[str] = set()
+        self.changes: dict[str, Floats | float] = {}
+
+    def original(self, name: str) -> Floats:
+        if name not in self._originals:
+            self._originals[name] = self._lines[name].copy()
+        return self._originals[name]
+
+    def __getitem__(self, name: str) -> Floats | float:
+        return self.changes.get(name, self.original(name))
+
+    def __setitem__(self, name: str, values: Floats | float) -> None:
+        """Set a parameter on every line. It counts as changed only if any value differs."""
+        if np.any(self[name] != values):
+            self.changes[name] = values
+
+    def write(self) -> None:
+        """Put the changes into the lines, in place of those that were written before."""
+        for name in self._written | self.changes.keys():
+            self._lines[name] = self[name]
+        self._written = set(self.changes)
+
+
+@dataclass(frozen=True)
 class Variant:
-    """A copy of a batch's arrays, with the names of the parameters that were changed."""
+    """A batch's arrays under one scenario or driver. The next variant overwrites them."""
 
     network: Network
     spreads: Spreads
@@ -64,66 +103,52 @@ class Variant:
     """Per consignee, how many corners of trapezoids were clipped to zero."""
     feasible: Flags
     """Per consignee. An infeasible one keeps its baseline lines, so its figures stay finite."""
-    changed: set[str] = field(default_factory=set)
-
-    @property
-    def moves_levels(self) -> bool:
-        """Whether the change can alter the order-up-to level of any interval and lead time."""
-        if self.changed & _AFFECT_SAFETY_STOCK:
-            return True
-        return bool(self.changed & _HOLDING_COSTS and self.network.lines["shortage_cost"].any())
-
-    @property
-    def moves_limits(self) -> bool:
-        """Whether the change can alter which policies are feasible."""
-        return bool(self.changed & _AFFECT_FEASIBILITY) or self.moves_levels
-
-    @property
-    def may_lack_fixed_costs(self) -> bool:
-        """Whether the change may have left a line with no cost of setups, orders or payments."""
-        least = (self.network.lines[name].min() for name in self.changed & _FIXED_COSTS)
-        return bool(self.changed & _FIXED_COSTS) and all(c < SMALLEST_FIXED_COST for c in least)
-
-    def assign(self, name: str, values: Floats | float) -> None:
-        """Set a parameter on every line, and note it as changed if any value differs."""
-        cells = self.network.lines[name]
-        # Comparing the first line usually spares comparing them all.
-        if cells[0] != np.ravel(values)[0] or np.any(cells != values):
-            cells[:] = values
-            self.changed.add(name)
+    changed: set[str]
+    """The names of the parameters that differ from the baseline's."""
+    moves_limits: bool
+    """Whether the change can alter which policies are feasible."""
 
 
 class Baseline:
-    """A batch with its unchanged input and best plans, from which variants are made."""
+    """A batch with its best plans, from which variants are made, one at a time."""
 
     def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
         self.batch, self.solved = batch, solved
-        self.network, self.spreads = batch.network(), batch.spreads()
-        self._fields = self.network.lines.dtype.names or ()
+        self._network, self._spreads = batch.network(), batch.spreads()
+        self._columns = _Columns(self._network.lines)
+        self._fields = self._network.lines.dtype.names or ()
         self._derived, self._spread_derived = (
             {cost: batch.numbers[column(cost)].to_numpy() for cost in RATES}
             for column in (derived, spread_derived)
         )
 
+    def decisive(self, variant: Variant, case: int) -> set[str]:
+        """Name the variant's changes that can move the best policies of a case."""
+        return variant.changed - self.batch.mathematics.neutral - unused_in(case)
+
     def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
         """Solve a variant, or give the baseline's own plan where no change can move it."""
-        mathematics = self.batch.mathematics
-        irrelevant = mathematics.neutral | set(() if case in CASES[1::2] else PAYMENT_TERMS)
-        if variant.changed <= irrelevant:
+        if not self.decisive(variant, case):
             return self.solved[case].plan
-        return solve_case(variant.network, case, mathematics, solved)
+        return solve_case(variant.network, case, self.batch.mathematics, solved)
+
+    def consignees_changed(self, names: set[str]) -> Flags:
+        """Say for each consignee whether the latest variant changed any of these on its lines."""
+        differs = np.zeros(len(self._network.lines), bool)
+        for name in names:
+            differs |= self._columns[name] != self._columns.original(name)
+        return np.logical_or.reduceat(differs, self._network.starts[:-1])
 
     def changed_by(self, change: Change) -> Variant:
         """Apply a scenario."""
-        variant = self._copy()
-        self._set_payment_terms(variant, change)
+        columns = self._unchanged()
+        self._set_payment_terms(change)
         if change.fill_rate is not None:
-            variant.assign("fill_rate", change.fill_rate)
+            columns["fill_rate"] = change.fill_rate
         factors: dict[str, Floats | float] = dict(change.scale)
+        capacity = None
         if "storage_capacity" in factors:
-            capacity = self.network.capacity * factors.pop("storage_capacity")
-            variant.network = variant.network._replace(capacity=capacity)
-            variant.changed.add("storage_capacity")
+            capacity = self._network.capacity * factors.pop("storage_capacity")
         for cost, rate in RATES.items():
             inherited = factors.get("wholesale_price", 1.0) * factors.get(rate, 1.0)
             if inherited != 1.0:
@@ -131,115 +156,143 @@ class Baseline:
                 factors[cost] = own * np.where(self._derived[cost], inherited, 1.0)
         for name, factor in factors.items():
             if name not in self.batch.fuzzy and name in self._fields:
-                variant.assign(name, variant.network.lines[name] * factor)
-        self._scale_load(variant, factors)
+                columns[name] = columns[name] * factor
+        self._scale_load(factors)
         if change.spread_parameter or factors.keys() & self.batch.fuzzy:
-            self._vary_trapezoids(variant, change, factors)
-        return self._marked_infeasible(variant)
+            return self._variant(capacity, *self._vary_trapezoids(change, factors))
+        return self._variant(capacity)
 
     def at_end(self, name: str, high: bool, step: float) -> Variant:
         """Set one parameter to an end of its spread; with none, move it by the fraction `step`."""
-        variant, lines = self._copy(), self.network.lines
-        nominal = self._nominal(name)
+        columns, nominal = self._unchanged(), self._nominal(name)
         values = nominal * (1 + step if high else 1 - step)
         if name in self.batch.fuzzy:
-            phis = self.spreads.phis[self.batch.fuzzy.index(name)]
+            phis = self._spreads.phis[self.batch.fuzzy.index(name)]
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
-        variant.assign(name, values)
-        self._scale_load(variant, {name: 1 + step if high else 1 - step})
+        columns[name] = values
+        self._scale_load({name: 1 + step if high else 1 - step})
         for cost, rate in RATES.items():
             if name in ("wholesale_price", rate) and self._derived[cost].any():
-                ratio = np.divide(values, nominal, out=np.ones(len(lines)), where=nominal > 0)
-                scaled = np.where(self._derived[cost], lines[cost] * ratio, lines[cost])
+                ratio = np.divide(values, nominal, out=np.ones(len(values)), where=nominal > 0)
+                scaled = columns.original(cost) * np.where(self._derived[cost], ratio, 1.0)
                 rates = values if name == rate else self.batch.numbers[rate].to_numpy()
-                product = variant.network.lines["wholesale_price"] * rates
-                variant.assign(cost, np.where(self._spread_derived[cost], product, scaled))
-        return self._marked_infeasible(variant)
+                product = columns["wholesale_price"] * rates
+                columns[cost] = np.where(self._spread_derived[cost], product, scaled)
+        return self._variant()
 
     def has_spread(self, name: str) -> Flags:
         """Say for each line whether the parameter is fuzzy there."""
         if name not in self.batch.fuzzy:
-            return np.zeros(len(self.network.lines), bool)
-        phis = self.spreads.phis[self.batch.fuzzy.index(name)]
+            return np.zeros(len(self._network.lines), bool)
+        phis = self._spreads.phis[self.batch.fuzzy.index(name)]
         return phis[0] + phis[3] > 0
 
-    def _set_payment_terms(self, variant: Variant, change: Change) -> None:
+    def _set_payment_terms(self, change: Change) -> None:
         """Replace α and β. Terms that are stated in days stay as many days."""
-        lines = variant.network.lines
+        columns = self._columns
         if change.alpha is not None:
-            variant.assign("alpha", change.alpha)
+            columns["alpha"] = change.alpha
         elif change.free_days is not None:
-            variant.assign("alpha", change.free_days / lines["invoice_days"])
+            columns["alpha"] = change.free_days / columns["invoice_days"]
         late_days = self.batch.numbers["late_days"]
         if change.beta is not None:
-            variant.assign("beta", change.beta)
+            columns["beta"] = change.beta
         elif change.late_days is not None or late_days.count():
             days = late_days.to_numpy() if change.late_days is None else change.late_days
-            beta = days / (lines["invoice_days"] * (1 + lines["alpha"]))
-            variant.assign("beta", np.where(np.isnan(beta), lines["beta"], beta))
+            beta = days / (columns["invoice_days"] * (1 + columns["alpha"]))
+            columns["beta"] = np.where(np.isnan(beta), columns["beta"], beta)
 
-    def _scale_load(self, variant: Variant, factors: Mapping[str, Floats | float]) -> None:
+    def _scale_load(self, factors: Mapping[str, Floats | float]) -> None:
         """Scale each item's load (utilisation, demand / production_rate), if the model has one."""
-        lines = variant.network.lines
         if "load" in self._fields:
             factor = factors.get("demand", 1.0) / factors.get("production_rate", 1.0)
-            variant.assign("load", lines["load"] * factor)
+            self._columns["load"] = self._columns["load"] * factor
 
     def _nominal(self, name: str) -> Floats:
         cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
         return (cells.fill_null(0.0) if name == "shortage_cost" else cells).to_numpy()
 
-    def _copy(self) -> Variant:
-        lines, count = self.network.lines, len(self.network.capacity)
-        return Variant(
-            self.network._replace(lines=copied(lines)),
-            self.spreads,
-            np.zeros(count, np.int64),
-            np.ones(count, bool),
-        )
+    def _unchanged(self) -> _Columns:
+        self._columns.changes.clear()
+        return self._columns
+
+    @cached_property
+    def _varied_spreads(self) -> Spreads:
+        """Room for a variant's spreads."""
+        return self._spreads._replace(phis=np.empty_like(self._spreads.phis))
 
     def _vary_trapezoids(
-        self, variant: Variant, change: Change, factors: dict[str, Floats | float]
-    ) -> None:
-        """Scale and widen the fuzzy parameters, and defuzzify them anew."""
-        variant.spreads = self.spreads._replace(phis=self.spreads.phis.copy())
-        raised = np.zeros(len(self.network.lines), np.int64)
-        for name, phis in zip(self.batch.fuzzy, variant.spreads.phis, strict=True):
+        self, change: Change, factors: dict[str, Floats | float]
+    ) -> tuple[Spreads, Integers]:
+        """Scale and widen the fuzzy parameters, and defuzzify them anew.
+
+        Returns their spreads, and each consignee's count of corners that were clipped to zero.
+        """
+        spreads, raised = self._varied_spreads, np.zeros(len(self._network.lines), np.int64)
+        for name, given, phis in zip(
+            self.batch.fuzzy, self._spreads.phis, spreads.phis, strict=True
+        ):
             is_named = change.spread_parameter in ("all", name)
             follows = name in RATES and change.spread_parameter in ("all", "wholesale_price")
             follows = follows and bool(self._spread_derived[name].any())
+            np.multiply(given, factors.get(name, 1.0), out=phis)
             if not (is_named or follows or name in factors):
                 continue
             nominal = self._nominal(name) * factors.get(name, 1.0)
-            phis *= factors.get(name, 1.0)
             if is_named or follows:
                 applies = True if is_named else self._spread_derived[name]
                 for side, factor in (
                     (phis[:2], change.lower_spread),
                     (phis[2:], change.upper_spread),
                 ):
-                    side *= np.where(applies, 1.0 if factor is None else factor, 1.0)
+                    if factor is not None and factor != 1.0:
+                        side *= np.where(applies, factor, 1.0)
                 below_zero = phis[:2] > nominal * (1 + ROUNDING)
-                np.copyto(phis[:2], nominal, where=below_zero)
-                # A corner that follows the wholesale price's has been counted there.
-                raised += (below_zero & ~self._spread_derived[name] if follows else below_zero).sum(
-                    axis=0
-                )
-            variant.assign(name, signed_distance(nominal, *phis))
-        variant.corners_raised = np.add.reduceat(raised, self.network.starts[:-1])
+                if below_zero.any():
+                    np.copyto(phis[:2], nominal, where=below_zero)
+                    if follows:  # a corner that follows the wholesale price's is counted there
+                        below_zero &= ~self._spread_derived[name]
+                    raised += below_zero.sum(axis=0)
+            self._columns[name] = signed_distance(nominal, *phis)
+        return spreads, np.add.reduceat(raised, self._network.starts[:-1])
 
-    def _marked_infeasible(self, variant: Variant) -> Variant:
-        """Mark the consignees that the change leaves with no plan, and restore their lines."""
-        if variant.moves_levels:
-            variant.network = self.batch.mathematics.with_cover(variant.network)
-        if variant.moves_limits or variant.may_lack_fixed_costs:
-            variant.feasible = self.batch.mathematics.plannable(variant.network)
-        if not variant.feasible.all():
-            restored = np.repeat(~variant.feasible, np.diff(self.network.starts))
-            variant.network.lines[restored] = self.network.lines[restored]
-            capacity = np.where(variant.feasible, variant.network.capacity, self.network.capacity)
-            variant.network = variant.network._replace(capacity=capacity)
-            if variant.moves_levels:
-                variant.network = self.batch.mathematics.with_cover(variant.network)
-        return variant
+    def _variant(
+        self,
+        capacity: Floats | None = None,
+        spreads: Spreads | None = None,
+        corners_raised: Integers | None = None,
+    ) -> Variant:
+        """Write the changed columns to the lines; None leaves the rest as in the baseline.
+
+        The consignees that the change leaves with no plan are marked, and their lines restored.
+        """
+        columns, network, mathematics = self._columns, self._network, self.batch.mathematics
+        columns.write()
+        changed, feasible = set(columns.changes), np.ones(len(network.capacity), bool)
+        if capacity is not None:
+            network = network._replace(capacity=capacity)
+            changed.add("storage_capacity")
+        moves_levels = bool(changed & _AFFECT_SAFETY_STOCK) or bool(
+            changed & _HOLDING_COSTS and np.any(columns["shortage_cost"])
+        )
+        moves_limits = moves_levels or bool(changed & _AFFECT_FEASIBILITY)
+        is_free = [np.min(columns[name]) < SMALLEST_FIXED_COST for name in changed & _FIXED_COSTS]
+        if moves_levels:
+            network = mathematics.with_cover(network)
+        if moves_limits or (is_free and all(is_free)):  # a line needs some fixed cost
+            feasible = mathematics.plannable(network)
+        if not feasible.all():
+            restored = np.repeat(~feasible, np.diff(network.starts))
+            for name in columns.changes:
+                network.lines[name][restored] = columns.original(name)[restored]
+            network = network._replace(
+                capacity=np.where(feasible, network.capacity, self._network.capacity)
+            )
+            if moves_levels:
+                network = mathematics.with_cover(network)
+        if corners_raised is None:
+            corners_raised = np.zeros(len(feasible), np.int64)
+        return Variant(
+            network, spreads or self._spreads, corners_raised, feasible, changed, moves_limits
+        )
