@@ -2,8 +2,8 @@
 
 Stock follows a periodic-review order-up-to policy, (R, S). All intervals come from one list,
 `days`, in which each divides the next, as in the power-of-two policies of Roundy (1985),
-"98%-effective integer-ratio lot-sizing for one-warehouse multi-retailer systems". docs/calendar.md
-has the formulas. The words of this package:
+"98%-effective integer-ratio lot-sizing for one-warehouse multi-retailer systems".
+docs/calendar-model.md has the formulas. The words of this package:
 
     run       a production run, never a run of the pipeline; T is an item's time between runs
     interval  R, a line's time between top-ups

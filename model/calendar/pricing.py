@@ -19,7 +19,7 @@ LEVEL = np.dtype([(name, np.float64) for name in ("order_up_to", "safety_stock",
 
 @inlined
 def _amounts(line: Record, policy: Record) -> Amounts:
-    """The stocks and counts that a policy leads to, as in docs/calendar.md."""
+    """The stocks and counts that a policy leads to, as in docs/calendar-model.md."""
     run, interval = policy.run_days / DAYS_PER_YEAR, policy.delivery_days / DAYS_PER_YEAR  # T, R
     lead_time, period = policy.lead_time_days / DAYS_PER_YEAR, line.invoice_days / DAYS_PER_YEAR
     stocks = level(line, interval, lead_time, policy.cover)

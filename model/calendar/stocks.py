@@ -1,4 +1,4 @@
-"""A line's stocks under a periodic-review order-up-to policy, (R, S), as in docs/calendar.md.
+"""A line's stocks under a periodic-review order-up-to policy, (R, S), as in docs/calendar-model.md.
 
 Stocks are in units, times in years, and d is the line's demand a year.
 """

@@ -2,7 +2,7 @@
 
 Both systems review stock every night, and raise requests that bring the inventory position (on hand
 plus on order) up to the level. Shipping the open requests only on the delivery days gives the
-plan's periodic review. docs/export.md has each system's rule.
+plan's periodic review. docs/erp.md has each system's rule.
 """
 
 import polars as pl

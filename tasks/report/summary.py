@@ -97,7 +97,7 @@ def _dispatches(agenda: Agenda) -> list[str]:
         if not sums["lines"]:
             return "nothing"
         count = sums["consignees"]
-        to = _name(sums, "consignee") if count == 1 else counted(count, "consignee")
+        to = f"consignee {_name(sums, 'consignee')}" if count == 1 else counted(count, "consignee")
         return f"{_units(sums['units'])} on {counted(sums['lines'], 'line')}, to {to}"
 
     is_later = agenda.next_dispatch and not agenda.today["lines"]
@@ -332,31 +332,3 @@ def notes(overview: Overview) -> list[str]:
             f"{counted(run['lines_left_out'], 'line')} left out; see data_issues."
         )
     return sentences
-
-
-def terms_sentences(overview: Overview) -> list[str]:
-    """Say what better contracts gain, for whom, and at which rebates neither party loses."""
-    terms, sentences = overview.terms, []
-    if terms["worth"]:
-        least, most = 0.0 - terms["consignor_gain"], terms["consignee_gain"]
-        paid, loses = terms["wholesale_payment"], terms["consignor_loses"]
-        shares = (
-            f" ({least / paid:.2%} to {most / paid:.2%} of the wholesale price)" if paid else ""
-        )
-        sentences += [
-            f"A new contract with {counted(terms['consignees'], 'consignee')} gains "
-            f"{terms['gain']:,.2f} a year: consignor {terms['consignor_gain']:+,.2f}, "
-            f"consignees {most:+,.2f}."
-            + (f" The consignor is worse off with {loses:,} of them." if loses else ""),
-            f"Neither side loses at rebates to the consignor of {least:,.2f} to {most:,.2f} a year "
-            f"in all{shares}; the table terms has each consignee's.",
-        ]
-    if terms["slight"]:
-        sentences.append(
-            f"With {counted(terms['slight'], 'consignee')} a new contract gains next to nothing, "
-            "and is not worth renegotiating."
-        )
-    elif not terms["worth"]:
-        sentences.append("No other contract gains anything, so none is worth renegotiating.")
-    capital = overview.total["consignor_capital"]
-    return [*sentences, f"The consignor has {capital:,.2f} tied up in stock and unpaid sales."]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -121,7 +121,8 @@ def _by_day(rows: pl.DataFrame, lines: Integers, first: int, stop: int) -> Float
 
 def _forecast_of(forecast: Forecast, lines: Integers) -> Forecast:
     """Give the forecast of some sorted lines alone, which need not be consecutive."""
-    arrays = {name: v for name, v in vars(forecast).items() if isinstance(v, np.ndarray)}
+    arrays: dict[str, Any] = {n: v for n, v in vars(forecast).items() if isinstance(v, np.ndarray)}
+    recorded: list[Any] = [values[lines] for values in forecast.recorded]
     if (stated := forecast.stated) is not None:
         stated = rows_of(stated, lines)
         stated = stated.with_columns(line=np.searchsorted(lines, stated["line"].to_numpy()))
@@ -129,6 +130,6 @@ def _forecast_of(forecast: Forecast, lines: Integers) -> Forecast:
         forecast,
         ids=forecast.ids[lines],
         stated=stated,
-        recorded=forecast.recorded._make(values[lines] for values in forecast.recorded),
+        recorded=type(forecast.recorded)(*recorded),
         **{name: values[lines] for name, values in arrays.items()},
     )

@@ -66,7 +66,13 @@ def delivery_days(
     anchor = given.fill_null(A_MONDAY).cast(pl.Int64).to_numpy()
     line_anchor = anchor[owner]
     working = WorkingDays(schedule, today) if schedule else None
-    old = remembered(previous if schedule else None, problem.labels, policies, today)
+    old = remembered(
+        previous if schedule else None,
+        problem.labels,
+        policies,
+        today,
+        has_counts="stock" in problem.digests,
+    )
 
     if schedule and working and schedule.level:
         anchor, has_day, line_anchor, has_turn = _kept(

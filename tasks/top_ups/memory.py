@@ -30,7 +30,12 @@ class Remembered(NamedTuple):
 
 
 def remembered(
-    previous: PreviousRun | None, labels: pl.DataFrame, policies: pl.DataFrame, today: int
+    previous: PreviousRun | None,
+    labels: pl.DataFrame,
+    policies: pl.DataFrame,
+    today: int,
+    *,
+    has_counts: bool,
 ) -> Remembered:
     """Look up the lines. Where its policies cannot be read, today's `policies` stand in."""
     interval = policies["delivery_days"].to_numpy().round().astype(np.int64)
@@ -53,10 +58,13 @@ def remembered(
         lead_time = np.where(old_lead_time >= 0, old_lead_time, lead_time)
     was_levelled = is_earlier = True
     with suppress(*DAMAGED, ValueError, TypeError, AttributeError):
-        run = previous.table("run").select("settings", "as_of").collect()
+        run = previous.table("run").select("settings", "as_of", "input_digests").collect()
         schedule = json.loads(run["settings"].item()).get("schedule")
         was_levelled = schedule is not None and schedule.get("level", True)
         is_earlier = as_day(run["as_of"].item()) <= today
+        # Days chosen with no stock counts were blind to what runs out, and nothing went by them.
+        if has_counts and "stock" not in json.loads(run["input_digests"].item()):
+            return nothing
     is_known = found.select(pl.all_horizontal(pl.all().is_not_null()))[:, 0].to_numpy()
     regular, dispatch = (column.fill_null(0).to_numpy() for column in found)
     return Remembered(is_known, regular, dispatch, interval, lead_time, was_levelled, is_earlier)

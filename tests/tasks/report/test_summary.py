@@ -78,8 +78,8 @@ def test_the_week_is_the_seven_days_from_the_planning_date(stores, tmp_path):
         "  b at Harbour on 2026-03-08, 20 units short",
         r"  Jam\x1b[2J at Harbour on 2026-03-02, 1 unit short",
         "  Tea at Harbour on 2026-03-09, 300 units short",
-        "Leaves today: 1 unit on 1 line, to Harbour.",
-        "Leaves this week, up to 2026-03-08: 21 units on 2 lines, to Harbour.",
+        "Leaves today: 1 unit on 1 line, to consignee Harbour.",
+        "Leaves this week, up to 2026-03-08: 21 units on 2 lines, to consignee Harbour.",
         r"Order this week: 2 production runs; first Jam\x1b[2J, 1 unit by 2026-03-02.",
     ]
 
