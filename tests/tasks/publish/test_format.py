@@ -158,7 +158,7 @@ def test_a_released_calendar_run_is_exported(tmp_path):
     assert result.exit_code == 0, result.output
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
     sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
-    assert sizes == {"Plan": 4, "Production": 2, "Top-ups": 4, "Terms": 2}
+    assert sizes == {"Plan": 4, "Production": 2, "Top-ups": 4, "Terms": 2, "Load list": 4}
     plan = {header: values for header, *values in book["Plan"].iter_cols(values_only=True)}
     levels = released("policies").filter("recommended")["order_up_to"]
     assert plan["Top up to (units)"] == levels.to_list()

@@ -45,6 +45,7 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
         starts=np.append(0, np.cumsum(sizes)),
         consignees=pl.select(storage_capacity=pl.repeat(capacity, len(sizes), dtype=pl.Float64)),
         open_orders=None,
+        digests={},
     )
     today, zeros, rate = as_day(day(on)), np.zeros(rows.height), rows["demand"].to_numpy() / 365
     season = (Season(np.ones((1, 52)), today), zeros.astype(int))
@@ -57,7 +58,7 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
     recorded = json.dumps({"schedule": settings.model_dump(mode="json")})
     stored = tables | {
         "policies": rows,
-        "run": pl.DataFrame({"settings": recorded, "as_of": day(on)}),
+        "run": pl.DataFrame({"settings": recorded, "as_of": day(on), "input_digests": "{}"}),
     }
     days = pl.col("dispatch", "arrival", "next_arrival") - as_day(MONDAY)
     return SimpleNamespace(
