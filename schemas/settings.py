@@ -298,8 +298,9 @@ def _suggest(location: tuple[int | str, ...]) -> str:
     if section is Grid and len(location) > 3:
         return did_you_mean(key, (name for name in Axis.model_fields if name != "values"))
     siblings = list(keys_of(section) if section else SECTIONS)
-    # A key that two sections have is taken to belong to the first.
-    homes = {name: home for home, model in reversed(SECTIONS.items()) for name in keys_of(model)}
+    # A key that two sections have is taken to belong to the first, unless that is [defaults].
+    ranked = [("defaults", Defaults), *list(SECTIONS.items())[:0:-1]]
+    homes = {name: home for home, model in ranked for name in keys_of(model)}
     elsewhere = nearest(key, homes, 0.8)
     if elsewhere and elsewhere not in siblings and not nearest(key, siblings, 0.8):
         return f"Did you mean {elsewhere} in [{homes[elsewhere]}]?"

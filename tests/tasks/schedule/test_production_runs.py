@@ -310,13 +310,18 @@ def test_the_stores_example_dispatches_no_more_than_it_has(tmp_path):
     tables = {path.stem: pl.read_parquet(path) for path in tmp_path.glob("*.parquet")}
     settings = tomllib.loads((tmp_path / "consignflow.toml").read_text("utf-8"))
     result = optimize(**tables, settings=settings | {"sensitivity": {"enabled": False}})
+    # Output can be dispatched as it is made, so a run is spread over the days up to its last.
+    days = pl.date_ranges(pl.min_horizontal(pl.col("start_date") + timedelta(1), "date"), "date")
+    made = result.production_runs.with_columns(
+        date=days, quantity=pl.col("quantity") / days.list.len()
+    )
     moves = [
         tables["consignor_stock"].rename({"on_hand": "quantity"}),
         tables["open_runs"],
-        result.production_runs,
+        made.explode("date"),
         result.deliveries.with_columns(date="dispatch_date", quantity=-pl.col("quantity")),
     ]
     moves = pl.concat([rows.select("item_id", "date", "quantity") for rows in moves])
     by_day = moves.group_by("item_id", "date").sum().sort("date")
     assert result.deliveries["item_id"].n_unique() == 10
-    assert by_day.select(pl.col("quantity").cum_sum().over("item_id")).min().item() >= 0
+    assert by_day.select(pl.col("quantity").cum_sum().over("item_id")).min().item() >= -1e-6
