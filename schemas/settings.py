@@ -299,8 +299,8 @@ def _suggest(location: tuple[int | str, ...]) -> str:
         return did_you_mean(key, (name for name in Axis.model_fields if name != "values"))
     siblings = list(keys_of(section) if section else SECTIONS)
     # A key that two sections have is taken to belong to the first, unless that is [defaults].
-    ranked = sorted(reversed(SECTIONS.items()), key=lambda pair: pair[0] != "defaults")
-    homes = {name: home for home, model in ranked for name in keys_of(model)}
+    ranked = sorted(SECTIONS.items(), key=lambda pair: pair[0] == "defaults")
+    homes = {name: home for home, model in reversed(ranked) for name in keys_of(model)}
     elsewhere = nearest(key, homes, 0.8)
     if elsewhere and elsewhere not in siblings and not nearest(key, siblings, 0.8):
         return f"Did you mean {elsewhere} in [{homes[elsewhere]}]?"
