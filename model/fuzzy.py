@@ -6,6 +6,11 @@ between the outer two, and most plausibly between the inner two. A *crisp* numbe
 
 from typing import Any
 
+import numpy as np
+
+from consignflow.model.compiled import inlined, kernel
+from consignflow.model.records import ROUNDING, Flags, Floats, Integers
+
 
 def signed_distance(value: Any, phi1: Any, phi2: Any, phi3: Any, phi4: Any) -> Any:
     """Defuzzify a trapezoid by the signed distance method: take the mean of its corners [4.2].
@@ -16,3 +21,50 @@ def signed_distance(value: Any, phi1: Any, phi2: Any, phi3: Any, phi4: Any) -> A
     first leaves the value exactly as it is where the spreads are symmetric.
     """
     return value + ((phi3 + phi4) - (phi1 + phi2)) * 0.25
+
+
+_signed_distance = inlined(signed_distance)
+
+
+def rescale(
+    given: Floats, nominal: Floats, lower: Floats, upper: Floats, is_counted: Flags, out: Floats
+) -> tuple[Floats, Integers]:
+    """Multiply spreads, clip the corners that would fall below zero, and defuzzify anew.
+
+    Args:
+        given: The spreads, as lines × parameters × (φ₁ to φ₄).
+        nominal: The values t, as parameters × lines, like the next three.
+        lower: The factors on φ₁ and φ₂.
+        upper: The factors on φ₃ and φ₄.
+        is_counted: Whose clipped corners to count.
+        out: Gets the new spreads, in the shape of `given`.
+
+    Returns:
+        The defuzzified values as parameters × lines, and each line's count of clipped corners.
+    """
+    means, clipped = np.empty(nominal.shape), np.zeros(len(given), np.int64)
+    _rescale(given, nominal, lower, upper, is_counted, out, means, clipped)
+    return means, clipped
+
+
+@kernel
+def _rescale(
+    given: Floats,
+    nominal: Floats,
+    lower: Floats,
+    upper: Floats,
+    is_counted: Flags,
+    out: Floats,
+    means: Floats,
+    clipped: Integers,
+) -> None:
+    for line in range(len(given)):
+        for at in range(len(nominal)):
+            old, new, value = given[line, at], out[line, at], nominal[at, line]
+            for corner in range(2):
+                new[corner] = old[corner] * lower[at, line]
+                new[corner + 2] = old[corner + 2] * upper[at, line]
+                if new[corner] > value * (1 + ROUNDING):
+                    new[corner] = value
+                    clipped[line] += is_counted[at, line]
+            means[at, line] = _signed_distance(value, new[0], new[1], new[2], new[3])

@@ -50,19 +50,20 @@ class Mathematics(Protocol):
         Their intervals and lead times stay. This is how a plan is carried into a scenario.
         """
 
-    def solve(self, network: Network, case: int) -> Plan:
-        """Find the most profitable policy for every line under one contract.
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+        """Find the most profitable policy for every line under each of some contracts.
 
         Args:
             network: Whole consignees, each of which must be `plannable`.
-            case: The contract, from 1 to 4.
+            cases: The contracts, from 1 to 4.
 
         Returns:
-            A policy for each line, and for each consignee its optimality gap and price of space.
+            For each case, a policy for each line, and for each consignee its optimality gap and
+            price of space.
         """
 
-    def optima(self, network: Network, case: int) -> Optima | None:
-        """Find each consignee's best profit, as `solve` and `totals` would to within rounding.
+    def optima(self, network: Network, cases: Sequence[int]) -> list[Optima] | None:
+        """Find each consignee's best profits, as `solve` and `totals` would to within rounding.
 
         This is for what-ifs that need no policies. A model that has no quicker way returns None.
         """

@@ -5,31 +5,49 @@ Each model supplies a `PriceKernel`, which is `price_lines` with that model's st
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from consignflow.model.compiled import inlined
 from consignflow.model.profit import (
     FIGURES,
-    LANES,
     TOTALS,
     Amounts,
-    Block,
     Spreads,
     fill_details,
+    fill_exposures,
     fill_totals,
-    new_block,
     profits,
     yearly_terms,
 )
-from consignflow.model.records import LINE_FIELDS, Floats, Integers, Record, Records
+from consignflow.model.records import LINE, LINE_FIELDS, Floats, Integers, Record, Records
+
+_BLOCK_POLICIES = 64
+"""Priced together. Writing thirty long columns at once is slow; a block stays in the cache."""
+_FIGURE = np.dtype([(name, np.float64) for name in FIGURES])
+_NO_SUMS = np.zeros(0, np.int64)
+_RETAIL_PRICE = LINE_FIELDS.index("retail_price")
+
+
+class Block(NamedTuple):
+    """Working space for pricing. Each array is there twice: by position, and by name."""
+
+    figures: Floats
+    """Policies × FIGURES."""
+    named_figures: Records
+    exposures: Floats
+    """One policy's, by LINE_FIELDS."""
+    named_exposures: Records
+
 
 PriceKernel = Callable[[Records, Spreads, Records, Integers, Integers, Floats, Block], None]
 """A model's compiled form of `price_lines`, which takes all its arguments but the first."""
 
-_NO_SUMS = np.zeros(0, np.int64)
-_RETAIL_PRICE = LINE_FIELDS.index("retail_price")
-_MIN, _LOW, _HIGH, _MAX = (FIGURES.index(f"profit_{end}") for end in ("min", "low", "high", "max"))
+
+def _new_block() -> Block:
+    figures, exposures = np.zeros((_BLOCK_POLICIES, len(FIGURES))), np.zeros(len(LINE_FIELDS))
+    return Block(figures, figures.view(_FIGURE).ravel(), exposures, exposures.view(LINE))
 
 
 def price(
@@ -45,10 +63,8 @@ def price(
     """
     if line_of is None:
         line_of = np.arange(len(lines))
-    elif len(spreads.fields):
-        spreads = spreads._replace(phis=spreads.phis.take(line_of, axis=2))
     figures = np.empty((len(FIGURES), len(policies)))
-    kernel(lines, spreads, policies, line_of, _NO_SUMS, figures, new_block())
+    kernel(lines, spreads, policies, line_of, _NO_SUMS, figures, _new_block())
     return figures
 
 
@@ -65,9 +81,9 @@ def totals(
     The result has a row for each of `names` and a column for each consignee. `names` must be a
     beginning of FIGURES, as PROFITS and TOTALS are.
     """
-    sums = np.zeros((len(names), len(starts) - 1))
-    kernel(lines, spreads, policies, np.arange(len(lines)), starts, sums, new_block())
-    return sums
+    sums = np.zeros((len(starts) - 1, len(names)))
+    kernel(lines, spreads, policies, np.arange(len(lines)), starts, sums, _new_block())
+    return sums.T
 
 
 @inlined
@@ -86,80 +102,71 @@ def price_lines(
     Args:
         amounts_of: The model's formulas: the Amounts that a line and its policy lead to.
         lines: The lines' defuzzified parameters.
-        spreads: The fuzzy spreads, with one entry on their last axis for each policy.
+        spreads: The lines' fuzzy spreads.
         policies: Records of the model's policy type.
         line_of: Each policy's index in `lines`.
         starts: Each consignee's first line, to sum by consignee; empty for no sums.
-        out: Gets a row for each of the leading FIGURES, and a column for each policy or
-            consignee. For sums it must start as zeros.
-        block: Working space, from `new_block`.
+        out: Gets FIGURES × policies or, for sums, consignees × the leading FIGURES. Sums must start
+            as zeros. Lines are added in their order, so that batches cannot change the rounding.
+        block: Working space.
     """
-    if len(out) == 1:  # the sums of profit alone, which most what-ifs need, are far quicker
-        for consignee in range(len(starts) - 1):
-            profit = 0.0
-            for at in range(starts[consignee], starts[consignee + 1]):
-                profit += profits(yearly_terms(lines[at], amounts_of(lines[at], policies[at])))[0]
-            out[0, consignee] = profit
+    if len(starts) == 0:
+        for first in range(0, len(policies), _BLOCK_POLICIES):
+            count = min(_BLOCK_POLICIES, len(policies) - first)
+            for row in range(count):
+                at, figures = line_of[first + row], block.named_figures[row]
+                amounts = amounts_of(lines[at], policies[first + row])
+                _fill_totals(lines[at], amounts, spreads, at, block, figures)
+                fill_details(lines[at], amounts, figures)
+            for figure in range(len(out)):
+                for row in range(count):
+                    out[figure, first + row] = block.figures[row, figure]
         return
-    consignee = 0
-    for first in range(0, len(policies), LANES):
-        in_block = line_of[first : first + LANES]
-        for lane in range(len(in_block)):
-            line = lines[in_block[lane]]
-            amounts = amounts_of(line, policies[first + lane])
-            if len(out) > len(TOTALS):
-                fill_details(line, amounts, block, lane)
-            fill_totals(line, amounts, block, lane)
-        _apply_spreads(spreads, first, len(in_block), block)
-        if len(starts) == 0:
-            _copy_block(block, first, len(in_block), out)
-        else:
-            consignee = _sum_block(block, first, len(in_block), starts, consignee, out)
+    figures, wanted = block.named_figures[0], out.shape[1]
+    for consignee in range(len(out)):
+        sums, own = out[consignee], range(np.uint64(starts[consignee]), np.uint64(starts[consignee + 1]))
+        if wanted == 1:  # profit alone, which most what-ifs need, is far quicker
+            for at in own:
+                sums[0] += profits(yearly_terms(lines[at], amounts_of(lines[at], policies[at])))[0]
+            continue
+        for at in own:
+            amounts = amounts_of(lines[at], policies[at])
+            _fill_totals(lines[at], amounts, spreads, at, block, figures)
+            for figure in range(len(TOTALS)):
+                sums[figure] += block.figures[0, figure]
+            if wanted > len(TOTALS):
+                fill_details(lines[at], amounts, figures)
+                for figure in range(len(TOTALS), wanted):
+                    sums[figure] += block.figures[0, figure]
 
 
 @inlined
-def _apply_spreads(spreads: Spreads, first: int, count: int, block: Block) -> None:
-    """Move the four corners of profit apart, in the lanes of `count` policies from `first` on.
+def _fill_totals(
+    line: Record, amounts: Amounts, spreads: Spreads, at: int, block: Block, out: Record
+) -> None:
+    fill_totals(line, amounts, out)
+    fill_exposures(line, amounts, block.named_exposures[0])
+    _fill_corners(spreads, at, block.exposures, out)
 
-    Profit is linear in each parameter, so a corner moves by the parameter's exposure times the
-    distance from its mean to its own corner. Each short loop takes several lanes at a time.
+
+@inlined
+def _fill_corners(spreads: Spreads, line: int, exposures: Floats, out: Record) -> None:
+    """Write the four corners of a policy's profit, whose mean is already in `out`.
+
+    Profit is linear in each parameter, so a corner lies the sum of exposure × φ from the profit at
+    the nominal values. That in turn lies a quarter of the four signed sums from the mean.
     """
-    to_mean = block.spare
+    best = good = poor = worst = 0.0
     for spread in range(len(spreads.fields)):
-        exposures, phis = block.exposures[spreads.fields[spread]], spreads.phis[spread]
-        best, good, poor, worst = phis[0, first:], phis[1, first:], phis[2, first:], phis[3, first:]
-        if spreads.fields[spread] == _RETAIL_PRICE:  # a high cost is bad, but a high price is good
-            best, good, poor, worst = worst, poor, good, best
-        for lane in range(count):
-            to_mean[lane] = ((poor[lane] + worst[lane]) - (best[lane] + good[lane])) * 0.25
-        corners = ((_MIN, worst, -1.0), (_LOW, poor, -1.0), (_HIGH, good, 1.0), (_MAX, best, 1.0))
-        for figure, phi, direction in corners:
-            corner = block.figures[figure]
-            for lane in range(count):
-                corner[lane] += exposures[lane] * (direction * phi[lane] + to_mean[lane])
-
-
-@inlined
-def _copy_block(block: Block, first: int, count: int, out: Floats) -> None:
-    """Copy the block's first `count` lanes to `out`, FIGURES × lines, from column `first` on."""
-    for figure in range(len(out)):
-        source, target = block.figures[figure], out[figure, first:]
-        for lane in range(count):
-            target[lane] = source[lane]
-
-
-@inlined
-def _sum_block(
-    block: Block, first: int, count: int, starts: Integers, consignee: int, out: Floats
-) -> int:
-    """Add `count` lanes, the lines from `first` on, to their consignees' columns of `out`.
-
-    Returns the last consignee reached: pass it as `consignee` with the next block, and 0 with the
-    first. Lines are added one by one in their order, so that batches cannot change the rounding.
-    """
-    for lane in range(count):
-        if first + lane == starts[consignee + 1]:
-            consignee += 1
-        for figure in range(len(out)):
-            out[figure, consignee] += block.figures[figure, lane]
-    return consignee
+        field, phis = spreads.fields[spread], spreads.phis[line, spread]
+        phi1, phi2, phi3, phi4 = phis[0], phis[1], phis[2], phis[3]
+        if field == _RETAIL_PRICE:  # a high cost is bad, but a high price is good
+            phi1, phi2, phi3, phi4 = phi4, phi3, phi2, phi1
+        exposure = exposures[np.uint64(field)]
+        best, good = best + exposure * phi1, good + exposure * phi2
+        poor, worst = poor + exposure * phi3, worst + exposure * phi4
+    to_nominal = ((poor + worst) - (best + good)) / 4
+    out.profit_min = out.profit + (to_nominal - worst)
+    out.profit_low = out.profit + (to_nominal - poor)
+    out.profit_high = out.profit + (to_nominal + good)
+    out.profit_max = out.profit + (to_nominal + best)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import inlined
-from consignflow.model.records import LINE_FIELDS, ROUNDING, Floats, Integers, Record, Records
+from consignflow.model.records import ROUNDING, Floats, Integers, Record
 
 PROFITS = (
     "profit",
@@ -68,15 +68,8 @@ NEUTRAL = frozenset(
 TRANSFERS = frozenset({"wholesale_price", "consignor_interest_rate"})
 """Those of them that only move money between the parties, and leave the joint profit as it is."""
 
-LANES = 120
-"""Lines that are priced together in a `Block`, one in each column, or lane.
-
-Writing fifty long columns at once is slow; a block of this size stays in the processor's cache.
-"""
-
-
 class Spreads(NamedTuple):
-    """The fuzzy parameters: phis[s, :, line] is φ₁ to φ₄ of LINE_FIELDS[fields[s]].
+    """The fuzzy parameters: phis[line, s] is φ₁ to φ₄ of LINE_FIELDS[fields[s]].
 
     Each φ is a distance from the nominal value, in that parameter's unit (see fuzzy.py).
     """
@@ -85,7 +78,7 @@ class Spreads(NamedTuple):
     phis: Floats
 
 
-CRISP = Spreads(np.zeros(0, np.int64), np.zeros((0, 4, 0)))
+CRISP = Spreads(np.zeros(0, np.int64), np.zeros((0, 0, 4)))
 """No parameter is fuzzy."""
 
 
@@ -146,42 +139,6 @@ class Terms(NamedTuple):
     annual_transit_holding_cost: float
     annual_delivery_cost: float
     annual_shortage_cost: float
-
-
-class Block(NamedTuple):
-    """Working space for pricing LANES lines: two tables with a column, or lane, for each line."""
-
-    figures: Floats
-    """A row for each of FIGURES."""
-    exposures: Floats
-    """A row for each of LINE_FIELDS: the size of profit's derivative by that parameter."""
-    named_figures: Records
-    """The same memory as `figures`, as a record for each lane."""
-    named_exposures: Records
-    spare: Floats
-    """One more row, as working space."""
-
-
-def new_block() -> Block:
-    """Allocate a block, which a kernel cannot do for itself."""
-    figures, exposures = np.zeros((len(FIGURES), LANES)), np.zeros((len(LINE_FIELDS), LANES))
-    named = _named(figures, _FIGURE), _named(exposures, _EXPOSURE)
-    return Block(figures, exposures, *named, np.zeros(LANES))
-
-
-def _lane_type(rows: tuple[str, ...]) -> np.dtype[np.void]:
-    """The type of a record whose fields lie one below the other in a table of LANES columns."""
-    offsets = [row * LANES * np.float64().itemsize for row in range(len(rows))]
-    formats = [np.float64] * len(rows)
-    return np.dtype({"names": rows, "formats": formats, "offsets": offsets}, align=True)
-
-
-_FIGURE, _EXPOSURE = _lane_type(FIGURES), _lane_type(LINE_FIELDS)
-
-
-def _named(table: Floats, lane_type: np.dtype[np.void]) -> Records:
-    """View each column of a table as a record, without copying."""
-    return np.ndarray(LANES, lane_type, buffer=table, strides=(table.itemsize,))
 
 
 @inlined
@@ -263,9 +220,9 @@ def _peak_stock(line: Record, amounts: Amounts) -> float:
 
 
 @inlined
-def fill_details(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
-    """Write one line's FIGURES, but for its TOTALS, to a lane of the block."""
-    out, terms = block.named_figures[lane], yearly_terms(line, amounts)
+def fill_details(line: Record, amounts: Amounts, out: Record) -> None:
+    """Write one line's FIGURES, but for its TOTALS, to the record `out`."""
+    terms = yearly_terms(line, amounts)
     out.retail_revenue = terms.retail_revenue
     out.sales_interest = terms.sales_interest
     out.wholesale_payment = terms.wholesale_payment
@@ -290,15 +247,16 @@ def fill_details(line: Record, amounts: Amounts, block: Block, lane: int) -> Non
 
 
 @inlined
-def fill_totals(line: Record, amounts: Amounts, block: Block, lane: int) -> None:
-    """Write one line's TOTALS and exposures to a lane of the block."""
-    out, exposure = block.named_figures[lane], block.named_exposures[lane]
-    demand, periods = line.demand, amounts.periods
+def fill_totals(line: Record, amounts: Amounts, out: Record) -> None:
+    """Write one line's TOTALS, but for the corners of its profit, to the record `out`."""
     out.profit, out.consignor_profit, out.consignee_profit = profits(yearly_terms(line, amounts))
-    # The corners stay at the profit until the spreads move them.
-    out.profit_min = out.profit_low = out.profit_high = out.profit_max = out.profit
     out.space_used = line.unit_space * _peak_stock(line, amounts)
 
+
+@inlined
+def fill_exposures(line: Record, amounts: Amounts, exposure: Record) -> None:
+    """Write the size of profit's derivative by each fuzzy parameter, to a record of LINE."""
+    demand, periods = line.demand, amounts.periods
     # The wholesale price only moves money between the parties, so its exposure stays 0.
     exposure.retail_price = demand + line.consignee_interest_rate * amounts.unpaid_sales
     exposure.material_cost = line.material_units * demand

@@ -108,7 +108,10 @@ class CalendarMathematics:
             policies["cover"], policies["shortage"] = service["cover"], service["shortage"]
         return policies
 
-    def solve(self, network: Network, case: Integers | int) -> Plan:
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+        return [self.solve_case(network, case) for case in cases]
+
+    def solve_case(self, network: Network, case: Integers | int) -> Plan:
         """Find the best plan of one case, or of a case for each consignee."""
         days, lines = np.array(self.days, float), network.lines
         sites = sites_of(network, self.years, freedom_in(case))
@@ -142,7 +145,7 @@ class CalendarMathematics:
                 mark_lowered(lines, policies)
         return Plan(policies, outcomes)
 
-    def optima(self, network: Network, case: int) -> None:
+    def optima(self, network: Network, cases: Sequence[int]) -> None:
         return None
 
     def price(

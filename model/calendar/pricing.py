@@ -4,10 +4,9 @@ import numpy as np
 
 from consignflow.model.calendar.stocks import consignor_stock, level
 from consignflow.model.compiled import inlined, kernel
-from consignflow.model.pricing import price_lines
+from consignflow.model.pricing import Block, price_lines
 from consignflow.model.profit import (
     Amounts,
-    Block,
     Spreads,
     delay_factor,
     delays_payment,

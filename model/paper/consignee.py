@@ -7,6 +7,7 @@ left to storage.py. Costs are in money a year.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,10 @@ from consignflow.model.records import (
     NO_LIMIT,
     OUTCOME,
     Floats,
+    Integers,
     LeadTimes,
     Network,
     Optima,
-    Plan,
     Record,
     Records,
 )
@@ -50,26 +51,24 @@ class _Scratch(NamedTuple):
     """The lines' summed cost at each breakpoint; NaN until it is solved."""
 
 
-def plan_lines(network: Network, case: int, rules: Rules) -> Plan:
-    """Find the optimum of one case, as if storage were unlimited."""
-    policies, optima = search_lines(network, case, rules, with_policies=True)
-    return Plan(policies, optima.outcomes)
-
-
 def search_lines(
-    network: Network, case: int, rules: Rules, with_policies: bool
-) -> tuple[Records, Optima]:
-    """Do the same, and give each consignee's profit. The policies are empty unless asked for."""
-    policies, count = np.empty(len(network.lines) * with_policies, POLICY), len(network.capacity)
-    optima = Optima(np.empty(count), np.empty(count, bool), np.zeros(count, OUTCOME))
+    network: Network, cases: Sequence[int], rules: Rules, with_policies: bool
+) -> list[tuple[Records, Optima]]:
+    """Find the optimum of each case, as if storage were unlimited.
+
+    Gives each case's policies, which are empty unless asked for, and its consignees' profits.
+    """
+    policies = np.empty((len(cases), len(network.lines) * with_policies), POLICY)
+    shape = (len(cases), len(network.capacity))
+    optima = Optima(np.empty(shape), np.empty(shape, bool), np.zeros(shape, OUTCOME))
     blocks = math.ceil(np.diff(network.starts).max() / LANES)
     scratch = _Scratch(
         blocks=np.zeros(blocks, shortcut.BLOCK),
         kept=np.empty(blocks, shortcut.ANSWERS),
         line_costs=np.empty(len(network.lead_times.days)),
     )
-    _plan_lines(network, case, rules, policies, optima, scratch)
-    return policies, optima
+    _plan_lines(network, np.array(cases), rules, policies, optima, scratch)
+    return [(own, Optima(*found)) for own, *found in zip(policies, *optima, strict=True)]
 
 
 @inlined
@@ -84,18 +83,16 @@ def write_policy(policy: Record, choice: Choice, days: float, crash_cost: float)
 
 
 @inlined
-def _load_lines(lines: Records, case: int, rules: Rules, blocks: Records) -> tuple[float, float]:
+def _load_lines(lines: Records, rules: Rules, blocks: Records) -> tuple[float, float]:
     """Put the lines into blocks. Returns their gross margin, and the cost of a day of lead time."""
     margin = daily_cost = 0.0
     for first in range(0, len(lines), LANES):
         block, count = blocks[first // LANES], min(LANES, len(lines) - first)
         for lane in range(count):
             line = lines[first + lane]
-            curve = cost_curve(line, case, 0.0, 0.0)
-            shortcut.load(block, lane, line, curve, line_bounds(line, case, rules))
+            shortcut.load(block, lane, line, rules)
             margin += gross_margin(line)
             daily_cost += daily_transit_cost(line)
-        shortcut.prepare(block, count)
     return margin, daily_cost
 
 
@@ -195,42 +192,54 @@ def _next_corner(
     return corner
 
 
+@inlined
+def _best_corner(
+    network: Network, consignee: int, case: int, rules: Rules, daily_cost: float, scratch: _Scratch
+) -> tuple[int, float]:
+    """Find a loaded consignee's best breakpoint in one case and its cost, and keep the choices."""
+    lead_times, line_costs = network.lead_times, scratch.line_costs
+    lines = network.lines[network.starts[consignee] : network.starts[consignee + 1]]
+    longest, shortest = lead_times.starts[consignee], lead_times.starts[consignee + 1] - 1
+    for first in range(0, len(lines), LANES):
+        shortcut.prepare(scratch.blocks[first // LANES], min(LANES, len(lines) - first), case)
+    for corner in range(longest, shortest + 1):
+        line_costs[corner] = math.nan
+
+    best_total, best_corner, corner = math.inf, longest, longest
+    while corner != _NO_CORNER:
+        cost = _solve_lines(lines, case, lead_times.crash_cost[corner], rules, scratch.blocks)
+        line_costs[corner] = cost
+        total = cost + daily_cost * lead_times.days[corner]
+        if total < best_total or corner == longest:
+            best_total, best_corner = total, corner
+            _keep_choices(scratch, len(lines))
+        if corner == longest and shortest > longest:
+            corner = shortest
+        else:
+            corner = _next_corner(lead_times, consignee, line_costs, daily_cost, best_total)
+    return best_corner, best_total
+
+
 @kernel
 def _plan_lines(
-    network: Network, case: int, rules: Rules, policies: Records, optima: Optima, scratch: _Scratch
+    network: Network,
+    cases: Integers,
+    rules: Rules,
+    policies: Records,
+    optima: Optima,
+    scratch: _Scratch,
 ) -> None:
-    """Find each consignee's best lead time, and fill in its optimum and its lines' policies."""
-    lines, lead_times, line_costs = network.lines, network.lead_times, scratch.line_costs
-    days, crash_cost = lead_times.days, lead_times.crash_cost
-    for consignee in range(len(optima.outcomes)):
+    """Fill in the optima and the policies, which have a row for each of `cases`."""
+    days, crash_cost = network.lead_times.days, network.lead_times.crash_cost
+    for consignee in range(len(network.capacity)):
         first, stop = network.starts[consignee], network.starts[consignee + 1]
-        longest, shortest = lead_times.starts[consignee], lead_times.starts[consignee + 1] - 1
-        own = lines[first:stop]
-        margin, daily_cost = _load_lines(own, case, rules, scratch.blocks)
-        for corner in range(longest, shortest + 1):
-            line_costs[corner] = math.nan
-
-        best_total, best_corner, corner = math.inf, longest, longest
-        while corner != _NO_CORNER:
-            cost = _solve_lines(own, case, crash_cost[corner], rules, scratch.blocks)
-            line_costs[corner] = cost
-            total = cost + daily_cost * days[corner]
-            if total < best_total or corner == longest:
-                best_total, best_corner = total, corner
-                _keep_choices(scratch, len(own))
-            if corner == longest and shortest > longest:
-                corner = shortest
-            else:
-                corner = _next_corner(lead_times, consignee, line_costs, daily_cost, best_total)
-
-        optima.outcomes[consignee].feasible = True
-        optima.profit[consignee] = margin - best_total
-        optima.is_limited[consignee] = _write_kept(
-            own,
-            case,
-            days[best_corner],
-            crash_cost[best_corner],
-            rules,
-            scratch,
-            policies[first:stop],
-        )
+        lines = network.lines[first:stop]
+        margin, daily_cost = _load_lines(lines, rules, scratch.blocks)
+        for row in range(len(cases)):
+            case, own = cases[row], policies[row, first:stop]
+            corner, cost = _best_corner(network, consignee, case, rules, daily_cost, scratch)
+            optima.outcomes[row, consignee].feasible = True
+            optima.profit[row, consignee] = margin - cost
+            optima.is_limited[row, consignee] = _write_kept(
+                lines, case, days[corner], crash_cost[corner], rules, scratch, own
+            )

@@ -54,11 +54,11 @@ class PaperMathematics:
     def restated(self, network: Network, policies: Records) -> Records:
         return policies
 
-    def solve(self, network: Network, case: int) -> Plan:
-        return solve(network, case, self.rules)
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+        return solve(network, cases, self.rules)
 
-    def optima(self, network: Network, case: int) -> Optima:
-        return optima(network, case, self.rules)
+    def optima(self, network: Network, cases: Sequence[int]) -> list[Optima]:
+        return optima(network, cases, self.rules)
 
     def price(
         self, lines: Records, spreads: Spreads, policies: Records, line_of: Integers | None = None

@@ -1,10 +1,9 @@
 """The annual profit of given policies in the paper's model. Brackets hold its equation numbers."""
 
 from consignflow.model.compiled import inlined, kernel
-from consignflow.model.pricing import price_lines
+from consignflow.model.pricing import Block, price_lines
 from consignflow.model.profit import (
     Amounts,
-    Block,
     Spreads,
     delay_factor,
     delays_payment,

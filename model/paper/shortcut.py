@@ -5,8 +5,9 @@ no loop and no jump, the processor's vector units take several lines in each ins
 that it cannot prove goes to the full search in search.py. A *block* holds LANES lines, and a
 *lane* is one line's place in it.
 
-Divisions and roots take most of its time, so whatever the lead time cannot change is worked out
-once, and q only at the end. The symbols a, b and u are those of docs/exactness.md.
+A line is loaded once for all cases. Divisions and roots take most of the remaining time, so
+whatever the lead time cannot change is worked out once for each case, and q only at the end. The
+symbols a, b and u are those of docs/exactness.md.
 """
 
 import math
@@ -14,21 +15,34 @@ import math
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined
-from consignflow.model.paper.curve import Bounds, Choice, Curve
+from consignflow.model.paper.curve import Bounds, Choice, Curve, cost_curve, line_bounds
 from consignflow.model.paper.limits import touched_limit
+from consignflow.model.paper.records import Rules
 from consignflow.model.paper.search import best_size, best_size_for, clip, fractional_batch
+from consignflow.model.profit import delay_factor, delays_payment
 from consignflow.model.records import NO_LIMIT, Record
 
 LANES = 64
 UNPROVEN, PROVEN, PROVEN_FREE = 0.0, 1.0, 2.0
 """Verdicts on a choice. PROVEN_FREE: it is optimal, and no limit was met, so none can hold it."""
 
+_NO_DELAY, _BOTH_DELAYS = 1, 4
+"""The cases from which a line's other two follow."""
 _VECTOR = 8
 """Lanes that the widest vector instruction takes."""
 
-_CURVE = ("demand", "order_cost", "per_setup", "per_payment", "h0", "h1", "w", "delay")
-_LIMITS = ("utilisation", "max_stock", "max_batch", "delay_all", "is_provable")
+_CURVE = ("demand", "order_cost", "per_setup", "per_payment", "h0", "h1", "delay")
+_LIMITS = ("utilisation", "max_stock", "max_batch", "pack_size")
+_CONTRACTS = (
+    "w_on_time",  # w without a payment delay
+    "delay_factor",  # g with one
+    "delays_all",  # where shipments may be delayed, k is n − 1
+    "may_choose",  # or else it must be searched
+)
 _PREPARED = (
+    "w",
+    "delay_all",
+    "is_provable",
     "a",
     "b",
     "stock_0",  # peak stock, as a share of max_stock, is q·(stock_0 + stock_1·n)
@@ -40,7 +54,7 @@ _PREPARED = (
     "guessed_holding",
 )
 _ANSWER = (*Choice._fields, "verdict")
-_ROWS = (*_CURVE, *_LIMITS, *_PREPARED, *_ANSWER, "low", "touched")
+_ROWS = (*_CURVE, *_LIMITS, *_CONTRACTS, *_PREPARED, *_ANSWER, "low", "touched")
 BLOCK = np.dtype([(name, np.float64, LANES) for name in _ROWS], align=True)
 """LANES lines, with a row of numbers in each field.
 
@@ -52,23 +66,24 @@ ANSWERS = np.dtype([(name, np.float64, LANES) for name in _ANSWER], align=True)
 
 
 @inlined
-def load(block: Record, lane: int, line: Record, curve: Curve, bounds: Bounds) -> None:
-    """Put one line in a lane of the block, for any lead time."""
+def load(block: Record, lane: int, line: Record, rules: Rules) -> None:
+    """Put one line in a lane of the block, for any case and lead time."""
+    curve, bounds = cost_curve(line, _NO_DELAY, 0.0, 0.0), line_bounds(line, _BOTH_DELAYS, rules)
     block.demand[lane] = line.demand
     block.order_cost[lane] = line.order_cost
     block.per_setup[lane] = curve.per_setup
     block.per_payment[lane] = curve.per_payment
     block.h0[lane] = curve.h0
     block.h1[lane] = curve.h1
-    block.w[lane] = curve.w
     block.delay[lane] = curve.delay
     block.utilisation[lane] = curve.utilisation
     block.max_stock[lane] = bounds.max_stock
     block.max_batch[lane] = bounds.max_batch
-    block.delay_all[lane] = 1.0 if bounds.delay_all else 0.0
-    # The shortcut's proof holds only for lines without packs whose k is 0 or n − 1.
-    has_one_delay = bounds.max_delayed == 0.0 or bounds.delay_all
-    block.is_provable[lane] = 1.0 if line.pack_size == 0.0 and has_one_delay else 0.0
+    block.pack_size[lane] = line.pack_size
+    block.w_on_time[lane] = curve.w
+    block.delay_factor[lane] = delay_factor(line, _BOTH_DELAYS)
+    block.delays_all[lane] = 1.0 if bounds.delay_all else 0.0
+    block.may_choose[lane] = 0.0 if bounds.delay_all else bounds.max_delayed
 
 
 @inlined
@@ -136,8 +151,16 @@ def _size_bounds_in(block: Record, lane: int) -> Bounds:
 
 
 @helper
-def prepare(block: Record, count: int) -> None:
-    """Work out what holds at every lead time, for the block's first `count` loaded lanes."""
+def prepare(block: Record, count: int, case: int) -> None:
+    """Work out what holds in a case at every lead time, for the first `count` loaded lanes."""
+    for lane in range(_whole_vectors(count)):
+        factor = block.delay_factor[lane] if delays_payment(case) else 1.0
+        block.w[lane] = factor * block.w_on_time[lane]
+        block.delay_all[lane] = block.delays_all[lane] if case > 2 else 0.0
+        # The proof holds only for lines without packs whose k is 0 or n − 1.
+        has_one_delay = (case <= 2) | (block.may_choose[lane] == 0.0)
+        block.is_provable[lane] = 1.0 if (block.pack_size[lane] == 0.0) & has_one_delay else 0.0
+
     for lane in range(_whole_vectors(count)):
         curve, bounds = _curve_in(block, lane, 0.0), _size_bounds_in(block, lane)
         half_delay = curve.delay / 2.0 if bounds.delay_all else 0.0

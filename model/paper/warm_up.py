@@ -18,6 +18,6 @@ def warm_up() -> None:
     lines["production_rate"] = 2.0
     network = Network(lines, starts, breakpoints(starts, days, days, days), np.full(1, np.inf))
     rules = Rules(max_cycle_days=730.0, max_shipments=1, max_payments=1, choose_delay=False)
-    policies = solve(network, 1, rules).policies
+    policies = solve(network, [1], rules)[0].policies
     fill_sizes(network, 1, policies)
     price(price_kernel, lines, CRISP, policies)

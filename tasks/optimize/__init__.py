@@ -30,7 +30,7 @@ from consignflow.tasks.optimize.solving import (
     published,
     recommend,
     recommended_cases,
-    solve_case,
+    solve_cases,
     with_totals,
 )
 
@@ -51,7 +51,7 @@ __all__ = [
     "recommend",
     "recommended_cases",
     "result_rows",
-    "solve_case",
+    "solve_cases",
     "split",
     "with_totals",
 ]

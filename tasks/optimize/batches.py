@@ -194,5 +194,5 @@ def spread_arrays(numbers: pl.DataFrame) -> Spreads:
         return CRISP
     each = (phi for name in fuzzy for phi in distances(name, numbers))
     columns = numbers.select(phi.alias(str(at)) for at, phi in enumerate(each))
-    phis = columns.to_numpy(order="fortran", writable=True).T.reshape(len(fuzzy), 4, -1)
+    phis = columns.to_numpy(order="c", writable=True).reshape(-1, len(fuzzy), 4)
     return Spreads(np.array([LINE_FIELDS.index(name) for name in fuzzy], np.int64), phis)

@@ -163,7 +163,7 @@ def _charges(
     `network` has the best plan's production intervals.
     """
     days, lines, owners = np.array(mathematics.days, float), network.lines, consignee_of(network)
-    best = mathematics.solve(network, np.where(agreed > 0, agreed, 4)).policies
+    best = mathematics.solve_case(network, np.where(agreed > 0, agreed, 4)).policies
     before = {name: choices[name].to_numpy() for name in _CHOICES}
     before["lead_time_days"] = _as_breakpoints(network, before["lead_time_days"])[owners]
     is_too_old = before["run_days"] > lines["max_cycle_days"] * (1 + ROUNDING)

@@ -86,7 +86,7 @@ def _baseline(
     """Plan every consignee under its baseline case, with the runs that suit those best."""
     runs = choose_runs(sites_of(network, mathematics.years, freedom_in(cases)), item_of, threads)
     network.lines["run_days"] = np.array(mathematics.days)[runs.slots][item_of]
-    policies = mathematics.solve(network, cases).policies
+    policies = mathematics.solve_case(network, cases).policies
     names = ("profit", "consignor_profit")
     sums = mathematics.totals(network, CRISP, policies, names)
     return pl.DataFrame({f"baseline_{name}": row for name, row in zip(names, sums, strict=True)})

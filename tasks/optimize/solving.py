@@ -3,7 +3,7 @@
 Case 1 has no delay, 2 delays payment, 3 delays shipments, and 4 delays both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,10 +63,10 @@ def optimize_batch(batch: Batch) -> dict[int, Solved]:
         The best plan and its sums by consignee, for each case from 1 to 4.
     """
     network, spreads = batch.network(), batch.spreads()
-    solved: dict[int, Solved] = {}
-    for case in CASES:
-        plan = solve_case(network, case, batch.mathematics, solved)
-        solved[case] = with_totals(batch.mathematics, network, spreads, plan, FIGURES)
+    solved = {
+        case: with_totals(batch.mathematics, network, spreads, plan, FIGURES)
+        for case, plan in solve_cases(network, CASES, batch.mathematics).items()
+    }
     return solved if batch.kept is None else _with_keeping(batch, batch.kept, network, solved)
 
 
@@ -92,8 +92,7 @@ def solve_keeping(
     """
     network = network._replace(switching=kept.switching)
     solved: dict[int, Solved] = {}
-    for case in CASES:
-        plan = solve_case(network, case, mathematics, solved)
+    for case, plan in solve_cases(network, CASES, mathematics).items():
         charges = switching_costs(network, plan.policies) + kept.case_charge * (kept.case != case)
         priced = with_totals(mathematics, network, spreads, plan, names)
         solved[case] = replace(priced, switching_cost=charges)
@@ -109,8 +108,7 @@ def _with_keeping(
     if (network.lines["run_days"] != kept.run_days).any():
         network, afresh = network._replace(lines=copied(network.lines)), {}
         network.lines["run_days"] = kept.run_days
-        for case in CASES:
-            plan = solve_case(network, case, mathematics, afresh)
+        for case, plan in solve_cases(network, CASES, mathematics).items():
             afresh[case] = with_totals(mathematics, network, CRISP, plan, ["profit"])
     both = {}
     for case, own in solve_keeping(mathematics, network, batch.spreads(), kept, FIGURES).items():
@@ -123,57 +121,68 @@ def _with_keeping(
     return both
 
 
-def solve_case(
-    network: Network, case: int, mathematics: Mathematics, solved: dict[int, Solved]
-) -> Plan:
-    """Find the best plan in one case.
+def solve_cases(
+    network: Network,
+    cases: Sequence[int],
+    mathematics: Mathematics,
+    known: Mapping[int, Plan] | None = None,
+) -> dict[int, Plan]:
+    """Find the best plan in each of some cases.
+
+    Where payment delays cannot change the best policy, cases 2 and 4 reuse the plans of 1 and 3.
 
     Args:
         network: The lines, lead times and storage capacities of some consignees.
-        case: The contract, 1 to 4.
+        cases: The contracts, 1 to 4.
         mathematics: The model.
-        solved: The earlier cases of this network. Where payment delays cannot change the best
-            policy, cases 2 and 4 reuse the plans of 1 and 3.
+        known: Best plans of this network in other cases, if there are any.
 
     Returns:
-        A policy for each line, and an outcome for each consignee.
+        By case, a policy for each line and an outcome for each consignee.
 
     Raises:
         RunError: A consignee has no feasible plan.
     """
-    if case % 2 == 0 and ("alpha" in mathematics.neutral or not _may_pay_late(network.lines)):
-        policies, outcomes = solved[case - 1].plan
-        policies = copied(policies)
-        policies["case"] = case
-        return Plan(policies, outcomes)
-    plan = mathematics.solve(network, case)
-    _check_feasible(plan.outcomes)
-    return plan
+    alike = _alike(cases, "alpha" not in mathematics.neutral and _may_pay_late(network.lines))
+    plans = {case: plan for case, plan in (known or {}).items() if case not in cases}
+    if unknown := sorted(set(alike.values()) - plans.keys()):
+        plans.update(zip(unknown, mathematics.solve(network, unknown), strict=True))
+    for case, other in alike.items():
+        _check_feasible(plans[other].outcomes)
+        if case != other:
+            plans[case] = plans[other]._replace(policies=copied(plans[other].policies))
+            plans[case].policies["case"] = case
+    return {case: plans[case] for case in cases}
 
 
 def find_optima(
-    network: Network, case: int, mathematics: Mathematics, found: dict[int, Optima | None]
-) -> Optima | None:
-    """Find each consignee's best profit in one case, without writing and pricing its policies.
+    network: Network, cases: Sequence[int], mathematics: Mathematics
+) -> dict[int, Optima]:
+    """Find each consignee's best profit in some cases, without writing and pricing its policies.
 
     Args:
         network: The lines, lead times and storage capacities of some consignees.
-        case: The contract, 1 to 4.
+        cases: The contracts, 1 to 4.
         mathematics: The model.
-        found: What this returned for the earlier cases. Where no line may pay late, cases 2 and 4
-            are those of 1 and 3.
 
     Returns:
-        The optima, or None if this model needs `solve_case` and `with_totals` for them.
+        The optima by case; none if this model needs `solve_cases` and `with_totals` for them.
 
     Raises:
         RunError: A consignee has no feasible plan.
     """
-    if case % 2 == 0 and found[case - 1] and not _may_pay_late(network.lines):
-        return found[case - 1]
-    if optima := mathematics.optima(network, case):
+    alike = _alike(cases, _may_pay_late(network.lines))
+    distinct = sorted(set(alike.values()))
+    if not distinct or (found := mathematics.optima(network, distinct)) is None:
+        return {}
+    for optima in found:
         _check_feasible(optima.outcomes)
-    return optima
+    return {case: found[distinct.index(other)] for case, other in alike.items()}
+
+
+def _alike(cases: Sequence[int], delays_matter: bool) -> dict[int, int]:
+    """Give each case the one to solve for it: itself, or the same without a payment delay."""
+    return {case: case - (case % 2 == 0 and not delays_matter) for case in cases}
 
 
 def _check_feasible(outcomes: Records) -> None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.profit import CRISP, TRANSFERS
 from consignflow.model.records import CASES, NO_LIMIT, Floats, Integers, Optima
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.defuzzify import Problem
@@ -21,9 +20,8 @@ from consignflow.tasks.optimize import (
     columns,
     find_optima,
     recommended_cases,
-    with_totals,
 )
-from consignflow.tasks.sensitivity.variation import Baseline, Variant, unused_in
+from consignflow.tasks.sensitivity.variation import Baseline, Variant
 
 DRIVERS = (
     *(name for name in FUZZY if name != "shortage_cost"),
@@ -87,23 +85,18 @@ def _optima(baseline: Baseline, variant: Variant) -> Iterator[Optima]:
     The search's own figure and a priced plan differ in their last digits. So that batches cannot
     change a result, a consignee whose policies cannot move is always priced.
     """
-    mathematics, network = baseline.batch.mathematics, variant.network
-    found: dict[int, Optima | None] = {}
-    solved: dict[int, Solved] = {}
+    may_move = {case: baseline.consignees_changed(variant, case) for case in CASES}
+    moving = [case for case in CASES if may_move[case].any()]
+    found = find_optima(variant.network, moving, baseline.batch.mathematics)
+    plans = baseline.best_plans(variant, [case for case in CASES if case not in found])
     for case in CASES:
-        may_move = baseline.consignees_changed(baseline.decisive(variant, case))
-        optima = find_optima(network, case, mathematics, found) if may_move.any() else None
-        found[case] = optima
-        if optima and may_move.all():
-            yield optima
+        if case in found and may_move[case].all():
+            yield found[case]
             continue
-        best = baseline.solved[case]
-        if variant.changed - TRANSFERS - unused_in(case):
-            plan = best.plan if optima else baseline.best_plan(variant, case, solved)
-            best = with_totals(mathematics, network, CRISP, plan, ["profit"])
-        solved[case] = best
-        if optima:
-            yield optima._replace(profit=np.where(may_move, optima.profit, best.profit))
+        plan = plans.get(case, baseline.solved[case].plan)
+        best = baseline.totals(variant, case, plan, ["profit"])
+        if optima := found.get(case):
+            yield optima._replace(profit=np.where(may_move[case], optima.profit, best.profit))
         else:
             yield Optima(best.profit, best.limited_by != NO_LIMIT, best.plan.outcomes)
 

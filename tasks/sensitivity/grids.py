@@ -8,10 +8,10 @@ import polars as pl
 
 from consignflow.model.interface import Mathematics
 from consignflow.model.profit import CRISP, FIGURES, TOTALS
-from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Records
+from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Plan, Records
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Batch, Solved, columns, recommend, with_totals
+from consignflow.tasks.optimize import Batch, Solved, columns, recommend
 from consignflow.tasks.sensitivity.scenarios import Scenario
 from consignflow.tasks.sensitivity.variation import Baseline, Variant
 
@@ -76,23 +76,22 @@ def run_scenarios(
     policies = np.empty((lines, *shape), mathematics.policy_type) if line_results else None
     line_figures: dict[str, np.ndarray] = {}
 
-    current: dict[int, Solved] = {}
+    plans: dict[int, Plan] = {}
     previous = None
     for at, scenario in enumerate(scenarios):
         variant = baseline.changed_by(scenario.change)
         only_terms_differ = scenario.change.without_payment_terms() == previous
         previous = scenario.change.without_payment_terms()
+        cases = CASES[1::2] if only_terms_differ else CASES  # 1 and 3 have no payment delay
+        plans |= baseline.best_plans(variant, cases, plans if only_terms_differ else None)
         for column, case in enumerate(CASES):
-            if only_terms_differ and case % 2 == 1:  # cases 1 and 3 have no payment delay
-                figures[:, :, at, column] = figures[:, :, at - 1, column]
+            if case in cases:
+                priced = baseline.totals(variant, case, plans[case], TOTALS)
+                figures[:, :, at, column] = _measure(baseline, variant, priced, case)
             else:
-                plan = baseline.best_plan(variant, case, current)
-                current[case] = with_totals(
-                    mathematics, variant.network, variant.spreads, plan, TOTALS
-                )
-                figures[:, :, at, column] = _measure(baseline, variant, current[case], case)
+                figures[:, :, at, column] = figures[:, :, at - 1, column]
             if policies is not None:
-                policies[:, at, column] = best = current[case].plan.policies
+                policies[:, at, column] = best = plans[case].policies
                 for name, cells in _by_line(mathematics, variant, best).items():
                     if name not in line_figures:
                         line_figures[name] = np.empty(policies.shape, cells.dtype)
@@ -184,14 +183,14 @@ def sensitivity_rows(
     def scenario_ids(shape: tuple[int, ...]) -> pl.Series:
         return pl.Series("scenario_id", np.broadcast_to(ids, shape).ravel())
 
-    measures = columns.figure_columns(_MEASURES, result.figures)
+    measures = zip(_MEASURES, result.figures, strict=False)
     yield (
         "sensitivity",
         columns.repeated(problem.consignees[batch.consignees], each).hstack(
             [
                 scenario_ids(status.shape),
                 *columns.case_columns(np.broadcast_to(CASES, status.shape)),
-                *(measure.fill_nan(None) for measure in measures),
+                *(pl.Series(name, cells.ravel(), nan_to_null=True) for name, cells in measures),
                 columns.named("status", columns.STATUSES, status),
                 columns.named("limited_by", LIMIT_NAMES, limited_by),
                 pl.Series("corners_raised", corners.ravel()),

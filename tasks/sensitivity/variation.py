@@ -5,17 +5,16 @@ A fuzzy parameter is the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ�
 with both.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from consignflow.model.fuzzy import signed_distance
-from consignflow.model.profit import Spreads
+from consignflow.model.fuzzy import rescale
+from consignflow.model.profit import CRISP, TRANSFERS, Spreads
 from consignflow.model.records import (
     CASES,
-    ROUNDING,
     SMALLEST_FIXED_COST,
     Flags,
     Floats,
@@ -26,7 +25,7 @@ from consignflow.model.records import (
 )
 from consignflow.schemas.parameters import RATES
 from consignflow.tasks.inherit import derived, nominal_of, spread_derived
-from consignflow.tasks.optimize import Batch, Solved, solve_case
+from consignflow.tasks.optimize import Batch, Solved, solve_cases, with_totals
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
 
 _AFFECT_FEASIBILITY = {
@@ -126,16 +125,29 @@ class Baseline:
         """Name the variant's changes that can move the best policies of a case."""
         return variant.changed - self.batch.mathematics.neutral - unused_in(case)
 
-    def best_plan(self, variant: Variant, case: int, solved: dict[int, Solved]) -> Plan:
-        """Solve a variant, or give the baseline's own plan where no change can move it."""
-        if not self.decisive(variant, case):
-            return self.solved[case].plan
-        return solve_case(variant.network, case, self.batch.mathematics, solved)
+    def best_plans(
+        self, variant: Variant, cases: Sequence[int], known: Mapping[int, Plan] | None = None
+    ) -> dict[int, Plan]:
+        """Solve a variant, or give the baseline's own plan in a case that no change can move.
 
-    def consignees_changed(self, names: set[str]) -> Flags:
-        """Say for each consignee whether the latest variant changed any of these on its lines."""
+        `known` is as for `solve_cases`.
+        """
+        moved = [case for case in cases if self.decisive(variant, case)]
+        plans = solve_cases(variant.network, moved, self.batch.mathematics, known)
+        return {case: plans.get(case, self.solved[case].plan) for case in cases}
+
+    def totals(self, variant: Variant, case: int, plan: Plan, names: Sequence[str]) -> Solved:
+        """Price a variant's plan, unless the baseline's sums of these figures still hold."""
+        own, spreads = self.solved[case], variant.spreads if len(names) > 1 else CRISP
+        changed = variant.changed - unused_in(case) - (set() if len(names) > 1 else TRANSFERS)
+        if not changed and (spreads is CRISP or spreads is self._spreads):
+            return replace(own, totals=own.totals[: len(names)])
+        return with_totals(self.batch.mathematics, variant.network, spreads, plan, names)
+
+    def consignees_changed(self, variant: Variant, case: int) -> Flags:
+        """Say for each consignee whether a `decisive` change of the latest variant reaches it."""
         differs = np.zeros(len(self._network.lines), bool)
-        for name in names:
+        for name in self.decisive(variant, case):
             differs |= self._columns[name] != self._columns.original(name)
         return np.logical_or.reduceat(differs, self._network.starts[:-1])
 
@@ -158,7 +170,8 @@ class Baseline:
             if name not in self.batch.fuzzy and name in self._fields:
                 columns[name] = columns[name] * factor
         self._scale_load(factors)
-        if change.spread_parameter or factors.keys() & self.batch.fuzzy:
+        widens = {change.lower_spread, change.upper_spread} - {None, 1.0}
+        if (widens and self.batch.fuzzy) or factors.keys() & self.batch.fuzzy:
             return self._variant(capacity, *self._vary_trapezoids(change, factors))
         return self._variant(capacity)
 
@@ -167,7 +180,7 @@ class Baseline:
         columns, nominal = self._unchanged(), self._nominal(name)
         values = nominal * (1 + step if high else 1 - step)
         if name in self.batch.fuzzy:
-            phis = self._spreads.phis[self.batch.fuzzy.index(name)]
+            phis = self._phis(name)
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
         columns[name] = values
@@ -185,7 +198,7 @@ class Baseline:
         """Say for each line whether the parameter is fuzzy there."""
         if name not in self.batch.fuzzy:
             return np.zeros(len(self._network.lines), bool)
-        phis = self._spreads.phis[self.batch.fuzzy.index(name)]
+        phis = self._phis(name)
         return phis[0] + phis[3] > 0
 
     def _set_payment_terms(self, change: Change) -> None:
@@ -209,6 +222,10 @@ class Baseline:
             factor = factors.get("demand", 1.0) / factors.get("production_rate", 1.0)
             self._columns["load"] = self._columns["load"] * factor
 
+    def _phis(self, name: str) -> Floats:
+        """Give a fuzzy parameter's spreads, as (φ₁ to φ₄) × lines."""
+        return self._spreads.phis[:, self.batch.fuzzy.index(name)].T
+
     def _nominal(self, name: str) -> Floats:
         cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
         return (cells.fill_null(0.0) if name == "shortage_cost" else cells).to_numpy()
@@ -229,32 +246,25 @@ class Baseline:
 
         Returns their spreads, and each consignee's count of corners that were clipped to zero.
         """
-        spreads, raised = self._varied_spreads, np.zeros(len(self._network.lines), np.int64)
-        for name, given, phis in zip(
-            self.batch.fuzzy, self._spreads.phis, spreads.phis, strict=True
-        ):
-            is_named = change.spread_parameter in ("all", name)
-            follows = name in RATES and change.spread_parameter in ("all", "wholesale_price")
-            follows = follows and bool(self._spread_derived[name].any())
-            np.multiply(given, factors.get(name, 1.0), out=phis)
-            if not (is_named or follows or name in factors):
-                continue
-            nominal = self._nominal(name) * factors.get(name, 1.0)
-            if is_named or follows:
-                applies = True if is_named else self._spread_derived[name]
-                for side, factor in (
-                    (phis[:2], change.lower_spread),
-                    (phis[2:], change.upper_spread),
-                ):
-                    if factor is not None and factor != 1.0:
-                        side *= np.where(applies, factor, 1.0)
-                below_zero = phis[:2] > nominal * (1 + ROUNDING)
-                if below_zero.any():
-                    np.copyto(phis[:2], nominal, where=below_zero)
-                    if follows:  # a corner that follows the wholesale price's is counted there
-                        below_zero &= ~self._spread_derived[name]
-                    raised += below_zero.sum(axis=0)
-            self._columns[name] = signed_distance(nominal, *phis)
+        fuzzy, shape = self.batch.fuzzy, self._spreads.phis.shape[1::-1]
+        nominal, lower, upper, is_counted = (*np.empty((3, *shape)), np.ones(shape, bool))
+        varied = set(factors)
+        for at, name in enumerate(fuzzy):
+            factor, applies = factors.get(name, 1.0), change.spread_parameter in ("all", name)
+            if name in RATES and change.spread_parameter in ("all", "wholesale_price"):
+                # A spread that follows the wholesale price's has its corners counted there.
+                is_counted[at] = ~self._spread_derived[name]
+                applies = applies or self._spread_derived[name]
+            if np.any(applies):
+                varied.add(name)
+            nominal[at] = self._nominal(name) * factor
+            for side, by in ((lower, change.lower_spread), (upper, change.upper_spread)):
+                side[at] = factor if by is None else factor * np.where(applies, by, 1.0)
+        spreads = self._varied_spreads
+        means, raised = rescale(self._spreads.phis, nominal, lower, upper, is_counted, spreads.phis)
+        for name, values in zip(fuzzy, means, strict=True):
+            if name in varied:
+                self._columns[name] = values
         return spreads, np.add.reduceat(raised, self._network.starts[:-1])
 
     def _variant(
