@@ -54,8 +54,7 @@ def seconds(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
 
 
 def solve_all(lines: Network, rules: Rules) -> None:
-    for case in CASES:
-        solve(lines, case, rules)
+    solve(lines, CASES, rules)
 
 
 def our_profits(batch: Batch) -> Floats:
@@ -172,12 +171,12 @@ def additions() -> Iterator[Row]:
 
 def _crowded(free: Network, rules: Rules, share: float) -> Network:
     """With a share of the room that the most frugal case would take, so that it binds in all."""
-    wanted = [_sums(free, solve(free, case, rules).policies)[-1] for case in CASES]
+    wanted = [_sums(free, plan.policies)[-1] for plan in solve(free, CASES, rules)]
     return free._replace(capacity=share * np.min(wanted, axis=0))
 
 
 def _gaps(lines: Network, rules: Rules) -> Floats:
-    plans = (solve(lines, case, rules) for case in CASES)
+    plans = solve(lines, CASES, rules)
     return np.array([p.outcomes["gap"] / np.abs(_sums(lines, p.policies)[0]) for p in plans])
 
 

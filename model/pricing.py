@@ -81,9 +81,9 @@ def totals(
     The result has a row for each of `names` and a column for each consignee. `names` must be a
     beginning of FIGURES, as PROFITS and TOTALS are.
     """
-    sums = np.zeros((len(starts) - 1, len(names)))
+    sums = np.zeros((len(starts) - 1, max(len(names), len(TOTALS)) if len(names) > 1 else 1))
     kernel(lines, spreads, policies, np.arange(len(lines)), starts, sums, _new_block())
-    return sums.T
+    return sums.T[: len(names)]
 
 
 @inlined
@@ -106,8 +106,9 @@ def price_lines(
         policies: Records of the model's policy type.
         line_of: Each policy's index in `lines`.
         starts: Each consignee's first line, to sum by consignee; empty for no sums.
-        out: Gets FIGURES × policies or, for sums, consignees × the leading FIGURES. Sums must start
-            as zeros. Lines are added in their order, so that batches cannot change the rounding.
+        out: Gets FIGURES × policies or, for sums, consignees × either profit alone or at least the
+            TOTALS. Sums must start as zeros. Lines are added in their order, so that batches cannot
+            change the rounding.
         block: Working space.
     """
     if len(starts) == 0:
@@ -124,7 +125,10 @@ def price_lines(
         return
     figures, wanted = block.named_figures[0], out.shape[1]
     for consignee in range(len(out)):
-        sums, own = out[consignee], range(np.uint64(starts[consignee]), np.uint64(starts[consignee + 1]))
+        sums, own = (
+            out[consignee],
+            range(np.uint64(starts[consignee]), np.uint64(starts[consignee + 1])),
+        )
         if wanted == 1:  # profit alone, which most what-ifs need, is far quicker
             for at in own:
                 sums[0] += profits(yearly_terms(lines[at], amounts_of(lines[at], policies[at])))[0]

@@ -68,6 +68,7 @@ NEUTRAL = frozenset(
 TRANSFERS = frozenset({"wholesale_price", "consignor_interest_rate"})
 """Those of them that only move money between the parties, and leave the joint profit as it is."""
 
+
 class Spreads(NamedTuple):
     """The fuzzy parameters: phis[line, s] is φ₁ to φ₄ of LINE_FIELDS[fields[s]].
 

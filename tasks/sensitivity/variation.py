@@ -250,7 +250,8 @@ class Baseline:
         nominal, lower, upper, is_counted = (*np.empty((3, *shape)), np.ones(shape, bool))
         varied = set(factors)
         for at, name in enumerate(fuzzy):
-            factor, applies = factors.get(name, 1.0), change.spread_parameter in ("all", name)
+            factor = factors.get(name, 1.0)
+            applies: Flags | bool = change.spread_parameter in ("all", name)
             if name in RATES and change.spread_parameter in ("all", "wholesale_price"):
                 # A spread that follows the wholesale price's has its corners counted there.
                 is_counted[at] = ~self._spread_derived[name]

@@ -183,13 +183,13 @@ def test_a_scenario_keeps_its_id_when_the_grids_around_it_change(tables):
 
 
 def test_cases_1_and_3_are_not_solved_again_for_alpha_and_beta(tables, monkeypatch):
-    solved, solve_case = [], variation.solve_case
+    solved, solve_cases = [], variation.solve_cases
 
-    def counted(network, case, *rest):
-        solved.append(case)
-        return solve_case(network, case, *rest)
+    def counted(network, cases, *rest):
+        solved.extend(cases)
+        return solve_cases(network, cases, *rest)
 
-    monkeypatch.setattr(variation, "solve_case", counted)
+    monkeypatch.setattr(variation, "solve_cases", counted)
     scenario(tables, alpha=[0.3, 0.4, 0.5], upper_spread=[2, 3])
     assert [solved.count(case) for case in (1, 2, 3, 4)] == [2, 6, 2, 6]
 
