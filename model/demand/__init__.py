@@ -3,6 +3,7 @@
 Days are counted from 1970-01-01, and a rate is in units a day. In the order of use:
 
 observations.py   the sales, as lines × periods, with the days on which each line could sell
+tallies.py        counts when each line, item or consignee sold
 silences.py       tells real zeros from gaps in the reports, and finds the lines that have stopped
 launches.py       finds where new lines, items and consignees begin
 season.py         seasonal indices, by classical decomposition pooled over lines

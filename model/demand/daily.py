@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consignflow.model.compiled import kernel
 from consignflow.model.demand.observations import ratio
-from consignflow.model.records import Flags, Floats
+from consignflow.model.records import Flags, Floats, Integers
 
 _SEASON_ERROR_DAYS = 14
 """An error in a seasonal index, or in an event's factor, lasts about this long."""
@@ -32,6 +33,26 @@ class Daily(NamedTuple):
     is_whole: Flags
     """By line: its history has only whole numbers, so its demand is a count."""
 
+    def totals(self, line: Integers, first: Integers | int, stop: Integers | int) -> Floats:
+        """Sum the mean of each of `line`, from its day `first` to just before its day `stop`.
+
+        Days outside the forecast count as zero.
+        """
+        spans = np.empty((3, len(line)), np.int64)
+        spans[0], spans[1], spans[2] = line, first - self.first_day, stop - self.first_day
+        sums = np.empty(len(line))
+        _sum_spans(self.mean, spans, sums)
+        return sums
+
+
+@kernel
+def _sum_spans(cells: Floats, spans: Integers, sums: Floats) -> None:
+    for at in range(len(sums)):
+        days, total = cells[spans[0, at]], 0.0
+        for day in range(max(spans[1, at], 0), min(spans[2, at], len(days))):
+            total += days[day]
+        sums[at] = total
+
 
 def split_dispersion(dispersion: Floats, usual: Floats) -> tuple[Floats, Floats]:
     """Split a variance-to-mean ratio, measured at `usual` units a day, for use at other rates.
@@ -40,6 +61,21 @@ def split_dispersion(dispersion: Floats, usual: Floats) -> tuple[Floats, Floats]
     process, is in proportion to the mean. The rest grows faster, by Taylor's power law.
     """
     return np.minimum(dispersion, 1), ratio(np.maximum(dispersion - 1, 0), np.sqrt(usual))
+
+
+def noise_of(mean: Floats, counting: Floats, lumpiness: Floats) -> Floats:
+    """Give the variance of `mean`, as lines × days, from each line's `split_dispersion`."""
+    noise = np.empty(mean.shape)
+    _fill_noise(mean, counting, lumpiness, noise)
+    return noise
+
+
+@kernel
+def _fill_noise(mean: Floats, counting: Floats, lumpiness: Floats, noise: Floats) -> None:
+    for line in range(len(mean)):
+        means, out, fixed, growing = mean[line], noise[line], counting[line], lumpiness[line]
+        for day in range(len(means)):
+            out[day] = means[day] * (fixed + growing * np.sqrt(means[day]))
 
 
 def season_variance(mean: Floats, index: Floats) -> Floats:

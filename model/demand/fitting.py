@@ -18,6 +18,7 @@ from consignflow.model.demand.observations import WEEK, Observations, ratio
 from consignflow.model.demand.pooling import WAYS, Observed, pooled
 from consignflow.model.demand.season import Season
 from consignflow.model.demand.smoothing import smooth
+from consignflow.model.demand.tallies import tallies
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Records
 
 _MIXES = np.array(
@@ -71,7 +72,8 @@ def fit_levels(observed: Observations, season: Season, earlier_season: Season) -
 
     def smoothed(lines: Observations) -> tuple[Integers, Records]:
         recent = lines.of_periods(max(periods - round(DAYS_PER_YEAR / period_days), 0), periods)
-        share = ratio((recent.units > 0).sum(axis=1), (recent.exposure > 0).sum(axis=1), 1.0)
+        tally = tallies(recent.sold, recent.exposure)
+        share = ratio(tally["sales"], tally["before"] + tally["since"], 1.0)
         pace, rows = np.searchsorted(_PACE_SHARES, share), season.rows(lines.item)
         return pace, smooth(lines, indices, rows, _MIXES[mixes[pace]], np.array([periods]))[:, 0]
 
@@ -94,14 +96,15 @@ def _pooled(known: Records, observed: Observations) -> tuple[Floats, Floats]:
     """Give the factor by which pooling moves each line's mean, and WAYS × lines of dispersion."""
     pooling, dispersion = np.ones(len(known)), np.zeros((len(WAYS), len(known)))
     if (sells := known["level"] > 0).any():
-        known = known[sells]
-        mean = known["long_mean"] * WEEK
-        variance = np.where(known["dispersion"] < _ROUNDING * mean, 0, known["dispersion"] * mean)
-        evidence = (known["days"] / WEEK, known["sales"].clip(min=1))
+        mean, own = known["long_mean"][sells] * WEEK, known["dispersion"][sells]
+        variance = np.where(own < _ROUNDING * mean, 0, own * mean)
+        evidence = (known["days"][sells] / WEEK, known["sales"][sells].clip(min=1))
         fitted = pooled(
             Observed(mean, variance, *evidence, observed.item[sells], observed.consignee[sells])
         )
-        pooling[sells], dispersion[:, sells] = fitted.mean / mean, fitted.variances / fitted.mean
+        pooling[sells] = fitted.mean / mean
+        for way in WAYS:
+            dispersion[way, :][sells] = fitted.variances[way] / fitted.mean
     return pooling, dispersion
 
 

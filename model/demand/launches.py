@@ -8,7 +8,8 @@ import numpy as np
 
 from consignflow.model.demand.observations import Observations, ratio
 from consignflow.model.demand.silences import CHANCE
-from consignflow.model.records import Flags, Floats, Integers
+from consignflow.model.demand.tallies import sales_by, tallies
+from consignflow.model.records import Integers, Records
 
 _BRISK_UNITS = 5
 """Units a period from which unbroken first sales can mark a launch, however few the periods."""
@@ -19,27 +20,19 @@ _CHANCE_OF_TWO = 0.01
 
 def launch_periods(observed: Observations) -> Integers:
     """Give each line's first period; 0 where it is not new."""
-    firsts = _launches(np.hstack(observed.in_blocks(lambda b: _evidence(b.units, b.exposure > 0))))
+    by_line = observed.in_blocks(lambda lines: tallies(lines.sold, lines.exposure))
+    firsts = _launches(np.concatenate(by_line))
     for group in ("item", "consignee"):
-        units = observed.summed(group, lambda lines: lines.units.clip(min=0))
-        could_sell = observed.summed(group, lambda lines: lines.exposure) > 0
-        firsts = np.maximum(
-            firsts, _launches(_evidence(units, could_sell))[getattr(observed, group)]
-        )
+        _, units, exposure = sales_by(observed, group)
+        of_groups = _launches(tallies(units, exposure.astype(observed.exposure.dtype)))
+        firsts = np.maximum(firsts, of_groups[getattr(observed, group)])
     return firsts
 
 
-def _evidence(units: Floats, could_sell: Flags) -> Floats:
-    """Give each row's first period with a sale, the periods before and since, sales, and units."""
-    sells = units > 0
-    since = np.logical_or.accumulate(sells, axis=1)
-    counts = (could_sell & ~since, could_sell & since, sells, units * sells)
-    return np.array([sells.argmax(axis=1), *(cells.sum(axis=1) for cells in counts)])
-
-
-def _launches(evidence: Floats) -> Integers:
-    first, before, since, sales = evidence[:4].astype(np.int64)
-    is_brisk = evidence[4] >= _BRISK_UNITS * sales
+def _launches(tally: Records) -> Integers:
+    """Give each row's first period with a sale if that is a launch, and else 0."""
+    before, since, sales = (tally[name].copy() for name in ("before", "since", "sales"))
+    is_brisk = tally["units"] >= _BRISK_UNITS * sales
     # The chance that so many sales, in random periods, all miss the first ones (hypergeometric).
     log_factorial = np.append(0, np.log(np.arange(1, (before + since).max() + 1)).cumsum())
     chance = np.exp(
@@ -54,4 +47,4 @@ def _launches(evidence: Floats) -> Integers:
     is_unbroken = is_brisk & (sales == since) & (before >= 2)
     is_new = (sales >= 3) & (chance < CHANCE)
     is_new |= is_unbroken & (is_steady | ((sales == 2) & (chance < _CHANCE_OF_TWO)))
-    return np.where(is_new, first, 0)
+    return np.where(is_new, tally["first"], 0)

@@ -57,15 +57,15 @@ class Observations(NamedTuple):
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(function, blocks))
 
-    def summed(self, group: str, cells: Callable[["Observations"], np.ndarray]) -> Floats:
-        """Sum some function of each block by "item" or by "consignee", as groups × periods."""
+    def by_item(self, cells: Callable[["Observations"], np.ndarray]) -> Floats:
+        """Sum some function of each block over each item's lines, as items × periods."""
 
         def of_block(lines: Observations) -> tuple[Integers, Floats]:
-            order = np.argsort(getattr(lines, group), kind="stable")
-            groups, firsts = np.unique(getattr(lines, group)[order], return_index=True)
+            order = np.argsort(lines.item, kind="stable")
+            groups, firsts = np.unique(lines.item[order], return_index=True)
             return groups, np.add.reduceat(cells(lines)[order], firsts, dtype=float)
 
-        sums = np.zeros((getattr(self, group).max() + 1, self.sold.shape[1]))
+        sums = np.zeros((self.item.max() + 1, self.sold.shape[1]))
         for groups, part in self.in_blocks(of_block):
             sums[groups] += part
         return sums

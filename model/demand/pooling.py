@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consignflow.model.demand.observations import ratio
 from consignflow.model.records import Floats, Integers
 
 _FEWEST_LINES = 20
@@ -92,8 +93,9 @@ def _among_few(lines: Observed) -> Floats:
 def _by_item_and_consignee(lines: Observed) -> Floats:
     """Fit each mean as an item's factor times a consignee's (iterative proportional fitting)."""
     sold, fitted = lines.mean * lines.weeks, np.ones(len(lines.mean))
-    for of in (lines.item, lines.consignee) * _SWEEPS:
-        fitted *= np.bincount(of, sold)[of] / np.bincount(of, fitted * lines.weeks)[of]
+    margins = [(of, np.bincount(of, sold)) for of in (lines.item, lines.consignee)]
+    for of, total in margins * _SWEEPS:
+        fitted *= ratio(total, np.bincount(of, fitted * lines.weeks))[of]
     return fitted
 
 
@@ -108,13 +110,14 @@ def _dispersion(lines: Observed) -> tuple[Floats, Floats]:
     # The size of a sale, not the mean, which for a slow mover is mostly luck.
     size = np.log(lines.mean * lines.weeks / lines.sales)
     often = np.log(lines.sales / lines.weeks)
-    known = np.column_stack([np.ones(len(own)), size, often, np.exp(often)])
-    known = known.clip(known[is_known].min(axis=0), known[is_known].max(axis=0))  # no extrapolating
-    fit = np.linalg.lstsq(known[is_known], own[is_known], rcond=1e-9)[0]
-    residual = np.where(is_known, own - known @ fit, 0.0)
+    features = np.array([np.ones(len(own)), size, often, np.exp(often)])
+    known = features.compress(is_known, axis=1)
+    fit = np.linalg.lstsq(known.T, own[is_known], rcond=1e-9)[0]
+    ends = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
+    peers = fit @ features.clip(*ends)  # no extrapolating
+    residual = np.where(is_known, own - peers, 0.0)
     noise = _LOG_VARIANCE_NOISE / lines.sales
     real = max(np.mean(residual[is_known] ** 2 - noise[is_known]), 0.0)
-    own = np.exp(known @ fit + residual * real / (real + noise))
-    return np.where((lines.variance == 0) & (lines.sales > 3), 1e-24 * lines.mean, own), np.exp(
-        known @ fit
-    )
+    own = np.exp(peers + residual * real / (real + noise))
+    is_steady = (lines.variance == 0) & (lines.sales > 3)
+    return np.where(is_steady, 1e-24 * lines.mean, own), np.exp(peers)

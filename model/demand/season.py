@@ -139,8 +139,8 @@ def _against_yearly_means(
             0
         )
 
-    sold = observed.summed("item", lambda lines: lines.units * (yearly_mean(lines) > 0))
-    usual = observed.summed("item", lambda lines: lines.exposure * yearly_mean(lines))
+    sold = observed.by_item(lambda lines: lines.units * (yearly_mean(lines) > 0))
+    usual = observed.by_item(lambda lines: lines.exposure * yearly_mean(lines))
     off_centre = (middles - (edges[firsts] + edges[stops]) / 2) / _YEAR_DAYS
     half = max(count // 2, 1)
     first_growth, last_growth = (

@@ -6,6 +6,7 @@ Everything here works on tables of lines, or of consignees, by periods.
 import numpy as np
 
 from consignflow.model.demand.observations import Observations, ratio
+from consignflow.model.demand.tallies import sales_by
 from consignflow.model.records import Flags, Floats, Integers
 
 CHANCE = 0.002
@@ -30,15 +31,13 @@ _LEAST_EVIDENCE = 7
 
 def consignee_gaps(observed: Observations) -> Flags:
     """Mark, as consignees × periods, the gaps in each one's reports and those in everybody's."""
-    selling = observed.summed("consignee", lambda lines: lines.units > 0)
-    units = observed.summed("consignee", lambda lines: lines.units.clip(min=0))
-    could_sell = observed.summed("consignee", lambda lines: lines.exposure) > 0
+    selling, units, exposure = sales_by(observed, "consignee")
     everybody = (cells.sum(axis=0, keepdims=True) for cells in (selling, units))
     gaps = _gaps(selling, units) | _gaps(*everybody)
     # Read backwards, the silence before a steady consignee's first report is a gap like any other.
     is_before = ~np.logical_or.accumulate(selling > 0, axis=1)
     gaps |= _gaps(selling[:, ::-1], np.zeros(units.shape))[:, ::-1] & is_before
-    return gaps & could_sell
+    return gaps & (exposure > 0)
 
 
 def _gaps(lines_selling: Floats, units: Floats) -> Flags:

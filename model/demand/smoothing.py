@@ -5,13 +5,19 @@ of units over a discounted sum of exposure, so periods out of stock are skipped 
 weighs little. Their mix starts from weights that suit the line's peers, and tilts towards the
 smoother that has lately forecast this line best (dynamic model averaging: Raftery, Kárný and
 Ettler, 2010). So a steady line keeps a long memory, and one that changes follows the change.
+
+Lines are smoothed side by side, each in a *lane*, so that the processor's vector units take several
+in each instruction (SIMD).
 """
+
+import math
 
 import numpy as np
 
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.demand.observations import WEEK, Observations
-from consignflow.model.records import Floats, Integers, Records
+from consignflow.model.power import power
+from consignflow.model.records import Floats, Integers, Record, Records
 
 _WEIGHTS = (0.01, 0.07, 0.3)
 """Of the latest week, in each smoother."""
@@ -34,6 +40,38 @@ SMOOTHED = np.dtype(
 )
 """What is known of a line at a forecast origin."""
 
+_LANES = 64
+_OF_EACH_SMOOTHER = (
+    "mix",  # the weight that it starts with
+    "units",  # discounted sums of sales,
+    "days",  # of exposure,
+    "squares",  # of exposure with squared discounts,
+    "losses",  # and of its own squared errors
+    "levels",
+    "errors",  # the deviation of its level, over a day's
+    "weights",
+)
+_OF_THE_LINE = (
+    "actual",  # the latest period's units,
+    "seen",  # its exposure times the season; both 0 if it is skipped
+    "spread_over",  # and the number of periods that its reported total was spread over
+    "periods",  # discounted counts of the periods,
+    "sales",  # of those with a sale,
+    "recent_sales",  # and of those again, as for `losses`
+    "squared",  # discounted sums of the mix's squared errors,
+    "scored",  # and of the units that they are of
+    "long_mean",  # which steadies the smoothers,
+    "long_error",
+    "prior_days",  # and counts as this much exposure
+    "level",  # the mix's
+    "error",
+)
+_BLOCK = np.dtype(
+    [(name, np.float64, (_SMOOTHERS, _LANES)) for name in _OF_EACH_SMOOTHER]
+    + [(name, np.float64, _LANES) for name in _OF_THE_LINE]
+)
+"""The state of _LANES lines. Only in one record can the compiler see that rows do not overlap."""
+
 
 def smooth(
     observed: Observations, season: Floats, rows: Integers, mixes: Floats, origins: Integers
@@ -55,19 +93,8 @@ def smooth(
     # One layout of the arrays, so that the kernel is compiled once.
     sold, exposure = (np.ascontiguousarray(cells) for cells in observed[:2])
     smoothing = np.ascontiguousarray(smoothing)
-    _smooth(
-        sold,
-        exposure,
-        season,
-        rows,
-        smoothing,
-        reporter,
-        kept,
-        mixes,
-        origins,
-        np.empty((5, _SMOOTHERS)),
-        found,
-    )
+    blocks = np.zeros(-(-len(rows) // _LANES), _BLOCK)
+    _smooth(sold, exposure, season, rows, smoothing, reporter, kept, mixes, origins, blocks, found)
     return found
 
 
@@ -82,65 +109,122 @@ def _smooth(
     kept: Floats,
     mixes: Floats,
     origins: Integers,
-    work: Floats,
+    blocks: Records,
     out: Records,
 ) -> None:
     """`kept` is periods × (the smoothers, _TILT, _ERRORS): the discount factor of each sum."""
-    units, days, squares, losses, levels = work[0], work[1], work[2], work[3], work[4]
-    for line in range(len(sold)):
-        for k in range(_SMOOTHERS):
-            units[k] = days[k] = squares[k] = losses[k] = levels[k] = 0.0
-        level = error = periods = sales = recent_sales = squared = scored = 0.0
-        origin = 0
+    for first in range(0, len(sold), _LANES):
+        block, count, origin = blocks[first // _LANES], min(_LANES, len(sold) - first), 0
+        for lane in range(count):
+            for k in range(_SMOOTHERS):
+                block.mix[k, lane] = mixes[first + lane, k]
         for t in range(origins[-1]):
-            seen, actual = exposure[line, t] * season[rows[line], t], sold[line, t]
-            if seen > 0.0:
-                if periods > 0.0:
-                    for k in range(_SMOOTHERS):
-                        losses[k] = (
-                            losses[k] * kept[t, _TILT] + (actual - levels[k] * seen) ** 2 / seen
-                        )
-                    recent_sales = recent_sales * kept[t, _TILT] + (actual > 0)
-                    # Part of an error is the level's own; spreading a long total hides noise.
-                    miss = (actual - level * seen) ** 2 / (1 + error * seen)
-                    squared = squared * kept[t, _ERRORS] + miss * smoothing[reporter[line], t]
-                    scored = scored * kept[t, _ERRORS] + (actual + level * seen) / 2
-                periods, sales = periods * kept[t, 0] + 1, sales * kept[t, 0] + (actual > 0)
-                for k in range(_SMOOTHERS):
-                    units[k], days[k] = units[k] * kept[t, k] + actual, days[k] * kept[t, k] + seen
-                    squares[k] = squares[k] * kept[t, k] ** 2 + seen
-                if units[0] <= 0.0:
-                    level = levels[0] = levels[1] = levels[2] = 0.0
-                else:
-                    # A line that sells many units in every period needs no steadying.
-                    sparseness = max(1 - sales / periods, periods / (periods + units[0]))
-                    prior_days = _PRIOR_SALES * sparseness * days[0] / sales
-                    level, error = _mixed_level(work, mixes[line], prior_days, recent_sales)
+            for lane in range(count):
+                line = np.uint64(first + lane)
+                seen = exposure[line, t] * season[np.uint64(rows[line]), t]
+                block.seen[lane], block.actual[lane] = seen, sold[line, t] if seen > 0.0 else 0.0
+                block.spread_over[lane] = smoothing[np.uint64(reporter[line]), t]
+            _add_errors(block, kept[t, _TILT], kept[t, _ERRORS])
+            _add_sales(block, kept[t])
+            _find_levels(block)
+            _mix_levels(block)
             if t + 1 == origins[origin]:
-                found, origin = out[line, origin], origin + 1
-                found.level, found.level_error, found.long_mean = level, error, levels[0]
-                found.days, found.sales = days[0], sales
-                found.selling_share = sales / max(periods, 1.0)
-                found.dispersion = squared / scored if scored > 0.0 else np.nan
+                for lane in range(count):
+                    _write(block, lane, out[first + lane, origin])
+                origin += 1
 
 
 @inlined
-def _mixed_level(
-    work: Floats, mix: Floats, prior_days: float, evidence: float
-) -> tuple[float, float]:
-    """Update each smoother's level in `work`, and give the mix's level and its error.
-
-    A smoother's weight is its share of `mix` times the Gaussian likelihood of its recent errors,
-    counted over `evidence` sales.
-    """
-    units, days, squares, losses, levels = work[0], work[1], work[2], work[3], work[4]
-    long_mean, long_error = units[0] / days[0], squares[0] ** 0.5 / days[0]
-    least = min(losses[0], losses[1], losses[2])
-    total = level = error = 0.0
+def _add_errors(block: Record, recent: float, lasting: float) -> None:
+    """Add the latest period's errors, with these discounts, on the lines that had a forecast."""
     for k in range(_SMOOTHERS):
-        own = days[k] / (days[k] + prior_days)
-        levels[k] = own * max(units[k], 0.0) / days[k] + (1 - own) * long_mean
-        weight = mix[k] * ((least / losses[k]) ** (evidence / 2) if losses[k] > least else 1.0)
-        total, level = total + weight, level + weight * levels[k]
-        error += weight * (own * squares[k] ** 0.5 / days[k] + (1 - own) * long_error)
-    return level / total, (error / total) ** 2
+        for lane in range(_LANES):
+            actual, seen, losses = block.actual[lane], block.seen[lane], block.losses[k, lane]
+            if (seen > 0.0) & (block.periods[lane] > 0.0):
+                losses = losses * recent + (actual - block.levels[k, lane] * seen) ** 2 / seen
+            block.losses[k, lane] = losses
+    for lane in range(_LANES):
+        actual, seen = block.actual[lane], block.seen[lane]
+        is_scored, expected = (seen > 0.0) & (block.periods[lane] > 0.0), block.level[lane] * seen
+        # Part of an error is the level's own; spreading a long total hides noise.
+        miss = (actual - expected) ** 2 / (1 + block.error[lane] * seen) * block.spread_over[lane]
+        _discount(block.recent_sales, lane, is_scored, recent, 1.0 if actual > 0.0 else 0.0)
+        _discount(block.squared, lane, is_scored, lasting, miss)
+        _discount(block.scored, lane, is_scored, lasting, (actual + expected) / 2)
+
+
+@inlined
+def _add_sales(block: Record, kept: Floats) -> None:
+    """Add the latest period to each smoother's sums, on the lines that could sell in it."""
+    longest = kept[0]
+    for lane in range(_LANES):
+        is_seen, sells = block.seen[lane] > 0.0, 1.0 if block.actual[lane] > 0.0 else 0.0
+        _discount(block.periods, lane, is_seen, longest, 1.0)
+        _discount(block.sales, lane, is_seen, longest, sells)
+    for k in range(_SMOOTHERS):
+        factor, units, days, squares = kept[k], block.units[k], block.days[k], block.squares[k]
+        for lane in range(_LANES):
+            seen = block.seen[lane]
+            _discount(units, lane, seen > 0.0, factor, block.actual[lane])
+            _discount(days, lane, seen > 0.0, factor, seen)
+            _discount(squares, lane, seen > 0.0, factor**2, seen)
+
+
+@inlined
+def _discount(sums: Floats, lane: int, counts: bool, factor: float, term: float) -> None:
+    sums[lane] = sums[lane] * factor + term if counts else sums[lane]
+
+
+@inlined
+def _find_levels(block: Record) -> None:
+    """Find each smoother's level and its error, steadied by those of the long-run mean."""
+    for lane in range(_LANES):
+        periods, sales, units = block.periods[lane], block.sales[lane], block.units[0, lane]
+        # A line that sells many units in every period needs no steadying.
+        sparseness = max(1 - sales / periods, periods / (periods + units))
+        days = block.days[0, lane]
+        block.prior_days[lane] = _PRIOR_SALES * sparseness * days / sales
+        block.long_mean[lane] = units / days
+        block.long_error[lane] = math.sqrt(block.squares[0, lane]) / days
+    for k in range(_SMOOTHERS):
+        for lane in range(_LANES):
+            units, days = max(block.units[k, lane], 0.0), block.days[k, lane]
+            own, error = days / (days + block.prior_days[lane]), math.sqrt(block.squares[k, lane])
+            level = own * units / days + (1 - own) * block.long_mean[lane]
+            block.levels[k, lane] = level if block.units[0, lane] > 0.0 else 0.0
+            block.errors[k, lane] = own * error / days + (1 - own) * block.long_error[lane]
+
+
+@inlined
+def _mix_levels(block: Record) -> None:
+    """Find the mix's level and its error. A line that has sold nothing on balance has level 0.
+
+    A smoother's weight is its share of the mix times the Gaussian likelihood of its recent errors,
+    counted over the recent sales.
+    """
+    for k in range(_SMOOTHERS):
+        for lane in range(_LANES):
+            least = min(block.losses[0, lane], block.losses[1, lane], block.losses[2, lane])
+            closeness = least / block.losses[k, lane] if block.losses[k, lane] > least else 1.0
+            likelihood = power(closeness, block.recent_sales[lane] / 2)
+            block.weights[k, lane] = block.mix[k, lane] * likelihood
+    for lane in range(_LANES):
+        total = level = error = 0.0
+        for k in range(_SMOOTHERS):
+            weight = block.weights[k, lane]
+            total, level = total + weight, level + weight * block.levels[k, lane]
+            error += weight * block.errors[k, lane]
+        sells = block.units[0, lane] > 0.0
+        block.level[lane] = level / total if sells else 0.0
+        block.error[lane] = (error / total) ** 2 if sells else block.error[lane]
+
+
+@inlined
+def _write(block: Record, lane: int, found: Record) -> None:
+    """Write what is known of a lane's line to a SMOOTHED record."""
+    found.level, found.level_error = block.level[lane], block.error[lane]
+    found.long_mean, found.days = block.levels[0, lane], block.days[0, lane]
+    found.sales = block.sales[lane]
+    found.selling_share = block.sales[lane] / max(block.periods[lane], 1.0)
+    scored = block.scored[lane]
+    found.dispersion = block.squared[lane] / scored if scored > 0.0 else np.nan

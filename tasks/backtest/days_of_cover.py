@@ -1,5 +1,7 @@
 """The rule of thumb that the plan's stock is compared with: equal days of cover for all lines."""
 
+from concurrent.futures import Executor
+
 import numpy as np
 
 from consignflow.model.calendar.replay import Demand, Rules, replay
@@ -10,6 +12,7 @@ _LAUNCH_FACTOR, _LAUNCH_SHARE = 10, 0.75
 """A line was launched if it sells this many times its earlier rate, and not just in a lump or two:
 in three periods or more, and in this share of those since its first."""
 _MOST_DAYS, _HALVINGS = 36_500.0, 14
+_LINES_AT_ONCE = 10_000
 
 
 def is_launched(expected: Floats, demand: Floats, sold_in: Flags) -> Flags:
@@ -34,6 +37,7 @@ def days_of_cover(
     planned: Records,
     rate: Floats,
     pack_sizes: Floats,
+    pool: Executor,
 ) -> tuple[float, Records]:
     """Find by bisection the fewest days of safety stock that serve as much as the plan does.
 
@@ -46,6 +50,7 @@ def days_of_cover(
         planned: The SHELF records that the plan ended with, of the lines to compare.
         rate: The same lines' mean sales, in units a day.
         pack_sizes: Their packs; 0 for none.
+        pool: The threads to replay on.
 
     Returns:
         The days, which can be negative, and the shelves that the rule ends with.
@@ -55,12 +60,17 @@ def days_of_cover(
     line, stop_day = planned["line"], int(planned["day"][0])
     shelves = cycles.shelves(cycles.interval, cycles.first_turn)[line]
     ahead = (cycles.interval + cycles.lead_days)[line]
+    parts = [slice(at, at + _LINES_AT_ONCE) for at in range(0, len(line), _LINES_AT_ONCE)]
     allowed = planned["short"].sum() + 1e-9 * planned["demand"].sum()
 
     def replayed(days: float) -> Records:
         levels = rate * np.maximum(ahead + days, 0)
         levels = np.where(pack_sizes > 0, np.ceil(levels), levels)
-        return replay(demand, rules, shelves, levels, pack_sizes, stop_day)
+
+        def play(part: slice) -> Records:
+            return replay(demand, rules, shelves[part], levels[part], pack_sizes[part], stop_day)
+
+        return np.concatenate(list(pool.map(play, parts)))
 
     # On a scale that is fine near zero and reaches a hundred years.
     low, high = -np.arcsinh(float(ahead.min())), np.arcsinh(_MOST_DAYS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -47,13 +48,8 @@ class Block:
         begins = min(int(self.shelves["day"].min()), first_day)
         ends = stop_day + int(_days_ahead(cycles, self.terms).max())
         daily = forecast.daily(self.lines, begins, ends)
-        totals, line = np.zeros((len(daily.mean), ends - begins + 1)), np.arange(len(daily.mean))
-        np.cumsum(daily.mean, axis=1, out=totals[:, 1:])
-
-        def expected(first: Integers | int, stop: Integers | int) -> Floats:
-            ends_at, begins_at = (np.minimum(day, ends) - begins for day in (stop, first))
-            return np.asarray(totals[line, ends_at] - totals[line, begins_at])
-
+        line = np.arange(len(daily.mean))
+        expected = partial(daily.totals, line)
         if is_warm_up:
             daily = _uncertain_before(daily, first_day)
             # Each line starts with what it is forecast to sell until its first turn.
@@ -83,7 +79,7 @@ class Block:
         line, slot = np.nonzero(on_way := self.on_way[at])
         orders = Orders(line, shelves["next_arrival"][line] + slot * gap[line], on_way[line, slot])
         top_ups = roll_forward(
-            Daily._make([daily.first_day, *(cells[at] for cells in daily[1:])]),
+            Daily._make([daily.first_day, *(cells.take(at, axis=0) for cells in daily[1:])]),
             Terms(*(values[at] for values in self.terms)),
             Stock(dispatch, shelves["on_hand"], orders),
             Deliveries(offsets, dispatch[owner] + later, arrival[owner] + later),

@@ -143,9 +143,10 @@ def backtest(
 
     compared = (place >= 0) & ~is_launched(rate * days, shelves["demand"], np.array(sold_in))
     packs, unit_days = numbers["pack_size"].fill_null(0.0).to_numpy(), shelves["unit_days"].copy()
-    cover_days, by_rule = days_of_cover(
-        demand, rules, cycles, shelves[compared], rate[compared], packs[compared]
-    )
+    with ThreadPoolExecutor(threads) as pool:
+        cover_days, by_rule = days_of_cover(
+            demand, rules, cycles, shelves[compared], rate[compared], packs[compared], pool
+        )
     unit_days[compared] = by_rule["unit_days"]
     served = (1 - pl.col("short") / pl.col("demand")).clip(0, 1)
     rows = (

@@ -36,9 +36,10 @@ def screened(
         The screened sales, and the gaps as consignees × periods.
     """
     gaps, edges = consignee_gaps(observed), observed.edges
-    exposure = observed.exposure * ~gaps[observed.consignee]
+    exposure, has_gap = observed.exposure.copy(), gaps.any(axis=1)[observed.consignee]
+    exposure[has_gap] *= ~gaps[observed.consignee[has_gap]]
     launch = launch_periods(observed._replace(exposure=exposure))
-    exposure *= np.arange(len(edges) - 1) >= launch[:, None]
+    exposure[launch > 0] *= np.arange(len(edges) - 1) >= launch[launch > 0, None]
     if first_sales is not None:
         day, sales = first_sales
         period = np.searchsorted(edges, day, side="right") - 1

@@ -6,6 +6,7 @@ import polars as pl
 from consignflow.model.demand.observations import Observations
 from consignflow.model.demand.season import Season
 from consignflow.model.demand.silences import striking_silence
+from consignflow.model.demand.tallies import sales_by
 from consignflow.model.demand.yearly import mean_and_variance
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Integers
 from consignflow.schemas.periods import WEEK
@@ -28,7 +29,7 @@ def yearly_demand(
     """
     count = len(observed.lengths)
     first, indices = count - periods, season.by_period(observed.edges)
-    has_begun = np.logical_or.accumulate(observed.summed("consignee", lambda b: b.units > 0) > 0, 1)
+    has_begun = np.logical_or.accumulate(sales_by(observed, "consignee").selling > 0, axis=1)
     named_gaps = gaps & has_begun & ~closes_yearly[:, None]
 
     def described(lines: Observations) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.demand.daily import Daily, season_variance
+from consignflow.model.demand.daily import Daily, noise_of, season_variance
 from consignflow.model.demand.season import Season
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
@@ -54,14 +54,14 @@ class Forecast:
         million cells at a time.
         """
         days = np.arange(first_day, stop_day)
-        index = self.season.indices[self.season_row[lines]][:, self.season.weeks(days)]
+        index = self.season.indices[self.season_row[lines]].take(self.season.weeks(days), axis=1)
         if self.events is not None:
             factors, pattern = event_factors(self.events, self.ids[lines], first_day, stop_day)
             index *= np.nan_to_num(factors, nan=1.0)[pattern]
         mean = self.level[lines, None] * index
         if self.stated is not None:
             _overwrite(mean, self.stated, lines.indices(len(self.level))[0], first_day)
-        noise = mean * (self.counting[lines, None] + self.lumpiness[lines, None] * np.sqrt(mean))
+        noise = noise_of(mean, self.counting[lines], self.lumpiness[lines])
         if len(self.season.indices) > 1 or self.events is not None:
             noise += self.season_error[lines, None] * season_variance(mean, index)
         if past := np.searchsorted(days, self.known_until[lines].max(initial=first_day)):
@@ -118,7 +118,9 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
     item = ids["item_id"].replace_strict(items, pl.int_range(len(items), eager=True), default=-1)
 
     def is_estimated(name: str) -> Flags:
-        marks = numbers["from_history"].str.contains(rf"\b{name}\b").fill_null(False)
+        sources = numbers["from_history"].unique().drop_nulls()
+        naming = sources.filter(sources.str.contains(rf"\b{name}\b")).implode()
+        marks = numbers["from_history"].is_in(naming).fill_null(False)
         return marks.to_numpy() & (line >= 0)
 
     fitted, has_level = model.levels.lines[line], is_estimated("demand")

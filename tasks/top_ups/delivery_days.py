@@ -38,6 +38,7 @@ def delivery_days(
     schedule: Schedule | None,
     previous: PreviousRun | None,
     run_days: Integers | None,
+    threads: int,
 ) -> Timetable:
     """Give each consignee a delivery every D days, the shortest interval of its lines.
 
@@ -55,6 +56,7 @@ def delivery_days(
         schedule: The `[schedule]` settings, if there are any.
         previous: The previous run.
         run_days: By line, a day on which its item's production run is ready.
+        threads: How many blocks of lines to work on at once.
     """
     starts, firsts = problem.starts, problem.starts[:-1]
     owner = np.repeat(np.arange(len(firsts)), np.diff(starts))
@@ -98,6 +100,7 @@ def delivery_days(
             lead_days[owner],
             working,
             today,
+            threads,
         )
         days, line_days = level(loads, starts, days, working.weekdays, urgency)
         anchor, line_anchor = days + lead_days, line_days + lead_days[owner]

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.demand.daily import Daily
-from consignflow.model.records import Floats, Integers, Records
+from consignflow.model.records import Integers, Records
 from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, stock_outs
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.top_ups.results import SLIGHT_CUT
@@ -66,7 +66,7 @@ def dispatch_rows(
             for name, cells in ({"line": line + first_line} | days).items()
         }
         | {name: sent[name].copy() for name in ("quantity", "is_early", "stock_before")}
-        | {"rate": _sales(daily, line, arrival, next_arrival) / (next_arrival - arrival)}
+        | {"rate": daily.totals(line, arrival, next_arrival) / (next_arrival - arrival)}
     )
 
 
@@ -96,7 +96,7 @@ def later_dispatches(
         part = slice(lines.start + at, min(lines.start + at + step, lines.stop))
         rows = slice(*np.searchsorted(line, [at, at + step]))
         daily = forecast.daily(part, end, stop_day)
-        sales[rows] = _sales(daily, line[rows] - at, arrival[rows], next_arrival[rows])
+        sales[rows] = daily.totals(line[rows] - at, arrival[rows], next_arrival[rows])
     width = int(later_end.max()) - end
     cells, cell = np.unique(item[line] * width + dispatch - end, return_inverse=True)
     quantity = np.bincount(cell, sales).astype(float)
@@ -152,12 +152,3 @@ def troubles_within(
             "is_shared": is_shared,
         }
     )
-
-
-def _sales(daily: Daily, line: Integers, first: Integers, stop: Integers) -> Floats:
-    """Sum the forecast of each of `line`, from its day `first` to just before its day `stop`."""
-    if not len(line):
-        return np.zeros(0)
-    row = line * daily.mean.shape[1] - daily.first_day
-    edges = np.column_stack([row + first, row + stop]).ravel()
-    return np.where(stop > first, np.add.reduceat(np.append(daily.mean, 0.0), edges)[::2], 0.0)

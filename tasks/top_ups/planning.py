@@ -84,7 +84,7 @@ def plan_top_ups(
         later_end = end + 2 * policies["run_days"].to_numpy().astype(np.int64) + _SPARE_DAYS
     line_runs = None if run_days is None or not schedule else np.asarray(run_days)[item]
     timetable = delivery_days(
-        problem, policies, forecast, terms, stock, today, schedule, previous, line_runs
+        problem, policies, forecast, terms, stock, today, schedule, previous, line_runs, threads
     )
     first_day = np.minimum(stock.counted_on, today)
     intervals_ahead = np.where(terms.shortage_cost > 0, 2, 1)

@@ -1,5 +1,7 @@
 """Find how soon the lines that have no delivery days yet need goods."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from consignflow.model.records import Floats, Integers
@@ -20,6 +22,7 @@ def urgency_of(
     lead_days: Integers,
     working: WorkingDays,
     today: int,
+    threads: int,
 ) -> Urgency:
     """Follow each count and its open orders on the forecast, until the latest first delivery.
 
@@ -31,13 +34,16 @@ def urgency_of(
     stop = np.maximum(today + opens_on[leaves_on[interval - 1] + lead_days], stock.counted_on) + 1
     first_day, is_counted = np.minimum(stock.counted_on, today), ~np.isnan(stock.on_hand)
     low_on, empty_on = stop - today, stop - today
-    for lines in line_blocks(first_day, stop, np.array([0, len(stop)]), np.zeros(1, bool)):
-        if not is_counted[lines].any():
-            continue
+
+    def follow(lines: slice) -> None:
         daily = forecast.daily(lines, int(first_day[lines].min()), int(stop[lines].max()))
         own_terms, own = Terms(*(values[lines] for values in terms)), stock_of(stock, lines)
         for days, spared in ((low_on, safety_stock[lines]), (empty_on, 0.0)):
             usable = own._replace(on_hand=np.nan_to_num(own.on_hand - spared))
             found = stock_outs(daily, own_terms, usable, stop[lines], is_lost=True, as_of=today)[1]
             np.copyto(days[lines], found - today, where=is_counted[lines])
+
+    blocks = line_blocks(first_day, stop, np.array([0, len(stop)]), np.zeros(1, bool))
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(follow, (lines for lines in blocks if is_counted[lines].any())))
     return Urgency(today, worth, low_on, empty_on, lead_days, leaves_on, opens_on)

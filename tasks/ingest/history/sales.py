@@ -211,24 +211,26 @@ class _LineNumbers:
         """Each line's ids, and the file and row where it first occurs, by line number."""
         self._coded = pl.Categorical(pl.Categories.random())
         self._codes_in_use: list[pl.DataFrame] = []
-        self._keys, self._numbers = np.zeros(0, np.uint64), np.zeros(0, np.uint32)
+        # Sorted by key. The last is above any real one, so that every search ends at some key.
+        self._keys, self._numbers = np.full(1, 2**64 - 1, np.uint64), np.zeros(1, np.uint32)
 
     def of(self, rows: pl.DataFrame) -> pl.Series:
         """Return each row's line number. It matches integer codes, as a join on text is slow."""
         coded = rows.select(pl.col(LINE_KEY).cast(self._coded))
         consignee, item = (ids.to_physical().cast(pl.UInt64).to_numpy() for ids in coded)
         keys = consignee << np.uint64(32) | item
-        distinct, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-        places = np.searchsorted(self._keys, distinct)
-        is_new = np.searchsorted(self._keys, distinct, side="right") == places
-        if is_new.any():
+        places = np.searchsorted(self._keys, keys)
+        if len(unknown := np.flatnonzero(self._keys[places] != keys)):
+            distinct, firsts = np.unique(keys[unknown], return_index=True)
+            firsts = unknown[firsts]
             # Polars forgets the codes once no column uses them.
-            self._codes_in_use.append(new := coded[firsts[is_new]])
-            self.met.append(new.cast(pl.String).hstack(rows.select("file", "row")[firsts[is_new]]))
-            numbers = np.arange(len(self._keys), len(self._keys) + new.height)
-            self._numbers = np.insert(self._numbers, places[is_new], numbers)
-            self._keys = np.insert(self._keys, places[is_new], distinct[is_new])
-        return pl.Series("line", self._numbers[np.searchsorted(self._keys, distinct)][which])
+            self._codes_in_use.append(new := coded[firsts])
+            self.met.append(new.cast(pl.String).hstack(rows.select("file", "row")[firsts]))
+            numbers = len(self._keys) - 1 + np.arange(new.height)
+            self._numbers = np.insert(self._numbers, places[firsts], numbers)
+            self._keys = np.insert(self._keys, places[firsts], distinct)
+            places += np.searchsorted(distinct, keys)
+        return pl.Series("line", self._numbers[places])
 
 
 def _are_undated_totals(cells: pl.DataFrame) -> pl.Series:

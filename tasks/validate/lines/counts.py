@@ -62,6 +62,8 @@ def latest_counts(
     found: list[Finding] = []
     if "outlier" not in accept:
         rows, found = _mark_absurd(table, rows, lines)
+    if rows.select(LINE_KEY).n_unique() == rows.height:  # nothing to choose between
+        return rows.filter(~pl.col("is_bad")), found
     # Without one of its lots a count would be too low, and the top-up too large.
     rows = rows.with_columns(is_lost=pl.col("is_bad").any().over(*_LOT, "time_of_day"))
     rows = rows.with_columns(lacks_lot=pl.col("is_lost").all().over(_LOT))
@@ -86,6 +88,9 @@ def _mark_absurd(
     table: InputTable, rows: pl.DataFrame, lines: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """Mark as bad the numbers that neither the line's demand nor other counts make plausible."""
+    largest = pl.max_horizontal(usable("on_hand").abs(), usable("on_order").abs())
+    if not rows.select((largest >= _LARGE_UNITS).any()).item():
+        return rows, []
     demand = lines.select(*LINE_KEY, usable("demand")).unique(LINE_KEY, keep="first")
     rows = rows.join(demand, on=LINE_KEY, how="left", maintain_order="left")
     found = []

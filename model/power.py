@@ -1,0 +1,47 @@
+"""A power function that the compiler can vectorise, which it cannot do with the C library's."""
+
+import math
+
+import numpy as np
+
+from consignflow.model.compiled import inlined
+
+_LOG_2 = math.log(2.0)
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ARTANH_SERIES = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(13)))
+
+
+@inlined
+def power(base: float, exponent: float) -> float:
+    """Give base ** exponent, for 0 ≤ base ≤ 1 and exponent ≥ 0, to within 1e-15."""
+    log_2 = max(exponent * _log_2(base), 1.0 - _EXPONENT_BIAS)
+    return _exp_2(log_2) if (base > 0.0) | (exponent == 0.0) else 0.0
+
+
+@inlined
+def _log_2(x: float) -> float:
+    """Write x as 2ⁿ·m with m near 1. Then ln m = 2·artanh((m − 1) / (m + 1))."""
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    m = np.int64(bits - (n << _MANTISSA_BITS)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    return float(n + 2.0 / _LOG_2 * s * _polynomial(_ARTANH_SERIES, s * s))
+
+
+@inlined
+def _exp_2(x: float) -> float:
+    """Write x as a whole n and a small rest, whose power Taylor's series gives."""
+    n = np.floor(x + 0.5)
+    whole = np.int64((np.int64(n) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return float(whole * _polynomial(_EXP_SERIES, (x - n) * _LOG_2))
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate by Horner's rule. The highest power's coefficient comes first."""
+    value = 0.0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value
