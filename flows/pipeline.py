@@ -19,6 +19,7 @@ from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
+from consignflow.model.records import Integers
 from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
@@ -276,8 +277,8 @@ def _backtest(
     policies = fan_outs.recommended_levels(problem, production, settings, runner)
     problem = spelled_as_in(estimates.history, problem)
 
-    def forecast_on(day: date) -> Forecast:
-        return stages.FORECAST.function(problem, reported_by(estimates, day), day)
+    def forecast_on(day: date, places: Integers) -> Forecast:
+        return stages.FORECAST.function(problem, reported_by(estimates, day), day, places)
 
     options = (then.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
     return runner.step(

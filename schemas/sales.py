@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
+from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import Periods, Reports
 
 
@@ -59,6 +60,14 @@ class Sales:
         files = np.searchsorted(starts, places, side="right") - 1
         names = pl.Series("file", list(self.file_starts)).gather(files)
         return names.to_frame().with_columns(row=places.astype(np.int64) - starts[files])
+
+    def places_of(self, ids: pl.DataFrame) -> Integers:
+        """Give the place in `lines` of each row's consignee_id and item_id; -1 for none."""
+        ids, known = ids.select(LINE_KEY), self.lines.select(LINE_KEY)
+        if ids.equals(known):
+            return np.arange(ids.height)
+        found = ids.join(known.with_row_index("line"), LINE_KEY, "left", maintain_order="left")
+        return found["line"].cast(pl.Int64).fill_null(-1).to_numpy()
 
     def with_chunks(self, chunks: list[pl.DataFrame], reason: str) -> "Sales":
         """Give these sales with fewer rows, counted under `reason`. Lines with no row left go."""

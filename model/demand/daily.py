@@ -33,16 +33,16 @@ class Daily(NamedTuple):
     is_whole: Flags
     """By line: its history has only whole numbers, so its demand is a count."""
 
-    def totals(self, line: Integers, first: Integers | int, stop: Integers | int) -> Floats:
-        """Sum the mean of each of `line`, from its day `first` to just before its day `stop`.
 
-        Days outside the forecast count as zero.
-        """
-        spans = np.empty((3, len(line)), np.int64)
-        spans[0], spans[1], spans[2] = line, first - self.first_day, stop - self.first_day
-        sums = np.empty(len(line))
-        _sum_spans(self.mean, spans, sums)
-        return sums
+def span_sums(cells: Floats, row: Integers, first: Integers | int, stop: Integers | int) -> Floats:
+    """Sum each of the rows `row`, from its column `first` to just before its column `stop`.
+
+    Columns outside the table count as zero.
+    """
+    spans, sums = np.empty((3, len(row)), np.int64), np.empty(len(row))
+    spans[0], spans[1], spans[2] = row, first, stop
+    _sum_spans(cells, spans, sums)
+    return sums
 
 
 @kernel

@@ -118,7 +118,7 @@ def _smooth(
         for lane in range(count):
             for k in range(_SMOOTHERS):
                 block.mix[k, lane] = mixes[first + lane, k]
-        for t in range(origins[-1]):
+        for t in range(np.uint64(origins[-1])):
             for lane in range(count):
                 line = np.uint64(first + lane)
                 seen = exposure[line, t] * season[np.uint64(rows[line]), t]

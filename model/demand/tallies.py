@@ -6,7 +6,7 @@ import numpy as np
 
 from consignflow.model.compiled import kernel
 from consignflow.model.demand.observations import Observations
-from consignflow.model.records import Floats, Integers, Records
+from consignflow.model.records import Flags, Floats, Integers, Records
 
 TALLY = np.dtype(
     [
@@ -42,6 +42,32 @@ def sales_by(observed: Observations, group: str) -> GroupSales:
     sums = GroupSales(*np.zeros((3, groups.max() + 1, observed.sold.shape[1])))
     _add_lines(observed.sold, observed.exposure, groups, sums)
     return sums
+
+
+def shown_totals(
+    sold: Floats, shown: Flags, lengths: Integers, rows: Integers, first: int, stops: Integers
+) -> Floats:
+    """Give the units and the days of some rows' `shown` periods, from `first` to before `stops`."""
+    totals = np.empty((2, len(rows)))
+    _add_shown(sold, shown, lengths, np.array(rows), first, stops, totals)
+    return totals
+
+
+@kernel
+def _add_shown(
+    sold: Floats,
+    shown: Flags,
+    lengths: Integers,
+    rows: Integers,
+    first: int,
+    stops: Integers,
+    out: Floats,
+) -> None:
+    for at in range(len(rows)):
+        own, counts, units, days = sold[rows[at]], shown[rows[at]], 0.0, 0
+        for t in range(first, stops[at]):
+            units, days = units + own[t] * counts[t], days + lengths[t] * counts[t]
+        out[0, at], out[1, at] = units, days
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from consignflow.model.demand.tallies import shown_totals
 from consignflow.model.records import Floats, Integers
 from consignflow.schemas.periods import WEEK, Periods
 from consignflow.tasks.backtest.sales import reported_until, shows_demand
@@ -33,12 +34,13 @@ class Accuracy:
         edges, lengths, place = self._periods.edges, self._periods.lengths, self._place[lines]
         period = int(np.searchsorted(edges, first_day))
         known = Periods(edges[: period + 1], self._periods.grain, self._periods.are_totals)
-        window = slice(period - len(known.last(_AVERAGED_DAYS).lengths), period)
+        first = period - len(known.last(_AVERAGED_DAYS).lengths)
         until = reported_until(self._history, first_day, place)
-        shown = self._shown[place, window] & (edges[1:][window] <= until[:, None])
-        units, days = (self._sold[place, window] * shown).sum(axis=1), shown @ lengths[window]
+        stop = np.minimum(np.searchsorted(edges, until, side="right") - 1, period)
+        units, days = shown_totals(self._sold, self._shown, lengths, place, first, stop)
         average = units.clip(min=0) / days.clip(min=1) * lengths[period]
+        counts = self._shown[place, period]
         for name, expected in (("forecast", forecast), ("average", average)):
-            error = (expected - sold).round(7) * self._shown[place, period]
+            error = (expected - sold).round(7) * counts
             self.sums[f"{name}_error"][lines] += np.abs(error)
             self.sums[f"{name}_bias"][lines] += error

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.calendar.replay import Demand, Rules, sell
-from consignflow.model.demand.daily import Daily
+from consignflow.model.demand.daily import Daily, span_sums
 from consignflow.model.records import Flags, Floats, Integers, Records
 from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, roll_forward
 from consignflow.schemas.periods import Periods
@@ -16,6 +15,9 @@ from consignflow.tasks.backtest.cycles import Cycles
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.top_ups import line_blocks, terms_of
+
+_CELLS = 4_000_000
+"""Lines × days of a block. Only the lines that get a top-up are forecast for all those days."""
 
 
 @dataclass
@@ -46,15 +48,18 @@ class Block:
         """
         cycles, is_warm_up = self.cycles, first_day == rules.first_counted
         begins = min(int(self.shelves["day"].min()), first_day)
-        ends = stop_day + int(_days_ahead(cycles, self.terms).max())
-        daily = forecast.daily(self.lines, begins, ends)
-        line = np.arange(len(daily.mean))
-        expected = partial(daily.totals, line)
+        mean = forecast.mean(
+            self.lines, begins, stop_day + int((cycles.lead_days + cycles.gap).max())
+        )
+        line, ends = np.arange(len(mean)), stop_day + int(_days_ahead(cycles, self.terms).max())
+
+        def expected(first: Integers | int, stop: Integers | int) -> Floats:
+            return span_sums(mean, line, first - begins, stop - begins)
+
         if is_warm_up:
-            daily = _uncertain_before(daily, first_day)
             # Each line starts with what it is forecast to sell until its first turn.
             units = expected(self.shelves["day"], cycles.first_turn).round(9)
-            self.shelves["on_hand"] = np.where(daily.is_whole, np.ceil(units), units)
+            self.shelves["on_hand"] = np.where(forecast.is_whole[self.lines], np.ceil(units), units)
         while (is_due := self.next_dispatch < stop_day).any():
             until = np.minimum(self.next_dispatch, stop_day)
             sell(demand, rules, self.shelves, self.on_way, until)
@@ -63,13 +68,16 @@ class Block:
             # Only saves time: a line with this much on hand does not ride early.
             may_run_out = self.shelves["on_hand"] < expected(until, arrival + cycles.gap)
             if (is_asked := is_due & (is_turn | may_run_out | (self.capacity < np.inf))).any():
-                self._dispatch(daily, np.flatnonzero(is_asked), rules.is_lost)
+                at = np.flatnonzero(is_asked)
+                since = min(int(until[at].min()), first_day)
+                daily = forecast.of_lines(self.lines.start + at).daily(slice(None), since, ends)
+                self._dispatch(_uncertain_before(daily, first_day), at, rules.is_lost)
             self.next_dispatch += cycles.gap * is_due
         sell(demand, rules, self.shelves, self.on_way, np.full(len(line), stop_day))
         return expected(first_day, stop_day)
 
     def _dispatch(self, daily: Daily, at: Integers, is_lost: bool) -> None:
-        """Size some lines' top-ups from their counts on the day of dispatch, and send them."""
+        """Size the top-ups of the lines `at`, whose forecast is `daily`, and send them."""
         cycles, shelves = Cycles(*(days[at] for days in self.cycles)), self.shelves[at]
         dispatch, gap, every = shelves["day"], cycles.gap, cycles.interval // cycles.gap
         arrival, firsts = dispatch + cycles.lead_days, np.flatnonzero(self.is_first[at])
@@ -79,7 +87,7 @@ class Block:
         line, slot = np.nonzero(on_way := self.on_way[at])
         orders = Orders(line, shelves["next_arrival"][line] + slot * gap[line], on_way[line, slot])
         top_ups = roll_forward(
-            Daily._make([daily.first_day, *(cells.take(at, axis=0) for cells in daily[1:])]),
+            daily,
             Terms(*(values[at] for values in self.terms)),
             Stock(dispatch, shelves["on_hand"], orders),
             Deliveries(offsets, dispatch[owner] + later, arrival[owner] + later),
@@ -107,7 +115,7 @@ def blocks_of(
     all_space = np.add.reduceat(space, starts[:-1])
     shelves = cycles.shelves(cycles.gap, cycles.first_arrival)
     stop_day = replayed.edges[0] + replayed.lengths.max() + _days_ahead(cycles, terms)
-    for lines in line_blocks(shelves["day"], stop_day, starts, capacity < np.inf):
+    for lines in line_blocks(shelves["day"], stop_day, starts, capacity < np.inf, _CELLS):
         own, its = Cycles(*(days[lines] for days in cycles)), consignee[lines]
         # Part of a consignee gets its policies' share of the room.
         used, room = np.bincount(its - its[0], space[lines])[its - its[0]], capacity[its]
@@ -138,6 +146,8 @@ def _uncertain_before(daily: Daily, as_of: int) -> Daily:
 
     A forecast takes past days as known, but the top-ups dispatched on them did not.
     """
+    if daily.first_day == as_of:
+        return daily
     past, noise = as_of - daily.first_day, daily.noise.copy()
     first_open = (daily.mean[:, past:] > 0).argmax(axis=1)[:, None] + past
     mean, variance = (np.take_along_axis(cells, first_open, 1) for cells in (daily.mean, noise))

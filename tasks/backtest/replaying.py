@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.calendar.replay import Demand, Rules
-from consignflow.model.records import DAYS_PER_YEAR, Floats
+from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
 from consignflow.schemas.findings import Finding, InputTable, counted
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, as_date, as_day
@@ -95,7 +95,7 @@ def backtest(
     policies: pl.DataFrame,
     earlier: InputTable,
     estimates: Estimates,
-    forecast_on: Callable[[date], Forecast],
+    forecast_on: Callable[[date, Integers], Forecast],
     first_day: date,
     unmet_demand: str,
     threads: int = 1,
@@ -107,8 +107,8 @@ def backtest(
         policies: Their recommended policies, in the same order.
         earlier: That run's estimates, for the rule of thumb that the stock is compared with.
         estimates: The whole history, with its sales by period.
-        forecast_on: Gives the lines' forecast as it would have been on the morning of a day. It is
-            called once for each week, or longer period.
+        forecast_on: Gives the lines' forecast as it would have been on the morning of a day, from
+            their places in the history. It is called once for each week, or longer period.
         first_day: The first day to replay.
         unmet_demand: "waits" or "lost".
         threads: How many blocks of lines to play at once.
@@ -117,11 +117,9 @@ def backtest(
         Each line's fill rate, stock and forecast error, and a warning if the fill rate falls short.
     """
     history, numbers, cut = estimates.history, problem.numbers, as_day(first_day)
-    known = history.sales.lines.select(LINE_KEY).with_row_index("place")
-    places = problem.labels.join(known, LINE_KEY, "left", maintain_order="left")["place"]
-    if not places.count():
+    place = history.sales.places_of(problem.labels)
+    if (place < 0).all():
         return NoBacktestError("no planned line is in the history").as_warning()
-    place = places.cast(pl.Int64).fill_null(-1).to_numpy()
     replayed = replace(history.periods, edges=history.periods.edges[history.periods.edges >= cut])
     days, rules = int(replayed.edges[-1]) - cut, Rules(cut, unmet_demand == "lost")
     shares_room = problem.consignees["storage_capacity"].is_not_null().to_numpy()
@@ -132,12 +130,14 @@ def backtest(
     blocks = list(blocks_of(problem, policies, cycles, replayed))
     accuracy, sold_in = Accuracy(estimates, place), []
     with ThreadPoolExecutor(threads) as pool:
+        coming = pool.submit(forecast_on, first_day, place)
         for period in pairwise(replayed.edges.tolist()):
-            forecast = forecast_on(as_date(period[0]))
+            forecast = coming.result()
+            if period[1] < replayed.edges[-1]:  # the next is fitted while this one is played
+                coming = pool.submit(forecast_on, as_date(period[1]), place)
             alike = (forecast, demand, rules, period, accuracy)
             sold = np.concatenate(list(pool.map(_play, blocks, *map(repeat, alike))))
             sold_in.append(sold > 0)
-            del forecast, alike  # the next is as large
     shelves = np.concatenate([block.shelves for block in blocks])
     shelves["short"] *= shelves["short"] > _ROUNDING * shelves["demand"]
 

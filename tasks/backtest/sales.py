@@ -11,6 +11,7 @@ from consignflow.model.calendar.replay import Demand
 from consignflow.model.demand.silences import consignee_gaps
 from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.periods import as_day
+from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.sales import History, Rows
 from consignflow.tasks.estimate import Estimates
 
@@ -35,7 +36,13 @@ def demand_of(history: History, place: Integers, first_day: Integers, rate: Floa
         is_played = (line >= 0) & (span_days[span, 1] > first_day[line]) & (rows.quantity != 0)
         columns = {"line": line, "span": span, "sold": rows.quantity}
         parts.append(pl.DataFrame({name: cells[is_played] for name, cells in columns.items()}))
-    line, span, sold = (cells.to_numpy() for cells in pl.concat(parts).sort(pl.all()))
+    played = pl.concat(parts)
+    del parts
+    # One key sorts several times faster than three. Only rows of one span need their order fixed.
+    played = played.sort(pl.col("line").cast(pl.Int64) * len(span_days) + pl.col("span"))
+    if not keys_rise(played, ("line", "span")):
+        played = played.sort(pl.all())
+    line, span, sold = (cells.to_numpy() for cells in played)
     starts = np.searchsorted(line, np.arange(len(place) + 1, dtype=np.int32))
     begins = int(history.periods.edges[0])
     return Demand(starts, np.array(span), np.array(sold), span_days, begins, np.array(rate))

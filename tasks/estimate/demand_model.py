@@ -36,7 +36,7 @@ def screened(
         The screened sales, and the gaps as consignees × periods.
     """
     gaps, edges = consignee_gaps(observed), observed.edges
-    exposure, has_gap = observed.exposure.copy(), gaps.any(axis=1)[observed.consignee]
+    exposure, has_gap = observed.exposure.copy(), (gaps.sum(axis=1) > 0)[observed.consignee]
     exposure[has_gap] *= ~gaps[observed.consignee[has_gap]]
     launch = launch_periods(observed._replace(exposure=exposure))
     exposure[launch > 0] *= np.arange(len(edges) - 1) >= launch[launch > 0, None]

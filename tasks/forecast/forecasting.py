@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.events import event_factors
 from consignflow.tasks.forecast.recorded import Recorded, nothing_recorded, recorded_since_counts
+from consignflow.tasks.line_rows import rows_of
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,20 @@ class Forecast:
         """By line: the first day whose sales are not recorded. Without a history it is as_of."""
         return self.recorded.stop_day
 
+    def of_lines(self, lines: Integers) -> "Forecast":
+        """Give the forecast of some sorted lines alone, which need not be consecutive."""
+        arrays: dict[str, Any] = {n: v for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        if (stated := self.stated) is not None:
+            stated = rows_of(stated, lines)
+            stated = stated.with_columns(line=np.searchsorted(lines, stated["line"].to_numpy()))
+        return replace(
+            self,
+            ids=self.ids[lines],
+            stated=stated,
+            recorded=Recorded._make(values[lines] for values in self.recorded),
+            **{name: values[lines] for name, values in arrays.items()},
+        )
+
     def daily(self, lines: slice, first_day: int, stop_day: int) -> Daily:
         """Give some lines' demand from `first_day` to just before `stop_day`.
 
@@ -53,26 +69,45 @@ class Forecast:
         Without a history, the days before as_of have the mean, with no noise. Ask for about ten
         million cells at a time.
         """
-        days = np.arange(first_day, stop_day)
-        index = self.season.indices[self.season_row[lines]].take(self.season.weeks(days), axis=1)
-        if self.events is not None:
-            factors, pattern = event_factors(self.events, self.ids[lines], first_day, stop_day)
-            index *= np.nan_to_num(factors, nan=1.0)[pattern]
-        mean = self.level[lines, None] * index
-        if self.stated is not None:
-            _overwrite(mean, self.stated, lines.indices(len(self.level))[0], first_day)
+        index = self._index(lines, first_day, stop_day)
+        mean = self._mean(lines, first_day, index)
         noise = noise_of(mean, self.counting[lines], self.lumpiness[lines])
         if len(self.season.indices) > 1 or self.events is not None:
             noise += self.season_error[lines, None] * season_variance(mean, index)
-        if past := np.searchsorted(days, self.known_until[lines].max(initial=first_day)):
-            is_known = days[:past] < self.known_until[lines, None]
-            noise[:, :past] *= ~is_known
-            is_recorded = is_known & (days[:past] >= self.recorded.first_day[lines, None])
-            np.copyto(mean[:, :past], self.recorded.rate[lines, None], where=is_recorded)
+        past = self._past_days(lines, first_day, stop_day)
+        noise[:, : len(past)] *= past >= self.known_until[lines, None]
         return Daily(first_day, mean, noise, self.level_error[lines], self.is_whole[lines])
 
+    def mean(self, lines: slice, first_day: int, stop_day: int) -> Floats:
+        """Give only the mean of `daily`, in units, as lines × days."""
+        return self._mean(lines, first_day, self._index(lines, first_day, stop_day))
 
-def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Forecast:
+    def _index(self, lines: slice, first_day: int, stop_day: int) -> Floats:
+        """Give the season times the factors of the events, as lines × days."""
+        weeks = self.season.weeks(np.arange(first_day, stop_day))
+        index = self.season.indices[self.season_row[lines]].take(weeks, axis=1)
+        if self.events is not None:
+            factors, pattern = event_factors(self.events, self.ids[lines], first_day, stop_day)
+            index *= np.nan_to_num(factors, nan=1.0)[pattern]
+        return index
+
+    def _mean(self, lines: slice, first_day: int, index: Floats) -> Floats:
+        mean = self.level[lines, None] * index
+        if self.stated is not None:
+            _overwrite(mean, self.stated, lines.indices(len(self.level))[0], first_day)
+        past = self._past_days(lines, first_day, first_day + mean.shape[1])
+        first, stop, rate = (values[lines, None] for values in self.recorded)
+        np.copyto(mean[:, : len(past)], rate, where=(past >= first) & (past < stop))
+        return mean
+
+    def _past_days(self, lines: slice, first_day: int, stop_day: int) -> Integers:
+        """Give those of these days on which the sales of any of the lines are known."""
+        return np.arange(first_day, min(self.known_until[lines].max(initial=first_day), stop_day))
+
+
+def forecast(
+    problem: Problem, estimates: Estimates | None, as_of: date, places: Integers | None = None
+) -> Forecast:
     """Forecast every planned line: its level × the season × the factors of its events.
 
     A line whose demand or weekly_demand_sd is given in a table keeps it, as its level or its noise.
@@ -83,6 +118,7 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
         estimates: What the history says, if there is one.
         as_of: The planning date. If the history goes on after it, as in the backtest, only the
             periods that were over by then are used.
+        places: The history's `places_of` the lines, if they have been looked up already.
 
     Returns:
         The forecast, from which any span of days can be had.
@@ -108,12 +144,9 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
     )
     if estimates is None:
         return flat
-    model, known = estimates.model_on(today), estimates.history.sales.lines.select(LINE_KEY)
+    model, known = estimates.model_on(today), estimates.history.sales.lines
     assert model.levels is not None
-    line = np.arange(ids.height)
-    if not ids.equals(known):
-        found = ids.join(known.with_row_index("line"), LINE_KEY, "left", maintain_order="left")
-        line = found["line"].cast(pl.Int64).fill_null(-1).to_numpy()
+    line = estimates.history.sales.places_of(ids) if places is None else places
     items = known["item_id"].unique().sort()
     item = ids["item_id"].replace_strict(items, pl.int_range(len(items), eager=True), default=-1)
 
@@ -123,7 +156,7 @@ def forecast(problem: Problem, estimates: Estimates | None, as_of: date) -> Fore
         marks = numbers["from_history"].is_in(naming).fill_null(False)
         return marks.to_numpy() & (line >= 0)
 
-    fitted, has_level = model.levels.lines[line], is_estimated("demand")
+    fitted, has_level = model.levels.lines.take(line), is_estimated("demand")
     has_errors = is_estimated("weekly_demand_sd") & np.isfinite(fitted["counting"])
     stopped = model.stopped[line] & has_level
     level = np.where(has_level, fitted["level"], level) * ~stopped

@@ -9,7 +9,6 @@ import polars as pl
 
 from consignflow.model.records import Floats, Integers
 from consignflow.model.top_ups.ranges import likely_range
-from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.sales import History
 from consignflow.tasks.defuzzify import Problem
@@ -131,12 +130,10 @@ def _sold(
     sales, edges = history.sales, history.periods.edges
     end = edges[edges <= today].max(initial=edges[0])
     weeks = end - WEEK * np.arange(min(PAST_WEEKS, (end - edges[0]) // WEEK), -1, -1)
-    known, planned = sales.lines.select(LINE_KEY), problem.labels.select(LINE_KEY)
-    if not known.equals(planned):
-        found = known.join(planned.with_row_index("line"), LINE_KEY, "left", maintain_order="left")
-        none = np.full((len(series.members), 1), series.labels.height)
-        places = found["line"].cast(pl.Int64).fill_null(-1).to_numpy()
-        series = series._replace(members=np.hstack([series.members, none])[:, places])
+    places = sales.places_of(problem.labels)
+    members = np.full((len(series.members), sales.lines.height + 1), series.labels.height)
+    members[:, places] = series.members  # the last place takes the lines that the history lacks
+    series = series._replace(members=members)
     spans = [edges if history.periods.are_totals else weeks]
     if history.reports:
         spans = history.reports.edges

@@ -65,7 +65,7 @@ def opening_stock(
     size = 200_000
     for first in range(0, len(item), size):
         lines = slice(first, first + size)
-        rate = forecast.daily(lines, today, today + 7).mean.mean(axis=1)
+        rate = forecast.mean(lines, today, today + 7).mean(axis=1)
         left += np.bincount(item[lines], rate * (turns * every)[lines], len(left))
     coming = np.bincount(open_runs["item"], open_runs["units"] * (open_runs["day"] <= 0), len(left))
     return np.maximum(stock.clip(min=0.0) - left, -coming)

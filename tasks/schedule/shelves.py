@@ -1,8 +1,8 @@
 """Project some lines' stock at the consignees day by day, if sales follow the forecast."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ import polars as pl
 from consignflow.model.records import Floats, Integers
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
+from consignflow.tasks.line_rows import rows_of
 
 _CELLS = 1_000_000
 """Lines × days that are projected at once."""
@@ -85,7 +86,7 @@ class Shelves:
         self, counts: pl.DataFrame, deliveries: pl.DataFrame, first: int, stop: int
     ) -> Projection:
         lines, days, past = counts["line"].to_numpy(), np.arange(first, stop), self.today - first
-        sales = _forecast_of(self.forecast, lines).daily(slice(None), first, stop).mean
+        sales = self.forecast.of_lines(lines).mean(slice(None), first, stop)
         sales = sales * (days >= counts["day"].to_numpy()[:, None])
         ordered = _by_day(self._orders(counts), lines, first, stop)
         delivered = _by_day(deliveries, lines, first, stop)
@@ -102,14 +103,6 @@ class Shelves:
         return Projection(lines, found[:, past:], delivered[:, past:], sales[:, past:])
 
 
-def rows_of(rows: pl.DataFrame, lines: Integers) -> pl.DataFrame:
-    """Pick the rows of some sorted lines from a frame that is sorted by line."""
-    ends = pl.Series([lines[0], lines[-1] + 1] if len(lines) else [0, 0]).cast(rows["line"].dtype)
-    first, stop = rows["line"].search_sorted(ends, "left")
-    rows = rows[first:stop]
-    return rows.filter(np.isin(rows["line"].to_numpy(), lines))
-
-
 def _by_day(rows: pl.DataFrame, lines: Integers, first: int, stop: int) -> Floats:
     """Sum the quantities that arrive, as lines × days."""
     rows = rows_of(rows, lines).filter(pl.col("arrival") < stop)
@@ -117,19 +110,3 @@ def _by_day(rows: pl.DataFrame, lines: Integers, first: int, stop: int) -> Float
     cells = (np.searchsorted(lines, rows["line"].to_numpy()), rows["arrival"].to_numpy() - first)
     np.add.at(sums, cells, rows["quantity"].to_numpy())
     return sums
-
-
-def _forecast_of(forecast: Forecast, lines: Integers) -> Forecast:
-    """Give the forecast of some sorted lines alone, which need not be consecutive."""
-    arrays: dict[str, Any] = {n: v for n, v in vars(forecast).items() if isinstance(v, np.ndarray)}
-    recorded: list[Any] = [values[lines] for values in forecast.recorded]
-    if (stated := forecast.stated) is not None:
-        stated = rows_of(stated, lines)
-        stated = stated.with_columns(line=np.searchsorted(lines, stated["line"].to_numpy()))
-    return replace(
-        forecast,
-        ids=forecast.ids[lines],
-        stated=stated,
-        recorded=type(forecast.recorded)(*recorded),
-        **{name: values[lines] for name, values in arrays.items()},
-    )

@@ -5,7 +5,8 @@ import polars as pl
 
 from consignflow.model.records import Floats, Integers
 from consignflow.model.schedule.records import Visits
-from consignflow.tasks.schedule.shelves import Projection, Shelves, rows_of
+from consignflow.tasks.line_rows import rows_of
+from consignflow.tasks.schedule.shelves import Projection, Shelves
 
 _DAYS = ("dispatch", "arrival")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from consignflow.model.demand.daily import Daily
+from consignflow.model.demand.daily import Daily, span_sums
 from consignflow.model.records import Integers, Records
 from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, stock_outs
 from consignflow.tasks.forecast import Forecast
@@ -59,6 +59,7 @@ def dispatch_rows(
     after = np.searchsorted(keys, arrival + span * firsts[line], side="right")
     turn = after + (firsts[line] + turns.first[line] - after) % turns.every[line]
     next_arrival = deliveries.arrival[turn]
+    sales = span_sums(daily.mean, line, arrival - daily.first_day, next_arrival - daily.first_day)
     days = {"dispatch": sent["dispatch"], "arrival": arrival, "next_arrival": next_arrival}
     return pl.DataFrame(
         {
@@ -66,7 +67,7 @@ def dispatch_rows(
             for name, cells in ({"line": line + first_line} | days).items()
         }
         | {name: sent[name].copy() for name in ("quantity", "is_early", "stock_before")}
-        | {"rate": daily.totals(line, arrival, next_arrival) / (next_arrival - arrival)}
+        | {"rate": sales / (next_arrival - arrival)}
     )
 
 
@@ -95,8 +96,10 @@ def later_dispatches(
     for at in range(0, len(counts), step):
         part = slice(lines.start + at, min(lines.start + at + step, lines.stop))
         rows = slice(*np.searchsorted(line, [at, at + step]))
-        daily = forecast.daily(part, end, stop_day)
-        sales[rows] = daily.totals(line[rows] - at, arrival[rows], next_arrival[rows])
+        mean = forecast.mean(part, end, stop_day)
+        sales[rows] = span_sums(
+            mean, line[rows] - at, arrival[rows] - end, next_arrival[rows] - end
+        )
     width = int(later_end.max()) - end
     cells, cell = np.unique(item[line] * width + dispatch - end, return_inverse=True)
     quantity = np.bincount(cell, sales).astype(float)

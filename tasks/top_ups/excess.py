@@ -31,8 +31,7 @@ def excess_units(
         return units
     arrival = first["date"].cast(pl.Int64).to_numpy()[at, None]
     days = np.arange(min(stock.counted_on[at].min(), today), arrival.max() + _SEASON_DAYS)
-    span = slice(lines.start + at[0], lines.start + at[-1] + 1)
-    mean = forecast.daily(span, int(days[0]), int(days[-1]) + 1).mean[at - at[0]]
+    mean = forecast.of_lines(lines.start + at).mean(slice(None), int(days[0]), int(days[-1]) + 1)
     ahead = np.take_along_axis(mean, arrival - days[0] + np.arange(_SEASON_DAYS), axis=1)
     soon = ahead[:, :_SURPLUS_DAYS].sum(axis=1)
     rise = (ahead.sum(axis=1) - soon * _SEASON_DAYS / _SURPLUS_DAYS).clip(min=0.0)
