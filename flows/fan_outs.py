@@ -22,10 +22,13 @@ from consignflow.tasks.optimize import (
     Production,
     Solved,
     evaluate,
+    parameter_rows,
+    policy_rows,
     profits_and_bounds,
     published,
-    result_rows,
     split,
+    summary_rows,
+    terms_rows,
 )
 from consignflow.tasks.publish import Outcome, Tables
 from consignflow.tasks.sensitivity import (
@@ -39,6 +42,9 @@ from consignflow.tasks.sensitivity import (
     sensitivity_rows,
 )
 from consignflow.tasks.top_ups import POLICY_COLUMNS
+
+_SUMMARY_ROWS = 10_000
+"""Batches' summaries are gathered to so many rows, since far fewer take as long to audit."""
 
 
 class Baseline(NamedTuple):
@@ -95,8 +101,7 @@ def recommended_levels(
     return pl.concat(
         rows.select(*POLICY_COLUMNS, "order_up_to")
         for baseline in _solve(problem, production, settings, runner)
-        for name, rows in result_rows(problem, *baseline, all_cases=False)
-        if name == "policies"
+        for rows in policy_rows(problem, *baseline, all_cases=False)
     )
 
 
@@ -135,14 +140,22 @@ def _write_policies(
     """
     baselines, profits, review = [], [], choose_model(settings).new_review()
     recommended, all_cases = [], settings.output.policy_rows == "all"
+    summaries: list[pl.DataFrame] = []
     for batch, best in batches:
         solved = published(best)
-        for name, rows in result_rows(problem, batch, solved, all_cases):
-            tables.write(name, rows)
-            if name == "policies":
-                review.add(rows)
-                if settings.calendar:
-                    recommended.append(rows.select(POLICY_COLUMNS).filter(rows["recommended"]))
+        summaries.append(summary_rows(problem, batch, solved))
+        is_last = batch.consignees.stop == problem.consignees.height
+        if is_last or sum(map(len, summaries)) >= _SUMMARY_ROWS:
+            summary, summaries = pl.concat(summaries, rechunk=True), []
+            tables.write("consignee_summary", summary)
+            tables.write("terms", terms_rows(summary))
+        for rows in parameter_rows(problem, batch):
+            tables.write("parameters", rows)
+        for rows in policy_rows(problem, batch, solved, all_cases):
+            tables.write("policies", rows)
+            review.add(rows)
+            if settings.calendar:
+                recommended.append(rows.select(POLICY_COLUMNS).filter(rows["recommended"]))
         if (evaluations := evaluate(problem, batch, solved)) is not None:
             tables.write("evaluations", evaluations)
         profits.append([profits_and_bounds(batch, solved)[0], *profits_and_bounds(batch, best)])

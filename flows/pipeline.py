@@ -24,6 +24,7 @@ from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
 from consignflow.schemas.outputs import OUTPUT_TABLES
+from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import (
     Backtest,
@@ -166,10 +167,13 @@ def plan(
     items = production.rows if production else None
     del production
     if policies is not None and items is not None:
-        cost = _plan_days(
-            problem, policies, items, estimates, previous, settings, clock, runner, tables
-        )
+        forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
+        # The sales by period are needed no longer, and are half as large as the history.
+        history, estimates = estimates.history if estimates else None, None
+        lines = (problem, policies, forecast)
+        cost = _plan_days(*lines, items, history, previous, settings, clock, runner, tables)
         outcome = outcome._replace(schedule_holding_cost=cost)
+        del lines, forecast, history
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = runner.step(stages.CHANGES, previous, tables)
@@ -211,20 +215,20 @@ def _production(
 def _plan_days(
     problem: Problem,
     policies: pl.DataFrame,
+    forecast: Forecast,
     items: pl.DataFrame,
-    estimates: Estimates | None,
+    history: History | None,
     previous: PreviousRun | None,
     settings: Settings,
     clock: Clock,
     runner: Runner,
     tables: Tables,
 ) -> float | None:
-    """Forecast the coming days, and write the top-ups and any schedule that follow.
+    """Write the top-ups that follow from the forecast, and any schedule.
 
     `items` are the rows of production. Returns run.schedule_holding_cost; None without a schedule.
     """
     as_of, schedule, unmet_demand = clock.as_of, settings.schedule, settings.planning.unmet_demand
-    forecast = runner.step(stages.FORECAST, problem, estimates, as_of)
     lines = (problem, policies, forecast)
     options = (as_of, unmet_demand, worker_count(settings.execution))
     if schedule is None:
@@ -242,7 +246,6 @@ def _plan_days(
     tables.write_findings(scheduled.findings)
     for name, rows in scheduled.chunks(problem):
         tables.write(name, rows)
-    history = estimates.history if estimates else None
     for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
         tables.write(name, rows)
     return scheduled.holding_cost

@@ -10,7 +10,7 @@ _LOG_2 = math.log(2.0)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ARTANH_SERIES = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(13)))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(14)))
 
 
 @inlined
@@ -40,8 +40,9 @@ def _exp_2(x: float) -> float:
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Evaluate by Horner's rule. The highest power's coefficient comes first."""
-    value = 0.0
-    for coefficient in coefficients:
-        value = value * x + coefficient
-    return value
+    """Evaluate by Horner's rule an even number of coefficients, the highest power's first."""
+    # Two chains in x², which the processor works on side by side.
+    odd = even = 0.0
+    for at in range(0, len(coefficients), 2):
+        odd, even = odd * (x * x) + coefficients[at], even * (x * x) + coefficients[at + 1]
+    return odd * x + even

@@ -2,8 +2,8 @@
 
 A *line* is one item at one consignee, a *case* is one of the four contracts, and a *batch* is a
 group of whole consignees. The objective is both parties' joint profit, in money a year; the search
-itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `optimize_batch` and
-`result_rows` for each batch.
+itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `optimize_batch`,
+`policy_rows` and `summary_rows` for each batch.
 
 production.py    on a calendar, first: the production runs that tie the consignees together
 memory.py        with a schedule: the previous run's choices, and the charges for changing them
@@ -21,7 +21,12 @@ from consignflow.tasks.optimize.batches import Batch, Production, line_records, 
 from consignflow.tasks.optimize.evaluations import evaluate
 from consignflow.tasks.optimize.memory import Memory
 from consignflow.tasks.optimize.production import plan_runs
-from consignflow.tasks.optimize.results import profits_and_bounds, result_rows
+from consignflow.tasks.optimize.results import (
+    parameter_rows,
+    policy_rows,
+    profits_and_bounds,
+    summary_rows,
+)
 from consignflow.tasks.optimize.review import Review
 from consignflow.tasks.optimize.solving import (
     Solved,
@@ -33,6 +38,7 @@ from consignflow.tasks.optimize.solving import (
     solve_cases,
     with_totals,
 )
+from consignflow.tasks.optimize.terms import terms_rows
 
 __all__ = [
     "Batch",
@@ -45,13 +51,16 @@ __all__ = [
     "find_optima",
     "line_records",
     "optimize_batch",
+    "parameter_rows",
     "plan_runs",
+    "policy_rows",
     "profits_and_bounds",
     "published",
     "recommend",
     "recommended_cases",
-    "result_rows",
     "solve_cases",
     "split",
+    "summary_rows",
+    "terms_rows",
     "with_totals",
 ]

@@ -1,4 +1,4 @@
-"""A solved batch as rows of policies, consignee_summary, terms and parameters."""
+"""A solved batch as rows of policies, parameters and consignee_summary."""
 
 from collections.abc import Iterator
 
@@ -12,15 +12,20 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
-from consignflow.tasks.optimize.terms import terms_rows
 
 _ROWS_AT_ONCE = 100_000
 
 
-def result_rows(
+def parameter_rows(problem: Problem, batch: Batch) -> Iterator[pl.DataFrame]:
+    """Give a batch's rows of the table parameters, a piece at a time."""
+    numbers = batch.numbers.select(*PARAMETERS, "from_history", "from_defaults")
+    return problem.labels[batch.lines].hstack(numbers).iter_slices(_ROWS_AT_ONCE)
+
+
+def policy_rows(
     problem: Problem, batch: Batch, solved: dict[int, Solved], all_cases: bool = True
-) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Turn a solved batch into rows of the result tables, a piece at a time.
+) -> Iterator[pl.DataFrame]:
+    """Turn a solved batch into rows of the table policies, a piece at a time.
 
     Args:
         problem: The whole input, for ids and names.
@@ -29,24 +34,17 @@ def result_rows(
         all_cases: Whether policies has all four cases of a line, or only the recommended one.
 
     Yields:
-        A table's name and some of its rows.
+        Rows in the order of line and case.
     """
     mathematics, recommended = batch.mathematics, recommended_cases(batch, solved)
     # NumPy copies a record field by field, but plain bytes in one go.
     as_bytes = np.dtype((np.void, mathematics.policy_type.itemsize))
-    summary = _summary(problem, batch, solved, recommended)
-    yield "consignee_summary", summary
-    yield "terms", terms_rows(summary)
     by_line = np.repeat(recommended, np.diff(batch.starts), axis=0)
     # One consignee may have a million lines; their rows are made a piece at a time.
     lines_at_once = _ROWS_AT_ONCE // (len(CASES) if all_cases else 1)
     for first in range(0, batch.numbers.height, lines_at_once):
         piece = slice(first, first + lines_at_once)
         numbers, labels = batch.numbers[piece], problem.labels[batch.lines][piece]
-        yield (
-            "parameters",
-            labels.hstack(numbers.select(*PARAMETERS, "from_history", "from_defaults")),
-        )
         by_case = [solved[case].plan.policies[piece].view(as_bytes) for case in CASES]
         is_recommended = by_line[piece].ravel()
         written = slice(None) if all_cases else is_recommended
@@ -56,15 +54,14 @@ def result_rows(
         lines = line_records(numbers, mathematics)
         figures = mathematics.price(lines, spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
-        limits = numbers.select("max_stock", "pack_size", "max_cycle_days")
-        rows = labels.hstack(limits)[line_of].hstack(
+        rows = labels.hstack(numbers.select("max_stock", "pack_size", "max_cycle_days"))
+        yield (rows[line_of] if all_cases else rows).hstack(
             [
                 *columns.policy_columns(policies, mathematics.describe(lines, policies, line_of)),
                 *columns.figure_columns(mathematics.figures, figures),
                 pl.Series("recommended", is_recommended[written]),
             ]
         )
-        yield "policies", rows
 
 
 def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
@@ -86,11 +83,18 @@ def profits_and_bounds(batch: Batch, solved: dict[int, Solved]) -> Floats:
     return np.array([profits[recommended], np.where(is_open, bounds, -np.inf).max(axis=1)])
 
 
-def _summary(
-    problem: Problem, batch: Batch, solved: dict[int, Solved], recommended: np.ndarray
-) -> pl.DataFrame:
-    """Make the rows of consignee_summary: one for each consignee and case."""
-    cases = [solved[case] for case in CASES]
+def summary_rows(problem: Problem, batch: Batch, solved: dict[int, Solved]) -> pl.DataFrame:
+    """Make a batch's rows of consignee_summary.
+
+    Args:
+        problem: The whole input, for ids and names.
+        batch: The consignees that were planned.
+        solved: Their best plans, by case.
+
+    Returns:
+        A row for each consignee and case, with the further columns that `terms_rows` needs.
+    """
+    cases, recommended = [solved[case] for case in CASES], recommended_cases(batch, solved)
     totals: Floats = np.stack([case.totals for case in cases], axis=-1)
     limited_by = np.column_stack([case.limited_by for case in cases])
     outcomes = np.column_stack([case.plan.outcomes for case in cases]).ravel()

@@ -12,6 +12,11 @@ from random_lines import as_tables, random_line
 from support import with_cell
 
 from consignflow import optimize
+from consignflow.model import pricing, records
+from consignflow.model.paper.pricing import price_kernel
+from consignflow.model.paper.records import POLICY
+from consignflow.model.profit import FIGURES, TOTALS, Spreads
+from consignflow.model.records import LINE_FIELDS
 
 FUZZY = [
     "setup_cost", "production_cost", "material_cost", "order_cost", "transaction_cost",
@@ -127,3 +132,15 @@ def test_a_policy_names_the_limit_that_holds_it(line, limits, name):
     )
     assert result.policies["limited_by"][0] == name
     assert result.consignee_summary["status"][0] == ("limited" if name else "optimal")
+
+
+@pytest.mark.parametrize("count", [1, 2, len(TOTALS), len(TOTALS) + 1, len(FIGURES)])
+def test_the_sums_of_any_leading_figures_are_those_of_the_lines(count):
+    """The expected sums are NumPy's, of the lines' own figures, which the tests above check."""
+    rng, starts = np.random.default_rng(0), np.array([0, 1, 70, 200])
+    lines = rng.uniform(1, 2, (200, len(LINE_FIELDS))).view(records.LINE).ravel()
+    policies = np.ones(len(lines), POLICY)
+    spreads = Spreads(np.array([2, 9]), rng.random((len(lines), 2, 4)))
+    by_line = pricing.price(price_kernel, lines, spreads, policies)
+    sums = pricing.totals(price_kernel, lines, spreads, policies, starts, FIGURES[:count])
+    assert sums == pytest.approx(np.add.reduceat(by_line[:count], starts[:-1], axis=1))

@@ -94,10 +94,9 @@ def test_another_value_is_refused_with_the_choices(tables):
 )
 def test_the_audit_still_checks_the_totals(tables, monkeypatch, spoil, claim):
     def spoiled(problem, batch, solved, _all_cases):
-        for name, rows in results.result_rows(problem, batch, solved):
-            yield name, spoil(rows) if name == "policies" else rows
+        return map(spoil, results.policy_rows(problem, batch, solved))
 
-    monkeypatch.setattr("consignflow.flows.fan_outs.result_rows", spoiled)
+    monkeypatch.setattr("consignflow.flows.fan_outs.policy_rows", spoiled)
     with pytest.raises(RunError, match=claim):
         plan((tables, {}), "recommended")
 

@@ -191,10 +191,9 @@ def test_without_symbolic_links_the_pointer_names_the_run(example, out, monkeypa
 )
 def test_wrong_results_are_not_published(example, out, monkeypatch, column, change, claim):
     def spoiled(*arguments):
-        for name, rows in results.result_rows(*arguments):
-            yield name, rows.with_columns(**{column: change}) if name == "policies" else rows
+        return (rows.with_columns(**{column: change}) for rows in results.policy_rows(*arguments))
 
-    monkeypatch.setattr("consignflow.flows.fan_outs.result_rows", spoiled)
+    monkeypatch.setattr("consignflow.flows.fan_outs.policy_rows", spoiled)
     result = run(example, out)
     assert result.exit_code == 1
     assert claim in result.stderr
