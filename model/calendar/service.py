@@ -75,6 +75,21 @@ def shortage_at(cycle: Cycle, x: float) -> tuple[float, float, float, float]:
     return shortage, lead_above - above, (density - lead_density) / x, (squared - lead_squared) / 2
 
 
+@inlined
+def safeguarded(x: float, low: float, high: float, mean: float, spread: float) -> float:
+    """Keep a root search's next level `x` from the mean on, and between `low` and `high`.
+
+    A step that leaves that bracket gives way to bisection or, while one end is open, to a level
+    that may close it.
+    """
+    x = max(x, mean)
+    if low < x < high:
+        return x
+    if low == -math.inf:
+        return mean
+    return low + spread if high == math.inf else (max(low, mean) + high) / 2.0
+
+
 @helper
 def cover_for(
     line: Record, interval: float, lead_time: float, fill_rate: float, guess: float
@@ -102,10 +117,7 @@ def cover_for(
         if abs(step) < _LAST_STEP * min(spread, x) and low <= x + step <= high:
             x += step
             break
-        x = max(x + min(step, 10.0 * spread), mean)
-        if not low < x < high:
-            x = low + spread if high == math.inf else (max(low, mean) + high) / 2.0
-            x = mean if low == -math.inf else x
+        x = safeguarded(x + min(step, 10.0 * spread), low, high, mean, spread)
     return max(x * cycle.scale - line.demand * (interval + lead_time), 0.0)
 
 

@@ -15,7 +15,13 @@ Covers are in units, and times in years.
 
 import math
 
-from consignflow.model.calendar.service import cycle_of, fill_rate_of, is_uncertain, shortage_at
+from consignflow.model.calendar.service import (
+    cycle_of,
+    fill_rate_of,
+    is_uncertain,
+    safeguarded,
+    shortage_at,
+)
 from consignflow.model.calendar.stocks import level
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.records import ROUNDING, TOLERANCE, Record
@@ -61,10 +67,7 @@ def _cheapest_cover(line: Record, interval: float, lead_time: float, guess: floa
         if abs(step) < _LAST_STEP * min(spread, x) and low <= x + step <= high:
             x += step
             break
-        x = max(x + min(step, 4.0 * spread), mean)
-        if not low < x < high:
-            x = low + spread if high == math.inf else (max(low, mean) + high) / 2.0
-            x = mean if low == -math.inf else x
+        x = safeguarded(x + min(step, 4.0 * spread), low, high, mean, spread)
     return max(x * cycle.scale - line.demand * (interval + lead_time), 0.0)
 
 

@@ -24,6 +24,7 @@ class Forecast:
     """The forecast of all planned lines, in their order. Days are worked out when asked for."""
 
     ids: pl.DataFrame
+    """For matching the events. Without those it may be empty."""
     level: Floats
     """Units a day, at a seasonal index of 1."""
     counting: Floats
@@ -56,7 +57,7 @@ class Forecast:
             stated = stated.with_columns(line=np.searchsorted(lines, stated["line"].to_numpy()))
         return replace(
             self,
-            ids=self.ids[lines],
+            ids=self.ids.clear() if self.events is None else self.ids[lines],
             stated=stated,
             recorded=Recorded._make(values[lines] for values in self.recorded),
             **{name: values[lines] for name, values in arrays.items()},

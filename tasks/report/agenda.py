@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from operator import itemgetter
 from pathlib import Path
 
 import polars as pl
 
-from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.report.overview import Overview, Row, scan
+from consignflow.tasks.report.parties import gains_over_current
 
 _WEEK = timedelta(days=7)
 _LISTED = 3
@@ -83,22 +84,7 @@ def read_agenda(folder: Path, overview: Overview) -> Agenda | None:
 
 def _over_current(folder: Path) -> Row:
     """Compare the plan with the current policies, in the case that has the most of them."""
-    figures = ("profit", "consignor_profit", "consignor_capital")
-    planned = scan(folder, "policies").filter("recommended").select(*LINE_KEY, *figures)
-    by_case = (
-        scan(folder, "evaluations")
-        .select(*LINE_KEY, "case", *figures)
-        .join(planned, LINE_KEY, suffix="_new")
-        .group_by("case")
-        .agg(
-            lines=pl.len(),
-            gain=(pl.col("profit_new") - pl.col("profit")).sum(),
-            consignor_gain=(pl.col("consignor_profit_new") - pl.col("consignor_profit")).sum(),
-            capital_before=pl.sum("consignor_capital"),
-            capital=pl.sum("consignor_capital_new"),
-        )
-    )
-    return by_case.sort("lines", "case", descending=[True, False]).collect().row(0, named=True)
+    return max(gains_over_current(folder, is_by_case=False), key=itemgetter("lines"))
 
 
 def _dispatched_by(deliveries: pl.LazyFrame, day: date) -> pl.LazyFrame:

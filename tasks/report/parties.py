@@ -61,18 +61,16 @@ def terms(folder: Path, overview: Overview) -> Row:
     }
 
 
-def _over_current_policies(folder: Path, overview: Overview) -> list[Row]:
-    """Compare the recommended plan with current_policies, on the lines that have one in a case."""
-    if not overview.gains:
-        return []
+def gains_over_current(folder: Path, *, is_by_case: bool) -> list[Row]:
+    """Sum what the plan gains over current_policies, with a row for each of their cases.
+
+    If `is_by_case`, each is set against the best policy of its own case, not the recommended one.
+    """
     figures = ("profit", "consignor_profit", "consignor_capital")
     current = scan(folder, "evaluations").select(*LINE_KEY, "case", *figures)
-    policies = scan(folder, "policies")
-    # Under the paper's model a current policy is compared with the best of its own case, if stored.
-    is_by_case = not overview.shares_runs and count(policies) > overview.run["lines"]
-    key = [*LINE_KEY, "case"] if is_by_case else list(LINE_KEY)
+    policies, key = scan(folder, "policies"), [*LINE_KEY, "case"] if is_by_case else list(LINE_KEY)
     planned = (policies if is_by_case else policies.filter("recommended")).select(*key, *figures)
-    sums = (
+    return (
         current.join(planned, key, suffix="_new")
         .group_by("case")
         .agg(
@@ -84,6 +82,17 @@ def _over_current_policies(folder: Path, overview: Overview) -> list[Row]:
         )
         .sort("case")
         .collect(engine="streaming")
+        .to_dicts()
+    )
+
+
+def _over_current_policies(folder: Path, overview: Overview) -> list[Row]:
+    """Compare the recommended plan with current_policies, on the lines that have one in a case."""
+    if not overview.gains:
+        return []
+    # Under the paper's model a current policy is compared with the best of its own case, if stored.
+    is_by_case = (
+        not overview.shares_runs and count(scan(folder, "policies")) > overview.run["lines"]
     )
     return [
         row
@@ -92,7 +101,7 @@ def _over_current_policies(folder: Path, overview: Overview) -> list[Row]:
             "against": f"the current policies of {counted(row['lines'], 'line')}, "
             f"{'both ' * is_by_case}with {CONTRACTS[row['case']]}",
         }
-        for row in sums.to_dicts()
+        for row in gains_over_current(folder, is_by_case=is_by_case)
     ]
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
+from consignflow.model.top_ups import Stock
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.line_rows import rows_of
+from consignflow.tasks.top_ups import counted_stock
 
 _CELLS = 1_000_000
 """Lines × days that are projected at once."""
@@ -54,45 +57,30 @@ class Shelves:
 
         `deliveries` has `line`, `arrival` and `quantity`, and is sorted by line.
         """
-        counts = self._counts(lines)
-        first = min(counts["day"].to_numpy().min(initial=self.today), self.today)
+        first = int(self._stock.counted_on[lines].min(initial=self.today))
         size = _CELLS // (stop - first) + 1
         for at in range(0, len(lines), size):
-            yield self._follow(counts[at : at + size], deliveries, int(first), stop)
+            yield self._follow(lines[at : at + size], deliveries, first, stop)
 
-    def _counts(self, lines: Integers) -> pl.DataFrame:
-        numbers = self.problem.numbers
-        if "counted_on" in numbers.columns:
-            counts = numbers.select("on_hand", "on_order", day="counted_on")[lines]
-        else:
-            none = pl.repeat(None, len(lines), dtype=pl.Float64)
-            counts = pl.select(on_hand=none, on_order=none, day=none)
-        day = pl.col("day").cast(pl.Int64).fill_null(self.today)
-        return counts.with_columns(day, line=pl.Series(lines, dtype=pl.Int64))
-
-    def _orders(self, counts: pl.DataFrame) -> pl.DataFrame:
-        """Date the counted lines' open orders, as the top-ups do."""
-        counts = counts.drop_nulls("on_hand")
-        undated = counts.select("line", arrival="day", quantity="on_order").drop_nulls()
-        if self.problem.open_orders is None:
-            return undated
-        dated = self.problem.open_orders.select(pl.col("line", "date").cast(pl.Int64), "quantity")
-        late = pl.col("day").clip(lower_bound=self.today)
-        arrival = pl.when(pl.col("date") < pl.col("day")).then(late).otherwise("date")
-        dated = dated.join(counts, "line").select("line", arrival=arrival, quantity="quantity")
-        return pl.concat([undated.join(dated, "line", "anti"), dated]).sort(pl.all())
+    @cached_property
+    def _stock(self) -> Stock:
+        return counted_stock(self.problem, self.today)
 
     def _follow(
-        self, counts: pl.DataFrame, deliveries: pl.DataFrame, first: int, stop: int
+        self, lines: Integers, deliveries: pl.DataFrame, first: int, stop: int
     ) -> Projection:
-        lines, days, past = counts["line"].to_numpy(), np.arange(first, stop), self.today - first
+        days, past = np.arange(first, stop), self.today - first
+        counted_on, on_hand, orders = self._stock
         sales = self.forecast.of_lines(lines).mean(slice(None), first, stop)
-        sales = sales * (days >= counts["day"].to_numpy()[:, None])
-        ordered = _by_day(self._orders(counts), lines, first, stop)
-        delivered = _by_day(deliveries, lines, first, stop)
+        sales *= days >= counted_on[lines, None]
+        coming = pl.DataFrame(
+            {"line": orders.line, "arrival": orders.day, "quantity": orders.quantity}
+        )
+        ordered, delivered = (_by_day(rows, lines, first, stop) for rows in (coming, deliveries))
         on_plan = np.sum(sales, axis=1, where=days < self.first_arrival[lines, None])
-        stock = counts["on_hand"].to_numpy()
-        stock = np.where(np.isnan(stock), self.safety_stock[lines] + on_plan, stock)
+        stock = np.where(
+            np.isnan(on_hand[lines]), self.safety_stock[lines] + on_plan, on_hand[lines]
+        )
         found = np.empty(sales.shape)
         for day in range(len(days)):
             found[:, day] = stock + ordered[:, day]

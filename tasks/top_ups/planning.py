@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.model.top_ups import Orders, Stock, Terms, roll_forward
+from consignflow.model.top_ups import Terms, roll_forward
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
@@ -25,6 +25,7 @@ from consignflow.tasks.top_ups.dispatches import (
 )
 from consignflow.tasks.top_ups.excess import excess_units
 from consignflow.tasks.top_ups.results import first_top_ups, first_troubles, result_tables
+from consignflow.tasks.top_ups.stock import counted_stock
 
 POLICY_COLUMNS = ("delivery_days", "lead_time_days", "safety_stock", "space_used", "run_days")
 """What the stage needs of each line's recommended policy."""
@@ -74,7 +75,7 @@ def plan_top_ups(
     numbers, starts, today = problem.numbers, problem.starts, as_day(as_of)
     capacity = problem.consignees["storage_capacity"].fill_null(np.inf).to_numpy()
     shares_room, is_lost = np.isfinite(capacity), unmet_demand == "lost"
-    terms, stock = terms_of(numbers), _stock(problem, today)
+    terms, stock = terms_of(numbers), counted_stock(problem, today)
     unit_space, safety_stock = numbers["unit_space"].to_numpy(), policies["safety_stock"].to_numpy()
     space_used = policies["space_used"].to_numpy()
     end, later_end, item = today, np.full(numbers.height, today), np.zeros(0, np.int64)
@@ -147,34 +148,6 @@ def terms_of(numbers: pl.DataFrame) -> Terms:
     holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
     columns = numbers.with_columns(holding_cost=holding_cost).select(Terms._fields)
     return Terms(*(column.cast(pl.Float64).to_numpy() for column in columns))
-
-
-def _stock(problem: Problem, today: int) -> Stock:
-    """Gather the counts, and the orders of the counted lines in the order of the lines."""
-    numbers = problem.numbers
-    if "counted_on" not in numbers.columns:
-        none = pl.repeat(None, numbers.height, dtype=pl.Float64)
-        numbers = pl.select(counted_on=none, on_hand=none, on_order=none)
-    counts = numbers.select(pl.col("counted_on").cast(pl.Int64), "on_hand", "on_order")
-    orders = counts.with_row_index("line").select(
-        pl.col("line").cast(pl.Int64), day="counted_on", quantity="on_order"
-    )
-    if problem.open_orders is not None:
-        dated = problem.open_orders.select(pl.col("line", "date").cast(pl.Int64), "quantity")
-        counted_on = pl.lit(counts["counted_on"].gather(dated["line"]))
-        is_overdue = pl.col("date") < counted_on
-        day = pl.when(is_overdue).then(counted_on.clip(lower_bound=today)).otherwise("date")
-        undated = orders.join(dated, on="line", how="anti")
-        dated = dated.select(
-            "line", day=pl.when(counted_on.is_not_null()).then(day), quantity="quantity"
-        )
-        orders = pl.concat([undated, dated], how="vertical_relaxed")
-    orders = orders.drop_nulls().filter(pl.col("quantity") > 0).sort(pl.all())
-    return Stock(
-        counts["counted_on"].fill_null(today).to_numpy(),
-        counts["on_hand"].to_numpy(),
-        Orders(*(column.to_numpy() for column in orders)),
-    )
 
 
 def _room(capacity: Floats, edges: Integers, lines: slice, space_used: Floats) -> Floats:

@@ -1,20 +1,17 @@
 """Checks on the lines that only the calendar model needs."""
 
-import math
-
-import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.covers import bare_lines, service_at
-from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, given_count, with_lead_times
-from consignflow.tasks.validate.lines.shortage_costs import (
+from consignflow.tasks.validate.lines.service_goals import (
     impossible_shortage_costs,
     overfull_at_any_level,
     with_crisp_costs,
+    with_safety_stock,
 )
 from consignflow.tasks.validate.tables.rows import usable
 
@@ -25,7 +22,7 @@ def calendar_checks(
     """Find lines, items and warehouses for which the calendar model has no feasible plan.
 
     The shortest interval needs the least stock, so what does not fit there fits nowhere. A shortage
-    cost can change that for a warehouse; see shortage_costs.py.
+    cost can change that for a warehouse; see service_goals.py.
 
     Args:
         shortest: The calendar's shortest interval, in days.
@@ -65,7 +62,7 @@ def calendar_checks(
             rows=lines,
         )
         if given_count(lines, "fill_rate"):
-            lines, found = _with_safety_stock(shortest, lines, tables["lines"])
+            lines, found = with_safety_stock(shortest, lines, tables["lines"])
             findings += found
     if has_capacity and has_shortage_costs:
         is_costed = (usable("shortage_cost") > 0).any().over("consignee_id")
@@ -93,40 +90,6 @@ def _impossible_fill_rates(
         column="weekly_demand_sd",
         rows=lines,
     )
-
-
-def _with_safety_stock(
-    shortest: int, lines: pl.DataFrame, table: InputTable
-) -> tuple[pl.DataFrame, list[Finding]]:
-    """Raise `peak` by the least safety stock, and warn where max_stock lowers a fill rate."""
-
-    def cells(name: str, absent: float = 0.0) -> Floats:
-        return lines[name].fill_nan(None).fill_null(absent).to_numpy()
-
-    records = bare_lines(
-        lines.height,
-        demand=cells("demand", 1.0),
-        max_stock=cells("max_stock", math.inf),
-        **{name: cells(name) for name in ("weekly_demand_sd", "pack_size", "fill_rate")},
-    )
-    records["fill_rate"][records["fill_rate"] >= 1] = 0.0
-    intervals, longest = np.full(lines.height, shortest), cells("longest_lead_time")
-    least = service_at(records, intervals, cells("shortest_lead_time"), shortest, longest)
-    lines = lines.with_columns(fitting=least["fill_rate"], with_safety=least["peak_stock"])
-    found = table.flag(
-        (pl.col("fitting") < records["fill_rate"]) & (pl.col("peak") <= usable("max_stock")),
-        "fill_rate_lowered",
-        "the stock that this needs does not fit max_stock, so it is lowered; raise max_stock, or "
-        "see expected_fill_rate",
-        column="fill_rate",
-        detail=pl.when(pl.col("fitting") > 0)
-        .then(pl.lit("to ") + number_text(pl.col("fitting").round(3)))
-        .otherwise(pl.lit("to no safety stock")),
-        severity="warning",
-        rows=lines,
-    )
-    peak = pl.when(usable("fill_rate") > 0).then("with_safety").otherwise("peak")
-    return lines.with_columns(peak=peak), found
 
 
 def _peak_without_safety_stock(days: int) -> pl.Expr:

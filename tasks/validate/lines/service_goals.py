@@ -1,13 +1,14 @@
-"""Checks on the lines that have a shortage cost, whose level weighs it against holding costs."""
+"""Checks on the lines with a service goal: a fill rate, or a shortage cost."""
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.calendar.covers import bare_lines, service_at
-from consignflow.model.records import ROUNDING, Floats
+from consignflow.model.records import ROUNDING, Floats, Records
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
@@ -16,6 +17,30 @@ from consignflow.tasks.validate.tables.rows import usable
 
 _COSTS = ("shortage_cost", "consignee_holding_cost", "financial_holding_cost")
 _CONSIGNEE = HOMES["consignees"]
+
+
+def with_safety_stock(
+    shortest: int, lines: pl.DataFrame, table: InputTable
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Raise `peak` by the least safety stock, and warn where max_stock lowers a fill rate."""
+    records, cells = _records(lines), partial(_filled, lines)
+    intervals, longest = np.full(lines.height, shortest), cells("longest_lead_time")
+    least = service_at(records, intervals, cells("shortest_lead_time"), shortest, longest)
+    lines = lines.with_columns(fitting=least["fill_rate"], with_safety=least["peak_stock"])
+    found = table.flag(
+        (pl.col("fitting") < records["fill_rate"]) & (pl.col("peak") <= usable("max_stock")),
+        "fill_rate_lowered",
+        "the stock that this needs does not fit max_stock, so it is lowered; raise max_stock, or "
+        "see expected_fill_rate",
+        column="fill_rate",
+        detail=pl.when(pl.col("fitting") > 0)
+        .then(pl.lit("to ") + number_text(pl.col("fitting").round(3)))
+        .otherwise(pl.lit("to no safety stock")),
+        severity="warning",
+        rows=lines,
+    )
+    peak = pl.when(usable("fill_rate") > 0).then("with_safety").otherwise("peak")
+    return lines.with_columns(peak=peak), found
 
 
 def with_crisp_costs(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
@@ -90,17 +115,7 @@ def overfull_at_any_level(
 
 def _least_space(options: pl.DataFrame, days: Sequence[int]) -> pl.DataFrame:
     """Give each consignee's `least` space, from a row for each of its lines and lead times."""
-
-    def cells(name: str, absent: float = 0.0) -> Floats:
-        return options[name].fill_nan(None).fill_null(absent).to_numpy()
-
-    records = bare_lines(
-        options.height,
-        demand=cells("demand", 1.0),
-        max_stock=cells("max_stock", math.inf),
-        **{name: cells(name) for name in ("weekly_demand_sd", "pack_size", "fill_rate", *_COSTS)},
-    )
-    records["fill_rate"][records["fill_rate"] >= 1] = 0.0
+    records, cells = _records(options, *_COSTS), partial(_filled, options)
     lead_days, longest = cells("lead_days"), cells("longest_lead_time")
     least = np.full(options.height, math.inf)
     for interval in days:
@@ -117,3 +132,23 @@ def _least_space(options: pl.DataFrame, days: Sequence[int]) -> pl.DataFrame:
         .group_by("position", "storage_capacity")
         .agg(least=pl.min("space"))
     )
+
+
+def _filled(lines: pl.DataFrame, name: str, absent: float = 0.0) -> Floats:
+    """Give a column, with `absent` in its empty and its bad cells."""
+    return lines[name].fill_nan(None).fill_null(absent).to_numpy()
+
+
+def _records(lines: pl.DataFrame, *more: str) -> Records:
+    """Give the lines' demand, service goals and limits, and any `more` of their parameters."""
+    records = bare_lines(
+        lines.height,
+        demand=_filled(lines, "demand", 1.0),
+        max_stock=_filled(lines, "max_stock", math.inf),
+        **{
+            name: _filled(lines, name)
+            for name in ("weekly_demand_sd", "pack_size", "fill_rate", *more)
+        },
+    )
+    records["fill_rate"][records["fill_rate"] >= 1] = 0.0  # reported elsewhere
+    return records
