@@ -1,4 +1,7 @@
-"""Write 50 weeks of made-up sales of 1,000 items: make_history.py FOLDER CONSIGNEES."""
+"""Write 50 weeks of made-up sales of 1,000 items, and counts: make_history.py FOLDER CONSIGNEES.
+
+consignflow.toml has a calendar and a fill rate; schedule.toml and backtest.toml each add a section.
+"""
 
 import sys
 from datetime import date, timedelta
@@ -26,7 +29,10 @@ lead_time_days = 5
 
 def write_history(folder: Path, consignees: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "consignflow.toml").write_text(SETTINGS)
+    settings = SETTINGS + "fill_rate = 0.95\n[calendar]\n"
+    (folder / "consignflow.toml").write_text(settings)
+    (folder / "schedule.toml").write_text(settings + "[schedule]\n")
+    (folder / "backtest.toml").write_text(settings + "[schedule]\n[backtest]\n")
     rng = np.random.default_rng(0)
     line = pl.int_range(consignees * ITEMS)
     lines = pl.select(
@@ -43,6 +49,10 @@ def write_history(folder: Path, consignees: int) -> None:
         writer = writer or pq.ParquetWriter(folder / "demand_history.parquet", rows.schema)
         writer.write_table(rows)
     writer.close()
+    counts = lines.drop("wholesale_price").with_columns(date=date.today())
+    counts.with_columns(on_hand=rng.poisson(30, lines.height)).write_parquet(
+        folder / "stock.parquet"
+    )
 
 
 if __name__ == "__main__":

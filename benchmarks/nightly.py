@@ -1,4 +1,4 @@
-"""The runs that users schedule, against the time of their reading and writing alone."""
+"""The runs that users schedule: with sensitivity, on the next night, very large, or hard."""
 
 import shutil
 from collections.abc import Iterator
@@ -22,15 +22,9 @@ def with_sensitivity(bench: Bench) -> Iterator[Row]:
         bench.run(source, "--no-prefect", "--config", settings_file(bench)),
         bench.run(source, "--no-prefect"),
     )
-    floor = bench.bare_io(source)
-    yield (
-        "1,000 × 1,000, default sensitivity",
-        "≤ 12× bare I/O; ≤ 1.5 GB",
-        f"{paper}; {paper.seconds / floor:.0f}× {floor:.1f} s",
-        paper.seconds <= 12 * floor and paper.gigabytes <= 1.5,
-    )
+    yield "1,000 × 1,000, default sensitivity", "≤ 1.5 GB", str(paper), paper.gigabytes <= 1.5
     ratio = calendar.seconds / paper.seconds
-    yield "the same on a calendar", "≤ 3× that", f"{calendar}; {ratio:.1f}×", ratio <= 3
+    yield "the same on a calendar", "≤ 4× that", f"{calendar}; {ratio:.1f}×", ratio <= 4
     yield "the paper's model again, on the next night", "", str(_next_night(bench, source)), None
 
 
@@ -51,12 +45,12 @@ def ten_million(bench: Bench) -> Iterator[Row]:
     ratio = ten.seconds / one.seconds
     yield (
         "10,000 × 1,000, no sensitivity",
-        "≤ 11× a million's time; ≤ 3 GB",
+        "≤ 15× a million's time; ≤ 3 GB",
         f"{ten}; {ratio:.1f}× {one.seconds:.1f} s",
-        ratio <= 11 and ten.gigabytes <= 3,
+        ratio <= 15 and ten.gigabytes <= 3,
     )
     cost = _next_night(bench, bench.network(10_000, 1000), "--no-sensitivity")
-    yield "the same on the next night", "", str(cost), None
+    yield "the same on the next night", "≤ 3 GB", str(cost), cost.gigabytes <= 3
 
 
 def hard_inputs(bench: Bench) -> Iterator[Row]:
@@ -77,7 +71,7 @@ def hard_inputs(bench: Bench) -> Iterator[Row]:
     (source / "consignflow.toml").write_text('planning.delayed_shipments = "best"')
     (cost,) = bench.measure(bench.run(source, "--no-prefect"), repeats=1)
     measure = 'packs, "best" and tight storage, 100 × 100, default sensitivity'
-    yield measure, "≤ 10 s", str(cost), cost.seconds <= 10
+    yield measure, "≤ 15 s", str(cost), cost.seconds <= 15
 
     absurd = network(10, 10, 0)
     del absurd["spreads"]

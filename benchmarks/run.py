@@ -16,6 +16,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     import commands
     import nightly
     import on_calendar
+    import releases
     import service
     import solver
 
@@ -23,7 +24,9 @@ def main(folder: Path, wanted: list[str]) -> None:
     groups = {
         "peers": solver.against_peers,
         "cores": solver.two_cores,
-        "million": partial(commands.a_million_lines, bench),
+        "million": partial(releases.a_million_lines, bench),
+        "history": partial(releases.history, bench),
+        "shapes": partial(commands.shapes_of_a_million, bench),
         "nightly": partial(nightly.with_sensitivity, bench),
         "ten-million": partial(nightly.ten_million, bench),
         "hard": partial(nightly.hard_inputs, bench),
@@ -31,7 +34,6 @@ def main(folder: Path, wanted: list[str]) -> None:
         "calendar-peers": on_calendar.against_peers,
         "safety-stock": partial(service.speed, bench),
         "estimates": partial(service.simulated, bench),
-        "history": partial(commands.history, bench),
         "scenarios": partial(commands.scenarios, bench),
         "prefect": partial(commands.prefect, bench),
         "small": partial(commands.small_runs, bench),
@@ -41,9 +43,9 @@ def main(folder: Path, wanted: list[str]) -> None:
         sys.exit(f"The groups are: {', '.join(groups)}")
     print("| measure | target | measured | met |\n|---|---|---|---|")
     for name in wanted or groups:
-        for *cells, is_met in groups[name]():
-            verdict = "" if is_met is None else "yes" if is_met else "**no**"
-            print("|", " | ".join((*cells, verdict)), "|", flush=True)
+        for measure, target, measured, is_met in groups[name]():
+            verdict = {True: "yes", False: "**no**", None: "unclear" if target else ""}[is_met]
+            print(f"| {measure} | {target} | {measured} | {verdict} |", flush=True)
 
 
 if __name__ == "__main__":
