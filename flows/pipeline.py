@@ -168,7 +168,7 @@ def plan(
     del production
     if policies is not None and items is not None:
         forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
-        # The sales by period are needed no longer, and are half as large as the history.
+        # The estimates' sales by period are large, and needed no longer.
         history, estimates = estimates.history if estimates else None, None
         lines = (problem, policies, forecast)
         cost = _plan_days(*lines, items, history, previous, settings, clock, runner, tables)

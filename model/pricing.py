@@ -125,10 +125,9 @@ def price_lines(
         return
     figures, wanted = block.named_figures[0], out.shape[1]
     for consignee in range(len(out)):
-        sums, own = (
-            out[consignee],
-            range(np.uint64(starts[consignee]), np.uint64(starts[consignee + 1])),
-        )
+        sums = out[consignee]
+        # An unsigned index spares numba the test for counting from the end.
+        own = range(np.uint64(starts[consignee]), np.uint64(starts[consignee + 1]))
         if wanted == 1:  # profit alone, which most what-ifs need, is far quicker
             for at in own:
                 sums[0] += profits(yearly_terms(lines[at], amounts_of(lines[at], policies[at])))[0]
@@ -148,6 +147,7 @@ def price_lines(
 def _fill_totals(
     line: Record, amounts: Amounts, spreads: Spreads, at: int, block: Block, out: Record
 ) -> None:
+    """Write all TOTALS of one policy, whose line is the one `at` this index of the spreads."""
     fill_totals(line, amounts, out)
     fill_exposures(line, amounts, block.named_exposures[0])
     _fill_corners(spreads, at, block.exposures, out)

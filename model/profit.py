@@ -6,8 +6,8 @@ Each cost is a rate times an amount, such as a holding cost times a mean stock. 
 payment and late interest only move money between the parties. For the paper's model the terms sum
 to [4.24], [4.31], [4.35] and [4.37], in cases 1 to 4.
 
-A model works out each line's `Amounts`, and pricing.py takes them through `fill_totals` and
-`fill_details`. docs/model.md lists the terms in the same order.
+A model works out each line's `Amounts`, and pricing.py takes them through `fill_totals`,
+`fill_exposures` and `fill_details`. docs/model.md lists the terms in the same order.
 """
 
 from typing import NamedTuple
