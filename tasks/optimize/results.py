@@ -13,7 +13,7 @@ from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
 
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 50_000
 
 
 def parameter_rows(problem: Problem, batch: Batch) -> Iterator[pl.DataFrame]:
