@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from consignflow.model.compiled import inlined
+from consignflow.model.records import Floats
 
 _LOG_2 = math.log(2.0)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
@@ -14,10 +15,14 @@ _EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(14)))
 
 
 @inlined
-def power(base: float, exponent: float) -> float:
-    """Give base ** exponent, for 0 ≤ base ≤ 1 and exponent ≥ 0, to within 1e-15."""
-    log_2 = max(exponent * _log_2(base), 1.0 - _EXPONENT_BIAS)
-    return _exp_2(log_2) if (base > 0.0) | (exponent == 0.0) else 0.0
+def raise_to(bases: Floats, exponents: Floats) -> None:
+    """Replace each base, from 0 to 1, by its power of an exponent ≥ 0, to within 1e-15."""
+    # Two short loops, since the processor overlaps the rounds of one long loop far less.
+    for at in range(len(bases)):
+        is_zero = (bases[at] == 0.0) & (exponents[at] > 0.0)
+        bases[at] = -np.inf if is_zero else exponents[at] * _log_2(bases[at])
+    for at in range(len(bases)):
+        bases[at] = _exp_2(bases[at]) if bases[at] > -_EXPONENT_BIAS + 1 else 0.0
 
 
 @inlined

@@ -16,7 +16,7 @@ import numpy as np
 
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.demand.observations import WEEK, Observations
-from consignflow.model.power import power
+from consignflow.model.power import raise_to
 from consignflow.model.records import Floats, Integers, Record, Records
 
 _WEIGHTS = (0.01, 0.07, 0.3)
@@ -49,7 +49,7 @@ _OF_EACH_SMOOTHER = (
     "losses",  # and of its own squared errors
     "levels",
     "errors",  # the deviation of its level, over a day's
-    "weights",
+    "likelihoods",
 )
 _OF_THE_LINE = (
     "actual",  # the latest period's units,
@@ -57,7 +57,7 @@ _OF_THE_LINE = (
     "spread_over",  # and the number of periods that its reported total was spread over
     "periods",  # discounted counts of the periods,
     "sales",  # of those with a sale,
-    "recent_sales",  # and of those again, as for `losses`
+    "half_sales",  # and of half of those, discounted like `losses`
     "squared",  # discounted sums of the mix's squared errors,
     "scored",  # and of the units that they are of
     "long_mean",  # which steadies the smoothers,
@@ -138,17 +138,18 @@ def _smooth(
 def _add_errors(block: Record, recent: float, lasting: float) -> None:
     """Add the latest period's errors, with these discounts, on the lines that had a forecast."""
     for k in range(_SMOOTHERS):
+        losses = block.losses[k]
         for lane in range(_LANES):
-            actual, seen, losses = block.actual[lane], block.seen[lane], block.losses[k, lane]
-            if (seen > 0.0) & (block.periods[lane] > 0.0):
-                losses = losses * recent + (actual - block.levels[k, lane] * seen) ** 2 / seen
-            block.losses[k, lane] = losses
+            actual, seen = block.actual[lane], block.seen[lane]
+            is_scored = (seen > 0.0) & (block.periods[lane] > 0.0)
+            loss = (actual - block.levels[k, lane] * seen) ** 2 / seen
+            _discount(losses, lane, is_scored, recent, loss)
     for lane in range(_LANES):
         actual, seen = block.actual[lane], block.seen[lane]
         is_scored, expected = (seen > 0.0) & (block.periods[lane] > 0.0), block.level[lane] * seen
         # Part of an error is the level's own; spreading a long total hides noise.
         miss = (actual - expected) ** 2 / (1 + block.error[lane] * seen) * block.spread_over[lane]
-        _discount(block.recent_sales, lane, is_scored, recent, 1.0 if actual > 0.0 else 0.0)
+        _discount(block.half_sales, lane, is_scored, recent, 0.5 if actual > 0.0 else 0.0)
         _discount(block.squared, lane, is_scored, lasting, miss)
         _discount(block.scored, lane, is_scored, lasting, (actual + expected) / 2)
 
@@ -172,7 +173,8 @@ def _add_sales(block: Record, kept: Floats) -> None:
 
 @inlined
 def _discount(sums: Floats, lane: int, counts: bool, factor: float, term: float) -> None:
-    sums[lane] = sums[lane] * factor + term if counts else sums[lane]
+    # Always stores, since a masked store is slow on many processors.
+    sums[lane] = sums[lane] * (factor if counts else 1.0) + (term if counts else 0.0)
 
 
 @inlined
@@ -205,13 +207,13 @@ def _mix_levels(block: Record) -> None:
     for k in range(_SMOOTHERS):
         for lane in range(_LANES):
             least = min(block.losses[0, lane], block.losses[1, lane], block.losses[2, lane])
-            closeness = least / block.losses[k, lane] if block.losses[k, lane] > least else 1.0
-            likelihood = power(closeness, block.recent_sales[lane] / 2)
-            block.weights[k, lane] = block.mix[k, lane] * likelihood
+            losses = block.losses[k, lane]
+            block.likelihoods[k, lane] = least / losses if losses > least else 1.0
+        raise_to(block.likelihoods[k], block.half_sales)
     for lane in range(_LANES):
         total = level = error = 0.0
         for k in range(_SMOOTHERS):
-            weight = block.weights[k, lane]
+            weight = block.mix[k, lane] * block.likelihoods[k, lane]
             total, level = total + weight, level + weight * block.levels[k, lane]
             error += weight * block.errors[k, lane]
         sells = block.units[0, lane] > 0.0

@@ -8,15 +8,16 @@ import pytest
 
 from consignflow.model.demand.observations import Observations
 from consignflow.model.demand.smoothing import smooth
-from consignflow.model.power import power
+from consignflow.model.power import raise_to
 
 
 def test_the_power_function_agrees_with_the_c_librarys():
-    compiled, rng = numba.njit(lambda base, y: power(base, y)), np.random.default_rng(0)
+    compiled, rng = numba.njit(lambda x, y: raise_to(x, y)), np.random.default_rng(0)
     bases = [0.0, 5e-324, 1e-300, 0.5, math.sqrt(0.5), 1.0, *rng.random(200) ** 4]
-    for base in bases:
-        for exponent in (0.0, 0.5, 1.0, 5.0, 200.0, *rng.uniform(0.1, 5, 5)):
-            assert compiled(base, exponent) == pytest.approx(base**exponent, rel=0, abs=1e-15)
+    for exponent in (0.0, 0.5, 1.0, 5.0, 200.0, *rng.uniform(0.1, 5, 5)):
+        powers = np.array(bases)
+        compiled(powers, np.full(len(bases), exponent))
+        assert powers == pytest.approx([base**exponent for base in bases], rel=0, abs=1e-15)
 
 
 def plain_level(sold, seen, mix):
