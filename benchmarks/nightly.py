@@ -39,9 +39,8 @@ def _next_night(bench: Bench, source: Path, *options: str) -> Cost:
 
 
 def ten_million(bench: Bench) -> Iterator[Row]:
-    one, ten = bench.measure(
-        *(bench.run(bench.network(count, 1000), *QUICK) for count in (1000, 10_000)), repeats=1
-    )
+    runs = [bench.run(bench.network(count, 1000), *QUICK) for count in (1000, 10_000)]
+    _, one, ten = bench.measure(runs[0], *runs, repeats=1)  # the first may compile
     ratio = ten.seconds / one.seconds
     yield (
         "10,000 × 1,000, no sensitivity",

@@ -40,7 +40,7 @@ def run(bench: Bench, commit: str, source: Path, *options: object) -> Command:
 
 
 def compared(measure: str, cost: Cost, other: Cost, most: float, gigabytes: float) -> Row:
-    """Judge a time as a ratio. It is unclear if the median misses `most`, but some round does not."""
+    """Judge a time as a ratio: unclear if the median misses `most`, but some round does not."""
     ratios = sorted(ours / theirs for ours, theirs in zip(cost.rounds, other.rounds, strict=True))
     ratio = ratios[len(ratios) // 2]
     measured = f"{cost}; {ratio:.2f}× {other} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
