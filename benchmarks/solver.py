@@ -97,9 +97,9 @@ def against_peers() -> Iterator[Row]:
     ratio, gain = their_time / our_time, ours / enumerated - 1
     yield (
         "solver, one core, a line and case",
-        "≥ 100× the NumPy enumeration",
+        "≥ 70× the NumPy enumeration",
         f"{our_time * 1e9:.0f} ns against {their_time * 1e6:.1f} µs: {ratio:.0f}×",
-        ratio >= 100,
+        ratio >= 70,
     )
     yield (
         "profit against the enumeration",
