@@ -87,6 +87,10 @@ class Bench:
         unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
         return [Cost([s for s, _ in own], max(m for _, m in own) / unit) for own in samples]
 
+    def warm_up(self, *commands: Command) -> None:
+        """Run them once, since compiling their kernels takes both time and memory."""
+        self.measure(*commands, repeats=1)
+
     def megabytes(self) -> float:
         """The size of the last run on disk."""
         return sum(path.stat().st_size for path in (self.output / "latest").iterdir()) / 1e6

@@ -18,10 +18,9 @@ CHOSEN_DELAYS = {"planning": {"delayed_shipments": "best"}}
 
 def with_sensitivity(bench: Bench) -> Iterator[Row]:
     source = bench.network(1000, 1000)
-    calendar, paper = bench.measure(
-        bench.run(source, "--no-prefect", "--config", settings_file(bench)),
-        bench.run(source, "--no-prefect"),
-    )
+    models = [("--no-prefect", "--config", settings_file(bench)), ("--no-prefect",)]
+    bench.warm_up(*(bench.run(bench.network(10, 10), *options) for options in models))
+    calendar, paper = bench.measure(*(bench.run(source, *options) for options in models))
     yield "1,000 × 1,000, default sensitivity", "≤ 1.5 GB", str(paper), paper.gigabytes <= 1.5
     ratio = calendar.seconds / paper.seconds
     yield "the same on a calendar", "≤ 4× that", f"{calendar}; {ratio:.1f}×", ratio <= 4
@@ -40,7 +39,8 @@ def _next_night(bench: Bench, source: Path, *options: str) -> Cost:
 
 def ten_million(bench: Bench) -> Iterator[Row]:
     runs = [bench.run(bench.network(count, 1000), *QUICK) for count in (1000, 10_000)]
-    _, one, ten = bench.measure(runs[0], *runs, repeats=1)  # the first may compile
+    bench.warm_up(runs[0])
+    one, ten = bench.measure(*runs, repeats=1)
     ratio = ten.seconds / one.seconds
     yield (
         "10,000 × 1,000, no sensitivity",

@@ -28,6 +28,7 @@ def against_the_paper(bench: Bench) -> Iterator[Row]:
     calendar = (*QUICK, "--config", settings_file(bench))
     shapes = [(1000, 100), (10_000, 10), (1, 100_000), (100_000, 10), (1, 1_000_000), (1000, 1000)]
     runs = [bench.run(bench.network(*shape), *calendar) for shape in shapes]
+    bench.warm_up(runs[0])
     paper, *costs = bench.measure(bench.run(bench.network(1000, 1000), *QUICK), *runs, repeats=1)
     ratio = costs[-1].seconds / paper.seconds
     yield (

@@ -52,7 +52,7 @@ def a_million_lines(bench: Bench) -> Iterator[Row]:
     source, settings = bench.network(1000, 1000), bench.folder / "recommended.toml"
     settings.write_text('output.policy_rows = "recommended"')
     nightly = [run(bench, commit, source, "--no-prefect") for commit in (RELEASE, "HEAD")]
-    bench.measure(*nightly, repeats=1)  # compiles
+    bench.warm_up(*nightly)
     old, new = bench.measure(*nightly, repeats=ROUNDS)
     yield compared("1,000 × 1,000, default sensitivity", new, old, 0.75, 1.5)
     yield "on disk", "", f"{bench.megabytes():.0f} MB", None
@@ -75,7 +75,7 @@ def history(bench: Bench) -> Iterator[Row]:
         ]
 
     small = runs(bench.history(100))
-    bench.measure(*small, repeats=1)  # compiles
+    bench.warm_up(*small)
     tenth, old, scheduled, replayed = bench.measure(
         small[1], *runs(bench.history(1000)), repeats=LONG_ROUNDS
     )

@@ -50,7 +50,8 @@ def speed(bench: Bench) -> Iterator[Row]:
             rows = rows.with_columns(weekly_demand_sd=pl.col("demand") / 52 * variation)
         rows.write_parquet(source / path.name)
     config = settings_file(bench, "fill_rate = 0.95")
-    (cost,) = bench.measure(bench.run(source, *QUICK, "--config", config), repeats=1)
+    bench.warm_up(run := bench.run(source, *QUICK, "--config", config))
+    (cost,) = bench.measure(run, repeats=1)
     is_met = cost.seconds <= 75 and cost.gigabytes <= 3
     yield (
         "with safety stock, 1,000 × 1,000, no sensitivity",
