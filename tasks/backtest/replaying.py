@@ -1,11 +1,10 @@
 """The stage backtest: replay a history's last weeks under the policy from its earlier ones."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import islice, pairwise, repeat
+from itertools import pairwise, repeat
 
 import numpy as np
 import polars as pl
@@ -28,7 +27,6 @@ from consignflow.tasks.forecast import Forecast
 
 _FEWEST_DAYS = 28
 """The least history that must be left to plan from."""
-_FITTED_AHEAD = 2
 _SHORTFALL = 0.02
 """A fill rate this far below the one asked gets a warning."""
 _ROUNDING = 1e-6
@@ -127,17 +125,17 @@ def backtest(
     shares_room = problem.consignees["storage_capacity"].is_not_null().to_numpy()
     cycles = cycles_of(policies, problem.starts, shares_room, replayed)
     rate = _plain_rate(problem, earlier)
-    periods = list(pairwise(replayed.edges.tolist()))
+    demand = demand_of(history, place, cycles.first_arrival - cycles.lead_days, rate)
+
+    blocks = list(blocks_of(problem, policies, cycles, replayed))
+    accuracy, sold_in = Accuracy(estimates, place), []
     with ThreadPoolExecutor(threads) as pool:
-        # Forecasts are fitted ahead of their periods, since parts of a fit use only one core.
-        fits = (pool.submit(forecast_on, as_date(day), place) for day, _ in periods)
-        coming = deque(islice(fits, _FITTED_AHEAD))
-        demand = demand_of(history, place, cycles.first_arrival - cycles.lead_days, rate)
-        blocks = list(blocks_of(problem, policies, cycles, replayed))
-        accuracy, sold_in = Accuracy(estimates, place), []
-        for period in periods:
-            alike = (coming.popleft().result(), demand, rules, period, accuracy)
-            coming.extend(islice(fits, 1))
+        coming = pool.submit(forecast_on, first_day, place)
+        for period in pairwise(replayed.edges.tolist()):
+            forecast = coming.result()
+            if period[1] < replayed.edges[-1]:  # the next is fitted while this one is played
+                coming = pool.submit(forecast_on, as_date(period[1]), place)
+            alike = (forecast, demand, rules, period, accuracy)
             sold = np.concatenate(list(pool.map(_play, blocks, *map(repeat, alike))))
             sold_in.append(sold > 0)
     shelves = np.concatenate([block.shelves for block in blocks])
