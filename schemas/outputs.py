@@ -17,7 +17,7 @@ from consignflow.schemas.inputs import (
     SHIPMENTS,
     STORAGE_CAPACITY,
 )
-from consignflow.schemas.parameters import FIRST_RELEASED, PARAMETERS, Parameter
+from consignflow.schemas.parameters import FIRST_RELEASED, PARAMETERS, PHIS, Parameter
 from consignflow.schemas.result_rules import SUMMARY_RULES, profit_rules
 from consignflow.schemas.rules import Rule
 
@@ -180,6 +180,29 @@ _DECLARED = (
               for name in ("rebate_min", "rebate_max", "rebate")),
         ),
         TRANSFERS[0], _CAPITAL,
+        *_added(
+            _money("gain_min", "The gain with every fuzzy cost at the outer corner that lowers it"),
+            _money("gain_low", "The gain with each at the inner corner that lowers it"),
+            _money("gain_high", "The gain with each at the inner corner that raises it"),
+            _money("gain_max", "The gain with each at the outer corner that raises it"),
+            Column("loss_possibility", "number",
+                   "Possibility that the gain is negative: 0 if gain_min is not, 1 if gain_low is",
+                   "fraction"),
+        ),
+    ),
+    _table(
+        "spreads_in_force", "The rows of the input table spreads that applied to a planned line.",
+        (), Column("parameter", "text", "The fuzzy parameter"),
+        *_nullable(
+            replace(CONSIGNEE_ID, description="The consignee; null for all"),
+            replace(ITEM_ID, description="The item; null for all"),
+        ),
+        Column("phi1", "number", "From the lowest corner to the nominal value, φ₁"),
+        Column("phi2", "number", "From the lowest likely value to the nominal value, φ₂"),
+        Column("phi3", "number", "From the nominal value to the highest likely value, φ₃"),
+        Column("phi4", "number", "From the nominal value to the highest corner, φ₄"),
+        Column("relative", "boolean", "The φ are fractions of the value, and not in its unit"),
+        Column("lines", "integer", "Planned lines that have this spread"),
     ),
     _table(
         "parameters", "The inherited and defuzzified values that each line was planned with.",
@@ -317,6 +340,20 @@ _DECLARED = (
             Column("scale_factor", "number", "Its factor"),
         ),
         _CORNERS,
+        *_added(
+            *(Column(phi, "number", f"Factor on φ{at} alone")
+              for phi, at in zip(PHIS, "₁₂₃₄", strict=True)),
+            Column("shift", "text", "Every shifted parameter with its amount, as a JSON object"),
+            Column("shift_parameter", "text", "The shifted parameter, where there is just one"),
+            Column("shift_amount", "number", "What is added to it, in its own unit"),
+            replace(LEAD_TIME_DAYS,
+                    description="The lead time that is fixed, with no crashing cost"),
+            Column("consignees", "text", "The consignees that are changed, as a JSON list"),
+            Column("items", "text", "The items that are changed, as a JSON list"),
+            Column("runs_kept", "boolean",
+                   "On a calendar, whether the baseline's production intervals were kept, and "
+                   "not chosen anew"),
+        ),
     ),
     _table(
         "sensitivity", "Every consignee re-optimised in every scenario and case.",
@@ -331,6 +368,14 @@ _DECLARED = (
                    "size does by more than 1%"),
         ),
         _CORNERS,
+        *_added(
+            _money("plan_regret",
+                   "Lost by keeping the baseline's recommended contract and its policies; the "
+                   "same in the consignee's four rows, and null where they are infeasible"),
+            Column("best", "boolean", "This case earns most, whether or not another is agreed"),
+            _money("margin", "The best case's lead over the best one that earns less; the same in "
+                             "the consignee's four rows, and null if all earn the same"),
+        ),
     ),
     _table(
         "sensitivity_lines", "Every feasible line in every scenario, if line_results is set.",
@@ -343,7 +388,8 @@ _DECLARED = (
         ("parameter", "consignee_id", "case"),
         Column("parameter", "text", "The parameter that moves"), *_CONSIGNEE, *_CASE,
         Column("basis", "text",
-               "spread; step, where the lines have none and move by driver_step; or mixed"),
+               "spread; step, where the lines have none and move by driver_step; mixed; or "
+               "absolute, where the value is zero and rises by a fixed amount"),
         replace(_RECOMMENDED, description="This is the baseline's recommended case"),
         _money("profit", "The baseline's profit"),
         *_nullable(
@@ -355,6 +401,27 @@ _DECLARED = (
                 description="The status at the lowest: optimal, limited, unproven or infeasible"),
         replace(_STATUS, name="status_at_high",
                 description="The status at the highest: optimal, limited, unproven or infeasible"),
+    ),
+    _table(
+        "break_evens", "The factors on a parameter at which another contract earns most.",
+        ("consignee_id", "parameter"), *_CONSIGNEE,
+        Column("parameter", "text", "The parameter that is multiplied, on all of its lines"),
+        replace(CASE, description="The case that earns most today, agreed or not"),
+        *_nullable(
+            Column("value", "number", "Today's value: the lines' mean, weighted by demand"),
+            Column("factor_below", "number",
+                   "The nearest factor from 0.01 to 1 at which another case earns more"),
+            Column("case_below", "integer", "That case"),
+            Column("factor_above", "number",
+                   "The nearest factor from 1 to 10 at which another case earns more"),
+            Column("case_above", "integer", "That case"),
+        ),
+    ),
+    _table(
+        "profit_changes", "Why each consignee's profit differs from the previous run's.",
+        ("consignee_id", "cause"), *_CONSIGNEE,
+        Column("cause", "text", "A parameter, policy, lines_added or lines_removed"),
+        _money("amount", "Its part of the change; a consignee's amounts add up to all of it"),
     ),
     _table(
         "changes", "Lines whose recommended policy differs from the previous run's.", LINE_KEY,

@@ -44,6 +44,9 @@ class Result:
     deliveries: pl.DataFrame = field(default_factory=pl.DataFrame)
     production_runs: pl.DataFrame = field(default_factory=pl.DataFrame)
     sales: pl.DataFrame = field(default_factory=pl.DataFrame)
+    break_evens: pl.DataFrame = field(default_factory=pl.DataFrame)
+    profit_changes: pl.DataFrame = field(default_factory=pl.DataFrame)
+    spreads_in_force: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
