@@ -13,6 +13,7 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 """
 
 from consignflow.tasks.report.agenda import read_agenda
+from consignflow.tasks.report.causes import profit_causes
 from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise
 from consignflow.tasks.report.paper_lines import paper_sections
@@ -25,6 +26,7 @@ __all__ = [
     "as_text",
     "calendar_sections",
     "paper_sections",
+    "profit_causes",
     "read_agenda",
     "summarise",
     "worst_exceptions",
