@@ -1,6 +1,6 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,7 @@ from consignflow.tasks.inherit import (
     source_of,
     spread_columns,
     spread_derived,
+    spreads_in_force,
     with_spreads,
 )
 from consignflow.tasks.validate import Validated
@@ -69,6 +70,8 @@ class Problem:
     """item_id, `date` and `on_hand`: the count of each planned item that has one."""
     open_runs: pl.DataFrame | None = None
     """item_id, the `date` when it is ready, and `quantity`, of planned items; sorted by those."""
+    spreads_in_force: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The rows of the table of that name; none without spreads."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
@@ -137,6 +140,7 @@ def defuzzify(validated: Validated) -> Problem:
         validated.events,
         validated.consignor_stock,
         validated.open_runs,
+        spreads_in_force(validated.lines, tables.get("spreads")),
     )
 
 

@@ -27,6 +27,7 @@ from consignflow.tasks.inherit.spreads import (
     nominal_of,
     spread_columns,
     spread_derived,
+    spreads_in_force,
     with_spreads,
 )
 
@@ -48,6 +49,7 @@ __all__ = [
     "spread_columns",
     "spread_derived",
     "spread_of",
+    "spreads_in_force",
     "with_lead_times",
     "with_spreads",
 ]

@@ -5,6 +5,7 @@ distances φ, given in its own unit or relative to t. Lines store the spread as 
 takes no memory where one row serves them all. `distances` works out the φ when they are needed.
 """
 
+import numpy as np
 import polars as pl
 
 from consignflow.model.fuzzy import signed_distance
@@ -13,6 +14,11 @@ from consignflow.schemas.parameters import FUZZY, PHIS, RATES
 from consignflow.tasks.inherit.parameters import derived, spread_of
 
 _CELLS = (*PHIS, "relative")
+_IN_FORCE = (
+    dict.fromkeys(("parameter", "consignee_id", "item_id"), pl.String())
+    | dict.fromkeys(PHIS, pl.Float64())
+    | {"relative": pl.Boolean(), "lines": pl.Int64()}
+)
 
 
 def nominal_of(name: str) -> str:
@@ -59,6 +65,29 @@ def with_spreads(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFram
         if lacks_columns and lines[spread_derived(cost)].any():
             lines = _with_cells(lines, cost, [pl.lit(0.0)] * len(PHIS) + [pl.lit(False)])
     return lines
+
+
+def spreads_in_force(lines: pl.DataFrame, spreads: InputTable | None) -> pl.DataFrame:
+    """List the rows of spreads that apply to any line, in their order, with the number of `lines`.
+
+    Args:
+        lines: What `inherit` returned, for the lines that are planned.
+        spreads: The input table spreads, if there is one.
+
+    Returns:
+        Rows of the table spreads_in_force.
+    """
+    none = pl.DataFrame(schema=_IN_FORCE)
+    if spreads is None:
+        return none
+    counts = np.zeros(spreads.frame.height, np.int64)
+    for name in FUZZY:
+        if spread_of(name) in lines.columns:
+            # A line without a shortage_cost has no spread of it.
+            rows = lines.select(pl.col(spread_of(name)).filter(pl.col(name).is_not_null()))
+            counts += np.bincount(rows.to_series().drop_nulls(), minlength=len(counts))
+    given = spreads.frame.with_columns(pl.col("relative").fill_null(False), lines=counts)
+    return given.filter(pl.col("lines") > 0).select(none.columns).cast(none.schema)
 
 
 def distances(name: str, lines: pl.DataFrame) -> list[pl.Expr]:

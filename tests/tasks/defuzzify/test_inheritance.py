@@ -2,9 +2,11 @@
 
 import polars as pl
 import pytest
-from support import with_cell
+from support import validated_input, with_cell
 
 from consignflow import optimize
+from consignflow.tasks.defuzzify import defuzzify
+from consignflow.tasks.ingest import ingest_frames
 
 CONSIGNEES = ["consignee-1", "consignee-2", "consignee-3"]
 PHIS = ["phi1", "phi2", "phi3", "phi4"]
@@ -47,3 +49,25 @@ def test_financial_holding_cost_follows_the_wholesale_trapezoid(tables):
     tables["lines"] = tables["lines"].drop("financial_holding_cost").with_columns(wholesale_price=8)
     tables["spreads"] = spreads(("wholesale_price", None, None, 2, 1, 3, 4, False))
     assert values(tables, "financial_holding_cost") == pytest.approx([0.9] * 9)
+
+
+def test_the_spreads_in_force_are_those_that_reach_a_planned_line(tables):
+    """Counted by hand, on three items at three consignees, of which one line has no demand."""
+    tables["lines"] = with_cell(tables["lines"], 8, "demand", 0.0)
+    del tables["current_policies"]
+    tables["spreads"] = spreads(
+        ("order_cost", None, None, 0, 0, 0, 4, None),
+        ("order_cost", None, "consignee-1", 0, 0, 0, 8, False),
+        ("order_cost", "item-1", None, 0.2, 0.1, 0, 0.5, True),
+        ("order_cost", "item-3", "consignee-3", 0, 0, 0, 16, False),
+        ("setup_cost", None, None, 0, 0, 0, 1, False),
+        *(("setup_cost", f"item-{at}", None, 0, 0, 0, 2, False) for at in (1, 2, 3)),
+    )
+    assert defuzzify(validated_input(ingest_frames(tables, {}))).spreads_in_force.rows() == [
+        ("order_cost", None, None, 0, 0, 0, 4, False, 3),
+        ("order_cost", "consignee-1", None, 0, 0, 0, 8, False, 2),
+        ("order_cost", None, "item-1", 0.2, 0.1, 0, 0.5, True, 3),
+        ("setup_cost", None, "item-1", 0, 0, 0, 2, False, 3),
+        ("setup_cost", None, "item-2", 0, 0, 0, 2, False, 3),
+        ("setup_cost", None, "item-3", 0, 0, 0, 2, False, 2),
+    ]
