@@ -16,6 +16,7 @@ policy", RAIRO Operations Research. Numbers in brackets, such as [4.2], are its 
     records.py    the arrays that those methods take and return, with their units
     profit.py     the annual profit of one line, term by term
     pricing.py    that profit, and its fuzzy range, for many lines at once
+    swings.py     how far each fuzzy parameter moves a consignee's profit
     lead_time.py  the cost of shortening (crashing) a lead time
     fuzzy.py      trapezoidal fuzzy numbers, and their defuzzification
     compiled.py   the numba decorators `kernel`, `helper` and `inlined`

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from consignflow.model.profit import Spreads
+from consignflow.model.profit import Leaders, Spreads
 from consignflow.model.records import Flags, Floats, Integers, Network, Optima, Plan, Records
 
 
@@ -89,6 +89,22 @@ class Mathematics(Protocol):
         """Price the policies, and sum the figures over each consignee's lines.
 
         The result has a row for each of `names`, a prefix of FIGURES, and a column per consignee.
+        """
+
+    def swings(
+        self, network: Network, spreads: Spreads, leaders: Leaders, policies: Records
+    ) -> Floats:
+        """Work out how far each fuzzy parameter moves each consignee's profit, at each corner.
+
+        Args:
+            network: The consignees, with defuzzified parameters.
+            spreads: Their lines' fuzzy spreads.
+            leaders: The spread under which each line's spreads are counted.
+            policies: Records of `policy_type`.
+
+        Returns:
+            Money a year above the defuzzified profit, as consignees × spreads × corners. The
+                corners run from the parameter's lowest value to its highest.
         """
 
     def describe(

@@ -13,6 +13,7 @@ A model works out each line's `Amounts`, and pricing.py takes them through `fill
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from consignflow.model.compiled import inlined
 from consignflow.model.records import ROUNDING, Floats, Integers, Record
@@ -81,6 +82,8 @@ class Spreads(NamedTuple):
 
 CRISP = Spreads(np.zeros(0, np.int64), np.zeros((0, 0, 4)))
 """No parameter is fuzzy."""
+Leaders = NDArray[np.int8]
+"""Lines × spreads: the spread whose corner each one takes. A derived cost takes its price's."""
 
 
 class Amounts(NamedTuple):

@@ -20,11 +20,11 @@ from consignflow.model.calendar.covers import (
     service_at,
     with_new_tables,
 )
-from consignflow.model.calendar.pricing import levels, price_kernel
+from consignflow.model.calendar.pricing import levels, price_kernel, swing_kernel
 from consignflow.model.calendar.records import ALL_RULES, LINE, MAY_HOLD_BACK, POLICY
 from consignflow.model.calendar.sites import least_spaces, new_solutions, plan_sites, sites_of
 from consignflow.model.lead_time import crash_cost_at, in_range
-from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
+from consignflow.model.profit import FIGURES, NEUTRAL, Leaders, Spreads
 from consignflow.model.records import (
     CYCLE_LIMIT,
     DAYS_PER_YEAR,
@@ -44,6 +44,7 @@ from consignflow.model.records import (
     consignee_of,
     copied,
 )
+from consignflow.model.swings import swings
 
 _LINES_AT_ONCE = 20_000
 
@@ -157,6 +158,11 @@ class CalendarMathematics:
         self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
     ) -> Floats:
         return pricing.totals(price_kernel, network.lines, spreads, policies, network.starts, names)
+
+    def swings(
+        self, network: Network, spreads: Spreads, leaders: Leaders, policies: Records
+    ) -> Floats:
+        return swings(swing_kernel, network, spreads, leaders, policies)
 
     def describe(
         self, lines: Records, policies: Records, line_of: Integers

@@ -7,11 +7,13 @@ from consignflow.model.compiled import inlined, kernel
 from consignflow.model.pricing import Block, price_lines
 from consignflow.model.profit import (
     Amounts,
+    Leaders,
     Spreads,
     delay_factor,
     delays_payment,
 )
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers, Record, Records
+from consignflow.model.swings import sum_exposed_spreads
 
 LEVEL = np.dtype([(name, np.float64) for name in ("order_up_to", "safety_stock", "peak_stock")])
 
@@ -60,6 +62,21 @@ def price_kernel(
 ) -> None:
     """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
     price_lines(_amounts, lines, spreads, policies, line_of, starts, out, block)
+
+
+@kernel
+def swing_kernel(
+    lines: Records,
+    starts: Integers,
+    spreads: Spreads,
+    leaders: Leaders,
+    policies: Records,
+    exposures: Floats,
+    named: Records,
+    out: Floats,
+) -> None:
+    """Fill `out` with each consignee's sums of exposure × φ."""
+    sum_exposed_spreads(_amounts, lines, starts, spreads, leaders, policies, exposures, named, out)
 
 
 def levels(lines: Records, policies: Records, line_of: Integers) -> Records:

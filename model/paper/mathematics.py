@@ -9,11 +9,11 @@ from consignflow.model import pricing
 from consignflow.model.compiled import kernel
 from consignflow.model.lead_time import crash_cost_at, in_range
 from consignflow.model.paper import feasibility
-from consignflow.model.paper.pricing import price_kernel
+from consignflow.model.paper.pricing import price_kernel, swing_kernel
 from consignflow.model.paper.records import POLICY, Rules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.solve import optima, solve
-from consignflow.model.profit import FIGURES, NEUTRAL, Spreads
+from consignflow.model.profit import FIGURES, NEUTRAL, Leaders, Spreads
 from consignflow.model.records import (
     LINE,
     NO_LIMITS,
@@ -27,6 +27,7 @@ from consignflow.model.records import (
     Records,
     consignee_of,
 )
+from consignflow.model.swings import swings
 
 SIZE_CHANGE = 0.01
 """A shipment size moves in nearly every scenario; only a larger move counts as a change."""
@@ -74,6 +75,11 @@ class PaperMathematics:
         self, network: Network, spreads: Spreads, policies: Records, names: Sequence[str]
     ) -> Floats:
         return pricing.totals(price_kernel, network.lines, spreads, policies, network.starts, names)
+
+    def swings(
+        self, network: Network, spreads: Spreads, leaders: Leaders, policies: Records
+    ) -> Floats:
+        return swings(swing_kernel, network, spreads, leaders, policies)
 
     def describe(
         self, lines: Records, policies: Records, line_of: Integers

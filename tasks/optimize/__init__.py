@@ -12,6 +12,7 @@ solving.py       solves one batch in all four cases; this is what a worker runs
 results.py       a solved batch as rows of the result tables
 columns.py       the columns that several of those tables share
 terms.py         each party's gain by a contract, and the rebates at which both accept it
+gain_ranges.py   the range of that gain within the fuzzy parameters' ranges
 evaluations.py   the profit of the policies in use today, against the best
 review.py        warns of a plan that is optimal and still implausible
 """

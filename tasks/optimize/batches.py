@@ -60,6 +60,8 @@ class Production:
     """The most that any plan can earn above the best one found, in money a year."""
     kept: Kept | None = None
     """What to keep of the previous run; None to publish the best plan."""
+    baseline_policies: Records | None = None
+    """Each line's policy in the plan of `baseline`, if a parameter is fuzzy."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ class Batch:
     """Its consignees' rows of `Production.baseline`."""
     kept: Kept | None = None
     """Its part of `Production.kept`."""
+    baseline_policies: Records | None = None
+    """Its lines' part of `Production.baseline_policies`."""
 
     def network(self) -> Network:
         """Build the arrays that the model solves. Each call copies the lines afresh."""
@@ -140,6 +144,7 @@ def split(
     cover, baseline = (production.cover, production.baseline) if production else (np.zeros(0), None)
     shortage = production.shortage if production else np.zeros(0)
     kept = production.kept if production else None
+    policies = production.baseline_policies if production else None
     cover_starts = np.append(0, np.cumsum(np.diff(starts) * np.diff(lead_times.starts)))
     cover_starts *= len(cover) // cover_starts[-1]
     first = 0
@@ -165,6 +170,7 @@ def split(
                 mathematics,
                 None if baseline is None else baseline[first:stop],
                 kept and kept.part(slice(starts[first], starts[stop]), slice(first, stop)),
+                None if policies is None else policies[starts[first] : starts[stop]],
             )
         )
         first = stop

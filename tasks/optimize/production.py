@@ -9,7 +9,7 @@ from consignflow.model.calendar.mathematics import CalendarMathematics, freedom_
 from consignflow.model.calendar.runs import choose_runs
 from consignflow.model.calendar.sites import sites_of
 from consignflow.model.profit import CRISP
-from consignflow.model.records import DAYS_PER_YEAR, Integers, Network
+from consignflow.model.records import DAYS_PER_YEAR, Integers, Network, Records
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize.batches import Production, split
 from consignflow.tasks.optimize.memory import Memory, keep_runs, previous_choices
@@ -45,13 +45,14 @@ def plan_runs(
         # Whatever cases 1 and 2 allow, 3 and 4 do too.
         freedom = freedom_in(np.where(agreed > 0, agreed, 4))
         runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
-        slots, kept, baseline = runs.slots, None, None
+        slots, kept, baseline, policies = runs.slots, None, None, None
         if memory and (choices := previous_choices(memory.previous, problem)) is not None:
             slots, kept = keep_runs(
                 mathematics, whole, network, item_of, slots, choices, memory.min_gain, threads
             )
         if not agreed.all():
-            baseline = _baseline(mathematics, network, np.maximum(agreed, 1), item_of, threads)
+            cases = np.maximum(agreed, 1)
+            baseline, policies = _baseline(mathematics, network, cases, item_of, threads)
     return Production(
         items.hstack(_production(network, item_of, days[slots])),
         by_line.with_columns(run_days=days[runs.slots][item_of]),
@@ -60,6 +61,7 @@ def plan_runs(
         baseline,
         runs.gap,
         kept,
+        policies if whole.fuzzy else None,
     )
 
 
@@ -82,14 +84,14 @@ def _baseline(
     cases: Integers,
     item_of: Integers,
     threads: Executor,
-) -> pl.DataFrame:
-    """Plan every consignee under its baseline case, with the runs that suit those best."""
+) -> tuple[pl.DataFrame, Records]:
+    """Give the profits and policies of the baseline cases, with the runs that suit those best."""
     runs = choose_runs(sites_of(network, mathematics.years, freedom_in(cases)), item_of, threads)
     network.lines["run_days"] = np.array(mathematics.days)[runs.slots][item_of]
     policies = mathematics.solve_case(network, cases).policies
     names = ("profit", "consignor_profit")
     sums = mathematics.totals(network, CRISP, policies, names)
-    return pl.DataFrame({f"baseline_{name}": row for name, row in zip(names, sums, strict=True)})
+    return pl.DataFrame(sums, [f"baseline_{name}" for name in names], orient="col"), policies
 
 
 def _production(network: Network, item_of: Integers, run_days: np.ndarray) -> pl.DataFrame:

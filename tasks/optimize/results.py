@@ -11,6 +11,7 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, line_records, spread_arrays
+from consignflow.tasks.optimize.gain_ranges import GAIN_OFFSETS
 from consignflow.tasks.optimize.solving import Solved, recommended_cases
 
 _ROWS_AT_ONCE = 50_000
@@ -100,6 +101,8 @@ def summary_rows(problem: Problem, batch: Batch, solved: dict[int, Solved]) -> p
     outcomes = np.column_stack([case.plan.outcomes for case in cases]).ravel()
     firsts = np.column_stack([case.plan.policies[batch.starts[:-1]] for case in cases]).ravel()
     status = columns.status_codes(limited_by.ravel(), outcomes["gap"])
+    crisp = np.zeros((len(GAIN_OFFSETS), len(batch.agreed)))
+    offsets = [crisp if case.gain_offsets is None else case.gain_offsets for case in cases]
     consignees = problem.consignees[batch.consignees]
     if batch.baseline is not None:
         consignees = consignees.hstack(batch.baseline)
@@ -112,6 +115,7 @@ def summary_rows(problem: Problem, batch: Batch, solved: dict[int, Solved]) -> p
         [
             *columns.case_columns(firsts["case"]),
             *columns.figure_columns(batch.mathematics.figures, totals),
+            *columns.figure_columns(list(GAIN_OFFSETS.values()), np.stack(offsets, axis=-1)),
             *(pl.Series(name, firsts[name]) for name in ("lead_time_days", "crash_cost")),
             columns.named("status", columns.STATUSES, status),
             columns.named("limited_by", LIMIT_NAMES, limited_by),

@@ -24,6 +24,7 @@ from consignflow.model.records import (
 )
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.optimize.batches import Batch, Kept
+from consignflow.tasks.optimize.gain_ranges import gain_offsets
 
 _TIE_TOLERANCE = 1e-12
 
@@ -41,6 +42,8 @@ class Solved:
     """For each consignee, the charges for what this plan changes in the previous run's."""
     keeping: "Solved | None" = None
     """The plan to publish in its place, which keeps the previous run's choices; see `published`."""
+    gain_offsets: Floats | None = None
+    """From `gain_offsets`, on a plan that is published and has a fuzzy parameter."""
 
     @property
     def profit(self) -> Floats:
@@ -67,7 +70,21 @@ def optimize_batch(batch: Batch) -> dict[int, Solved]:
         case: with_totals(batch.mathematics, network, spreads, plan, FIGURES)
         for case, plan in solve_cases(network, CASES, batch.mathematics).items()
     }
-    return solved if batch.kept is None else _with_keeping(batch, batch.kept, network, solved)
+    if batch.kept is None:
+        return _with_gain_offsets(batch, network, spreads, solved)
+    keeping = _keeping(batch, batch.kept, network, spreads, solved)
+    keeping = _with_gain_offsets(batch, network, spreads, keeping)
+    return {case: replace(best, keeping=keeping[case]) for case, best in solved.items()}
+
+
+def _with_gain_offsets(
+    batch: Batch, network: Network, spreads: Spreads, solved: dict[int, Solved]
+) -> dict[int, Solved]:
+    if not batch.fuzzy:
+        return solved
+    policies = {case: own.plan.policies for case, own in solved.items()}
+    offsets = gain_offsets(batch, network, spreads, policies)
+    return {case: replace(own, gain_offsets=offsets[case]) for case, own in solved.items()}
 
 
 def published(solved: dict[int, Solved]) -> dict[int, Solved]:
@@ -99,10 +116,10 @@ def solve_keeping(
     return solved
 
 
-def _with_keeping(
-    batch: Batch, kept: Kept, network: Network, best: dict[int, Solved]
+def _keeping(
+    batch: Batch, kept: Kept, network: Network, spreads: Spreads, best: dict[int, Solved]
 ) -> dict[int, Solved]:
-    """Add to each best plan the one that keeps the previous choices, with a true gap in profit."""
+    """Find for each case the plan that keeps the previous choices, with a true gap in profit."""
     mathematics, afresh = batch.mathematics, best
     # A consignee's bound holds for the published production intervals.
     if (network.lines["run_days"] != kept.run_days).any():
@@ -110,15 +127,15 @@ def _with_keeping(
         network.lines["run_days"] = kept.run_days
         for case, plan in solve_cases(network, CASES, mathematics).items():
             afresh[case] = with_totals(mathematics, network, CRISP, plan, ["profit"])
-    both = {}
-    for case, own in solve_keeping(mathematics, network, batch.spreads(), kept, FIGURES).items():
+    keeping = {}
+    for case, own in solve_keeping(mathematics, network, spreads, kept, FIGURES).items():
         (policies, outcomes), rival = own.plan, afresh[case]
         differs = mathematics.differs(policies, rival.plan.policies)
         lost = (rival.profit - own.profit) * np.logical_or.reduceat(differs, batch.starts[:-1])
         outcomes = outcomes.copy()
         outcomes["gap"] = np.maximum(lost + rival.plan.outcomes["gap"], 0.0)
-        both[case] = replace(best[case], keeping=replace(own, plan=Plan(policies, outcomes)))
-    return both
+        keeping[case] = replace(own, plan=Plan(policies, outcomes))
+    return keeping
 
 
 def solve_cases(

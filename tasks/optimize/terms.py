@@ -7,6 +7,8 @@ evenly, which is the Nash bargaining solution (Nash 1950, "The bargaining proble
 
 import polars as pl
 
+from consignflow.tasks.optimize.gain_ranges import GAIN_OFFSETS
+
 WORTH_SHARE = 0.001
 """A gain is worth renegotiating above this share of the yearly wholesale payment.
 
@@ -28,7 +30,9 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
     """
 
     def over_baseline(profit: str) -> pl.Expr:
-        gain = pl.col(profit) - pl.col(f"baseline_{profit}")
+        return unless_rounding(pl.col(profit) - pl.col(f"baseline_{profit}"), profit)
+
+    def unless_rounding(gain: pl.Expr, profit: str = "profit") -> pl.Expr:
         turnover = pl.col("retail_revenue") + pl.col(profit).abs()
         return pl.when(gain.abs() > _ROUNDING * turnover).then(gain).otherwise(0.0)
 
@@ -55,6 +59,7 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(
             *(pl.when(gain >= 0).then(amount).alias(name) for name, amount in rebates.items()),
+            **{name: unless_rounding(gain + pl.col(by)) for name, by in GAIN_OFFSETS.items()},
             consignee_gain=most,
             baseline_case=baseline_case,
             best=best,
@@ -63,4 +68,10 @@ def terms_rows(summary: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             pl.when(paid > 0).then(pl.col(name) / paid).alias(f"{name}_share") for name in rebates
         )
+        .with_columns(loss_possibility=_loss_possibility(pl.col("gain_min"), pl.col("gain_low")))
     )
+
+
+def _loss_possibility(least: pl.Expr, low: pl.Expr) -> pl.Expr:
+    """Give a trapezoid's height over the negative numbers: their possibility (Zadeh, 1978)."""
+    return pl.when(least >= 0).then(0.0).when(low < 0).then(1.0).otherwise(least / (least - low))

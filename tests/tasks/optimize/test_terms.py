@@ -5,6 +5,7 @@ import pytest
 from support import OPTIMA, latest, planned, run, write_tables
 
 import consignflow
+from consignflow.tasks.optimize.gain_ranges import GAIN_OFFSETS
 from consignflow.tasks.optimize.terms import terms_rows
 
 
@@ -17,6 +18,7 @@ def summary(agreed=None):
             "recommended": [case == (agreed or 2) for case in (1, 2, 3, 4)],
         }
     ).with_columns(
+        **dict.fromkeys(GAIN_OFFSETS.values(), 0.0),
         consignee_id=pl.lit("a"),
         agreed_case=pl.lit(agreed, pl.Int64),
         baseline_profit=900.0 if agreed else 1000.0,
