@@ -1,10 +1,8 @@
-"""The stages that fan out over batches of consignees: cut the work up, and write what returns."""
+"""The optimisation as a fan-out over batches of consignees: cut the work up, write what returns."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,15 +10,13 @@ import polars as pl
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
-from consignflow.schemas.grids import SERVICE_GRID, Grid
-from consignflow.schemas.settings import Sensitivity, Settings
+from consignflow.flows.what_ifs import SolvedBatch, run_what_ifs
+from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.inherit import given_count
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import (
     Batch,
     Production,
-    Solved,
     evaluate,
     parameter_rows,
     policy_rows,
@@ -31,32 +27,10 @@ from consignflow.tasks.optimize import (
     terms_rows,
 )
 from consignflow.tasks.publish import Outcome, Tables
-from consignflow.tasks.sensitivity import (
-    DRIVERS,
-    Scenario,
-    corners_raised,
-    driver_rows,
-    expand,
-    scenario_rows,
-    scenarios_per_task,
-    sensitivity_rows,
-)
 from consignflow.tasks.top_ups import POLICY_COLUMNS
 
 _SUMMARY_ROWS = 10_000
 """Batches' summaries are gathered to so many rows, since far fewer take as long to audit."""
-
-
-class Baseline(NamedTuple):
-    """A batch and its best policies in each case, from which scenarios and drivers start."""
-
-    batch: Batch
-    solved: dict[int, Solved]
-
-    def part(self, problem: Problem, covers: str, *arguments: object) -> Part:
-        """A part of a fan-out that works on this batch. `covers` begins its label."""
-        label = f"{covers}, {_consignees_label(problem, self.batch)}"
-        return Part((self.batch, self.solved, *arguments), label, self.batch.first_consignee)
 
 
 def optimize_and_vary(
@@ -66,7 +40,7 @@ def optimize_and_vary(
     runner: Runner,
     tables: Tables,
 ) -> tuple[Outcome, pl.DataFrame | None]:
-    """Run the stages optimize_batch, sensitivity and drivers, and write their tables.
+    """Run the stage optimize_batch and any what-ifs, and write their tables.
 
     `production` is None under the paper's model. Returns the number of scenarios, and the
     recommended plan's profit with its upper bound, in money a year; and, on a calendar, what the
@@ -78,17 +52,14 @@ def optimize_and_vary(
     tables.write("parameter_sources", problem.sources)
     solved = _solve(problem, production, settings, runner)
     baselines, (profit, best, bound), policies = _write_policies(problem, solved, settings, tables)
-    scenarios = expand(_grids(problem, settings)) if settings.sensitivity.enabled else []
-    if scenarios:
-        _run_grids(problem, baselines, scenarios, settings.sensitivity, runner, tables)
-        if settings.sensitivity.drivers:
-            drivers = [name for name in DRIVERS if name not in model.checks.unused_parameters]
-            _run_drivers(problem, baselines, drivers, settings.sensitivity, runner, tables)
-    tables.audit.check_totals(problem.labels.height, problem.consignees.height, len(scenarios))
+    scenarios = 0
+    if settings.sensitivity.enabled:
+        scenarios = run_what_ifs(problem, production, baselines, settings, runner, tables)
+    tables.audit.check_totals(problem.labels.height, problem.consignees.height, scenarios)
     best = max(best, profit)  # where the search ends without a proof, the kept plan may win
     bound = best + production.gap if production else bound
     cost_of_keeping = best - profit if production and production.kept else None
-    return Outcome(len(scenarios), profit, bound, cost_of_keeping), policies
+    return Outcome(scenarios, profit, bound, cost_of_keeping), policies
 
 
 def recommended_levels(
@@ -105,20 +76,9 @@ def recommended_levels(
     )
 
 
-def _grids(problem: Problem, settings: Settings) -> list[Grid]:
-    """Give the scenario grids to run.
-
-    If the settings name none and every line has a fill rate, a grid of fill rates is added.
-    """
-    is_served = given_count(problem.numbers, "fill_rate") == problem.numbers.height
-    return settings.grids + [SERVICE_GRID] * (
-        is_served and "grids" not in settings.model_fields_set
-    )
-
-
 def _solve(
     problem: Problem, production: Production | None, settings: Settings, runner: Runner
-) -> Iterator[Baseline]:
+) -> Iterator[SolvedBatch]:
     """Find the best policies of every batch, in the order of the consignees."""
     mathematics = choose_model(settings).mathematics
     batches = split(problem, mathematics, settings.execution.batch_lines, production)
@@ -127,12 +87,12 @@ def _solve(
         for batch in batches
     ]
     for batch, solved in zip(batches, runner.fan_out(stages.OPTIMIZE, parts), strict=True):
-        yield Baseline(batch, solved)
+        yield SolvedBatch(batch, solved)
 
 
 def _write_policies(
-    problem: Problem, batches: Iterator[Baseline], settings: Settings, tables: Tables
-) -> tuple[list[Baseline], list[float], pl.DataFrame | None]:
+    problem: Problem, batches: Iterator[SolvedBatch], settings: Settings, tables: Tables
+) -> tuple[list[SolvedBatch], list[float], pl.DataFrame | None]:
     """Write each batch's policies as it is solved.
 
     Returns them if the scenarios will need them; the sums of the consignees' recommended profits,
@@ -161,63 +121,11 @@ def _write_policies(
         profits.append([profits_and_bounds(batch, solved)[0], *profits_and_bounds(batch, best)])
         if settings.sensitivity.enabled:
             afresh = {case: replace(plan, keeping=None) for case, plan in best.items()}
-            baselines.append(Baseline(replace(batch, kept=None), afresh))
+            baselines.append(SolvedBatch(replace(batch, kept=None), afresh))
     tables.write_findings(review.findings())
     sums = [math.fsum(row) for row in np.hstack(profits)]
     return baselines, sums, pl.concat(recommended) if recommended else None
 
 
-def _run_grids(
-    problem: Problem,
-    baselines: list[Baseline],
-    scenarios: list[Scenario],
-    options: Sensitivity,
-    runner: Runner,
-    tables: Tables,
-) -> None:
-    """Plan every batch again under every scenario, and write the results."""
-    size = scenarios_per_task(problem, options.line_results)
-    groups = [(piece, scenarios[piece]) for piece in _slices(len(scenarios), size)]
-    work = list(product(groups, baselines))
-    parts = [
-        baseline.part(
-            problem, labels.of_scenarios(piece, len(scenarios)), group, options.line_results
-        )
-        for (piece, group), baseline in work
-    ]
-    results = runner.fan_out(stages.SENSITIVITY, parts)
-    corners = np.zeros(len(scenarios), np.int64)
-    for ((piece, group), baseline), result in zip(work, results, strict=True):
-        corners[piece] += corners_raised(result)
-        for name, rows in sensitivity_rows(problem, baseline.batch, group, result):
-            tables.write(name, rows)
-    tables.write("scenarios", scenario_rows(scenarios, corners.tolist()))
-
-
-def _run_drivers(
-    problem: Problem,
-    baselines: list[Baseline],
-    drivers: list[str],
-    options: Sensitivity,
-    runner: Runner,
-    tables: Tables,
-) -> None:
-    """Plan every batch again with each parameter lowered and raised, and write the swings."""
-    size = max(1, scenarios_per_task(problem, line_results=False) // 2)  # two plans a driver
-    groups = [drivers[piece] for piece in _slices(len(drivers), size)]
-    work = list(product(groups, baselines))
-    parts = [
-        baseline.part(problem, labels.of_drivers(names), names, options.driver_step)
-        for names, baseline in work
-    ]
-    for (names, baseline), swings in zip(work, runner.fan_out(stages.DRIVERS, parts), strict=True):
-        tables.write("drivers", driver_rows(problem, *baseline, names, swings))
-
-
 def _consignees_label(problem: Problem, batch: Batch) -> str:
     return labels.of_ids(problem.consignees["consignee_id"][batch.consignees], "consignee")
-
-
-def _slices(count: int, size: int) -> list[slice]:
-    """Cut `count` things into consecutive slices of at most `size`."""
-    return [slice(first, first + size) for first in range(0, count, size)]

@@ -27,15 +27,22 @@ _signed_distance = inlined(signed_distance)
 
 
 def rescale(
-    given: Floats, nominal: Floats, lower: Floats, upper: Floats, is_counted: Flags, out: Floats
+    given: Floats,
+    nominal: Floats,
+    scale: Floats,
+    widening: Floats,
+    is_widened: Flags,
+    is_counted: Flags,
+    out: Floats,
 ) -> tuple[Floats, Integers]:
-    """Multiply spreads, clip the corners that would fall below zero, and defuzzify anew.
+    """Multiply spreads, sort the corners, clip those that fall below zero, and defuzzify anew.
 
     Args:
         given: The spreads, as lines × parameters × (φ₁ to φ₄).
-        nominal: The values t, as parameters × lines, like the next three.
-        lower: The factors on φ₁ and φ₂.
-        upper: The factors on φ₃ and φ₄.
+        nominal: The values t, as parameters × lines, like `scale` and the flags.
+        scale: The factors on all four φ.
+        widening: A further factor for each of φ₁ to φ₄.
+        is_widened: Where `widening` applies.
         is_counted: Whose clipped corners to count.
         out: Gets the new spreads, in the shape of `given`.
 
@@ -43,7 +50,7 @@ def rescale(
         The defuzzified values as parameters × lines, and each line's count of clipped corners.
     """
     means, clipped = np.empty(nominal.shape), np.zeros(len(given), np.int64)
-    _rescale(given, nominal, lower, upper, is_counted, out, means, clipped)
+    _rescale(given, nominal, scale, widening, is_widened, is_counted, out, means, clipped)
     return means, clipped
 
 
@@ -51,8 +58,9 @@ def rescale(
 def _rescale(
     given: Floats,
     nominal: Floats,
-    lower: Floats,
-    upper: Floats,
+    scale: Floats,
+    widening: Floats,
+    is_widened: Flags,
     is_counted: Flags,
     out: Floats,
     means: Floats,
@@ -61,9 +69,12 @@ def _rescale(
     for line in range(len(given)):
         for at in range(len(nominal)):
             old, new, value = given[line, at], out[line, at], nominal[at, line]
+            for corner in range(4):
+                wider = widening[corner] if is_widened[at, line] else 1.0
+                new[corner] = old[corner] * (scale[at, line] * wider)
+            new[0], new[1] = max(new[0], new[1]), min(new[0], new[1])
+            new[2], new[3] = min(new[2], new[3]), max(new[2], new[3])
             for corner in range(2):
-                new[corner] = old[corner] * lower[at, line]
-                new[corner + 2] = old[corner + 2] * upper[at, line]
                 if new[corner] > value * (1 + ROUNDING):
                     new[corner] = value
                     clipped[line] += is_counted[at, line]

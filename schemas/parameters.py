@@ -123,6 +123,19 @@ _DECLARED = (
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
 FUZZY = tuple(parameter.name for parameter in _DECLARED if parameter.fuzzy)
 ON_CALENDAR = tuple(parameter.name for parameter in _DECLARED if parameter.on_calendar)
+DRIVERS = (
+    *(name for name in FUZZY if name != "shortage_cost"),
+    "demand",
+    "production_rate",
+    "consignor_interest_rate",
+    "consignee_interest_rate",
+    "alpha",
+    "beta",
+    "free_days",
+    "late_days",
+    "shortage_cost",
+)
+"""The parameters that the sensitivity analysis can vary one at a time."""
 PHIS = ("phi1", "phi2", "phi3", "phi4")
 """The columns of a spread: a value t becomes the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄)."""
 

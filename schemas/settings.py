@@ -13,7 +13,7 @@ from consignflow.schemas.defaults import Defaults
 from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
-from consignflow.schemas.parameters import ON_CALENDAR
+from consignflow.schemas.parameters import DRIVERS, ON_CALENDAR
 from consignflow.schemas.schedule import Schedule
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
@@ -103,13 +103,30 @@ class Validation(Section):
 
 
 class Sensitivity(Section):
-    enabled: Switch = Field(True, description="Run the grids and the drivers")
+    enabled: Switch = Field(True, description="Run the grids, the drivers and the break-evens")
     drivers: Switch = Field(True, description="Fill the drivers table")
     driver_step: Number = Field(
         0.1, gt=0, lt=1, description="Share of its value by which a driver with no spread moves"
     )
     line_results: Switch = Field(False, description="Fill the sensitivity_lines table")
     max_scenarios: Count = Field(10_000, description="Refuse grids with more scenarios in all")
+    break_evens: list[str] = Field(
+        [
+            "consignee_interest_rate",
+            "consignor_interest_rate",
+            "consignee_holding_cost",
+            "consignor_holding_cost",
+        ],
+        description="The drivers whose break-evens are sought; [] for none",
+    )
+
+    @field_validator("break_evens")
+    @classmethod
+    def _are_drivers(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in DRIVERS:
+                raise ValueError(f"{name!r} is no driver. {did_you_mean(name, DRIVERS)}")
+        return list(dict.fromkeys(names))
 
 
 class Output(Section):
@@ -206,9 +223,12 @@ class Settings(Section):
             raise ValueError("[schedule] dates a calendar's plan; add [calendar], or remove it")
         if self.backtest and not self.calendar:
             raise ValueError("[backtest] replays a calendar's levels; add [calendar], or remove it")
+        for name in () if self.calendar else self.sensitivity.break_evens:
+            if name in ON_CALENDAR:
+                raise ValueError(f"break_evens has {name}, which needs [calendar]")
         for grid in () if self.calendar else self.grids:
             for name in (*grid.axes(), *(grid.spread_parameter or ())):
-                if name.removeprefix("scale.") in ON_CALENDAR:
+                if name.rpartition(".")[2] in ON_CALENDAR:
                     raise ValueError(
                         f"the grid {grid.name!r} varies {name}, which needs [calendar]"
                     )
@@ -270,10 +290,20 @@ def parse_settings(
         return Settings.model_validate(merged)
     except ValidationError as error:
         problems = [
-            _explain(detail["loc"], detail["type"], detail["msg"]) for detail in error.errors()
+            _explain(detail["loc"], detail["type"], detail["msg"])
+            + _grid_named(merged, detail["loc"])
+            for detail in error.errors()
         ]
     # Raised out here, so that no chained error carries a value that was a misplaced secret.
     raise SettingsError("\n".join(f"{origin}: {problem}" for problem in problems[:40]))
+
+
+def _grid_named(given: Mapping[str, Any], location: tuple[int | str, ...]) -> str:
+    """Name the grid that an error lies in, since its number alone is hard to find."""
+    with suppress(LookupError, TypeError):
+        if location[0] == "grids":
+            return f" (in the grid {given['grids'][location[1]]['name']!r})"
+    return ""
 
 
 def _explain(location: tuple[int | str, ...], kind: str, message: str) -> str:

@@ -200,7 +200,7 @@ class CalendarMathematics:
         return keeps
 
     def differs(self, policies: Records, others: Records) -> Flags:
-        names = ("delivery_days", "lead_time_days")
+        names = ("run_days", "delivery_days", "lead_time_days")
         return np.logical_or.reduce([policies[name] != others[name] for name in names])
 
     def complete(

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import CASES, NO_LIMIT, Floats, Integers, Optima
-from consignflow.schemas.parameters import FUZZY
+from consignflow.model.records import CASES, NO_LIMIT, Flags, Floats, Integers, Optima
+from consignflow.schemas.parameters import DRIVERS, ON_CALENDAR, PARAMETERS, PER_UNIT
+from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.inherit import given_count
 from consignflow.tasks.optimize import (
@@ -21,21 +22,27 @@ from consignflow.tasks.optimize import (
     find_optima,
     recommended_cases,
 )
-from consignflow.tasks.sensitivity.variation import Baseline, Variant
+from consignflow.tasks.sensitivity.baseline import Baseline
+from consignflow.tasks.sensitivity.defaults import has_terms_in_days
+from consignflow.tasks.sensitivity.workspace import Variant
 
-DRIVERS = (
-    *(name for name in FUZZY if name != "shortage_cost"),
-    "demand",
-    "production_rate",
-    "consignor_interest_rate",
-    "consignee_interest_rate",
-    "alpha",
-    "beta",
-    "shortage_cost",
-)
-"""The parameters that can be varied one at a time."""
-_BASES = ("step", "mixed", "spread")
-"""What set the ends: a fixed step on all of a consignee's lines, on some, or spreads on all."""
+_BASES = ("step", "mixed", "spread", "absolute")
+"""What set the ends: driver_step on all of a consignee's lines, on some, spreads on all, or a rise
+from zero."""
+_ABSOLUTE = _BASES.index("absolute")
+_RISES_FROM_ZERO = {
+    "alpha": 0.1,
+    "beta": 0.1,
+    "free_days": 7.0,
+    "late_days": 7.0,
+    "consignor_interest_rate": 0.01,
+    "consignee_interest_rate": 0.01,
+    "shortage_cost": 0.0,  # zero means that the fill rate alone sets the level
+}
+"""In the parameter's own unit. Other amounts of money rise by 1, unless they are per unit."""
+_SHARE_OF_PRICE = 0.01
+"""A cost per unit that is zero rises by this share of wholesale_price."""
+_IN_DAYS = {"alpha": "free_days", "beta": "late_days"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,15 @@ class Swings:
     """Indices into `columns.STATUSES`, in the shape of `profit`."""
     basis: Integers
     """Indices into _BASES, as consignees × parameters."""
+
+
+def drivers_to_run(numbers: pl.DataFrame, settings: Settings) -> list[str]:
+    """Name the DRIVERS that the model has, with the payment delays as the lines state them."""
+    names = [name for name in DRIVERS if name not in _IN_DAYS.values()]
+    if not settings.calendar:
+        return [name for name in names if name not in ON_CALENDAR]
+    in_days = has_terms_in_days(numbers, settings)
+    return [_IN_DAYS.get(name, name) if in_days else name for name in names]
 
 
 def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step: float) -> Swings:
@@ -68,8 +84,10 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
     for at, name in enumerate(names):
         with_spread = np.add.reduceat(baseline.has_spread(name), firsts, dtype=np.int64)
         swings.basis[:, at] = np.sign(with_spread) + (with_spread == np.diff(batch.starts))
+        rise = _rise_from_zero(baseline, name, is_crisp=with_spread == 0)
+        swings.basis[np.logical_or.reduceat(rise > 0, firsts), at] = _ABSOLUTE
         for end in range(2):
-            variant = baseline.at_end(name, high=bool(end), step=step)
+            variant = baseline.at_end(name, high=bool(end), step=step, rise=rise * end)
             for column, best in enumerate(_optima(baseline, variant)):
                 cell = (end, slice(None), at, column)
                 swings.profit[cell] = np.where(variant.feasible, best.profit, np.nan)
@@ -77,6 +95,20 @@ def run_drivers(batch: Batch, solved: dict[int, Solved], names: list[str], step:
                     best.is_limited.astype(np.int64), best.outcomes["gap"], variant.feasible
                 )
     return swings
+
+
+def _rise_from_zero(baseline: Baseline, name: str, is_crisp: Flags) -> Floats:
+    """Give each line the amount by which a parameter rises, where a fraction of it would be nil.
+
+    That is where it is zero, with no spread, on all lines of a consignee.
+    """
+    starts = baseline.batch.starts
+    is_zero = is_crisp & ~np.logical_or.reduceat(baseline.values(name) != 0, starts[:-1])
+    rise: Floats | float = _RISES_FROM_ZERO.get(name, 1.0)
+    is_per_unit = PARAMETERS[name].unit.startswith(PER_UNIT)
+    if is_per_unit and name not in (*_RISES_FROM_ZERO, "wholesale_price"):
+        rise = _SHARE_OF_PRICE * baseline.values("wholesale_price")
+    return np.where(is_zero.repeat(np.diff(starts)), rise, 0.0)
 
 
 def _optima(baseline: Baseline, variant: Variant) -> Iterator[Optima]:

@@ -1,21 +1,23 @@
 """Optimise a batch again in each of a list of scenarios, and compare with the baseline."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from consignflow.model.interface import Mathematics
-from consignflow.model.profit import CRISP, FIGURES, TOTALS
-from consignflow.model.records import CASES, LIMIT_NAMES, Floats, Plan, Records
+from consignflow.model.profit import FIGURES, TOTALS
+from consignflow.model.records import CASES, LIMIT_NAMES, ROUNDING, Flags, Floats, Plan, Records
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Batch, Solved, columns, recommend
+from consignflow.tasks.optimize import Batch, Solved, columns, recommend, recommended_cases
+from consignflow.tasks.sensitivity.baseline import Baseline
 from consignflow.tasks.sensitivity.scenarios import Scenario
-from consignflow.tasks.sensitivity.variation import Baseline, Variant
+from consignflow.tasks.sensitivity.workspace import Variant
 
-_MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "regret", "lines_changed")
+_MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "lines_changed", "kept")
+"""`kept` is the profit of the baseline's policies in the scenario."""
 _CODES = ("status", "limited_by", "corners_raised")
 # The default batch size in lines, and a task's budgets: line solves, result rows and scenarios.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
@@ -79,7 +81,7 @@ def run_scenarios(
     plans: dict[int, Plan] = {}
     previous = None
     for at, scenario in enumerate(scenarios):
-        variant = baseline.changed_by(scenario.change)
+        variant = baseline.changed_by(scenario)
         only_terms_differ = scenario.change.without_payment_terms() == previous
         previous = scenario.change.without_payment_terms()
         cases = CASES[1::2] if only_terms_differ else CASES  # 1 and 3 have no payment delay
@@ -113,32 +115,21 @@ def _by_line(
 
 
 def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) -> list[np.ndarray]:
-    """Give _MEASURES and _CODES of one case of a scenario, each by consignee.
-
-    Regret is the yearly profit lost by keeping the baseline's policies in the scenario. It is NaN
-    where those policies break the scenario's limits.
-    """
-    mathematics = baseline.batch.mathematics
-    network, (policies, outcomes) = variant.network, solved.plan
-    firsts, kept = network.starts[:-1], baseline.solved[case].plan.policies
-    profit = solved.profit
-    regret, lines_changed = np.zeros(len(firsts)), np.zeros(len(firsts))
+    """Give _MEASURES and _CODES of one case of a scenario, each by consignee."""
+    (policies, outcomes), profit = solved.plan, solved.profit
+    firsts, kept = variant.network.starts[:-1], baseline.solved[case].plan.policies
+    kept_profit, lines_changed = profit, np.zeros(len(firsts))
     if policies is not kept:
-        kept = mathematics.restated(network, kept) if variant.moves_limits else kept
-        kept_profit = mathematics.totals(network, CRISP, kept, ["profit"])[0]
-        regret = np.maximum(profit - kept_profit, 0.0)
-        if variant.moves_limits:
-            allowed = mathematics.keeps_limits(network, kept)
-            regret[~np.logical_and.reduceat(allowed, firsts)] = np.nan
-        differs = mathematics.differs(policies, kept)
+        kept_profit = baseline.kept_profit(variant, case)
+        differs = baseline.batch.mathematics.differs(policies, kept)
         lines_changed = np.add.reduceat(differs, firsts, dtype=np.int64)
     measures = [
         *solved.totals,
         profit + outcomes["gap"],
         policies["lead_time_days"][firsts],
         outcomes["space_price"],
-        regret,
         lines_changed,
+        kept_profit,
     ]
     return [
         *np.where(variant.feasible, measures, np.nan),
@@ -161,13 +152,18 @@ def corners_raised(result: Sensitivity) -> np.ndarray:
 
 
 def sensitivity_rows(
-    problem: Problem, batch: Batch, scenarios: list[Scenario], result: Sensitivity
+    problem: Problem,
+    batch: Batch,
+    solved: dict[int, Solved],
+    scenarios: list[Scenario],
+    result: Sensitivity,
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Make a batch's rows of the tables sensitivity and sensitivity_lines.
 
     Args:
         problem: The whole input, for ids and names.
         batch: The consignees that were planned.
+        solved: Their baseline plans, by case.
         scenarios: The scenarios that were solved.
         result: What `run_scenarios` returned for them.
 
@@ -183,14 +179,29 @@ def sensitivity_rows(
     def scenario_ids(shape: tuple[int, ...]) -> pl.Series:
         return pl.Series("scenario_id", np.broadcast_to(ids, shape).ravel())
 
-    measures = zip(_MEASURES, result.figures, strict=False)
+    measures = dict(zip(_MEASURES, result.figures, strict=False))
+    profit, kept = measures["profit"], measures.pop("kept")
+    best = recommend(replace(batch, agreed=0 * batch.agreed), profit)
+    plan_regret = _of(recommended, profit) - _of(recommended_cases(batch, solved)[:, None], kept)
+    # Intervals chosen for all consignees together may cost one of them something.
+    least = np.array([-np.inf if scenario.runs else 0.0 for scenario in scenarios])[:, None]
+    leads = _without_rounding(_of(best, profit) - profit, profit)
+    measures |= {
+        "regret": np.maximum(profit - kept, 0.0),
+        "plan_regret": np.maximum(_without_rounding(plan_regret, profit), least),
+        "margin": np.fmin.reduce(np.where(leads > 0, leads, np.nan), axis=-1).repeat(len(CASES)),
+    }
     yield (
         "sensitivity",
         columns.repeated(problem.consignees[batch.consignees], each).hstack(
             [
                 scenario_ids(status.shape),
                 *columns.case_columns(np.broadcast_to(CASES, status.shape)),
-                *(pl.Series(name, cells.ravel(), nan_to_null=True) for name, cells in measures),
+                *(
+                    pl.Series(name, cells.ravel(), nan_to_null=True)
+                    for name, cells in measures.items()
+                ),
+                pl.Series("best", best.ravel()),
                 columns.named("status", columns.STATUSES, status),
                 columns.named("limited_by", LIMIT_NAMES, limited_by),
                 pl.Series("corners_raised", corners.ravel()),
@@ -209,3 +220,13 @@ def sensitivity_rows(
         )
         feasible = np.repeat(status != columns.INFEASIBLE, lines, axis=0)
         yield "sensitivity_lines", rows.filter(feasible.ravel())
+
+
+def _of(is_chosen: Flags, by_case: Floats) -> Floats:
+    """Repeat the chosen case's figure for all cases; NaN where none is chosen."""
+    chosen = np.fmax.reduce(np.where(is_chosen, by_case, np.nan), axis=-1, keepdims=True)
+    return np.broadcast_to(chosen, by_case.shape)
+
+
+def _without_rounding(difference: Floats, profit: Floats) -> Floats:
+    return np.where(np.abs(difference) <= ROUNDING * np.abs(profit), 0.0, difference)

@@ -1,309 +1,259 @@
-"""Apply a scenario or a driver to a batch's arrays.
+"""Apply a scenario, a driver or a factor to a batch's arrays, without solving anything.
 
 A fuzzy parameter is the trapezoid (t − φ₁, t − φ₂, t + φ₃, t + φ₄): t is its nominal value and the
 φ are its spread. The costs in RATES may be derived, as a rate times wholesale_price, and then move
 with both.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from consignflow.model.fuzzy import rescale
-from consignflow.model.profit import CRISP, TRANSFERS, Spreads
-from consignflow.model.records import (
-    CASES,
-    SMALLEST_FIXED_COST,
-    Flags,
-    Floats,
-    Integers,
-    Network,
-    Plan,
-    Records,
-)
+from consignflow.model.profit import Spreads
+from consignflow.model.records import Flags, Floats, Integers, consignee_of
 from consignflow.schemas.parameters import RATES
 from consignflow.tasks.inherit import derived, nominal_of, spread_derived
-from consignflow.tasks.optimize import Batch, Solved, solve_cases, with_totals
-from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change
+from consignflow.tasks.optimize import Batch
+from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS, Change, ItemRuns, Scenario
+from consignflow.tasks.sensitivity.workspace import Variant, Workspace
 
-_AFFECT_FEASIBILITY = {
-    "demand",
-    "production_rate",
-    "max_stock",
-    "pack_size",
-    "unit_space",
-    "load",
-    "fill_rate",
-    "weekly_demand_sd",
-    "max_cycle_days",
-    "storage_capacity",
-}
-_AFFECT_SAFETY_STOCK = {
-    "demand",
-    "weekly_demand_sd",
-    "fill_rate",
-    "shortage_cost",
-    "pack_size",
-    "max_stock",
-}
-"""Parameters after whose change the table of safety stocks must be computed again."""
-_HOLDING_COSTS = {"consignee_holding_cost", "financial_holding_cost"}
-"""Costs that set a level, but only against a shortage cost."""
-_FIXED_COSTS = {"setup_cost", "order_cost", "transaction_cost"}
+_ByLine = Floats | float
+"""A number for each line, or one for all."""
 
 
-def unused_in(case: int) -> set[str]:
-    """Name the parameters that have no part in a case: cases 1 and 3 have no payment delay."""
-    return set(() if case in CASES[1::2] else PAYMENT_TERMS)
+class _Edit(NamedTuple):
+    """A change as it bears on each line: a parameter t becomes t × factor + offset."""
+
+    change: Change
+    reach: Flags | None
+    factors: Mapping[str, _ByLine]
+    offsets: Mapping[str, _ByLine]
+
+    def where(self, changed: _ByLine, otherwise: _ByLine) -> _ByLine:
+        return changed if self.reach is None else np.where(self.reach, changed, otherwise)
+
+    def applied(self, name: str, values: _ByLine) -> _ByLine:
+        if name in self.factors:
+            values = values * self.factors[name]
+        # Only rounding can take it below zero: the grids were checked against the input.
+        return np.maximum(values + self.offsets[name], 0.0) if name in self.offsets else values
+
+    @property
+    def names(self) -> set[str]:
+        """The parameters that are scaled or shifted."""
+        return {*self.factors, *self.offsets}
 
 
-class _Columns:
-    """The lines' parameters as columns, of which some may be changed for one variant.
+class Variations:
+    """Makes variants of a batch, one at a time: each overwrites the arrays of the one before."""
 
-    A copy of all lines for each variant would cost a third as much as solving them. So the changes
-    are gathered here, and `write` puts only those columns into the one array of lines.
-    """
-
-    def __init__(self, lines: Records) -> None:
-        self._lines = lines
-        self._originals: dict[str, Floats] = {}
-        self._written: set[str] = set()
-        self.changes: dict[str, Floats | float] = {}
-
-    def original(self, name: str) -> Floats:
-        if name not in self._originals:
-            self._originals[name] = self._lines[name].copy()
-        return self._originals[name]
-
-    def __getitem__(self, name: str) -> Floats | float:
-        return self.changes.get(name, self.original(name))
-
-    def __setitem__(self, name: str, values: Floats | float) -> None:
-        """Set a parameter on every line. It counts as changed only if any value differs."""
-        if np.any(self[name] != values):
-            self.changes[name] = values
-
-    def write(self) -> None:
-        """Put the changes into the lines, in place of those that were written before."""
-        for name in self._written | self.changes.keys():
-            self._lines[name] = self[name]
-        self._written = set(self.changes)
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A batch's arrays under one scenario or driver. The next variant overwrites them."""
-
-    network: Network
-    spreads: Spreads
-    corners_raised: Integers
-    """Per consignee, how many corners of trapezoids were clipped to zero."""
-    feasible: Flags
-    """Per consignee. An infeasible one keeps its baseline lines, so its figures stay finite."""
-    changed: set[str]
-    """The names of the parameters that differ from the baseline's."""
-    moves_limits: bool
-    """Whether the change can alter which policies are feasible."""
-
-
-class Baseline:
-    """A batch with its best plans, from which variants are made, one at a time."""
-
-    def __init__(self, batch: Batch, solved: dict[int, Solved]) -> None:
-        self.batch, self.solved = batch, solved
-        self._network, self._spreads = batch.network(), batch.spreads()
-        self._columns = _Columns(self._network.lines)
-        self._fields = self._network.lines.dtype.names or ()
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._workspace = Workspace(batch)
         self._derived, self._spread_derived = (
             {cost: batch.numbers[column(cost)].to_numpy() for cost in RATES}
             for column in (derived, spread_derived)
         )
 
-    def decisive(self, variant: Variant, case: int) -> set[str]:
-        """Name the variant's changes that can move the best policies of a case."""
-        return variant.changed - self.batch.mathematics.neutral - unused_in(case)
-
-    def best_plans(
-        self, variant: Variant, cases: Sequence[int], known: Mapping[int, Plan] | None = None
-    ) -> dict[int, Plan]:
-        """Solve a variant, or give the baseline's own plan in a case that no change can move.
-
-        `known` is as for `solve_cases`.
-        """
-        moved = [case for case in cases if self.decisive(variant, case)]
-        plans = solve_cases(variant.network, moved, self.batch.mathematics, known)
-        return {case: plans.get(case, self.solved[case].plan) for case in cases}
-
-    def totals(self, variant: Variant, case: int, plan: Plan, names: Sequence[str]) -> Solved:
-        """Price a variant's plan, unless the baseline's sums of these figures still hold."""
-        own, spreads = self.solved[case], variant.spreads if len(names) > 1 else CRISP
-        changed = variant.changed - unused_in(case) - (set() if len(names) > 1 else TRANSFERS)
-        if not changed and (spreads is CRISP or spreads is self._spreads):
-            return replace(own, totals=own.totals[: len(names)])
-        return with_totals(self.batch.mathematics, variant.network, spreads, plan, names)
-
-    def consignees_changed(self, variant: Variant, case: int) -> Flags:
-        """Say for each consignee whether a `decisive` change of the latest variant reaches it."""
-        differs = np.zeros(len(self._network.lines), bool)
-        for name in self.decisive(variant, case):
-            differs |= self._columns[name] != self._columns.original(name)
-        return np.logical_or.reduceat(differs, self._network.starts[:-1])
-
-    def changed_by(self, change: Change) -> Variant:
+    def changed_by(self, scenario: Scenario) -> Variant:
         """Apply a scenario."""
-        columns = self._unchanged()
-        self._set_payment_terms(change)
+        edit, columns = self._edit_of(scenario), self._workspace.unchanged()
+        change, network, firsts = edit.change, columns.network, self.batch.starts[:-1]
+        trapezoids = self._apply(edit)
         if change.fill_rate is not None:
-            columns["fill_rate"] = change.fill_rate
-        factors: dict[str, Floats | float] = dict(change.scale)
-        capacity = None
-        if "storage_capacity" in factors:
-            capacity = self._network.capacity * factors.pop("storage_capacity")
-        for cost, rate in RATES.items():
-            inherited = factors.get("wholesale_price", 1.0) * factors.get(rate, 1.0)
-            if inherited != 1.0:
-                own = factors.get(cost, 1.0)
-                factors[cost] = own * np.where(self._derived[cost], inherited, 1.0)
-        for name, factor in factors.items():
-            if name not in self.batch.fuzzy and name in self._fields:
-                columns[name] = columns[name] * factor
-        self._scale_load(factors)
-        widens = {change.lower_spread, change.upper_spread} - {None, 1.0}
-        if (widens and self.batch.fuzzy) or factors.keys() & self.batch.fuzzy:
-            return self._variant(capacity, *self._vary_trapezoids(change, factors))
-        return self._variant(capacity)
+            columns["fill_rate"] = edit.where(change.fill_rate, columns["fill_rate"])
+        if scenario.runs:
+            self._share_runs(scenario.runs)
+        if "storage_capacity" in edit.names:
+            room = edit.applied("storage_capacity", network.capacity[consignee_of(network)])
+            columns.capacity = np.asarray(room)[firsts]
+        if change.lead_time_days is not None:
+            days = edit.where(change.lead_time_days, np.nan)
+            columns.fixed_days = np.broadcast_to(days, len(network.lines))[firsts]
+        return columns.variant(*trapezoids)
 
-    def at_end(self, name: str, high: bool, step: float) -> Variant:
-        """Set one parameter to an end of its spread; with none, move it by the fraction `step`."""
-        columns, nominal = self._unchanged(), self._nominal(name)
-        values = nominal * (1 + step if high else 1 - step)
+    def scaled(self, name: str, factors: Floats) -> Variant:
+        """Multiply a parameter by a factor for each consignee, as if no other consignee changed."""
+        columns, by_line = self._workspace.unchanged(), factors.repeat(np.diff(self.batch.starts))
+        trapezoids = self._apply(_Edit(Change(), None, {name: by_line}, {}))
+        if "load" in columns.fields and name in ("demand", "production_rate"):
+            use = columns.original("demand") / columns.original("production_rate")
+            more = columns["demand"] / columns["production_rate"] - use
+            columns["load"] = columns["load"] + more
+            if name == "demand":
+                share = columns.original("item_share")
+                columns["item_share"] = share * by_line / (1 + share * (by_line - 1))
+        return columns.variant(*trapezoids)
+
+    def at_end(self, name: str, high: bool, step: float, rise: _ByLine = 0.0) -> Variant:
+        """Set a parameter to an end of its spread.
+
+        On lines without a spread it moves by the fraction `step`, and then by the amount `rise`.
+        """
+        columns, factor = self._workspace.unchanged(), 1 + step if high else 1 - step
+        if name in PAYMENT_TERMS:
+            self._set_payment_terms(_Edit(Change(), None, {name: factor}, {name: rise}))
+            return columns.variant()
+        nominal = self.values(name)
+        values = nominal * factor + rise
         if name in self.batch.fuzzy:
             phis = self._phis(name)
             end = nominal + phis[3] if high else np.maximum(nominal - phis[0], 0.0)
             values = np.where(self.has_spread(name), end, values)
         columns[name] = values
-        self._scale_load({name: 1 + step if high else 1 - step})
+        if "load" in columns.fields and name in ("demand", "production_rate"):
+            columns["load"] = columns["load"] * (factor if name == "demand" else 1 / factor)
         for cost, rate in RATES.items():
             if name in ("wholesale_price", rate) and self._derived[cost].any():
-                ratio = np.divide(values, nominal, out=np.ones(len(values)), where=nominal > 0)
-                scaled = columns.original(cost) * np.where(self._derived[cost], ratio, 1.0)
-                rates = values if name == rate else self.batch.numbers[rate].to_numpy()
+                rates = values if name == rate else self.values(rate)
+                prices = self.values("wholesale_price") if name == rate else values
+                # A spread of the cost's own moves in proportion.
+                before, crisp = self.values(cost), columns.original(cost)
+                skew = np.divide(crisp, before, out=np.ones(len(crisp)), where=before > 0)
+                moved = np.where(self._derived[cost], prices * rates * skew, crisp)
                 product = columns["wholesale_price"] * rates
-                columns[cost] = np.where(self._spread_derived[cost], product, scaled)
-        return self._variant()
+                columns[cost] = np.where(self._spread_derived[cost], product, moved)
+        return columns.variant()
+
+    def values(self, name: str) -> Floats:
+        """Give a parameter's nominal value on each line, as the solver has it today."""
+        columns = self._workspace
+        if name in ("free_days", "late_days"):
+            alpha, period = columns.original("alpha"), columns.original("invoice_days")
+            share = alpha if name == "free_days" else columns.original("beta") * (1 + alpha)
+            return share * period
+        if name in columns.fields and name not in self.batch.fuzzy:
+            return columns.original(name)
+        cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
+        return cells.fill_null(0.0).to_numpy()
+
+    def values_in(self, scenario: Scenario, name: str) -> Floats:
+        """Give a parameter's nominal value on each line after a scenario's scale and shift."""
+        return self._nominal(name, self._edit_of(scenario))
 
     def has_spread(self, name: str) -> Flags:
         """Say for each line whether the parameter is fuzzy there."""
         if name not in self.batch.fuzzy:
-            return np.zeros(len(self._network.lines), bool)
+            return np.zeros(self.batch.numbers.height, bool)
         phis = self._phis(name)
         return phis[0] + phis[3] > 0
 
-    def _set_payment_terms(self, change: Change) -> None:
-        """Replace α and β. Terms that are stated in days stay as many days."""
-        columns = self._columns
-        if change.alpha is not None:
-            columns["alpha"] = change.alpha
-        elif change.free_days is not None:
-            columns["alpha"] = change.free_days / columns["invoice_days"]
-        late_days = self.batch.numbers["late_days"]
-        if change.beta is not None:
-            columns["beta"] = change.beta
-        elif change.late_days is not None or late_days.count():
-            days = late_days.to_numpy() if change.late_days is None else change.late_days
-            beta = days / (columns["invoice_days"] * (1 + columns["alpha"]))
-            columns["beta"] = np.where(np.isnan(beta), columns["beta"], beta)
+    def _edit_of(self, scenario: Scenario) -> _Edit:
+        edit = _Edit(scenario.change, scenario.reach, {}, {})
+        factors = {name: edit.where(factor, 1.0) for name, factor in edit.change.scale}
+        offsets = {name: edit.where(amount, 0.0) for name, amount in edit.change.shift}
+        for name in offsets.keys() - {*PAYMENT_TERMS, "storage_capacity"}:
+            # A line without packs, say, gets none by a shift.
+            offsets[name] = offsets[name] * self.batch.numbers[name].is_not_null().to_numpy()
+        return edit._replace(factors=factors, offsets=offsets)
 
-    def _scale_load(self, factors: Mapping[str, Floats | float]) -> None:
-        """Scale each item's load (utilisation, demand / production_rate), if the model has one."""
-        if "load" in self._fields:
-            factor = factors.get("demand", 1.0) / factors.get("production_rate", 1.0)
-            self._columns["load"] = self._columns["load"] * factor
+    def _apply(self, edit: _Edit) -> tuple[Spreads | None, Integers | None]:
+        """Set the parameters that an edit moves. Returns what `_vary_trapezoids` does, if any."""
+        self._set_payment_terms(edit)
+        moved = edit.names - set(PAYMENT_TERMS)
+        moved |= {cost for cost in RATES if self._follows(cost, edit)}
+        for name in moved.intersection(self._workspace.fields).difference(self.batch.fuzzy):
+            self._workspace[name] = self._nominal(name, edit)
+        widens = self.batch.fuzzy and set(edit.change.spread_factors) != {1.0}
+        if widens or moved.intersection(self.batch.fuzzy):
+            return self._vary_trapezoids(edit, moved)
+        return None, None
+
+    def _follows(self, name: str, edit: _Edit) -> bool:
+        """Whether `name` is a derived cost on some line, and the edit moves its price or rate."""
+        if name not in RATES or edit.names.isdisjoint(("wholesale_price", RATES[name])):
+            return False
+        return bool(self._derived[name].any())
+
+    def _nominal(self, name: str, edit: _Edit) -> Floats:
+        values = self.values(name)
+        if self._follows(name, edit):
+            product = self._nominal("wholesale_price", edit) * self._nominal(RATES[name], edit)
+            values = np.where(self._derived[name], product, values)
+        return np.asarray(edit.applied(name, values))
+
+    def _set_payment_terms(self, edit: _Edit) -> None:
+        """Set α and β. Late days that are stated as days stay as many when α moves."""
+        columns, change = self._workspace, edit.change
+
+        def term(name: str, days: str, today: _ByLine, period: _ByLine) -> _ByLine:
+            if (given := getattr(change, name)) is not None:
+                today = edit.where(given, today)
+            elif (given := getattr(change, days)) is not None:
+                today = edit.where(given / period, today)
+            if days in edit.names:
+                today = edit.applied(days, today * period) / period
+            return edit.applied(name, today)
+
+        period = columns["invoice_days"] if "invoice_days" in columns.fields else 1.0
+        columns["alpha"] = alpha = term("alpha", "free_days", columns["alpha"], period)
+        beta, period = columns["beta"], period * (1 + alpha)
+        if "alpha" in columns.changes and (late := self.batch.numbers["late_days"]).count():
+            beta = np.where(late.is_null().to_numpy(), beta, late.to_numpy() / period)
+        columns["beta"] = term("beta", "late_days", beta, period)
+
+    def _share_runs(self, runs: ItemRuns) -> None:
+        """Give each line its item's interval and load, and its shares of the changed demand."""
+        columns, starts = self._workspace, self.batch.starts
+        columns["run_days"], columns["load"] = runs.run_days[runs.item_of], runs.load[runs.item_of]
+        demand = np.asarray(columns["demand"])
+        columns["item_share"] = demand / runs.demand[runs.item_of]
+        totals = np.add.reduceat(demand, starts[:-1])
+        columns["consignee_share"] = demand / totals.repeat(np.diff(starts))
 
     def _phis(self, name: str) -> Floats:
         """Give a fuzzy parameter's spreads, as (φ₁ to φ₄) × lines."""
-        return self._spreads.phis[:, self.batch.fuzzy.index(name)].T
+        return self._workspace.spreads.phis[:, self.batch.fuzzy.index(name)].T
 
-    def _nominal(self, name: str) -> Floats:
-        cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
-        return (cells.fill_null(0.0) if name == "shortage_cost" else cells).to_numpy()
-
-    def _unchanged(self) -> _Columns:
-        self._columns.changes.clear()
-        return self._columns
+    def _shifted_spreads(self, edit: _Edit) -> Floats:
+        """Work out the spreads after the shifts: relative and derived ones follow their values."""
+        shifts = edit._replace(factors={})
+        columns = [
+            pl.Series(nominal_of(name), self._nominal(name, shifts))
+            for name in self.batch.fuzzy
+            if name in edit.offsets or self._follows(name, shifts)
+        ]
+        columns += [pl.Series(rate, self._nominal(rate, shifts)) for rate in RATES.values()]
+        return replace(self.batch, numbers=self.batch.numbers.with_columns(columns)).spreads().phis
 
     @cached_property
     def _varied_spreads(self) -> Spreads:
         """Room for a variant's spreads."""
-        return self._spreads._replace(phis=np.empty_like(self._spreads.phis))
+        spreads = self._workspace.spreads
+        return spreads._replace(phis=np.empty_like(spreads.phis))
 
-    def _vary_trapezoids(
-        self, change: Change, factors: dict[str, Floats | float]
-    ) -> tuple[Spreads, Integers]:
-        """Scale and widen the fuzzy parameters, and defuzzify them anew.
+    def _vary_trapezoids(self, edit: _Edit, moved: set[str]) -> tuple[Spreads, Integers]:
+        """Move and widen the fuzzy parameters, and defuzzify them anew.
 
         Returns their spreads, and each consignee's count of corners that were clipped to zero.
         """
-        fuzzy, shape = self.batch.fuzzy, self._spreads.phis.shape[1::-1]
-        nominal, lower, upper, is_counted = (*np.empty((3, *shape)), np.ones(shape, bool))
-        varied = set(factors)
+        fuzzy, given, change = self.batch.fuzzy, self._workspace.spreads.phis, edit.change
+        nominal, scale = np.empty((2, *given.shape[1::-1]))
+        is_widened, is_counted = np.ones((2, *nominal.shape), bool)
         for at, name in enumerate(fuzzy):
-            factor = factors.get(name, 1.0)
-            applies: Flags | bool = change.spread_parameter in ("all", name)
+            nominal[at], scale[at] = self._nominal(name, edit), edit.factors.get(name, 1.0)
+            is_widened[at] = change.spread_parameter in ("all", name)
+            if self._follows(name, edit):
+                price, rate = (edit.factors.get(n, 1.0) for n in ("wholesale_price", RATES[name]))
+                scale[at] *= np.where(self._derived[name], price * rate, 1.0)
             if name in RATES and change.spread_parameter in ("all", "wholesale_price"):
                 # A spread that follows the wholesale price's has its corners counted there.
                 is_counted[at] = ~self._spread_derived[name]
-                applies = applies or self._spread_derived[name]
-            if np.any(applies):
-                varied.add(name)
-            nominal[at] = self._nominal(name) * factor
-            for side, by in ((lower, change.lower_spread), (upper, change.upper_spread)):
-                side[at] = factor if by is None else factor * np.where(applies, by, 1.0)
-        spreads = self._varied_spreads
-        means, raised = rescale(self._spreads.phis, nominal, lower, upper, is_counted, spreads.phis)
-        for name, values in zip(fuzzy, means, strict=True):
-            if name in varied:
-                self._columns[name] = values
-        return spreads, np.add.reduceat(raised, self._network.starts[:-1])
-
-    def _variant(
-        self,
-        capacity: Floats | None = None,
-        spreads: Spreads | None = None,
-        corners_raised: Integers | None = None,
-    ) -> Variant:
-        """Write the changed columns to the lines; None leaves the rest as in the baseline.
-
-        The consignees that the change leaves with no plan are marked, and their lines restored.
-        """
-        columns, network, mathematics = self._columns, self._network, self.batch.mathematics
-        columns.write()
-        changed, feasible = set(columns.changes), np.ones(len(network.capacity), bool)
-        if capacity is not None:
-            network = network._replace(capacity=capacity)
-            changed.add("storage_capacity")
-        moves_levels = bool(changed & _AFFECT_SAFETY_STOCK) or bool(
-            changed & _HOLDING_COSTS and np.any(columns["shortage_cost"])
+                is_widened[at] |= self._spread_derived[name]
+        if edit.reach is not None:
+            is_widened &= edit.reach
+        if edit.offsets:
+            given = self._shifted_spreads(edit)
+        spreads, widening = self._varied_spreads, np.array(change.spread_factors)
+        means, raised = rescale(
+            given, nominal, scale, widening, is_widened, is_counted, spreads.phis
         )
-        moves_limits = moves_levels or bool(changed & _AFFECT_FEASIBILITY)
-        is_free = [np.min(columns[name]) < SMALLEST_FIXED_COST for name in changed & _FIXED_COSTS]
-        if moves_levels:
-            network = mathematics.with_cover(network)
-        if moves_limits or (is_free and all(is_free)):  # a line needs some fixed cost
-            feasible = mathematics.plannable(network)
-        if not feasible.all():
-            restored = np.repeat(~feasible, np.diff(network.starts))
-            for name in columns.changes:
-                network.lines[name][restored] = columns.original(name)[restored]
-            network = network._replace(
-                capacity=np.where(feasible, network.capacity, self._network.capacity)
-            )
-            if moves_levels:
-                network = mathematics.with_cover(network)
-        if corners_raised is None:
-            corners_raised = np.zeros(len(feasible), np.int64)
-        return Variant(
-            network, spreads or self._spreads, corners_raised, feasible, changed, moves_limits
-        )
+        for name, values, widened in zip(fuzzy, means, is_widened, strict=True):
+            if name in moved or widened.any():
+                self._workspace[name] = values
+        return spreads, np.add.reduceat(raised, self.batch.starts[:-1])

@@ -8,10 +8,10 @@ from random_lines import as_tables, random_line
 from support import OPTIMA, paper_tables, totals
 
 from consignflow import SettingsError, optimize
-from consignflow.tasks.sensitivity import variation
+from consignflow.tasks.sensitivity import baseline as baselines
 
 PROFITS = ["profit", "consignor_profit", "consignee_profit", "profit_min", "profit_max"]
-NO_DRIVERS = {"sensitivity": {"drivers": False}}
+NO_DRIVERS = {"sensitivity": {"drivers": False, "break_evens": []}}
 
 
 def scenario(tables, settings=None, **axes):
@@ -183,13 +183,13 @@ def test_a_scenario_keeps_its_id_when_the_grids_around_it_change(tables):
 
 
 def test_cases_1_and_3_are_not_solved_again_for_alpha_and_beta(tables, monkeypatch):
-    solved, solve_cases = [], variation.solve_cases
+    solved, solve_cases = [], baselines.solve_cases
 
     def counted(network, cases, *rest):
         solved.extend(cases)
         return solve_cases(network, cases, *rest)
 
-    monkeypatch.setattr(variation, "solve_cases", counted)
+    monkeypatch.setattr(baselines, "solve_cases", counted)
     scenario(tables, alpha=[0.3, 0.4, 0.5], upper_spread=[2, 3])
     assert [solved.count(case) for case in (1, 2, 3, 4)] == [2, 6, 2, 6]
 
