@@ -1,6 +1,5 @@
 """The stages that read or write the output location. Those with retries are idempotent."""
 
-import logging
 import shlex
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -8,9 +7,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks import locations
-from consignflow.tasks.changes import DamagedRunError, find_changes
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
-from consignflow.tasks.publish import Destination, ParquetTables, Tables, scan_table
+from consignflow.tasks.publish import Destination, ParquetTables, scan_table
 from consignflow.tasks.report import (
     ModelSections,
     as_text,
@@ -19,8 +17,6 @@ from consignflow.tasks.report import (
     worst_exceptions,
     write_report,
 )
-
-logger = logging.getLogger(__name__)
 
 
 def explaining_errors(output: str) -> AbstractContextManager[None]:
@@ -55,20 +51,6 @@ def keeping_findings(destination: Destination, tables: ParquetTables) -> Iterato
         except OSError as failure:
             error.add_note(f"Nothing was published, and the findings could not be kept: {failure}")
         raise
-
-
-def write_changes(previous: PreviousRun | None, tables: Tables) -> str | None:
-    """Write the table changes as it is found. Returns the id of the run compared with, if any."""
-    if previous is None:
-        return None
-    try:
-        for rows in find_changes(tables.scan("policies"), tables.scan("parameters"), previous):
-            tables.write("changes", rows)
-    except DamagedRunError as error:
-        logger.warning("%s; changes is empty", error)
-        tables.discard("changes")
-        return None
-    return previous.id
 
 
 def report(destination: Destination, run_id: str, sections: ModelSections) -> tuple[str, str]:

@@ -15,6 +15,7 @@ from functools import partial
 import polars as pl
 
 from consignflow.flows import fan_outs, stages
+from consignflow.flows.comparing import write_changes
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
@@ -176,7 +177,7 @@ def plan(
         del lines, forecast, history
     problem, policies, estimates = problem.without_numbers(), None, None
 
-    compared = runner.step(stages.CHANGES, previous, tables)
+    compared = write_changes(previous, problem.digests, settings, runner, tables)
     since = (verdict.unchanged_since, verdict.demand_unchanged_since)
     tables.write("run", run_row(run, problem, settings, outcome, tables.findings, compared, *since))
     return verdict

@@ -10,6 +10,7 @@ from consignflow.flows import output
 from consignflow.flows.engines.stage import Stage
 from consignflow.schemas.findings import Inputs
 from consignflow.tasks.backtest import backtest
+from consignflow.tasks.changes import compare_batch, pair_with_previous
 from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
@@ -53,7 +54,8 @@ FORECAST = Stage("forecast", forecast, "Forecasting")
 RUN_DAYS = Stage("run_days", run_days, "Placing the production runs")
 TOP_UPS = Stage("top_ups", plan_top_ups, "Sizing the top-ups")
 SCHEDULE = Stage("schedule", plan_schedule, "Scheduling production")
-CHANGES = Stage("changes", output.write_changes, "Finding changes")
+CHANGES = Stage("changes", pair_with_previous, "")
+COMPARE = Stage("compare_batch", compare_batch, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)
 PUBLISH = Stage("publish", output.publish, "Publishing", retried=True)
 LOAD = Stage("load", load_run, "Loading the warehouse", retried=True)

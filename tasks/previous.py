@@ -11,6 +11,7 @@ from consignflow.schemas.outputs import OUTPUT_TABLES
 
 PREVIOUS_TABLES = (
     "run",
+    "consignee_summary",
     "parameters",
     "policies",
     "next_deliveries",

@@ -178,6 +178,21 @@ def validate(source: str, config: str | None, issues: Path | None, **options: An
 
 
 @main.command()
+@click.argument("earlier", metavar="RUN_FOLDER", callback=_checked_location)
+@click.argument("later", metavar="RUN_FOLDER", callback=_checked_location)
+@click.option("--verbose", "-v", is_flag=True, help="Show tracebacks.")
+def compare(earlier: str, later: str, verbose: bool) -> None:
+    """Say why profit changed from one stored run to another.
+
+    Each RUN_FOLDER is a run's folder or s3:// prefix, or an output, for its latest run.
+    """
+    with terminal.exit_on_error(verbose):
+        from consignflow.flows.compare_command import compare_runs
+
+        click.echo(compare_runs(earlier, later))
+
+
+@main.command()
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
     "--format",

@@ -1,14 +1,39 @@
-"""List the recommended policies that differ from the previous nightly run's.
+"""Compare two runs: which recommended policies differ, and why each consignee's profit does.
 
-Lines (one item at one consignee) are matched by their ids. A line has changed if its contract or
-one of its decisions, such as its shipment size or order-up-to level, moved by more than rounding.
-A change in profit alone does not count. `profit_change` is in money a year.
+Lines (one item at one consignee) are matched by their ids. Only the runs' result tables are read,
+so tonight's run and a stored one of any release are compared in the same way. Call `pair_runs`,
+and then `compare_batch` for each of the comparison's batches.
 
-A change is `material` if a planner would act on it: a line comes or goes; its contract, lead time
-or an interval of a calendar changes; or its order-up-to level, or without a calendar its shipment
-size, moves by more than a fifth and by at least a pack, or a unit where it has no packs.
+runs.py            reads one run's plan, and refuses a damaged one
+pairing.py         sets two runs' lines side by side, in batches of whole consignees
+policy_changes.py  the table changes
+causes.py          the causes of a change in profit, in their order
+profit_changes.py  the table profit_changes: the amount of each cause
+repricing.py       prices the earlier policies while their input changes, one cause at a time
+shares.py          on a calendar, the totals by which lines share setups and deliveries
 """
 
-from consignflow.tasks.changes.policy_changes import DamagedRunError, find_changes
+import polars as pl
 
-__all__ = ["DamagedRunError", "find_changes"]
+from consignflow.tasks.changes.pairing import Comparison, PairedBatch, pair_runs, pair_with_previous
+from consignflow.tasks.changes.policy_changes import find_changes
+from consignflow.tasks.changes.profit_changes import explain_profit
+from consignflow.tasks.changes.runs import COMPARED_TABLES, ComparedRun, DamagedRunError
+
+__all__ = [
+    "COMPARED_TABLES",
+    "ComparedRun",
+    "Comparison",
+    "DamagedRunError",
+    "compare_batch",
+    "pair_runs",
+    "pair_with_previous",
+]
+
+
+def compare_batch(batch: PairedBatch) -> dict[str, pl.DataFrame]:
+    """Give a batch's rows of the tables changes and profit_changes, by the table's name."""
+    return {
+        "changes": find_changes(batch.lines, batch.previous_run_id),
+        "profit_changes": explain_profit(batch),
+    }

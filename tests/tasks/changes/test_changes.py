@@ -1,14 +1,8 @@
-from contextlib import nullcontext
-
 import polars as pl
 import pytest
 from support import latest, planned, run, with_cell, write_tables
 
-from consignflow import optimize
-from consignflow.flows.output import write_changes
-from consignflow.tasks.changes import find_changes
-from consignflow.tasks.previous import PreviousRun
-from consignflow.tasks.publish import ParquetTables, Tables
+from consignflow.tasks.changes.policy_changes import find_changes
 
 LINE = {"consignee_id": "x", "item_id": "a"}
 PAPER = LINE | {"consignee_name": "", "item_name": "", "recommended": True, "profit": 1.0}
@@ -38,12 +32,10 @@ CALENDAR = PAPER | {"order_up_to": 100.0}
 )
 def test_which_changes_are_material(before, after, pack, is_material):
     """By hand: a size must move by over a fifth, and by a pack or a unit."""
-    old, new = (
-        pl.LazyFrame([row], schema_overrides={"order_up_to": pl.Float64})
-        for row in (before, before | after)
-    )
-    packs = pl.LazyFrame([LINE | {"pack_size": pack}], schema_overrides={"pack_size": pl.Float64})
-    (changes,) = find_changes(new, packs, PreviousRun("earlier", {"policies": old}))
+    both = {f"{name}_before": value for name, value in before.items()}
+    both |= {f"{name}_after": value for name, value in (before | after).items()}
+    rows = pl.DataFrame([both | {"pack_size_after": pack}]).cast({pl.Null: pl.Float64})
+    changes = find_changes(rows, "earlier")
     assert changes["material"].to_list() == [is_material]
 
 
@@ -55,11 +47,8 @@ def test_the_summary_counts_only_material_changes(example, out, tables):
     assert "0 lines changed policy." in result.stdout
 
 
-@pytest.mark.parametrize("lines_at_once", [1000, 2])
-def test_changes_lists_what_differs_from_the_previous_run(
-    example, out, tables, monkeypatch, lines_at_once
-):
-    monkeypatch.setattr("consignflow.tasks.previous._LINES_AT_ONCE", lines_at_once)
+@pytest.mark.parametrize("batch_lines", ["1000", "2"])
+def test_changes_lists_what_differs_from_the_previous_run(example, out, tables, batch_lines):
     planned(example, out)
     planned(example, out)
     assert latest(out, "changes").is_empty()
@@ -69,7 +58,9 @@ def test_changes_lists_what_differs_from_the_previous_run(
     lines = with_cell(lines, 8, "item_id", "item-4")
     items = pl.concat([tables["items"], tables["items"][2].with_columns(item_id=pl.lit("item-4"))])
     (example / "current_policies.parquet").unlink()
-    planned(write_tables(example, {"lines": lines, "items": items}), out)
+    planned(
+        write_tables(example, {"lines": lines, "items": items}), out, "--batch-lines", batch_lines
+    )
     changes, after = latest(out, "changes"), latest(out, "policies").filter("recommended")
     assert changes.select("consignee_id", "item_id", "change").rows() == [
         ("consignee-1", "item-1", "changed"),
@@ -90,17 +81,12 @@ def test_a_damaged_previous_run_does_not_stop_the_next(example, out):
     assert latest(out, "run")["previous_run_id"].item() is None
 
 
-@pytest.mark.parametrize("in_files", [False, True])
-def test_damage_that_shows_late_leaves_no_part_of_changes(tables, tmp_path, monkeypatch, in_files):
-    monkeypatch.setattr("consignflow.tasks.previous._LINES_AT_ONCE", 2)
-    result = optimize(**tables)
-    moved = result.policies.with_columns(pl.col("shipment_size") * 2)
+def test_damage_that_shows_late_leaves_no_part_in_the_files(example, out, tables):
+    planned(example, out)
     is_last = pl.col("consignee_id") == "consignee-3"
-    damaged = moved.with_columns(profit=pl.when(is_last).then(float("inf")).otherwise("profit"))
-    for before, compared, changed in [(moved, "earlier", 9), (damaged, None, 0)]:
-        with ParquetTables("id", tmp_path) if in_files else nullcontext(Tables("id")) as written:
-            written.write("policies", result.policies)
-            written.write("parameters", result.parameters)
-            previous = PreviousRun("earlier", {"policies": before.lazy()})
-            assert write_changes(previous, written) == compared
-            assert written.scan("changes").collect().height == changed
+    profit = pl.when(is_last).then(float("inf")).otherwise("profit")
+    damaged = latest(out, "policies").with_columns(profit=profit)
+    damaged.write_parquet(out / "latest" / "policies.parquet")
+    write_tables(example, {"lines": tables["lines"].with_columns(pl.col("demand") * 0.9)})
+    planned(example, out, "--batch-lines", "2", "--workers", "1")
+    assert latest(out, "changes").is_empty() and latest(out, "profit_changes").is_empty()
