@@ -15,7 +15,7 @@ from support import OPTIMA, ROOT
 from consignflow.schemas.outputs import OUTPUT_TABLES
 
 PINNED = ROOT / "tests" / "data" / "releases"
-RELEASES = ("8c8a7d5", "a378bb6")
+RELEASES = ("8c8a7d5", "a378bb6", "7fea052")
 
 DELIBERATE_CHANGES = {
     # Three tries gave up before a database had restarted.
@@ -69,7 +69,7 @@ def test_a_run_writes_the_released_columns(release, clean_output):
 def test_a_new_column_of_run_has_a_name_that_no_other_table_has():
     """Users join `run` to any table, and a shared name makes their queries ambiguous."""
     names = {name: {c.name for c in table.columns} for name, table in OUTPUT_TABLES.items()}
-    new = names.pop("run") - set(released_surface("a378bb6")["result_columns"]["run.parquet"])
+    new = names.pop("run") - set(released_surface(RELEASES[-1])["result_columns"]["run.parquet"])
     assert {table: new & columns for table, columns in names.items() if new & columns} == {}
 
 

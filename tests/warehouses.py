@@ -12,7 +12,7 @@ from adbc_driver_postgresql import dbapi
 from support import ROOT, invoke
 
 FIRST_RELEASE = ROOT / "tests" / "data" / "format-1" / "out"
-LATER_RELEASE = ROOT / "tests" / "data" / "releases" / "a378bb6" / "out"
+LATER_RELEASES = sorted((ROOT / "tests" / "data" / "releases").glob("*/out"))
 
 
 class Warehouse:

@@ -1,7 +1,7 @@
 """The stored format: what BI tools can read, and what released versions have written.
 
 tests/data/format-N is never regenerated. A new format version gets a new folder beside it.
-Nor is tests/data/releases/a378bb6: `out` is what that release made of `in`, less the report.
+Nor is a folder in tests/data/releases: `out` is what that release made of `in`, less the report.
 """
 
 import json
@@ -82,11 +82,13 @@ def test_a_stored_input_and_run_still_open(tmp_path, out, version):
 
 CALENDAR_RELEASE = ROOT / "tests" / "data" / "releases" / "a378bb6"
 (CALENDAR_RUN,) = (CALENDAR_RELEASE / "out" / "runs").iterdir()
+SCHEDULE_RELEASE = ROOT / "tests" / "data" / "releases" / "7fea052"
+(SCHEDULE_RUN,) = (SCHEDULE_RELEASE / "out" / "runs").iterdir()
 
 
-def released(table):
-    """A table of the release's run: two items at two stores, from 26 weeks of sales and a count."""
-    return pl.read_parquet(CALENDAR_RUN / f"{table}.parquet")
+def released(table, run=CALENDAR_RUN):
+    """A table of a release's run: two items at two stores, from 26 weeks of sales and a count."""
+    return pl.read_parquet(run / f"{table}.parquet")
 
 
 @pytest.fixture(scope="module")
@@ -148,9 +150,11 @@ def test_changes_are_measured_from_a_released_calendar_run(tmp_path, out):
         assert changes[f"{column}_before"].to_list() == changes[column].to_list()
 
 
-@pytest.mark.parametrize("table", sorted(path.stem for path in CALENDAR_RUN.iterdir()))
-def test_a_released_calendar_table_passes_todays_schema(table):
-    assert result_schema(table).validate(released(table)).equals(released(table))
+@pytest.mark.parametrize("run", [CALENDAR_RUN, SCHEDULE_RUN], ids=["a378bb6", "7fea052"])
+def test_the_tables_of_a_released_run_pass_todays_schemas(run):
+    for path in run.iterdir():
+        stored = pl.read_parquet(path)
+        assert result_schema(path.stem).validate(stored).equals(stored)
 
 
 def test_a_released_calendar_run_is_exported(tmp_path):
@@ -162,3 +166,25 @@ def test_a_released_calendar_run_is_exported(tmp_path):
     plan = {header: values for header, *values in book["Plan"].iter_cols(values_only=True)}
     levels = released("policies").filter("recommended")["order_up_to"]
     assert plan["Top up to (units)"] == levels.to_list()
+
+
+def test_a_released_schedule_is_kept_when_its_day_is_planned_again(tmp_path, out):
+    shutil.copytree(SCHEDULE_RELEASE, tmp_path, dirs_exist_ok=True)
+    planned(tmp_path / "in", out, "--as-of", "2025-06-30")
+    run = latest(out, "run").row(0, named=True)
+    assert (run["previous_run_id"], run["cost_of_keeping"]) == (SCHEDULE_RUN.name, 0)
+    assert latest(out, "changes").is_empty()
+    for table in ("policies", "terms", "deliveries", "production_runs"):
+        old = released(table, SCHEDULE_RUN).drop("run_id")
+        assert not old.is_empty()
+        # A better estimate from a history is no break.
+        assert_frame_equal(latest(out, table).select(old.columns), old, rel_tol=0.02)
+
+
+def test_a_released_schedule_is_exported(tmp_path):
+    result = invoke("export", "--output", SCHEDULE_RELEASE / "out", tmp_path / "plan.xlsx")
+    assert result.exit_code == 0, result.output
+    sizes = {
+        sheet.title: sheet.max_row - 1 for sheet in openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    }
+    assert sizes.items() >= {"Plan": 4, "Production runs": 1, "Terms": 2}.items()

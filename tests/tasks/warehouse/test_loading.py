@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 import pytest
 from support import invoke
-from warehouses import FIRST_RELEASE, LATER_RELEASE, folder_of, new_warehouse, night
+from warehouses import FIRST_RELEASE, LATER_RELEASES, folder_of, new_warehouse, night
 
 from consignflow.schemas.outputs import OUTPUT_TABLES
 
@@ -39,7 +39,7 @@ def as_stored(kind, cell):
 
 
 def test_runs_of_every_release_arrive_cell_for_cell(warehouse, clean_output):
-    outputs = (FIRST_RELEASE, LATER_RELEASE, clean_output)
+    outputs = (FIRST_RELEASE, *LATER_RELEASES, clean_output)
     for output in sorted(outputs, key=lambda output: folder_of(output).name):
         warehouse.load(output)
         assert_holds(warehouse, folder_of(output))
