@@ -28,6 +28,7 @@ REQUIREMENTS = "apache-superset==6.1.0 psycopg2-binary rich cachetools flask-cac
 PASSWORD = "admin-pa55"
 MARKUP = "<b>Pasta</b> <i>& Co</i>"
 CHARTS = 9
+IN_DAYS = ("{free_days:g} days free", "{late_days:g} days late")
 # The pages of Superset's wheel ask for a tracking pixel, which this policy forbids.
 CONFIG = """
 SECRET_KEY = {key!r}
@@ -167,7 +168,6 @@ def assert_payment_terms(rows, output, grid, free, late):
 
 
 def assert_sensitivity(rows, output):
-    assert_payment_terms(rows, output, "payment_terms", "α {alpha:g}", "β {beta:g}")
     spreads = scenario_totals(output, "spreads").sort("lower_spread", "upper_spread")
     assert spreads.height == 9
     for column in ("profit_min", "profit_low", "profit", "profit_high", "profit_max"):
@@ -207,6 +207,7 @@ def test_nights_of_the_stores_example(show, tmp_path, out):
     shown = {day(row["planned_for"]): row["Both parties"] for row in rows["Profit over the nights"]}
     assert shown == pytest.approx(profits)
     assert [row["profit"] for row in rows["Latest run"]] == [pytest.approx(profits[night])]
+    assert_payment_terms(rows, out, "payment_days", *IN_DAYS)
     assert_sensitivity(rows, out)
     assert_dispatches(rows, latest(out, "deliveries"))
     values = latest(out, "exceptions")["value"].sort(descending=True).to_list()
@@ -217,7 +218,9 @@ def test_nights_of_the_stores_example(show, tmp_path, out):
 def test_the_papers_model_with_and_without_scenarios(show, tmp_path, out):
     source = example(tmp_path / "in", "paper", "paper")
     planned(source, out, "--sensitivity")
-    assert_sensitivity(show(source, "paper")[1], out)
+    _, rows = show(source, "paper")
+    assert_payment_terms(rows, out, "payment_terms", "α {alpha:g}", "β {beta:g}")
+    assert_sensitivity(rows, out)
     planned(source, out)
     _, rows = show(source, "empty")
     assert {name for name in rows if rows[name]} == {"Latest run", "Profit over the nights"}
@@ -235,7 +238,7 @@ def test_grids_in_days_top_ups_and_markup_in_names(show, tmp_path, out):
     items.with_columns(name=pl.lit(MARKUP)).write_csv(source / "items.csv")
     planned(source, out, "--sensitivity")
     page, rows = show(source, "days")
-    assert_payment_terms(rows, out, "days", "{free_days:g} days free", "{late_days:g} days late")
+    assert_payment_terms(rows, out, "days", *IN_DAYS)
     assert_dispatches(rows, latest(out, "top_ups").filter(pl.col("quantity") > 0))
     for chart in ("Exceptions: the most valuable", "Coming dispatches: the next lines"):
         cells = page.locator(f'[data-test-chart-name="{chart}"] td')

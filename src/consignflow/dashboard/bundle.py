@@ -10,11 +10,18 @@ from urllib.parse import quote, unquote, urlsplit
 from uuid import NAMESPACE_URL, uuid5
 from zipfile import ZIP_DEFLATED, ZipFile
 
+from consignflow.schemas.parameters import PHIS
+
 Document = dict[str, Any]
 
 _FORMAT_VERSION = "1.0.0"
 _PASSWORD_MASK = "X" * 10  # Superset asks for the password when it imports this one
 _NO_CACHE = -1  # or some charts could show last night's run beside tonight's
+_OTHER_AXES = ("fill_rate", "scale", "shift", "lead_time_days", *PHIS, "consignees", "items")
+# By way of JSON, since a warehouse that an earlier release loaded lacks some of these columns.
+_HAS_OTHER_AXIS = (
+    f"jsonb_exists_any(jsonb_strip_nulls(to_jsonb(scenario)), array{list(_OTHER_AXES)})"
+)
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,7 @@ def _dataset(dataset: Document, schema: str) -> Document:
     quoted_schema = '"' + schema.replace('"', '""') + '"'
     return {
         "schema": schema,
-        "sql": dataset["sql"].format(schema=quoted_schema),
+        "sql": dataset["sql"].format(schema=quoted_schema, has_other_axis=_HAS_OTHER_AXIS),
         "cache_timeout": _NO_CACHE,
         "columns": [
             {
