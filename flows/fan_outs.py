@@ -50,6 +50,7 @@ def optimize_and_vary(
     tables.audit.policy_limits = model.policy_limits
     tables.audit.all_cases = settings.output.policy_rows == "all"
     tables.write("parameter_sources", problem.sources)
+    tables.write("spreads_in_force", problem.spreads_in_force)
     solved = _solve(problem, production, settings, runner)
     baselines, (profit, best, bound), policies = _write_policies(problem, solved, settings, tables)
     scenarios = 0
