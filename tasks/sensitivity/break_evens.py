@@ -4,7 +4,7 @@ The parameter is multiplied on all of a consignee's lines, and the policies are 
 a calendar the production intervals are kept. crossings.py chooses the factors to try.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,12 +23,14 @@ from consignflow.model.records import (
 )
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Batch, Solved, columns, solve_cases
-from consignflow.tasks.sensitivity.crossings import Trial, first_crossings
+from consignflow.tasks.sensitivity.crossings import Searches, Trial, first_crossings
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS
 from consignflow.tasks.sensitivity.variation import Variations
 
-_LADDERS = (np.geomspace(1, 0.01, 601), np.geomspace(1, 10, 301))
-"""The factors that may be reported, below 1 and above it. Neighbours differ by under 0.8%."""
+_RATIOS, _TOPS = 10 ** (np.array([-1, 1]) / 300), np.array([600, 300])
+"""The ladders of factors down to 0.01 and up to 10, in steps of under 0.8%."""
+_SEARCHES_AT_ONCE = 20_000
+"""Bounds the memory that a batch of many small consignees needs."""
 _NOT_CONVEX = ("demand", "production_rate")
 """They move the limits on a policy. Profit is convex in every other parameter."""
 _TIE = 1e-12
@@ -66,18 +68,45 @@ def find_break_evens(batch: Batch, solved: dict[int, Solved], names: list[str]) 
     leader = (profits >= (profits.max(axis=1) - tie)[:, None]).argmax(axis=1)
     shape = (len(firsts), len(names))
     found = BreakEvens(leader + 1, np.empty(shape), *np.full((2, 2, *shape), np.nan))
-    demand = today.lines["demand"]
+    demand, scalings = today.lines["demand"], {}
     for at, name in enumerate(names):
         weighted = np.add.reduceat(variations.values(name) * demand, firsts)
         found.values[:, at] = weighted / np.add.reduceat(demand, firsts)
-        scaling = _Scaling(variations, today, solved, name, leader)
-        if not scaling.moves_the_lead:
-            continue
-        start = Trial(profits, scaling.slope_today)
-        for side, ladder in enumerate(_LADDERS):
-            cleared, solve = scaling.dominated_until(ladder), partial(scaling.solve, ladder)
-            factors, winners = first_crossings(ladder, start, leader, cleared, tie, solve)
-            found.factors[side, :, at], found.cases[side, :, at] = factors, winners + 1
+        if (scaling := _Scaling(variations, today, solved, name, leader)).moves_the_lead:
+            scalings[at] = scaling
+    if scalings:
+        found.factors[..., list(scalings)], found.cases[..., list(scalings)] = _search(
+            list(scalings.values()), profits, leader, tie
+        )
+    return found
+
+
+def _search(scalings: list["_Scaling"], profits: Floats, leader: Integers, tie: Floats) -> Floats:
+    """Search all parameters and directions in step, since a round has a fixed cost.
+
+    Gives (factor, case) × (below, above) × consignees × scalings.
+    """
+    shape = (2, len(leader), len(scalings))
+    slopes = np.column_stack([scaling.slope_today for scaling in scalings])
+    cleared = np.stack([scaling.dominated_until() for scaling in scalings], axis=2)
+
+    def solve(places: Integers, going: Integers, factors: Floats, wanted: Flags) -> Trial:
+        _, who, which = places[:, going]
+        trial = Trial(np.empty(wanted.shape), np.empty(len(going)))
+        for at in np.unique(which):
+            rows = which == at
+            trial.profits[rows], trial.slope[rows] = scalings[at].solve(
+                who[rows], factors[rows], wanted[rows]
+            )
+        return trial
+
+    found, every = np.empty((2, *shape)), np.indices(shape).reshape(3, -1)
+    for first in range(0, every.shape[1], _SEARCHES_AT_ONCE):
+        side, who, at = places = every[:, first : first + _SEARCHES_AT_ONCE]
+        own = Searches(_RATIOS[side], _TOPS[side], leader[who], tie[who], cleared[side, who, at])
+        today = Trial(profits[who], slopes[who, at])
+        factors, winners = first_crossings(own, today, partial(solve, places))
+        found[:, side, who, at] = factors, winners + 1
     return found
 
 
@@ -115,8 +144,8 @@ class _Scaling:
                 rise = best.profit - self._profit(halved.network, best.plan.policies)
                 self.slope_today[leads] = 2 * rise[leads]
 
-    def dominated_until(self, ladder: Floats) -> Integers:
-        """Give, for consignees × cases, the rung up to which a case cannot beat its twin.
+    def dominated_until(self) -> Integers:
+        """Give, as (below, above) × consignees × cases, the rung until which a twin is no worse.
 
         Twins differ in the payment delay alone. If that gains on every line, or loses on every
         line, it does so under any policies, and no solving is needed to tell the better twin.
@@ -131,34 +160,40 @@ class _Scaling:
             return np.where(lines["alpha"] + lines["beta"] > 0, net, 0.0)
 
         now = gain({})
-        change = 2 * (now - gain(self._halved)) * np.sign(ladder[1] - 1)
-        until = []
-        for sign in (1, -1):
-            room = np.full(len(now), np.inf)
-            np.divide(now, -change, out=room, where=sign * change < 0)
-            room = np.minimum.reduceat(np.where(sign * now < 0, 0.0, room), firsts)
-            until.append(np.maximum(np.searchsorted(np.abs(ladder - 1), room) - 1, 0))
-        gains, loses = until
-        # Where the delay makes no difference at all, one twin must stay: the lower.
-        gains[np.minimum(gains, loses) > 0] = 0
-        return np.column_stack([gains, loses, gains, loses]) * self._has_half[:, None]
+        slope = 2 * (now - gain(self._halved))
+        turn = 1 - np.divide(now, slope, out=np.full(len(now), np.inf), where=slope != 0)
+        # The factors next to 1 between which no line's gain changes its sign.
+        below = np.maximum.reduceat(np.where(turn <= 1, turn, 0.0), firsts).clip(min=1e-9)
+        above = np.minimum.reduceat(np.where(turn >= 1, turn, np.inf), firsts).clip(max=1e9)
+        until = (np.log([below, above]) / np.log(_RATIOS[:, None])).astype(np.int64)
+        loses = np.maximum.reduceat(now, firsts) <= 0
+        gains = ~loses & (np.minimum.reduceat(now, firsts) >= 0)
+        is_worse = np.column_stack([gains, loses, gains, loses]) & self._has_half[:, None]
+        rungs: Integers = until[..., None] * is_worse
+        return rungs
 
-    def solve(self, ladder: Floats, who: Integers, rungs: Integers, wanted: Flags) -> Trial:
+    def solve(self, who: Integers, factors: Floats, wanted: Flags) -> Trial:
         """Optimise some consignees again, each at its factor and in the cases wanted of it."""
-        factors, network, feasible = ladder[rungs], self._today, np.ones(len(who), bool)
-        if not self._is_linear:
-            for_all = np.ones(len(self._leader))
-            for_all[who] = factors
-            variant = self._scaled(for_all)
-            network, feasible = variant.network, variant.feasible[who]
-        trial = Trial(np.full(wanted.shape, np.nan), np.full(len(who), np.nan))
-        trial.profits[~feasible] = np.inf
-        kinds = wanted @ 2 ** np.arange(len(CASES)) * feasible
-        for kind in np.unique(kinds[feasible]):
-            rows = np.flatnonzero(kinds == kind)
-            cases = [case for case in CASES if wanted[rows[0], case - 1]]
-            self._solve_alike(network, who[rows], factors[rows], cases, trial, rows)
+        trial = Trial(np.where(wanted, np.inf, np.nan), np.full(len(who), np.nan))
+        kinds = wanted @ 2 ** np.arange(len(CASES))
+        for network, feasible in self._networks(who, factors):
+            for kind in np.unique(kinds[feasible]):
+                rows = np.flatnonzero(feasible & (kinds == kind))
+                cases = [case for case in CASES if wanted[rows[0], case - 1]]
+                self._solve_alike(network, who[rows], factors[rows], cases, trial, rows)
         return trial
+
+    def _networks(self, who: Integers, factors: Floats) -> Iterator[tuple[Network, Flags]]:
+        """Give the networks to copy the consignees from, each with the rows that it serves."""
+        if self._is_linear:  # scaling the copies alone is much quicker
+            yield self._today, np.ones(len(who), bool)
+            return
+        for side in (factors < 1, factors > 1):
+            if side.any():
+                for_all = np.ones(len(self._leader))
+                for_all[who[side]] = factors[side]
+                variant = self._scaled(for_all)
+                yield variant.network, side & variant.feasible[who]
 
     def _solve_alike(
         self,

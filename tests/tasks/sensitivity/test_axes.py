@@ -46,7 +46,9 @@ def cells(name, value, where=True):
 def spread(name, factor, parameter=None):
     def change(tables):
         is_named = pl.col("parameter") == parameter if parameter else pl.lit(True)
-        wider = tables["spreads"].with_columns(pl.col(name) * pl.when(is_named).then(factor).otherwise(1))
+        wider = tables["spreads"].with_columns(
+            pl.col(name) * pl.when(is_named).then(factor).otherwise(1)
+        )
         in_order = wider.with_columns(
             phi1=pl.max_horizontal(PHIS[:2]),
             phi2=pl.min_horizontal(PHIS[:2]),
@@ -176,7 +178,9 @@ def test_plan_regret_is_the_best_allowed_profit_less_that_of_todays_plan(agreed)
         for line, policy in zip(lines.to_dicts(), today, strict=True)
     )
     rows, (first, second) = rows.filter(SECOND), sorted(best, reverse=True)[:2]
-    assert rows["plan_regret"].to_list() == pytest.approx([(best[2] if agreed else first) - kept] * 4)
+    assert rows["plan_regret"].to_list() == pytest.approx(
+        [(best[2] if agreed else first) - kept] * 4
+    )
     assert rows["best"].to_list() == [True, False, False, False]
     assert rows["margin"].to_list() == pytest.approx([first - second] * 4)
     assert result.sensitivity.filter(scenario_id=0)["plan_regret"].to_list() == [0] * 12

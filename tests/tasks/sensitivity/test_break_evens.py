@@ -11,7 +11,7 @@ from random_lines import REGIMES, as_tables, random_components, random_line
 from support import mixed_network, paper_tables
 
 from consignflow import optimize
-from consignflow.tasks.sensitivity.crossings import Trial, first_crossings
+from consignflow.tasks.sensitivity.crossings import Searches, Trial, first_crossings
 
 LIMITS = {"max_cycle_days": 730, "max_shipments": 6, "max_payments": 3}
 SCAN = np.geomspace(0.01, 10, 40)
@@ -135,18 +135,13 @@ def test_batches_change_nothing():
 
 def searched(profits_of, slope_of):
     """The first crossing above 1 for one consignee, whose first case leads."""
-    ladder = np.geomspace(1, 10, 301)
 
-    def solve(who, rungs, wanted):
-        factors = ladder[rungs]
-        return Trial(
-            np.where(wanted, np.column_stack(profits_of(factors)), np.nan), slope_of(factors)
-        )
+    def solve(going, factors, wanted):
+        profits = np.column_stack(profits_of(factors))
+        return Trial(np.where(wanted, profits, np.nan), slope_of(factors))
 
-    zero = np.zeros(1, int)
-    today = solve(zero, zero, True)
-    found = first_crossings(ladder, today, zero, np.zeros((1, 2), int), np.full(1, 1e-9), solve)
-    return np.ravel(found)
+    search = Searches(*map(np.array, ([1.008], [289], [0], [1e-9], [[0, 0]])))
+    return np.ravel(first_crossings(search, solve(None, np.ones(1), True), solve))
 
 
 def test_a_rival_that_wins_only_for_a_while_is_found():
