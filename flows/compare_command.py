@@ -24,6 +24,7 @@ from consignflow.tasks.changes import (
 )
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import run_folder, scan_table
+from consignflow.tasks.report import profit_causes
 
 _CONSIGNEES_SHOWN = 10
 
@@ -93,18 +94,21 @@ def _as_text(comparison: Comparison, causes: pl.DataFrame) -> str:
     if (runs[0].calendar is None) != (runs[1].calendar is None):
         blocks.append("Only one run is on a calendar. The change of model counts as policy.")
 
-    size = pl.col("amount").abs()
-    in_sum = causes.group_by("cause", maintain_order=True).agg(pl.sum("amount"))
-    in_sum = in_sum.sort(size, descending=True, maintain_order=True)
-    blocks.append(_table("Causes", [(cause, _signed(sum_), "") for cause, sum_ in in_sum.rows()]))
+    blocks.append(f"Causes: {profit_causes(causes.lazy()) or 'each comes to nothing in sum'}.")
 
+    size = pl.col("amount").abs()
     movers = causes.group_by("consignee_id", maintain_order=True).agg(
-        pl.first("consignee_name"), pl.sum("amount"), pl.col("cause").get(size.arg_max())
+        pl.first("consignee_name"), pl.sum("amount")
     )
     most = movers.sort(size, descending=True, maintain_order=True).head(_CONSIGNEES_SHOWN)
+    shown = causes.join(most, on="consignee_id", how="semi").lazy()
     rows = [
-        (printable(f"{key} {name or ''}".rstrip(), 40), _signed(amount), f"largest cause: {cause}")
-        for key, name, amount, cause in most.rows()
+        (
+            printable(f"{key} {name or ''}".rstrip(), 40),
+            _signed(amount),
+            profit_causes(shown.filter(consignee_id=key)),
+        )
+        for key, name, amount in most.rows()
     ]
     title = f"{counted(movers.height, 'consignee')} moved"
     blocks.append(_table(title + (", these most" if movers.height > most.height else ""), rows))

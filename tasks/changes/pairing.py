@@ -10,7 +10,7 @@ from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.settings import Calendar
 from consignflow.tasks.changes.causes import PRICED
-from consignflow.tasks.changes.runs import MONEY, ComparedRun, DamagedRunError
+from consignflow.tasks.changes.runs import ComparedRun, DamagedRunError
 from consignflow.tasks.changes.shares import item_totals
 from consignflow.tasks.previous import PreviousRun
 
@@ -26,11 +26,11 @@ class PairedBatch:
     previous_run_id: str
     consignees: pl.DataFrame
     lines: pl.DataFrame
-    """Each line's recommended policy and pack size, and its names."""
+    """Each line's recommended policy, demand and pack size, and its names."""
     parameters: pl.DataFrame | None
-    """Each line's earlier parameters; None if nothing has moved that needs explaining."""
+    """The earlier parameters of the lines that both runs have; None if no profit has moved."""
     new_parameters: pl.DataFrame
-    """Each line's later parameters, but only the columns that differ from the earlier ones."""
+    """Their later parameters, but only the columns that differ from the earlier ones."""
     calendar: Calendar | None
     """The earlier run's calendar; None if it was planned with the paper's model."""
     items: pl.DataFrame | None
@@ -59,21 +59,22 @@ class Comparison:
         spans = [self._span(batch, end) for end in ("before", "after")]
         old, new = (run.lines(*span) for run, span in zip(runs, spans, strict=True))
         with self.before.reading():
-            keys, positions = _matched(old, new)
-
-        def aligned(rows: pl.DataFrame, side: int) -> pl.DataFrame:
-            return rows if positions is None else rows.select(pl.all().gather(positions[side]))
-
-        lines = keys.hstack(aligned(_suffixed(old, "_before"), 0))
-        lines = lines.hstack(aligned(_suffixed(new, "_after"), 1))
+            lines, positions = _joined(old, new, LINE_KEY)
         is_same_model = (self.before.calendar is None) == (self.after.calendar is None)
         parameters, new_parameters = None, pl.DataFrame()
-        moved = (pl.col(f"{name}_before").ne_missing(pl.col(f"{name}_after")) for name in MONEY)
-        if positions is not None or consignees.select(pl.any_horizontal(moved).any()).item():
+        if positions is not None or not consignees["money_before"].equals(
+            consignees["money_after"]
+        ):
             names = [name for name in PRICED if self.before.calendar or name not in ON_CALENDAR]
             shared = [name for name in names if is_same_model or name not in ON_CALENDAR]
-            parameters = aligned(self.before.parameters(names, spans[0][1], old.height), 0)
-            later = aligned(self.after.parameters(shared, spans[1][1], new.height), 1)
+            parameters = self.before.parameters(names, spans[0][1], old.height)
+            later = self.after.parameters(shared, spans[1][1], new.height)
+            if positions is not None:
+                stay = pl.DataFrame(positions).drop_nulls()
+                parameters, later = (
+                    _gathered(parameters, stay["old"]),
+                    _gathered(later, stay["new"]),
+                )
             new_parameters = pl.DataFrame([c for c in later if not c.equals(parameters[c.name])])
         return PairedBatch(
             self.before.stored.id,
@@ -99,11 +100,7 @@ def pair_runs(before: ComparedRun, after: ComparedRun, batch_lines: int) -> Comp
     Raises:
         DamagedRunError: Also later, when a batch is read.
     """
-    old, new = (
-        run.consignees.select("consignee_id", pl.exclude("consignee_id").name.suffix(end))
-        for run, end in ((before, "_before"), (after, "_after"))
-    )
-    consignees = old.join(new, on="consignee_id", how="full", coalesce=True).sort("consignee_id")
+    consignees, _ = _joined(before.consignees, after.consignees, ("consignee_id",))
     sizes = consignees.select(pl.coalesce("lines_after", "lines_before")).to_series().to_numpy()
     batch_of = (np.cumsum(sizes) - sizes) // min(batch_lines, int(sizes.sum()))
     cuts = [*np.unique(batch_of, return_index=True)[1].tolist(), len(sizes)]
@@ -124,17 +121,33 @@ def pair_with_previous(
         return None
 
 
-def _matched(old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.Series] | None]:
-    """Give the ids of the lines in either run and, unless both have the same, each one's rows."""
-    old, new = old.select(LINE_KEY), new.select(LINE_KEY)
-    if old.equals(new):
-        return old, None
-    both = old.with_row_index("old").join(
-        new.with_row_index("new"), on=LINE_KEY, how="full", coalesce=True, validate="1:1"
-    )
-    both = both.sort(LINE_KEY)
-    return both.select(LINE_KEY), [both["old"], both["new"]]
+def _joined(
+    old: pl.DataFrame, new: pl.DataFrame, key: tuple[str, ...]
+) -> tuple[pl.DataFrame, list[pl.Series] | None]:
+    """Join two runs' rows (a full outer join), with their columns ending in _before and _after.
+
+    Returns:
+        The rows in the order of `key`; and, unless both runs have the same keys, each row's
+            position in `old` and in `new`.
+    """
+    keys, positions = old.select(key), None
+    if not keys.equals(new.select(key)):
+        numbered = new.select(key).with_row_index("new")
+        both = keys.with_row_index("old").join(
+            numbered, on=key, how="full", coalesce=True, validate="1:1"
+        )
+        both = both.sort(key)
+        keys, positions = both.select(key), [both["old"], both["new"]]
+        old, new = _gathered(old.drop(key), both["old"]), _gathered(new.drop(key), both["new"])
+    for rows, end in ((old, "_before"), (new, "_after")):
+        keys = keys.hstack(
+            [cells.alias(cells.name + end) for cells in rows if cells.name not in key]
+        )
+    return keys, positions
 
 
-def _suffixed(lines: pl.DataFrame, end: str) -> pl.DataFrame:
-    return lines.drop(LINE_KEY).rename(lambda name: name + end)
+def _gathered(rows: pl.DataFrame, positions: pl.Series) -> pl.DataFrame:
+    """Take rows by their position; an empty row for a null."""
+    if len(positions) == rows.height and not positions.has_nulls() and positions.is_sorted():
+        return rows
+    return rows.select(pl.all().gather(positions))

@@ -79,7 +79,7 @@ class _EarlierPlan:
         self._values = old | self._lead_times(old["lead_time_days"], new["lead_time_days"])
         for name in mathematics.policy_type.names or ():
             if f"{name}_before" in batch.lines.columns:
-                self._values[name] = self._numbers(batch.lines[f"{name}_before"])
+                self._values[name] = batch.lines[f"{name}_before"].to_numpy()[self._rows]
         if batch.items is not None:
             self._add_totals(batch.items, owners, stays)
         self._lines = np.zeros(len(self._owners), mathematics.line_type)
@@ -123,12 +123,11 @@ class _EarlierPlan:
         return Network(self._lines, self._starts, lead_times, np.full(count, np.inf))
 
     def _numbers(self, cells: pl.Series) -> Floats:
-        """Give a column for the lines that stay. An empty cell is what the model takes, or NaN."""
-        if cells.has_nulls():
-            default = PARAMETERS[cells.name].default if cells.name in PARAMETERS else None
-            empty = self._mathematics.stand_ins.get(cells.name, default)
-            cells = cells.cast(pl.Float64).fill_null(np.nan if empty is None else empty)
-        return cells.to_numpy()[self._rows]
+        """Give a parameter as an array. An empty cell becomes what the model takes, or NaN."""
+        empty = self._mathematics.stand_ins.get(cells.name, PARAMETERS[cells.name].default)
+        if empty is not None and cells.has_nulls():
+            cells = cells.fill_null(empty)
+        return cells.to_numpy()
 
     def _lead_times(self, given_before: Floats, given_after: Floats) -> Values:
         """Give the earlier lead times and crashing costs, and note which of them the input moves.
@@ -151,13 +150,10 @@ class _EarlierPlan:
     def _add_totals(self, items: pl.DataFrame, owners: Integers, stays: Flags) -> None:
         """Add what the lines share on a calendar, at the start and after each cause."""
         batch = self._batch
-        assert batch.parameters is not None
-        later = batch.new_parameters.get_column("demand", default=batch.parameters["demand"])
-        demands = pl.DataFrame({"demand_before": batch.parameters["demand"], "demand_after": later})
         item_of = positions_in(items, batch.lines["item_id"])[self._rows]
         for moment in MOMENTS:
             values = self._values if moment == START else self.changes[moment]
-            demand = demands.select(demand_after(moment)).to_series().to_numpy()
+            demand = batch.lines.select(demand_after(moment)).to_series().to_numpy()
             totals = np.bincount(owners, demand).astype(np.float64)
             values["consignee_demand"] = totals[self._owners]
             values["item_demand"] = items[f"demand.{moment}"].to_numpy()[item_of]

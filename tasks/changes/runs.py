@@ -10,17 +10,18 @@ from functools import cached_property
 
 import polars as pl
 
+from consignflow.model.records import CASES
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import DECISIONS, OUTPUT_TABLES, TERMS
+from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.settings import Calendar
 from consignflow.tasks.previous import DAMAGED, PreviousRun
 
 COMPARED_TABLES = ("consignee_summary", "parameters", "policies")
 """The result tables that a comparison reads, besides run."""
-MONEY = ("profit", *(term.name for term in TERMS))
-"""A consignee's profit and its terms. If none of them has moved, there is nothing to explain."""
 
-_LABELS = (*LINE_KEY, "consignee_name", "item_name", "pack_size")
+_MONEY = ("profit", *(term.name for term in TERMS))
+_LABELS = (*LINE_KEY, "consignee_name", "item_name", "pack_size", "demand")
 _CALENDAR_POLICY = ("run_days", "delivery_days", "order_up_to")
 _POLICY = ("case", *(column.name for column in DECISIONS), *_CALENDAR_POLICY, "profit")
 _DIVISORS = (
@@ -67,22 +68,29 @@ class ComparedRun:
 
     @cached_property
     def consignees(self) -> pl.DataFrame:
-        """Each consignee's row of consignee_summary in its recommended case.
+        """Each consignee's figures in its recommended case, from consignee_summary.
 
-        `longest_lead_days` is the longest lead time that any of its cases has.
+        `longest_lead_days` is the longest lead time that any of its cases has. `money` is a hash
+        of its profit and all terms of that: while it stays, there is nothing to explain.
         """
-        wanted = ("consignee_name", "lines", "lead_time_days", "crash_cost", *MONEY)
+        kept = ("consignee_id", "consignee_name", "lines", "lead_time_days", "crash_cost")
         with self.reading():
-            table = self._columns("consignee_summary", ("consignee_id", "recommended", *wanted))
-            longest = pl.max("lead_time_days").over("consignee_id")
-            rows = table.with_columns(longest_lead_days=longest).filter("recommended").collect()
+            table = self._columns("consignee_summary", (*kept, "recommended", *_MONEY))
+            money = pl.struct(_MONEY).hash().alias("money")
+            chosen = table.filter("recommended").select(*kept, "profit", "retail_revenue", money)
+            rows, days = chosen.collect(), table.select("lead_time_days").collect()
             _check(rows, "consignee_summary")
-            ids, lines = rows["consignee_id"], self._height("parameters")
-            _require(ids.is_sorted() and ids.is_unique().all() and 0 < lines == rows["lines"].sum())
-            return rows.drop("recommended")
+            _check(days, "consignee_summary")
+            _require(
+                keys_rise(rows, ("consignee_id",))
+                and days.height == rows.height * len(CASES)
+                and 0 < self._height("parameters") == rows["lines"].sum()
+            )
+            longest = days.to_numpy().reshape(-1, len(CASES)).max(axis=1)
+            return rows.with_columns(longest_lead_days=longest)
 
     def lines(self, consignees: pl.DataFrame, first: int) -> pl.DataFrame:
-        """Read some consignees' lines: their ids, names, pack sizes and recommended policies.
+        """Read some consignees' lines: ids, names, pack sizes, demand and recommended policies.
 
         Args:
             consignees: Consecutive rows of `consignees`.
@@ -145,7 +153,7 @@ def _check(rows: pl.DataFrame, table: str) -> None:
     for cells in rows:
         if column := declared.get(cells.name):
             _require(column.nullable or not cells.has_nulls())
-        if cells.dtype.is_numeric() and cells.count():
+        if column and cells.dtype.is_numeric() and cells.count():
             _require(math.isfinite(cells.sum()))
             _require(cells.name not in _DIVISORS or (cells > 0).all())
 

@@ -1,6 +1,7 @@
 """Why profit changed. Expected amounts are by hand, or from the two reference implementations."""
 
 from dataclasses import replace
+from functools import partial
 
 import calendar_reference
 import polars as pl
@@ -56,6 +57,9 @@ def priced(before, parameters, model):
     """The reference's profit of each consignee's earlier policies, on other parameters."""
     lines = parameters.with_columns(pl.col("max_stock").fill_null(float("inf"))).to_dicts()
     if model:
+        for line in filter(lambda line: line["fill_rate"], lines):
+            service = (line["demand"], line["weekly_demand_sd"], line["fill_rate"])
+            line["level"] = partial(calendar_reference.scipy_level, *service)
         lines = calendar_reference.with_shares(lines)
     summary = before.consignee_summary.filter("recommended")
     crash = dict(summary.select("consignee_id", "crash_cost").rows())
@@ -164,7 +168,7 @@ def test_lines_and_consignees_come_and_go(model):
 def test_another_contract_or_model_is_policy():
     before = night({})
     for model, change in (({}, {"agreed_case": 1}), (CALENDAR, {"delivery_cost": 9.0}), ({}, {})):
-        after = night(model, before, production_cost=2.0, **change)
+        after = night(model, before, **change)
         assert [list(amounts) for amounts in causes(before, after).values()] == [["policy"]] * 2
         before = after
 
