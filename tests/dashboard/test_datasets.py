@@ -35,7 +35,7 @@ def test_a_chart_shows_only_scenarios_that_change_nothing_else(postgresql_wareho
     no_days = "free_days = null, late_days = null"
     change("free_days = 0 and late_days = 0", f"alpha = 0.5, beta = 0.25, {no_days}")
     change("free_days = 0", f"lower_spread = 2, {no_days}")
-    in_days = [("30 days free", "0 days late"), ("30 days free", "15 days late")]
+    in_days = [("30 free", "0 days late"), ("30 free", "15 days late")]
     assert (cells("payment_terms"), cells("spreads")) == (in_days, [("all", 2)])
     for axis, value in LATER_AXES.items():
         change("alpha is null", f"{axis} = {value}")

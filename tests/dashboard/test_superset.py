@@ -28,7 +28,7 @@ REQUIREMENTS = "apache-superset==6.1.0 psycopg2-binary rich cachetools flask-cac
 PASSWORD = "admin-pa55"
 MARKUP = "<b>Pasta</b> <i>& Co</i>"
 CHARTS = 9
-IN_DAYS = ("{free_days:g} days free", "{late_days:g} days late")
+IN_DAYS = ("{free_days:g} free", "{late_days:g} days late")
 # The pages of Superset's wheel ask for a tracking pixel, which this policy forbids.
 CONFIG = """
 SECRET_KEY = {key!r}
