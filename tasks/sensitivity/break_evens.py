@@ -31,8 +31,8 @@ _RATIOS, _TOPS = 10 ** (np.array([-1, 1]) / 300), np.array([600, 300])
 """The ladders of factors down to 0.01 and up to 10, in steps of under 0.8%."""
 _SEARCHES_AT_ONCE = 20_000
 """Bounds the memory that a batch of many small consignees needs."""
-_NOT_CONVEX = ("demand", "production_rate")
-"""They move the limits on a policy. Profit is convex in every other parameter."""
+_NOT_CONVEX = ("demand", "production_rate", "shortage_cost")
+"""They change which policies fit the limits, so best profit can jump, and no bound holds."""
 _TIE = 1e-12
 """A lead of less than this share of revenue and profit is put down to rounding."""
 
@@ -134,7 +134,8 @@ class _Scaling:
         self._is_convex = name not in _NOT_CONVEX
         self._keeps_plans = halved.changed <= self._mathematics.neutral
         # With late_days fixed, β follows α along a curve.
-        self._is_linear = not halved.moves_limits and name not in PAYMENT_TERMS
+        self._is_linear = self._is_convex and name not in PAYMENT_TERMS and self._has_half.all()
+        self._moves_levels = halved.moves_limits
         self.moves_the_lead = bool(halved.changed - NEUTRAL)
         self.slope_today = np.full(len(leader), np.nan)
         """The derivative of each leader's profit by the factor, at 1."""
@@ -204,13 +205,21 @@ class _Scaling:
         trial: Trial,
         rows: Integers,
     ) -> None:
-        """Fill the trial's `rows`, whose consignees all want the same cases."""
+        """Fill the trial's `rows`, whose consignees all want the same cases, where feasible."""
         part, lines = _part_of(network, who)
         values = {field: column[lines] for field, column in self._values.items()}
         if self._is_linear:
             steps = np.repeat(2 * (factors - 1), np.diff(part.starts))
             for field, now in values.items():
                 part.lines[field] = now + steps * (now - self._halved[field][lines])
+            if self._moves_levels:  # as a holding cost does, against a shortage cost
+                part = self._mathematics.with_cover(part)
+                if not (fits := self._mathematics.plannable(part)).all():
+                    if fits.any():
+                        self._solve_alike(
+                            network, who[fits], factors[fits], cases, trial, rows[fits]
+                        )
+                    return
         if self._keeps_plans:
             policies = {c: _taken(self._solved[c].plan.policies, lines) for c in cases}
         else:
@@ -280,7 +289,7 @@ def break_even_rows(
     figures = [
         columns.named("parameter", names, np.tile(np.arange(len(names)), len(found.case))),
         pl.Series("case", found.case.repeat(len(names))),
-        pl.Series("value", found.values.ravel(), nan_to_null=True),
+        pl.Series("value", found.values.ravel()).replace(np.inf, None),  # no production_rate
     ]
     for side, factors, cases in zip(("below", "above"), found.factors, found.cases, strict=True):
         figures += [

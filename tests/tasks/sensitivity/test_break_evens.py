@@ -123,14 +123,26 @@ def test_the_papers_example_changes_its_contract_where_plain_runs_do():
 
 
 @pytest.mark.slow
-def test_batches_change_nothing():
-    names = ["consignee_interest_rate", "consignor_holding_cost"]
+@pytest.mark.parametrize("settings", [{}, {"calendar": {"days": DAYS}}])
+def test_batches_change_nothing(settings):
+    tables, names = mixed_network(), ["consignee_interest_rate", "consignee_holding_cost"]
+    if settings:
+        tables = random_input(1, items=2, consignees=5)
+        cost = pl.when(pl.col("consignee_id") > "C00001").then(2.0)
+        spread = pl.col("demand") / 300
+        tables["lines"] = tables["lines"].with_columns(shortage_cost=cost, weekly_demand_sd=spread)
     whole, apart = (
-        break_evens(mixed_network(), names, execution={"batch_lines": size}).break_evens
-        for size in (1000, 75)
+        break_evens(tables, names, execution={"batch_lines": size}, **settings).break_evens
+        for size in (1000, tables["lines"].height // 4)
     )
     assert whole["factor_below"].count()
     assert_frame_equal(whole.drop("run_id"), apart.drop("run_id"), check_exact=True)
+
+
+def test_a_production_rate_without_limit_has_no_value_and_no_break_even():
+    tables = {name: rows.drop("production_rate", strict=False) for name, rows in paper_tables().items()}
+    rows = break_evens(tables, ["production_rate"]).break_evens
+    assert rows.select("value", "factor_below", "factor_above").rows() == [(None,) * 3] * 3
 
 
 def searched(profits_of, slope_of):
