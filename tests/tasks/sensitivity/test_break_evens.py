@@ -140,7 +140,9 @@ def test_batches_change_nothing(settings):
 
 
 def test_a_production_rate_without_limit_has_no_value_and_no_break_even():
-    tables = {name: rows.drop("production_rate", strict=False) for name, rows in paper_tables().items()}
+    tables = {
+        name: rows.drop("production_rate", strict=False) for name, rows in paper_tables().items()
+    }
     rows = break_evens(tables, ["production_rate"]).break_evens
     assert rows.select("value", "factor_below", "factor_above").rows() == [(None,) * 3] * 3
 
