@@ -9,6 +9,7 @@ import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import CONTRACTS
+from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.export.load_list import LOAD_KEY, load_rows
 from consignflow.tasks.export.stored import StoredRun
 
@@ -126,7 +127,22 @@ _TERMS = [
     _share("rebate_share", "Even rebate, of wholesale", 2),
     _share("rebate_max_share", "Most rebate, of wholesale", 2),
     _CAPITAL,
+    _yearly("gain_min", "Least gain within the spreads"),
+    _yearly("gain_max", "Most gain within the spreads"),
+    Field("loss_possibility", "Possibility of a loss (0 to 1)", 2),
 ]
+_BREAK_EVENS = [
+    *_CONSIGNEE,
+    Field("parameter", "Parameter"),
+    Field("case", "Best contract"),
+    Field("value", "Today's value", 4),
+    Field("value_below", "Stays best down to", 4),
+    Field("case_below", "Best below that"),
+    Field("value_above", "Stays best up to", 4),
+    Field("case_above", "Best above that"),
+    Field("unit", "Unit"),
+]
+_PROFIT_CHANGES = [*_CONSIGNEE, Field("cause", "Cause"), _yearly("amount", "Change in profit")]
 _EXCEPTIONS = [
     *_CONSIGNEE,
     *_ITEM,
@@ -188,6 +204,21 @@ def _terms(run: StoredRun) -> Sheet | None:
     return _if_any("Terms", _TERMS, rows)
 
 
+def _break_evens(run: StoredRun) -> Sheet | None:
+    units = {name: parameter.unit for name, parameter in PARAMETERS.items()}
+    rows = run.table("break_evens").with_columns(
+        pl.col("^case.*$").replace_strict(CONTRACTS, default=None, return_dtype=pl.String),
+        value_below=pl.col("value") * pl.col("factor_below"),
+        value_above=pl.col("value") * pl.col("factor_above"),
+        unit=pl.col("parameter").replace(units),
+    )
+    return _sheet("Break-evens", _BREAK_EVENS, rows) if rows.height else None
+
+
+def _profit_changes(run: StoredRun) -> Sheet | None:
+    return _if_any("Profit changes", _PROFIT_CHANGES, run.table("profit_changes"))
+
+
 def _exceptions(run: StoredRun) -> Sheet | None:
     # A run without a planning date is of a release that did not look for exceptions.
     if not run.is_on_calendar or run.record["as_of"] is None:
@@ -221,6 +252,8 @@ PLANNER_SHEETS: dict[str, Callable[[StoredRun], Sheet | None]] = {
     "exceptions": _exceptions,
     "load-list": _load_list,
     "production-runs": _production_runs,
+    "break-evens": _break_evens,
+    "profit-changes": _profit_changes,
 }
 """What makes each sheet, by its name in --sheet and in the workbook's order.
 
@@ -264,5 +297,5 @@ def _shown(field: Field, rows: pl.DataFrame) -> pl.Expr:
     if field.is_percentage:
         return (100 * cell).round(field.decimals)
     # A slow line's 0.04 units must not show as none.
-    is_small = cell.abs().is_between(1e-6, 1)
-    return pl.when(is_small).then(cell.round_sig_figs(2)).otherwise(cell.round(field.decimals))
+    is_small, digits = cell.abs().is_between(1e-6, 1), max(2, field.decimals - 1)
+    return pl.when(is_small).then(cell.round_sig_figs(digits)).otherwise(cell.round(field.decimals))

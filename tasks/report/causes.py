@@ -1,4 +1,4 @@
-"""Why profit changed between two runs: the table profit_changes as a sentence and as a chart."""
+"""Why profit changed between two runs: the largest causes in the table profit_changes."""
 
 import polars as pl
 
@@ -18,11 +18,13 @@ def profit_causes(profit_changes: pl.LazyFrame) -> str:
         A phrase whose amounts add up to the whole change, such as "retail price -4,200.00, demand
         +310.50, setup cost -80.00, other causes +2.10". It is empty if nothing moved profit.
     """
-    causes = _largest(profit_changes, _NAMED_CAUSES)
+    causes = largest_causes(profit_changes)
     return ", ".join(f"{in_words(cause)} {amount:+,.2f}" for cause, amount in causes)
 
 
-def _largest(profit_changes: pl.LazyFrame, most: int) -> list[tuple[str, float]]:
+def largest_causes(
+    profit_changes: pl.LazyFrame, most: int = _NAMED_CAUSES
+) -> list[tuple[str, float]]:
     """Sum each cause over the consignees, largest first, and those beyond `most` into one."""
     size = pl.col("amount").abs()
     sums = (

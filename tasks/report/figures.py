@@ -1,6 +1,7 @@
 """The report's charts, as Plotly specifications. Plain dicts spare us importing Plotly."""
 
 import html
+import math
 from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
@@ -11,7 +12,7 @@ Figure = dict[str, Any]
 
 CHAIN, CONSIGNOR, CONSIGNEE, TRANSIT = "#33475b", "#2a78b5", "#e08a1e", "#8a97a5"
 """The colours of both parties together (the supply chain), of each party, and of transit."""
-GAIN = "#2e8b6a"
+GAIN, LOSS = "#2e8b6a", "#c4553f"
 CASE_COLOURS = {1: "#8a97a5", 2: "#2a78b5", 3: "#e08a1e", 4: "#7b5ba6"}
 MONEY = "money a year"
 
@@ -113,9 +114,17 @@ def ranked(
 
 
 def heat_map(
-    xs: list[float], ys: list[float], changes: list[list[float | None]], x: str, y: str
+    xs: list[float],
+    ys: list[float],
+    changes: list[list[float | None]],
+    x: str,
+    y: str,
+    today: Sequence[tuple[float, ...]],
 ) -> Figure:
-    """Draw changes in profit, indexed [y][x], on a colour scale centred on zero."""
+    """Draw changes in profit, indexed [y][x], on a colour scale centred on zero.
+
+    The cell of each point (x, y) in `today` is framed, with dots if it is only the nearest cell.
+    """
     # Rounding alone must not colour a cell.
     reach = max([1.0, *(abs(value) for row in changes for value in row if value is not None)])
     cells: Figure = {
@@ -140,7 +149,38 @@ def heat_map(
             "ygap": 2,
         }
     categories = {"type": "category", "showgrid": False}
-    return figure([cells], x, y, xaxis=categories, yaxis=categories)
+    return figure([cells], x, y, xaxis=categories, yaxis=categories, shapes=_frames(xs, ys, today))
+
+
+def _frames(xs: list[float], ys: list[float], points: Sequence[tuple[float, ...]]) -> list[Figure]:
+    def nearest(values: list[float], wanted: float) -> int:
+        return min(range(len(values)), key=lambda at: abs(values[at] - wanted))
+
+    is_exact: dict[tuple[int, int], bool] = {}
+    for x, y in points:
+        column, row = cell = nearest(xs, x), nearest(ys, y)
+        is_on_it = all(math.isclose(*two, rel_tol=1e-4) for two in ((xs[column], x), (ys[row], y)))
+        is_exact[cell] = is_on_it or is_exact.get(cell, False)
+    # In shares of the plot, since Plotly would take a position such as 0.5 for a category's name.
+    return [
+        {
+            "type": "rect",
+            "xref": "x domain",
+            "yref": "y domain",
+            "x0": column / len(xs),
+            "x1": (column + 1) / len(xs),
+            "y0": row / len(ys),
+            "y1": (row + 1) / len(ys),
+            "line": {"color": CHAIN, "width": 2, "dash": "solid" if exact else "dot"},
+        }
+        for (column, row), exact in is_exact.items()
+    ]
+
+
+def today_line(x: float) -> Figure:
+    """Make the shape that marks today's value on a horizontal chart."""
+    style = {"color": CHAIN, "width": 1.5, "dash": "dot"}
+    return {"type": "line", "x0": x, "x1": x, "yref": "y domain", "y0": 0, "y1": 1, "line": style}
 
 
 def line(

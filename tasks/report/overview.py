@@ -10,10 +10,13 @@ import polars as pl
 
 from consignflow.model.profit import PROFITS
 from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.publish import scan_table
+from consignflow.tasks.report.causes import profit_causes
 
 LISTED_CONSIGNEES, _LISTED_EXCEPTIONS = 10, 5
 CHANGES = ("changed", "added", "removed")
+_NOTABLE_SHARE = 0.01
 
 NEW_CONTRACTS = pl.col("best") & (pl.col("case") != pl.col("baseline_case"))
 """Picks the rows of terms where another contract beats the baseline."""
@@ -57,6 +60,26 @@ class Overview:
     unused_free_days: list[Row]
     """The consignees that were given free_days, and whose recommended contract delays no payment:
     their id, name, `case`, `agreed_case` and longest `free_days`."""
+    profit_change: float = 0.0
+    """How far total profit moved since the previous run."""
+    causes: str = ""
+    """The largest causes of that, from `profit_causes`."""
+
+    @property
+    def previous_profit(self) -> float:
+        return float(self.total["profit"] - self.profit_change)
+
+    @property
+    def profit_share(self) -> float | None:
+        """`profit_change` as a share of the previous profit's size; None if that was zero."""
+        before = abs(self.previous_profit)
+        return self.profit_change / before if before >= 0.005 else None
+
+    @property
+    def profit_moved(self) -> bool:
+        """Whether total profit moved by over 1% since the previous run."""
+        is_large = abs(self.profit_change) > _NOTABLE_SHARE * abs(self.previous_profit)
+        return is_large and bool(self.causes)
 
     @property
     def as_of(self) -> date | None:
@@ -126,6 +149,18 @@ def scan(folder: Path, table: str) -> pl.LazyFrame:
     return scan_table(folder / f"{table}.parquet")
 
 
+def scan_as_declared(folder: Path, table: str) -> pl.LazyFrame:
+    """Open a result table with all of today's columns. What a run did not store is empty."""
+    declared = OUTPUT_TABLES[table].dtypes
+    if not (folder / f"{table}.parquet").exists():
+        return pl.LazyFrame(schema=declared)
+    rows = scan(folder, table)
+    stored = rows.collect_schema()
+    return rows.with_columns(
+        pl.lit(None, kind).alias(name) for name, kind in declared.items() if name not in stored
+    )
+
+
 def count(rows: pl.LazyFrame) -> int:
     """Count the rows of a table, without holding them."""
     return int(rows.select(pl.len()).collect().item())
@@ -182,6 +217,7 @@ def summarise(folder: Path) -> Overview:
             ),
         ]
     )
+    causes = scan_as_declared(folder, "profit_changes")
     return Overview(
         run.row(0, named=True),
         total.row(0, named=True),
@@ -196,6 +232,8 @@ def summarise(folder: Path) -> Overview:
         *_exceptions(folder),
         _contract_sums(scan(folder, "terms")),
         _unused_free_days(folder),
+        causes.select(pl.sum("amount")).collect().item(),
+        profit_causes(causes),
     )
 
 
@@ -207,9 +245,7 @@ def material_changes(folder: Path) -> pl.LazyFrame:
 
 def _exceptions(folder: Path) -> tuple[list[Row], list[Row]]:
     """Sum the exceptions by kind, and list the worst. A run of an earlier release has none."""
-    if not (folder / "exceptions.parquet").exists():
-        return [], []
-    rows = scan(folder, "exceptions")
+    rows = scan_as_declared(folder, "exceptions")
     kinds = rows.group_by("kind").agg(pl.sum("value"), count=pl.len())
     return (
         kinds.sort("value", "kind", descending=[True, False]).collect().to_dicts(),

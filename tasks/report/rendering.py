@@ -10,7 +10,7 @@ from jinja2.bccache import Bucket
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
-from consignflow.tasks.report import parties, totals, what_ifs
+from consignflow.tasks.report import break_evens, drivers, gain_ranges, parties, totals, what_ifs
 from consignflow.tasks.report.figures import money
 from consignflow.tasks.report.overview import Overview, Row, named, short
 from consignflow.tasks.report.plan_table import plan_table
@@ -70,7 +70,11 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
         findings=totals.data_findings(folder),
         storage=totals.storage(folder),
         grids=what_ifs.grids(folder, overview),
-        tornado=what_ifs.tornado(folder),
+        tornado=drivers.tornado(folder),
+        choices=break_evens.closest_choices(folder),
+        risks=gain_ranges.gains_at_risk(folder),
+        spreads=gain_ranges.spreads_in_force(folder),
+        causes=totals.why_profit_changed(folder),
         **dict.fromkeys(_MODEL_SECTIONS) | model_sections(folder),
     )
     (folder / "report.html").write_bytes(

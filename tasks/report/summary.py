@@ -14,7 +14,7 @@ _SCREEN_LINES, _SCREEN_WIDTH = 24, 100
 _INDENT = "  "
 """Marks a line that continues the one above it."""
 _LISTED_CONSIGNEES = 5
-_IN_ALERTS = ("Planned ", "Since the previous", "The input is")
+_IN_ALERTS = ("Planned ", "Since the previous", "Profit moved ", "The input is")
 
 
 def case_name(case: int) -> str:
@@ -314,10 +314,16 @@ def notes(overview: Overview) -> list[str]:
         )
     if run["previous_run_id"]:
         changes = overview.changes
+        is_own_sum = changes["lines"] and not overview.profit_moved  # two sums would confuse
         sentences.append(
             f"Since the previous run, {counted(changes['changed'], 'line')} changed policy"
             + "".join(f", {changes[kind]:,} {kind}" for kind in CHANGES[1:] if changes[kind])
-            + (f", moving profit by {changes['profit_change']:+,.2f}." if changes["lines"] else ".")
+            + (f", moving profit by {changes['profit_change']:+,.2f}." if is_own_sum else ".")
+        )
+    if overview.profit_moved:
+        share = "" if overview.profit_share is None else f" ({overview.profit_share:+.1%})"
+        sentences.append(
+            f"Profit moved by {overview.profit_change:+,.2f}{share}: {overview.causes}."
         )
     if since := run["input_unchanged_since"]:
         days = (run["started_at"] - since) / timedelta(days=1)

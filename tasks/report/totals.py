@@ -1,21 +1,32 @@
 """The report's sections on the plan as a whole."""
 
+from itertools import accumulate
 from pathlib import Path
 
 import polars as pl
 
 from consignflow.schemas.outputs import CONSIGNEE_COSTS, CONSIGNOR_COSTS, CONTRACTS, REVENUES, TERMS
+from consignflow.tasks.report.causes import largest_causes
 from consignflow.tasks.report.figures import (
     CHAIN,
     CONSIGNEE,
     CONSIGNOR,
     GAIN,
+    LOSS,
     MONEY,
     Figure,
     bars,
+    money,
     ranked,
 )
-from consignflow.tasks.report.overview import Overview, Row, material_changes, scan
+from consignflow.tasks.report.overview import (
+    Overview,
+    Row,
+    material_changes,
+    scan,
+    scan_as_declared,
+)
+from consignflow.tasks.report.wording import as_label, in_words
 
 LISTED = 10
 PARTIES = {
@@ -64,6 +75,39 @@ def money_flow(folder: Path) -> Row:
     data.append(bars("Profit", CHAIN, [sums["profit"]], y=[len(labels)]))
     chart = ranked(data, [*labels, "Profit"], MONEY.capitalize(), barmode="overlay")
     return sums | {"chart": chart}
+
+
+def why_profit_changed(folder: Path) -> Row | None:
+    """Draw the causes of the change in profit as a waterfall `chart`; None if nothing moved it.
+
+    The waterfall starts from zero, since the changes would vanish beside the whole profit. `rows`
+    are the consignees that moved most, each with its own largest causes.
+    """
+    changes = scan_as_declared(folder, "profit_changes")
+    causes = largest_causes(changes, LISTED)
+    if not causes:
+        return None
+    names, amounts = zip(*causes, strict=True)
+    *starts, total = accumulate(amounts, initial=0.0)
+    colours = [*(GAIN if amount > 0 else LOSS for amount in amounts), CHAIN]
+    steps = bars("", CHAIN, [*amounts, total], signed=True, base=[*starts, 0.0])
+    steps |= {"marker": {"color": colours}, "hovertemplate": "%{text}<extra></extra>"}
+    labels = [*map(as_label, names), "All together"]
+    sums = changes.group_by("consignee_id").agg(pl.first("consignee_name"), pl.sum("amount"))
+    moved, order = sums.collect(), [-pl.col("amount").abs(), "consignee_id"]
+    rows = moved.bottom_k(LISTED, by=order).sort(order)
+    own = changes.filter(pl.col("consignee_id").is_in(rows["consignee_id"].to_list())).collect()
+
+    def causes_at(consignee_id: str) -> str:
+        largest = largest_causes(own.lazy().filter(consignee_id=consignee_id))
+        return ", ".join(f"{in_words(name)} {money(part, signed=True)}" for name, part in largest)
+
+    return {
+        "chart": ranked([steps], labels, f"Change since the previous run ({MONEY})", row=30),
+        "leader": in_words(names[0]),
+        "consignees": moved.height,
+        "rows": [row | {"causes": causes_at(row["consignee_id"])} for row in rows.to_dicts()],
+    }
 
 
 def largest_changes(folder: Path) -> list[Row]:

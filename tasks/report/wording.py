@@ -43,3 +43,8 @@ def amount_of(parameter: str, value: float) -> str:
 def _significant(value: float) -> str:
     text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return text.replace("-", "−")
+
+
+def listed(parts: list[str], last: str = "and") -> str:
+    """Join parts as a sentence does: "a, b and c"."""
+    return f" {last} ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))

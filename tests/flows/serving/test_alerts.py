@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import subprocess
 import sys
 import threading
@@ -55,6 +56,14 @@ def test_each_outcome_sends_what_was_asked_for(inbox, example, out, tables):
     assert (out / "latest").resolve().name in inbox[1]["message"]
     assert "must not be negative" in inbox[2]["message"]
     assert "data_issues.parquet" in inbox[2]["message"]
+
+
+def test_a_move_in_profit_is_told_with_its_cause(inbox, example, out, tables):
+    run(example, out)
+    lines = tables["lines"].with_columns(pl.col("order_cost") * 2)
+    run(write_tables(example, {"lines": lines}, settings=ALERTS + 'on = ["success"]'), out)
+    (message,) = inbox
+    assert re.search(r"Profit moved by -.*%\): order cost -", message["message"])
 
 
 def test_exceptions_are_sent_only_if_asked_for_and_are_no_warnings(inbox, tmp_path, out):

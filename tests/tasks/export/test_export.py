@@ -35,6 +35,7 @@ def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
         "Load list": "deliveries",
         "Production runs": "production_runs",
     }
+    lists["Break-evens"] = "break_evens"
     dated = {name: latest(stores_output, table).height for name, table in lists.items()}
     assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6} | dated
     assert all(sheet.freeze_panes and sheet.auto_filter.ref == sheet.dimensions for sheet in book)
@@ -42,6 +43,23 @@ def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
     assert list(first.values())[:4] == ["S01", "Harbour", "0101", "Strawberry jam 340 g"]
     assert first["Top up to (units)"] == policy["order_up_to"][0]
     assert rows(book["Top-ups"])[0]["Deliver on"].date() in latest(stores_output, "top_ups")["date"]
+
+
+def test_break_evens_are_values_and_stay_out_of_a_shared_workbook(stores_output, tmp_path):
+    folder = shutil.copytree(stores_output / "latest", tmp_path / "run")
+    who = {"consignee_id": "S01", "consignee_name": "Harbour"}
+    limit = {"parameter": "consignee_interest_rate", "case": 4, "value": 0.06}
+    pl.DataFrame([who | limit | {"factor_below": 0.575, "case_below": 3}]).write_parquet(
+        folder / "break_evens.parquet"
+    )
+    cause = pl.DataFrame([who | {"cause": "demand", "amount": -12.5}])
+    cause.write_parquet(folder / "profit_changes.parquet")
+    book = exported(folder, tmp_path / "own.xlsx", "--consignee", "S01")
+    shown = list(rows(book["Break-evens"])[0].values())
+    assert shown[3:9] == ["both delayed", 0.06, 0.0345, "shipments delayed", None, None]
+    assert list(rows(book["Profit changes"])[0].values())[2:] == ["demand", -12.5]
+    shared = exported(folder, tmp_path / "theirs.xlsx", "--consignee", "S01", "--to-share")
+    assert shared.sheetnames == ["Plan", "Top-ups", "Exceptions", "Load list"]
 
 
 def test_one_consignee_and_one_sheet(stores_output, tmp_path):

@@ -79,10 +79,13 @@ def test_it_opens_with_the_answer_and_has_every_chart(show, clean_output):
         "The largest lines",
         "What changed",
         "Since the previous run",
-        "What to distrust",
+        "What if",
+        "When another contract becomes best",
+        "Is the gain safe?",
         "Which inputs are worth pinning down",
         "If the payment terms were different",
         "If the ranges of costs and prices were different",
+        "What to distrust",
         "What the plan assumes",
     ]
     assert page.locator(".chart").count() == 13
@@ -113,6 +116,8 @@ def test_markup_in_users_text_shows_as_text(show, tmp_path, out, tables):
     assert page.locator("img").count() == 0
     for heading in ("Recommended", "line by line", "Since", "Data warn", "What if", "The largest"):
         assert markup in section(page, heading).inner_text()
+    for heading in ("Why profit", "When another", "Is the gain", "What if"):
+        assert markup in section(page, heading).text_content()
 
 
 def test_the_plan_can_be_searched_and_sorted(show, stores_output):
@@ -263,6 +268,17 @@ def test_a_calendar_with_no_history_keeps_markup_as_text(
     assert markup in page.inner_text("#leaving .listing")
     assert (markup in page.inner_text("#exceptions")) == has_stock
     assert (markup in page.locator("option").all_inner_texts()) == bool(schedule)
+
+
+def test_todays_terms_are_framed_and_days_replace_fractions(show, stores_output):
+    terms = section(show(stores_output), "If the payment terms")
+    assert terms.count() == 1
+    assert "Today's production intervals are kept." in terms.inner_text()
+    chart = terms.locator(".chart").first
+    days, frames = chart.evaluate("c => [c.data[0].x, c.layout.shapes]")
+    # The example's stores have 14, 30 or 60 free days.
+    assert {days[round(frame["x0"] * len(days))] for frame in frames} == {"14", "30", "60"}
+    assert {frame["line"]["dash"] for frame in frames} == {"solid"}
 
 
 def test_lists_are_cut_to_their_room_and_say_so(show, stores_output, tmp_path, monkeypatch):
