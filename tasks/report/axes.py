@@ -47,7 +47,7 @@ _PLAIN_AXES = (
     Axis("lower_spread", "Lower spreads (times today's)", "lower × {}", 1),
     Axis("upper_spread", "Upper spreads (times today's)", "upper × {}", 1),
     *(
-        Axis(phi, f"φ{at}, to the {corner} value (times today's)", f"φ{at} × {{}}", 1)
+        Axis(phi, f"φ{at}, to the {corner} value (factor)", f"φ{at} × {{}}", 1)
         for phi, at, corner in zip(PHIS, "₁₂₃₄", _CORNERS, strict=True)
     ),
 )
@@ -63,9 +63,9 @@ def with_axes(scenarios: pl.DataFrame) -> tuple[pl.DataFrame, list[Axis]]:
             values = pl.Series(column, [change.get(name) for change in changes], pl.Float64)
             scenarios = scenarios.with_columns(values)
             axes.append(
-                Axis(column, f"{label} (times today's)", f"{words} × {{}}", 1)
+                Axis(column, f"{label} (factor)", f"{words} × {{}}", 1)
                 if how == "scale"
-                else Axis(column, f"{label} (added to today's)", f"{words} {{}}", 0, name)
+                else Axis(column, f"{label} (added)", f"{words} {{}}", 0, name)
             )
     return scenarios, axes
 

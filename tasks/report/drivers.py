@@ -45,8 +45,9 @@ def tornado(folder: Path) -> Row | None:
         bars("At its lowest", CONSIGNOR, drivers["low"].to_list(), signed=True),
         bars("At its highest", CONSIGNEE, drivers["high"].to_list(), signed=True),
     ]
-    for trace in data:  # a zero would be printed over the other end's amount
-        trace["text"] = ["" if text == "0" else text for text in trace["text"]]
+    for trace, other in (data, data[::-1]):  # a zero would be printed over the other end's amount
+        ends = zip(trace["text"], other["text"], strict=True)
+        trace["text"] = ["" if text == "0" and beside else text for text, beside in ends]
     # Where both ends move profit the same way, one bar would hide the other.
     same_side = (drivers["low"] * drivers["high"] > 0).any()
     row, mode = (32, "group") if same_side else (26, "overlay")

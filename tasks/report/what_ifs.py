@@ -95,6 +95,7 @@ def _grid(folder: Path, rows: pl.DataFrame, overview: Overview) -> Row:
         "only": " and ".join(_some(ids, what) for what, ids in only.items()),
         "today": _todays_terms(axes, today),
         "runs_kept": first["runs_kept"],
+        "fixes_lead_time": first["lead_time_days"] is not None,
         "is_flat": _is_flat(rows),
         "at_stake": _at_stake(rows, axes),
         "corners": rows["corners_raised"].max(),
@@ -173,7 +174,7 @@ def _described(values: Row, axes: list[Axis]) -> str:
 def _some(ids: list[str], what: str) -> str:
     if len(ids) > _NAMED:
         return counted(len(ids), what)
-    return f"{what}{'s' * (len(ids) > 1)} {listed([short(key, 60) for key in ids])}"
+    return f"the {what}{'s' * (len(ids) > 1)} {listed([f'“{short(key, 60)}”' for key in ids])}"
 
 
 def _todays_terms(axes: list[Axis], today: pl.DataFrame) -> str:
@@ -219,6 +220,8 @@ def _ranges(plane: pl.DataFrame, axes: list[Axis], today: float) -> Figure:
         band("Likely", "#8db7d9", "profit_low", "profit_high"),
         expected,
     ]
+    if rows["spread_parameter"].n_unique() == 1:  # a label has little room
+        rows = rows.drop("spread_parameter")
     labels = ["Today: " * row["is_today"] + _described(row, axes) for row in rows.to_dicts()]
     marks = [today_line(today)]
     return ranked(data, labels, f"Profit ({MONEY})", row=24, barmode="overlay", shapes=marks)

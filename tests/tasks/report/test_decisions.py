@@ -107,7 +107,7 @@ def test_a_grid_says_what_keeping_the_plan_loses_and_who_should_change(folder):
     store(folder, "sensitivity", rows)
     text = report_text(folder)
     assert "lose up to 75.00 a year, with consignee's interest rate +2 points. There, 1 con" in text
-    assert "changes only consignee consignee-1," in text
+    assert "changes only the consignee “consignee-1”," in text
     (section,) = what_ifs.grids(folder, summarise(folder))
     assert [row["is_today"] for row in section["rows"]] == [True, False]
 
