@@ -35,7 +35,6 @@ def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
         "Load list": "deliveries",
         "Production runs": "production_runs",
     }
-    lists["Break-evens"] = "break_evens"
     dated = {name: latest(stores_output, table).height for name, table in lists.items()}
     assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6} | dated
     assert all(sheet.freeze_panes and sheet.auto_filter.ref == sheet.dimensions for sheet in book)
@@ -99,7 +98,8 @@ def test_rows_past_the_limit_go_on_in_further_sheets(clean_output, tmp_path, mon
     monkeypatch.setattr(writing, "SHEET_ROWS", 4)
     book = exported(clean_output, tmp_path / "plan.xlsx")
     sizes = {sheet.title: sheet.max_row - 1 for sheet in book}
-    assert sizes == {"Plan": 4, "Plan 2": 4, "Plan 3": 1, "Terms": 3}
+    break_evens = {"Break-evens": 4, "Break-evens 2": 4, "Break-evens 3": 4}
+    assert sizes == {"Plan": 4, "Plan 2": 4, "Plan 3": 1, "Terms": 3} | break_evens
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,19 @@ def test_a_grid_says_what_keeping_the_plan_loses_and_who_should_change(folder):
     assert [row["is_today"] for row in section["rows"]] == [True, False]
 
 
+def test_todays_terms_are_framed_and_days_replace_fractions(stores_output, tmp_path):
+    folder = shutil.copytree(stores_output / "latest", tmp_path / "stores")
+    days = {"grid": "payment_days", "late_days": 0, "runs_kept": True}
+    rows = [days | {"scenario_id": free, "free_days": free} for free in (7, 14, 30, 50)]
+    fractions = {"scenario_id": 1, "grid": "payment_terms", "alpha": 0, "beta": 0}
+    store(folder, "scenarios", [fractions, *rows])
+    (section,) = what_ifs.grids(folder, summarise(folder))
+    # The stores have 14, 30 or 60 free days: the second cell, the third, and nearest the fourth.
+    frames = {shape["x0"]: shape["line"]["dash"] for shape in section["total"]["layout"]["shapes"]}
+    assert frames == {0.25: "solid", 0.5: "solid", 0.75: "dot"}
+    assert "Today's production intervals are kept." in report_text(folder)
+
+
 def test_a_change_in_profit_is_explained(folder):
     amounts = [
         (FIRST, "material_cost", -600),

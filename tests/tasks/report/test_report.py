@@ -270,17 +270,6 @@ def test_a_calendar_with_no_history_keeps_markup_as_text(
     assert (markup in page.locator("option").all_inner_texts()) == bool(schedule)
 
 
-def test_todays_terms_are_framed_and_days_replace_fractions(show, stores_output):
-    terms = section(show(stores_output), "If the payment terms")
-    assert terms.count() == 1
-    assert "Today's production intervals are kept." in terms.inner_text()
-    chart = terms.locator(".chart").first
-    days, frames = chart.evaluate("c => [c.data[0].x, c.layout.shapes]")
-    # The example's stores have 14, 30 or 60 free days.
-    assert {days[round(frame["x0"] * len(days))] for frame in frames} == {"14", "30", "60"}
-    assert {frame["line"]["dash"] for frame in frames} == {"solid"}
-
-
 def test_lists_are_cut_to_their_room_and_say_so(show, stores_output, tmp_path, monkeypatch):
     monkeypatch.setattr(this_week, "MOST_DELIVERIES", 1)
     monkeypatch.setattr(coming_weeks, "_SALES_BYTES", 10_000)
