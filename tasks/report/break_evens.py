@@ -61,7 +61,7 @@ def _sentences(rows: list[Row]) -> list[str]:
         found.append(f"stays best from a hundredth to ten times {listed(firm, 'or')}.")
     if zero := [f"the {in_words(row['parameter'])}" for row in others if not row["value"]]:
         found.append(f"was not tested against {listed(zero, 'or')}: a multiple of zero is zero.")
-    return [f"{'It' if at else best} {rest}" for at, rest in enumerate(found)]
+    return [f"{best} {rest}" for rest in found]
 
 
 def _stays_best(row: Row) -> str:

@@ -16,6 +16,7 @@ from consignflow.tasks.report import (
     alert_lines,
     as_text,
     break_evens,
+    calendar_sections,
     profit_causes,
     summarise,
     totals,
@@ -42,8 +43,8 @@ def change(folder, table, **columns):
     pl.read_parquet(path.read_bytes()).with_columns(**columns).write_parquet(path)
 
 
-def report_text(folder):
-    write_report(folder, summarise(folder), lambda _: {})
+def report_text(folder, sections=lambda _: {}):
+    write_report(folder, summarise(folder), sections)
     page = (folder / "report.html").read_text("utf-8").partition("</main>")[0]
     return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<.*?>", " ", page)).split())
 
@@ -70,7 +71,7 @@ def test_break_evens_are_sentences_and_the_closest_comes_first(folder, monkeypat
         "more. Both delayed stays best while the consignee earns more than 3% interest (now 6%). "
         "Below that, shipments delayed is best. "
         "consignee-1. Both delayed stays best from a hundredth to ten times the consignee's "
-        "interest rate (now 6%). It was not tested against the consignor's holding cost"
+        "interest rate (now 6%). Both delayed was not tested against the consignor's holding cost"
     ) in report_text(folder)
     monkeypatch.setattr(break_evens, "LISTED_CONSIGNEES", 1)
     choices = break_evens.closest_choices(folder)
@@ -122,7 +123,7 @@ def test_todays_terms_are_framed_and_days_replace_fractions(stores_output, tmp_p
     # The stores have 14, 30 or 60 free days: the second cell, the third, and nearest the fourth.
     frames = {shape["x0"]: shape["line"]["dash"] for shape in section["total"]["layout"]["shapes"]}
     assert frames == {0.25: "solid", 0.5: "solid", 0.75: "dot"}
-    assert "Today's production intervals are kept." in report_text(folder)
+    assert "Today's production intervals are kept." in report_text(folder, calendar_sections)
 
 
 def test_a_change_in_profit_is_explained(folder):
