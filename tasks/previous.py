@@ -1,13 +1,15 @@
 """The previous run, as the stages get it, and how its lines are set beside this run's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import OUTPUT_TABLES
+from consignflow.schemas.rules import keys_rise
 
 PREVIOUS_TABLES = (
     "run",
@@ -48,7 +50,7 @@ class PreviousRun:
 
 
 def side_by_side(
-    before: pl.LazyFrame, after: pl.LazyFrame | pl.DataFrame, where: pl.Expr | None = None
+    before: pl.LazyFrame, after: pl.LazyFrame | pl.DataFrame
 ) -> Iterator[pl.DataFrame]:
     """Join two runs' tables by line (a full outer join), a range of consignees at a time.
 
@@ -56,7 +58,6 @@ def side_by_side(
 
     Args:
         before, after: Tables in the order of consignee_id and item_id.
-        where: Picks one row a line, where the tables have several.
 
     Yields:
         Pieces in that same order. Every column but the ids ends in _before or _after, and is null
@@ -65,22 +66,44 @@ def side_by_side(
     Raises:
         One of DAMAGED, also if `before` has a line twice or a number that is not finite.
     """
-    cuts = {*_cuts(before, where), *_cuts(after.lazy(), where)}
+    cuts = {*_cuts(before), *_cuts(after.lazy())}
     for first, stop in pairwise([None, *sorted(cuts), None]):
-        old, new = (
-            _between(table, first, stop)
-            .filter(True if where is None else where)
-            .select(*LINE_KEY, pl.exclude(LINE_KEY).name.suffix(end))
-            .collect()
-            for table, end in ((before, "_before"), (after, "_after"))
-        )
+        old, new = (_between(table, first, stop).collect() for table in (before, after))
         if not all(cells.is_finite().all() for cells in old if cells.dtype.is_float()):
             raise pl.exceptions.ComputeError("the previous run has a number that is not finite")
-        if old.select(LINE_KEY).equals(new.select(LINE_KEY)):
-            yield old.hstack(new.drop(LINE_KEY))
-        else:
-            both = old.join(new, on=LINE_KEY, how="full", coalesce=True, validate="1:1")
-            yield both.sort(LINE_KEY)
+        yield merged(old, new, LINE_KEY)
+
+
+def merged(before: pl.DataFrame, after: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """Join two runs' rows (a full outer join) by merging them, which is quicker than by hashing.
+
+    Returns:
+        The rows in the order of `key`. Every other column ends in _before or _after, and is null
+        where that run lacks the row.
+
+    Raises:
+        One of DAMAGED, if a run's keys differ from the other's and are not sorted and distinct.
+    """
+    keys, sides = before.select(key), [before.drop(key), after.drop(key)]
+    if not keys.equals(after.select(key)):
+        if not (keys_rise(before, key) and keys_rise(after, key)):
+            raise pl.exceptions.ComputeError("a run has a row twice, or out of order")
+        old, new = (
+            rows.select(*key, side=pl.lit(side, pl.Int8))
+            for side, rows in enumerate((before, after))
+        )
+        both = old.merge_sorted(new, list(key))
+        is_first = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in key)
+        firsts = both.select(is_first).to_series()
+        keys, places = both.select(key).filter(firsts), firsts.cum_sum() - 1
+        for side, rows in enumerate(sides):
+            if rows.height < keys.height:
+                positions = pl.repeat(None, keys.height, dtype=pl.UInt32, eager=True)
+                positions.scatter(places.filter(both["side"] == side), np.arange(rows.height))
+                sides[side] = rows.select(pl.all().gather(positions))
+    for rows, end in zip(sides, ("_before", "_after"), strict=True):
+        keys = keys.hstack([cells.alias(cells.name + end) for cells in rows])
+    return keys
 
 
 def _between(
@@ -96,9 +119,8 @@ def _between(
     return table if stop is None else table.filter(pl.col("consignee_id") < pl.lit(stop))
 
 
-def _cuts(table: pl.LazyFrame, where: pl.Expr | None) -> list[str]:
+def _cuts(table: pl.LazyFrame) -> list[str]:
     """Give the consignee_id after each _LINES_AT_ONCE lines, without reading the whole column."""
     rows = table.select(pl.len()).collect().item()
-    lines = rows if where is None else table.select(where.sum()).collect().item()
-    ids, step = table.select("consignee_id"), _LINES_AT_ONCE * max(rows // max(lines, 1), 1)
+    ids, step = table.select("consignee_id"), _LINES_AT_ONCE
     return [ids.slice(at, 1).collect().item() for at in range(step, rows, step)]

@@ -12,7 +12,7 @@ from consignflow.schemas.settings import Calendar
 from consignflow.tasks.changes.causes import PRICED
 from consignflow.tasks.changes.runs import ComparedRun, DamagedRunError
 from consignflow.tasks.changes.shares import item_totals
-from consignflow.tasks.previous import PreviousRun
+from consignflow.tasks.previous import PreviousRun, merged
 
 
 @dataclass(frozen=True)
@@ -59,22 +59,18 @@ class Comparison:
         spans = [self._span(batch, end) for end in ("before", "after")]
         old, new = (run.lines(*span) for run, span in zip(runs, spans, strict=True))
         with self.before.reading():
-            lines, positions = _joined(old, new, LINE_KEY)
+            lines = merged(old, new, LINE_KEY)
+        in_old, in_new = (lines[f"profit_{end}"].is_not_null() for end in ("before", "after"))
+        has_same_lines = in_old.all() and in_new.all()
         is_same_model = (self.before.calendar is None) == (self.after.calendar is None)
         parameters, new_parameters = None, pl.DataFrame()
-        if positions is not None or not consignees["money_before"].equals(
-            consignees["money_after"]
-        ):
+        if not has_same_lines or not consignees["money_before"].equals(consignees["money_after"]):
             names = [name for name in PRICED if self.before.calendar or name not in ON_CALENDAR]
             shared = [name for name in names if is_same_model or name not in ON_CALENDAR]
             parameters = self.before.parameters(names, spans[0][1], old.height)
             later = self.after.parameters(shared, spans[1][1], new.height)
-            if positions is not None:
-                stay = pl.DataFrame(positions).drop_nulls()
-                parameters, later = (
-                    _gathered(parameters, stay["old"]),
-                    _gathered(later, stay["new"]),
-                )
+            parameters = parameters.filter(in_new.filter(in_old))
+            later = later.filter(in_old.filter(in_new))
             new_parameters = pl.DataFrame([c for c in later if not c.equals(parameters[c.name])])
         return PairedBatch(
             self.before.stored.id,
@@ -90,7 +86,7 @@ class Comparison:
 
     def _span(self, batch: slice, end: str) -> tuple[pl.DataFrame, int]:
         """Give one run's consignees in a batch, and the number of its lines before theirs."""
-        rows = self.consignees.select("consignee_id", lines=f"lines_{end}")
+        rows = self.consignees.select("consignee_id", lines=f"lines_{end}", profit=f"profit_{end}")
         return rows[batch].drop_nulls(), int(rows["lines"][: batch.start].sum())
 
 
@@ -100,7 +96,7 @@ def pair_runs(before: ComparedRun, after: ComparedRun, batch_lines: int) -> Comp
     Raises:
         DamagedRunError: Also later, when a batch is read.
     """
-    consignees, _ = _joined(before.consignees, after.consignees, ("consignee_id",))
+    consignees = merged(before.consignees, after.consignees, ("consignee_id",))
     sizes = consignees.select(pl.coalesce("lines_after", "lines_before")).to_series().to_numpy()
     batch_of = (np.cumsum(sizes) - sizes) // min(batch_lines, int(sizes.sum()))
     cuts = [*np.unique(batch_of, return_index=True)[1].tolist(), len(sizes)]
@@ -119,35 +115,3 @@ def pair_with_previous(
     except DamagedRunError as error:
         error.warn()
         return None
-
-
-def _joined(
-    old: pl.DataFrame, new: pl.DataFrame, key: tuple[str, ...]
-) -> tuple[pl.DataFrame, list[pl.Series] | None]:
-    """Join two runs' rows (a full outer join), with their columns ending in _before and _after.
-
-    Returns:
-        The rows in the order of `key`; and, unless both runs have the same keys, each row's
-            position in `old` and in `new`.
-    """
-    keys, positions = old.select(key), None
-    if not keys.equals(new.select(key)):
-        numbered = new.select(key).with_row_index("new")
-        both = keys.with_row_index("old").join(
-            numbered, on=key, how="full", coalesce=True, validate="1:1"
-        )
-        both = both.sort(key)
-        keys, positions = both.select(key), [both["old"], both["new"]]
-        old, new = _gathered(old.drop(key), both["old"]), _gathered(new.drop(key), both["new"])
-    for rows, end in ((old, "_before"), (new, "_after")):
-        keys = keys.hstack(
-            [cells.alias(cells.name + end) for cells in rows if cells.name not in key]
-        )
-    return keys, positions
-
-
-def _gathered(rows: pl.DataFrame, positions: pl.Series) -> pl.DataFrame:
-    """Take rows by their position; an empty row for a null."""
-    if len(positions) == rows.height and not positions.has_nulls() and positions.is_sorted():
-        return rows
-    return rows.select(pl.all().gather(positions))

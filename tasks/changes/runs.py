@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from consignflow.model.records import CASES
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import DECISIONS, OUTPUT_TABLES, TERMS
+from consignflow.schemas.result_rules import SUM_TOLERANCE
 from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.settings import Calendar
 from consignflow.tasks.previous import DAMAGED, PreviousRun
@@ -111,6 +113,11 @@ class ComparedRun:
                 and owners["len"].equals(consignees["lines"])
                 and not (self.calendar and any(rows[c].has_nulls() for c in _CALENDAR_POLICY))
             )
+            # Rows that were put in another order would not add up to their consignees' profits.
+            starts = (consignees["lines"].cum_sum() - consignees["lines"]).to_numpy()
+            profits = rows["profit"].to_numpy()
+            errors = np.abs(np.add.reduceat(profits, starts) - consignees["profit"].to_numpy())
+            _require(bool((errors <= SUM_TOLERANCE * np.abs(profits).sum()).all()))
             return labels.hstack(rows)
 
     def parameters(self, names: Sequence[str], first: int, count: int) -> pl.DataFrame:

@@ -33,6 +33,11 @@ def test_a_run_of_an_earlier_release_is_priced_again(release, tmp_path):
     profit = pl.col("profit") - pl.col("consignee_id").replace_strict(sold)
     summary = latest(tmp_path, "consignee_summary").with_columns(profit)
     summary.write_parquet(dearer / "consignee_summary.parquet")
+    policies = latest(tmp_path, "policies")
+    demand = policies.join(parameters, on=["consignee_id", "item_id"], maintain_order="left")[
+        "demand"
+    ]
+    policies.with_columns(pl.col("profit") - demand).write_parquet(dearer / "policies.parquet")
     said = invoke("compare", release / "out", dearer).stdout
     assert f"Causes: production cost -{sum(sold.values()):,.2f}." in said
 

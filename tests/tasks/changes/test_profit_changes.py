@@ -186,9 +186,21 @@ def test_damage_anywhere_leaves_both_tables_empty():
         spoiled("policies", "shipment_size", 0.0),
         spoiled("parameters", "setup_cost", None),
         {"policies": before.policies[:-1]},
+        {"policies": before.policies.reverse()},
         {"consignee_summary": before.consignee_summary.clear()},
         {"run": before.run.with_columns(settings=pl.lit("{"))},
     ):
         after = night({}, replace(before, **damage), setup_cost=900.0)
         assert after.changes.is_empty() and after.profit_changes.is_empty()
         assert after.run["previous_run_id"].item() is None
+
+
+def test_a_kept_plan_has_no_change_of_policy():
+    """By hand: the earlier runs stay, so setups at a quarter of the cost save three quarters."""
+    scheduled = CALENDAR | {"schedule": {"min_gain": 0.9}, "planning": {"as_of": "2026-03-02"}}
+    before = night(scheduled)
+    after = night(scheduled, before, setup_cost=75.0)
+    assert after.run["cost_of_keeping"].item() > 0
+    paid = before.consignee_summary.filter("recommended")["annual_setup_cost"]
+    found = list(causes(before, after).values())
+    assert found == [pytest.approx({"setup_cost": 0.75 * amount}) for amount in paid]
