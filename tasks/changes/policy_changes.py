@@ -36,13 +36,16 @@ def find_changes(both: pl.DataFrame, previous_run_id: str) -> pl.DataFrame:
         .when(_differs(*_COMPARED))
         .then(pl.lit("changed"))
     )
-    return both.filter(change.is_not_null()).with_columns(
+    rows = both.lazy().filter(change.is_not_null())
+    rows = rows.with_columns(
         *(pl.coalesce(_before_and_after(name)[::-1]).alias(name) for name in _NAMES),
         change=change,
         previous_run_id=pl.lit(previous_run_id),
         profit_change=new_profit.fill_null(0.0) - old_profit.fill_null(0.0),
         material=(change != "changed") | _is_material(),
     )
+    # Lazily, so that what several columns share is worked out once.
+    return rows.collect(engine="in-memory")
 
 
 def _is_material() -> pl.Expr:

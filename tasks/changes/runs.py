@@ -123,7 +123,8 @@ class ComparedRun:
     def parameters(self, names: Sequence[str], first: int, count: int) -> pl.DataFrame:
         """Read some columns of the table parameters, for `count` lines from the `first`."""
         with self.reading():
-            rows = self._columns("parameters", names).slice(first, count).collect()
+            wanted = self._columns("parameters", names).slice(first, count)
+            rows = wanted.collect(engine="in-memory")
             _check(rows, "parameters")
             return rows
 
@@ -143,15 +144,22 @@ class ComparedRun:
         return cases
 
     def _height(self, table: str) -> int:
-        return int(self.stored.table(table).select(pl.len()).collect().item())
+        return int(self._tables[table].select(pl.len()).collect().item())
 
     def _columns(self, table: str, names: Sequence[str]) -> pl.LazyFrame:
-        """Select columns of a table. Those that an earlier release did not write are empty."""
-        rows, declared = self.stored.table(table), OUTPUT_TABLES[table]
-        found = rows.collect_schema()
-        lacking = [n for n in names if n not in found and declared.by_name[n].added_later]
-        empty = (pl.lit(None, declared.dtypes[name]).alias(name) for name in lacking)
-        return rows.with_columns(empty).select(names)
+        return self._tables[table].select(names)
+
+    @cached_property
+    def _tables(self) -> dict[str, pl.LazyFrame]:
+        """Its COMPARED_TABLES. Columns that an earlier release did not write are empty."""
+        tables = {}
+        for name in COMPARED_TABLES:
+            rows, declared = self.stored.table(name), OUTPUT_TABLES[name]
+            found = rows.collect_schema()
+            lacking = [c.name for c in declared.columns if c.added_later and c.name not in found]
+            empty = [pl.lit(None, declared.dtypes[column]).alias(column) for column in lacking]
+            tables[name] = rows.with_columns(empty) if empty else rows
+        return tables
 
 
 def _check(rows: pl.DataFrame, table: str) -> None:
