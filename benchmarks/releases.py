@@ -14,7 +14,7 @@ from pathlib import Path
 from commands import HERE, QUICK, Bench, Command, Cost
 from solver import Row
 
-RELEASE = "a378bb6"
+RELEASE = "7fea052"
 ROUNDS, LONG_ROUNDS = 9, 3
 
 
@@ -49,20 +49,22 @@ def compared(measure: str, cost: Cost, other: Cost, most: float, gigabytes: floa
 
 
 def a_million_lines(bench: Bench) -> Iterator[Row]:
-    source, settings = bench.network(1000, 1000), bench.folder / "recommended.toml"
-    settings.write_text('output.policy_rows = "recommended"')
+    source, settings = bench.network(1000, 1000), bench.folder / "settings.toml"
+    settings.write_text("sensitivity.break_evens = []")
     nightly = [run(bench, commit, source, "--no-prefect") for commit in (RELEASE, "HEAD")]
     bench.warm_up(*nightly)
-    old, new = bench.measure(*nightly, repeats=ROUNDS)
-    yield compared("1,000 × 1,000, default sensitivity", new, old, 0.75, 1.5)
+    old, new, without = bench.measure(*nightly, (*nightly[1], "--config", settings), repeats=ROUNDS)
+    yield compared("1,000 × 1,000, default sensitivity", new, old, 1.25, 1.2)
+    yield compared("the same without break-evens", without, old, 1.0, 1.2)
     yield "on disk", "", f"{bench.megabytes():.0f} MB", None
+    settings.write_text('output.policy_rows = "recommended"')
     old, whole, recommended = bench.measure(
         *(run(bench, commit, source, *QUICK) for commit in (RELEASE, "HEAD")),
         run(bench, "HEAD", source, *QUICK, "--config", settings),
         repeats=ROUNDS,
     )
-    yield compared("no sensitivity", whole, old, 1.0, 1.5)
-    yield compared("the same with the recommended rows", recommended, old, 0.7, 1.5)
+    yield compared("no sensitivity", whole, old, 1.0, 1.2)
+    yield compared("the same with the recommended rows", recommended, old, 0.7, 1.2)
     yield "on disk", "≤ 300 MB", f"{bench.megabytes():.0f} MB", bench.megabytes() <= 300
 
 

@@ -6,15 +6,16 @@ is called once for each batch, in parallel.
 
 pipeline.py           the order of all stages; start here
 stages.py             each stage's name, function and retries
-fan_outs.py           the stages that run once for each batch of consignees
+fan_outs.py           the optimisation, once for each batch of consignees
+what_ifs.py           likewise the grids, drivers and break-evens
+comparing.py          likewise the comparison of two runs
 output.py             the stages that read or write the output location
 nightly.py            the Prefect flow, which runs the pipeline with each stage as a task
 deadline.py           the watchdog that enforces timeout_seconds
 labels.py             the names of a fan-out's task runs
 prefect_defaults.py   our defaults for Prefect's environment variables
 prefect_internals.py  every use of Prefect beyond its public API
-validate_command.py   the pipeline's first stages alone, for the command `validate`
-load_command.py       its last stage alone, for the command `load`
+commands/             `validate`, `load` and `compare`, which run only some stages
 engines/              how stages run: on threads, as Prefect tasks, on Dask
 serving/              the local Prefect server, the schedule, and catching up
 """

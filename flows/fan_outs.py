@@ -122,7 +122,7 @@ def _write_policies(
         profits.append([profits_and_bounds(batch, solved)[0], *profits_and_bounds(batch, best)])
         if settings.sensitivity.enabled:
             afresh = {case: replace(plan, keeping=None) for case, plan in best.items()}
-            baselines.append(SolvedBatch(replace(batch, kept=None), afresh))
+            baselines.append(SolvedBatch(replace(batch, kept=None, baseline_policies=None), afresh))
     tables.write_findings(review.findings())
     sums = [math.fsum(row) for row in np.hstack(profits)]
     return baselines, sums, pl.concat(recommended) if recommended else None

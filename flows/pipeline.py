@@ -43,6 +43,7 @@ from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Memory, Production
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
+from consignflow.tasks.sensitivity import check_grids
 from consignflow.tasks.validate import Validated
 
 _OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
@@ -186,7 +187,7 @@ def plan(
 def check_and_estimate(
     inputs: Inputs, settings: Settings, clock: Clock, runner: Runner
 ) -> tuple[Validated, Estimates | None]:
-    """Check the rows, estimate demand from them, and check the lines.
+    """Check the rows, estimate demand from them, and check the lines and the grids.
 
     Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
     """
@@ -198,6 +199,7 @@ def check_and_estimate(
         checked = replace(checked, findings=checked.findings + estimates.findings)
     table = estimates.table if estimates else None
     validated = runner.step(stages.VALIDATE_LINES, checked, table, settings, model_checks, clock)
+    check_grids(validated, settings)
     return validated, estimates
 
 
@@ -263,7 +265,7 @@ def _backtest(
     """Run the same stages with the clock set back by `weeks`, and replay the sales since."""
     # A line that the earlier weeks make unfit to plan is left out, and stops nothing.
     lenient = Validation(on_invalid="skip", max_bad_share=1.0)
-    settings = settings.model_copy(update={"validation": lenient})
+    settings = settings.model_copy(update={"validation": lenient, "grids": []})
     history = estimates.history if estimates else None
     timeless = {n: t for n, t in inputs.tables.items() if n not in _OF_TODAY}
     try:

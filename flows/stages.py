@@ -17,7 +17,12 @@ from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
 from consignflow.tasks.optimize import Memory, Production, optimize_batch
 from consignflow.tasks.schedule import plan_schedule, run_days
-from consignflow.tasks.sensitivity import run_drivers, run_scenarios
+from consignflow.tasks.sensitivity import (
+    find_break_evens,
+    run_drivers,
+    run_scenarios,
+    with_own_runs,
+)
 from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
 from consignflow.tasks.warehouse import load_run
@@ -48,8 +53,10 @@ GUARD = Stage("guard", guard, "Comparing the input")
 BACKTEST = Stage("backtest", backtest, "Replaying the history")
 PRODUCTION = Stage("production", _plan_production, "Choosing production runs")
 OPTIMIZE = Stage("optimize_batch", optimize_batch, "Optimising")
+SCENARIO_RUNS = Stage("scenario_runs", with_own_runs, "Choosing the scenarios' production runs")
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)
+BREAK_EVENS = Stage("break_evens", find_break_evens, "Finding break-evens", continues=OPTIMIZE)
 FORECAST = Stage("forecast", forecast, "Forecasting")
 RUN_DAYS = Stage("run_days", run_days, "Placing the production runs")
 TOP_UPS = Stage("top_ups", plan_top_ups, "Sizing the top-ups")

@@ -7,7 +7,7 @@ import numpy as np
 
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
-from consignflow.flows.engines.stage import Part, Stage
+from consignflow.flows.engines.stage import Part
 from consignflow.flows.engines.workers import worker_count
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
@@ -20,17 +20,10 @@ from consignflow.tasks.sensitivity import (
     driver_rows,
     drivers_to_run,
     expand,
-    find_break_evens,
     grids_to_run,
     scenario_rows,
     scenarios_per_task,
     sensitivity_rows,
-    with_own_runs,
-)
-
-SCENARIO_RUNS = Stage("scenario_runs", with_own_runs, "Choosing the scenarios' production runs")
-BREAK_EVENS = Stage(
-    "break_evens", find_break_evens, "Finding break-evens", continues=stages.OPTIMIZE
 )
 
 
@@ -63,8 +56,8 @@ def run_what_ifs(
     scenarios = expand(grids_to_run(problem.numbers, settings), problem.labels)
     if production and any(scenario.change.chooses_runs for scenario in scenarios):
         (whole,) = split(problem, batches[0].batch.mathematics, problem.labels.height, production)
-        workers = worker_count(settings.execution)
-        scenarios = runner.step(SCENARIO_RUNS, whole, problem.labels["item_id"], scenarios, workers)
+        item_ids, workers = problem.labels["item_id"], worker_count(settings.execution)
+        scenarios = runner.step(stages.SCENARIO_RUNS, whole, item_ids, scenarios, workers)
     corners = _run_grids(problem, batches, scenarios, options, runner, tables)
     tables.write("scenarios", scenario_rows(scenarios, corners, production is not None))
     if options.drivers:
@@ -72,7 +65,8 @@ def run_what_ifs(
         _run_drivers(problem, batches, drivers, options.driver_step, runner, tables)
     if names := options.break_evens:
         parts = [each.part(problem, labels.of_drivers(names), names) for each in batches]
-        for (batch, _), found in zip(batches, runner.fan_out(BREAK_EVENS, parts), strict=True):
+        results = runner.fan_out(stages.BREAK_EVENS, parts)
+        for (batch, _), found in zip(batches, results, strict=True):
             tables.write("break_evens", break_even_rows(problem, batch, names, found))
     return len(scenarios)
 

@@ -170,7 +170,7 @@ def run(
 def validate(source: str, config: str | None, issues: Path | None, **options: Any) -> None:
     """List every problem in the input, without planning."""
     with terminal.exit_on_error(verbose=False):
-        from consignflow.flows.validate_command import check_input
+        from consignflow.flows.commands.validate import check_input
         from consignflow.tasks.ingest import load_settings
 
         settings = load_settings(source, config, _overrides(options))
@@ -187,7 +187,7 @@ def compare(earlier: str, later: str, verbose: bool) -> None:
     Each RUN_FOLDER is a run's folder or s3:// prefix, or an output, for its latest run.
     """
     with terminal.exit_on_error(verbose):
-        from consignflow.flows.compare_command import compare_runs
+        from consignflow.flows.commands.compare import compare_runs
 
         click.echo(compare_runs(earlier, later))
 
@@ -245,7 +245,10 @@ def example(folder: Path, form: str, kind: str) -> None:
 @click.option(
     "--sheet",
     type=click.Choice(
-        ["plan", "production", "top-ups", "terms", "exceptions", "load-list", "production-runs"]
+        [
+            *("plan", "production", "top-ups", "terms", "exceptions", "load-list"),
+            *("production-runs", "break-evens", "profit-changes"),
+        ]
     ),
     help="Only this sheet.  [default: all in .xlsx, the plan in .csv]",
 )
@@ -293,7 +296,7 @@ def export(
 def load(output: str, source: str, config: str | None, verbose: bool) -> None:
     """Copy the latest run to the database that [warehouse] names."""
     with terminal.exit_on_error(verbose):
-        from consignflow.flows.load_command import load_stored_run
+        from consignflow.flows.commands.load import load_stored_run
         from consignflow.tasks.ingest import load_settings
 
         click.echo(load_stored_run(output, load_settings(source, config, {})))

@@ -12,6 +12,7 @@ best plan, also where the published one keeps choices of the previous run.
 - variation.py: applies a change to a batch's arrays, which workspace.py holds.
 - baseline.py: solves and prices the changed arrays.
 - grids.py, drivers.py, break_evens.py: the three analyses, and their result tables.
+- crossings.py: the root search behind the break-evens.
 """
 
 from consignflow.tasks.sensitivity.break_evens import break_even_rows, find_break_evens

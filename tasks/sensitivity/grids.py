@@ -13,7 +13,7 @@ from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Batch, Solved, columns, recommend, recommended_cases
 from consignflow.tasks.sensitivity.baseline import Baseline
-from consignflow.tasks.sensitivity.scenarios import Scenario
+from consignflow.tasks.sensitivity.scenarios import Change, Scenario
 from consignflow.tasks.sensitivity.workspace import Variant
 
 _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "lines_changed", "kept")
@@ -21,6 +21,8 @@ _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "lines_ch
 _CODES = ("status", "limited_by", "corners_raised")
 # The default batch size in lines, and a task's budgets: line solves, result rows and scenarios.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
+_MIRRORS_KEPT = 4
+"""How many scenarios' plans may wait in memory for the one with α and β swapped."""
 _STORAGE_EFFORT = 60
 """About how many times longer a line takes to solve in a shared warehouse."""
 
@@ -79,13 +81,22 @@ def run_scenarios(
     line_figures: dict[str, np.ndarray] = {}
 
     plans: dict[int, Plan] = {}
-    previous = None
+    previous, to_come = None, {scenario.change for scenario in scenarios}
+    mirrors: dict[Change, dict[int, Plan]] = {}
     for at, scenario in enumerate(scenarios):
         variant = baseline.changed_by(scenario)
         only_terms_differ = scenario.change.without_payment_terms() == previous
         previous = scenario.change.without_payment_terms()
         cases = CASES[1::2] if only_terms_differ else CASES  # 1 and 3 have no payment delay
-        plans |= baseline.best_plans(variant, cases, plans if only_terms_differ else None)
+        if mirror := mirrors.pop(scenario.change, None):
+            plans = mirror
+        else:
+            plans = plans | baseline.best_plans(
+                variant, cases, plans if only_terms_differ else None
+            )
+        to_come.discard(scenario.change)
+        if (twin := scenario.change.mirrored()) in to_come and len(mirrors) < _MIRRORS_KEPT:
+            mirrors[twin] = plans
         for column, case in enumerate(CASES):
             if case in cases:
                 priced = baseline.totals(variant, case, plans[case], TOTALS)

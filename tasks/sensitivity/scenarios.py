@@ -53,6 +53,16 @@ class Change:
             self, alpha=None, beta=None, free_days=None, late_days=None, scale=scale, shift=shift
         )
 
+    def mirrored(self) -> "Change | None":
+        """Give the change with α and β swapped, if that has the same best policies.
+
+        They reach the joint profit only through (1 + α)(1 + β).
+        """
+        moved = {name for name, _ in (*self.scale, *self.shift)}
+        if self.alpha is None or self.beta is None or not moved.isdisjoint(PAYMENT_TERMS):
+            return None
+        return replace(self, alpha=self.beta, beta=self.alpha)
+
     @property
     def spread_factors(self) -> tuple[float, ...]:
         """The factors on φ₁ to φ₄."""

@@ -7,7 +7,7 @@ with both.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,9 +78,17 @@ class Variations:
         return columns.variant(*trapezoids)
 
     def scaled(self, name: str, factors: Floats) -> Variant:
-        """Multiply a parameter by a factor for each consignee, as if no other consignee changed."""
+        """Multiply a parameter by a factor for each consignee, as if no other consignee changed.
+
+        Only the defuzzified values move, so the variant's spreads are not to be priced.
+        """
         columns, by_line = self._workspace.unchanged(), factors.repeat(np.diff(self.batch.starts))
-        trapezoids = self._apply(_Edit(Change(), None, {name: by_line}, {}))
+        edit = _Edit(Change(), None, {name: by_line}, {})
+        self._set_payment_terms(edit)
+        if name not in PAYMENT_TERMS:
+            columns[name] = columns[name] * by_line
+        for cost in filter(partial(self._follows, edit=edit), RATES):
+            columns[cost] = columns[cost] * np.where(self._derived[cost], by_line, 1.0)
         if "load" in columns.fields and name in ("demand", "production_rate"):
             use = columns.original("demand") / columns.original("production_rate")
             more = columns["demand"] / columns["production_rate"] - use
@@ -88,7 +96,7 @@ class Variations:
             if name == "demand":
                 share = columns.original("item_share")
                 columns["item_share"] = share * by_line / (1 + share * (by_line - 1))
-        return columns.variant(*trapezoids)
+        return columns.variant()
 
     def at_end(self, name: str, high: bool, step: float, rise: _ByLine = 0.0) -> Variant:
         """Set a parameter to an end of its spread.

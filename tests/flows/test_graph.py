@@ -88,7 +88,7 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
     state = run_flow(source, out, {"execution.batch_lines": 6, **engine})
     assert state.is_completed()
 
-    names = task_runs(server, state, 15)
+    names = task_runs(server, state, 17)
     expected = {
         "previous_run": set(),
         "ingest": {"previous_run"},
@@ -102,8 +102,9 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
     }
     for batch in ("a {x} to b (2 consignees)", "c" * 23 + "…"):
         expected[f"optimize_batch: {batch}"] = {"guard"}
+        break_evens = f"break_evens: consignee_interest_rate and 3 more, {batch}"
         (drivers,) = (n for n in names if n.startswith("drivers: ") and n.endswith(batch))
-        for name in (f"sensitivity: scenarios 1 to 3 of 3, {batch}", drivers):
+        for name in (f"sensitivity: scenarios 1 to 3 of 3, {batch}", drivers, break_evens):
             expected[name] = {f"optimize_batch: {batch}"}
             expected["changes"].add(name)
     assert edges(server, state) == expected

@@ -1,0 +1,1 @@
+"""The commands that run only some of the stages: `validate`, `load` and `compare`."""
