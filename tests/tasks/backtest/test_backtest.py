@@ -18,11 +18,11 @@ LEVELS = ("item_id", "consignee_id", "delivery_days", "order_up_to", "planned_de
 TODAY = date.today()
 
 
-def backtested(rows, weeks, *, days=(14,), unmet="waits", tables=None, **defaults):
+def backtested(rows, weeks, *, days=(14,), unmet="waits", tables=None, as_of=None, **defaults):
     settings = {"calendar": {"days": list(days)}, "backtest": {"weeks": weeks}}
     defaults = DEFAULTS | {"fill_rate": 0.95} | defaults
     settings["defaults"] = {name: value for name, value in defaults.items() if value is not None}
-    settings["planning"] = {"unmet_demand": unmet}
+    settings["planning"] = {"unmet_demand": unmet, "as_of": as_of}
     return optimize(demand_history=rows, settings=settings, **tables or {})
 
 
@@ -152,11 +152,14 @@ def test_a_line_that_would_run_out_rides_early(dispatched):
 
 
 def test_listing_a_promotion_as_the_warning_says_serves_it():
-    rows, first = history([70] * 36 + [210] * 2 + [70] * 2), TODAY - timedelta(weeks=4)
-    (warning,) = backtested(rows, 8).data_issues.filter(code="backtest_shortfall")["message"]
+    monday = date(2026, 12, 21)  # the weekday decides where the deliveries fall in the promotion
+    rows = history([70] * 36 + [210] * 2 + [70] * 2, last=monday - timedelta(weeks=1))
+    issues, first = backtested(rows, 8, as_of=monday).data_issues, monday - timedelta(weeks=4)
+    (warning,) = issues.filter(code="backtest_shortfall")["message"]
     assert "events" in warning
     events = pl.DataFrame({"first_date": first, "last_date": first + timedelta(13), "factor": 3.0})
-    assert backtested(rows, 8, tables={"events": events}).backtest["fill_rate"].item() == 1
+    listed = backtested(rows, 8, tables={"events": events}, as_of=monday)
+    assert listed.backtest["fill_rate"].item() == 1
 
 
 @pytest.mark.parametrize("before", ["no rows", "zeros", "a stray sale"])

@@ -27,7 +27,7 @@ def test_half_an_export_warns_and_prunes_nothing(first_night, example, out, tabl
     result = run(example, out, "--keep-runs", 1)
     assert result.exit_code == 0
     assert "6 of the previous run's 9 lines (67%)" in result.stderr
-    assert "changed policy, 6 removed, moving" in result.stdout
+    assert "changed policy, 6 removed.\nProfit moved by -" in result.stdout
     assert latest(out, "data_issues")["code"].to_list() == ["unused_row", "unused_row", "shrunk"]
     assert first_night.exists()
 

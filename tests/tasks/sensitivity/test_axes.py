@@ -138,10 +138,10 @@ def test_spreads_are_widened_only_for_the_named_consignee():
 
 
 def test_scenarios_with_alpha_and_beta_swapped_each_equal_a_plain_run():
-    rows = scenario(example(), PAPER, {"alpha": [0, 1], "beta": [0, 1]})[1]
-    for at, (alpha, beta) in enumerate([(0, 0), (0, 1), (1, 0), (1, 1)]):
+    result, rows = scenario(example(), PAPER, {"alpha": [0, 1], "beta": [0, 1]})
+    for key, alpha, beta in result.scenarios.select("scenario_id", "alpha", "beta").rows()[1:]:
         tables = cells("alpha", alpha)(cells("beta", beta)(example()))
-        assert_equals_plain_run(rows.slice(12 * at, 12), tables, PAPER)
+        assert_equals_plain_run(rows.filter(scenario_id=key), tables, PAPER)
 
 
 def test_a_rate_of_zero_can_be_shifted():
