@@ -21,7 +21,7 @@ _MEASURES = (*TOTALS, "profit_bound", "lead_time_days", "space_price", "lines_ch
 _CODES = ("status", "limited_by", "corners_raised")
 # The default batch size in lines, and a task's budgets: line solves, result rows and scenarios.
 _USUAL_BATCH, _TASK_LINES, _TASK_ROWS, _TASK_SCENARIOS = 50_000, 2_000_000, 400_000, 100
-_MIRRORS_KEPT = 4
+_MIRRORS_KEPT = 6
 """How many scenarios' plans may wait in memory for the one with α and β swapped."""
 _STORAGE_EFFORT = 60
 """About how many times longer a line takes to solve in a shared warehouse."""

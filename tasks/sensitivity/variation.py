@@ -55,6 +55,7 @@ class Variations:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self._workspace = Workspace(batch)
+        self._nominals: dict[str, Floats] = {}
         self._derived, self._spread_derived = (
             {cost: batch.numbers[column(cost)].to_numpy() for cost in RATES}
             for column in (derived, spread_derived)
@@ -137,8 +138,10 @@ class Variations:
             return share * period
         if name in columns.fields and name not in self.batch.fuzzy:
             return columns.original(name)
-        cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
-        return cells.fill_null(0.0).to_numpy()
+        if name not in self._nominals:
+            cells = self.batch.numbers[nominal_of(name) if name in self.batch.fuzzy else name]
+            self._nominals[name] = cells.fill_null(0.0).to_numpy()
+        return self._nominals[name]
 
     def values_in(self, scenario: Scenario, name: str) -> Floats:
         """Give a parameter's nominal value on each line after a scenario's scale and shift."""
