@@ -480,6 +480,9 @@ _DECLARED = (
                    "What the schedule holds at the consignor beyond the policy's stock, at cost"),
             _money("cost_of_keeping",
                    "What the best plan would earn above the kept one; null if planned afresh"),
+            Column("backfill", "boolean", "It was stored without becoming the latest run"),
+            Column("stored_tables", "text", "Its other tables with their numbers of rows, as JSON"),
+            Column("input_columns", "text", "The columns that each input table gave, as JSON"),
         ),
     ),
 )

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from consignflow.schemas.inputs import HISTORY, OF_PERIODS
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.section import Number, Section, Switch
 
 Doubt = Literal[
@@ -111,6 +112,11 @@ class Source(Section):
                     f"{setting} applies to a sales history, and not to {table}; "
                     f"remove it from [sources.{table}]"
                 )
+
+    @property
+    def secret(self) -> SecretName | None:
+        """Where its database's URI is kept; None if it is no query."""
+        return SecretName(self.uri_env) if self.uri_env else None
 
     @field_validator("uri_env")
     @classmethod

@@ -4,6 +4,7 @@ import re
 
 from pydantic import Field, field_validator
 
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.section import Count, Section
 
 NOT_LOADED = "The run is published, but the warehouse is not loaded"
@@ -25,6 +26,11 @@ class Warehouse(Section):
     keep_runs: Count | None = Field(
         None, description="Delete all but this many of the newest runs from the warehouse"
     )
+
+    @property
+    def secret(self) -> SecretName:
+        """Where its URI is kept."""
+        return SecretName(self.uri_env)
 
     @field_validator("uri_env")
     @classmethod
