@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from typing import Literal
 
 import polars as pl
 
@@ -61,10 +62,18 @@ class Published:
     """Warnings and skipped errors; empty if there are none."""
     exceptions: str = ""
     """The exceptions in sum, and the worst of them; empty if there are none."""
+    run_id: str = ""
+    location: str = ""
+    """The folder or s3:// prefix that holds the run's tables and report."""
 
 
 def run_pipeline(
-    source: str, output: str, settings: Settings, runner: Runner, timezone: str | None = None
+    source: str,
+    output: str,
+    settings: Settings,
+    runner: Runner,
+    timezone: str | None = None,
+    backfill: bool | Literal["if_earlier"] = False,
 ) -> Published:
     """Plan the tables at `source`, publish the run at `output`, and load it into any warehouse.
 
@@ -78,23 +87,25 @@ def run_pipeline(
         settings: All settings of this nightly run.
         runner: Runs the stages, with or without Prefect.
         timezone: Says which day is today, such as Europe/Berlin; None for the machine's.
+        backfill: Whether to store the run without making it the latest. With "if_earlier" that is
+            done if its planning date is before the latest run's.
 
     Returns:
         The run's summary and its findings, as text.
     """
     attempt = partial(_plan_and_publish, source, output, settings, runner, timezone)
-    published, folder = call_with_retries(attempt, retry_delays(settings.execution))
+    published = call_with_retries(attempt, retry_delays(settings.execution))
     if settings.warehouse is None:
         return published
-    with noting_not_loaded(folder, published.findings):
-        logger.info("%s", runner.step(stages.LOAD, folder, settings.warehouse))
+    with noting_not_loaded(published.location, published.findings):
+        logger.info("%s", runner.step(stages.LOAD, published.location, settings.warehouse))
     return published
 
 
 def _plan_and_publish(
     source: str, output: str, settings: Settings, runner: Runner, timezone: str | None
-) -> tuple[Published, str]:
-    """Make one attempt at a run, and return what it has to tell and where it is published."""
+) -> Published:
+    """Make one attempt at a run."""
     with explaining_errors(output):
         destination = destination_at(output, settings.output)
         with destination.claimed():
@@ -112,7 +123,7 @@ def _plan_and_publish(
             destination.flush_staging()
             runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
     findings = describe(tables.findings) if tables.findings else ""
-    return Published(summary, findings, worst), destination.location_of(run.id)
+    return Published(summary, findings, worst, run.id, destination.location_of(run.id))
 
 
 @contextmanager
