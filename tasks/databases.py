@@ -4,15 +4,19 @@ A connection URI may hold a password. So a failure to connect is explained in ou
 a driver's may quote pieces of the URI, and any other message goes through `masked`.
 """
 
+import os
 import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, quote, unquote
 
 from consignflow.schemas.errors import TransientError
+from consignflow.schemas.secrets import SecretName
 
 T = TypeVar("T")
 
@@ -46,15 +50,73 @@ _TRANSIENT_MESSAGES = (
 )
 
 
-def postgresql_uri(uri: str) -> str | None:
-    """The URI as libpq takes it, with time limits added; None if it is not PostgreSQL's."""
-    if not (match := re.fullmatch(r"postgres(ql)?(\+\w+)?://(.*)", uri)):
+@dataclass(frozen=True)
+class DatabaseFile:
+    """The SQLite or DuckDB file that a URI names."""
+
+    kind: str
+    """Either sqlite or duckdb."""
+    path: Path
+    timeout_seconds: float | None = None
+    """How long SQLite is to wait for another program's lock, if the URI says."""
+
+    @property
+    def sqlite_uri(self) -> str:
+        """The path as SQLite takes it, in which ? and % mean nothing special."""
+        return f"file:{quote(os.fsencode(os.path.realpath(self.path)))}"
+
+
+def uri_scheme(uri: str) -> str | None:
+    """The kind of database that a URI names, without SQLAlchemy's +driver; None if it is no URI."""
+    if not (match := re.match(r"(\w+)(\+\w+)?://", uri)):
         return None
-    uri = f"postgresql://{match[3]}"
-    for option, value in _USUAL_OPTIONS.items():
-        if f"{option}=" not in uri:
-            uri += f"{'&' if '?' in uri else '?'}{option}={value}"
-    return uri
+    return "postgresql" if match[1] == "postgres" else match[1]
+
+
+def database_file(uri: str) -> DatabaseFile | None:
+    """Parse sqlite:///path?options or duckdb:///path?options, as SQLAlchemy writes them.
+
+    A file that exists under the very name given is taken, even with ? or % in that name. Otherwise
+    ? starts the options, and percent-escapes are decoded. Of the options only `timeout` has an
+    effect, so that a URI can be shared with programs that need others.
+
+    Returns:
+        None if the URI is of another kind, names no file, or has a timeout that is no number.
+    """
+    kind, rest = uri_scheme(uri), uri.partition("://")[2]
+    if kind not in ("sqlite", "duckdb") or not rest.startswith("/"):
+        return None
+    if os.path.isfile(rest[1:]):
+        return DatabaseFile(kind, Path(rest[1:]))
+    name, _, query = rest[1:].partition("?")
+    options = dict(parse_qsl(query))
+    if "uri" in options:  # SQLite's own form: sqlite:///file:path?uri=true
+        name = re.sub(r"^file:(//(?=/))?", "", name)
+    if not os.path.isfile(name):
+        name = unquote(name, errors="surrogateescape")
+    timeout = options.get("timeout")
+    if not name or name.startswith(":memory:") or "\0" in name:
+        return None
+    if timeout and not re.fullmatch(r"[0-9]{1,6}(\.[0-9]*)?", timeout):
+        return None
+    return DatabaseFile(kind, Path(name), float(timeout) if timeout else None)
+
+
+def postgresql_uri(uri: str) -> str | None:
+    """The URI as libpq takes it, with time limits and UTF-8; None if it is not PostgreSQL's.
+
+    The driver takes all text for UTF-8, so the server must convert, whatever the URI, the role or
+    PGCLIENTENCODING ask for.
+    """
+    if uri_scheme(uri) != "postgresql":
+        return None
+    # For libpq, a ? in the password does not start the options.
+    login, rest = re.findall(r"(?s)://([^@/]*@)?(.*)", uri)[0]
+    place, _, query = rest.partition("?")
+    given = [pair for pair in query.split("&") if pair]
+    usual = [f"{option}={value}" for option, value in _USUAL_OPTIONS.items()]
+    # Of an option that stands twice, the last counts.
+    return f"postgresql://{login}{place}?{'&'.join([*usual, *given, 'client_encoding=UTF8'])}"
 
 
 def masked(error: object, uri: str) -> str:
@@ -81,12 +143,13 @@ def why_refused(error: BaseException) -> str | None:
     return None if is_busy(error) else next(reasons, None)
 
 
-def not_reached(error: BaseException, variable: str) -> TransientError:
+def not_reached(error: BaseException, secret: SecretName | str) -> TransientError:
     """Build the error for a failure to connect that may pass."""
+    secret = SecretName(secret) if isinstance(secret, str) else secret
     if is_busy(error):
-        return TransientError(f"The database in ${variable} takes no connections just now.")
+        return TransientError(f"The database in {secret} takes no connections just now.")
     return TransientError(
-        f"Cannot reach the database in ${variable}. Check its host and port, and that it is up."
+        f"Cannot reach the database in {secret}. Check its host and port, and that it is up."
     )
 
 
