@@ -15,7 +15,6 @@ from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
 from consignflow.schemas.parameters import DRIVERS, ON_CALENDAR
 from consignflow.schemas.schedule import Schedule
-from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
 from consignflow.schemas.warehouse import Warehouse

@@ -72,6 +72,8 @@ class Problem:
     """item_id, the `date` when it is ready, and `quantity`, of planned items; sorted by those."""
     spreads_in_force: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The rows of the table of that name; none without spreads."""
+    input_columns: dict[str, list[str]] = field(default_factory=dict)
+    """The declared columns in which each input table has any value, by the table's name."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
@@ -141,6 +143,7 @@ def defuzzify(validated: Validated) -> Problem:
         validated.consignor_stock,
         validated.open_runs,
         spreads_in_force(validated.lines, tables.get("spreads")),
+        validated.input_columns,
     )
 
 

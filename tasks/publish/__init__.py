@@ -11,22 +11,27 @@ run_record.py     a run's id, and its row in the table run
 destination.py    locks the output, stages a run and makes it the latest
 local.py, s3.py   how that is done in a folder and on S3
 destinations.py   chooses between those two, and finds a published run
+stored.py         opens a published run, and checks that it is whole
 """
 
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.destinations import destination_at, run_folder
 from consignflow.tasks.publish.policy_rules import calendar_limits, paper_limits
 from consignflow.tasks.publish.run_record import Outcome, Run, run_row
+from consignflow.tasks.publish.stored import DamageError, StoredRun, open_run
 from consignflow.tasks.publish.tables import ParquetTables, Tables, scan_table
 
 __all__ = [
+    "DamageError",
     "Destination",
     "Outcome",
     "ParquetTables",
     "Run",
+    "StoredRun",
     "Tables",
     "calendar_limits",
     "destination_at",
+    "open_run",
     "paper_limits",
     "run_folder",
     "run_row",

@@ -1,7 +1,7 @@
 """Result tables, taken a chunk at a time: given their declared shape, audited, and kept."""
 
 import json
-from collections import deque
+from collections import Counter, deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
@@ -37,6 +37,7 @@ class Tables:
         self.findings: list[Finding] = []
         """All that data_issues holds so far."""
         self._chunks: dict[str, list[pl.DataFrame]] = {}
+        self._rows: Counter[str] = Counter()
 
     def write(self, name: str, frame: pl.DataFrame) -> None:
         """Audit a chunk of rows, and append it to a result table.
@@ -63,6 +64,7 @@ class Tables:
         )
         self.audit.check(table, frame)
         self._keep(table, frame.select(list(table.by_name)))
+        self._rows[name] += frame.height
 
     def write_findings(self, findings: list[Finding]) -> None:
         """Write findings to data_issues, errors first."""
@@ -74,6 +76,11 @@ class Tables:
     def discard(self, name: str) -> None:
         """Take back all that was written to a table."""
         self._chunks.pop(name, None)
+        del self._rows[name]
+
+    def row_counts(self) -> dict[str, int]:
+        """Give the rows written so far to every table but run, which records them."""
+        return {name: self._rows[name] for name in OUTPUT_TABLES if name != "run"}
 
     def frame(self, name: str) -> pl.DataFrame:
         """All that was written to a table, as one frame."""
@@ -118,6 +125,7 @@ class ParquetTables(Tables):
     def discard(self, name: str) -> None:
         self.finish(name).unlink()
         del self._writers[name]
+        super().discard(name)
 
     def scan(self, name: str) -> pl.LazyFrame:
         return scan_table(self.finish(name))

@@ -55,6 +55,8 @@ class CheckedInput:
     """A hash of each table's values."""
     exported_at: datetime | None
     """When the files that hold the demand were last written; None for a query."""
+    input_columns: dict[str, list[str]]
+    """The declared columns in which each table has any value."""
 
 
 def validate(
@@ -85,6 +87,7 @@ def validate(
     tables, findings = _checked_tables(inputs)
     digests = {name: _digest(table) for name, table in tables.items()}
     digests |= {name: NO_ROWS for name in LISTS if name in inputs.tables and name not in tables}
+    columns = {name: _filled_columns(table) for name, table in tables.items()}
     if EVENTS in tables:
         has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
         tables[EVENTS], found = check_events(tables[EVENTS], findings, clock.as_of, has_history)
@@ -113,7 +116,9 @@ def validate(
         findings.append(missing_table("lines", "add demand_history"))
     if "lines" not in tables:
         raise InputError(findings)
-    return CheckedInput(tables, history, defaults, given, findings, digests, inputs.exported_at)
+    return CheckedInput(
+        tables, history, defaults, given, findings, digests, inputs.exported_at, columns
+    )
 
 
 def _with_settled_ids(inputs: Inputs) -> Inputs:
@@ -155,6 +160,11 @@ def _with_absent_columns(table: InputTable) -> InputTable:
     if table.name == "spreads":
         frame = frame.with_columns(pl.col("relative").fill_null(False))
     return InputTable(table.name, table.origin, frame)
+
+
+def _filled_columns(table: InputTable) -> list[str]:
+    declared = INPUT_TABLES[table.name].by_name
+    return [name for name in declared if name in table.frame.columns and table.frame[name].count()]
 
 
 def _digest(table: InputTable) -> str:

@@ -1,6 +1,6 @@
 """The stage validate_lines: give each line its parameters, and check that it can be planned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -45,6 +45,7 @@ class Validated:
     consignor_stock: pl.DataFrame | None = None
     open_runs: pl.DataFrame | None = None
     """The sound rows of these five tables, as `Problem` describes them; None without any."""
+    input_columns: dict[str, list[str]] = field(default_factory=dict)
 
 
 def validate_lines(
@@ -152,6 +153,7 @@ def validate_lines(
         events,
         own_stock,
         runs,
+        checked.input_columns,
     )
 
 
