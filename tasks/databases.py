@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import parse_qsl, quote, unquote
 
 from consignflow.schemas.errors import TransientError
@@ -20,6 +20,7 @@ from consignflow.schemas.secrets import SecretName
 
 T = TypeVar("T")
 
+NOT_UTF8 = 'invalid byte sequence for encoding "UTF8"'
 # Without keepalives, a query would wait for ever on a server that has vanished.
 _USUAL_OPTIONS = {"connect_timeout": 20, "keepalives_idle": 60, "keepalives_interval": 10}
 _POSTGRESQL_REFUSALS = {
@@ -86,13 +87,13 @@ def database_file(uri: str) -> DatabaseFile | None:
     kind, rest = uri_scheme(uri), uri.partition("://")[2]
     if kind not in ("sqlite", "duckdb") or not rest.startswith("/"):
         return None
-    if os.path.isfile(rest[1:]):
+    if _is_file(rest[1:]):
         return DatabaseFile(kind, Path(rest[1:]))
     name, _, query = rest[1:].partition("?")
     options = dict(parse_qsl(query))
     if "uri" in options:  # SQLite's own form: sqlite:///file:path?uri=true
         name = re.sub(r"^file:(//(?=/))?", "", name)
-    if not os.path.isfile(name):
+    if not _is_file(name):
         name = unquote(name, errors="surrogateescape")
     timeout = options.get("timeout")
     if not name or name.startswith(":memory:") or "\0" in name:
@@ -100,6 +101,12 @@ def database_file(uri: str) -> DatabaseFile | None:
     if timeout and not re.fullmatch(r"[0-9]{1,6}(\.[0-9]*)?", timeout):
         return None
     return DatabaseFile(kind, Path(name), float(timeout) if timeout else None)
+
+
+def _is_file(name: str) -> bool:
+    with suppress(OSError):  # such as a name that its options make too long
+        return Path(name).is_file()
+    return False
 
 
 def postgresql_uri(uri: str) -> str | None:
@@ -117,6 +124,24 @@ def postgresql_uri(uri: str) -> str | None:
     usual = [f"{option}={value}" for option, value in _USUAL_OPTIONS.items()]
     # Of an option that stands twice, the last counts.
     return f"postgresql://{login}{place}?{'&'.join([*usual, *given, 'client_encoding=UTF8'])}"
+
+
+def connect_postgresql(dbapi: Any, uri: str, *, autocommit: bool = False) -> Any:
+    """Connect through ADBC's `dbapi` module, in UTF-8."""
+    address = postgresql_uri(uri)
+    try:
+        return dbapi.connect(address, autocommit=autocommit)
+    except dbapi.Error as error:
+        if NOT_UTF8 not in str(error):
+            raise
+    # The driver begins by reading the names of all columns, which in a SQL_ASCII database may be
+    # in any encoding. So those pass unchecked.
+    connection = dbapi.connect(f"{address}&client_encoding=SQL_ASCII", autocommit=autocommit)
+    with connection.cursor() as cursor:
+        cursor.execute("set client_encoding = 'UTF8'")
+    if not autocommit:
+        connection.commit()
+    return connection
 
 
 def masked(error: object, uri: str) -> str:

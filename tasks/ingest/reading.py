@@ -9,6 +9,7 @@ from typing import Any
 from consignflow.schemas.errors import SettingsError, UsageError
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
@@ -131,9 +132,9 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
         inputs = Inputs(findings=findings)
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
-            if source.uri_env and source.query:
-                add = partial(_add_query, databases, source.uri_env, source.query)
-                assemble(inputs, name, source, f"the query on ${source.uri_env}", add)
+            if source.secret and source.query:
+                add = partial(_add_query, databases, source.secret, source.query)
+                assemble(inputs, name, source, f"the query on {source.secret}", add)
             elif name in places:
                 add = partial(_add_files, places[name], unused)
                 assemble(inputs, name, source, str(places[name]), add)
@@ -143,8 +144,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
     return inputs
 
 
-def _add_query(databases: Databases, variable: str, query: str, table: Assembly) -> None:
-    table.add(read_query(databases, variable, query, table.is_known, sampled=table.name == HISTORY))
+def _add_query(databases: Databases, secret: SecretName, query: str, table: Assembly) -> None:
+    table.add(read_query(databases, secret, query, table.is_known, sampled=table.name == HISTORY))
 
 
 def _add_files(place: Place, unused: UnusedFiles, table: Assembly) -> None:

@@ -21,6 +21,7 @@ def write(tmp_path, monkeypatch):
     "uri",
     [
         "postgresql://reader:s3cret%2F@127.0.0.1:5433/dw?sslmode=require",
+        "postgresql+psycopg2://reader:s3cret@127.0.0.1:5433/dw?sslmode=require",
         "postgres://reader@127.0.0.1:5433/dw?password=s3cret&sslmode=require&sslpassword=s3cret",
     ],
 )

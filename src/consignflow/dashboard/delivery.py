@@ -8,7 +8,9 @@ import httpx
 
 from consignflow.dashboard.bundle import import_bundle
 from consignflow.schemas.errors import RunError, UsageError
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.warehouse import Warehouse
+from consignflow.tasks.databases import uri_scheme
 
 _PASSWORD_VARIABLE = "SUPERSET_PASSWORD"
 _TIMEOUT_SECONDS = 120
@@ -27,7 +29,8 @@ def deliver_dashboard(
     """
     if warehouse is None:
         raise UsageError("The dashboard reads the warehouse: give --config with a [warehouse].")
-    uri, schema = _postgresql_uri(uri_env or warehouse.uri_env), warehouse.schema_name
+    secret = SecretName(uri_env) if uri_env else warehouse.secret
+    uri, schema = _postgresql_uri(secret), warehouse.schema_name
     if target.startswith(("http://", "https://")):
         bundle = import_bundle(uri, schema, with_password=True)
         url = target.rstrip("/")
@@ -42,14 +45,16 @@ def deliver_dashboard(
     return f"Wrote {target}, with no password in it. In Superset, import it under Dashboards."
 
 
-def _postgresql_uri(variable: str) -> str:
-    uri = os.environ.get(variable, "").strip()
-    if not uri:
-        # Someone may have given the URI in place of the variable's name.
-        name = variable if variable.isidentifier() else "that --uri-env names"
-        raise UsageError(f"Set the environment variable {name} to the warehouse's URI.")
-    if not uri.startswith(("postgresql://", "postgres://")):
-        raise UsageError(f"The dashboard needs PostgreSQL: set {variable} to a postgresql:// URI.")
+def _postgresql_uri(secret: SecretName) -> str:
+    name = str(secret) if secret.is_block else secret.name
+    if not (uri := secret.read()):
+        if not secret.is_block:
+            # Someone may have given the URI in place of the variable's name.
+            shown = name if name.isidentifier() else "that --uri-env names"
+            name = f"the environment variable {shown}"
+        raise UsageError(f"Set {name} to the warehouse's URI.")
+    if uri_scheme(uri) != "postgresql":
+        raise UsageError(f"The dashboard needs PostgreSQL: set {name} to a postgresql:// URI.")
     # With a bare / or ? in it, part of a password would pass for the host or the database.
     try:
         parts = urlsplit(uri, allow_fragments=False)
@@ -58,7 +63,7 @@ def _postgresql_uri(variable: str) -> str:
         is_clear = False
     if not is_clear:
         raise UsageError(
-            f"The URI in {variable} is ambiguous. "
+            f"The URI in {name} is ambiguous. "
             "Percent-encode its password and options: %40 for @, %2F for / and %3F for ?."
         )
     return uri

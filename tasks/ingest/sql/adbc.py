@@ -1,9 +1,7 @@
 """Read PostgreSQL and SQLite through ADBC (Arrow Database Connectivity), without losing digits."""
 
 import re
-from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import polars as pl
 import pyarrow as pa
@@ -41,15 +39,24 @@ _POSTGRESQL_CASTS = {
 class PostgreSQL(Database):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_postgresql.dbapi", "sql")
-        self.connection = dbapi.connect(databases.postgresql_uri(self.uri))
+        self.connection = databases.connect_postgresql(dbapi, self.uri)
         self._begin_snapshot()
 
     def why_refused(self, error: Exception) -> str | None:
         return databases.why_refused(error)
 
     def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-        with self.connection.cursor() as self._cursor:
-            return _read_postgresql(self._cursor, query, is_known, most_sampled)
+        try:
+            with self.connection.cursor() as self._cursor:
+                return _read_postgresql(self._cursor, query, is_known, most_sampled)
+        except Exception as error:
+            if databases.NOT_UTF8 not in str(error) or self.may_pass(error):
+                raise
+        raise UnreadableError(
+            "the query gives text that is not UTF-8, and the database (SQL_ASCII) does not know "
+            "its encoding; name that in the query, for each such column, as in "
+            "convert(convert_to(item_id, 'SQL_ASCII'), 'WIN1252', 'UTF8') as item_id"
+        )
 
     def may_pass(self, error: Exception) -> bool:
         try:
@@ -70,10 +77,11 @@ class PostgreSQL(Database):
 class SQLite(Database):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_sqlite.dbapi", "sql")
-        path = self.uri.partition(":///")[2]
-        if not Path(path).is_file():
-            raise UnreadableError(f"the SQLite file in ${self.variable} does not exist; correct it")
-        self.connection = dbapi.connect(f"file:{quote(path)}?mode=ro")
+        file = self.existing_file("SQLite")
+        self.connection = dbapi.connect(f"{file.sqlite_uri}?mode=ro")
+        if file.timeout_seconds:
+            with self.connection.cursor() as cursor:
+                cursor.execute(f"pragma busy_timeout = {round(file.timeout_seconds * 1000)}")
 
     def why_refused(self, error: Exception) -> str | None:
         return None if databases.is_busy(error) else "the file cannot be opened as SQLite"

@@ -3,7 +3,9 @@
 import re
 from contextlib import closing, suppress
 from typing import Any
+from urllib.parse import unquote
 
+from consignflow.schemas.secrets import SecretName
 from consignflow.tasks import databases
 from consignflow.tasks.ingest.columnar.python_values import from_values
 from consignflow.tasks.ingest.columnar.used_columns import used_positions
@@ -35,22 +37,24 @@ _REFUSALS = {
 _PASSING = r"(?i)deadlock|lock wait|serializ|snapshot too old|connection (was )?(reset|closed|lost)"
 
 
-def parsed_url(uri: str, variable: str) -> Any:
+def parsed_url(uri: str, secret: SecretName) -> Any:
     """Parse a SQLAlchemy URL, without repeating it in an error."""
     sqlalchemy = driver("sqlalchemy", "mysql")
     with suppress(sqlalchemy.exc.ArgumentError, ValueError):
         url = sqlalchemy.make_url(uri)
         # With a bare @ in the password, a piece of it would be looked up as the host.
         if "@" not in f"{url.host}{url.database if url.password else ''}":
+            if url.database and sqlalchemy.make_url("any:///%41").database != "A":
+                return url.set(database=unquote(url.database))  # as SQLAlchemy does from 2.1
             return url
-    raise UnreadableError(f"cannot connect: {MALFORMED}; correct ${variable}")
+    raise UnreadableError(f"cannot connect: {MALFORMED}; correct {secret}")
 
 
 class OtherDatabase(Database):
     """Not every database has read-only transactions, so only a select is sent, and none commits."""
 
     def connect(self) -> None:
-        url = parsed_url(self.uri, self.variable)
+        url = parsed_url(self.uri, self.secret)
         import sqlalchemy
 
         self._level = url.query.get("isolation_level")
@@ -60,7 +64,7 @@ class OtherDatabase(Database):
         except sqlalchemy.exc.NoSuchModuleError:
             raise UnreadableError(
                 f"SQLAlchemy has no dialect for {url.drivername}://; install the package that "
-                f"provides it, or correct ${self.variable}"
+                f"provides it, or correct {self.secret}"
             ) from None
         except ImportError as error:
             raise UnreadableError(

@@ -3,13 +3,12 @@
 A connection URI may hold a password, so it never leaves this package, not even in an error.
 """
 
-import os
-import re
 from contextlib import suppress
 from typing import Self
 
 from consignflow.schemas.errors import TransientError
-from consignflow.tasks.databases import in_background, masked, not_reached
+from consignflow.schemas.secrets import SecretName
+from consignflow.tasks.databases import in_background, masked, not_reached, uri_scheme
 from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
 from consignflow.tasks.ingest.sql.adbc import PostgreSQL, SQLite
 from consignflow.tasks.ingest.sql.alchemy import OtherDatabase
@@ -19,7 +18,6 @@ from consignflow.tasks.ingest.sql.mysql import MySQL
 
 _KINDS: dict[str, type[Database]] = {
     "postgresql": PostgreSQL,
-    "postgres": PostgreSQL,
     "sqlite": SQLite,
     "duckdb": DuckDB,
     "mysql": MySQL,
@@ -41,14 +39,16 @@ class Databases:
             with suppress(Exception):  # it may have been lost, and nothing was written
                 database.close()
 
-    def fetch(self, variable: str, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-        """Call `Database.fetch` on the database whose URI is in an environment variable.
+    def fetch(
+        self, secret: SecretName, query: str, is_known: IsKnown, most_sampled: int
+    ) -> Fetched:
+        """Call `Database.fetch` on the database whose URI is kept in `secret`.
 
         Raises TransientError where another try may help, and UnreadableError where it cannot.
         """
-        uri = os.environ.get(variable, "").strip()
+        uri = secret.read()
         if uri not in self._open:
-            self._open[uri] = _connected(uri, variable)
+            self._open[uri] = _connected(uri, secret)
         database = self._open[uri]
 
         def abandon() -> None:
@@ -65,21 +65,22 @@ class Databases:
                 raise
             text = masked(getattr(error, "orig", None) or error, uri)  # SQLAlchemy wraps it
             if database.may_pass(error):
-                failure = TransientError(f"The query on ${variable} was interrupted: {text}")
+                failure = TransientError(f"The query on {secret} was interrupted: {text}")
             else:
                 failure = UnreadableError(f"the query failed ({text}); correct it")
         raise failure  # out here, so that the driver's error is not chained to it
 
 
-def _connected(uri: str, variable: str) -> Database:
+def _connected(uri: str, secret: SecretName) -> Database:
     if not uri:
-        raise UnreadableError(f"the environment variable {variable} is not set; put the URI in it")
-    if not (scheme := re.match(r"(\w+)(\+\w+)?://", uri)):
+        name = secret if secret.is_block else f"the environment variable {secret.name}"
+        raise UnreadableError(f"{name} is not set; put the URI in it")
+    if not (scheme := uri_scheme(uri)):
         raise UnreadableError(
-            f"${variable} must hold a URI such as postgresql://…, mysql://…, sqlite:///path or "
+            f"{secret} must hold a URI such as postgresql://…, mysql://…, sqlite:///path or "
             "duckdb:///path"
         )
-    database = _KINDS.get(scheme[1], OtherDatabase)(uri, variable)
+    database = _KINDS.get(scheme, OtherDatabase)(uri, secret)
 
     def connect() -> Exception | None:
         try:
@@ -90,8 +91,8 @@ def _connected(uri: str, variable: str) -> Database:
             with suppress(Exception):
                 database.close()
             if reason := database.why_refused(error):
-                return UnreadableError(f"cannot connect: {reason}; correct ${variable}")
-            return not_reached(error, variable)
+                return UnreadableError(f"cannot connect: {reason}; correct {secret}")
+            return not_reached(error, secret)
         return None
 
     if failure := in_background(connect):

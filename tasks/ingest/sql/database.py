@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import polars as pl
 import pyarrow as pa
 
+from consignflow.schemas.secrets import SecretName
+from consignflow.tasks.databases import DatabaseFile, database_file
 from consignflow.tasks.ingest.columnar.python_values import unsupported_type
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
@@ -41,8 +43,8 @@ class Database(ABC):
 
     connection: Any
 
-    def __init__(self, uri: str, variable: str) -> None:
-        self.uri, self.variable = uri, variable
+    def __init__(self, uri: str, secret: SecretName) -> None:
+        self.uri, self.secret = uri, secret
 
     @abstractmethod
     def connect(self) -> None:
@@ -69,6 +71,17 @@ class Database(ABC):
 
     def close(self) -> None:
         self.connection.close()
+
+    def existing_file(self, product: str) -> DatabaseFile:
+        """The file that the URI names, for a database such as SQLite that lives in one."""
+        if not (file := database_file(self.uri)):
+            raise UnreadableError(
+                f"{self.secret} must name a file, as in {product.lower()}:///path, and any timeout "
+                "as a number of seconds; correct it"
+            )
+        if not file.path.is_file():
+            raise UnreadableError(f"the {product} file in {self.secret} does not exist; correct it")
+        return file
 
 
 def driver(module: str, extra: str) -> Any:

@@ -1,7 +1,6 @@
 """Read a DuckDB file. Its lock keeps writers out while it is open, which makes the snapshot."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -11,7 +10,7 @@ from consignflow.tasks.databases import is_busy
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import unsupported_type
 from consignflow.tasks.ingest.columnar.used_columns import used_positions
-from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
+from consignflow.tasks.ingest.raw import IsKnown
 from consignflow.tasks.ingest.sql.database import (
     CAST_IT,
     PIECE_ROWS,
@@ -45,9 +44,7 @@ _PASSING = r"Out of Memory|Could not set lock|Connection error|HTTP (429|5\d\d)|
 class DuckDB(Database):
     def connect(self) -> None:
         duckdb = driver("duckdb", "duckdb")
-        path = Path(self.uri.partition(":///")[2])
-        if not path.is_file():
-            raise UnreadableError(f"the DuckDB file in ${self.variable} does not exist; correct it")
+        path = self.existing_file("DuckDB").path
         # Given a file of another kind, DuckDB would download an extension to read it.
         with path.open("rb") as file:
             if file.read(12)[8:] != b"DUCK":

@@ -6,6 +6,7 @@ own conversion would drop the zeros of a ZEROFILL id, and take a time of day for
 
 import re
 import socket
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from typing import Any
@@ -39,8 +40,9 @@ _TYPES = {
     **dict.fromkeys((6, 15, 247, 248, 249, 250, 251, 252, 253, 254), "text"),
     **{4: "float", 5: "double", 16: "bit", 245: "json", 11: "time", 255: "geometry"},
 }
+_WRONG_PASSWORD = (1045, 1698)
 _REFUSALS = {
-    **dict.fromkeys((1045, 1698), "the user or password is wrong"),
+    **dict.fromkeys(_WRONG_PASSWORD, "the user or password is wrong"),
     1044: "the user may not use this database, or there is none of that name",
     1049: "the server has no such database",
     **dict.fromkeys((1129, 1130), "the server does not admit this host"),
@@ -63,12 +65,12 @@ _PASSING = {1021, 1037, 1041, 1047, 1053, 1205, 1213, 1226, 1317, 1412, 1927, 20
 class MySQL(Database):
     def connect(self) -> None:
         pymysql = driver("pymysql", "mysql")
-        url = parsed_url(self.uri, self.variable).set(drivername="mysql+pymysql")
+        url = parsed_url(self.uri, self.secret).set(drivername="mysql+pymysql")
         _, given = url.get_dialect()(dbapi=pymysql).create_connect_args(url)
         limits = {"connect_timeout": _CONNECT_SECONDS, "read_timeout": _CONNECT_SECONDS}
         ours = {"conv": pymysql.converters.encoders, "cursorclass": pymysql.cursors.SSCursor}
-        self._connect = partial(pymysql.connect, **(limits | given | ours))
-        self.connection = self._connect()
+        password = given.pop("passwd", None) or given.get("password") or ""
+        self._log_in(partial(pymysql.connect, **(limits | given | ours)), password)
         self._begin_snapshot()
         # A query may take long, so from here on it is keepalives that notice a vanished server.
         self.connection._read_timeout = given.get("read_timeout")
@@ -118,6 +120,25 @@ class MySQL(Database):
     def cancel(self) -> None:
         with closing(self._connect()) as other:
             other.query(f"kill query {self.connection.thread_id():d}")
+
+    def _log_in(self, connect: Callable[..., Any], password: str) -> None:
+        """Connect with the password in UTF-8, or else in Latin-1.
+
+        The server compares bytes: those of the client that set the password. Nearly all clients
+        speak UTF-8, but PyMySQL by itself would send Latin-1.
+        """
+        forms = [password.encode(errors="surrogateescape")]
+        if not password.isascii():
+            with suppress(UnicodeError):
+                forms.append(password.encode("latin-1"))
+        for form in forms:
+            self._connect = partial(connect, password=form)
+            try:
+                self.connection = self._connect()
+                return
+            except Exception as error:
+                if _code(error) not in _WRONG_PASSWORD or form is forms[-1]:
+                    raise
 
     def _begin_snapshot(self) -> None:
         # For the session, so that it holds even for a statement that ends the transaction.

@@ -16,6 +16,7 @@ from sqlalchemy.dialects import registry
 from support import run, wait_for
 
 from consignflow.schemas.errors import TransientError
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.ingest.raw import UnreadableError
@@ -52,7 +53,7 @@ def duck(tmp_path, monkeypatch):
 
 def columns(query, databases=None):
     with Databases() as own:
-        raw = read_query(databases or own, "URI", query, lambda _: True)
+        raw = read_query(databases or own, SecretName("URI"), query, lambda _: True)
     return [c.struct["text"].to_list() if c.dtype.is_nested() else c.to_list() for c in raw.columns]
 
 
@@ -147,7 +148,9 @@ def test_pieces_of_differing_types_and_their_sample(execute, monkeypatch):
     execute("create table t (d date, z int(2) zerofill, status text)")
     execute("insert into t values (null, 7, 'a'), (null, 8, 'b'), ('2024-01-02', 10, 'c')")
     with Databases() as databases:
-        raw = read_query(databases, "URI", "select * from t", lambda n: n != "status", sampled=True)
+        raw = read_query(
+            databases, SecretName("URI"), "select * from t", lambda n: n != "status", sampled=True
+        )
     assert raw.columns[0].to_list() == [None, None, date(2024, 1, 2)]
     assert raw.columns[1].struct["number"].to_list() == [7, 8, 10]
     assert raw.sample(2).to_list() == ["a", "b", "c"]
@@ -293,7 +296,9 @@ def test_ctrl_c_stops_a_query_on_duckdb(duck):
 def test_duckdb_samples_unused_columns(duck):
     query = "select i as n, 's' || i as status from range(3) as r(i)"
     with Databases() as databases:
-        raw = read_query(databases, "URI", query, lambda name: name == "n", sampled=True)
+        raw = read_query(
+            databases, SecretName("URI"), query, lambda name: name == "n", sampled=True
+        )
     assert raw.sample(1).to_list() == ["s0", "s1", "s2"]
 
 

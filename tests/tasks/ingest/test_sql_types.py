@@ -6,6 +6,7 @@ from datetime import date, datetime
 import pytest
 from adbc_driver_postgresql import dbapi
 
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.ingest.sql.connections import Databases
@@ -113,7 +114,7 @@ def test_dates_are_passed_on_as_the_database_shows_them(on_postgresql, with_own_
     monkeypatch.setenv("WAREHOUSE_URI", f"{with_own_types}?options=-cTimeZone%3DAsia/Tokyo")
     query = "select date '2024-01-02' as a, timestamptz '2024-01-02 00:30+09' as b"
     with Databases() as databases:
-        columns = read_query(databases, "WAREHOUSE_URI", query, lambda _: True).columns
+        columns = read_query(databases, SecretName("WAREHOUSE_URI"), query, lambda _: True).columns
     assert [cells.item() for cells in columns] == [date(2024, 1, 2), datetime(2024, 1, 2, 0, 30)]
 
 
