@@ -15,7 +15,20 @@ deadline.py           the watchdog that enforces timeout_seconds
 labels.py             the names of a fan-out's task runs
 prefect_defaults.py   our defaults for Prefect's environment variables
 prefect_internals.py  every use of Prefect beyond its public API
+secret_blocks.py      reads the Prefect Secret blocks that settings name
 commands/             `validate`, `load` and `compare`, which run only some stages
 engines/              how stages run: on threads, as Prefect tasks, on Dask
 serving/              the local Prefect server, the schedule, and catching up
 """
+
+from consignflow.schemas.secrets import read_blocks_with
+
+
+def _read_block(name: str) -> str:
+    # Imported only now: most runs name no block, and some must do without Prefect.
+    from consignflow.flows.secret_blocks import read_block
+
+    return read_block(name)
+
+
+read_blocks_with(_read_block)

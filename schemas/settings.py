@@ -1,10 +1,11 @@
 """The settings, and plain errors for those that are wrong."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from functools import reduce
 from itertools import pairwise
+from operator import getitem
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -13,8 +14,10 @@ from consignflow.schemas.defaults import Defaults
 from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
+from consignflow.schemas.overrides import with_overrides
 from consignflow.schemas.parameters import DRIVERS, ON_CALENDAR
 from consignflow.schemas.schedule import Schedule
+from consignflow.schemas.secrets import BlockName, SecretName, VariableName, secret_named
 from consignflow.schemas.section import Count, Number, Section, Switch
 from consignflow.schemas.sources import Source
 from consignflow.schemas.warehouse import Warehouse
@@ -153,20 +156,26 @@ class Guards(Section):
 
 
 class Alerts(Section):
-    url_env: str | None = Field(
+    url_env: VariableName | None = Field(
         None, description="Name of the environment variable that holds Apprise URLs"
+    )
+    url_block: BlockName | None = Field(
+        None, description="Name of a Prefect Secret block that holds them, instead of url_env"
     )
     on: list[Literal["failure", "warning", "success", "exceptions"]] = Field(
         ["failure", "warning"],
         description='Which runs send a message; "success" and "exceptions" may be added',
     )
 
-    @field_validator("url_env")
-    @classmethod
-    def _is_a_variable_name(cls, name: str | None) -> str | None:
-        if name is not None and not re.fullmatch(r"[A-Za-z_]\w*", name):
-            raise ValueError("give the name of an environment variable, and put the URLs in that")
-        return name
+    @property
+    def secret(self) -> SecretName | None:
+        """Where the URLs are kept; None if there are no alerts."""
+        return secret_named("url", self.url_env, self.url_block)
+
+    @model_validator(mode="after")
+    def _has_one_secret(self) -> Self:
+        secret_named("url", self.url_env, self.url_block)
+        return self
 
 
 class Execution(Section):
@@ -279,19 +288,16 @@ def parse_settings(
 ) -> Settings:
     """Check the settings from `origin`, or raise SettingsError with every problem.
 
-    `overrides` has keys such as "output.keep_runs", and wins over `given`.
+    `overrides` has keys such as "output.keep_runs", or nested mappings, and wins over `given`.
     """
-    merged = dict(given)
-    for path, value in (overrides or {}).items():
-        section, key = path.split(".")
-        if isinstance(merged.setdefault(section, {}), Mapping):
-            merged[section] = {**merged[section], key: value}
+    merged = with_overrides(given, overrides or {})
     try:
         return Settings.model_validate(merged)
     except ValidationError as error:
         problems = [
             _explain(detail["loc"], detail["type"], detail["msg"])
             + _grid_named(merged, detail["loc"])
+            + _override_named(overrides or {}, detail["loc"])
             for detail in error.errors()
         ]
     # Raised out here, so that no chained error carries a value that was a misplaced secret.
@@ -303,6 +309,14 @@ def _grid_named(given: Mapping[str, Any], location: tuple[int | str, ...]) -> st
     with suppress(LookupError, TypeError):
         if location[0] == "grids":
             return f" (in the grid {given['grids'][location[1]]['name']!r})"
+    return ""
+
+
+def _override_named(overrides: Mapping[str, Any], location: tuple[int | str, ...]) -> str:
+    """Say so if an error lies in an override, since it would be sought in the file in vain."""
+    with suppress(LookupError, TypeError):
+        reduce(getitem, location, with_overrides({}, overrides))  # type: ignore[arg-type]
+        return " (in the overrides)" if location else ""
     return ""
 
 

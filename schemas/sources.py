@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from consignflow.schemas.inputs import HISTORY, OF_PERIODS
-from consignflow.schemas.secrets import SecretName
+from consignflow.schemas.secrets import BlockName, SecretName, VariableName, secret_named
 from consignflow.schemas.section import Number, Section, Switch
 
 Doubt = Literal[
@@ -32,10 +32,13 @@ class Source(Section):
         None, description="A file, a folder of parts or an s3:// URL; relative to the input folder"
     )
     sheet: str | None = Field(None, description="The sheet of a workbook")
-    uri_env: str | None = Field(
+    uri_env: VariableName | None = Field(
         None, description="Name of the environment variable that holds a database URI"
     )
-    query: str | None = Field(None, description="The SQL query, with uri_env")
+    uri_block: BlockName | None = Field(
+        None, description="Name of a Prefect Secret block that holds it, instead of uri_env"
+    )
+    query: str | None = Field(None, description="The SQL query, with uri_env or uri_block")
     columns: dict[str, str] = Field({}, description="Column names, as ours = theirs")
     ignore_columns: list[str] = Field([], description="Their columns to pass over without a word")
     encoding: str | None = Field(None, description="Text encoding, such as cp1250")
@@ -116,14 +119,7 @@ class Source(Section):
     @property
     def secret(self) -> SecretName | None:
         """Where its database's URI is kept; None if it is no query."""
-        return SecretName(self.uri_env) if self.uri_env else None
-
-    @field_validator("uri_env")
-    @classmethod
-    def _is_a_variable_name(cls, name: str | None) -> str | None:
-        if name is not None and not re.fullmatch(r"[A-Za-z_]\w*", name):
-            raise ValueError("give the name of an environment variable, and put the URI in that")
-        return name
+        return secret_named("uri", self.uri_env, self.uri_block)
 
     @field_validator("path")
     @classmethod
@@ -148,10 +144,11 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if (self.uri_env is None) != (self.query is None):
-            raise ValueError("uri_env and query go together; give both")
+        setting = "uri_block" if self.uri_block else "uri_env"
+        if (self.secret is None) != (self.query is None):
+            raise ValueError(f"{setting} and query go together; give both")
         if self.query is not None and self.path is not None:
-            raise ValueError("give either path or uri_env with query, not both")
+            raise ValueError(f"give either path or {setting} with query, not both")
         return self
 
 

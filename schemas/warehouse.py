@@ -1,10 +1,10 @@
 """The settings of `[warehouse]`."""
 
-import re
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from consignflow.schemas.secrets import SecretName
+from consignflow.schemas.secrets import BlockName, SecretName, VariableName, secret_named
 from consignflow.schemas.section import Count, Section
 
 NOT_LOADED = "The run is published, but the warehouse is not loaded"
@@ -14,10 +14,13 @@ _LONGEST_NAME_BYTES = 63  # PostgreSQL would cut a longer name short without an 
 
 
 class Warehouse(Section):
-    uri_env: str = Field(
+    uri_env: VariableName = Field(
         "WAREHOUSE_URI",
         description="Name of the environment variable that holds a postgresql://, duckdb:/// or "
         "sqlite:/// URI",
+    )
+    uri_block: BlockName | None = Field(
+        None, description="Name of a Prefect Secret block that holds it, instead of uri_env"
     )
     # pydantic's models have a method of this name.
     schema_name: str = Field(
@@ -30,14 +33,13 @@ class Warehouse(Section):
     @property
     def secret(self) -> SecretName:
         """Where its URI is kept."""
-        return SecretName(self.uri_env)
+        return SecretName(self.uri_block or self.uri_env, is_block=self.uri_block is not None)
 
-    @field_validator("uri_env")
-    @classmethod
-    def _is_a_variable_name(cls, name: str) -> str:
-        if not re.fullmatch(r"[A-Za-z_]\w*", name):
-            raise ValueError("give the name of an environment variable, and put the URI in that")
-        return name
+    @model_validator(mode="after")
+    def _has_one_secret(self) -> Self:
+        if "uri_env" in self.model_fields_set:
+            secret_named("uri", self.uri_env, self.uri_block)
+        return self
 
     @field_validator("schema_name")
     @classmethod

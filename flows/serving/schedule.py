@@ -26,11 +26,12 @@ from prefect.types.entrypoint import EntrypointType
 
 from consignflow.flows.prefect_internals import next_start, runs_with_a_process
 from consignflow.flows.serving import interruptions
-from consignflow.flows.serving.alerts import alerts_for, send_alert
+from consignflow.flows.serving.alerts import alerts_for, read_urls_ahead, send_alert
 from consignflow.flows.serving.backlog import drop_missed_runs, scheduled_runs
 from consignflow.flows.serving.claim import claim_name
 from consignflow.flows.serving.server import public_address
 from consignflow.schemas.errors import RunError, UsageError, explanation, nearest
+from consignflow.schemas.settings import Alerts
 
 _UNSCHEDULED_SECONDS = 300
 _OWN_SERVER_STOPPED = "The local Prefect server has stopped. Start serve again."
@@ -74,6 +75,7 @@ def serve(
         RunError: The server has stopped, or no further run can start.
     """
     alert = partial(_alert, parameters)
+    read_urls_ahead(_alerts_of(parameters))
     try:
         with claim_name(name, on_own_server=own_server is not None) as name_lost:
             started = datetime.now(UTC)
@@ -110,10 +112,13 @@ class _Runner(Runner):
         await super().cancel_all()
 
 
-def _alert(parameters: dict[str, Any], title: str, body: str) -> None:
+def _alerts_of(parameters: dict[str, Any]) -> Alerts:
     source = parameters.get("input", "data/raw")
-    alerts = alerts_for(source, parameters.get("config"), parameters.get("overrides"))
-    send_alert(alerts, "failure", title, body)
+    return alerts_for(source, parameters.get("config"), parameters.get("overrides"))
+
+
+def _alert(parameters: dict[str, Any], title: str, body: str) -> None:
+    send_alert(_alerts_of(parameters), "failure", title, body)
 
 
 def _deploy(runner: Runner, name: str, schedule: CronSchedule, parameters: dict[str, Any]) -> UUID:

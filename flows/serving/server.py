@@ -17,13 +17,15 @@ from prefect.logging.handlers import APILogHandler
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from consignflow.flows.prefect_internals import send_queued_events
-from consignflow.schemas.errors import RunError
+from consignflow.schemas.errors import RunError, UsageError
 
 _TEMPORARY = {
     "PREFECT_UI_ENABLED": "0",
-    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # seconds on a new database; we use none
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # takes seconds on a new database
 }
 _SCHEDULING = {"PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "true"}
+# The URLs of the servers that this process is running. Prefect's settings reach no plain thread.
+_own_urls: list[str] = []
 
 
 @contextmanager
@@ -77,8 +79,40 @@ def prefect_server(
             reason = "".join(log.readlines()[-3:]).strip()
             raise RunError(f"The local Prefect server did not start: {reason}")
         stack.enter_context(temporary_settings({PREFECT_API_URL: url.strip()}))
+        _own_urls.append(url.strip())
+        stack.callback(_own_urls.remove, url.strip())
         stack.callback(_send_what_is_queued)
         yield process
+
+
+@contextmanager
+def server_with_blocks(failed: str) -> Iterator[bool]:
+    """Point Prefect, on any thread, at the server that holds the blocks; yield whether it is ours.
+
+    That is the configured one, or else one of our own on this machine's Prefect database. If there
+    is neither, it raises a UsageError that begins with `failed`.
+    """
+    settings = get_current_settings()
+    if settings.api.url:
+        yield settings.api.url in _own_urls
+    elif _own_urls:
+        with temporary_settings({PREFECT_API_URL: _own_urls[-1]}):
+            yield True
+    elif _has_database():
+        with prefect_server(lambda: None):
+            yield True
+    else:
+        raise UsageError(
+            f"{failed}: no Prefect server is set. Set PREFECT_API_URL to the one that has the "
+            "block, or name an environment variable instead."
+        )
+
+
+def _has_database() -> bool:
+    """Whether a server of our own would find a database, and not begin an empty one."""
+    settings = get_current_settings()
+    default, url = settings.home / "prefect.db", settings.server.database.connection_url
+    return default.exists() or not (url is None or url.get_secret_value().endswith(str(default)))
 
 
 def public_address(url: str) -> str:
