@@ -7,15 +7,18 @@ from consignflow.flows import prefect_defaults  # noqa: F401
 
 # isort: split
 import logging
+import re
 import sys
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
+import polars as pl
 from prefect import flow, get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run as current_run
@@ -25,28 +28,48 @@ from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.prefect_runner import prefect_runner
 from consignflow.flows.pipeline import Published, run_pipeline
 from consignflow.flows.serving.backlog import is_overtaken
-from consignflow.flows.serving.outcome import run_and_tell, tell_of_failure
+from consignflow.flows.serving.outcome import failure_teller, run_and_tell
+from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.settings import Settings
+from consignflow.tasks import locations
+from consignflow.tasks.publish import run_folder
 
 ARTIFACT_KEY = "consignflow-summary"
+_Backfill = bool | Literal["if_earlier"]
 
 logger = logging.getLogger(__name__)
 
 
-@flow(name="consignflow", persist_result=False)
+def _run_name() -> str:
+    """The planning date, as far as the flow's parameters tell it."""
+    given = current_run.parameters
+    with suppress(LookupError, ValueError):  # an unknown time zone, which the run itself reports
+        return str(read_clock(given.get("as_of"), given.get("timezone")).as_of)
+    return "undated"
+
+
+@flow(name="consignflow", flow_run_name=_run_name, persist_result=False)
 def plan(
     input: str = "data/raw",
     output: str = "data/out",
     config: str | None = None,
     overrides: dict[str, Any] | None = None,
     timezone: str | None = None,
+    as_of: date | None = None,
+    backfill: bool = False,
 ) -> Any:
     """Plan the tables at `input` and publish a run at `output`.
 
-    `overrides` wins over the settings file, with keys such as "validation.on_invalid".
+    `overrides` wins over the settings file, with keys such as "validation.on_invalid", or
+    nested mappings.
     `timezone`, such as Europe/Berlin, says which day is today; the default is the machine's.
+    `as_of` is the date to plan for, if not today. A date before the latest run's is a backfill:
+    the run is stored and loaded, but does not become the latest. `backfill` asks for that on any
+    date.
+
+    The result has the run's `run_id`, `location`, `summary` and `findings`.
     """
     with get_client(sync_client=True) as client:
         flow_run = client.read_flow_run(current_run.id)
@@ -54,12 +77,21 @@ def plan(
         return Completed(name="Skipped", message="A later start has already made up for this one.")
     # The command `run` prints the outcome itself; a deployment's run has no such caller.
     is_deployed = flow_run.deployment_id is not None
-    run = partial(_run_in_time, flow_run.id, input, output, timezone)
+    overrides = (overrides or {}) | ({"planning.as_of": as_of} if as_of else {})
+    mode: _Backfill = "if_earlier" if as_of and not backfill else backfill
+    is_backfill = backfill or (as_of is not None and _precedes_latest_run(as_of, output))
+    run = partial(_run_in_time, flow_run.id, input, output, timezone, mode, is_backfill)
     try:
         with _logging_to_prefect():
             # A stopped run ends as Crashed, and `serve` tells of those.
             published = run_and_tell(
-                input, output, config, overrides or {}, run, tells_of_stops=not is_deployed
+                input,
+                output,
+                config,
+                overrides,
+                run,
+                tells_of_stops=not is_deployed,
+                backfill=is_backfill,
             )
     except Exception as error:
         reason = explanation(error)
@@ -69,6 +101,7 @@ def plan(
         if not isinstance(error, InputError):
             raise
     else:
+        _log_findings(published.findings)
         _store_summary("Published", f"{published.summary}\n\n{published.findings}".strip())
         if is_deployed:
             print(published.summary, flush=True)
@@ -77,14 +110,33 @@ def plan(
     raise UsageError(reason)
 
 
+def _precedes_latest_run(as_of: date, output: str) -> bool:
+    """Foresee whether a run will be a backfill, so that its alert says so even if it fails."""
+    with suppress(Exception):  # there is no latest run, or the pipeline will say what is wrong
+        record = locations.read_bytes(locations.join(run_folder(output), "run.parquet"))
+        return bool(as_of < pl.read_parquet(record)["as_of"].item())
+    return False
+
+
 def _run_in_time(
-    flow_run: UUID, input: str, output: str, timezone: str | None, settings: Settings
+    flow_run: UUID,
+    input: str,
+    output: str,
+    timezone: str | None,
+    backfill: _Backfill,
+    is_backfill: bool,
+    settings: Settings,
 ) -> Published:
     """Run the pipeline as Prefect's tasks, within timeout_seconds."""
     context = copy_context()  # it holds the address of a server that we started
+    if settings.planning.as_of:  # it may come from the settings file
+        with get_client(sync_client=True) as client:
+            client.update_flow_run(flow_run, name=str(settings.planning.as_of))
+
+    tell_of_timeout = failure_teller(settings.alerts, output, is_backfill)
 
     def last_words(reason: str) -> None:
-        tell_of_failure(settings.alerts, output, reason)
+        tell_of_timeout(reason)
         with context.run(get_client, sync_client=True) as client:
             client.set_flow_run_state(flow_run, Failed(message=reason), force=True)
 
@@ -92,7 +144,14 @@ def _run_in_time(
         deadline(settings.execution.timeout_seconds, last_words),
         prefect_runner(settings.execution) as runner,
     ):
-        return run_pipeline(input, output, settings, runner, timezone)
+        return run_pipeline(input, output, settings, runner, timezone, backfill)
+
+
+def _log_findings(findings: str) -> None:
+    """Write each finding to the flow run's log, as a warning of its own."""
+    listed = findings.rpartition("\n")[0]  # the last line only counts them
+    for finding in filter(None, re.split(r"(?m)^(?=(?:warning|error): )", listed)):
+        get_run_logger().warning("%s", finding.removeprefix("warning: ").rstrip())
 
 
 def _store_summary(heading: str, text: str) -> None:

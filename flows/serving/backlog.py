@@ -1,8 +1,10 @@
 """Coalesce missed scheduled starts into one catch-up run.
 
-Every nightly run plans from the current data, so one run covers any number of missed ones.
+Every nightly run plans from the current data, so one run covers any number of missed ones. A run
+for a stated date, such as a backfill, is no nightly run: it covers none, and none covers it.
 """
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from uuid import UUID
 
@@ -10,6 +12,9 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
+
+from consignflow.schemas.errors import SettingsError
+from consignflow.schemas.overrides import with_overrides
 
 
 def runs_of(client: SyncPrefectClient, deployment: UUID, **conditions: object) -> list[FlowRun]:
@@ -22,6 +27,16 @@ def scheduled_runs(
     client: SyncPrefectClient, deployment: UUID, **conditions: object
 ) -> list[FlowRun]:
     return runs_of(client, deployment, state={"type": {"any_": ["SCHEDULED"]}}, **conditions)
+
+
+def is_nightly(run: FlowRun) -> bool:
+    """Whether a flow run makes today's live plan, and is not a backfill or for a stated date."""
+    given, overridden = run.parameters, None
+    with suppress(SettingsError, AttributeError):  # such a run fails, and says why itself
+        overridden = (
+            with_overrides({}, given.get("overrides") or {}).get("planning", {}).get("as_of")
+        )
+    return not (given.get("backfill") or given.get("as_of") or overridden)
 
 
 def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
@@ -43,7 +58,9 @@ def drop_missed_runs(client: SyncPrefectClient, deployment: UUID) -> bool:
 
 def is_overtaken(run: FlowRun) -> bool:
     """Whether a scheduled run is redundant, because another has started since it fell due."""
-    if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
+    if not (
+        run.auto_scheduled and run.deployment_id and run.expected_start_time and is_nightly(run)
+    ):
         return False
     # Without is_null_, Prefect takes the expected start of runs that have not started.
     since = {"after_": run.expected_start_time, "is_null_": False}
@@ -51,5 +68,5 @@ def is_overtaken(run: FlowRun) -> bool:
         started = runs_of(client, run.deployment_id, start_time=since)
     return any(
         other.id != run.id and other.state_name not in ("Skipped", "Crashed", "Cancelled")
-        for other in started
+        for other in filter(is_nightly, started)
     )

@@ -15,7 +15,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed, State
 
-from consignflow.flows.serving.backlog import runs_of, scheduled_runs
+from consignflow.flows.serving.backlog import is_nightly, runs_of, scheduled_runs
 
 CATCH_UP = "catch-up"
 _STOPPED = "serve-stopped"
@@ -61,7 +61,8 @@ def make_up(
         alert: Sends a title and a body, for each crash.
     """
     ended = _latest_ended(client, deployment)
-    finished = [_ended_at(run) for run in ended if run.state_type in ("COMPLETED", "FAILED")]
+    nightly = filter(is_nightly, ended)
+    finished = [_ended_at(run) for run in nightly if run.state_type in ("COMPLETED", "FAILED")]
     last_finished = max(finished, default=datetime.min.replace(tzinfo=UTC))
     for run in ended:
         was_stopped = _STOPPED in run.tags and run.state_type != "COMPLETED"
@@ -69,7 +70,9 @@ def make_up(
             continue
         if _ended_at(run) < min(since, last_finished):
             continue
-        if CATCH_UP in run.tags and not was_stopped:
+        if not is_nightly(run):
+            next_step = "It was a backfill or for a stated date, so start it again yourself."
+        elif CATCH_UP in run.tags and not was_stopped:
             next_step = "It was itself a make-up, so it is not made up for again."
         else:
             next_step = "One run makes up for it."
@@ -103,7 +106,7 @@ def _ended_at(run: FlowRun) -> datetime:
 def _is_run_on_its_way(client: SyncPrefectClient, deployment: UUID) -> bool:
     # Query the states in the order that a run passes through them, so that none is missed.
     due = scheduled_runs(client, deployment, expected_start_time={"before_": datetime.now(UTC)})
-    return bool(due or runs_in(client, deployment, ("PENDING", "RUNNING")))
+    return any(map(is_nightly, due + runs_in(client, deployment, ("PENDING", "RUNNING"))))
 
 
 def _cause(run: FlowRun) -> str:

@@ -30,7 +30,11 @@ def run_flow(parameters: dict[str, Any], progress: "Progress | None", verbose: b
 
 
 def run_without_prefect(
-    input: str, output: str, progress: "Progress | None", settings: "Settings"
+    input: str,
+    output: str,
+    progress: "Progress | None",
+    settings: "Settings",
+    backfill: bool = False,
 ) -> "Published":
     """Run the same stages as the flow does, within timeout_seconds."""
     from consignflow.flows.deadline import deadline
@@ -38,12 +42,12 @@ def run_without_prefect(
     from consignflow.flows.pipeline import run_pipeline
     from consignflow.flows.serving.outcome import tell_of_failure
 
-    last_words = partial(tell_of_failure, settings.alerts, output)
+    last_words = partial(tell_of_failure, settings.alerts, output, backfill=backfill)
     with (
         deadline(settings.execution.timeout_seconds, last_words),
         plain_runner(settings.execution, progress) as runner,
     ):
-        return run_pipeline(input, output, settings, runner)
+        return run_pipeline(input, output, settings, runner, backfill=backfill)
 
 
 def serve_flow(

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
-from consignflow.flows.serving.alerts import alerts_for, send_alert
+from consignflow.flows.serving.alerts import Event, alerts_for, read_urls_ahead, send_alert
 from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Alerts, Execution, Settings
 from consignflow.schemas.warehouse import NOT_LOADED
@@ -27,6 +27,7 @@ def run_and_tell(
     run: Callable[[Settings], "Published"],
     *,
     tells_of_stops: bool = True,
+    backfill: bool = False,
 ) -> "Published":
     """Read the settings, call `run` with them, and send the alert that its outcome calls for.
 
@@ -39,6 +40,7 @@ def run_and_tell(
         overrides: Settings that replace the file's, by dotted name.
         run: Runs the pipeline.
         tells_of_stops: Whether an interruption, such as Ctrl-C, also sends a failure's alert.
+        backfill: Whether the run is a backfill, which its alert then says.
 
     Returns:
         What `run` returned. Its errors are raised again after the alert.
@@ -52,11 +54,11 @@ def run_and_tell(
     except BaseException as error:
         if isinstance(error, Exception) or tells_of_stops:
             alerts = settings.alerts if settings else alerts_for(input, config, overrides)
-            tell_of_failure(alerts, output, _reason(error))
+            tell_of_failure(alerts, output, _reason(error), backfill=backfill)
         raise
     finally:
         _is_watched.reset(token)
-    _tell_of_success(settings.alerts, published)
+    _tell_of_success(settings.alerts, published, backfill)
     return published
 
 
@@ -66,14 +68,25 @@ def _settings(input: str, config: str | None, overrides: Mapping[str, Any]) -> S
     return call_with_retries(read, retry_delays(Execution()))
 
 
-def tell_of_failure(alerts: Alerts, output: str, reason: str) -> None:
+def failure_teller(alerts: Alerts, output: str, backfill: bool) -> Callable[[str], None]:
+    """Prepare `tell_of_failure` for a flow run, whose Prefect server may be what fails."""
+    read_urls_ahead(alerts)
+    return partial(tell_of_failure, alerts, output, backfill=backfill)
+
+
+def tell_of_failure(alerts: Alerts, output: str, reason: str, *, backfill: bool = False) -> None:
     """Send the alert that a nightly run failed, with the reason."""
     if NOT_LOADED in reason:
-        title = "consignflow: published, but the warehouse is not loaded"
-        send_alert(alerts, "failure", title, reason)
+        _send(alerts, "failure", "published, but the warehouse is not loaded", reason, backfill)
         return
     body = f"{reason}\nAny earlier plan in {output} still stands."
-    send_alert(alerts, "failure", "consignflow: the run failed", body)
+    _send(alerts, "failure", "the run failed", body, backfill)
+
+
+def _send(alerts: Alerts, event: Event, outcome: str, body: str, backfill: bool) -> None:
+    if backfill:
+        body = f"This run is a backfill, which leaves the live plan as it is.\n{body}"
+    send_alert(alerts, event, f"consignflow{' backfill' if backfill else ''}: {outcome}", body)
 
 
 def _reason(error: BaseException) -> str:
@@ -87,14 +100,14 @@ def _reason(error: BaseException) -> str:
     return "\n".join((reason, *(note for note in notes if note.startswith(NOT_LOADED))))
 
 
-def _tell_of_success(alerts: Alerts, published: "Published") -> None:
+def _tell_of_success(alerts: Alerts, published: "Published", backfill: bool) -> None:
     *notes, where = alert_lines(published.summary)
     worst = published.exceptions if "exceptions" in alerts.on else ""
     body = "\n".join(filter(None, (*notes, worst, published.findings, where)))
     # If warnings are not subscribed to, a run with warnings still counts as a success.
     if published.findings and "warning" in alerts.on:
-        send_alert(alerts, "warning", "consignflow: published with warnings", body)
+        _send(alerts, "warning", "published with warnings", body, backfill)
     elif worst:
-        send_alert(alerts, "exceptions", "consignflow: published, with exceptions", body)
+        _send(alerts, "exceptions", "published, with exceptions", body, backfill)
     else:
-        send_alert(alerts, "success", "consignflow: published", body)
+        _send(alerts, "success", "published", body, backfill)
