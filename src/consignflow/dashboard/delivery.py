@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
+import consignflow.flows  # noqa: F401  (lets a SecretName read Prefect's blocks)
 from consignflow.dashboard.bundle import import_bundle
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.secrets import SecretName
