@@ -4,6 +4,7 @@ A connection URI may hold a password, so it never leaves this package, not even 
 """
 
 from contextlib import suppress
+from functools import cache
 from typing import Self
 
 from consignflow.schemas.errors import TransientError
@@ -30,6 +31,7 @@ class Databases:
 
     def __init__(self) -> None:
         self._open: dict[str, Database] = {}
+        self._read = cache(SecretName.read)  # a block costs a request, and may change meanwhile
 
     def __enter__(self) -> Self:
         return self
@@ -46,7 +48,7 @@ class Databases:
 
         Raises TransientError where another try may help, and UnreadableError where it cannot.
         """
-        uri = secret.read()
+        uri = self._read(secret)
         if uri not in self._open:
             self._open[uri] = _connected(uri, secret)
         database = self._open[uri]
