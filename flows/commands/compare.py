@@ -12,7 +12,6 @@ from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted, printable
-from consignflow.schemas.outputs import FORMAT_VERSION
 from consignflow.schemas.settings import Execution
 from consignflow.tasks import locations
 from consignflow.tasks.changes import (
@@ -23,7 +22,7 @@ from consignflow.tasks.changes import (
     pair_runs,
 )
 from consignflow.tasks.previous import PreviousRun
-from consignflow.tasks.publish import run_folder, scan_table
+from consignflow.tasks.publish import DamageError, open_run, run_folder, scan_table
 from consignflow.tasks.report import profit_causes
 
 _CONSIGNEES_SHOWN = 10
@@ -51,8 +50,9 @@ def compare_runs(earlier: str, later: str) -> str:
             causes = pl.concat(
                 rows["profit_changes"] for rows in compare_batches(comparison, runner)
             )
-        except DamagedRunError as error:
-            raise UsageError(f"{error}. Restore its folder, or give another run.") from None
+        except (DamageError, DamagedRunError) as error:
+            faults = "; ".join(error.faults) if isinstance(error, DamageError) else error
+            raise UsageError(f"{faults}. Restore its folder, or give another run.") from None
     return _as_text(comparison, causes)
 
 
@@ -61,22 +61,15 @@ def _open(given: str, scratch: Path) -> ComparedRun:
     with locations.explained(f"read {given}"):
         if (entry := locations.find(given)) and not entry.is_folder:
             raise UsageError(f"{given} is a file. Give a run's folder, such as OUTPUT/latest.")
-        folder, tables = run_folder(given), {}
+        stored, tables = open_run(run_folder(given)), {}
         for name in ("run", *COMPARED_TABLES):
-            location = locations.join(folder, f"{name}.parquet")
-            if not locations.find(location):
-                raise UsageError(f"{location} is missing. Restore it, or give another run.")
+            location = stored.location_of(name)
             if locations.is_s3(location):
                 scratch.mkdir(exist_ok=True)
                 (system, path), location = locations.file_system(location), str(scratch / name)
                 fs.copy_files(path, location, system, fs.LocalFileSystem())
             tables[name] = scan_table(Path(location))
-    run = ComparedRun.recorded_in(PreviousRun(folder, tables))
-    with run.reading():
-        newer = run.stored.table("run").filter(pl.col("format_version") > FORMAT_VERSION).collect()
-    if not newer.is_empty():
-        raise UsageError(f"{folder} has a newer format. Upgrade consignflow to read it.")
-    return run
+    return ComparedRun.recorded_in(PreviousRun(stored.folder, tables))
 
 
 def _as_text(comparison: Comparison, causes: pl.DataFrame) -> str:

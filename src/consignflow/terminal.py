@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -32,6 +33,7 @@ _HANDLER = _Stderr()
 @contextmanager
 def exit_on_error(verbose: bool, *, stop_is_success: bool = False) -> Iterator[None]:
     """Turn errors into messages and exit codes, and SIGTERM into an orderly stop."""
+    _escape_what_cannot_be_shown()
     logger = logging.getLogger("consignflow")
     logger.addHandler(_HANDLER)
     logger.setLevel(logging.INFO)
@@ -67,6 +69,12 @@ def exit_on_error(verbose: bool, *, stop_is_success: bool = False) -> Iterator[N
         signal.signal(signal.SIGTERM, previous)
 
 
+def _escape_what_cannot_be_shown() -> None:
+    """Print a character that the console's encoding lacks as its escape, as stderr does."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _exit_with(message: str, code: int) -> NoReturn:
     click.echo(message, err=True)
     sys.exit(code)
@@ -84,13 +92,13 @@ def progress() -> Iterator[Callable[[str, int, int], None] | None]:
     from rich import progress as bars
     from rich.console import Console
 
+    console = Console(stderr=True)
     columns = (
-        bars.SpinnerColumn(),
+        bars.SpinnerColumn("line" if console.options.ascii_only else "dots"),
         bars.TextColumn("{task.description:<20}"),
         bars.BarColumn(),
         bars.TimeElapsedColumn(),
     )
-    console = Console(stderr=True)
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Starting", total=None)
 

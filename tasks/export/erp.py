@@ -10,13 +10,13 @@ import polars as pl
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.export.sheets import Field, Sheet, recommended_plan
-from consignflow.tasks.export.stored import StoredRun
+from consignflow.tasks.export.stored import ExportedRun
 
 MARGIN_UNITS = 0.01
 """A quantity too small to matter, which turns a system's "at or below" into "below"."""
 
 
-def levels(run: StoredRun) -> pl.DataFrame:
+def levels(run: ExportedRun) -> pl.DataFrame:
     """Give each line's order-up-to levels, rounded up to whole units, and its `pack`, in units.
 
     `level` is that of the line's next regular top-up: it follows the season, and is 0 for a line

@@ -8,7 +8,7 @@ from consignflow.schemas.findings import counted
 from consignflow.tasks import locations
 from consignflow.tasks.export import erp, odoo, printing, sharing, writing
 from consignflow.tasks.export.sheets import PLANNER_SHEETS, Sheet
-from consignflow.tasks.export.stored import StoredRun
+from consignflow.tasks.export.stored import ExportedRun
 
 _ERP_LAYOUTS = ("odoo", "erpnext")
 
@@ -43,7 +43,7 @@ def export_plan(
 
     Raises:
         UsageError: There is no such run, consignee or sheet, or the options do not fit the plan.
-        RunError: The run cannot be read, or the file cannot be written.
+        RunError: The run is damaged or cannot be read, or the file cannot be written.
     """
     is_csv = file.suffix.lower() == ".csv"
     if not is_csv and file.suffix.lower() != ".xlsx":
@@ -60,12 +60,14 @@ def export_plan(
     if to_share and layout in _ERP_LAYOUTS:
         raise UsageError(f"--layout {layout} is for your own system. Leave it or --to-share out.")
     with locations.explained(f"read {output}"):
-        run = StoredRun(output, consignee)
+        run = ExportedRun(output, consignee)
         if layout in _ERP_LAYOUTS:
             sheets, notes = _for_erp(run, layout, is_csv, odoo_version, odoo_location)
         else:
             sheets, notes = _for_planner(run, sheet_name, is_csv, to_share)
     about = f"run {run.record['run_id']}"
+    # Older releases of Frappe take a byte order mark for part of the header ID.
+    with_mark = layout != "erpnext"
     # A failure must leave an earlier export whole.
     unfinished = file.with_name(f".{file.name}.{os.getpid()}")
     with locations.explained(f"write to {file}"):
@@ -73,7 +75,7 @@ def export_plan(
         try:
             if not is_csv:
                 writing.write_workbook(unfinished, sheets, about)
-            elif marked := writing.write_csv(unfinished, sheets[0]):
+            elif marked := writing.write_csv(unfinished, sheets[0], byte_order_mark=with_mark):
                 notes.append(
                     f"An apostrophe was put before {counted(marked, 'cell')} that a spreadsheet "
                     "would take as a formula. In .xlsx they are unaltered."
@@ -94,7 +96,7 @@ def export_plan(
 
 
 def _for_planner(
-    run: StoredRun, name: str | None, is_csv: bool, to_share: bool
+    run: ExportedRun, name: str | None, is_csv: bool, to_share: bool
 ) -> tuple[list[Sheet], list[str]]:
     """Choose the planner's sheets to write, and give them with any notes for the user."""
     allowed = list(sharing.SHARED_COLUMNS if to_share else PLANNER_SHEETS)
@@ -134,7 +136,7 @@ def _for_planner(
 
 
 def _for_erp(
-    run: StoredRun, layout: str, is_csv: bool, odoo_version: int | None, odoo_location: str | None
+    run: ExportedRun, layout: str, is_csv: bool, odoo_version: int | None, odoo_location: str | None
 ) -> tuple[list[Sheet], list[str]]:
     """Make the one sheet that an ERP imports, and give it with any notes for the user."""
     lines = erp.levels(run)

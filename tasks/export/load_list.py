@@ -3,13 +3,13 @@
 import polars as pl
 
 from consignflow.schemas.inputs import LINE_KEY
-from consignflow.tasks.export.stored import StoredRun
+from consignflow.tasks.export.stored import ExportedRun
 
 LOAD_KEY = ("dispatch_date", "consignee_id")
 """The rows that share these are one load, and are printed on a page of their own."""
 
 
-def load_rows(run: StoredRun, has_schedule: bool) -> pl.DataFrame:
+def load_rows(run: ExportedRun, has_schedule: bool) -> pl.DataFrame:
     """List the schedule's deliveries, or else the next top-ups, by dispatch day and consignee.
 
     Each row gains its `pack_size`, its number of `packs`, and the empty column `loaded` to tick.

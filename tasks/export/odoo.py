@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.schemas.errors import UsageError
-from consignflow.schemas.findings import printable
+from consignflow.schemas.findings import counted, printable
 from consignflow.tasks.export.erp import MARGIN_UNITS, import_sheet
 from consignflow.tasks.export.sheets import Sheet
 
@@ -18,7 +18,9 @@ _SHEET = "Reordering rules"
 _PLACEHOLDER = "{consignee_id}"
 _USUAL_LOCATION = f"'{_PLACEHOLDER}/Stock'"
 _OLDEST_VERSION = 14
-_ROUNDING_DOWN = (17, 18)
+_ROUNDING_DOWN = 18
+"""The one major version that rounds down. That began in 17.2 (odoo/odoo#141480), after 17.0."""
+_SHORT_NAME_LENGTH = 5
 _PACKS_AS_UNITS_SINCE = 19
 _NEWEST_VERSION = 19
 
@@ -59,7 +61,7 @@ def odoo_sheet(
         warehouse_id=pl.col("consignee_id").replace(warehouse),
         location_id=pl.col("consignee_id").replace(location),
         product_min_qty=level,
-        product_max_qty=_with_headroom(level) if odoo_version in _ROUNDING_DOWN else level,
+        product_max_qty=_with_headroom(level) if odoo_version == _ROUNDING_DOWN else level,
     )
     if odoo_version < _PACKS_AS_UNITS_SINCE:
         rules, notes = rules.with_columns(qty_multiple=lines["pack"]), []
@@ -67,7 +69,8 @@ def odoo_sheet(
         units = {pack: _unit_name(pack) for pack in lines["pack"].unique().sort() if pack != 1}
         names = lines["pack"].replace_strict(units, default=None, return_dtype=pl.String)
         rules, notes = rules.with_columns(replenishment_uom_id=names), _notes_on_units(units)
-    return import_sheet(_SHEET, rules), [*notes, *_notes_on_version(odoo_version)]
+    notes += _notes_on_short_names(set(warehouse.values())) + _notes_on_version(odoo_version)
+    return import_sheet(_SHEET, rules), notes
 
 
 def _versionless_sheet(lines: pl.DataFrame) -> tuple[Sheet, list[str]]:
@@ -150,8 +153,25 @@ def _notes_on_units(units: dict[float, str]) -> list[str]:
     ]
 
 
+def _notes_on_short_names(warehouses: set[str]) -> list[str]:
+    too_long = sorted(name for name in warehouses if len(name) > _SHORT_NAME_LENGTH)
+    if not too_long:
+        return []
+    return [
+        "Odoo names a warehouse's top location after its short name, which holds only "
+        f"{_SHORT_NAME_LENGTH} characters. This file has {counted(len(too_long), 'longer name')}, "
+        f"such as {printable(too_long[0], 60)}. Before the import, give each of those top "
+        "locations its name in the file (Inventory, Configuration, Locations)."
+    ]
+
+
 def _notes_on_version(version: int) -> list[str]:
-    if version in _ROUNDING_DOWN:
+    if version == _ROUNDING_DOWN - 1:
+        return [
+            "This file is for Odoo 17.0, which rounds a request up to whole packs. Odoo Online's "
+            "17.2 and later round down: give --odoo-version 18 for those."
+        ]
+    if version == _ROUNDING_DOWN:
         return [
             f"Odoo {version} rounds a request down to whole packs, so the maximum is almost a pack "
             "above the minimum. That follows its source and has not been tried: import into a "

@@ -11,7 +11,7 @@ from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import CONTRACTS
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.tasks.export.load_list import LOAD_KEY, load_rows
-from consignflow.tasks.export.stored import StoredRun
+from consignflow.tasks.export.stored import ExportedRun
 
 
 class Field(NamedTuple):
@@ -173,7 +173,7 @@ _PRODUCTION_RUNS = [
 ]
 
 
-def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
+def recommended_plan(run: ExportedRun, columns: list[str]) -> pl.DataFrame:
     """Read the recommended policies, with each line's demand, pack size and service goals."""
     given = run.table(
         "parameters", [*LINE_KEY, "demand", "pack_size", "fill_rate", "shortage_cost"]
@@ -182,29 +182,29 @@ def recommended_plan(run: StoredRun, columns: list[str]) -> pl.DataFrame:
     return policies.join(given, on=LINE_KEY, how="left", maintain_order="left")
 
 
-def _plan(run: StoredRun) -> Sheet | None:
+def _plan(run: ExportedRun) -> Sheet | None:
     policy = _CALENDAR_POLICY if run.is_on_calendar else _PAPER_POLICY
     fields = [*_CONSIGNEE, *_ITEM, _CONTRACT, _DEMAND, *policy, *_OUTCOME]
     return _if_any("Plan", fields, recommended_plan(run, [field.column for field in fields]))
 
 
-def _production(run: StoredRun) -> Sheet | None:
+def _production(run: ExportedRun) -> Sheet | None:
     return _if_any("Production", _PRODUCTION, _of_planned_items(run, "production"))
 
 
-def _top_ups(run: StoredRun) -> Sheet | None:
+def _top_ups(run: ExportedRun) -> Sheet | None:
     rows = run.table("top_ups").sort("dispatch_date", maintain_order=True)
     return _if_any("Top-ups", _TOP_UPS, rows)
 
 
-def _terms(run: StoredRun) -> Sheet | None:
+def _terms(run: ExportedRun) -> Sheet | None:
     rows = run.table("terms", best=True).with_columns(
         baseline=pl.col("baseline_case").replace_strict(CONTRACTS, return_dtype=pl.String)
     )
     return _if_any("Terms", _TERMS, rows)
 
 
-def _break_evens(run: StoredRun) -> Sheet | None:
+def _break_evens(run: ExportedRun) -> Sheet | None:
     units = {name: parameter.unit for name, parameter in PARAMETERS.items()}
     rows = run.table("break_evens").with_columns(
         pl.col("^case.*$").replace_strict(CONTRACTS, default=None, return_dtype=pl.String),
@@ -215,18 +215,18 @@ def _break_evens(run: StoredRun) -> Sheet | None:
     return _sheet("Break-evens", _BREAK_EVENS, rows) if rows.height else None
 
 
-def _profit_changes(run: StoredRun) -> Sheet | None:
+def _profit_changes(run: ExportedRun) -> Sheet | None:
     return _if_any("Profit changes", _PROFIT_CHANGES, run.table("profit_changes"))
 
 
-def _exceptions(run: StoredRun) -> Sheet | None:
+def _exceptions(run: ExportedRun) -> Sheet | None:
     # A run without a planning date is of a release that did not look for exceptions.
     if not run.is_on_calendar or run.record["as_of"] is None:
         return None
     return _sheet("Exceptions", _EXCEPTIONS, run.table("exceptions"))
 
 
-def _load_list(run: StoredRun) -> Sheet | None:
+def _load_list(run: ExportedRun) -> Sheet | None:
     if not _has_schedule(run) and run.table("top_ups", LINE_KEY).is_empty():
         return None
     rows = load_rows(run, _has_schedule(run))
@@ -237,14 +237,14 @@ def _load_list(run: StoredRun) -> Sheet | None:
     )
 
 
-def _production_runs(run: StoredRun) -> Sheet | None:
+def _production_runs(run: ExportedRun) -> Sheet | None:
     if not _has_schedule(run):
         return None
     rows = _of_planned_items(run, "production_runs").sort("order_by", "start_date", "item_id")
     return _sheet("Production runs", _PRODUCTION_RUNS, rows)
 
 
-PLANNER_SHEETS: dict[str, Callable[[StoredRun], Sheet | None]] = {
+PLANNER_SHEETS: dict[str, Callable[[ExportedRun], Sheet | None]] = {
     "plan": _plan,
     "production": _production,
     "top-ups": _top_ups,
@@ -262,11 +262,11 @@ header, on a night when there is nothing to do.
 """
 
 
-def _has_schedule(run: StoredRun) -> bool:
+def _has_schedule(run: ExportedRun) -> bool:
     return json.loads(run.record["settings"]).get("schedule") is not None
 
 
-def _of_planned_items(run: StoredRun, table: str) -> pl.DataFrame:
+def _of_planned_items(run: ExportedRun, table: str) -> pl.DataFrame:
     """Read a table of items; for one consignee, only the items that they stock."""
     items = run.table("parameters", ["item_id"])
     return run.table(table).join(items, on="item_id", how="semi", maintain_order="left")

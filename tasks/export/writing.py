@@ -21,17 +21,20 @@ _FORMULA_START = r"^\s*[=+\-@＝＋－＠]|^[\t\r\n]"  # noqa: RUF001
 _HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF2", "bottom": 1}
 
 
-def write_csv(path: Path, sheet: Sheet) -> int:
+def write_csv(path: Path, sheet: Sheet, *, byte_order_mark: bool = True) -> int:
     """Write one sheet, and return how many cells were escaped.
 
     Text that a spreadsheet would run as a formula (CSV injection) gets a leading apostrophe.
+    Without the byte order mark, Excel misreads accents.
     """
     text = pl.col(pl.String)
     is_formula = text.str.contains(_FORMULA_START)
     rows = sheet.rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).name.keep())
     rows.columns = [field.header for field in sheet.fields]
-    # Without the byte order mark, Excel misreads accents.
-    rows.write_csv(path, include_bom=True, quote_style="non_numeric", float_scientific=False)
+    with path.open("wb") as file:  # Polars refuses a name that the locale cannot decode
+        rows.write_csv(
+            file, include_bom=byte_order_mark, quote_style="non_numeric", float_scientific=False
+        )
     return int(sheet.rows.select(pl.sum_horizontal(is_formula.sum())).item())
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from stored_runs import replace_tables
 from support import ROOT, invoke, latest, planned
 
 from consignflow.tasks.export.odoo import odoo_sheet
@@ -43,7 +44,7 @@ def odoo_14(rule, forecast):
     return np.where(forecast < rule["product_min_qty"], wanted + -wanted % multiple, 0)
 
 
-def odoo_17(rule, forecast):
+def odoo_18(rule, forecast):
     wanted, multiple = rule["product_max_qty"] - forecast, rule["qty_multiple"]
     return np.where(forecast < rule["product_min_qty"], wanted - wanted % multiple, 0)
 
@@ -77,12 +78,12 @@ def served(order, rule, lines):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "options"),
-    [(odoo_14, flags(14)), (odoo_17, flags(17)), (erpnext, ("--layout", "erpnext"))],
+    [(odoo_14, flags(14)), (odoo_18, flags(18)), (erpnext, ("--layout", "erpnext"))],
 )
 def test_the_levels_give_the_planned_fill_rate(stores_output, tmp_path, order, options):
     # The simulated demand has no season, so it is met with the levels of a run that dates none.
     undated = shutil.copytree(stores_output / "latest", tmp_path / "run")
-    (undated / "next_deliveries.parquet").unlink()
+    replace_tables(undated, next_deliveries=latest(stores_output, "next_deliveries").clear())
     rules, _ = exported(undated, tmp_path, *options)
     policies = latest(stores_output, "policies").filter("recommended")
     lines = policies.hstack(
@@ -133,6 +134,7 @@ def test_erpnext_gets_those_levels_and_orders_nothing_for_a_stopped_line(output,
     assert rules[LEVEL][1:].to_list() == pytest.approx((dated[1:] - 0.01).to_list(), abs=1e-9)
     assert rules.select(LEVEL, LEAST).row(0) == (0, 0)
     assert erpnext(rules.row(0, named=True), projected=0) == 0
+    assert (tmp_path / "rules.csv").read_bytes().startswith(b'"ID",')
 
 
 def test_without_the_flags_odoos_file_is_the_released_one(output, tmp_path):
@@ -160,11 +162,12 @@ def test_a_run_of_the_release_gives_its_policies_levels(tmp_path):
 @pytest.mark.parametrize("level", [0.0, 1.0, 20.0])
 def test_each_version_requests_the_shortfall_rounded_up_to_packs(version, pack, level):
     rules, notes = laid_out(version, level=level, pack=pack)
-    order, stock = (odoo_17 if version >= 17 else odoo_14), np.arange(40.0)
+    order, stock = (odoo_18 if version == 18 else odoo_14), np.arange(40.0)
     expected = np.ceil((level - stock).clip(0) / pack) * pack
     assert order(rules.row(0, named=True), stock) == pytest.approx(expected)
-    assert (rules["product_max_qty"][0] == level) == (version < 17 or pack == 1 or level == 0)
-    assert ("has not been tried" in notes) == (version >= 17)
+    assert (rules["product_max_qty"][0] == level) == (version < 18 or pack == 1 or level == 0)
+    assert ("has not been tried" in notes) == (version == 18)
+    assert ("--odoo-version 18" in notes) == (version == 17)
 
 
 def test_odoo_19_is_told_each_unit_that_it_needs():
@@ -174,6 +177,12 @@ def test_odoo_19_is_told_each_unit_that_it_needs():
     assert notes.endswith(': "Pack of 0.5", "Pack of 12".')
     rules, notes = laid_out(pack=1.0)
     assert (rules["replenishment_uom_id"].to_list(), notes) == ([None], "")
+
+
+def test_a_name_too_long_for_a_short_name_is_told():
+    _, notes = laid_out(14, item_id=["A", "A"], consignee_id=["S0001", "S00002"])
+    assert "1 longer name, such as S00002" in notes
+    assert laid_out(14, "WH/{consignee_id}", consignee_id="S00002")[1] == ""
 
 
 def test_external_ids_are_plain_stable_and_never_shared():

@@ -1,12 +1,14 @@
 """consignflow export, read back with openpyxl and the csv module."""
 
 import csv
+import os
 import shutil
 
 import openpyxl
 import polars as pl
 import pytest
-from support import ROOT, invoke, latest, planned, write_tables
+from stored_runs import replace_tables
+from support import ROOT, invoke, latest, planned, spawn, write_tables
 
 from consignflow.tasks.export import writing
 
@@ -48,17 +50,41 @@ def test_break_evens_are_values_and_stay_out_of_a_shared_workbook(stores_output,
     folder = shutil.copytree(stores_output / "latest", tmp_path / "run")
     who = {"consignee_id": "S01", "consignee_name": "Harbour"}
     limit = {"parameter": "consignee_interest_rate", "case": 4, "value": 0.06}
-    pl.DataFrame([who | limit | {"factor_below": 0.575, "case_below": 3}]).write_parquet(
-        folder / "break_evens.parquet"
-    )
+    found = pl.DataFrame([who | limit | {"factor_below": 0.575, "case_below": 3}])
     cause = pl.DataFrame([who | {"cause": "demand", "amount": -12.5}])
-    cause.write_parquet(folder / "profit_changes.parquet")
+    replace_tables(folder, break_evens=found, profit_changes=cause)
     book = exported(folder, tmp_path / "own.xlsx", "--consignee", "S01")
     shown = list(rows(book["Break-evens"])[0].values())
     assert shown[3:9] == ["both delayed", 0.06, 0.0345, "shipments delayed", None, None]
     assert list(rows(book["Profit changes"])[0].values())[2:] == ["demand", -12.5]
     shared = exported(folder, tmp_path / "theirs.xlsx", "--consignee", "S01", "--to-share")
     assert shared.sheetnames == ["Plan", "Top-ups", "Exceptions", "Load list"]
+
+
+def test_a_damaged_run_leaves_the_earlier_export(tmp_path):
+    output = shutil.copytree(ROOT / "tests/data/releases/7fea052/out", tmp_path / "out")
+    file = tmp_path / "loads.csv"
+    whole = exported(output, file, "--sheet", "load-list")
+    next(output.glob("runs/*/deliveries.parquet")).unlink()
+    result = invoke("export", "--output", output, file, "--sheet", "load-list")
+    assert result.exit_code == 1
+    assert "deliveries.parquet is missing. Restore the run" in result.stderr
+    assert whole and csv_rows(file) == whole
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("console", "name"),
+    [
+        ({"PYTHONIOENCODING": "cp1252"}, "Łódź.xlsx"),
+        ({"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}, "Łódź.csv"),
+    ],
+)
+def test_a_console_need_not_know_every_letter(clean_output, tmp_path, console, name):
+    options = {"env": os.environ | console, "encoding": "cp1252"}
+    result = spawn("export", "--output", clean_output, tmp_path / name, **options)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert result.stdout.startswith("Wrote") and (tmp_path / name).exists()
 
 
 def test_one_consignee_and_one_sheet(stores_output, tmp_path):

@@ -7,6 +7,7 @@ import zipfile
 import openpyxl
 import polars as pl
 import pytest
+from stored_runs import replace_tables
 from support import invoke, latest
 
 from consignflow.tasks.export import printing, writing
@@ -29,8 +30,7 @@ def edited(stores_output, tmp_path):
 
     def edit(**tables):
         folder = shutil.copytree(stores_output / "latest", tmp_path / "run")
-        for name, frame in tables.items():
-            frame.write_parquet(folder / f"{name}.parquet")
+        replace_tables(folder, **tables)
         return folder
 
     return edit
