@@ -1,6 +1,7 @@
 """Replace every fuzzy cost by its signed distance, for all lines at once."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -74,6 +75,8 @@ class Problem:
     """The rows of the table of that name; none without spreads."""
     input_columns: dict[str, list[str]] = field(default_factory=dict)
     """The declared columns in which each input table has any value, by the table's name."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The settings that bear on the results, as the run records them."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
@@ -144,6 +147,7 @@ def defuzzify(validated: Validated) -> Problem:
         validated.open_runs,
         spreads_in_force(validated.lines, tables.get("spreads")),
         validated.input_columns,
+        validated.settings,
     )
 
 

@@ -12,11 +12,12 @@ from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, count, counted
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import Periods
+from consignflow.schemas.recorded_settings import are_same_settings
 from consignflow.schemas.settings import Guards
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.guard.age import demand_ages
+from consignflow.tasks.guard.gone import columns_gone, tables_gone
 from consignflow.tasks.previous import DAMAGED, PreviousRun, side_by_side
-from consignflow.tasks.validate import NO_ROWS
 
 logger = logging.getLogger(__name__)
 
@@ -34,14 +35,14 @@ class Verdict:
 
     findings: list[Finding]
     unchanged_since: datetime | None
-    """Set where the input is identical to the previous run's."""
+    """Set where the input and the settings that bear on the results are the previous run's."""
     demand_unchanged_since: datetime | None = None
     """Set where the lines and their demand are the previous run's."""
 
     @property
     def has_shrunk(self) -> bool:
-        """Whether lines, demand or a table are gone, so that the earlier runs may be needed."""
-        return any(finding.code in ("shrunk", "table_gone") for finding in self.findings)
+        """Whether lines, demand, a table or a column are gone, so earlier runs may be needed."""
+        return any(f.code in ("shrunk", "table_gone", "column_gone") for f in self.findings)
 
 
 def guard(
@@ -111,10 +112,11 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
     findings = _shrinkage(sums, guards)
     for name in _WATCHED:
         findings += _jumps(name, pl.concat(jumps[name]), sums[f"{name}_ratios"])
-    findings += _tables_gone(digests, problem.digests)
+    findings += tables_gone(digests, problem) + columns_gone(record, previous, problem)
+    is_same = digests == problem.digests and are_same_settings(record["settings"], problem.settings)
     return Verdict(
         findings,
-        since if digests == problem.digests else None,
+        since if is_same else None,
         None if sums["changed"] else demand_since,
     )
 
@@ -153,12 +155,6 @@ def _jumps(name: str, jumps: pl.Series, lines: int) -> list[Finding]:
             )
             findings.append(Finding("warning", "jumped", "lines", message, name))
     return findings
-
-
-def _tables_gone(before: dict[str, str], now: dict[str, str]) -> list[Finding]:
-    message = "the previous run had this table, and now it is absent or empty; check its export"
-    gone = (name for name, digest in before.items() if name not in now and digest != NO_ROWS)
-    return [Finding("warning", "table_gone", name, message) for name in gone]
 
 
 def _too_old(ages: dict[str, float], guards: Guards) -> list[Finding]:

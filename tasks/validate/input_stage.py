@@ -17,9 +17,10 @@ from consignflow.schemas.inputs import (
     INPUT_TABLES,
     LINE_KEY,
     LISTS,
+    PRICES,
 )
 from consignflow.schemas.parameters import PARAMETERS
-from consignflow.schemas.sales import History
+from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.checking import check_history
@@ -109,6 +110,7 @@ def validate(
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
         digests[HISTORY] = history.sales.digest
+        columns[HISTORY] = _filled_sales_columns(history.sales)
     given = frozenset({*inputs.tables, *tables, *(f.table for f in findings if f.stops_run)})
     if history and ("lines" not in given or (all_lines and "lines" in tables)):
         tables["lines"], findings = with_lines_of(history.sales, tables.get("lines"), findings)
@@ -165,6 +167,14 @@ def _with_absent_columns(table: InputTable) -> InputTable:
 def _filled_columns(table: InputTable) -> list[str]:
     declared = INPUT_TABLES[table.name].by_name
     return [name for name in declared if name in table.frame.columns and table.frame[name].count()]
+
+
+def _filled_sales_columns(sales: Sales) -> list[str]:
+    def is_filled(name: str) -> bool:
+        cells = (chunk[name] for chunk in sales.chunks if name in chunk.columns)
+        return any(name not in PRICES or part.is_not_nan().any() for part in cells)
+
+    return [name for name in INPUT_TABLES[HISTORY].by_name if name in LINE_KEY or is_filled(name)]
 
 
 def _digest(table: InputTable) -> str:

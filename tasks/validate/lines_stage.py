@@ -1,12 +1,14 @@
 """The stage validate_lines: give each line its parameters, and check that it can be planned."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, InputTable, count
 from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, HISTORY, LINE_KEY
+from consignflow.schemas.recorded_settings import recorded_settings
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.inherit import HOMES, given_count, inherit
@@ -46,6 +48,7 @@ class Validated:
     open_runs: pl.DataFrame | None = None
     """The sound rows of these five tables, as `Problem` describes them; None without any."""
     input_columns: dict[str, list[str]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 def validate_lines(
@@ -154,6 +157,7 @@ def validate_lines(
         own_stock,
         runs,
         checked.input_columns,
+        recorded_settings(settings),
     )
 
 
