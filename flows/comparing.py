@@ -7,9 +7,10 @@ import polars as pl
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
+from consignflow.flows.previous_run import DAMAGED_PREVIOUS, damage_warning
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.changes import COMPARED_TABLES, ComparedRun, Comparison, DamagedRunError
-from consignflow.tasks.previous import PreviousRun
+from consignflow.tasks.previous import NOT_COMPARED, PreviousRun
 from consignflow.tasks.publish import Tables
 
 
@@ -29,18 +30,31 @@ def write_changes(
     this_run = ComparedRun(written, settings.calendar, digests)
     comparison = runner.step(stages.CHANGES, previous, this_run, settings.execution.batch_lines)
     if comparison is None:
+        if previous:
+            _warn_of_damage(previous, tables)
         return None
     try:
         for found in compare_batches(comparison, runner):
             for name, rows in found.items():
                 if not rows.is_empty():
                     tables.write(name, rows)
-    except DamagedRunError as error:
-        error.warn()
+    except DamagedRunError:
+        _warn_of_damage(comparison.before.stored, tables)
         tables.discard("changes")
         tables.discard("profit_changes")
         return None
     return comparison.before.stored.id
+
+
+def _warn_of_damage(previous: PreviousRun, tables: Tables) -> None:
+    """Warn of a fault that showed only in reading the rows, unless it is known already."""
+    if not any(f.code == DAMAGED_PREVIOUS and NOT_COMPARED in f.message for f in tables.findings):
+        files = ", ".join(f"{name}.parquet" for name in COMPARED_TABLES)
+        fault = f"in run {previous.id}, one of {files} has rows that are unreadable or were changed"
+        loss = (
+            f"{NOT_COMPARED}, the guards may not have compared the input, and policies may change"
+        )
+        tables.write_findings([damage_warning(fault, loss)])
 
 
 def compare_batches(comparison: Comparison, runner: Runner) -> Iterator[dict[str, pl.DataFrame]]:

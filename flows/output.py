@@ -2,13 +2,12 @@
 
 import shlex
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks import locations
-from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
-from consignflow.tasks.publish import Destination, ParquetTables, scan_table
+from consignflow.tasks.publish import Catalogue, Destination, Listed, ParquetTables
 from consignflow.tasks.report import (
     ModelSections,
     as_text,
@@ -22,19 +21,6 @@ from consignflow.tasks.report import (
 def explaining_errors(output: str) -> AbstractContextManager[None]:
     """Turn an OSError into a message that names the output: a TransientError if it may pass."""
     return locations.explained(f"write to {output}")
-
-
-def open_previous_run(destination: Destination) -> PreviousRun | None:
-    """Open the latest published run, if there is one. From S3, its tables are fetched first."""
-    with explaining_errors(destination.location):
-        if (run_id := destination.latest_run()) is None:
-            return None
-        tables = {}
-        for name in PREVIOUS_TABLES:
-            with suppress(FileNotFoundError):
-                if (path := destination.fetch(run_id, f"{name}.parquet")).is_file():
-                    tables[name] = scan_table(path)
-    return PreviousRun(run_id, tables)
 
 
 @contextmanager
@@ -53,19 +39,23 @@ def keeping_findings(destination: Destination, tables: ParquetTables) -> Iterato
         raise
 
 
-def report(destination: Destination, run_id: str, sections: ModelSections) -> tuple[str, str]:
+def report(destination: Destination, run: Listed, sections: ModelSections) -> tuple[str, str]:
     """Write report.html beside the staged tables, and return the summary and worst exceptions."""
     with explaining_errors(destination.location):
         overview = summarise(destination.staging)
         write_report(destination.staging, overview, sections)
         agenda = read_agenda(destination.staging, overview)
-    return as_text(overview, destination.location_of(run_id), agenda), worst_exceptions(overview)
+    summary = as_text(overview, destination.location_of(run.id), agenda)
+    if run.is_backfill:
+        note = f"Planned as a backfill for {run.as_of}: it is stored, and is not the latest run."
+        summary = f"{note}\n{summary}"
+    return summary, worst_exceptions(overview)
 
 
-def publish(destination: Destination, run_id: str, prune: bool) -> None:
-    """Make the staged run visible as the latest, and if `prune`, apply keep_runs."""
+def publish(destination: Destination, run: Listed, others: Catalogue, prune: bool) -> None:
+    """Store the staged run, as the latest unless it is a backfill. If `prune`, apply keep_runs."""
     with explaining_errors(destination.location):
-        destination.publish(run_id, prune=prune)
+        destination.publish(run, others, prune=prune)
 
 
 @contextmanager

@@ -5,13 +5,12 @@ are read once, at the start. docs/scheduling.md draws the graph.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from typing import Literal
 
 import polars as pl
 
@@ -21,9 +20,10 @@ from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
+from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill
 from consignflow.model.records import Integers
 from consignflow.schemas.clock import Clock, read_clock
-from consignflow.schemas.findings import InputError, Inputs, describe
+from consignflow.schemas.findings import Finding, InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.sales import History
@@ -73,7 +73,7 @@ def run_pipeline(
     settings: Settings,
     runner: Runner,
     timezone: str | None = None,
-    backfill: bool | Literal["if_earlier"] = False,
+    backfill: Backfill = False,
 ) -> Published:
     """Plan the tables at `source`, publish the run at `output`, and load it into any warehouse.
 
@@ -93,7 +93,7 @@ def run_pipeline(
     Returns:
         The run's summary and its findings, as text.
     """
-    attempt = partial(_plan_and_publish, source, output, settings, runner, timezone)
+    attempt = partial(_plan_and_publish, source, output, settings, runner, timezone, backfill)
     published = call_with_retries(attempt, retry_delays(settings.execution))
     if settings.warehouse is None:
         return published
@@ -103,25 +103,37 @@ def run_pipeline(
 
 
 def _plan_and_publish(
-    source: str, output: str, settings: Settings, runner: Runner, timezone: str | None
+    source: str,
+    output: str,
+    settings: Settings,
+    runner: Runner,
+    timezone: str | None,
+    backfill: Backfill,
 ) -> Published:
     """Make one attempt at a run."""
     with explaining_errors(output):
         destination = destination_at(output, settings.output)
         with destination.claimed():
             run = Run(read_clock(settings.planning.as_of, timezone))
-            previous = runner.step(stages.PREVIOUS_RUN, destination)
+            place = runner.step(stages.PREVIOUS_RUN, destination, run, backfill)
+            run = replace(run, is_backfill=place.run.is_backfill)
             read = partial(ingest, source, settings.sources)
             with ParquetTables(run.id, destination.staging) as tables:
                 with keeping_findings(destination, tables):
-                    verdict = plan(read, previous, run, settings, runner, tables)
+                    verdict = plan(
+                        read, place.previous, run, settings, runner, tables, place.findings
+                    )
                 for name in OUTPUT_TABLES:
                     tables.finish(name)
             sections = choose_model(settings).report_sections
             with _meanwhile(destination.flush_staging):
-                summary, worst = runner.step(stages.REPORT, destination, run.id, sections)
+                summary, worst = runner.step(stages.REPORT, destination, place.run, sections)
             destination.flush_staging()
-            runner.step(stages.PUBLISH, destination, run.id, not verdict.has_shrunk)
+            # The remedies for these need the earlier runs.
+            in_doubt = verdict.has_shrunk or any(
+                f.code == DAMAGED_PREVIOUS for f in tables.findings
+            )
+            runner.step(stages.PUBLISH, destination, place.run, place.others, not in_doubt)
     findings = describe(tables.findings) if tables.findings else ""
     return Published(summary, findings, worst, run.id, destination.location_of(run.id))
 
@@ -142,16 +154,18 @@ def plan(
     settings: Settings,
     runner: Runner,
     tables: Tables,
+    warnings: Sequence[Finding] = (),
 ) -> Verdict:
     """Run every stage from ingest to changes, and write each result table to `tables`.
 
     Args:
         read: Returns the input tables.
-        previous: The latest published run, to compare with; None if there is none.
+        previous: The run to follow and to compare with; None if there is none.
         run: This nightly run's id and clock.
         settings: Its settings.
         runner: Runs the stages.
         tables: Takes the result tables, in memory or as Parquet files.
+        warnings: What was found in choosing and opening the previous run.
 
     Returns:
         How the input compares with the previous run's.
@@ -172,7 +186,7 @@ def plan(
         replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
     del inputs
 
-    tables.write_findings(problem.findings + replayed.findings + verdict.findings)
+    tables.write_findings([*warnings, *problem.findings, *replayed.findings, *verdict.findings])
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
     production = _production(problem, settings, runner, previous)
@@ -191,7 +205,7 @@ def plan(
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)
     since = (verdict.unchanged_since, verdict.demand_unchanged_since)
-    tables.write("run", run_row(run, problem, settings, outcome, tables.findings, compared, *since))
+    tables.write("run", run_row(run, problem, settings, outcome, tables, compared, *since))
     return verdict
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from consignflow.flows import output
 from consignflow.flows.engines.stage import Stage
+from consignflow.flows.previous_run import place_run
 from consignflow.schemas.findings import Inputs
 from consignflow.tasks.backtest import backtest
 from consignflow.tasks.changes import compare_batch, pair_with_previous
@@ -43,7 +44,7 @@ def _plan_production(
     return plan_runs(problem, workers, memory)
 
 
-PREVIOUS_RUN = Stage("previous_run", output.open_previous_run, "", retried=True)
+PREVIOUS_RUN = Stage("previous_run", place_run, "", retried=True)
 INGEST = Stage("ingest", _ingest, "Reading", retried=True)
 VALIDATE = Stage("validate", validate, "Validating")
 ESTIMATE = Stage("estimate", estimate, "Estimating demand")

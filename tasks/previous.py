@@ -11,17 +11,18 @@ from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.rules import keys_rise
 
-PREVIOUS_TABLES = (
-    "run",
-    "consignee_summary",
-    "parameters",
-    "policies",
-    "next_deliveries",
-    "production",
-    "production_runs",
-    "deliveries",
-)
-"""The result tables of the previous run that any stage reads."""
+NOT_COMPARED = "changes and profit_changes are empty"
+PREVIOUS_TABLES = {
+    "run": f"the guards cannot compare the input, and {NOT_COMPARED}",
+    "consignee_summary": NOT_COMPARED,
+    "parameters": f"the guards cannot compare the input, and {NOT_COMPARED}",
+    "policies": f"intervals, lead times and contracts may all change, and {NOT_COMPARED}",
+    "next_deliveries": "every store may get new delivery days",
+    "production": "every item may get new production days",
+    "production_runs": "a production run that was due and not ordered goes unnoticed",
+    "deliveries": "a production run that was due and not ordered may go unnoticed",
+}
+"""The result tables of the previous run that any stage reads, and what follows without each."""
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)
 """What reading a damaged run raises. Stages pass it over, or every later night would fail."""
 
@@ -30,7 +31,7 @@ _LINES_AT_ONCE = 200_000
 
 @dataclass(frozen=True)
 class PreviousRun:
-    """The latest published run, or the Result that was given to `optimize`."""
+    """The stored run that this one follows, or what was given to `optimize` as `previous`."""
 
     id: str
     tables: Mapping[str, pl.LazyFrame]

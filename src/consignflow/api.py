@@ -1,21 +1,27 @@
-"""Planning from Python: frames in, frames out, with no Prefect and no files."""
+"""Planning from Python: frames in, frames out, with no Prefect and nothing published."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.pipeline import plan
+from consignflow.flows.previous_run import open_previous_run
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError
+from consignflow.schemas.findings import Finding
 from consignflow.schemas.settings import parse_settings
+from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
-from consignflow.tasks.publish import Run, Tables
+from consignflow.tasks.publish import Run, Tables, run_folder
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +77,7 @@ def optimize(
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
-    previous: Result | None = None,
+    previous: Result | str | os.PathLike[str] | None = None,
 ) -> Result:
     """Validate the input tables and find the best policy of every line in all four cases.
 
@@ -83,7 +89,8 @@ def optimize(
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
             or if `settings` enables them.
-        previous: An earlier result, which takes the place of the previous night's run.
+        previous: What takes the place of the previous night's run: an earlier result, a stored
+            run's folder or s3:// prefix, or an output, for its latest run.
 
     Returns:
         Every result table.
@@ -124,17 +131,25 @@ def optimize(
     }
     run = Run(read_clock(parsed.planning.as_of))
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)
-    with plain_runner(parsed.execution) as runner:
-        plan(read, _as_previous_run(previous), run, parsed, runner, tables)
+    with plain_runner(parsed.execution) as runner, _opened(previous) as (before, warnings):
+        plan(read, before, run, parsed, runner, tables, warnings)
     return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})
 
 
-def _as_previous_run(previous: Result | None) -> PreviousRun | None:
-    if previous is None:
-        return None
-    if not isinstance(previous, Result):
-        raise UsageError("previous takes the Result of an earlier call of optimize, or None")
-    if previous.run.is_empty():
-        return None
-    tables = {name: getattr(previous, name).lazy() for name in PREVIOUS_TABLES}
-    return PreviousRun(previous.run["run_id"][0], tables)
+@contextmanager
+def _opened(previous: object) -> Iterator[tuple[PreviousRun | None, list[Finding]]]:
+    """Open the argument `previous` for the block, with any warnings of damage."""
+    if isinstance(previous, str | os.PathLike):
+        with locations.explained(f"read {previous}"):
+            folder = run_folder(os.fspath(previous))
+        with TemporaryDirectory(prefix="consignflow-") as scratch:
+            yield open_previous_run(folder, Path(scratch))
+    elif previous is not None and not isinstance(previous, Result):
+        raise UsageError(
+            "previous takes the Result of an earlier call of optimize, a run's folder, or None"
+        )
+    elif previous is None or previous.run.is_empty():
+        yield None, []
+    else:
+        tables = {name: getattr(previous, name).lazy() for name in PREVIOUS_TABLES}
+        yield PreviousRun(previous.run["run_id"][0], tables), []

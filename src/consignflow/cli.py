@@ -86,7 +86,7 @@ _run_options = _options(
     click.option("--sensitivity/--no-sensitivity", default=None,
                  help="Run the grids and drivers, or leave them out.  [default: run them]"),
     click.option("--keep-runs", type=click.IntRange(1), metavar="N",
-                 help="Delete all but the newest N runs.  [default: keep all]"),
+                 help="Keep the newest N runs, and N backfills.  [default: all]"),
     click.option("--workers", type=click.IntRange(1), metavar="N",
                  help="Solver threads.  [default: one a core]"),
     click.option("--batch-lines", type=click.IntRange(1), metavar="N",
@@ -130,28 +130,44 @@ def main() -> None:
 @main.command()
 @_run_options
 @_as_of_option
+@click.option(
+    "--backfill", is_flag=True, help="With --as-of: store the run, but do not make it the latest."
+)
 @click.option("--no-prefect", is_flag=True, help="Take the same steps without Prefect: quicker.")
 @click.option(
     "--accept-input", is_flag=True, default=None, help="Publish although a guard fails, this once."
 )
 def run(
-    source: str, output: str, config: str | None, no_prefect: bool, verbose: bool, **options: Any
+    source: str,
+    output: str,
+    config: str | None,
+    backfill: bool,
+    no_prefect: bool,
+    verbose: bool,
+    **options: Any,
 ) -> None:
     """Validate, optimise and publish a run."""
     with terminal.exit_on_error(verbose), terminal.progress() as progress:
         from consignflow.flows.serving.launch import run_flow, run_without_prefect
         from consignflow.flows.serving.outcome import run_and_tell
+        from consignflow.schemas.errors import UsageError
+        from consignflow.tasks.ingest import load_settings
 
         overrides = _overrides(options)
-        parameters = _flow_parameters(source, output, config, overrides)
+        if backfill and not (
+            options["as_of"] or load_settings(source, config, overrides).planning.as_of
+        ):
+            raise UsageError("--backfill needs the date to plan for. Add --as-of YEAR-MONTH-DAY.")
+        parameters = _flow_parameters(source, output, config, overrides) | {"backfill": backfill}
         published = run_and_tell(
             source,
             output,
             config,
             overrides,
-            partial(run_without_prefect, source, output, progress)
+            partial(run_without_prefect, source, output, progress, backfill=backfill)
             if no_prefect
             else lambda _: run_flow(parameters, progress, verbose),
+            backfill=backfill,
         )
     if published.findings:
         click.echo(published.findings + "\n", err=True)

@@ -4,7 +4,6 @@ This reads those choices, puts a switching cost on each (model/calendar/switchin
 the items' production intervals with them. solving.py then does the same for each consignee.
 """
 
-import logging
 import math
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -36,8 +35,6 @@ from consignflow.tasks.optimize.batches import Batch, Kept
 from consignflow.tasks.optimize.solving import recommend, solve_keeping
 from consignflow.tasks.previous import DAMAGED, PreviousRun
 
-logger = logging.getLogger(__name__)
-
 _CHOICES = ("delivery_days", "run_days", "lead_time_days", "case")
 
 
@@ -64,8 +61,7 @@ def previous_choices(previous: PreviousRun, problem: Problem) -> pl.DataFrame | 
             .select(*LINE_KEY, pl.col(_CHOICES).cast(pl.Float64))
             .collect()
         )
-    except DAMAGED:
-        logger.warning("The policies of run %s are gone or damaged; none is kept", previous.id)
+    except DAMAGED:  # the flow warns of it
         return None
     if before.is_empty():
         return None

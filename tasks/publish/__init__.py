@@ -8,12 +8,14 @@ tables.py         takes each table a chunk at a time, in memory or as Parquet fi
 audit.py          checks each chunk against its schema, and the tables against each other
 policy_rules.py   each model's constraints, by which the audit checks the policies
 run_record.py     a run's id, and its row in the table run
+catalogue.py      lists the runs by planning date: which one to follow, and which to delete
 destination.py    locks the output, stages a run and makes it the latest
 local.py, s3.py   how that is done in a folder and on S3
 destinations.py   chooses between those two, and finds a published run
 stored.py         opens a published run, and checks that it is whole
 """
 
+from consignflow.tasks.publish.catalogue import Catalogue, Listed
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.destinations import destination_at, run_folder
 from consignflow.tasks.publish.policy_rules import calendar_limits, paper_limits
@@ -22,8 +24,10 @@ from consignflow.tasks.publish.stored import DamageError, StoredRun, open_run
 from consignflow.tasks.publish.tables import ParquetTables, Tables, scan_table
 
 __all__ = [
+    "Catalogue",
     "DamageError",
     "Destination",
+    "Listed",
     "Outcome",
     "ParquetTables",
     "Run",

@@ -29,6 +29,7 @@ def run_folder(output: str) -> str:
     run_id = destination.latest_run()
     if run_id is None:
         raise UsageError(
-            f"There is no published run in {output}. Give the --output of `consignflow run`."
+            f"There is no published run in {output}. Give the --output of `consignflow run` "
+            "or, for a backfill, its folder under runs/."
         )
     return destination.location_of(run_id)

@@ -6,7 +6,8 @@ import shutil
 from pathlib import Path
 
 from consignflow.schemas.settings import Output
-from consignflow.tasks.publish.destination import LATEST, POINTER, RUNS, Destination
+from consignflow.tasks.publish.catalogue import RUNS
+from consignflow.tasks.publish.destination import LATEST, POINTER, Destination
 from consignflow.tasks.publish.run_record import RUN_ID
 
 logger = logging.getLogger(__name__)
@@ -19,19 +20,11 @@ class LocalFolder(Destination):
         self._root = Path(location).absolute()
         super().__init__(location, settings, self._root)
 
-    def latest_run(self) -> str | None:
+    def _pointed_at(self) -> str | None:
         link = self._root / LATEST
         if link.is_symlink() and RUN_ID.fullmatch(link.readlink().name):
             return link.readlink().name
-        run_id = super().latest_run()
-        if run_id or not (self._root / POINTER).exists():
-            return run_id
-        # The pointer is damaged.
-        names = (path.parent.name for path in self._root.glob(f"{RUNS}/*/run.parquet"))
-        return max(filter(RUN_ID.fullmatch, names), default=None)
-
-    def fetch(self, run_id: str, name: str) -> Path:
-        return self._root / RUNS / run_id / name
+        return super()._pointed_at()
 
     def flush_staging(self) -> None:
         for path in (*self.staging.iterdir(), self.staging):
@@ -44,7 +37,10 @@ class LocalFolder(Destination):
             self.staging.rename(stored)
         _flush(self._root / folder)
 
-    def _publish(self, run_id: str) -> None:
+    def _publish(self, run_id: str, *, as_latest: bool) -> None:
+        if not as_latest:
+            self._store(RUNS, run_id)
+            return
         # Pointer and link are made first, so that a full disk stops the run before any of it shows.
         pointer, link = self.staging.with_name(POINTER), self.staging.with_name(LATEST)
         pointer.write_text(f"{run_id}\n")
@@ -67,6 +63,11 @@ class LocalFolder(Destination):
             link.replace(latest)
         pointer.replace(self._root / POINTER)
         _flush(self._root)
+
+    def _replace(self, name: str, text: str) -> None:
+        draft = self.staging.with_name(name)
+        draft.write_text(text)
+        draft.replace(self._root / name)
 
     def _delete(self, folder: str, run_id: str) -> None:
         # Moved out of sight first, since deleting takes several steps.

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import polars as pl
 
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.findings import Finding, count
+from consignflow.schemas.findings import count
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.publish.tables import Tables
 
 RUN_ID = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{4}")
 
@@ -24,6 +25,7 @@ class Run:
     """One run's identity. Ids sort by the time at which their runs started."""
 
     clock: Clock
+    is_backfill: bool = False
     suffix: str = field(default_factory=lambda: secrets.token_hex(2))
 
     @property
@@ -51,7 +53,7 @@ def run_row(
     problem: Problem,
     settings: Settings,
     outcome: Outcome,
-    findings: list[Finding],
+    tables: Tables,
     previous_run_id: str | None = None,
     input_unchanged_since: datetime | None = None,
     demand_unchanged_since: datetime | None = None,
@@ -63,7 +65,7 @@ def run_row(
         problem: What was planned, for its counts and the digests of its input.
         settings: The run's settings.
         outcome: The totals of its results.
-        findings: All its errors and warnings, to be counted.
+        tables: Its other tables, all written, whose rows and findings are counted.
         previous_run_id: The run that the table changes compares with, if any.
         input_unchanged_since: When this same input was first planned, if it has been before.
         demand_unchanged_since: The same for the lines and their demand alone.
@@ -91,10 +93,13 @@ def run_row(
         "lines": problem.labels.height,
         "lines_left_out": problem.lines_left_out,
         **outcome._asdict(),
-        "errors": count(findings, "error"),
-        "warnings": count(findings, "warning"),
+        "errors": count(tables.findings, "error"),
+        "warnings": count(tables.findings, "warning"),
         "input_unchanged_since": input_unchanged_since,
         "demand_unchanged_since": demand_unchanged_since,
         "history": problem.history_note,
+        "backfill": run.is_backfill,
+        "stored_tables": json.dumps(tables.row_counts()),
+        "input_columns": json.dumps(problem.input_columns),
     }
     return pl.DataFrame([row], schema=OUTPUT_TABLES["run"].dtypes)

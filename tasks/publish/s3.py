@@ -11,13 +11,13 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 from pyarrow import fs
 
 from consignflow.schemas.settings import Output
 from consignflow.tasks import locations
-from consignflow.tasks.publish.destination import POINTER, RUNS, STAGING, Destination
+from consignflow.tasks.publish.catalogue import RUNS
+from consignflow.tasks.publish.destination import POINTER, STAGING, Destination
 from consignflow.tasks.publish.run_record import RUN_ID
 from consignflow.tasks.scratch import private_folder
 
@@ -46,26 +46,11 @@ class S3Prefix(Destination):
                 run_id, self._unpublished = self._unpublished, None
                 with suppress(OSError):  # the role may not delete, or S3 may be down
                     # A write of the pointer can succeed although its answer is lost.
-                    if run_id and run_id != super().latest_run():
+                    if run_id and run_id != self._pointed_at():
                         self._remove(RUNS, run_id)
-
-    def latest_run(self) -> str | None:
-        """The run that the pointer names or, if the pointer is damaged, the newest whole run."""
-        run_id = super().latest_run()
-        if run_id or not locations.find(locations.join(self.location, POINTER)):
-            return run_id
-        names = [entry.name for entry in locations.entries(locations.join(self.location, RUNS))]
-        return next((n for n in names[::-1] if RUN_ID.fullmatch(n) and self._is_complete(n)), None)
 
     def flush_staging(self) -> None:
         """Do nothing: the staged files need not outlast their upload."""
-
-    def fetch(self, run_id: str, name: str) -> Path:
-        copy = self.staging.with_name(name)
-        self._copy(
-            f"{self._prefix}/{RUNS}/{run_id}/{name}", self._s3, str(copy), fs.LocalFileSystem()
-        )
-        return copy
 
     def _store(self, folder: str, run_id: str) -> None:
         for path in sorted(self.staging.iterdir(), key=lambda path: path.name == _LAST_FILE):
@@ -75,15 +60,19 @@ class S3Prefix(Destination):
                 self._copy(str(path), fs.LocalFileSystem(), target, self._s3)
                 self._uploaded.add(target)
 
-    def _publish(self, run_id: str) -> None:
+    def _publish(self, run_id: str, *, as_latest: bool) -> None:
         marker = self._put_marker(run_id)
         self._unpublished = run_id
         self._store(RUNS, run_id)
-        if run_id > (super().latest_run() or ""):  # another machine may have published a newer one
-            self._put(f"{self._prefix}/{POINTER}", f"{run_id}\n")
+        # Another machine may have published a newer one.
+        if as_latest and run_id > (self._pointed_at() or ""):
+            self._replace(POINTER, f"{run_id}\n")
         self._unpublished = None
         with suppress(OSError):  # the run is whole, and the next one clears the marker
             self._s3.delete_file(marker)
+
+    def _replace(self, name: str, text: str) -> None:
+        self._put(f"{self._prefix}/{name}", text)
 
     def _delete(self, folder: str, run_id: str) -> None:
         if folder == RUNS and (run_id == self.latest_run() or not self._is_complete(run_id)):

@@ -56,7 +56,8 @@ def assert_next_run_works(example, output):
     newest = assert_whole(output)[-1]
     assert (output / "latest").resolve() == newest
     assert (output / "latest.txt").read_text() == f"{newest.name}\n"
-    assert {path.name for path in output.iterdir()} == {".lock", "latest", "latest.txt", "runs"}
+    names = {path.name for path in output.iterdir()}
+    assert names == {".catalogue.json", ".lock", "latest", "latest.txt", "runs"}
 
 
 def test_a_kill_before_each_change_to_the_output(example, out):

@@ -76,6 +76,7 @@ def test_an_upload_goes_on_from_where_it_stopped(example, bucket, monkeypatch, f
     run_id = bucket.Object("plans/latest.txt").get()["Body"].read().decode().strip()
     keys = {entry.key for entry in bucket.objects.all() if not entry.key.endswith("/")}
     sent = [Path(source).name for source, *_ in copies]
-    assert keys == {"plans/latest.txt", *(f"plans/runs/{run_id}/{name}" for name in sent)}
+    stored = {f"plans/runs/{run_id}/{name}" for name in sent}
+    assert keys == {"plans/latest.txt", "plans/.catalogue.json", *stored}
     assert {name for name in sent if sent.count(name) > 1} <= {failing}
     assert sent[-1] == "run.parquet"

@@ -11,6 +11,7 @@ from werkzeug.middleware.http_proxy import ProxyMiddleware
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
+from consignflow import optimize
 from consignflow.tasks.publish.s3 import S3Prefix
 
 pytestmark = pytest.mark.slow
@@ -40,7 +41,20 @@ def test_runs_the_pointer_and_keep_runs(example, bucket):
     )
 
     third = publish(example, bucket, "--keep-runs", "2")
-    assert {key.split("/")[1] for key in files(bucket) - {"latest.txt"}} == {second, third}
+    assert {key.split("/")[1] for key in files(bucket) if "/" in key} == {second, third}
+
+
+def test_a_backfill_is_never_pointed_at(example, tables, bucket):
+    output = f"s3://{bucket.name}/plans"
+    backfill = ("--as-of", "2021-03-01", "--backfill", "--keep-runs", "1")
+    assert run(example, output, *backfill).exit_code == 0
+    assert "latest.txt" not in files(bucket)
+    live = publish(example, bucket, "--as-of", "2021-03-08")
+    assert publish(example, bucket, *backfill) == live
+    assert sum(key.endswith("/run.parquet") for key in files(bucket)) == 2
+    bucket.Object("plans/latest.txt").put(Body=b"")
+    result = optimize(**tables, previous=output)
+    assert result.run["previous_run_id"].item() == live
 
 
 def test_the_plan_is_exported_from_there(example, bucket, tmp_path):
