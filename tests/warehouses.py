@@ -11,6 +11,9 @@ import pytest
 from adbc_driver_postgresql import dbapi
 from support import ROOT, invoke
 
+from consignflow.schemas.warehouse import Warehouse as WarehouseSettings
+from consignflow.tasks.warehouse import load_run
+
 FIRST_RELEASE = ROOT / "tests" / "data" / "format-1" / "out"
 LATER_RELEASES = sorted((ROOT / "tests" / "data" / "releases").glob("*/out"))
 
@@ -37,6 +40,10 @@ class Warehouse:
         result = invoke(*self.arguments(output))
         assert result.exit_code == exit_code, result.output
         return result.output
+
+    def take(self, run, keep_runs=None, **how):
+        """Load a run's folder as the nightly run does."""
+        return load_run(str(run), WarehouseSettings(schema=self.schema, keep_runs=keep_runs), **how)
 
     def connect(self):
         if self.kind == "postgresql":
@@ -85,7 +92,7 @@ def folder_of(output):
     return output / "runs" / (output / "latest.txt").read_text().strip()
 
 
-def night(folder, day, copies=1, **more_columns):
+def night(folder, day, copies=1, *, backfill=False, **more_columns):
     """A stored run under the id of another day, with each row of policies `copies` times."""
     run = folder / f"202701{day:02}T020000000000Z-abcd"
     shutil.copytree(folder_of(FIRST_RELEASE), run)
@@ -93,5 +100,7 @@ def night(folder, day, copies=1, **more_columns):
         rows = pl.read_parquet(path).with_columns(run_id=pl.lit(run.name))
         if path.stem == "policies":
             rows = rows[list(range(rows.height)) * copies].with_columns(**more_columns)
+        if path.stem == "run" and backfill:
+            rows = rows.with_columns(backfill=True)
         rows.write_parquet(path)
     return run

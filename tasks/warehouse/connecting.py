@@ -1,4 +1,4 @@
-"""Open the warehouse that an environment variable names, and explain what goes wrong in it.
+"""Open the warehouse that a secret URI names, and explain what goes wrong in it.
 
 The URI may hold a password, so it never leaves this module, not even in an error.
 """
@@ -7,18 +7,19 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
 from consignflow.schemas.errors import RunError, TransientError
+from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.warehouse import Warehouse
 from consignflow.tasks import databases
 from consignflow.tasks.warehouse.database import Database
-from consignflow.tasks.warehouse.duckdb import DuckDB
+from consignflow.tasks.warehouse.duckdb import DuckDB, create_file
 from consignflow.tasks.warehouse.postgresql import PostgreSQL
 from consignflow.tasks.warehouse.sqlite import SQLite
 
@@ -27,6 +28,9 @@ T = TypeVar("T")
 _WAIT_FOR_LOAD_SECONDS = 600
 _SIGNATURES = {"sqlite": b"SQLite format 3", "duckdb": b"DUCK"}  # within a file's first 16 bytes
 _LOCK_TIMEOUT, _DISK_FULL, _NO_PRIVILEGE = "55P03", "53100", "42501"  # SQLSTATEs
+_UNTRANSLATABLE = (
+    r'byte sequence ((?:0x\w\w ?)+) in encoding "UTF8" has no equivalent in encoding "(\w+)"'
+)
 
 
 def in_warehouse(settings: Warehouse, work: Callable[[Database], T]) -> T:
@@ -34,22 +38,24 @@ def in_warehouse(settings: Warehouse, work: Callable[[Database], T]) -> T:
 
     Raises TransientError where another try may help, and RunError where it cannot.
     """
-    variable = settings.uri_env
-    if not (uri := os.environ.get(variable, "").strip()):
-        raise RunError(
-            f"The environment variable {variable} is not set. Put the warehouse's URI in it."
-        )
+    secret = settings.secret
+    if not (uri := secret.read()):
+        raise RunError(f"The warehouse's URI is missing, as {secret} is not set. Put it there.")
     driver_error = _driver("adbc_driver_manager", "sql").Error
     with ExitStack() as stack:
         database = None
         try:
             database = _open(uri, settings, stack)
+            stack.callback(database.finish)
+            database.explain = partial(
+                _statement_failure, uri=uri, secret=secret, database=database
+            )
             return work(database)
         except (driver_error, OSError) as error:
             if database is None:
-                failure = _connection_failure(error, uri, variable)
+                failure = _connection_failure(error, uri, secret)
             else:
-                failure = _statement_failure(error, uri, variable, database)
+                failure = database.explain(error)
     raise failure  # out here, so that the driver's error is not chained to it
 
 
@@ -63,44 +69,48 @@ def _driver(module: str, extra: str) -> Any:
 
 
 def _open(uri: str, settings: Warehouse, stack: ExitStack) -> Database:
-    """Open the database. `stack` closes it, and releases a file's lock."""
-    kind: type[Database]
+    """Open the database. `stack` releases a file's lock."""
+    schema = settings.schema_name
     if address := databases.postgresql_uri(uri):
-        kind, driver = PostgreSQL, _driver("adbc_driver_postgresql.dbapi", "sql")
-    elif match := re.fullmatch(r"(sqlite|duckdb)(?:\+\w+)?:///(?!:memory:)(.+)", uri):
-        path = Path(os.path.realpath(match[2]))
-        if match[1] == "sqlite":
-            kind, driver = SQLite, _driver("adbc_driver_sqlite.dbapi", "sql")
-            address = f"file:{quote(str(path))}"
-        else:
-            kind, driver = DuckDB, _driver("adbc_driver_duckdb.dbapi", "duckdb")
-            address = str(path)
-        _claim_file(path, match[1], settings.uri_env, stack)
-    else:
+        driver = _driver("adbc_driver_postgresql.dbapi", "sql")
+        return PostgreSQL(_connect(driver, address, stack), schema)
+    if (file := databases.database_file(uri)) is None:
         raise RunError(
-            f"${settings.uri_env} must hold a URI of the form postgresql://user@host/database, "
-            "duckdb:///path or sqlite:///path. Correct it."
+            f"The value of {settings.secret} must hold a URI of the form "
+            "postgresql://user@host/database, duckdb:///path or sqlite:///path?timeout=SECONDS. "
+            "Correct it."
         )
+    path = Path(os.path.realpath(file.path))
+    driver = _driver(f"adbc_driver_{file.kind}.dbapi", "sql" if file.kind == "sqlite" else "duckdb")
+    _claim_file(path, file.kind, settings.secret, stack)
+    if file.kind == "sqlite":
+        return SQLite(_connect(driver, file.sqlite_uri, stack), schema, file.timeout_seconds)
+    if not path.exists():
+        create_file(driver, path)
+    return DuckDB(_connect(driver, str(path), stack), schema)
+
+
+def _connect(driver: Any, address: str, stack: ExitStack) -> Any:
     connection = driver.connect(address, autocommit=True)
     stack.callback(_close, connection)
-    return kind(connection, settings.schema_name)
+    return connection
 
 
-def _claim_file(path: Path, kind: str, variable: str, stack: ExitStack) -> None:
+def _claim_file(path: Path, kind: str, secret: SecretName, stack: ExitStack) -> None:
     """Wait for any other load of a database file, and refuse a file of another kind."""
     if not path.parent.is_dir():
         raise RunError(
-            f"The folder of the file in ${variable} does not exist. Create it, or correct the URI: "
+            f"The folder of the file in {secret} does not exist. Create it, or correct the URI: "
             f"an absolute path has four slashes, as in {kind}:////srv/plans.{kind}."
         )
     lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=_WAIT_FOR_LOAD_SECONDS)
     try:
         stack.enter_context(lock)
     except Timeout:
-        raise TransientError(f"Another load is still writing to the file in ${variable}.") from None
+        raise TransientError(f"Another load is still writing to the file in {secret}.") from None
     with suppress(FileNotFoundError), path.open("rb") as file:
         if (start := file.read(16)) and _SIGNATURES[kind] not in start:
-            raise RunError(f"The file in ${variable} is not a {kind} database. Correct the URI.")
+            raise RunError(f"The file in {secret} is not a {kind} database. Correct the URI.")
 
 
 def _close(connection: Any) -> None:
@@ -108,39 +118,50 @@ def _close(connection: Any) -> None:
         connection.close()
 
 
-def _connection_failure(error: Exception, uri: str, variable: str) -> RunError:
+def _connection_failure(error: Exception, uri: str, secret: SecretName) -> RunError:
     if databases.postgresql_uri(uri):
         if reason := databases.why_refused(error):
-            return RunError(f"Cannot connect to the warehouse: {reason}. Correct ${variable}.")
-        return databases.not_reached(error, variable)
+            return RunError(f"Cannot connect to the warehouse: {reason}. Correct {secret}.")
+        return databases.not_reached(error, secret)
     if databases.is_busy(error):
-        return _held_by_others(variable)
+        return _held_by_others(secret)
     reason = getattr(error, "strerror", None) or databases.masked(error, uri)
     return RunError(
-        f"Cannot open the file in ${variable} ({reason}). Check that it and its folder can be "
+        f"Cannot open the file in {secret} ({reason}). Check that it and its folder can be "
         "written to."
     )
 
 
-def _statement_failure(error: Exception, uri: str, variable: str, database: Database) -> RunError:
+def _statement_failure(
+    error: Exception, uri: str, secret: SecretName, database: Database
+) -> RunError:
     text, state = databases.masked(error, uri), getattr(error, "sqlstate", None)
     if state == _LOCK_TIMEOUT or re.search("lock timeout|database is locked", text):
-        return _held_by_others(variable)
+        return _held_by_others(secret)
+    if found := re.search(_UNTRANSLATABLE, text):
+        character = bytes.fromhex(found[1].replace("0x", "")).decode()
+        cell = re.search(r"COPY (\w+), line (\d+), column (\w+)", text)
+        place = f" ({cell[1]}, row {cell[2]} of the run, column {cell[3]})" if cell else ""
+        return RunError(
+            f'The warehouse in {secret} has the encoding {found[2]}, which lacks "{character}"'
+            f"{place}. Load into a database with the encoding UTF8, or replace that character in "
+            "the input and plan again."
+        )
     is_lost = isinstance(database, PostgreSQL) and not _answers(database)
     if is_lost or (databases.may_pass(error) and state != _DISK_FULL):
-        return TransientError(f"The load into ${variable} was interrupted: {text}")
+        return TransientError(f"The load into {secret} was interrupted: {text}")
     remedy = (
         "Its user needs the right to create the schema, or USAGE and CREATE on it, and must own "
         "the tables that earlier loads made."
         if state == _NO_PRIVILEGE
         else "Put that right in the database."
     )
-    return RunError(f"The warehouse in ${variable} refused the load: {text.rstrip('.')}. {remedy}")
+    return RunError(f"The warehouse in {secret} refused the change: {text.rstrip('.')}. {remedy}")
 
 
-def _held_by_others(variable: str) -> TransientError:
+def _held_by_others(secret: SecretName) -> TransientError:
     return TransientError(
-        f"Another program holds a lock on the warehouse in ${variable}. End its transaction or, "
+        f"Another program holds a lock on the warehouse in {secret}. End its transaction or, "
         "for a DuckDB file, close it."
     )
 

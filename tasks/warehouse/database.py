@@ -1,13 +1,14 @@
 """A connection to a warehouse, and the SQL that its three kinds have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import pyarrow as pa
 
-from consignflow.schemas.columns import Column, Kind
+from consignflow.schemas.columns import Column, Kind, Table
+from consignflow.schemas.errors import RunError
 
 MARK = "Made by consignflow."
 """In the comment of each of our tables and views. An object without it is never changed."""
@@ -16,6 +17,10 @@ MARK = "Made by consignflow."
 def quoted(name: str) -> str:
     """A name as a quoted SQL identifier, which may be a reserved word or hold any character."""
     return '"' + name.replace('"', '""') + '"'
+
+
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(map(quoted, names))
 
 
 class Database(ABC):
@@ -30,6 +35,12 @@ class Database(ABC):
         "time": "timestamp with time zone",
     }
 
+    KEYS_ON_RESULTS: ClassVar[bool] = True
+    """Whether result tables other than run get primary keys."""
+
+    explain: Callable[[Exception], RunError]
+    """Words a driver's error, with no secret in it. Whoever opens the connection sets it."""
+
     def __init__(self, connection: Any, schema: str) -> None:
         """Take over an ADBC connection that is in autocommit mode."""
         self.connection, self.schema = connection, schema
@@ -41,6 +52,18 @@ class Database(ABC):
     @abstractmethod
     def columns(self, name: str) -> list[str]:
         """The columns of a table or view, in their order."""
+
+    @abstractmethod
+    def view_query(self, name: str) -> str:
+        """A view's definition, as the database has stored it."""
+
+    @abstractmethod
+    def keyed_tables(self) -> set[str]:
+        """The tables that have a primary key, or our unique index in its place."""
+
+    @abstractmethod
+    def replace_view(self, name: str, query: str) -> None:
+        """Give a view another query, and keep all that users have set on it or built on it."""
 
     @abstractmethod
     def create_schema(self) -> None:
@@ -64,6 +87,17 @@ class Database(ABC):
                 self.connection.adbc_connection.set_autocommit(True)
             raise
         self.connection.adbc_connection.set_autocommit(True)
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Raise a driver's error as RunError, for a step whose failure need not end the load."""
+        try:
+            yield
+        except (self.connection.Error, OSError) as error:
+            raise self.explain(error) from None
+
+    def finish(self) -> None:  # noqa: B027
+        """Leave the database as its readers need it, before the connection is closed."""
 
     def execute(self, statement: str) -> None:
         with self.connection.cursor() as cursor:
@@ -90,9 +124,23 @@ class Database(ABC):
     def definition(self, column: Column) -> str:
         return f"{quoted(column.name)} {self.TYPES[column.kind]}"
 
-    def create_table(self, name: str, columns: Iterable[Column], description: str) -> None:
-        self.execute(f"create table {self.path(name)} ({', '.join(map(self.definition, columns))})")
-        self._mark("table", name, description)
+    def create_table(self, table: Table, required: Sequence[str]) -> None:
+        """Create a table, with its key if it has one, and NOT NULL on the columns `required`."""
+        parts = [self.definition(c) + " not null" * (c.name in required) for c in table.columns]
+        if table.key:
+            parts.append(f"primary key ({listed(table.key)})")
+        self._create("table", table.name, f"({', '.join(parts)})", table.description)
+        self.describe(table.name, table.columns)
+
+    def create_view(self, name: str, query: str, description: str) -> None:
+        self._create("view", name, f"as {query}", description)
+
+    def add_key(self, table: str, key: Sequence[str]) -> None:
+        self.execute(f"alter table {self.path(table)} add primary key ({listed(key)})")
+
+    def unreplicable_tables(self) -> set[str]:
+        """The tables from which no row could be deleted under logical replication."""
+        return set()
 
     def index_runs(self, table: str) -> None:
         """Index run_id, so that reading or deleting one run does not scan them all."""
@@ -101,16 +149,10 @@ class Database(ABC):
     def add_column(self, table: str, column: Column) -> None:
         self.execute(f"alter table {self.path(table)} add column {self.definition(column)}")
 
-    def define_view(self, name: str, query: str, description: str) -> None:
-        """Create a view, or replace it in place, which keeps its grants and the views on it."""
-        self.execute(f"create or replace view {self.path(name)} as {query}")
-        self._mark("view", name, description)
-
     def describe(self, name: str, columns: Iterable[Column]) -> None:
         """Put each column's description and unit in its comment."""
         for column in columns:
-            target = f"{self.path(name)}.{quoted(column.name)}"
-            self.execute(f"comment on column {target} is {self.literal(column.label)}")
+            self._comment("column", f"{self.path(name)}.{quoted(column.name)}", column.label)
 
     def yield_to_readers(self) -> None:  # noqa: B027
         """For the rest of the transaction, fail rather than hold readers up."""
@@ -123,6 +165,14 @@ class Database(ABC):
         with self.connection.cursor() as cursor:
             cursor.adbc_ingest(table, rows, mode="append", **place)
 
-    def _mark(self, kind: str, name: str, description: str) -> None:
-        comment = self.literal(f"{description} {MARK}")
-        self.execute(f"comment on {kind} {self.path(name)} is {comment}")
+    def _index_as_key(self, table: str, key: Sequence[str]) -> None:
+        index = quoted(f"{table}_key")
+        self.execute(f"create unique index {index} on {self.path(table)} ({listed(key)})")
+
+    def _create(self, kind: str, name: str, body: str, description: str) -> None:
+        """Create a table or view that bears MARK."""
+        self.execute(f"create {kind} {self.path(name)} {body}")
+        self._comment(kind, self.path(name), f"{description} {MARK}")
+
+    def _comment(self, kind: str, target: str, text: str) -> None:
+        self.execute(f"comment on {kind} {target} is {self.literal(text)}")

@@ -1,10 +1,19 @@
 """A DuckDB file as a warehouse."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from consignflow.tasks.warehouse.database import Database, quoted
+
+
+def create_file(driver: Any, path: Path) -> None:
+    """Create an empty database in the storage format that every DuckDB since 1.0 opens."""
+    name = str(path).replace("'", "''")
+    with driver.connect(":memory:", autocommit=True) as memory, memory.cursor() as cursor:
+        cursor.execute(f"attach '{name}' as warehouse (storage_version 'v1.0.0')")
 
 
 class DuckDB(Database):
@@ -29,6 +38,37 @@ class DuckDB(Database):
 
     def columns(self, name: str) -> list[str]:
         return [column for column, *_ in self.rows(f"describe {self.path(name)}")]
+
+    def view_query(self, name: str) -> str:
+        query = f"select sql from duckdb_views() where {self._here} and view_name = "
+        return str(self.rows(query + self.literal(name))[0][0])
+
+    def keyed_tables(self) -> set[str]:
+        found = self.rows(
+            f"select table_name from duckdb_tables() where {self._here} and has_primary_key union "
+            f"select table_name from duckdb_indexes() where {self._here} "
+            "and index_name = table_name || '_key'"
+        )
+        return {name for (name,) in found}
+
+    def add_key(self, table: str, key: Sequence[str]) -> None:
+        its_indexes = f"duckdb_indexes() where {self._here} and table_name = {self.literal(table)}"
+        if self.rows(f"select 1 from {its_indexes}"):  # DuckDB then refuses a primary key
+            self._index_as_key(table, key)
+        else:
+            super().add_key(table, key)
+
+    def replace_view(self, name: str, query: str) -> None:
+        # Replacing it loses the comments, which users may have edited.
+        comment = self.comments()[name]
+        of_columns = self.rows(
+            f"select column_name, comment from duckdb_columns() where {self._here} "
+            f"and table_name = {self.literal(name)} and comment is not null"
+        )
+        self.execute(f"create or replace view {self.path(name)} as {query}")
+        self._comment("view", self.path(name), comment)
+        for column, text in of_columns:
+            self._comment("column", f"{self.path(name)}.{quoted(column)}", text)
 
     def create_schema(self) -> None:
         self.execute(f"create schema if not exists {quoted(self._catalog)}.{quoted(self.schema)}")

@@ -1,13 +1,30 @@
-"""Make the warehouse's tables and views, and add the columns that a newer release brings.
+"""Make the warehouse's tables, keys and views, and bring those of an earlier release up to date.
 
-Tables, views and columns are only ever added, so users' own views and grants go on working.
+Tables, views, columns and keys are only ever added, so what users have built on them, or set on
+them, goes on working.
 """
 
-from collections.abc import Sequence
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
-from consignflow.schemas.columns import Table
+from consignflow.schemas.columns import Column, Table
 from consignflow.schemas.errors import RunError
-from consignflow.tasks.warehouse.database import MARK, Database, quoted
+from consignflow.tasks.warehouse.database import MARK, Database, listed
+
+logger = logging.getLogger(__name__)
+
+FEED = Table(
+    "consignflow_feed",
+    "The output that feeds this warehouse, in one row.",
+    ("output",),
+    (
+        Column("output", "text", "Its folder or s3:// prefix"),
+        Column("settled_until", "text", "Its runs up to this id are not loaded unasked"),
+    ),
+)
 
 
 def history(name: str) -> str:
@@ -18,7 +35,8 @@ def history(name: str) -> str:
 def own_objects(database: Database, tables: Sequence[Table]) -> set[str]:
     """Which of our tables and views exist. Raises RunError if others' objects have their names."""
     comments = database.comments()
-    present = {name for t in tables for name in (t.name, history(t.name)) if name in comments}
+    ours = {FEED.name, *(name for t in tables for name in (t.name, history(t.name)))}
+    present = ours.intersection(comments)
     if foreign := sorted(name for name in present if MARK not in comments[name]):
         raise RunError(
             f"The warehouse already has {', '.join(map(database.path, foreign))}, which "
@@ -28,57 +46,110 @@ def own_objects(database: Database, tables: Sequence[Table]) -> set[str]:
     return present
 
 
-def add_new_columns(database: Database, tables: Sequence[Table]) -> None:
-    """Add the columns that existing tables and views lack; earlier runs have nulls in them.
+def create_missing(database: Database, tables: Sequence[Table]) -> None:
+    """Create the tables and views that do not exist yet."""
+    database.create_schema()
+    present = own_objects(database, tables)
+    if FEED.name not in present:
+        database.create_table(FEED, FEED.key)
+    for table in tables:
+        if (name := history(table.name)) not in present:
+            key, description = _key(database, table), f"{table.description} Every run kept."
+            stored = replace(table, name=name, description=description, key=key)
+            database.create_table(stored, required=("run_id", *table.key))
+            if not key:
+                database.index_runs(name)
+    _make_replicable(database, {history(table.name) for table in tables} - present)
+    for table in tables:
+        if table.name not in present:
+            query = _latest_rows(database, table, [])
+            database.create_view(table.name, query, f"{table.description} The latest run.")
+            database.describe(table.name, table.columns)
 
-    This alone locks readers out. Each table and each view has a brief transaction of its own, since
-    with one exclusive lock at a time there can be no deadlock with a reader.
+
+def upgrade(database: Database, tables: Sequence[Table]) -> None:
+    """Give stored tables the columns and keys that they lack, and stored views today's query.
+
+    Earlier runs have nulls in a new column. This alone locks readers out. Each change has a brief
+    transaction of its own, since with one exclusive lock at a time there can be no deadlock with a
+    reader.
     """
     with database.transaction():
         present = own_objects(database, tables)
-        outdated = [
-            table
-            for table in tables
-            if history(table.name) in present
-            and any(
-                set(table.by_name) - set(database.columns(name))
-                for name in present & {table.name, history(table.name)}
-            )
-        ]
-    for table in outdated:
-        with database.transaction():
-            database.yield_to_readers()
-            stored = database.columns(history(table.name))
-            added = [column for column in table.columns if column.name not in stored]
+        stored = [table for table in tables if history(table.name) in present]
+        narrow = [table for table in stored if _lacking(database, history(table.name), table)]
+        keyed, unreplicable = database.keyed_tables(), database.unreplicable_tables()
+        views = [t for t in stored if t.name in present and _is_outdated(database, t)]
+    for table in narrow:
+        with _briefly(database):
+            added = _lacking(database, history(table.name), table)
             for column in added:
                 database.add_column(history(table.name), column)
             database.describe(history(table.name), added)
-        if table.name in present:
-            with database.transaction():
-                database.yield_to_readers()
-                _define_view(database, table, database.columns(table.name))
+    for table in stored:
+        if history(table.name) not in keyed and (key := _key(database, table)):
+            _add_key(database, history(table.name), key)
+    for name in sorted(unreplicable & present):
+        with _briefly(database):
+            _make_replicable(database, {name})
+    for table in views if history("run") in present else ():
+        with _briefly(database):
+            shown, added = database.columns(table.name), _lacking(database, table.name, table)
+            database.replace_view(table.name, _latest_rows(database, table, shown))
+            database.describe(table.name, added)
 
 
-def create_missing(database: Database, tables: Sequence[Table]) -> list[Table]:
-    """Create the tables and views that do not exist yet, and return those whose tables are new."""
-    database.create_schema()
-    present = own_objects(database, tables)
-    new = [table for table in tables if history(table.name) not in present]
-    for table in new:
-        name = history(table.name)
-        database.create_table(name, table.columns, f"{table.description} Every run kept.")
-        database.index_runs(name)
-        database.describe(name, table.columns)
-    for table in tables:
-        if table.name not in present:
-            _define_view(database, table, [])
-    return new
+def _key(database: Database, table: Table) -> tuple[str, ...]:
+    """The primary key of a table's history; empty if it gets none.
+
+    A table with rows for each line gets none, as its index would slow the load too much.
+    """
+    if table.name == "run":
+        return ("run_id",)
+    is_by_line = {"consignee_id", "item_id"} <= set(table.key)
+    return (
+        ("run_id", *table.key) if table.key and database.KEYS_ON_RESULTS and not is_by_line else ()
+    )
 
 
-def _define_view(database: Database, table: Table, shown: list[str]) -> None:
-    """Define the view of the latest run. The columns `shown` so far keep their places."""
-    columns = ", ".join(map(quoted, dict.fromkeys([*shown, *table.by_name])))
+def _add_key(database: Database, name: str, key: Sequence[str]) -> None:
+    try:
+        with database.explaining(), _briefly(database):
+            if name not in database.keyed_tables():  # another load may have come first
+                database.add_key(name, key)
+    except RunError as error:
+        logger.warning("%s has no key yet, and the next load tries again. %s", name, error)
+
+
+def _make_replicable(database: Database, names: set[str]) -> None:
+    """Let logical replication identify the rows of tables without a key, by all their columns."""
+    for name in sorted(names and names & database.unreplicable_tables()):
+        database.execute(f"alter table {database.path(name)} replica identity full")
+
+
+@contextmanager
+def _briefly(database: Database) -> Iterator[None]:
+    with database.transaction():
+        database.yield_to_readers()
+        yield
+
+
+def _lacking(database: Database, name: str, table: Table) -> list[Column]:
+    """The columns of a result table that its history or view `name` does not have."""
+    stored = database.columns(name)
+    return [column for column in table.columns if column.name not in stored]
+
+
+def _is_outdated(database: Database, table: Table) -> bool:
+    """Whether a view lacks columns, or would show a backfill."""
+    skips_backfills = re.search(r"(?is)\bwhere\b.*\bbackfill\b", database.view_query(table.name))
+    return not skips_backfills or bool(_lacking(database, table.name, table))
+
+
+def _latest_rows(database: Database, table: Table, shown: list[str]) -> str:
+    """The query of a view. The columns `shown` so far keep their places."""
     rows, runs = (database.path_in_view(history(name)) for name in (table.name, "run"))
-    query = f"select {columns} from {rows} where run_id = (select max(run_id) from {runs})"
-    database.define_view(table.name, query, f"{table.description} The latest run.")
-    database.describe(table.name, table.columns)
+    return (
+        f"select {listed(dict.fromkeys([*shown, *table.by_name]))} from {rows} "
+        f"where run_id = (select max(run_id) from {runs} where backfill is not true)"
+    )

@@ -1,30 +1,45 @@
-"""Copy one published nightly run to the warehouse, in one transaction."""
+"""Copy a published nightly run to the warehouse, make up missed loads, and delete old runs."""
 
+import logging
+import shlex
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
-from consignflow.schemas.errors import RunError
+from consignflow.schemas.errors import RunError, TransientError, UsageError
 from consignflow.schemas.findings import counted
 from consignflow.schemas.warehouse import Warehouse
 from consignflow.tasks.databases import in_background
 from consignflow.tasks.warehouse.connecting import in_warehouse
 from consignflow.tasks.warehouse.database import Database
-from consignflow.tasks.warehouse.layout import add_new_columns, create_missing, history
+from consignflow.tasks.warehouse.feed import Feed, output_of, read_feed, write_feed
+from consignflow.tasks.warehouse.layout import create_missing, upgrade
 from consignflow.tasks.warehouse.run_files import RunFiles
+from consignflow.tasks.warehouse.runs import copy_run, delete_run, loaded_runs
+
+logger = logging.getLogger(__name__)
 
 _STOP_SECONDS = 5
+_MOST_MADE_UP = 31
+"""Missed runs that one load makes up. A longer gap is more likely a pause than a failure."""
 
 
-def load_run(folder: str, settings: Warehouse) -> str:
+def load_run(folder: str, settings: Warehouse, *, on_request: bool = False) -> str:
     """Copy a published run to the SQL warehouse. Repeating it does no harm.
+
+    Earlier runs of its output whose loads were missed follow it. A failure to load those, or to
+    delete old runs, is logged as a warning.
 
     Args:
         folder: The run's own folder or s3:// prefix.
         settings: Where the warehouse is, and how many runs it keeps.
+        on_request: A user asked for this very load. Only then is a run taken from another output
+            than the one that feeds the warehouse. If it becomes the latest, its output takes over.
 
     Returns:
-        A sentence that says what was done.
+        Sentences that say what was done.
 
     Raises:
         TransientError: It failed in a way that may pass. The warehouse has the runs it had.
@@ -35,8 +50,10 @@ def load_run(folder: str, settings: Warehouse) -> str:
     def load() -> str:
         with ExitStack() as stack:
             stack.callback(ended.set)
-            run = RunFiles(folder, stack, cancelled)
-            return in_warehouse(settings, partial(_load, run, settings.keep_runs, cancelled))
+            open_files = partial(RunFiles, cancelled=cancelled)
+            run = open_files(folder, stack)
+            work = partial(_load, run, folder, settings.keep_runs, on_request, open_files)
+            return in_warehouse(settings, work)
 
     def stop() -> None:
         cancelled.set()
@@ -46,32 +63,125 @@ def load_run(folder: str, settings: Warehouse) -> str:
 
 
 def _load(
-    run: RunFiles, keep_runs: int | None, cancelled: threading.Event, database: Database
+    run: RunFiles,
+    folder: str,
+    keep_runs: int | None,
+    on_request: bool,
+    open_files: Callable[[str, ExitStack], RunFiles],
+    database: Database,
 ) -> str:
-    add_new_columns(database, run.tables)
+    output = output_of(folder)
+    upgrade(database, run.tables)
     with database.transaction():
-        new_tables = create_missing(database, run.tables)
-        query = f"select run_id from {database.path(history('run'))}"
-        loaded = {run_id for (run_id,) in database.rows(query)}
-        kept = sorted(loaded | {run.run_id}, reverse=True)[:keep_runs]
-        rows = 0
-        if run.run_id in kept:
-            for table in new_tables if run.run_id in loaded else run.tables:
-                rows += run.copy(table, partial(database.append, history(table.name)))
-        if expired := ", ".join(map(database.literal, sorted(loaded.difference(kept)))):
-            for table in run.tables:
-                target = database.path(history(table.name))
-                database.execute(f"delete from {target} where run_id in ({expired})")
-        if cancelled.is_set():
-            raise RunError("The load was stopped.")
-    if run.run_id not in kept:
-        return (
-            f"Run {run.run_id} is not in the warehouse: it is older than the "
-            f"{counted(len(kept), 'run')} kept there. Raise keep_runs in [warehouse] to load it."
-        )
-    done = (
-        f"The warehouse already has run {run.run_id}."
-        if run.run_id in loaded and not rows
-        else f"Loaded run {run.run_id} into the warehouse: {counted(rows, 'row')}."
+        create_missing(database, run.tables)
+        feed, before = read_feed(database), loaded_runs(database)
+        if feed and output not in (None, feed.output) and not on_request:
+            return _turn_away(run, folder, feed)
+        done = _copy(database, run, keep_runs)
+        if output and loaded_runs(database).latest == run.run_id:
+            settled = feed.settled_until if feed else before.latest or run.run_id
+            write_feed(database, feed := Feed(output, settled))
+    if feed and feed.output == output:
+        done += _make_up(database, feed, run, keep_runs, open_files)
+    _prune(database, run, keep_runs)
+    latest = loaded_runs(database).latest
+    return done if latest in (None, run.run_id) else f"{done} The latest there is still {latest}."
+
+
+def _turn_away(run: RunFiles, folder: str, feed: Feed) -> str:
+    output = output_of(folder) or folder
+    logger.warning(
+        "The warehouse is fed by %s, so this run in %s is not loaded, and the views are unchanged. "
+        "%s: %s",
+        feed.output,
+        output,
+        "To add it to the history" if run.is_backfill else "If the output has moved for good",
+        _command(folder if run.is_backfill else output),
     )
-    return done if kept[0] == run.run_id else f"{done} The latest there is still {kept[0]}."
+    return f"Run {run.run_id} is not in the warehouse, which another output feeds."
+
+
+def _copy(database: Database, run: RunFiles, keep_runs: int | None) -> str:
+    """Copy a run unless it is too old to be kept, and say what was done."""
+    loaded = loaded_runs(database)
+    if run.run_id in loaded.adding(run).expired(keep_runs):
+        return (
+            f"Run {run.run_id} is not loaded: it is older than the "
+            f"{counted(keep_runs or 0, 'backfill' if run.is_backfill else 'run')} kept in the "
+            "warehouse. Raise keep_runs in [warehouse] to load it."
+        )
+    rows = counted(copied := copy_run(database, run), "row")
+    if run.run_id not in loaded:
+        kind = "backfill" if run.is_backfill else "run"
+        return f"Loaded {kind} {run.run_id} into the warehouse: {rows}."
+    if copied:
+        return f"Repaired run {run.run_id}, which the warehouse had only in part: {rows}."
+    return f"The warehouse already has run {run.run_id}."
+
+
+def _make_up(
+    database: Database,
+    feed: Feed,
+    run: RunFiles,
+    keep_runs: int | None,
+    open_files: Callable[[str, ExitStack], RunFiles],
+) -> str:
+    """Load the missed runs before `run`, newest first, each in a transaction of its own.
+
+    After a failure that may pass, the next load tries again. Any other is told once.
+    """
+    made_up = 0
+    try:
+        missed = feed.missed_before(run.run_id, loaded_runs(database))
+        for folder in missed[:_MOST_MADE_UP]:
+            try:
+                with ExitStack() as stack, database.explaining():
+                    made_up += _load_missed(database, open_files(folder, stack), keep_runs)
+            except TransientError:
+                raise
+            except (RunError, UsageError) as error:
+                run.stop_if_cancelled()
+                logger.warning("A missed load is left out. %s Then: %s", error, _command(folder))
+        has_room = keep_runs is None or len(loaded_runs(database).live) < keep_runs
+        if (left := missed[_MOST_MADE_UP:]) and has_room:
+            logger.warning(
+                "The warehouse lacks %s from before the %d that one load makes up. Load any that "
+                "you need, as in: %s",
+                counted(len(left), "older run"),
+                _MOST_MADE_UP,
+                _command(left[0]),
+            )
+        with database.explaining(), database.transaction():
+            now = read_feed(database) or feed  # another load may have changed it
+            if now.output == feed.output and now.settled_until < run.run_id:
+                write_feed(database, replace(now, settled_until=run.run_id))
+    except RunError as error:
+        run.stop_if_cancelled()
+        logger.warning("Missed loads are left for the next one to make up. %s", error)
+    return f" Made up {counted(made_up, 'missed load')}." if made_up else ""
+
+
+def _load_missed(database: Database, run: RunFiles, keep_runs: int | None) -> bool:
+    upgrade(database, run.tables)
+    with database.transaction():
+        _copy(database, run, keep_runs)
+        return run.run_id in loaded_runs(database)
+
+
+def _prune(database: Database, run: RunFiles, keep_runs: int | None) -> None:
+    """Delete the runs beyond `keep_runs`. One that a user's own rows refer to stays, whole."""
+    for run_id in loaded_runs(database).expired(keep_runs):
+        run.stop_if_cancelled()
+        try:
+            with database.explaining(), database.transaction():
+                delete_run(database, run_id)
+        except RunError as error:
+            logger.warning(
+                "Run %s is beyond keep_runs, but stays until a later load can delete it. %s",
+                run_id,
+                error,
+            )
+
+
+def _command(location: str) -> str:
+    return f"consignflow load --output {shlex.quote(location)} --config YOUR_SETTINGS"

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 
 import polars as pl
@@ -10,16 +10,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from consignflow.schemas.columns import DTYPES, Column, Table
-from consignflow.schemas.errors import RunError, UsageError
-from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
+from consignflow.schemas.errors import RunError
+from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks import locations
+from consignflow.tasks.publish import open_run
 
 _BATCH_ROWS = 16_384
 _BUFFER_BYTES = 1 << 20
-_IN_EVERY_RELEASE = (
-    "policies", "consignee_summary", "parameters", "evaluations", "scenarios", "sensitivity",
-    "sensitivity_lines", "drivers", "changes", "data_issues", "run",
-)  # fmt: skip
 
 
 class RunFiles:
@@ -33,23 +30,18 @@ class RunFiles:
             stack: Closes the files.
             cancelled: Once it is set, `copy` raises RunError at the next batch.
         """
-        self._folder, self._cancelled = folder, cancelled
+        self._stored, self._cancelled = open_run(folder), cancelled
         self._files: dict[str, pq.ParquetFile] = {}
-        for name in sorted(OUTPUT_TABLES, key=lambda name: name == "run"):
-            with self._reading(name) as location:
-                if locations.find(location):
-                    system, path = locations.file_system(location)
-                    file = stack.enter_context(system.open_input_file(path))
-                    self._files[name] = pq.ParquetFile(
-                        file, buffer_size=_BUFFER_BYTES, pre_buffer=False
-                    )
-                elif name in _IN_EVERY_RELEASE:
-                    raise RunError(f"{location} is missing. Restore it, or run the plan again.")
-        with self._reading("run"):
-            (record,) = self._files["run"].read(["run_id", "format_version"]).to_pylist()
-        if record["format_version"] > FORMAT_VERSION:
-            raise UsageError(f"{folder} has a newer format. Upgrade consignflow to load it.")
-        self.run_id: str = record["run_id"]
+        for name in self._stored.row_counts:
+            with self._stored.reading(name) as location:
+                system, path = locations.file_system(location)
+                file = stack.enter_context(system.open_input_file(path))
+                self._files[name] = pq.ParquetFile(
+                    file, buffer_size=_BUFFER_BYTES, pre_buffer=False
+                )
+        self.run_id: str = self._stored.record["run_id"]
+        self.is_backfill = bool(self._stored.record.get("backfill"))
+        self.row_counts = self._stored.row_counts
         self.tables = [self._with_newer_columns(table) for table in OUTPUT_TABLES.values()]
         """Every result table, with the columns that the warehouse needs for this run."""
 
@@ -64,10 +56,9 @@ class RunFiles:
         def batches() -> Iterator[pa.RecordBatch]:
             # A driver would garble an exception, so the stream just ends, and we raise it after.
             try:
-                with self._reading(table.name):
+                with self._stored.reading(table.name):
                     for batch in file.iter_batches(_BATCH_ROWS, columns=schema.names):
-                        if self._cancelled.is_set():
-                            raise RunError("The load was stopped.")
+                        self.stop_if_cancelled()
                         yield batch
             except RunError as fault:
                 faults.append(fault)
@@ -76,6 +67,10 @@ class RunFiles:
         if faults:
             raise faults[0]
         return int(file.metadata.num_rows)
+
+    def stop_if_cancelled(self) -> None:
+        if self._cancelled.is_set():
+            raise RunError("The load was stopped.")
 
     def _with_newer_columns(self, table: Table) -> Table:
         """Add to a table's declaration the columns that a later release has written."""
@@ -89,16 +84,3 @@ class RunFiles:
             if name not in table.by_name and dtype in kinds
         ]
         return replace(table, columns=(*table.columns, *newer))
-
-    @contextmanager
-    def _reading(self, name: str) -> Iterator[str]:
-        """Yield a table's location, and explain a failure to read it."""
-        location = locations.join(self._folder, f"{name}.parquet")
-        with locations.explained(f"read {location}"):
-            try:
-                yield location
-            except (pa.ArrowException, OSError) as error:
-                # Arrow reports a corrupt page as an OSError too, but with no errno.
-                if isinstance(error, OSError) and (error.errno or "AWS Error" in str(error)):
-                    raise
-                raise RunError(f"{location} is damaged ({error}). Run the plan again.") from None

@@ -6,6 +6,7 @@ from datetime import date, datetime
 import duckdb
 import polars as pl
 import pytest
+from adbc_driver_sqlite import dbapi
 from support import invoke
 from warehouses import FIRST_RELEASE, LATER_RELEASES, folder_of, new_warehouse, night
 
@@ -41,7 +42,7 @@ def as_stored(kind, cell):
 def test_runs_of_every_release_arrive_cell_for_cell(warehouse, clean_output):
     outputs = (FIRST_RELEASE, *LATER_RELEASES, clean_output)
     for output in sorted(outputs, key=lambda output: folder_of(output).name):
-        warehouse.load(output)
+        warehouse.take(folder_of(output), on_request=True)
         assert_holds(warehouse, folder_of(output))
     assert_holds(warehouse, folder_of(FIRST_RELEASE), "_history")
 
@@ -111,6 +112,45 @@ def test_a_run_that_cannot_be_read_whole_leaves_the_previous_one(warehouse, tmp_
     assert f"drivers.parquet is {fault}" in message
     assert "Trying again" not in message
     assert warehouse.runs("policies_history") == [folder_of(FIRST_RELEASE).name]
+
+
+def test_a_new_duckdb_file_keeps_the_format_of_version_1_0(request, tmp_path):
+    warehouse = new_warehouse("duckdb", request)
+    warehouse.load(FIRST_RELEASE)
+    tags = "select tags['storage_version'] from duckdb_databases() where path is not null"
+    assert warehouse.sql(tags) == [("v1.0.0+",)]
+
+
+def test_sqlite_takes_options_and_is_left_out_of_wal_mode(request, tmp_path, monkeypatch, caplog):
+    warehouse = new_warehouse("sqlite", request)
+    monkeypatch.setenv("WAREHOUSE_URI", f"{warehouse.uri}?timeout=0.1")
+    # Within one process, only connections through the same library see each other's locks.
+    with dbapi.connect(warehouse.file, autocommit=True) as reader:
+        with reader.cursor() as cursor:
+            cursor.execute("pragma journal_mode = wal").fetchall()
+        warehouse.sql("select * from sqlite_master", reader)
+        warehouse.take(night(tmp_path, 1))
+    assert "stays in WAL mode" in caplog.text
+    warehouse.take(run := night(tmp_path, 2))
+    (file,) = tmp_path.glob("plan*")
+    assert file.read_bytes()[18:20] == b"\1\1"  # SQLite's file format has 2 here for WAL
+    assert warehouse.runs("policies") == [run.name]
+
+
+@pytest.mark.slow
+def test_a_latin1_database_gets_the_right_letters_or_an_error(
+    postgresql_warehouse, tmp_path, monkeypatch
+):
+    warehouse = postgresql_warehouse
+    name = f"{warehouse.uri.rpartition('/')[2]}_latin1"
+    warehouse.sql(f"create database {name} encoding 'LATIN1' locale 'C' template template0")
+    warehouse.uri += "_latin1"
+    monkeypatch.setenv("WAREHOUSE_URI", warehouse.uri)
+    warehouse.load(night(tmp_path, 1, item_id=pl.lit("Käse")))
+    message = warehouse.load(night(tmp_path, 2, item_id=pl.lit("Łódź")), exit_code=1)
+    assert 'LATIN1, which lacks "Ł" (policies_history, row 1 of the run, column item_id)' in message
+    stored = "select distinct convert_to(item_id, 'LATIN1') from @.policies"
+    assert warehouse.sql(stored) == [("Käse".encode("latin-1"),)]
 
 
 def test_duckdb_has_comments_and_may_share_its_name_with_the_schema(tmp_path, monkeypatch):
