@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 from consignflow.schemas.errors import UsageError
+from consignflow.tasks import locations
 from consignflow.tasks.publish import DamageError, open_run
 
 DATA = ROOT / "tests" / "data"
@@ -72,3 +73,17 @@ def test_a_newer_format_is_refused(folder):
     record_in(folder, format_version=2)
     with pytest.raises(UsageError, match="newer format"):
         open_run(str(folder), allow_damage=True)
+
+
+@pytest.mark.slow
+def test_a_run_on_s3_is_checked_alike(bucket):
+    folder = f"s3://{bucket.name}/run"
+    system, prefix = locations.file_system(folder)
+    for path in RELEASED[0].iterdir():
+        if path.stem != "drivers":
+            with system.open_output_stream(f"{prefix}/{path.name}") as file:
+                file.write(path.read_bytes()[: -20 if path.stem == "policies" else None])
+    damage = open_run(folder, allow_damage=True).damage
+    assert damage.pop("drivers") == f"{folder}/drivers.parquet is missing"
+    assert "is damaged" in damage.pop("policies")
+    assert damage == {}
