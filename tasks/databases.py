@@ -168,9 +168,8 @@ def why_refused(error: BaseException) -> str | None:
     return None if is_busy(error) else next(reasons, None)
 
 
-def not_reached(error: BaseException, secret: SecretName | str) -> TransientError:
+def not_reached(error: BaseException, secret: SecretName) -> TransientError:
     """Build the error for a failure to connect that may pass."""
-    secret = SecretName(secret) if isinstance(secret, str) else secret
     if is_busy(error):
         return TransientError(f"The database in {secret} takes no connections just now.")
     return TransientError(
