@@ -205,7 +205,7 @@ def plan(
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)
     since = (verdict.unchanged_since, verdict.demand_unchanged_since)
-    tables.write("run", run_row(run, problem, settings, outcome, tables, compared, *since))
+    tables.write("run", run_row(run, problem, outcome, tables, compared, *since))
     return verdict
 
 

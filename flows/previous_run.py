@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import polars as pl
 from pyarrow import fs
 
 from consignflow.flows.output import explaining_errors
@@ -11,7 +12,15 @@ from consignflow.schemas.errors import RunError, TransientError, UsageError
 from consignflow.schemas.findings import Finding
 from consignflow.tasks import locations
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
-from consignflow.tasks.publish import Catalogue, Destination, Listed, Run, open_run, scan_table
+from consignflow.tasks.publish import (
+    Catalogue,
+    Destination,
+    Listed,
+    Run,
+    StoredRun,
+    open_run,
+    scan_table,
+)
 
 Backfill = bool | Literal["if_earlier"]
 
@@ -83,7 +92,7 @@ def open_previous_run(folder: str, scratch: Path) -> tuple[PreviousRun | None, l
     try:
         stored = open_run(folder, allow_damage=True)
         sound = (name for name in PREVIOUS_TABLES if name in stored.row_counts)
-        tables = {name: scan_table(_on_disk(stored.location_of(name), scratch)) for name in sound}
+        tables = {name: scan_stored(stored, name, scratch) for name in sound}
     except TransientError:
         raise
     except (RunError, UsageError) as error:
@@ -103,11 +112,13 @@ def damage_warning(fault: str, loss: str) -> Finding:
     return Finding("warning", DAMAGED_PREVIOUS, "run", message)
 
 
-def _on_disk(location: str, scratch: Path) -> Path:
+def scan_stored(stored: StoredRun, name: str, scratch: Path) -> pl.LazyFrame:
+    """Open a table of a stored run. From S3 it is first copied to the folder `scratch`."""
+    location = stored.location_of(name)
     if not locations.is_s3(location):
-        return Path(location)
+        return scan_table(Path(location))
     system, path = locations.file_system(location)
     copy = scratch / Path(path).name
     with locations.explained(f"read {location}"):
         fs.copy_files(path, str(copy), system, fs.LocalFileSystem())
-    return copy
+    return scan_table(copy)

@@ -21,6 +21,7 @@ PREVIOUS_TABLES = {
     "production": "every item may get new production days",
     "production_runs": "a production run that was due and not ordered goes unnoticed",
     "deliveries": "a production run that was due and not ordered may go unnoticed",
+    "parameter_sources": "a column that is gone from the input may go unnoticed",
 }
 """The result tables of the previous run that any stage reads, and what follows without each."""
 DAMAGED = (FileNotFoundError, pl.exceptions.PolarsError)

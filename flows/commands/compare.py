@@ -5,11 +5,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
-from pyarrow import fs
 
 from consignflow.flows.comparing import compare_batches
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import plain_runner
+from consignflow.flows.previous_run import scan_stored
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted, printable
 from consignflow.schemas.settings import Execution
@@ -22,7 +22,7 @@ from consignflow.tasks.changes import (
     pair_runs,
 )
 from consignflow.tasks.previous import PreviousRun
-from consignflow.tasks.publish import DamageError, open_run, run_folder, scan_table
+from consignflow.tasks.publish import DamageError, open_run, run_folder
 from consignflow.tasks.report import profit_causes
 
 _CONSIGNEES_SHOWN = 10
@@ -61,14 +61,9 @@ def _open(given: str, scratch: Path) -> ComparedRun:
     with locations.explained(f"read {given}"):
         if (entry := locations.find(given)) and not entry.is_folder:
             raise UsageError(f"{given} is a file. Give a run's folder, such as OUTPUT/latest.")
-        stored, tables = open_run(run_folder(given)), {}
-        for name in ("run", *COMPARED_TABLES):
-            location = stored.location_of(name)
-            if locations.is_s3(location):
-                scratch.mkdir(exist_ok=True)
-                (system, path), location = locations.file_system(location), str(scratch / name)
-                fs.copy_files(path, location, system, fs.LocalFileSystem())
-            tables[name] = scan_table(Path(location))
+        stored = open_run(run_folder(given))
+        scratch.mkdir(exist_ok=True)
+        tables = {name: scan_stored(stored, name, scratch) for name in ("run", *COMPARED_TABLES)}
     return ComparedRun.recorded_in(PreviousRun(stored.folder, tables))
 
 

@@ -13,7 +13,6 @@ import polars as pl
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import count
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
-from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.publish.tables import Tables
 
@@ -51,7 +50,6 @@ class Outcome(NamedTuple):
 def run_row(
     run: Run,
     problem: Problem,
-    settings: Settings,
     outcome: Outcome,
     tables: Tables,
     previous_run_id: str | None = None,
@@ -63,7 +61,6 @@ def run_row(
     Args:
         run: The nightly run's id and clock.
         problem: What was planned, for its counts and the digests of its input.
-        settings: The run's settings.
         outcome: The totals of its results.
         tables: Its other tables, all written, whose rows and findings are counted.
         previous_run_id: The run that the table changes compares with, if any.
@@ -73,12 +70,6 @@ def run_row(
     Returns:
         The row, with the present time as finished_at.
     """
-    # Only settings that bear on the results, less the sources: a query may hold a secret.
-    recorded = settings.model_dump(
-        mode="json",
-        exclude={"execution", "output", "sources", "guards", "alerts", "warehouse"},
-        exclude_none=True,
-    )
     row = {
         "started_at": run.clock.started_at,
         "as_of": run.clock.as_of,
@@ -87,7 +78,7 @@ def run_row(
         "format_version": FORMAT_VERSION,
         "previous_run_id": previous_run_id,
         "input_digests": json.dumps(problem.digests),
-        "settings": json.dumps(recorded),
+        "settings": json.dumps(problem.settings),
         "items": problem.labels["item_id"].n_unique(),
         "consignees": problem.consignees.height,
         "lines": problem.labels.height,
