@@ -22,13 +22,26 @@ from consignflow.schemas.warehouse import Warehouse
 from consignflow.tasks.publish import run_folder
 from consignflow.tasks.warehouse import load_run
 
+_PIECE_ROWS = 50_000
+
 
 def enlarge(file: Path, rows: int) -> None:
+    """Repeat a table's rows under new consignee ids, in the order of its key."""
     table = pq.read_table(file)
-    piece = table.take([row % len(table) for row in range(50_000)])
+    piece = table.take([row % len(table) for row in range(_PIECE_ROWS)])
+    at = table.schema.get_field_index("consignee_id")
+    names = piece["consignee_id"].to_pylist()
     with pq.ParquetWriter(file, table.schema) as writer:
-        for _ in range(rows // len(piece)):
-            writer.write_table(piece)
+        for first in range(0, rows, _PIECE_ROWS):
+            ids = [f"{first + row // len(table):08}{name}" for row, name in enumerate(names)]
+            field = table.schema.field(at)
+            writer.write_table(piece.set_column(at, field, pa.array(ids, field.type)))
+
+
+def forget_row_counts(file: Path) -> None:
+    """Take from a run's record what would show its enlarged table as damage."""
+    record = pq.read_table(file)
+    pq.write_table(record.select([n for n in record.column_names if n != "stored_tables"]), file)
 
 
 def bare_ingest(uri: str, file: Path, table: str) -> None:
@@ -47,6 +60,7 @@ def main(output: str, rows: str = "1000000") -> None:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(run_folder(output), folder, dirs_exist_ok=True)
         enlarge(policies := Path(folder, "policies.parquet"), int(rows))
+        forget_row_counts(Path(folder, "run.parquet"))
         started = time.perf_counter()
         print(load_run(folder, Warehouse(schema=name)))
         loaded = time.perf_counter()

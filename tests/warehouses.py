@@ -93,13 +93,15 @@ def folder_of(output):
 
 
 def night(folder, day, copies=1, *, backfill=False, **more_columns):
-    """A stored run under the id of another day, with each row of policies `copies` times."""
+    """A stored run under the id of another day, with the consignees in policies `copies` times."""
     run = folder / f"202701{day:02}T020000000000Z-abcd"
     shutil.copytree(folder_of(FIRST_RELEASE), run)
     for path in run.glob("*.parquet"):
         rows = pl.read_parquet(path).with_columns(run_id=pl.lit(run.name))
         if path.stem == "policies":
-            rows = rows[list(range(rows.height)) * copies].with_columns(**more_columns)
+            copy = (pl.int_range(pl.len()) // rows.height).cast(pl.String).replace("0", "")
+            rows = rows[list(range(rows.height)) * copies]
+            rows = rows.with_columns(pl.col("consignee_id") + copy).with_columns(**more_columns)
         if path.stem == "run" and backfill:
             rows = rows.with_columns(backfill=True)
         rows.write_parquet(path)

@@ -35,8 +35,9 @@ class Database(ABC):
         "time": "timestamp with time zone",
     }
 
-    KEYS_ON_RESULTS: ClassVar[bool] = True
-    """Whether result tables other than run get primary keys."""
+    KEYS_BY_LINE: ClassVar[bool] = False
+    """Whether the largest tables, with rows for each line, get primary keys too. They do where the
+    load then stays within 1.5 times a bare ingest, by benchmarks/warehouse.py."""
 
     explain: Callable[[Exception], RunError]
     """Words a driver's error, with no secret in it. Whoever opens the connection sets it."""

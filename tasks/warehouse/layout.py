@@ -16,6 +16,8 @@ from consignflow.tasks.warehouse.database import MARK, Database, listed
 
 logger = logging.getLogger(__name__)
 
+_MOST_ROWS_TO_KEY = 1_000_000
+
 FEED = Table(
     "consignflow_feed",
     "The output that feeds this warehouse, in one row.",
@@ -100,22 +102,20 @@ def upgrade(database: Database, tables: Sequence[Table]) -> None:
 
 
 def _key(database: Database, table: Table) -> tuple[str, ...]:
-    """The primary key of a table's history; empty if it gets none.
-
-    A table with rows for each line gets none, as its index would slow the load too much.
-    """
+    """The primary key of a table's history; empty if it gets none."""
     if table.name == "run":
         return ("run_id",)
     is_by_line = {"consignee_id", "item_id"} <= set(table.key)
-    return (
-        ("run_id", *table.key) if table.key and database.KEYS_ON_RESULTS and not is_by_line else ()
-    )
+    return ("run_id", *table.key) if table.key and (database.KEYS_BY_LINE or not is_by_line) else ()
 
 
 def _add_key(database: Database, name: str, key: Sequence[str]) -> None:
+    """Add a key to a stored table, unless indexing it would lock readers out for long."""
     try:
         with database.explaining(), _briefly(database):
-            if name not in database.keyed_tables():  # another load may have come first
+            beyond = f"select 1 from {database.path(name)} limit 1 offset {_MOST_ROWS_TO_KEY}"
+            # Another load may have come first.
+            if name not in database.keyed_tables() and not database.rows(beyond):
                 database.add_key(name, key)
     except RunError as error:
         logger.warning("%s has no key yet, and the next load tries again. %s", name, error)

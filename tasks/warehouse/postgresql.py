@@ -18,6 +18,8 @@ _HAS_KEY = "exists (select from pg_index where indrelid = c.oid and indisprimary
 
 
 class PostgreSQL(Database):
+    KEYS_BY_LINE = True
+
     def comments(self) -> dict[str, str]:
         return dict(
             self.rows(

@@ -146,10 +146,10 @@ def test_a_latin1_database_gets_the_right_letters_or_an_error(
     warehouse.sql(f"create database {name} encoding 'LATIN1' locale 'C' template template0")
     warehouse.uri += "_latin1"
     monkeypatch.setenv("WAREHOUSE_URI", warehouse.uri)
-    warehouse.load(night(tmp_path, 1, item_id=pl.lit("Käse")))
-    message = warehouse.load(night(tmp_path, 2, item_id=pl.lit("Łódź")), exit_code=1)
-    assert 'LATIN1, which lacks "Ł" (policies_history, row 1 of the run, column item_id)' in message
-    stored = "select distinct convert_to(item_id, 'LATIN1') from @.policies"
+    warehouse.load(night(tmp_path, 1, note=pl.lit("Käse")))
+    message = warehouse.load(night(tmp_path, 2, note=pl.lit("Łódź")), exit_code=1)
+    assert 'LATIN1, which lacks "Ł" (policies_history, row 1 of the run, column note)' in message
+    stored = "select distinct convert_to(note, 'LATIN1') from @.policies"
     assert warehouse.sql(stored) == [("Käse".encode("latin-1"),)]
 
 

@@ -32,7 +32,9 @@ def store_as_released(warehouse, run):
                 f"comment on view @.{name} is 'Edited. {MARK}'",
             ]
     statements += [
-        f"insert into @.{t}_history (run_id) values ('{run.name}')" for t in ("run", "policies")
+        f"insert into @.run_history (run_id) values ('{run.name}')",
+        'insert into @.policies_history (run_id, consignee_id, item_id, "case") '
+        f"values ('{run.name}', 'a', 'b', 1)",
     ]
     warehouse.sql("; ".join(statements))
 
