@@ -70,6 +70,7 @@ def test_another_output_takes_over_only_on_request(sqlite, tmp_path, caplog):
     assert days(sqlite) == [1, 2, 3, 4, 5, 6]
 
 
+@pytest.mark.slow
 def test_a_users_rows_keep_their_run_and_stop_no_load(warehouse, tmp_path, caplog):
     warehouse.take(first := night(tmp_path, 1))
     warehouse.sql("create table @.notes (run_id text references @.run_history (run_id))")

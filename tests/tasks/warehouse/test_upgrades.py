@@ -39,6 +39,7 @@ def store_as_released(warehouse, run):
     warehouse.sql("; ".join(statements))
 
 
+@pytest.mark.slow
 def test_a_stored_warehouse_is_upgraded_and_repaired(warehouse, tmp_path, caplog):
     first = night(tmp_path, 1)
     store_as_released(warehouse, first)
