@@ -18,7 +18,6 @@ from functools import partial
 from typing import Any, Literal
 from uuid import UUID
 
-import polars as pl
 from prefect import flow, get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run as current_run
@@ -33,8 +32,7 @@ from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.settings import Settings
-from consignflow.tasks import locations
-from consignflow.tasks.publish import run_folder
+from consignflow.tasks.publish import open_run, run_folder
 
 ARTIFACT_KEY = "consignflow-summary"
 _Backfill = bool | Literal["if_earlier"]
@@ -113,8 +111,7 @@ def plan(
 def _precedes_latest_run(as_of: date, output: str) -> bool:
     """Foresee whether a run will be a backfill, so that its alert says so even if it fails."""
     with suppress(Exception):  # there is no latest run, or the pipeline will say what is wrong
-        record = locations.read_bytes(locations.join(run_folder(output), "run.parquet"))
-        return bool(as_of < pl.read_parquet(record)["as_of"].item())
+        return bool(as_of < open_run(run_folder(output), allow_damage=True).record["as_of"])
     return False
 
 

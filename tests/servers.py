@@ -1,5 +1,6 @@
 """Real servers on loopback, as fixtures."""
 
+import json
 import os
 import shutil
 import socket
@@ -7,7 +8,9 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,6 +22,7 @@ from support import wait_for
 
 POSTGRESQL_PASSWORD = "s3cr3t-pa55"
 PREFECT = [sys.executable, "-m", "prefect"]
+PAGE_SIZE = 200  # of the Prefect server's answers
 
 
 def free_port():
@@ -61,6 +65,28 @@ def _postgresql_server(programs):
             yield f"postgresql://planner:{POSTGRESQL_PASSWORD}@127.0.0.1:{port}"
         finally:
             call("pg_ctl", "-m", "immediate", "stop")
+
+
+@pytest.fixture
+def inbox(monkeypatch):
+    """The alerts that reach the URL in ALERT_URLS."""
+    messages = []
+
+    class Listener(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Listener) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        monkeypatch.setenv("ALERT_URLS", f"json://127.0.0.1:{server.server_port}/s3cr3t")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield messages
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")
@@ -117,6 +143,23 @@ def prefect_api(shared, empty_prefect_database):
     """
     home = shared.folder / "prefect-server"
     return shared.address("prefect", lambda: _prefect_server(home, empty_prefect_database))
+
+
+@pytest.fixture
+def ask(prefect_api, monkeypatch):
+    """Points commands at the server, and lists what that has stored."""
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+
+    def stored(kind, **query):
+        found = []
+        while True:
+            answer = client.post(f"{kind}/filter", json=query | {"offset": len(found)})
+            found += (page := answer.raise_for_status().json())
+            if len(page) < PAGE_SIZE:
+                return list({entry["id"]: entry for entry in found}.values())
+
+    with httpx.Client(base_url=prefect_api, trust_env=False, timeout=60) as client:
+        yield stored
 
 
 @contextmanager

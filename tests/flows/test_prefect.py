@@ -10,8 +10,8 @@ from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
-import httpx
 import pytest
+from flow_runs import due_on, of_run, runs_on, summary_of
 from make_network import network
 from processes import Background
 from servers import POSTGRESQL_PASSWORD, free_port
@@ -29,43 +29,6 @@ from support import (
 
 NEW_YEAR = "0 0 1 1 *"
 EVERY_FIVE_SECONDS = "* * * * * */5"
-PAGE_SIZE = 200  # of the server's answers
-
-
-@pytest.fixture
-def ask(prefect_api, monkeypatch):
-    """Points commands at the server, and lists what that has stored."""
-    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
-
-    def stored(kind, **query):
-        found = []
-        while True:
-            answer = client.post(f"{kind}/filter", json=query | {"offset": len(found)})
-            found += (page := answer.raise_for_status().json())
-            if len(page) < PAGE_SIZE:
-                return list({entry["id"]: entry for entry in found}.values())
-
-    with httpx.Client(base_url=prefect_api, trust_env=False, timeout=60) as client:
-        yield stored
-
-
-def runs_on(ask, output):
-    runs = ask("flow_runs", sort="EXPECTED_START_TIME_ASC")
-    return [run for run in runs if run["parameters"].get("output") == str(output)]
-
-
-def due_on(ask, output):
-    now, runs = datetime.now(UTC), runs_on(ask, output)
-    return [run for run in runs if datetime.fromisoformat(run["expected_start_time"]) < now]
-
-
-def of_run(ask, kind, run):
-    return ask(kind, **{kind: {"flow_run_id": {"any_": [run["id"]]}}})
-
-
-def summary_of(ask, run):
-    (artifact,) = (a for a in of_run(ask, "artifacts", run) if a["key"] == "consignflow-summary")
-    return artifact["data"]
 
 
 def serving(tmp_path, source, output, cron, *options):
@@ -206,7 +169,7 @@ schedule.serve("race", schedule.checked_schedule(sys.argv[1], "UTC"), {"output":
 
 
 def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
-    (recipe,) = code_blocks("scheduling.md", "python")
+    recipe, _ = code_blocks("prefect.md", "python")
     recipe = recipe.replace("/srv/plan/in", str(example)).replace("/srv/plan/out", str(out))
     for step in (
         ["-m", "prefect", "work-pool", "create", "planning", "--type", "process"],

@@ -5,8 +5,6 @@ import json
 import re
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import polars as pl
 import pytest
@@ -21,27 +19,6 @@ pytestmark = pytest.mark.slow
 
 ALERTS = '[alerts]\nurl_env = "ALERT_URLS"\n'
 SLOW_QUERY = "[sources.lines]\nuri_env = 'URI'\nquery = 'select pg_sleep(600)::text as item_id'\n"
-
-
-@pytest.fixture
-def inbox(monkeypatch):
-    messages = []
-
-    class Listener(BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Listener) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02]).start()
-        monkeypatch.setenv("ALERT_URLS", f"json://127.0.0.1:{server.server_port}/s3cr3t")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        yield messages
-        server.shutdown()
 
 
 def test_each_outcome_sends_what_was_asked_for(inbox, example, out, tables):
