@@ -1,6 +1,6 @@
 """The command `load`: copy a published run to the warehouse, without planning."""
 
-from functools import partial
+from contextlib import suppress
 
 from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
@@ -9,7 +9,7 @@ from consignflow.flows.serving.outcome import tell_of_failure
 from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
-from consignflow.tasks.publish import run_folder
+from consignflow.tasks.publish import open_run, run_folder
 from consignflow.tasks.warehouse import load_run
 
 
@@ -28,9 +28,14 @@ def load_stored_run(output: str, settings: Settings) -> str:
         with locations.explained(f"read {output}"):
             return run_folder(output)
 
+    def alert(reason: str) -> None:
+        is_backfill = False
+        with suppress(RunError, UsageError):
+            is_backfill = bool(open_run(folder, allow_damage=True).record.get("backfill"))
+        tell_of_failure(settings.alerts, output, reason, backfill=is_backfill)
+
     delays = retry_delays(settings.execution)
     folder = call_with_retries(find, delays)
-    alert = partial(tell_of_failure, settings.alerts, output)
     try:
         with noting_not_loaded(folder), deadline(settings.execution.timeout_seconds, alert):
             return call_with_retries(lambda: load_run(folder, warehouse), delays)
