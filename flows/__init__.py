@@ -10,6 +10,7 @@ fan_outs.py           the optimisation, once for each batch of consignees
 what_ifs.py           likewise the grids, drivers and break-evens
 comparing.py          likewise the comparison of two runs
 output.py             the stages that read or write the output location
+previous_run.py       which stored run a new one follows, and whether it is a backfill
 nightly.py            the Prefect flow, which runs the pipeline with each stage as a task
 deadline.py           the watchdog that enforces timeout_seconds
 labels.py             the names of a fan-out's task runs

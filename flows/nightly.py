@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from datetime import date
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 from uuid import UUID
 
 from prefect import flow, get_client, get_run_logger
@@ -26,16 +26,16 @@ from prefect.states import Completed, Failed
 from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.prefect_runner import prefect_runner
 from consignflow.flows.pipeline import Published, run_pipeline
+from consignflow.flows.previous_run import Backfill
 from consignflow.flows.serving.backlog import is_overtaken
 from consignflow.flows.serving.outcome import failure_teller, run_and_tell
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.publish import open_run, run_folder
+from consignflow.tasks.publish import Catalogue
 
 ARTIFACT_KEY = "consignflow-summary"
-_Backfill = bool | Literal["if_earlier"]
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ def plan(
     # The command `run` prints the outcome itself; a deployment's run has no such caller.
     is_deployed = flow_run.deployment_id is not None
     overrides = (overrides or {}) | ({"planning.as_of": as_of} if as_of else {})
-    mode: _Backfill = "if_earlier" if as_of and not backfill else backfill
+    mode: Backfill = "if_earlier" if as_of and not backfill else backfill
     is_backfill = backfill or (as_of is not None and _precedes_latest_run(as_of, output))
     run = partial(_run_in_time, flow_run.id, input, output, timezone, mode, is_backfill)
     try:
@@ -110,8 +110,8 @@ def plan(
 
 def _precedes_latest_run(as_of: date, output: str) -> bool:
     """Foresee whether a run will be a backfill, so that its alert says so even if it fails."""
-    with suppress(Exception):  # there is no latest run, or the pipeline will say what is wrong
-        return bool(as_of < open_run(run_folder(output), allow_damage=True).record["as_of"])
+    with suppress(Exception):  # the pipeline will say what is wrong with the output
+        return Catalogue.at(output).later_plan(as_of, read_clock(None).as_of) is not None
     return False
 
 
@@ -120,7 +120,7 @@ def _run_in_time(
     input: str,
     output: str,
     timezone: str | None,
-    backfill: _Backfill,
+    backfill: Backfill,
     is_backfill: bool,
     settings: Settings,
 ) -> Published:
