@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from servers import POSTGRESQL_PASSWORD, free_port
-from support import invoke, latest, run, write_tables
+from support import invoke, latest, run, spawn, write_tables
 
 from consignflow import SettingsError
 from consignflow.schemas.settings import parse_settings
@@ -44,7 +44,9 @@ def save(prefect_api):
         yield saved
 
 
-def test_each_command_reads_its_blocks(save, postgresql_warehouse, inbox, example, out, tmp_path):
+def test_each_command_reads_its_blocks(
+    save, prefect_api, postgresql_warehouse, inbox, example, out, tmp_path
+):
     warehouse = postgresql_warehouse
     database, urls = save(os.environ.pop("WAREHOUSE_URI")), save(os.environ.pop("ALERT_URLS"))
     settings = warehouse.settings.replace("uri_env = 'WAREHOUSE_URI'", f"uri_block = '{database}'")
@@ -52,19 +54,23 @@ def test_each_command_reads_its_blocks(save, postgresql_warehouse, inbox, exampl
     write_tables(example, {}, settings=settings)
     results = [
         invoke("validate", "--input", example),
-        run(example, out, "--verbose"),
-        invoke("load", "--input", example, "--output", out),
         invoke("alert", "--input", example),
         invoke("dashboard", tmp_path / "dashboard.zip", "--input", example),
     ]
-    assert [result.exit_code for result in results] == [0] * 5, [r.output for r in results]
+    assert [result.exit_code for result in results] == [0] * 3, [r.output for r in results]
+    shown = "".join(result.output for result in results)
+    for command in (["run", "--no-prefect", "--no-sensitivity"], ["load"]):
+        environment = os.environ | {"PREFECT_API_URL": prefect_api}
+        result = spawn(*command, "-v", "--input", example, "--output", out, env=environment)
+        assert result.returncode == 0, result.stderr
+        shown += result.stdout + result.stderr
     assert "consignees" in results[0].stdout
     assert warehouse.runs("policies") == [latest(out, "run")["run_id"].item()]
     assert [message["title"] for message in inbox] == [
-        "consignflow: published",
         "consignflow: a test",
+        "consignflow: published",
     ]
-    assert POSTGRESQL_PASSWORD not in "".join(result.output for result in results)
+    assert POSTGRESQL_PASSWORD not in shown
 
 
 def test_a_block_that_is_missing_or_holds_no_text(save, example, out):

@@ -33,12 +33,14 @@ def stores(folder, settings):
     days = pl.DataFrame({"date": [date.fromisoformat(BACKFILLED), *WEEK]})
     tables = {
         "demand_history": sales,
-        "stock": lines.join(days, how="cross").with_columns(on_hand=120),
-        # Too little, and no run is ever reported, so each night misses what the last one ordered.
-        "consignor_stock": pl.DataFrame({"item_id": ["00000", "00001"], "on_hand": 50}),
+        "stock": lines.join(days, how="cross").with_columns(on_hand=20),
+        "consignor_stock": pl.DataFrame({"item_id": ["00000", "00001"], "on_hand": 0}),
         "open_runs": pl.DataFrame({"item_id": ["00000"], "date": WEEK[-1], "quantity": 1}),
     }
+    # A production run must be ordered on the night before the backfill, and is never reported.
+    # The night after it warns of that only if it follows the right plan.
     defaults = "".join(f"{name} = {value}\n" for name, value in DEFAULTS.items())
+    defaults += "production_notice_days = 11\n"
     settings += f"[calendar]\n[schedule]\n[sensitivity]\nenabled = false\n[defaults]\n{defaults}"
     return write_tables(folder, tables, settings=settings)
 
@@ -62,15 +64,16 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
         "create table if not exists stores as "
         "select 'C0000' || n as consignee_id, 1 + n as lead_time_days from generate_series(0, 2) n"
     )
-    secrets = {"erp": warehouse.uri, "warehouse": os.environ.pop("WAREHOUSE_URI")}
+    uri, urls = os.environ.pop("WAREHOUSE_URI"), os.environ.pop("ALERT_URLS")
     with temporary_settings({PREFECT_API_URL: prefect_api}):
-        for name, value in (secrets | {"alert-urls": os.environ.pop("ALERT_URLS")}).items():
+        for name, value in {"erp": uri, "warehouse": uri, "alert-urls": urls}.items():
             Secret(value=value).save(name, overwrite=True)
         source = stores(tmp_path / "in", blocks.partition("[warehouse]")[0])
         undisturbed = []
         for night in WEEK:
             planned(source, tmp_path / "without", "--as-of", night, "--keep-runs", 2)
             undisturbed.append(live_plan(tmp_path / "without"))
+    assert "run_not_ordered" in undisturbed[4]["data_issues"]
     stores(source, blocks)
 
     (recipe,) = code_blocks("prefect.md", "yaml")
@@ -105,7 +108,6 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
     assert [run["name"] for run in runs] == [*map(str, [*WEEK[:4], BACKFILLED, *WEEK[4:]])]
     assert ["backfill" in message["title"] for message in inbox] == [n == 4 for n in range(8)]
     assert warehouse.sql("select as_of::text from @.run_history where backfill") == [(BACKFILLED,)]
-    assert latest(out, "data_issues").height, "there are warnings to compare"
 
     database = shared.folder / "prefect-server" / "prefect.db"
     with closing(sqlite3.connect(f"file:{database}?mode=ro", uri=True)) as stored:
@@ -114,8 +116,7 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
     everything += worker.output + str(inbox)
     everything += "".join(pl.read_parquet(p).write_csv() for p in out.glob("runs/*/*.parquet"))
     everything += "".join(page.read_text("utf-8") for page in out.glob("runs/*/*.html"))
-    assert "s3cr3t" in POSTGRESQL_PASSWORD  # as in the alerts' URL
-    assert "s3cr3t" not in everything
+    assert [s for s in (POSTGRESQL_PASSWORD, urls.partition("://")[2]) if s in everything] == []
 
 
 def test_the_subflow_gives_its_run_and_logs_its_warnings(ask, tables, tmp_path):
