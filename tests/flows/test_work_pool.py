@@ -9,7 +9,6 @@ import sys
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 
-import httpx
 import numpy as np
 import polars as pl
 import pytest
@@ -54,6 +53,7 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
     ask, prefect_api, shared, postgresql_warehouse, inbox, tmp_path
 ):
     from prefect.blocks.system import Secret
+    from prefect.deployments import run_deployment
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     warehouse, out, pool = postgresql_warehouse, tmp_path / "out", f"pool-{os.urandom(3).hex()}"
@@ -86,7 +86,6 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
     )
     for command in (create_pool, deploy):
         subprocess.run(command, check=True, cwd=tmp_path, stdin=subprocess.DEVNULL, timeout=300)
-    (deployment,) = ask("deployments", work_pools={"name": {"any_": [pool]}})
 
     def finish():
         wait_for(lambda: runs_on(ask, out)[-1]["end_time"], pause=0.3)
@@ -97,8 +96,8 @@ def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
 
     with Background(work, tmp_path / "worker.log", PREFECT_WORKER_QUERY_SECONDS="0.3") as worker:
         for night, expected in zip(WEEK, undisturbed, strict=True):
-            start = f"{prefect_api}/deployments/{deployment['id']}/create_flow_run"
-            httpx.post(start, json={"parameters": {"as_of": str(night)}}, trust_env=False)
+            with temporary_settings({PREFECT_API_URL: prefect_api}):
+                run_deployment("consignflow/live", parameters={"as_of": str(night)}, timeout=0)
             assert finish() == expected, night
             if night == WEEK[3]:
                 subprocess.run(backfill, check=True, timeout=300)
