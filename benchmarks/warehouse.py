@@ -62,7 +62,7 @@ def main(output: str, rows: str = "1000000") -> None:
         enlarge(policies := Path(folder, "policies.parquet"), int(rows))
         forget_row_counts(Path(folder, "run.parquet"))
         started = time.perf_counter()
-        print(load_run(folder, Warehouse(schema=name)))
+        print(load_run(folder, Warehouse(schema=name)).done)
         loaded = time.perf_counter()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         bare_ingest(os.environ["WAREHOUSE_URI"], policies, name)

@@ -98,8 +98,10 @@ def run_pipeline(
     if settings.warehouse is None:
         return published
     with noting_not_loaded(published.location, published.findings):
-        logger.info("%s", runner.step(stages.LOAD, published.location, settings.warehouse))
-    return published
+        loaded = runner.step(stages.LOAD, published.location, settings.warehouse)
+    logger.info("%s", loaded.done)
+    told = [published.findings, *(f"warning: warehouse: {text}" for text in loaded.warnings)]
+    return replace(published, findings="\n".join(told).strip())
 
 
 def _plan_and_publish(

@@ -24,6 +24,7 @@ class Warehouse:
         self.file = uri.partition(":///")[2]
         # Every test's schema has a name that breaks any statement which does not quote it.
         self.schema = f"""o'Neil "{os.urandom(3).hex()}"; \\ %s $1 --"""
+        self.warned = ""
         self.configure()
 
     def configure(self, more="", retries=0):
@@ -42,8 +43,11 @@ class Warehouse:
         return result.output
 
     def take(self, run, keep_runs=None, **how):
-        """Load a run's folder as the nightly run does."""
-        return load_run(str(run), WarehouseSettings(schema=self.schema, keep_runs=keep_runs), **how)
+        """Load a run's folder as the nightly run does, and keep its warnings in `warned`."""
+        settings = WarehouseSettings(schema=self.schema, keep_runs=keep_runs)
+        done, warnings = load_run(str(run), settings, **how)
+        self.warned += "".join(warnings)
+        return done
 
     def connect(self):
         if self.kind == "postgresql":

@@ -1,6 +1,8 @@
 """The command `load`: copy a published run to the warehouse, without planning."""
 
+import logging
 from contextlib import suppress
+from functools import partial
 
 from consignflow.flows.deadline import deadline
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
@@ -11,6 +13,8 @@ from consignflow.schemas.settings import Settings
 from consignflow.tasks import locations
 from consignflow.tasks.publish import open_run, run_folder
 from consignflow.tasks.warehouse import load_run
+
+logger = logging.getLogger(__name__)
 
 
 def load_stored_run(output: str, settings: Settings) -> str:
@@ -38,7 +42,12 @@ def load_stored_run(output: str, settings: Settings) -> str:
     folder = call_with_retries(find, delays)
     try:
         with noting_not_loaded(folder), deadline(settings.execution.timeout_seconds, alert):
-            return call_with_retries(lambda: load_run(folder, warehouse), delays)
+            loaded = call_with_retries(
+                partial(load_run, folder, warehouse, on_request=True), delays
+            )
     except RunError as error:
         alert(explanation(error))
         raise
+    for warning in loaded.warnings:
+        logger.warning("%s", warning)
+    return loaded.done

@@ -71,9 +71,11 @@ def _driver(module: str, extra: str) -> Any:
 def _open(uri: str, settings: Warehouse, stack: ExitStack) -> Database:
     """Open the database. `stack` releases a file's lock."""
     schema = settings.schema_name
-    if address := databases.postgresql_uri(uri):
+    if databases.postgresql_uri(uri):
         driver = _driver("adbc_driver_postgresql.dbapi", "sql")
-        return PostgreSQL(_connect(driver, address, stack), schema)
+        connection = databases.connect_postgresql(driver, uri, autocommit=True)
+        stack.callback(_close, connection)
+        return PostgreSQL(connection, schema)
     if (file := databases.database_file(uri)) is None:
         raise RunError(
             f"The value of {settings.secret} must hold a URI of the form "

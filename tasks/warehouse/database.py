@@ -45,6 +45,12 @@ class Database(ABC):
     def __init__(self, connection: Any, schema: str) -> None:
         """Take over an ADBC connection that is in autocommit mode."""
         self.connection, self.schema = connection, schema
+        self.warnings: list[str] = []
+        """What a person should hear of, although the load goes on."""
+
+    def warn(self, message: str, *values: object) -> None:
+        """Note a warning, whose `message` has a % field for each of the values."""
+        self.warnings.append(message % values)
 
     @abstractmethod
     def comments(self) -> dict[str, str]:

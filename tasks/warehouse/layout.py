@@ -4,7 +4,6 @@ Tables, views, columns and keys are only ever added, so what users have built on
 them, goes on working.
 """
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,8 +12,6 @@ from dataclasses import replace
 from consignflow.schemas.columns import Column, Table
 from consignflow.schemas.errors import RunError
 from consignflow.tasks.warehouse.database import MARK, Database, listed
-
-logger = logging.getLogger(__name__)
 
 _MOST_ROWS_TO_KEY = 1_000_000
 
@@ -118,7 +115,7 @@ def _add_key(database: Database, name: str, key: Sequence[str]) -> None:
             if name not in database.keyed_tables() and not database.rows(beyond):
                 database.add_key(name, key)
     except RunError as error:
-        logger.warning("%s has no key yet, and the next load tries again. %s", name, error)
+        database.warn("%s has no key yet, and the next load tries again. %s", name, error)
 
 
 def _make_replicable(database: Database, names: set[str]) -> None:

@@ -1,12 +1,12 @@
 """Copy a published nightly run to the warehouse, make up missed loads, and delete old runs."""
 
-import logging
 import shlex
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from consignflow.schemas.errors import RunError, TransientError, UsageError
 from consignflow.schemas.findings import counted
@@ -19,18 +19,23 @@ from consignflow.tasks.warehouse.layout import create_missing, upgrade
 from consignflow.tasks.warehouse.run_files import RunFiles
 from consignflow.tasks.warehouse.runs import copy_run, delete_run, loaded_runs
 
-logger = logging.getLogger(__name__)
-
 _STOP_SECONDS = 5
 _MOST_MADE_UP = 31
 """Missed runs that one load makes up. A longer gap is more likely a pause than a failure."""
 
 
-def load_run(folder: str, settings: Warehouse, *, on_request: bool = False) -> str:
+class Loaded(NamedTuple):
+    """What a load has to tell a person."""
+
+    done: str
+    warnings: list[str]
+
+
+def load_run(folder: str, settings: Warehouse, *, on_request: bool = False) -> Loaded:
     """Copy a published run to the SQL warehouse. Repeating it does no harm.
 
     Earlier runs of its output whose loads were missed follow it. A failure to load those, or to
-    delete old runs, is logged as a warning.
+    delete old runs, is a warning.
 
     Args:
         folder: The run's own folder or s3:// prefix.
@@ -39,7 +44,7 @@ def load_run(folder: str, settings: Warehouse, *, on_request: bool = False) -> s
             than the one that feeds the warehouse. If it becomes the latest, its output takes over.
 
     Returns:
-        Sentences that say what was done.
+        Sentences that say what was done, and any warnings.
 
     Raises:
         TransientError: It failed in a way that may pass. The warehouse has the runs it had.
@@ -47,13 +52,15 @@ def load_run(folder: str, settings: Warehouse, *, on_request: bool = False) -> s
     """
     cancelled, ended = threading.Event(), threading.Event()
 
-    def load() -> str:
+    def load() -> Loaded:
         with ExitStack() as stack:
             stack.callback(ended.set)
             open_files = partial(RunFiles, cancelled=cancelled)
             run = open_files(folder, stack)
             work = partial(_load, run, folder, settings.keep_runs, on_request, open_files)
-            return in_warehouse(settings, work)
+            return in_warehouse(
+                settings, lambda database: Loaded(work(database), database.warnings)
+            )
 
     def stop() -> None:
         cancelled.set()
@@ -76,7 +83,7 @@ def _load(
         create_missing(database, run.tables)
         feed, before = read_feed(database), loaded_runs(database)
         if feed and output not in (None, feed.output) and not on_request:
-            return _turn_away(run, folder, feed)
+            return _turn_away(database, run, folder, feed)
         done = _copy(database, run, keep_runs)
         if output and loaded_runs(database).latest == run.run_id:
             settled = feed.settled_until if feed else before.latest or run.run_id
@@ -88,9 +95,9 @@ def _load(
     return done if latest in (None, run.run_id) else f"{done} The latest there is still {latest}."
 
 
-def _turn_away(run: RunFiles, folder: str, feed: Feed) -> str:
+def _turn_away(database: Database, run: RunFiles, folder: str, feed: Feed) -> str:
     output = output_of(folder) or folder
-    logger.warning(
+    database.warn(
         "The warehouse is fed by %s, so this run in %s is not loaded, and the views are unchanged. "
         "%s: %s",
         feed.output,
@@ -141,10 +148,10 @@ def _make_up(
                 raise
             except (RunError, UsageError) as error:
                 run.stop_if_cancelled()
-                logger.warning("A missed load is left out. %s Then: %s", error, _command(folder))
+                database.warn("A missed load is left out. %s Then: %s", error, _command(folder))
         has_room = keep_runs is None or len(loaded_runs(database).live) < keep_runs
         if (left := missed[_MOST_MADE_UP:]) and has_room:
-            logger.warning(
+            database.warn(
                 "The warehouse lacks %s from before the %d that one load makes up. Load any that "
                 "you need, as in: %s",
                 counted(len(left), "older run"),
@@ -157,7 +164,7 @@ def _make_up(
                 write_feed(database, replace(now, settled_until=run.run_id))
     except RunError as error:
         run.stop_if_cancelled()
-        logger.warning("Missed loads are left for the next one to make up. %s", error)
+        database.warn("Missed loads are left for the next one to make up. %s", error)
     return f" Made up {counted(made_up, 'missed load')}." if made_up else ""
 
 
@@ -176,7 +183,7 @@ def _prune(database: Database, run: RunFiles, keep_runs: int | None) -> None:
             with database.explaining(), database.transaction():
                 delete_run(database, run_id)
         except RunError as error:
-            logger.warning(
+            database.warn(
                 "Run %s is beyond keep_runs, but stays until a later load can delete it. %s",
                 run_id,
                 error,

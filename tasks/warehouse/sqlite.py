@@ -1,6 +1,5 @@
 """An SQLite file as a warehouse. It has no schemas and no comments on columns."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -9,8 +8,6 @@ import pyarrow as pa
 
 from consignflow.schemas.columns import Kind
 from consignflow.tasks.warehouse.database import MARK, Database, quoted
-
-logger = logging.getLogger(__name__)
 
 _WAIT_SECONDS = 5.0
 
@@ -34,7 +31,7 @@ class SQLite(Database):
             self.execute("pragma journal_mode = delete")
         with suppress(self.connection.Error, OSError):
             if self.rows("pragma journal_mode") == [("wal",)]:
-                logger.warning(
+                self.warn(
                     "The SQLite warehouse stays in WAL mode, as another program has it open. Users "
                     "who may not write to its folder cannot open it once that program has closed "
                     "it. The next load that finds it closed puts that right."

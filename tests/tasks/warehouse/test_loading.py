@@ -121,7 +121,7 @@ def test_a_new_duckdb_file_keeps_the_format_of_version_1_0(request, tmp_path):
     assert warehouse.sql(tags) == [("v1.0.0+",)]
 
 
-def test_sqlite_takes_options_and_is_left_out_of_wal_mode(request, tmp_path, monkeypatch, caplog):
+def test_sqlite_takes_options_and_is_left_out_of_wal_mode(request, tmp_path, monkeypatch):
     warehouse = new_warehouse("sqlite", request)
     monkeypatch.setenv("WAREHOUSE_URI", f"{warehouse.uri}?timeout=0.1")
     # Within one process, only connections through the same library see each other's locks.
@@ -130,7 +130,7 @@ def test_sqlite_takes_options_and_is_left_out_of_wal_mode(request, tmp_path, mon
             cursor.execute("pragma journal_mode = wal").fetchall()
         warehouse.sql("select * from sqlite_master", reader)
         warehouse.take(night(tmp_path, 1))
-    assert "stays in WAL mode" in caplog.text
+    assert "stays in WAL mode" in warehouse.warned
     warehouse.take(run := night(tmp_path, 2))
     (file,) = tmp_path.glob("plan*")
     assert file.read_bytes()[18:20] == b"\1\1"  # SQLite's file format has 2 here for WAL

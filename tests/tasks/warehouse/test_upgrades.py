@@ -40,7 +40,7 @@ def store_as_released(warehouse, run):
 
 
 @pytest.mark.slow
-def test_a_stored_warehouse_is_upgraded_and_repaired(warehouse, tmp_path, caplog):
+def test_a_stored_warehouse_is_upgraded_and_repaired(warehouse, tmp_path):
     first = night(tmp_path, 1)
     store_as_released(warehouse, first)
     warehouse.sql("create index mine on @.policies_history (item_id)")
@@ -49,7 +49,7 @@ def test_a_stored_warehouse_is_upgraded_and_repaired(warehouse, tmp_path, caplog
         warehouse.sql("create trigger kept instead of delete on policies begin select 1;end")
     assert "Repaired" in warehouse.take(first)
     warehouse.take(night(tmp_path, 2, backfill=True))
-    assert not caplog.text
+    assert not warehouse.warned
     rows = pl.read_parquet(first / "policies.parquet").height
     assert warehouse.sql("select max(run_id), count(*) from @.policies") == [(first.name, rows)]
     assert warehouse.runs("consignee_summary") == warehouse.runs("run") == [first.name]
@@ -64,9 +64,7 @@ def test_a_stored_warehouse_is_upgraded_and_repaired(warehouse, tmp_path, caplog
 
 
 @pytest.mark.slow
-def test_postgresql_keeps_its_security_and_prunes_under_replication(
-    postgresql_warehouse, tmp_path, caplog
-):
+def test_postgresql_keeps_its_security_and_prunes_under_replication(postgresql_warehouse, tmp_path):
     warehouse, role = postgresql_warehouse, f"store_{time.time_ns()}"
     store_as_released(warehouse, first := night(tmp_path, 1))
     consignee = pl.read_parquet(first / "policies.parquet")["consignee_id"][0]
@@ -86,7 +84,7 @@ def test_postgresql_keeps_its_security_and_prunes_under_replication(
     before = warehouse.sql(settings)
     warehouse.take(night(tmp_path, 2), keep_runs=1)
     warehouse.take(third := night(tmp_path, 3, added=1.5), keep_runs=1)
-    assert not caplog.text
+    assert not warehouse.warned
     assert warehouse.runs("policies_history") == [third.name]
     assert warehouse.sql(settings) == before
     with closing(warehouse.connect()) as store:
