@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -198,7 +199,7 @@ def in_background(work: Callable[[], T], abandon: Callable[[], None] = lambda: N
         except BaseException as error:
             outcome.set_exception(error)
 
-    worker = threading.Thread(target=carry_out, daemon=True)
+    worker = threading.Thread(target=copy_context().run, args=[carry_out], daemon=True)
     worker.start()
     try:
         while not outcome.done():
