@@ -64,7 +64,7 @@ def a_million_lines(bench: Bench) -> Iterator[Row]:
         repeats=ROUNDS,
     )
     yield compared("no sensitivity", whole, old, 1.0, 1.2)
-    yield compared("the same with the recommended rows", recommended, old, 0.7, 1.2)
+    yield compared("the recommended rows, against all", recommended, whole, 0.8, 1.2)
     yield "on disk", "≤ 300 MB", f"{bench.megabytes():.0f} MB", bench.megabytes() <= 300
 
 
@@ -72,7 +72,7 @@ def history(bench: Bench) -> Iterator[Row]:
     def runs(source: Path) -> list[Command]:
         own = [("--config", source / f"{name}.toml") for name in ("schedule", "backtest")]
         return [
-            run(bench, RELEASE, source, *QUICK),  # it has no forecast and no schedule
+            run(bench, RELEASE, source, *QUICK, *own[0]),
             *(run(bench, "HEAD", source, *QUICK, *options) for options in own),
         ]
 
@@ -81,8 +81,8 @@ def history(bench: Bench) -> Iterator[Row]:
     tenth, old, scheduled, replayed = bench.measure(
         small[1], *runs(bench.history(1000)), repeats=LONG_ROUNDS
     )
-    yield compared("50 million rows, counts, a fill rate and a schedule", scheduled, old, 2, 4)
+    yield compared("50 million rows, counts, a fill rate and a schedule", scheduled, old, 1, 4)
     yield compared("the same against a tenth of the rows", scheduled, tenth, 12, 4)
-    yield compared("with a backtest, against without", replayed, scheduled, 2, 8)
+    yield compared("with a backtest, against without", replayed, scheduled, 3, 5)
     size = (bench.output / "latest" / "report.html").stat().st_size / 1e6
     yield "its report", "< 10 MB", f"{size:.1f} MB", size < 10

@@ -133,7 +133,9 @@ class Sensitivity(Section):
 
 
 class Output(Section):
-    keep_runs: Count | None = Field(None, description="Delete all but this many of the newest runs")
+    keep_runs: Count | None = Field(
+        None, description="Keep only this many of the newest live runs, and as many backfills"
+    )
     lock_timeout_seconds: Number = Field(
         3600.0, ge=0, description="How long to wait for another run on the same output"
     )
