@@ -9,6 +9,20 @@ import polars as pl
 from consignflow.schemas.rules import Rule
 
 Kind = Literal["text", "number", "integer", "boolean", "date", "time"]
+Role = Literal["id", "date", "first_day", "last_day", "quantity", "price", "factor"]
+"""What a column of an input table is to its row. The readers and checks go by this, not by names.
+
+first_day and last_day are the two ends of a span of days.
+"""
+RowsAre = Literal["settings", "totals", "counts", "movements", "spans"]
+"""What an input table's rows are.
+
+settings    one row for each key, such as an item with its parameters
+totals      quantities of a day or a longer period, such as sales
+counts      the stock at a moment, perhaps in lots and recounts
+movements   goods that go somewhere on a day; several may share a key, and there may be none
+spans       things that hold for some days; likewise
+"""
 
 # Inputs within these sizes keep every product in the model finite.
 LARGEST_NUMBER = 1e15
@@ -40,6 +54,7 @@ class Column:
     """The greatest value of a number in an input table. A result need only be finite."""
     added_later: bool = False
     """A result column that runs of earlier releases lack, so its schema does not require it."""
+    role: Role | None = None
 
     @property
     def is_numeric(self) -> bool:
@@ -67,6 +82,11 @@ class Table:
     optional: bool = False
     """Whether it is an input table that may be absent."""
     rules: tuple[Rule, ...] = ()
+    rows_are: RowsAre = "settings"
+
+    def named(self, *roles: Role) -> tuple[str, ...]:
+        """Name the columns that have any of these roles."""
+        return tuple(column.name for column in self.columns if column.role in roles)
 
     @cached_property
     def by_name(self) -> dict[str, Column]:

@@ -144,6 +144,13 @@ class Finding:
             yield self.rows(offset, ROWS_PER_CHUNK)
 
 
+Findings = list[Finding]
+"""All that a stage has found so far. Each check takes it, adds its own, and returns only its value.
+
+So a later check sees the rows that an earlier one has marked as bad.
+"""
+
+
 @dataclass
 class Inputs:
     """What the readers deliver. A table that could not be read is absent and has a finding."""

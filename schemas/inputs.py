@@ -16,8 +16,8 @@ from consignflow.schemas.parameters import PARAMETERS
 LARGEST_COUNT = 100_000
 """Most shipments or payments in one cycle, in any input or setting."""
 
-ITEM_ID = Column("item_id", "text", "The item")
-CONSIGNEE_ID = Column("consignee_id", "text", "The consignee")
+ITEM_ID = Column("item_id", "text", "The item", role="id")
+CONSIGNEE_ID = Column("consignee_id", "text", "The consignee", role="id")
 LINE_KEY = ("consignee_id", "item_id")
 POLICY_COLUMNS = ("shipments", "payments", "run_days", "delivery_days")
 """Those of current_policies that one model or the other needs."""
@@ -57,7 +57,7 @@ _NAME = Column("name", "text", "Name to show in results", nullable=True)
 _PARAMETERS = tuple(p.column() for p in PARAMETERS.values() if not p.of_consignee)
 _TERMS = tuple(p.column() for p in PARAMETERS.values() if p.of_consignee)
 _COUNT_DATE = Column("date", "date", "The day of the count; empty for the planning date",
-                     nullable=True)
+                     nullable=True, role="date")
 _LOT = Column("lot", "text", "The lot, bin or location that was counted", nullable=True)
 _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
@@ -108,17 +108,18 @@ _DECLARED = (
         "daily, weekly or monthly totals.",
         (),
         (
-            Column("date", "date", "The day of the sale, or any day of the total's period"),
+            Column("date", "date", "The day of the sale, or any day of the total's period",
+                   role="date"),
             replace(ITEM_ID, description="The item; a row without one is passed over"),
             replace(CONSIGNEE_ID, description="The consignee; a row without one is passed over"),
             Column("quantity", "number", "Units sold; negative for a return", "units",
-                   minimum=-LARGEST_NUMBER),
-            *(PARAMETERS[name].column() for name in PRICES),
+                   minimum=-LARGEST_NUMBER, role="quantity"),
+            *(replace(PARAMETERS[name].column(), role="price") for name in PRICES),
             Column("in_stock", "boolean",
                    "False if the line was out of stock in the row's day or period, and quantity "
                    "may then be empty; empty is true", nullable=True),
         ),
-        optional=True,
+        optional=True, rows_are="totals",
     ),
     Table(
         "stock",
@@ -127,11 +128,12 @@ _DECLARED = (
         (*LINE_KEY, "date", "lot"),
         (
             _COUNT_DATE, ITEM_ID, CONSIGNEE_ID, _LOT,
-            Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER),
+            Column("on_hand", "number", "Stock at the consignee", "units", minimum=-LARGEST_NUMBER,
+                   role="quantity"),
             Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
-                   nullable=True),
+                   nullable=True, role="quantity"),
         ),
-        optional=True,
+        optional=True, rows_are="counts",
     ),
     Table(
         OPEN_ORDERS,
@@ -139,10 +141,10 @@ _DECLARED = (
         "share a line and date. For a line with rows here, on_order is not used.",
         (*LINE_KEY, "date"),
         (
-            Column("date", "date", "The day of arrival"), ITEM_ID, CONSIGNEE_ID,
-            Column("quantity", "number", "Units that arrive", "units"),
+            Column("date", "date", "The day of arrival", role="date"), ITEM_ID, CONSIGNEE_ID,
+            Column("quantity", "number", "Units that arrive", "units", role="quantity"),
         ),
-        optional=True,
+        optional=True, rows_are="movements",
     ),
     Table(
         EVENTS,
@@ -150,17 +152,18 @@ _DECLARED = (
         "multiply.",
         ("first_date", *LINE_KEY, "name"),
         (
-            Column("first_date", "date", "The event's first day"),
-            Column("last_date", "date", "Its last day; empty for good", nullable=True),
+            Column("first_date", "date", "The event's first day", role="first_day"),
+            Column("last_date", "date", "Its last day; empty for good", nullable=True,
+                   role="last_day"),
             replace(ITEM_ID, description="The item; empty for all", nullable=True),
             replace(CONSIGNEE_ID, description="The consignee; empty for all", nullable=True),
             Column("factor", "number",
                    "Demand during the event, such as 2.5, or 0 for a closure; empty for the "
                    "factor measured in past events of the same name",
-                   "multiples of the usual demand", nullable=True),
+                   "multiples of the usual demand", nullable=True, role="factor"),
             Column("name", "text", "Events of one name are taken to be alike", nullable=True),
         ),
-        optional=True, rules=EVENT_RULES,
+        optional=True, rules=EVENT_RULES, rows_are="spans",
     ),
     Table(
         DEMAND_FORECAST,
@@ -168,11 +171,12 @@ _DECLARED = (
         "for the lines and dates that it covers.",
         (*LINE_KEY, "date"),
         (
-            Column("date", "date", "The day, or the date or label of the total's period"),
+            Column("date", "date", "The day, or the date or label of the total's period",
+                   role="date"),
             ITEM_ID, CONSIGNEE_ID,
-            Column("quantity", "number", "Units expected to sell", "units"),
+            Column("quantity", "number", "Units expected to sell", "units", role="quantity"),
         ),
-        optional=True,
+        optional=True, rows_are="totals",
     ),
     Table(
         CONSIGNOR_STOCK,
@@ -182,9 +186,9 @@ _DECLARED = (
         (
             _COUNT_DATE, ITEM_ID, _LOT,
             Column("on_hand", "number", "Stock that is ready to be dispatched", "units",
-                   minimum=-LARGEST_NUMBER),
+                   minimum=-LARGEST_NUMBER, role="quantity"),
         ),
-        optional=True,
+        optional=True, rows_are="counts",
     ),
     Table(
         OPEN_RUNS,
@@ -192,10 +196,11 @@ _DECLARED = (
         "schedule. Several rows may share an item and date.",
         ("item_id", "date"),
         (
-            Column("date", "date", "The day on which the output is ready"), ITEM_ID,
-            Column("quantity", "number", "Units that the run makes", "units"),
+            Column("date", "date", "The day on which the output is ready", role="date"), ITEM_ID,
+            Column("quantity", "number", "Units that the run makes", "units",
+                   role="quantity"),
         ),
-        optional=True,
+        optional=True, rows_are="movements",
     ),
     Table(
         "current_policies", "One row per policy in use, to be priced against the optimum.",

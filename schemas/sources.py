@@ -21,6 +21,9 @@ Doubt = Literal[
     "outlier",
     "no_line",
     "total_row",
+    "in_transit",
+    "open_ended",
+    "large_factor",
 ]
 """The codes of the findings that `accept` can overrule."""
 QUANTITIES = ("quantity", "on_hand", "on_order")

@@ -91,22 +91,19 @@ def validate(
     columns = {name: _filled_columns(table) for name, table in tables.items()}
     if EVENTS in tables:
         has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
-        tables[EVENTS], found = check_events(tables[EVENTS], findings, clock.as_of, has_history)
-        findings += found
+        tables[EVENTS] = check_events(tables[EVENTS], settings, clock.as_of, has_history, findings)
     if DEMAND_FORECAST in tables:
         stated = settings.sources.get(DEMAND_FORECAST, Source()).period
-        tables[DEMAND_FORECAST], found = with_periods(tables[DEMAND_FORECAST], stated, clock.as_of)
-        findings += found
+        tables[DEMAND_FORECAST] = with_periods(
+            tables[DEMAND_FORECAST], stated, clock.as_of, findings
+        )
     history = None
     if inputs.sales:
         given_demand = (
             tables["lines"].frame.get_column("demand", default=None) if "lines" in tables else None
         )
         is_needed = given_demand is None or given_demand.has_nulls() or settings.history.all_lines
-        history, found = check_history(
-            inputs.sales, findings, settings, clock, gives_demand=is_needed
-        )
-        findings += found
+        history = check_history(inputs.sales, settings, clock, findings, gives_demand=is_needed)
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
         digests[HISTORY] = history.sales.digest

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.findings import Finding, count, counted
+from consignflow.schemas.findings import Finding, Findings, count, counted
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.periods import WEEK, Periods, as_date, as_day
 from consignflow.schemas.sales import History, Sales
@@ -25,6 +25,14 @@ _STALE_DAYS = 35
 
 
 def check_history(
+    sales: Sales, settings: Settings, clock: Clock, findings: Findings, *, gives_demand: bool
+) -> History | None:
+    value, found = _check_history(sales, findings, settings, clock, gives_demand=gives_demand)
+    findings += found
+    return value
+
+
+def _check_history(
     sales: Sales,
     read_findings: list[Finding],
     settings: Settings,

@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable, counted
+from consignflow.schemas.findings import Finding, Findings, InputTable, counted
 from consignflow.schemas.inputs import DEMAND_FORECAST, LINE_KEY
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.validate.history.changes import stretches_of
@@ -39,6 +39,14 @@ _SPANS = {
 
 
 def with_periods(
+    table: InputTable, stated: str | None, as_of: date, findings: Findings
+) -> InputTable:
+    value, found = _with_periods(table, stated, as_of)
+    findings += found
+    return value
+
+
+def _with_periods(
     table: InputTable, stated: str | None, as_of: date
 ) -> tuple[InputTable, list[Finding]]:
     """Add first_date and last_date, inclusive, to the table; null where they cannot be told.

@@ -5,12 +5,21 @@ from datetime import date
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable, positions
+from consignflow.schemas.findings import Finding, Findings, InputTable, positions
+from consignflow.schemas.settings import Settings
 
 _GIVE_FACTOR = "give its factor, such as 2.5 for a promotion or 0 for a closure"
 
 
 def check_events(
+    table: InputTable, settings: Settings, as_of: date, has_history: bool, findings: Findings
+) -> InputTable:
+    value, found = _check_events(table, findings, as_of, has_history)
+    findings += found
+    return value
+
+
+def _check_events(
     table: InputTable, earlier: list[Finding], as_of: date, has_history: bool
 ) -> tuple[InputTable, list[Finding]]:
     """Find the events whose factor nothing can give.
