@@ -29,7 +29,10 @@ def open_days(schedule):
     country, _, part = schedule.get("holidays", "").partition("-")
     public = holidays.country_holidays(country, subdiv=part or None) if country else ()
     worked, closed = schedule.get("working_days", WEEKDAYS[:5]), schedule.get("closed", ())
-    return lambda day: WEEKDAYS[day.weekday()] in worked and day not in public and day not in closed
+    return lambda day: (
+        day in schedule.get("open", ())
+        or (WEEKDAYS[day.weekday()] in worked and day not in public and day not in closed)
+    )
 
 
 def line_of(row):

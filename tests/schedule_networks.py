@@ -38,6 +38,8 @@ def network(seed):
     schedule |= rng.choice([{}, {"holidays": "DE-BY"}, {"holidays": "US"}])
     schedule |= rng.choice([{}, {}, {"working_days": ["mon", "wed", "thu"]}])
     schedule |= rng.choice([{}, {"closed": [date(2026, 12, day) for day in range(23, 32)]}])
+    if seed % 3 == 0:  # New Year's Day, and every Saturday in January
+        schedule["open"] = [date(2027, 1, day) for day in (1, 2, 9, 16, 23, 30)]
     settings = {
         "calendar": {"days": rng.choice([[7, 14, 28, 56], [7, 14, 28], [5, 10, 30]])},
         "schedule": schedule,

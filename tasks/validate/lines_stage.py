@@ -11,6 +11,7 @@ from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, HISTORY
 from consignflow.schemas.recorded_settings import recorded_settings
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
+from consignflow.tasks.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
 from consignflow.tasks.validate.lines.counts import latest_counts
@@ -109,6 +110,7 @@ def validate_lines(
             message += ". A line with a demand_forecast needs its yearly demand in lines too"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
     if settings.schedule:
+        check_holidays(settings.schedule, clock.as_of, findings)
         findings += never_worked(lines, tables, settings.schedule)
     counts = own_stock = None
     if "stock" in tables:
