@@ -210,6 +210,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def first_few(names: Iterable[object], most: int = 3) -> str:
+    """The first of some names, and a count of the rest: "a, b, c and 2 more"."""
+    listed = list(names)
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(map(str, listed[:most])) + more
+
+
 def printable(text: str, width: int = 200) -> str:
     """Users' text on one short line, with nothing in it that a terminal would act on."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:width])

@@ -127,9 +127,8 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             raise UsageError(
                 f"{location} is a file. Give --input its folder, or an .xlsx workbook."
             )
-        unused = UnusedFiles()
-        places, findings = discover(location, sources, unused)
-        inputs = Inputs(findings=findings)
+        inputs, unused = Inputs(), UnusedFiles()
+        places = discover(location, sources, unused, inputs.findings)
         for name in INPUT_TABLES:
             source = sources.get(name, Source())
             if source.secret and source.query:

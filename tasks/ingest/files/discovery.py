@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from consignflow.schemas.findings import Finding
+from consignflow.schemas.findings import Finding, Findings
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
@@ -41,8 +41,8 @@ class Place:
 
 
 def discover(
-    location: str, sources: dict[str, Source], unused: UnusedFiles
-) -> tuple[dict[str, Place], list[Finding]]:
+    location: str, sources: dict[str, Source], unused: UnusedFiles, findings: Findings
+) -> dict[str, Place]:
     """Find each table that does not come from a query.
 
     A path in the settings comes first. Any other table is looked for by its name.
@@ -51,16 +51,17 @@ def discover(
         location: The input folder or workbook.
         sources: The [sources.*] settings by table name.
         unused: Is told which files were seen, and which of them will be read.
+        findings: Gets those on missing, duplicate or unreadable sources.
 
     Returns:
-        The places by table name, and findings on missing, duplicate or unreadable sources.
+        The places by table name.
     """
-    places, findings = _stated_places(base_folder(location), sources)
+    places = _stated_places(base_folder(location), sources, findings)
     is_folder = base_folder(location) == location
     entries = (
         locations.entries(location) if is_folder else [*filter(None, [locations.find(location)])]
     )
-    candidates, unopened = _look_in(entries, sources, unused)
+    candidates = _look_in(entries, sources, unused, findings)
     findings += _missing_from_manifests(entries)
     sought = [
         n for n in INPUT_TABLES if not (n in sources and (sources[n].path or sources[n].query))
@@ -106,7 +107,7 @@ def discover(
                 f"or give its path in [sources.{name}]"
             )
             findings.append(Finding("error", "missing_table", name, message, file=location))
-    return places, findings + unopened
+    return places
 
 
 def base_folder(location: str) -> str:
@@ -120,11 +121,9 @@ def load(entry: Entry) -> bytes:
     return locations.read_bytes(entry.location)
 
 
-def _stated_places(
-    folder: str, sources: dict[str, Source]
-) -> tuple[dict[str, Place], list[Finding]]:
+def _stated_places(folder: str, sources: dict[str, Source], findings: Findings) -> dict[str, Place]:
     """Find the tables that have a `path` in the settings, with an error for each bad path."""
-    places, findings = {}, []
+    places = {}
     for name, source in sources.items():
         if source.path is None:
             continue
@@ -140,18 +139,17 @@ def _stated_places(
             what = "nothing matches this path" if wild else "there is nothing at this path"
             message = f"{what}; correct it in [sources.{name}]"
             findings.append(Finding("error", "missing_table", name, message, file=path))
-    return places, findings
+    return places
 
 
 def _look_in(
-    entries: list[Entry], sources: dict[str, Source], unused: UnusedFiles
-) -> tuple[dict[str, list[Place]], list[Finding]]:
-    """Return the places named for each table, and findings for workbooks that did not open."""
+    entries: list[Entry], sources: dict[str, Source], unused: UnusedFiles, findings: Findings
+) -> dict[str, list[Place]]:
+    """Return the places named for each table, and warn of workbooks that do not open."""
     by_sheet = {
         normalize_name(s.sheet): name for name, s in sources.items() if s.sheet and not s.path
     }
     candidates: dict[str, list[Place]] = {}
-    unopened = []
     for entry in entries:
         if entry.name.startswith((".", "~$")):
             continue
@@ -164,7 +162,7 @@ def _look_in(
                 titles = sheet_names(data := load(entry))
             except UnreadableError as error:
                 message = f"any tables in this workbook are not used: {error}"
-                unopened.append(
+                findings.append(
                     Finding("warning", error.code, "input", message, file=entry.location)
                 )
                 continue
@@ -174,7 +172,7 @@ def _look_in(
             for title in filled_sheets(data):
                 like = table_resembled(title) or table_resembled(entry.name)
                 unused.mark_seen(str(Place(entry, title)), like)
-    return candidates, unopened
+    return candidates
 
 
 def _missing_from_manifests(entries: list[Entry]) -> Iterator[Finding]:

@@ -27,62 +27,45 @@ _STALE_DAYS = 35
 def check_history(
     sales: Sales, settings: Settings, clock: Clock, findings: Findings, *, gives_demand: bool
 ) -> History | None:
-    value, found = _check_history(sales, findings, settings, clock, gives_demand=gives_demand)
-    findings += found
-    return value
-
-
-def _check_history(
-    sales: Sales,
-    read_findings: list[Finding],
-    settings: Settings,
-    clock: Clock,
-    *,
-    gives_demand: bool = True,
-) -> tuple[History | None, list[Finding]]:
-    """Give the history to estimate from, if one is left, and what is doubtful about it.
+    """Give the history to estimate from, if one is left.
 
     Each check relies on those before it, so the first that stops the run is the last one made.
     A history may be as short as it likes unless it `gives_demand` to some line.
     """
     source, today = settings.sources.get(HISTORY, Source()), as_day(clock.as_of)
     as_read, dates = sales, dates_of(sales)
-    if findings := swapped_dates(sales, dates, source, today):
-        return None, findings
+    if swapped := swapped_dates(sales, dates, source, today):
+        findings += swapped
+        return None
     if clock.last_known_day:
         sales = _up_to(sales, clock.last_known_day)
         if sales.lines.is_empty():
             message = f"every sale is later than the planning date, {clock.as_of}; correct as_of"
-            return None, [Finding("error", "empty", HISTORY, message, "date", file=sales.origin)]
-    sales, findings = check_rows(sales, source)
-    if _stop_run(findings):
-        return None, findings
-    dates, unsound, found = _sound_dates(
-        sales, dates if sales is as_read else dates_of(sales), today
-    )
-    findings += found + _too_many_bad_rows(read_findings, dates, settings)
+            findings.append(Finding("error", "empty", HISTORY, message, "date", file=sales.origin))
+            return None
+    earlier = len(findings)
+    sales = check_rows(sales, source, findings)
+    if any(finding.stops_run for finding in findings[earlier:]):
+        return None
+    dates = dates if sales is as_read else dates_of(sales)
+    dates, unsound = _sound_dates(sales, dates, today, findings)
+    findings += _too_many_bad_rows(findings, dates, settings)
     if (stocked := as_if_in_stock(sales)) is not sales:
         all_dates = dates_of(stocked)
         dates = all_dates.only(np.isin(all_dates.days, dates.days))
     cut = periods_of(stocked, dates, source.period, clock)
     if cut.shortfall and gives_demand:
-        error = Finding("error", "too_short", HISTORY, cut.shortfall, "date", file=sales.origin)
-        return None, [*findings, error]
-    sales, found = check_quantities(as_recorded(cut.sales), cut.periods, source)
-    findings += found
-    if _stop_run(found):
-        return None, findings
+        findings.append(
+            Finding("error", "too_short", HISTORY, cut.shortfall, "date", file=sales.origin)
+        )
+        return None
+    sales = check_quantities(as_recorded(cut.sales), cut.periods, source, findings)
     window = cut.periods.last(settings.history.weeks * WEEK)
     findings += _stale(sales, window, today)
     used = cut.dates if sales is cut.sales else dates_of(sales)
     used = used.only(np.isin(used.days, cut.dates.days))
     note = note_on(sales, dates, used, unsound, cut.periods, window)
-    first_day = int(cut.dates.days[0])
-    return History(sales, cut.periods, first_day, note, *reports_of(cut, sales)), findings
-
-
-def _stop_run(findings: list[Finding]) -> bool:
-    return any(finding.stops_run for finding in findings)
+    return History(sales, cut.periods, int(cut.dates.days[0]), note, *reports_of(cut, sales))
 
 
 def _up_to(sales: Sales, last_day: date) -> Sales:
@@ -97,10 +80,10 @@ def _up_to(sales: Sales, last_day: date) -> Sales:
 
 
 def _sound_dates(
-    sales: Sales, dates: Dates, today: int
-) -> tuple[Dates, dict[str, int], list[Finding]]:
+    sales: Sales, dates: Dates, today: int, findings: Findings
+) -> tuple[Dates, dict[str, int]]:
     """Leave out the dates in the future or far from the rest; count and warn of each kind."""
-    left_out, findings = {}, []
+    left_out = {}
     future = dates.days > today + 1  # it may be tomorrow at a consignee
     if future.all():
         findings.append(_about_dates(sales, dates, "future_date", "lie in the future"))
@@ -113,7 +96,7 @@ def _sound_dates(
         message = "lie far from all the others, and are not used"
         findings.append(_about_dates(sales, dates.only(stray), "stray_date", message))
         left_out["dated far from the others"] = int(dates.rows[stray].sum())
-    return dates.only(~stray), left_out, findings
+    return dates.only(~stray), left_out
 
 
 def _about_dates(sales: Sales, dates: Dates, code: str, fault: str) -> Finding:

@@ -52,13 +52,14 @@ def check(tmp_path_factory):
         for number, rows in enumerate(files):
             rows.write_csv(folder / f"part{number}.csv")
         source = Source(accept=list(accept))
-        sales, findings = check_rows(ingest(str(folder.parent), {}).sales, source)
+        findings = []
+        sales = check_rows(ingest(str(folder.parent), {}).sales, source, findings)
         days = pl.concat(files)["date"].cast(pl.Int64)
         periods = Periods(np.arange(days.min(), days.max() + 8, 7), "weeks", totals)
-        sales, more = check_quantities(sales, periods, source)
+        sales = check_quantities(sales, periods, source, findings)
         rows = pl.concat(sales.chunks)
         rows = rows.hstack(sales.lines[rows["line"]]).select(COLUMNS).sort(COLUMNS)
-        return rows, [(f.severity, f.code) for f in findings + more], describe(findings + more)
+        return rows, [(f.severity, f.code) for f in findings], describe(findings)
 
     return checked
 
@@ -334,10 +335,10 @@ def test_totals_without_a_date(last_row, code):
 )
 def test_a_fault_in_a_wide_row_touches_only_its_own_cell(cells, totals, gone):
     wide = changed(**cells).pivot("date", index=["item_id", "consignee_id"], values="quantity")
-    sales, _ = check_rows(ingest_frames({"demand_history": wide}, {}).sales, Source())
+    sales = check_rows(ingest_frames({"demand_history": wide}, {}).sales, Source(), [])
     days = WEEKLY["date"].cast(pl.Int64)
     periods = Periods(np.arange(days.min(), days.max() + 8, 7), "weeks", totals)
-    sales, _ = check_quantities(sales, periods, Source())
+    sales = check_quantities(sales, periods, Source(), [])
     expected = SOLD[0].astype(float)
     expected[7] = np.median(np.delete(expected, 7))
     first_line = pl.concat(sales.chunks).filter(line=0).sort("date")

@@ -41,7 +41,9 @@ def checked(rows, as_of=AS_OF, gives_demand=True, **source):
     frame = pl.DataFrame(rows, ["date", "item_id", "consignee_id", "quantity"], orient="row")
     sales = ingest_frames({"demand_history": frame}, {}).sales
     settings = Settings(sources={"demand_history": {"accept": ["repeated_rows"]} | source})
-    return check_history(sales, [], settings, read_clock(as_of), gives_demand=gives_demand)
+    findings = []
+    history = check_history(sales, settings, read_clock(as_of), findings, gives_demand=gives_demand)
+    return history, findings
 
 
 def assert_ten_a_day(history, within=1e-9):

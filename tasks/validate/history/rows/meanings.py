@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding
+from consignflow.schemas.findings import Finding, first_few
 from consignflow.schemas.inputs import HISTORY, PRICES
 from consignflow.schemas.periods import as_date
 from consignflow.schemas.sales import Sales
@@ -67,8 +67,7 @@ def partly_wrong_sign(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
     ids = sales.lines["consignee_id"].gather(consignees.filter("is_negative")["line"]).sort()
     if ids.is_empty():
         return []
-    named = ", ".join(ids[:3]) + (", …" if len(ids) > 3 else "")
-    message = f"nearly all quantities of {named} are negative, like returns; {remedy}"
+    message = f"nearly all quantities of {first_few(ids)} are negative, like returns; {remedy}"
     return [Finding("warning", "wrong_sign", HISTORY, message, "quantity", file=sales.origin)]
 
 

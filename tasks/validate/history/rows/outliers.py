@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags
-from consignflow.schemas.findings import Finding
+from consignflow.schemas.findings import Findings
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import Sales
@@ -34,11 +34,11 @@ _LINES_IN_PROMOTION = 3
 _SIZE = pl.col("quantity").abs()
 
 
-def without_outliers(sales: Sales, periods: Periods) -> tuple[Sales, list[Finding]]:
+def without_outliers(sales: Sales, periods: Periods, findings: Findings) -> Sales:
     """Leave out each typo, or put its line's median in its place if it is a period's total."""
     is_suspect, absurd = _suspect_lines(sales)
     if not is_suspect.any():
-        return sales, []
+        return sales
     rows = rows_of(sales, is_suspect).with_columns(is_whole=is_whole_total(periods))
     rows = _marked(rows, sales, periods, absurd)
     ordinary = pl.col("quantity").filter(~pl.col("is_typo"))
@@ -57,9 +57,9 @@ def without_outliers(sales: Sales, periods: Periods) -> tuple[Sales, list[Findin
         "this quantity is so far beyond its line's others that it is taken for a typo and left "
         f"out; correct it. If it is true, {accepting('outlier')}"
     )
-    findings = warn_of_rows(sales, typos.with_columns(detail=detail), "outlier", message)
+    findings += warn_of_rows(sales, typos.with_columns(detail=detail), "outlier", message)
     sales = with_quantities(sales, typos.drop_nulls("new"))
-    return without_cells(sales, typos.filter(pl.col("new").is_null())["cell"], "as typos"), findings
+    return without_cells(sales, typos.filter(pl.col("new").is_null())["cell"], "as typos")
 
 
 def _suspect_lines(sales: Sales) -> tuple[Flags, float]:

@@ -6,7 +6,7 @@ Small returns are left as they are: they lower the sales of their own period.
 import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding
+from consignflow.schemas.findings import Findings
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.history.rows.access import (
@@ -66,7 +66,7 @@ def without_reversals(sales: Sales) -> Sales:
     return without_cells(sales, cells, "as sales and their reversals")
 
 
-def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, list[Finding]]:
+def without_netted_reversals(sales: Sales, periods: Periods, findings: Findings) -> Sales:
     """Cancel a line's largest sale against its largest return, where they nearly match.
 
     Both must be above all its other rows. They differ if either was netted with ordinary sales, so
@@ -76,7 +76,7 @@ def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, lis
     for line, quantity in quantities(sales):
         np.minimum.at(lowest, line, quantity)
     if not (is_large := lowest <= -_SMALLEST_NETTED).any():
-        return sales, []
+        return sales
     for line, quantity in quantities(sales):
         np.add.at(rivals, line, (np.abs(quantity) >= -0.8 * lowest[line]).astype(float))
     rows = rows_of(sales, is_large & (rivals == 2)).with_columns(is_whole=is_whole_total(periods))
@@ -96,7 +96,7 @@ def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, lis
         (sale + _QUANTITY).is_between(0, pl.max_horizontal(2.5 * most, 0.1 * sale)),
     )
     if pairs.is_empty():
-        return sales, []
+        return sales
     # What is left belongs to whichever of the two rows also held its period's ordinary sales.
     left = sale + _QUANTITY
     later = pl.when("is_whole", "sale_is_whole").then(left / 2).when("is_whole").then(left)
@@ -110,5 +110,5 @@ def without_netted_reversals(sales: Sales, periods: Periods) -> tuple[Sales, lis
         "this return nearly equals an earlier sale that is far above its line's others, so the two "
         "are cancelled and only their difference counts; correct the sale at its source"
     )
-    findings = warn_of_rows(sales, pairs.with_columns(detail=detail), "reversal", message)
-    return with_quantities(sales, changes), findings
+    findings += warn_of_rows(sales, pairs.with_columns(detail=detail), "reversal", message)
+    return with_quantities(sales, changes)
