@@ -152,7 +152,8 @@ class Assembly:
         origin = self._parts[0][0] if is_whole else self._origin
         columns = self._joined_parts(with_file=not is_whole).get_columns()
         cells = sorted_by(columns, INPUT_TABLES[self.name].key)
-        table, findings = to_typed_table(self.name, origin, cells, self.source, self._usual_decimal)
+        findings: list[Finding] = []
+        table = to_typed_table(self.name, origin, cells, self.source, self._usual_decimal, findings)
         table = replace(table, frame=self._row_settings.rescaled(table.frame))
         self._inputs.tables[self.name] = table
         self._inputs.findings += [replace(finding, source=table) for finding in findings]

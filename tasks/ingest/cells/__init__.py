@@ -10,4 +10,5 @@ What belongs here holds for every format: a new way to write a date or a number,
     dates               parse dates written as text
     period_labels       parse labels of weeks, months and quarters, and ranges of dates
     period_headers      recognise such labels as headers
+    utc_midnights       give local midnights that were exported in UTC the day that they meant
 """

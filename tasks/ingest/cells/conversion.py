@@ -5,25 +5,25 @@ part. `to_typed_table` then parses the text of all parts together, since the dec
 order of day and month are inferred from whole columns.
 """
 
-from datetime import date, timedelta
+import re
 
 import polars as pl
 
-from consignflow.schemas.columns import Column
-from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import DEMAND_FORECAST, INPUT_TABLES, OF_PERIODS
+from consignflow.schemas.columns import Column, Table
+from consignflow.schemas.findings import Finding, Findings, InputTable
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.dates import (
     needs_order,
     order_shown,
-    parse_dates,
     time_of_day,
     without_time,
     year_and_number,
 )
 from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
-from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period
+from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period, short_year
+from consignflow.tasks.ingest.cells.utc_midnights import may_be_midnights, with_days_meant
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
@@ -35,10 +35,18 @@ _BOOLEANS = {
 }
 _TEXT_FORMULA = r'^="(.*)"$'
 """A formula that some exports write, so that a spreadsheet keeps the zeros of 007."""
-_COUNT_DATE = INPUT_TABLES["stock"].by_name["date"]
-"""The one date whose time of day matters. Its table gets the extra column `time_of_day`."""
-_MONTHS_IN = {"month": 1, "quarter": 3}
 _LARGEST_EXACT = {"Float16": 2**11, "Float32": 2**24, "Float64": 2**53}
+_DAYS_OF_PROOF = 3
+"""In orders or events, so many days must share an hour for it to be taken for midnight."""
+_DATE_WARNINGS = {
+    "maybe_midnight": "the date is read as written, but this time in UTC may be the local midnight "
+    "that begins the next day; export plain dates, or local times",
+    "weeks_or_months": "the label is read as a {period}, but could be meant otherwise; write a "
+    "month as 2025-12, an ISO week as 2025-W52, or a day as 2025-12-31",
+}
+
+_Problem = tuple[pl.Series, str, str, str]
+"""The rows that have a problem, and its code, column and message."""
 
 
 def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
@@ -54,10 +62,11 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
     if dtype.is_nested() or dtype == pl.Object:
         message = f"column {column.name} has the type {dtype}; export plain values"
         raise UnreadableError(message, column=cells.name)
-    if column is _COUNT_DATE and dtype == pl.Datetime and (cells != cells.dt.truncate("1d")).any():
-        return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
     if column.kind == "date" and dtype in (pl.Date, pl.Datetime):
-        return cells.dt.date()
+        if dtype == pl.Date or (cells == cells.dt.truncate("1d")).all():
+            return cells.dt.date()
+        zone = "Z" if getattr(dtype, "time_zone", None) == "UTC" else ""
+        return cells.dt.to_string(f"%Y-%m-%d %H:%M:%S%.f{zone}")
     if column.is_numeric and dtype.is_temporal():
         raise UnreadableError(f"column {column.name} has the type {dtype}; export numbers")
     if column.is_numeric and (dtype.is_numeric() or dtype == pl.Null):
@@ -96,8 +105,13 @@ def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def to_typed_table(
-    name: str, origin: str, cells: pl.DataFrame, source: Source, usual_decimal: str | None
-) -> tuple[InputTable, list[Finding]]:
+    name: str,
+    origin: str,
+    cells: pl.DataFrame,
+    source: Source,
+    usual_decimal: str | None,
+    findings: Findings,
+) -> InputTable:
     """Give each column its declared type, with a finding for each cell that cannot be parsed.
 
     Args:
@@ -107,14 +121,15 @@ def to_typed_table(
             optionally `file` and `ragged` (see `RawTable.ragged`).
         source: The table's settings, for its decimal mark and date order.
         usual_decimal: See `RawTable.usual_decimal`.
+        findings: Gets those on the cells.
 
     Returns:
-        The table, in which a cell that failed is null, and the findings.
+        The table, in which a cell that failed is null.
     """
     declared = INPUT_TABLES[name].by_name
     ragged = cells.get_column("ragged", default=None)
     frame = cells.drop("ragged", strict=False)
-    problems: list[tuple[pl.Series, str, str, str]] = []
+    problems: list[_Problem] = []
     messages = NUMBER_ERRORS | NUMBER_WARNINGS
     for column in (declared[column] for column in frame.columns if column in declared):
         text = frame[column.name]
@@ -126,22 +141,7 @@ def to_typed_table(
                 raise _no_flags(frame.filter(unread))  # some exports count the units in stock
             problems.append((unread, "not_a_boolean", column.name, "write true or false"))
             frame = frame.with_columns(flags)
-        elif column.kind == "date" and text.dtype != pl.Date:
-            written = without_time(_text_of(text))
-            dated = (c for c in cells if c.name in declared and declared[c.name].kind == "date")
-            order = source.date_order or date_order(name, set().union(*map(date_texts, dated)))
-            dates = (_first_days if name in OF_PERIODS else parse_dates)(written, order)
-            message = "this is no date, or its day and month are swapped; write it as 2025-12-31"
-            if name in OF_PERIODS:
-                message += ", a month as 2025-12, or an ISO week as 2025-W52"
-            problems.append(
-                (written.is_not_null() & dates.is_null(), "not_a_date", column.name, message)
-            )
-            frame = frame.with_columns(dates.alias(column.name))
-            if name == DEMAND_FORECAST:
-                frame = frame.with_columns(last_date=_last_days(written, order))
-            if column is _COUNT_DATE and (times := time_of_day(_text_of(text))).count():
-                frame = frame.with_columns(times)
+    frame = _with_dates(frame, INPUT_TABLES[name], source.date_order, problems)
 
     texts = [c for c in frame if c.name in declared and declared[c.name].is_numeric]
     if texts := [column for column in texts if column.dtype != pl.Float64]:
@@ -156,15 +156,82 @@ def to_typed_table(
                 problems.append((result["problem"] == code, code, column_name, message))
 
     table = InputTable(name, origin, frame)
-    findings = [] if ragged is None else _ragged_rows(table, ragged)
+    findings += [] if ragged is None else _ragged_rows(table, ragged)
     for where, code, column_name, message in problems:
         where = where if ragged is None else where & ~ragged
         value = _text_of(cells[column_name])
-        severity: Severity = "warning" if code in NUMBER_WARNINGS else "error"
+        severity: Severity = "warning" if code in NUMBER_WARNINGS | _DATE_WARNINGS else "error"
         findings += table.flag(
             where, code, message, column=column_name, value=value, severity=severity
         )
-    return table, findings
+    return table
+
+
+def _with_dates(
+    frame: pl.DataFrame, table: Table, order: str | None, problems: list[_Problem]
+) -> pl.DataFrame:
+    """Parse a table's dates by their roles, adding to `problems`.
+
+    The label of a period gives its first day, or its last to a last_day column. It also ends a
+    span that has no other end, and a forecast's row, in `last_date`. Counts get `time_of_day`.
+    """
+    names = (name for name in table.named("date", "first_day", "last_day") if name in frame)
+    columns = [_text_of(frame[name]).alias(name) for name in names if frame[name].dtype != pl.Date]
+    if not columns:
+        return frame
+    order = order or date_order(table.name, set().union(*map(date_texts, columns)))
+    of_totals = table.rows_are == "totals"
+    if table.rows_are == "counts":  # one in the evening holds from the next day on, in UTC too
+        frame = frame.with_columns(t for t in map(time_of_day, columns) if t.count())
+    elif not of_totals:  # totals have had their midnights moved, file by file
+        columns = _local_days(columns, order, problems)
+    ends = None
+    for cells in columns:
+        written, role = without_time(cells), table.by_name[cells.name].role
+        texts = written.unique().drop_nulls()
+        periods = {text: p for text in texts if (p := parse_period(text, order, of_totals))}
+        if not of_totals:
+            message = _DATE_WARNINGS["weeks_or_months"].format(
+                period="week" if order == "yw" else "month"
+            )
+            unclear = written.is_in([text for text in periods if _is_unclear(text, order)])
+            problems.append((unclear, "weeks_or_months", cells.name, message))
+        days = {t: (role == "last_day" and last) or first for t, (first, last) in periods.items()}
+        dates = written.replace_strict(days, default=None, return_dtype=pl.Date)
+        message = (
+            "this is no date, or its day and month are swapped; write it as 2025-12-31, a month "
+            "as 2025-12, or an ISO week as 2025-W52"
+        )
+        problems.append(
+            (written.is_not_null() & dates.is_null(), "not_a_date", cells.name, message)
+        )
+        frame = frame.with_columns(dates)
+        if role == "first_day" or (of_totals and table.name != HISTORY):
+            days = {text: last for text, (_, last) in periods.items() if last}
+            ends = written.replace_strict(days, default=None, return_dtype=pl.Date)
+    if ends is None or not ends.count():
+        return frame
+    [last_day] = table.named("last_day") or ["last_date"]
+    return frame.with_columns(
+        frame.get_column(last_day, default=ends).fill_null(ends).alias(last_day)
+    )
+
+
+def _local_days(columns: list[pl.Series], order: str, problems: list[_Problem]) -> list[pl.Series]:
+    """Give local midnights in UTC the day that was meant, and name those that are in doubt."""
+    stamps = pl.concat(columns).unique()
+    stamps = stamps.filter(time_of_day(stamps).is_not_null())
+    meant, maybe = (with_days_meant(stamps, order, least) for least in (_DAYS_OF_PROOF, 1))
+    doubts = stamps.filter((meant == stamps) & ((maybe != stamps) | may_be_midnights(stamps)))
+    code = "maybe_midnight"
+    problems += [(c.is_in(doubts.implode()), code, c.name, _DATE_WARNINGS[code]) for c in columns]
+    return [cells.replace(stamps, meant) for cells in columns]
+
+
+def _is_unclear(label: str, order: str) -> bool:
+    """Whether a label is like 202604 or Apr-26. By ISO 8601, 2026-04 is a month."""
+    is_iso = order != "yw" and re.fullmatch(r"\d{4}-\d\d", label)
+    return bool(short_year(label) or (year_and_number(label) and not is_iso))
 
 
 def _no_flags(rows: pl.DataFrame) -> UnreadableError:
@@ -182,34 +249,6 @@ def date_texts(cells: pl.Series) -> set[str]:
         return set()
     texts = without_time(_text_of(cells).unique().drop_nulls()).unique()
     return {day for text in texts for day in dates_within(text)}
-
-
-def _first_days(cells: pl.Series, order: str) -> pl.Series:
-    """Parse a history's dates, where the label of a period stands for its first day."""
-    texts = cells.unique().drop_nulls()
-    periods = (parse_period(text, order) for text in texts)
-    days = pl.Series([period and period.first_day for period in periods], dtype=pl.Date)
-    return cells.replace_strict(texts, days, default=None, return_dtype=pl.Date)
-
-
-def _last_days(cells: pl.Series, order: str) -> pl.Series:
-    """Give the last day of each period that a label names; null for a plain date."""
-
-    def last_day(text: str) -> date | None:
-        if not (period := parse_period(text, order)):
-            return None
-        first, kind = period
-        if kind in _MONTHS_IN:
-            year, month = divmod(12 * first.year + first.month - 1 + _MONTHS_IN[kind], 12)
-            return date(year, month + 1, 1) - timedelta(days=1)
-        if kind == "range":
-            end = parse_period(dates_within(text)[-1], order)
-            return end.first_day if end else None
-        return {"day": first, "week": first + timedelta(days=6)}.get(kind)
-
-    texts = cells.unique().drop_nulls()
-    days = pl.Series([last_day(text) for text in texts], dtype=pl.Date)
-    return cells.replace_strict(texts, days, default=None, return_dtype=pl.Date)
 
 
 def date_order(table: str, texts: set[str]) -> str:

@@ -106,15 +106,8 @@ def numbering_shown(texts: Iterable[str]) -> str | None:
     return "yw" if above_twelve else None
 
 
-def parse_dates(cells: pl.Series, order: str) -> pl.Series:
-    """Parse dates without times, in the `order` "dmy", "mdy" or "ymd". Other text becomes null."""
-    texts = cells.unique().drop_nulls()
-    dates = pl.Series([parse_date(text, order) for text in texts], dtype=pl.Date)
-    return cells.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
-
-
 def parse_date(text: str, order: str) -> date | None:
-    """Parse one date, as `parse_dates` does."""
+    """Parse a date without a time, in the `order` "dmy", "mdy" or "ymd"; None for other text."""
     with suppress(ValueError):  # no such day or month
         if match := re.fullmatch(_YEAR_FIRST, text):
             year, month, day, *_ = (*filter(None, match.groups()), "1")

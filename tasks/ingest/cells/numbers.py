@@ -163,6 +163,7 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
         typed_text.str.replace_many(
             ["−", "’", "\u00a0", "\u202f", "\u2009"], ["-", "'", " ", " ", " "]
         )
+        .str.strip_prefix("'")  # an exporter's guard against formulas
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace_all(r"\p{Cf}", "")
         .str.replace(_TRAILING_MINUS, "-${1}${2}")

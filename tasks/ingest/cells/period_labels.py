@@ -1,9 +1,10 @@
-"""Parse the labels of a history's periods: weeks, months, quarters and ranges of dates.
+"""Parse the labels of periods: weeks, months, quarters and ranges of dates.
 
 Weeks are those of ISO 8601, which begin on Monday.
 """
 
 import re
+from calendar import monthrange
 from contextlib import suppress
 from datetime import date, timedelta
 from functools import lru_cache
@@ -56,14 +57,27 @@ class Period(NamedTuple):
     """What a label means."""
 
     first_day: date
-    kind: str
-    """Is "day", "week", "month", "quarter", "range", or "date" where a plain date does not tell."""
+    last_day: date | None = None
+    """None for a plain date, which does not tell of which period it is the date."""
+
+    @property
+    def kind(self) -> str:
+        """Is "day", "week", "month" or "range", by its length; or "date" for a plain date."""
+        if self.last_day is None:
+            return "date"
+        if self.first_day.day == 1 and self == _months(self.first_day.year, self.first_day.month):
+            return "month"
+        return {0: "day", 6: "week"}.get((self.last_day - self.first_day).days, "range")
 
 
 @lru_cache(2**14)
-def parse_period(text: str, order: str) -> Period | None:
-    """Parse a label or a plain date; None for other text. See `order_shown` for `order`."""
-    if len(text) > _LONGEST_LABEL:
+def parse_period(text: str, order: str, of_totals: bool = True) -> Period | None:
+    """Parse a label or a plain date; None for other text. See `order_shown` for `order`.
+
+    Only in a series `of_totals` is 25-Dec or 12/25 taken for a month, and may the range of a week
+    or a month end on the next one's first day.
+    """
+    if len(text) > _LONGEST_LABEL or (not of_totals and text[:1].isdigit() and short_year(text)):
         return None
     with suppress(ValueError, OverflowError):  # no such week or month
         if numbers := year_and_number(text):
@@ -75,14 +89,19 @@ def parse_period(text: str, order: str) -> Period | None:
         if match := _named_month(text):
             name = match["name"]
             month = int(name) if name.isdecimal() else month_number(name)
-            return _numbered(full_year(match["year"]), month, "month")
+            return _months(full_year(match["year"]), month)
         if day := parse_date(text, order):
-            return Period(day, "date")
+            return Period(day)
         if ends := range_ends(text):
             first, last = (parse_date(end, order) for end in ends)
-            return _range(first, last) if first and last else None
+            if not (first and last and first <= last):
+                return None
+            shorter = Period(first, last - timedelta(1))
+            return (
+                shorter if of_totals and shorter.kind in ("week", "month") else Period(first, last)
+            )
         if (match := _WEEK_OF.fullmatch(text)) and (day := parse_date(match[2], order)):
-            return Period(day - timedelta(6 if match[1] else 0), "week")
+            return _week(day - timedelta(6 if match[1] else 0))
     return None
 
 
@@ -142,15 +161,14 @@ def _is_date(text: str) -> bool:
 
 def _numbered(year: int, number: int, kind: str) -> Period:
     if kind == "week":
-        return Period(date.fromisocalendar(year, number, 1), kind)
-    return Period(date(year, number if kind == "month" else 3 * number - 2, 1), kind)
+        return _week(date.fromisocalendar(year, number, 1))
+    return _months(year, number) if kind == "month" else _months(year, 3 * number - 2, 3)
 
 
-def _range(first: date, last: date) -> Period | None:
-    """Name a range by its length. Its end may also be the first day of the next period."""
-    days = (last - first).days
-    if days < 0:
-        return None
-    if first.day == 1 and 27 <= days <= 31 and 1 in (last.day, (last + timedelta(1)).day):
-        return Period(first, "month")
-    return Period(first, {0: "day", 6: "week", 7: "week"}.get(days, "range"))
+def _week(first: date) -> Period:
+    return Period(first, first + timedelta(6))
+
+
+def _months(year: int, first: int, count: int = 1) -> Period:
+    last = first + count - 1
+    return Period(date(year, first, 1), date(year, last, monthrange(year, last)[1]))

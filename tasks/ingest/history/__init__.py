@@ -6,5 +6,4 @@ The other folders' readers deliver its cells. What is done only for the history 
     forecast       read a user's forecast (demand_forecast), which has the same layouts
     layouts        turn labels, or a year and a period in two columns, into one column of dates
     wide           unpivot a table that has a column for each period
-    utc_midnights  give local midnights that were exported in UTC the day that they meant
 """

@@ -6,6 +6,7 @@ The labels are parsed later, with the dates, once the whole column shows how to 
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
@@ -28,8 +29,8 @@ from consignflow.tasks.ingest.cells.period_headers import (
     tells_time,
 )
 from consignflow.tasks.ingest.cells.period_labels import parse_period, short_year
+from consignflow.tasks.ingest.cells.utc_midnights import with_days_meant
 from consignflow.tasks.ingest.history import wide
-from consignflow.tasks.ingest.history.utc_midnights import with_days_meant
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 
 _DATE = INPUT_TABLES[HISTORY].by_name["date"]
@@ -78,10 +79,10 @@ class Layout:
         order = self._source.date_order or date_order(self._table, texts)
         periods = {text: p for text in self._labels if (p := parse_period(text, order))}
         self._refuse_days_without_year(periods)
-        kinds = {"range" if kind == "quarter" else kind for _, kind in periods.values()}
-        if "date" in kinds or not kinds:
+        kinds = {period.kind for period in periods.values()}
+        if "date" in kinds or (len(kinds) != 1 and "range" not in kinds):
             return None
-        return kinds.pop() if len(kinds) == 1 else "range" if "range" in kinds else None
+        return "range" if "range" in kinds else kinds.pop()
 
     def as_rows_of_sales(self, raw: RawTable) -> Iterator[RawTable]:
         """Give a part of the source with a row for each sale or total."""
@@ -136,9 +137,7 @@ class Layout:
         if {"year", "month", "day"} <= parts.keys():
             year, month, day = (_texts(raw, parts[part]) for part in ("year", "month", "day"))
             if day.str.contains(r"^\d\d?$").any():
-                numbers = {text: _month_as_number(text) for text in month.drop_nulls().unique()}
-                cells = _years(year) + "-" + month.replace(numbers) + "-" + day
-                return cells, list(parts.values()), None
+                return _years(year) + "-" + _months(month) + "-" + day, list(parts.values()), None
         if "day" in parts and _texts(raw, parts["day"]).str.contains(r"\d{4}|\d\D\d").any():
             return self._dates(raw, parts["day"]), list(parts.values()), None
         if kind := next((part for part in _NUMBERED_PARTS if part in parts), None):
@@ -307,22 +306,21 @@ def _years(cells: pl.Series) -> pl.Series:
     return cells.str.replace(r"^(\d\d)$", "20${1}")
 
 
-def _month_as_number(text: str) -> str:
-    try:
-        return str(month_number(text))
-    except ValueError:
-        return text
+def _months(cells: pl.Series) -> pl.Series:
+    """Write the names of months as numbers."""
+    numbers = {}
+    for name in cells.drop_nulls().unique():
+        with suppress(ValueError):
+            numbers[name] = str(month_number(name))
+    return cells.replace(numbers)
 
 
 def _years_of_weeks(years: pl.Series, months: pl.Series, weeks: pl.Series) -> pl.Series:
     """Week 1 in December belongs to the next year, and week 52 in January to the last."""
-    numbers = {text: _month_as_number(text) for text in months.drop_nulls().unique()}
-    month = months.replace(numbers).cast(pl.Int32, strict=False)
-    week = weeks.str.extract(r"(\d+)").cast(pl.Int32, strict=False)
-    step = ((month == 12) & (week == 1)).cast(pl.Int32) - ((month == 1) & (week > 51)).cast(
-        pl.Int32
-    )
-    return (years.cast(pl.Int32, strict=False) + step).cast(pl.String).fill_null(years)
+    texts = (years, _months(months), weeks.str.extract(r"(\d+)"))
+    year, month, week = (cells.cast(pl.Int32, strict=False) for cells in texts)
+    year = year + ((month == 12) & (week == 1)) - ((month == 1) & (week > 51))
+    return year.cast(pl.String).fill_null(years)
 
 
 def _no_year(raw: RawTable, example: str) -> UnreadableError:

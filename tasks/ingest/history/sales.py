@@ -112,7 +112,8 @@ class SalesAssembly(Assembly):
             self._cash_sales.append((cash.height, cash["file"][0], cash["row"][0]))
             cells = cells.filter(~is_cash)
         source = self.source.model_copy(update={"date_order": order})
-        table, findings = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal)
+        findings: list[Finding] = []
+        table = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal, findings)
         table = replace(table, frame=self._row_settings.rescaled(table.frame))
         flags = [pl.col("in_stock").fill_null(True)] if "in_stock" in cells.columns else []
         if flags:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -17,7 +16,6 @@ from consignflow.tasks.ingest.raw import MIXED, IsKnown, RawTable, UnreadableErr
 
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(?i).*(total|sum|gesamt|ytd|average|avg).*|(fy ?)?(19|20)\d\d|[qh]\d|")
-_MONTHS_IN = {"month": 1, "quarter": 3}
 
 
 def without_subtotals(labels: dict[int, str], order: str | None) -> dict[int, str]:
@@ -25,14 +23,12 @@ def without_subtotals(labels: dict[int, str], order: str | None) -> dict[int, st
     order = order or order_shown(day for text in labels.values() for day in dates_within(text))
     periods = {at: p for at, text in labels.items() if (p := parse_period(text, order or "dmy"))}
 
-    def month(day: date) -> int:
-        return 12 * day.year + day.month
-
     def is_subtotal(at: int) -> bool:
-        start, kind = periods[at]
-        inside = range(month(start), month(start) + _MONTHS_IN.get(kind, 0))
-        shorter = (day for day, other in periods.values() if other not in (kind, "quarter"))
-        return bool(inside) and sum(month(day) in inside for day in shorter) > 1
+        first, last = periods[at]
+        if last is None or (last - first).days < 27 or first.day > 1:
+            return False
+        shorter = (day for day, end in periods.values() if (end or day) - day < last - first)
+        return sum(first <= day <= last for day in shorter) > 1
 
     return {at: text for at, text in labels.items() if at not in periods or not is_subtotal(at)}
 

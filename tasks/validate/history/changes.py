@@ -1,10 +1,10 @@
-"""Find where a history changes its interval, as from monthly totals to weekly ones."""
+"""Read dates as periods, whose interval may change, as from monthly totals to weekly ones."""
 
 import numpy as np
 
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.validate.history.dates import Dates
-from consignflow.tasks.validate.history.intervals import Stretch, as_days, as_totals
+from consignflow.tasks.validate.history.intervals import Stretch, as_days, as_stated, as_totals
 
 _GAPS = ((80, 190), (24, 70), (12, 30), (5, 22))
 """The least and most days between totals of quarters, of months, of two weeks and of weeks."""
@@ -14,8 +14,16 @@ _SAME_RATE = 4
 """And the sales a day must be within this factor of each other."""
 
 
-def stretches_of(dates: Dates) -> list[Stretch]:
-    """Cut dates into stretches of one interval each, in order. Most histories are one stretch."""
+def stretches_of(
+    dates: Dates, period: str | None = None, *, of_labels: bool = False
+) -> list[Stretch]:
+    """Cut the dates of a history or a forecast into stretches of one interval each, in order.
+
+    A `period` from the settings or the labels decides, and else the spacing. Dates `of_labels` are
+    their periods' first days. Most tables are one stretch.
+    """
+    if period:
+        return [as_stated(dates, period, False if of_labels else None)]
     for at_start in (True, False):
         for cut in _likely_cuts(dates, at_start):
             if found := _cut_at(dates, cut, at_start):

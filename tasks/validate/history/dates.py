@@ -27,10 +27,11 @@ class Dates:
         return Dates(self.days[kept], self.rows[kept], self.sold[kept])
 
 
-def dates_of(sales: Sales) -> Dates:
-    """Count the rows and the units of each day."""
+def dates_of(sales: Sales | pl.DataFrame) -> Dates:
+    """Count the rows and the units of each day, in a history or a frame with date and quantity."""
+    chunks = sales.chunks if isinstance(sales, Sales) else [sales]
     totals = (pl.sum("quantity"), pl.len().cast(pl.Int64))
-    by_day = pl.concat(chunk.group_by("date").agg(totals) for chunk in sales.chunks)
+    by_day = pl.concat(chunk.group_by("date").agg(totals) for chunk in chunks)
     by_day = by_day.group_by("date").sum().sort("date")
     days = by_day["date"].cast(pl.Int64).to_numpy()
     return Dates(days, by_day["len"].to_numpy(), by_day["quantity"].to_numpy())

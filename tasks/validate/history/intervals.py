@@ -63,6 +63,8 @@ def as_totals(dates: Dates, by_last: bool | None = None) -> Stretch | None:
     """
     if len(dates.days) < 2:
         return None
+    if by_last is None and (found := _dated_both_ways(dates)):
+        return found
     weeks = _weeks(dates, by_last)
     # Totals of four weeks also fall in different months; only two of them prove nothing.
     return weeks if weeks and len(weeks.days) > 2 else _months(dates) or weeks
@@ -72,6 +74,8 @@ def as_stated(dates: Dates, period: str, by_last: bool | None) -> Stretch:
     """Give the periods of a history whose settings or labels say what a row stands for."""
     if period == "day":
         return as_days(dates)
+    if by_last is None and (found := _dated_both_ways(dates)) and found.grain.startswith(period):
+        return found
     if period in _STATED_MONTHS:
         step = _STATED_MONTHS[period]
         found = _months(dates, step)
@@ -102,6 +106,48 @@ def one_in_each_month(dates: Dates) -> Stretch | None:
     if dates.rows[is_main].min() < max(np.median(dates.rows[is_main]) / 2, 2 if count < 10 else 1):
         return None
     return _of_months(dates.days[is_main], months[is_main], 1, None)
+
+
+def _dated_both_ways(dates: Dates) -> Stretch | None:
+    """Give months or weeks, if their totals are dated by one end and from some day by the other.
+
+    The period in which that changes may have a total of each kind.
+    """
+    first, last = dates.days[0], dates.days[-1]
+    if len(dates.days) > (last - first) / WEEK * 2 + 3:
+        return None
+    months = month_of(dates.days)
+    grids = [("monthly totals", first_days(np.arange(months[0], months[-1] + 2)), 3)]
+    for weekday in (_MONDAY, _MONDAY - 1):
+        start = first - (first - weekday) % WEEK
+        grids.append(("weekly totals", np.arange(start, last + WEEK + 1, WEEK), 0))
+    for grain, edges, leeway in grids:
+        spans = np.searchsorted(edges, dates.days, side="right") - 1
+        since, until = dates.days - edges[spans], edges[spans + 1] - 1 - dates.days
+        is_main = (since <= leeway) | (until <= max(leeway, 2))
+        days, spans, is_last = dates.days[is_main], spans[is_main], (since > leeway)[is_main]
+        steps, turns = np.diff(spans), np.flatnonzero(np.diff(is_last))
+        if len(turns) != 1 or not np.delete(steps, turns).all() or steps[turns[0]] > 1:
+            continue
+        # Otherwise a weekend, a holiday or summer time explains the dates as well.
+        is_exact = not np.minimum(since, until)[is_main].any()
+        has_two_each = 1 < is_last.sum() < len(days) - 1
+        if steps[turns[0]]:
+            is_clear = has_two_each or (is_exact and is_last[-1])
+        else:
+            is_clear = has_two_each and is_exact and not _is_summer_time(days + is_last, is_last)
+        dated = "first day, then by their last" if is_last[-1] else "last day, then by their first"
+        found = Stretch(grain, edges, days, spans, dated)
+        if is_clear and found.is_filled and _has_few_strays(dates, is_main):
+            return found
+    return None
+
+
+def _is_summer_time(days: Integers, is_early: Flags) -> bool:
+    """Whether just the days in summer are dated a day early, as London's midnights are in UTC."""
+    # The clocks change in the last week of March and of October.
+    now, in_a_week = (np.isin(month_of(days + n) % 12, range(3, 10)) for n in (0, WEEK))
+    return bool(((is_early == now) | (is_early == in_a_week)).all())
 
 
 def _largest_of(periods: Integers, dates: Dates) -> Flags:
@@ -221,7 +267,7 @@ def _months(dates: Dates, stated_step: int | None = None) -> Stretch | None:
     by_last = None
     if anchor == 0:
         # In UTC, the first of a month can be the last of the month before.
-        is_utc = shift.min() == -1 and shift.max() == 0
+        is_utc = set(shift) == {-1, 0} and _is_summer_time(days - shift, shift < 0)
         by_last = bool(not is_utc and (shift < 0).mean() > 0.5)
     found = _of_months(days, months - bool(by_last), step, by_last)
     if stated_step:

@@ -5,20 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Floats, Integers
+from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import counted
 from consignflow.schemas.periods import WEEK, Periods, Reports, as_date, as_day
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.history.changes import stretches_of
 from consignflow.tasks.validate.history.dates import Dates, dates_of, repeats_days
-from consignflow.tasks.validate.history.intervals import (
-    DAYS,
-    Stretch,
-    as_stated,
-    as_totals,
-    one_in_each_month,
-)
+from consignflow.tasks.validate.history.intervals import DAYS, Stretch, as_totals, one_in_each_month
 from consignflow.tasks.validate.history.reporters import consignee_of_lines, groups_of
 
 _NEAR = 8
@@ -49,10 +43,7 @@ def periods_of(sales: Sales, dates: Dates, stated: str | None, clock: Clock) -> 
     """
     period, today = stated or sales.period, as_day(clock.as_of)
     group, parts = (np.zeros(1, np.int64), [dates]) if period else groups_of(sales, dates)
-    if period:
-        readings = [[as_stated(dates, period, False if sales.period else None)]]
-    else:
-        readings = [stretches_of(part) for part in parts]
+    readings = [stretches_of(part, period, of_labels=bool(sales.period)) for part in parts]
     if all(stretch.grain == DAYS for reading in readings for stretch in reading):
         months = None if period else one_in_each_month(dates)
         if months is None or repeats_days(sales):
@@ -134,6 +125,8 @@ def _with_dating(reading: list[Stretch], dates: Dates, clock: Clock) -> list[Str
     if totals.dated == "last day":
         # It holds no more than the few days since its date: so that date begins the week.
         is_belied = latest < min(elapsed + 0.25, 0.6) * before.min() and _stands_out(latest, before)
+    elif totals.dated != "first day":
+        return reading
     else:
         # It is whole already. With a stated planning date, that may be hindsight.
         is_monday = as_date(totals.edges[0]).weekday() == 0
@@ -174,10 +167,18 @@ def _whole(edges: Integers, dates: Dates, today: int) -> Integers:
 def _dated_inside(
     sales: Sales, dates: Dates, readings: list[list[Stretch]], group: Integers
 ) -> tuple[Sales, Dates]:
-    """Move each total that is dated just outside its period into it. `group` is by line."""
+    """Move each total that is dated just outside its period into it. `group` is by line.
+
+    Of a line's two totals for one period, dated by its first and its last day, the later holds.
+    """
     moves = []
     for number, reading in enumerate(readings):
         for at, totals in enumerate(reading):
+            if "then" in totals.dated and len(twice := np.flatnonzero(np.diff(totals.spans) == 0)):
+                earlier, later = totals.days[twice[0] : twice[0] + 2]
+                sales = _without_earlier(sales, earlier, later, group == number)
+                now = dates_of(sales)
+                dates = now.only(np.isin(now.days, dates.days))
             first, last = totals.edges[totals.spans], totals.edges[totals.spans + 1] - 1
             edges = _joined(reading[max(at - 1, 0) : at + 2])
             middle = np.searchsorted(edges, (first + last) // 2, side="right")
@@ -198,6 +199,15 @@ def _dated_inside(
     sales = replace(sales, chunks=[moved(chunk) for chunk in sales.chunks])
     now = dates_of(sales)
     return sales, now.only(np.isin(now.days, [*dates.days, *(new for _, _, new in moves)]))
+
+
+def _without_earlier(sales: Sales, earlier: int, later: int, is_member: Flags) -> Sales:
+    lines = np.concatenate([rows.line for rows in sales.rows_between(later, later + 1)])
+    is_old = (pl.col("date") == as_date(earlier)) & pl.col("line").is_in(
+        lines[is_member[lines]].tolist()
+    )
+    chunks = [chunk.filter(~is_old) for chunk in sales.chunks]
+    return sales.with_chunks(chunks, "replaced by a later total of the same period")
 
 
 def _joined(reading: list[Stretch]) -> Integers:

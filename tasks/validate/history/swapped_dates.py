@@ -27,26 +27,35 @@ def swapped_dates(sales: Sales, dates: Dates, source: Source, today: int) -> lis
     """Give an error if the dates are regular only with the days and months of some swapped back."""
     if "swapped_dates" in source.accept or sales.period:
         return []
-    turned = _turned(dates.days)
-    is_swapped = _odd_among_the_rest(dates, turned)
-    if not is_swapped.any() and source.period != "day":
-        is_swapped = _months_as_days(dates, turned, today)
-    if not is_swapped.any():
+    if not (swap := first_swap(dates, source.period, today)):
         return []
-    day, meant = int(dates.days[is_swapped][0]), int(turned[is_swapped][0])
+    day, fault = swap
     place = min(rows.columns["place"].min() for rows in sales.rows_between(day, day + 1))
     file, row = sales.locate(np.array([place])).row(0)
     message = (
-        f"day and month seem to be swapped in {counted(int(dates.rows[is_swapped].sum()), 'row')} "
-        f"or more, as Excel does when it opens a file from another region: {as_date(day)} fits the "
-        f"other dates only as {as_date(meant)}. Export the history again and do not save it from "
-        "Excel; if all dates are text, correct date_order. If the dates are right, add accept = "
-        '["swapped_dates"] to [sources.demand_history]'
+        f'{fault}. If the dates are right, add accept = ["swapped_dates"] to [sources.{HISTORY}]'
     )
     value = str(as_date(day))
     return [
         Finding("error", "swapped_dates", HISTORY, message, "date", file=file, row=row, value=value)
     ]
+
+
+def first_swap(dates: Dates, period: str | None, today: int) -> tuple[int, str] | None:
+    """Give the first day that seems swapped, if there is one, and the fault and remedy in words."""
+    turned = _turned(dates.days)
+    is_swapped = _odd_among_the_rest(dates, turned)
+    if not is_swapped.any() and period != "day":
+        is_swapped = _months_as_days(dates, turned, today)
+    if not is_swapped.any():
+        return None
+    day, meant = int(dates.days[is_swapped][0]), int(turned[is_swapped][0])
+    return day, (
+        f"day and month seem to be swapped in {counted(int(dates.rows[is_swapped].sum()), 'row')} "
+        f"or more, as Excel does when it opens a file from another region: {as_date(day)} fits the "
+        f"other dates only as {as_date(meant)}. Export the table again and do not save it from "
+        "Excel; if all dates are text, correct date_order"
+    )
 
 
 def _in_month(days: Integers) -> Integers:
