@@ -38,7 +38,7 @@ from consignflow.tasks.backtest import (
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
-from consignflow.tasks.guard import Verdict
+from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Memory, Production
@@ -202,6 +202,9 @@ def plan(
         lines = (problem, policies, forecast)
         cost = _plan_days(*lines, items, history, previous, settings, clock, runner, tables)
         outcome = outcome._replace(schedule_holding_cost=cost)
+        tables.write_findings(
+            judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
+        )
         del lines, forecast, history
     problem, policies, estimates = problem.without_numbers(), None, None
 

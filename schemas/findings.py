@@ -14,6 +14,8 @@ from consignflow.schemas.sales import Sales
 EXAMPLES_SHOWN = 3
 FINDINGS_SHOWN = 40
 ROWS_PER_CHUNK = 200_000
+ALARMS = SHIPS_NOTHING, SHIPS_TOO_MUCH = "ships_nothing", "ships_too_much"
+"""The codes of the warnings that a plan is absurd. Its summary, alert and report begin with one."""
 
 
 @dataclass(frozen=True)

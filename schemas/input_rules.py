@@ -92,6 +92,9 @@ SPREAD_RULES = (
     ),
 )
 
+GREATEST_FACTOR = 1000
+"""No event, nor all events of a day together, may multiply a line's demand by more."""
+
 EVENT_RULES = (
     Rule(
         "ends_before_start",
@@ -101,11 +104,10 @@ EVENT_RULES = (
         pl.format("first_date is {}", "first_date"),
     ),
     Rule(
-        "unusual_value",
+        "out_of_range",
         ("factor",),
-        pl.col("factor") > 20,
-        "it is above 20; if it is a percentage, write 1.3 for a rise of 30%",
-        severity="warning",
+        pl.col("factor") > GREATEST_FACTOR,
+        f"it is above the limit of {GREATEST_FACTOR:,}; write 1.3 for a rise of 30%",
     ),
 )
 

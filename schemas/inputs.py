@@ -149,7 +149,7 @@ _DECLARED = (
     Table(
         EVENTS,
         "Promotions, closures and delistings, past and planned. Where several apply, their factors "
-        "multiply.",
+        "multiply, but rows of one name count once.",
         ("first_date", *LINE_KEY, "name"),
         (
             Column("first_date", "date", "The event's first day", role="first_day"),

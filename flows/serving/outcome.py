@@ -11,7 +11,7 @@ from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Alerts, Execution, Settings
 from consignflow.schemas.warehouse import NOT_LOADED
 from consignflow.tasks.ingest import load_settings
-from consignflow.tasks.report import alert_lines
+from consignflow.tasks.report import ALARM, alert_lines
 
 if TYPE_CHECKING:
     from consignflow.flows.pipeline import Published
@@ -104,10 +104,11 @@ def _tell_of_success(alerts: Alerts, published: "Published", backfill: bool) -> 
     *notes, where = alert_lines(published.summary)
     worst = published.exceptions if "exceptions" in alerts.on else ""
     body = "\n".join(filter(None, (*notes, worst, published.findings, where)))
+    check = ": check the plan before use" if body.startswith(ALARM) else ""
     # If warnings are not subscribed to, a run with warnings still counts as a success.
     if published.findings and "warning" in alerts.on:
-        _send(alerts, "warning", "published with warnings", body, backfill)
+        _send(alerts, "warning", f"published with warnings{check}", body, backfill)
     elif worst:
-        _send(alerts, "exceptions", "published, with exceptions", body, backfill)
+        _send(alerts, "exceptions", f"published, with exceptions{check}", body, backfill)
     else:
-        _send(alerts, "success", "published", body, backfill)
+        _send(alerts, "success", f"published{check}", body, backfill)

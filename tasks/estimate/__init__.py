@@ -7,6 +7,7 @@ tally.py            adds the rows up, by line and period
 exposure.py         the days on which each line could sell: in stock, reported, and under events
 demand_model.py     screens those for gaps and launches, and fits the season and the levels
 evidence.py         the yearly demand, and what a planner should know about its basis
+false_closures.py   finds the closures for good that the later sales contradict
 measured_events.py  gives an event with no factor the one that its forerunners had
 likely_terms.py     guesses each line's interval, before the policy is known
 """

@@ -14,10 +14,12 @@ from consignflow.schemas.inputs import HISTORY, PRICES
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
+from consignflow.schemas.sources import Source
 from consignflow.tasks.estimate import tally
 from consignflow.tasks.estimate.demand_model import DemandModel, fit_model, screened
 from consignflow.tasks.estimate.evidence import yearly_demand
 from consignflow.tasks.estimate.exposure import observe, without_empty_shelves
+from consignflow.tasks.estimate.false_closures import still_selling
 from consignflow.tasks.estimate.likely_terms import likely_terms
 from consignflow.tasks.estimate.measured_events import with_measured_factors
 from consignflow.tasks.events import STOP_DAY
@@ -70,7 +72,8 @@ def estimate(
         threads: How many blocks of lines to work on at once.
 
     Returns:
-        The estimates, with an error for each coming event whose factor cannot be measured.
+        The estimates, with an error for each coming event whose factor cannot be measured,
+            and a warning for each closure that the sales contradict.
     """
     sales, edges, events = history.sales, history.periods.edges, _sound_events(checked)
     prices = [
@@ -114,6 +117,16 @@ def estimate(
             "the history shows no sales in an earlier event of this name; give the event a factor",
             column="factor",
             rows=events,
+        )
+    if events is not None and "open_ended" not in settings.sources.get("events", Source()).accept:
+        findings += checked.tables["events"].flag(
+            pl.col("factor") == 0,
+            "open_ended",
+            "it closes its lines for good, but they still sell; give its last_date, which for one "
+            'day is its first_date, or else add accept = ["open_ended"] to [sources.events]',
+            column="last_date",
+            severity="warning",
+            rows=still_selling(events, sales, raw),
         )
     is_whole = tally.are_whole(sales, history.first_day, int(edges[-1]))
     return Estimates(table, history, raw, model, is_whole, events, findings)

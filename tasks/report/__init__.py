@@ -20,9 +20,10 @@ from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise
 from consignflow.tasks.report.paper_lines import paper_sections
 from consignflow.tasks.report.rendering import ModelSections, write_report
-from consignflow.tasks.report.summary import alert_lines, as_text, worst_exceptions
+from consignflow.tasks.report.summary import ALARM, alert_lines, as_text, worst_exceptions
 
 __all__ = [
+    "ALARM",
     "ModelSections",
     "alert_lines",
     "as_text",

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.model.profit import PROFITS
+from consignflow.schemas.findings import ALARMS
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.publish import scan_table
@@ -64,6 +65,8 @@ class Overview:
     """How far total profit moved since the previous run."""
     causes: str = ""
     """The largest causes of that, from `profit_causes`."""
+    alarm: str = ""
+    """The warning that the plan ships nothing or far too much; empty if it does neither."""
 
     @property
     def previous_profit(self) -> float:
@@ -218,6 +221,7 @@ def summarise(folder: Path) -> Overview:
         ]
     )
     causes = scan_as_declared(folder, "profit_changes")
+    alarms = scan(folder, "data_issues").filter(pl.col("code").is_in(ALARMS)).select("message")
     return Overview(
         run.row(0, named=True),
         total.row(0, named=True),
@@ -234,6 +238,7 @@ def summarise(folder: Path) -> Overview:
         _unused_free_days(folder),
         causes.select(pl.sum("amount")).collect().item(),
         profit_causes(causes),
+        " ".join(alarms.collect()["message"]),
     )
 
 

@@ -14,7 +14,9 @@ _SCREEN_LINES, _SCREEN_WIDTH = 24, 100
 _INDENT = "  "
 """Marks a line that continues the one above it."""
 _LISTED_CONSIGNEES = 5
-_IN_ALERTS = ("Planned ", "Since the previous", "Profit moved ", "The input is")
+ALARM = "CHECK BEFORE USE: "
+"""Begins a summary, and so its alert, if the plan is plainly absurd."""
+_IN_ALERTS = (ALARM, "Planned ", "Since the previous", "Profit moved ", "The input is")
 
 
 def case_name(case: int) -> str:
@@ -33,6 +35,7 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
         Lines of at most 100 characters, but for the last, which says where the results are.
     """
     facts = [*_what_was_planned(overview), *notes(overview), *_backtest(overview.backtest)]
+    alarm = _wrapped([f"{ALARM}{overview.alarm}."] if overview.alarm else [])
     if agenda is None:
         contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
         lines = _wrapped([*contracts, "", *_profit_table(overview), "", *facts])
@@ -45,9 +48,9 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
         work = [*_dispatches(agenda), *_orders(agenda), *_exception_sums(overview)]
         lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
         heading, *worst = _runs_out(agenda)
-        room = _SCREEN_LINES - len(lines) - 2  # for the heading and the results
+        room = _SCREEN_LINES - len(alarm) - len(lines) - 2  # for the heading and the results
         lines = _wrapped([heading, *worst[: max(room, 1)]]) + lines
-    return "\n".join([*lines, f"Results: {location}"])
+    return "\n".join([*alarm, *lines, f"Results: {location}"])
 
 
 def alert_lines(summary: str) -> list[str]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, InputTable, count
-from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, HISTORY, LINE_KEY
+from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, EVENTS, HISTORY, LINE_KEY
 from consignflow.schemas.recorded_settings import recorded_settings
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
@@ -27,6 +27,7 @@ from consignflow.tasks.validate.lines.rules import check_lines
 from consignflow.tasks.validate.lines.skipping import bad_rows, leave_out
 from consignflow.tasks.validate.lines.stock import with_counts
 from consignflow.tasks.validate.lines.weak_estimates import weak_estimates
+from consignflow.tasks.validate.tables.events import check_events_on_lines
 from consignflow.tasks.validate.tables.model_input import ModelChecks
 
 
@@ -109,6 +110,8 @@ def validate_lines(
         if DEMAND_FORECAST in tables:
             message += ". A line with a demand_forecast needs its yearly demand in lines too"
         findings.append(Finding("error", "empty", "lines", message, file=tables["lines"].origin))
+    if EVENTS in tables:
+        check_events_on_lines(tables[EVENTS], lines, settings, findings)
     if settings.schedule:
         check_holidays(settings.schedule, clock.as_of, findings)
         findings += never_worked(lines, tables, settings.schedule)
