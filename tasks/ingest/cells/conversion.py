@@ -159,7 +159,7 @@ def to_typed_table(
     findings += [] if ragged is None else _ragged_rows(table, ragged)
     for where, code, column_name, message in problems:
         where = where if ragged is None else where & ~ragged
-        value = _text_of(cells[column_name])
+        value = text_of(cells[column_name])
         severity: Severity = "warning" if code in NUMBER_WARNINGS | _DATE_WARNINGS else "error"
         findings += table.flag(
             where, code, message, column=column_name, value=value, severity=severity
@@ -175,14 +175,15 @@ def _with_dates(
     The label of a period gives its first day, or its last to a last_day column. It also ends a
     span that has no other end, and a forecast's row, in `last_date`. Counts get `time_of_day`.
     """
-    names = (name for name in table.named("date", "first_day", "last_day") if name in frame)
-    columns = [_text_of(frame[name]).alias(name) for name in names if frame[name].dtype != pl.Date]
+    names = (c.name for c in table.columns if c.kind == "date" and c.name in frame)
+    columns = [text_of(frame[name]).alias(name) for name in names if frame[name].dtype != pl.Date]
     if not columns:
         return frame
     order = order or date_order(table.name, set().union(*map(date_texts, columns)))
     of_totals = table.rows_are == "totals"
     if table.rows_are == "counts":  # one in the evening holds from the next day on, in UTC too
-        frame = frame.with_columns(t for t in map(time_of_day, columns) if t.count())
+        times = (time_of_day(cells) for cells in columns if cells.name in table.named("date"))
+        frame = frame.with_columns(cells for cells in times if cells.count())
     elif not of_totals:  # totals have had their midnights moved, file by file
         columns = _local_days(columns, order, problems)
     ends = None
@@ -247,7 +248,7 @@ def date_texts(cells: pl.Series) -> set[str]:
     """Give the distinct dates of a column as they are written; none if it has typed dates."""
     if cells.dtype == pl.Date:
         return set()
-    texts = without_time(_text_of(cells).unique().drop_nulls()).unique()
+    texts = without_time(text_of(cells).unique().drop_nulls()).unique()
     return {day for text in texts for day in dates_within(text)}
 
 
@@ -265,7 +266,8 @@ def date_order(table: str, texts: set[str]) -> str:
     )
 
 
-def _text_of(cells: pl.Series) -> pl.Series:
+def text_of(cells: pl.Series) -> pl.Series:
+    """Give the text of a MIXED column, and any other as it is."""
     return cells.struct.field("text") if cells.dtype == MIXED else cells
 
 

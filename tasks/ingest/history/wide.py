@@ -9,7 +9,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
-from consignflow.tasks.ingest.cells.conversion import to_plain_column
+from consignflow.tasks.ingest.cells.conversion import text_of, to_plain_column
 from consignflow.tasks.ingest.cells.dates import order_shown
 from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period
 from consignflow.tasks.ingest.raw import MIXED, IsKnown, RawTable, UnreadableError, mixed
@@ -75,7 +75,7 @@ def unpivoted(
     step = max(_CELLS_AT_ONCE // len(labels), 1)
     for start in range(0, max(len(raw.rows), 1), step):
         block = [cells.slice(start, step) for cells in columns]
-        filled = np.column_stack([_is_filled(cells) for cells in block])
+        filled = np.column_stack([text_of(cells).is_not_null().to_numpy() for cells in block])
         row, period = np.nonzero(filled)
         quantities = pl.concat(block).gather(period * len(filled) + row)
         row = row + start
@@ -106,7 +106,3 @@ def _quantities(raw: RawTable, labels: dict[int, str]) -> list[pl.Series]:
         c if c.dtype == MIXED else mixed(c.cast(pl.String), c if c.dtype == pl.Float64 else None)
         for c in columns
     ]
-
-
-def _is_filled(cells: pl.Series) -> np.ndarray:
-    return (cells.struct.field("text") if cells.dtype == MIXED else cells).is_not_null().to_numpy()
