@@ -59,6 +59,8 @@ _TERMS = tuple(p.column() for p in PARAMETERS.values() if p.of_consignee)
 _COUNT_DATE = Column("date", "date", "The day of the count; empty for the planning date",
                      nullable=True, role="date")
 _LOT = Column("lot", "text", "The lot, bin or location that was counted", nullable=True)
+_EXPIRY = Column("expiry_date", "date", "The lot's last day of sale; empty if it keeps",
+                 nullable=True)
 _PHI_UNIT = "the parameter's unit, or a fraction if relative"
 
 _DECLARED = (
@@ -132,6 +134,7 @@ _DECLARED = (
                    role="quantity"),
             Column("on_order", "number", "Stock ordered or on its way; empty is none", "units",
                    nullable=True, role="quantity"),
+            _EXPIRY,
         ),
         optional=True, rows_are="counts",
     ),
@@ -187,6 +190,7 @@ _DECLARED = (
             _COUNT_DATE, ITEM_ID, _LOT,
             Column("on_hand", "number", "Stock that is ready to be dispatched", "units",
                    minimum=-LARGEST_NUMBER, role="quantity"),
+            _EXPIRY,
         ),
         optional=True, rows_are="counts",
     ),

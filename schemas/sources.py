@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from consignflow.schemas.inputs import HISTORY, OF_PERIODS
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, OF_PERIODS
 from consignflow.schemas.secrets import BlockName, SecretName, VariableName, secret_named
 from consignflow.schemas.section import Number, Section, Switch
 
@@ -24,6 +24,7 @@ Doubt = Literal[
     "in_transit",
     "open_ended",
     "large_factor",
+    "set_aside",
 ]
 """The codes of the findings that `accept` can overrule."""
 QUANTITIES = ("quantity", "on_hand", "on_order")
@@ -58,6 +59,12 @@ class Source(Section):
     keep: dict[str, list[str]] = Field(
         {}, description='Read only rows with one of these values, as in { Status = ["done"] }'
     )
+    leave_out: dict[str, list[str]] = Field(
+        {}, description='Pass over rows with one of these values, as in { Bin = ["Scrap"] }'
+    )
+    subtract: list[str] = Field(
+        [], description="Their columns of units to take off an order, a run or a count"
+    )
     negate: Switch | dict[str, list[str]] = Field(
         False, description='Turn the sign of all quantities, or as in { Type = ["credit note"] }'
     )
@@ -76,7 +83,7 @@ class Source(Section):
     )
     accept: list[Doubt] = Field([], description="Findings on the table that are false alarms")
 
-    @field_validator("keep", "negate", mode="before")
+    @field_validator("keep", "leave_out", "negate", mode="before")
     @classmethod
     def _values_as_text(cls, given: Any, info: ValidationInfo) -> Any:
         """Allow numbers and booleans as values, and one value without brackets."""
@@ -84,7 +91,7 @@ class Source(Section):
             return given
         form = 'name a column and its values, as in { Type = ["invoice"] }'
         if not isinstance(given, dict):
-            raise ValueError(form if info.field_name == "keep" else f"write true, or {form}")
+            raise ValueError(form if info.field_name != "negate" else f"write true, or {form}")
         lists = {key: v if isinstance(v, list | tuple) else [v] for key, v in given.items()}
         if not all(
             v and all(isinstance(x, str | int | float | date) for x in v) for v in lists.values()
@@ -112,6 +119,10 @@ class Source(Section):
                     f"{setting} changes quantities sold or counted, and {table} has none; "
                     f"remove it from [sources.{table}]"
                 )
+        if self.subtract and INPUT_TABLES[table].rows_are not in ("counts", "movements"):
+            raise ValueError(
+                f"subtract applies to orders, runs and counts; remove it from [sources.{table}]"
+            )
         for setting, tables in (("amounts", (HISTORY,)), ("period", OF_PERIODS)):
             if getattr(self, setting) and table not in tables:
                 raise ValueError(

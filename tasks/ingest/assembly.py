@@ -1,5 +1,6 @@
 """Assemble one input table from its parts: match headers, concatenate, sort and convert types."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from types import TracebackType
 from typing import Self
@@ -13,6 +14,7 @@ from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_
 from consignflow.tasks.ingest.cells.headers import Headers
 from consignflow.tasks.ingest.meaning.group_labels import GroupLabels
 from consignflow.tasks.ingest.meaning.row_settings import RowSettings
+from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     MIXED,
@@ -46,6 +48,7 @@ class Assembly:
         self._headers = Headers(name, source)
         self.is_known = self._headers.is_known
         self._row_settings = RowSettings(name, source, self._headers)
+        self._unused = UnusedColumns(name, source, self._headers)
         is_report = {"date", *LINE_KEY} <= INPUT_TABLES[name].by_name.keys()
         self._groups = GroupLabels(name, self._headers) if is_report else None
         self._parts: list[tuple[str, pl.DataFrame]] = []
@@ -66,6 +69,7 @@ class Assembly:
                     )
                 self._inputs.findings += self._groups.findings() if self._groups else []
                 self._inputs.findings += self._row_settings.findings(self._origin, self._columns)
+                self._name_unused_columns()
                 self._finish()
             except UnreadableError as fault:
                 error = fault
@@ -96,7 +100,23 @@ class Assembly:
     def add(self, raw: RawTable) -> None:
         """Add one part of the source, as a reader gives it."""
         raw = self._groups.filled(raw) if self._groups else raw
-        self._add_rows(self._row_settings.kept(raw), raw.headers)
+        kept = self._row_settings.kept(raw)
+        self._unused.add(raw, kept)
+        for part in self._in_rows(kept):
+            self._add_rows(part, raw.headers)
+
+    def _in_rows(self, raw: RawTable) -> Iterable[RawTable]:
+        """Rearrange a part, if its layout has other rows than the table."""
+        return [raw]
+
+    def _name_unused_columns(self) -> None:
+        """Warn of the columns that change a row's meaning, in place of calling them unknown."""
+        found = self._unused.findings(self._row_settings.received)
+        named = {("warning", "unknown_column", self.name, finding.column) for finding in found}
+        known = self._inputs.findings
+        known[:] = [
+            f for f in known if (f.severity, f.code, f.table, f.column) not in named
+        ] + found
 
     def _add_rows(self, raw: RawTable, written_headers: list[str]) -> None:
         """Add the rows of a part, under their declared names. All parts need the same columns."""
@@ -126,7 +146,11 @@ class Assembly:
         )
         if len(lots := self._headers.lots(raw.headers)) > 1:
             part = part.with_columns(lot=_joined_lots([raw.columns[at] for at in lots]))
-        part = part.with_columns(self._row_settings.factors(raw))
+        if part.schema.get("expiry_date") == pl.String:
+            part = part.with_columns(expiry_date=_as_last_day(pl.col("expiry_date")))
+        if "expiry_date" in part.columns and "lot" not in part.columns:
+            part = part.with_columns(lot=pl.col("expiry_date").cast(pl.String))  # tells lots apart
+        part = part.with_columns(self._row_settings.carried(raw))
         ragged = False if raw.ragged is None else raw.ragged
         self._keep(raw.origin, part.with_columns(ragged=ragged))
 
@@ -150,7 +174,8 @@ class Assembly:
         """Sort and convert the collected rows, and store the table and its findings."""
         is_whole = len(self._parts) == 1
         origin = self._parts[0][0] if is_whole else self._origin
-        columns = self._joined_parts(with_file=not is_whole).get_columns()
+        rows = self._joined_parts(with_file=not is_whole)
+        columns = self._row_settings.without_spare_rows(rows).get_columns()
         cells = sorted_by(columns, INPUT_TABLES[self.name].key)
         findings: list[Finding] = []
         table = to_typed_table(self.name, origin, cells, self.source, self._usual_decimal, findings)
@@ -165,6 +190,14 @@ def _joined_lots(columns: list[pl.Series | None]) -> pl.Expr:
     texts = [pl.lit(to_plain_column(cells, lot)) for cells in columns if cells is not None]
     joined = pl.concat_str([text.fill_null("") for text in texts], separator=" / ")
     return pl.when(pl.any_horizontal(text.is_not_null() for text in texts)).then(joined)
+
+
+def _as_last_day(expiry: pl.Expr) -> pl.Expr:
+    """Write an expiry such as 11/2027 as its month's last day, and one such as "-" as null."""
+    month = expiry.str.replace(r"^(\d\d?)[-/.](\d{4})$", "${2}-${1}") + "-1"
+    last_day = month.str.to_date("%Y-%m-%d", strict=False).dt.month_end().cast(pl.String)
+    is_none = expiry.str.contains(r"(?i)^([-–0./: ]+|never|no|false)$")
+    return pl.when(~is_none).then(pl.coalesce(last_day, expiry))
 
 
 def _as_mixed(cells: pl.Series) -> pl.Series:

@@ -144,7 +144,7 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
 
 
 def _add_query(databases: Databases, secret: SecretName, query: str, table: Assembly) -> None:
-    table.add(read_query(databases, secret, query, table.is_known, sampled=table.name == HISTORY))
+    table.add(read_query(databases, secret, query, table.is_known, sampled=True))
 
 
 def _add_files(place: Place, unused: UnusedFiles, table: Assembly) -> None:

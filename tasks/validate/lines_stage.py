@@ -28,6 +28,7 @@ from consignflow.tasks.validate.lines.skipping import bad_rows, leave_out
 from consignflow.tasks.validate.lines.stock import with_counts
 from consignflow.tasks.validate.lines.weak_estimates import weak_estimates
 from consignflow.tasks.validate.tables.events import check_events_on_lines
+from consignflow.tasks.validate.tables.expired_lots import without_expired
 from consignflow.tasks.validate.tables.model_input import ModelChecks
 
 
@@ -120,6 +121,7 @@ def validate_lines(
         accept = settings.sources.get("stock", Source()).accept
         counts, found = latest_counts(tables["stock"], lines, findings, accept, clock)
         findings += found
+        counts = without_expired(tables["stock"], counts, clock.as_of, findings)
     if CONSIGNOR_STOCK in tables:
         accept = settings.sources.get(CONSIGNOR_STOCK, Source()).accept
         own_stock, found = consignor_counts(tables[CONSIGNOR_STOCK], lines, findings, accept, clock)

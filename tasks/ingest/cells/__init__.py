@@ -5,6 +5,7 @@ What belongs here holds for every format: a new way to write a date or a number,
     headers             match headers to column names; report missing and unknown columns
     header_kinds        what an undeclared header means: a lot, a status, a unit
     header_suggestions  "did you mean" for an unknown header
+    words               the words for statuses, places and units
     conversion          convert each column to its declared type, and report cells that fail
     numbers             parse numbers written as text, in any common locale
     dates               parse dates written as text

@@ -4,6 +4,20 @@ Readers put every cell of a file's top rows to these tests, so a header must mat
 """
 
 import re
+from collections.abc import Collection
+from typing import Literal
+
+from consignflow.schemas.columns import Table
+from consignflow.schemas.inputs import HISTORY
+from consignflow.tasks.ingest.cells import words
+from consignflow.tasks.ingest.raw import looks_numeric
+
+Meaning = Literal["unit", "status", "place", "off", "on"]
+"""How a column bears on its row.
+
+"off" is a flag, date or quantity of what does not count, such as Cancelled or Received qty. "on" is
+one of what does, such as Active or Open qty.
+"""
 
 _NUMBERED = r"(id|no|nr|num|number|nummer|code|name)?"
 _LOT = re.compile(
@@ -13,7 +27,7 @@ _LOT = re.compile(
 _OF_ROW = (
     r"(sales?|orders?|invoice|billing|doc|document|transaction|trans|txn|trx|tran|movement|move"
     r"|mvt|entry|record|row|lines?|posting|voucher|vch|delivery|shipment|payment|financial"
-    r"|fulfill?ment|so|inv|operation|activity|event|orderitem|itemledger)"
+    r"|fulfill?ment|so|inv|operation|activity|event|orderitem|itemledger|po|purchase)"
 )
 _UNIT = re.compile(
     rf"({_OF_ROW}|product|item|base|selling|quantity|qty|pack|packaging)*"
@@ -22,11 +36,30 @@ _UNIT = re.compile(
 )
 _KIND = re.compile(
     rf"{_OF_ROW}*(status|state|type|typ|kind|direction|sign|reason)(id|code|name)?"
-    r"|(is)?(cancell?ed|void|voided|deleted|return|returned|refund|refunded|credit|creditnote"
-    r"|reversed|reversal|posted|storno|storniert)(flag|indicator)?|debitcredit(indicator)?|drcr"
+    r"|(is)?(reversed|reversal|posted)(flag|indicator)?|debitcredit(indicator)?|drcr"
     r"|(beleg|bewegungs|auftrags|faktura|vorgangs|buchungs)(art|typ|status)|fkart|auart|bwart"
     r"|shkzg|statut|état|estado|stato|tipo(de)?(documento)?|typede(document|pièce)"
     r"|transaction|movement|(doc|document)(category|class)"
+)
+_FLAG_OF_SALE = re.compile(
+    r"(is)?(cancell?ed|void(ed)?|deleted|return(ed)?|refund(ed)?|credit(note)?|storno|storniert)"
+    r"(flag|indicator)?"
+)
+_STATUS = re.compile(
+    r"\w{0,16}(status|statut)(code)?|état|estado|stato|zustand|lifecycle|disposition|condition"
+    r"|(stock|inventory)(type|category|state)|bestandsart"
+)
+_PLACE = re.compile(rf"\w{{0,12}}(location|warehouse|zone|area|lager(ort)?|depot){_NUMBERED}")
+_AMOUNT = "qty|quantity|units|stock|menge|quantité|qté|cantidad|aantal"
+_AROUND = (
+    rf"(is|has|already|total|sofar|todate|flag|indicator|yn|date|at|on|item|{_OF_ROW}|{_AMOUNT})"
+    "{0,3}"
+)
+_EXPIRY = re.compile(
+    r"(lot|batch)?(exp(iry|iration|ires?)?|bestbefore(end)?|bestby|useby|usebefore|sellby|bb[de]"
+    r"|sled(bbd)?|shelflife(end|expiration|expiry))(date|dt|on|at)?|dateofexpiry|mhd|vfdat|tht"
+    r"|(mindesthaltbarkeits?|verfalls?|ablauf)(datum)?|haltbarbis|dlc|dluo|ddm|(data(di)?)?scadenza"
+    r"|(datede)?péremption|datedexpiration|(fecha(de)?)?(caducidad|vencimiento)"
 )
 _DETAIL = re.compile(
     r"price|cost|amount|revenue|value|discount|tax|vat$|margin|date|time|day|week|month|year|hour"
@@ -50,14 +83,45 @@ def is_lot(name: str) -> bool:
     return _LOT.fullmatch(name) is not None
 
 
-def is_unit(header: str) -> bool:
-    """Whether a header means the unit of measure of a row's quantity."""
-    return _UNIT.fullmatch(normalize_name(header)) is not None
+def is_expiry(name: str) -> bool:
+    """Whether a normalized header means the last day on which goods may be sold."""
+    return _EXPIRY.fullmatch(name) is not None
 
 
-def may_change_meaning(header: str) -> bool:
-    """Whether a header means a row's status, type or unit, and not, say, a type of store."""
-    return is_unit(header) or _KIND.fullmatch(normalize_name(header)) is not None
+def is_headed(by: str, header: str) -> bool:
+    """Whether a header is one of the words `by`, perhaps as in "Qty received" or is_blocked."""
+    return re.fullmatch(f"{_AROUND}({by}){_AROUND}", normalize_name(header)) is not None
+
+
+def meaning_of(header: str, table: Table) -> Meaning | None:
+    """Tell how an undeclared column bears on a row of `table`, if its header shows that."""
+    name = normalize_name(header)
+    if _UNIT.fullmatch(name):
+        return "unit"
+    if table.named("quantity") and _KIND.fullmatch(name):
+        return "status"  # elsewhere a type or a state describes an item or a store
+    if table.name == HISTORY:  # too long to load any column that a sale is unlikely to depend on
+        return "off" if _FLAG_OF_SALE.fullmatch(name) else None
+    if _STATUS.fullmatch(name):
+        return "status"
+    if is_headed(words.COUNTING, name):
+        return "on"
+    if is_headed(words.NOT_COUNTING[table.rows_are], name) and name != "quality":
+        return "off"
+    if table.rows_are == "movements" and is_headed(f"(shipped|dispatched)(?={_AMOUNT}|$)", name):
+        return "off" if re.search(_AMOUNT, name) else None
+    return "place" if table.named("quantity") and _PLACE.fullmatch(name) else None
+
+
+def holds_quantities(table: Table, header: str, values: Collection[str]) -> bool:
+    """Whether a column such as Received holds units of an order or a count, and no flag or date."""
+    given = [value for value in values if not words.is_no(value)]
+    if table.rows_are not in ("counts", "movements") or not given:
+        return False
+    if re.search(_AMOUNT, normalize_name(header)):
+        return any(map(looks_numeric, given))
+    is_date = any(re.fullmatch(r"\d{8}|\d+\.\d+\.\d{4}", value) for value in given)
+    return all(map(looks_numeric, given)) and given != ["1"] and not is_date
 
 
 def is_plain_detail(header: str) -> bool:

@@ -8,9 +8,11 @@ from consignflow.schemas.inputs import EVENTS, HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.header_kinds import (
+    Meaning,
+    is_expiry,
     is_lot,
     limit_of_event,
-    may_change_meaning,
+    meaning_of,
     normalize_name,
 )
 from consignflow.tasks.ingest.cells.header_suggestions import (
@@ -52,7 +54,9 @@ class Headers:
         } | {ours: normalize_name(theirs) for ours, theirs in source.columns.items()}
         self._known = set(self._wanted.values())
         negated = source.negate if isinstance(source.negate, dict) else {}
-        self._in_settings = set(map(normalize_name, (*source.keep, *negated, *source.multiply)))
+        settled = (*source.keep, *negated, *source.multiply, *source.subtract)
+        self._settled = set(map(normalize_name, settled))
+        self._in_settings = self._settled | set(map(normalize_name, source.leave_out))
         self._finds_lots = "lot" in self._table.by_name and "lot" not in source.columns
 
     def is_known(self, header: str) -> bool:
@@ -60,7 +64,21 @@ class Headers:
         name = normalize_name(header)
         if name in self._known or name in self._in_settings or self._is_lot(name):
             return True
-        return self._table.name == HISTORY and self.is_unused(header) and may_change_meaning(name)
+        return self._is_expiry(name) or (self.is_unused(name) and bool(self.meaning(name)))
+
+    def meaning(self, header: str) -> Meaning | None:
+        """Tell how a column bears on its row; None if it is declared as other than the lot."""
+        name = normalize_name(header)
+        if self._is_lot(name) or name == self._wanted.get("lot"):
+            return "place"
+        return None if name in self._known else meaning_of(name, self._table)
+
+    def is_undecided(self, header: str) -> bool:
+        """Whether a column's values may still need a setting. Those beside leave_out's may."""
+        name = normalize_name(header)
+        if not name or name in self._settled or name in self._ignored or self._is_expiry(name):
+            return False
+        return name not in self._known or name == self._wanted.get("lot")
 
     def is_dispensable(self, header: str) -> bool:
         """Whether a column is loaded for its header alone, and the table can do without it."""
@@ -80,6 +98,8 @@ class Headers:
         """Give the position of each declared column that is among `headers`."""
         names = [normalize_name(header) for header in headers]
         found = {ours: names.index(name) for ours, name in self._wanted.items() if name in names}
+        if expiries := [at for at, name in enumerate(names) if self._is_expiry(name)]:
+            found.setdefault("expiry_date", expiries[0])
         return found | ({"lot": lots[0]} if (lots := self.lots(headers)) else {})
 
     def position_of(self, header: str, headers: Sequence[str]) -> int | None:
@@ -97,7 +117,7 @@ class Headers:
         return [
             at
             for at, name in enumerate(map(normalize_name, headers))
-            if name not in self._known and (name in self._in_settings or may_change_meaning(name))
+            if name not in self._known and (name in self._in_settings or self._is_of_row(name))
         ]
 
     def _is_lot(self, name: str) -> bool:
@@ -105,6 +125,15 @@ class Headers:
             name in self._known and name != self._wanted.get("lot")
         )
         return self._finds_lots and not is_taken and is_lot(name)
+
+    def _is_of_row(self, name: str) -> bool:
+        return self.meaning(name) in ("status", "unit") or (
+            self._table.name == HISTORY and self.meaning(name) == "off"
+        )
+
+    def _is_expiry(self, name: str) -> bool:
+        is_sought = "expiry_date" in self._table.by_name and "expiry_date" not in self._mapped
+        return is_sought and self.is_unused(name) and is_expiry(name)
 
     def is_ignored(self, header: str) -> bool:
         return normalize_name(header) in self._ignored
@@ -132,7 +161,8 @@ class Headers:
         for name, at in {name: at for at, name in enumerate(names)}.items():
             # Below a header row, the reader has looked into the columns without a name.
             is_checked = not name and raw.header_row is not None
-            if not is_checked and self.is_unused(name) and not self._is_lot(name):
+            is_read = at in found.values() or self.meaning(name) not in (None, "place")
+            if not is_checked and self.is_unused(name) and not (is_read or self._is_lot(name)):
                 severity, message = self._unknown(raw, at, absent)
                 if self._table.name == HISTORY and "price" not in name and severity == "warning":
                     continue  # a sales export has many columns that no plan needs
@@ -163,6 +193,11 @@ class Headers:
             reach = "for good" if limit == "last_date" else f"for every {limit}"
             rename = f"if this is {limit}, rename it or map it in {self._setting} columns"
             return "error", f"without {limit} each event holds {reach}; {rename}, else {silence}"
+        if is_expiry(normalize_name(header)):
+            return "warning", (
+                "goods count whatever date they have here: only one column of stock and of "
+                f"consignor_stock is read as expiry_date. Remove the expired rows, or {silence}"
+            )
 
         def suggestion(is_like: Callable[[str, str], bool]) -> str | None:
             named = (ours for ours in absent if ours not in self._mapped and is_like(header, ours))

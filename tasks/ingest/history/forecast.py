@@ -1,5 +1,7 @@
 """Assemble the table demand_forecast, which may state its periods in any way that a history may."""
 
+from collections.abc import Iterable
+
 from consignflow.schemas.findings import Inputs
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.assembly import Assembly
@@ -15,10 +17,8 @@ class ForecastAssembly(Assembly):
         self._layout = Layout(name, source, self.is_known)
         self.is_known = self._layout.is_known
 
-    def add(self, raw: RawTable) -> None:
-        raw = self._groups.filled(raw) if self._groups else raw
-        for part in self._layout.as_rows_of_sales(self._row_settings.kept(raw)):
-            self._add_rows(part, raw.headers)
+    def _in_rows(self, raw: RawTable) -> Iterable[RawTable]:
+        return self._layout.as_rows_of_sales(raw)
 
     def _finish(self) -> None:
         _ = self._layout.period  # raises if the labels, seen as a whole, cannot be trusted

@@ -4,7 +4,7 @@ A "line" is one item at one consignee. Each row's two ids are replaced by the nu
 """
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,6 @@ from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
 from consignflow.tasks.ingest.history.forecast import ForecastAssembly
 from consignflow.tasks.ingest.history.layouts import Layout
 from consignflow.tasks.ingest.meaning.group_labels import NO_ID
-from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
 from consignflow.tasks.ingest.raw import MIXED, RawTable, UnreadableError
 
 MAX_HISTORY_ROWS = 200_000_000
@@ -63,7 +62,6 @@ class SalesAssembly(Assembly):
         self._numbers = _LineNumbers()
         self._layout = Layout(name, source, self.is_known)
         self.is_known = self._layout.is_known
-        self._unused = UnusedColumns(self._headers)
         self._bad_rows = 0
         self._file_starts: dict[str, int] = {}
         self._next_place = 0
@@ -73,12 +71,8 @@ class SalesAssembly(Assembly):
         self._totals: list[tuple[int, str, int]] = []
         """Likewise for the totals that have no date."""
 
-    def add(self, raw: RawTable) -> None:
-        raw = self._groups.filled(raw) if self._groups else raw
-        kept = self._row_settings.kept(raw)
-        self._unused.add(raw, kept)
-        for part in self._layout.as_rows_of_sales(kept):
-            self._add_rows(part, raw.headers)
+    def _in_rows(self, raw: RawTable) -> Iterable[RawTable]:
+        return self._layout.as_rows_of_sales(raw)
 
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
         start = self._file_starts.setdefault(origin, self._next_place)
@@ -160,7 +154,6 @@ class SalesAssembly(Assembly):
             )
         if self._cash_sales:
             self._inputs.findings.append(self._about_cash_sales(left_out["without ids"]))
-        self._inputs.findings += self._unused.findings()
         if not self._rows and self._row_settings.dropped:
             return  # that keep leaves no row has been reported
         if not self._numbers.met:

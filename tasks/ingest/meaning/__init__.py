@@ -2,6 +2,7 @@
 
 labels          read a column as labels, and match them as the settings write them
 group_labels    fill down dates and ids that stand only on a group's first row
-row_settings    apply the source settings keep, negate, multiply and amounts
-unused_columns  name a history's unused columns that may change what a row means
+row_settings    apply the source settings keep, leave_out, subtract, multiply and the like
+unused_columns  name the unused columns that may change what a row means
+advice          judge such a column's values, and write the settings for it
 """

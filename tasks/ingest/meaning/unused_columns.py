@@ -1,39 +1,47 @@
-"""Name a history's unused columns that may change what a row means, with the settings to use them.
+"""Name the unused columns that may change what a row means, with the settings to use them.
 
-A column whose header says status, type or unit is read whole. Of any other the readers give only
-a sample, which must show that it varies within an item, a consignee and a date.
+A column whose header says status, flag, unit or place is read whole. Of any other the readers give
+only a sample. In a history it must vary within an item, a consignee and a date; elsewhere it must
+have a word such as "cancelled".
 """
 
 import re
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding
-from consignflow.schemas.inputs import HISTORY, LINE_KEY
-from consignflow.tasks.ingest.cells.header_kinds import is_plain_detail, is_unit, may_change_meaning
-from consignflow.tasks.ingest.cells.headers import Headers, normalize_name
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.sources import Source
+from consignflow.tasks.ingest.cells import words
+from consignflow.tasks.ingest.cells.header_kinds import holds_quantities, is_headed, is_plain_detail
+from consignflow.tasks.ingest.cells.headers import Headers, listed, normalize_name
+from consignflow.tasks.ingest.meaning.advice import MOST_VALUES, Advice, advise, settings_lines
 from consignflow.tasks.ingest.meaning.labels import as_labels, comparable, quoted
 from consignflow.tasks.ingest.raw import MIXED, RawTable, sample_positions
 
-_MOST_VALUES = 12
+_MOST_VALUES_COUNTED = 1_000
 _MOST_VALUES_IN_SAMPLE = 6
 _ROWS_FOR_A_VALUE = 5
 """With fewer rows for each value, a sample cannot tell a status from an invoice number."""
 _MOST_SAMPLED_ROWS = 200_000
-_RETURN = re.compile(r"credit|return|refund|gutschrift|retour|avoir|abono|^(cn|cm|rma)$")
-_NO_SALE = re.compile(r"cancel|void|draft|quot|reject|delet|storn|annul|entwurf|pro.?forma")
-_ONE_UNIT = re.compile(r"|each|ea|units?|unit\(s\)|pcs?|pieces?|st|stk|stück|singles?")
+_REST = f"{words.OPEN}|{words.SELLABLE}"
+_PARTLY = re.compile(r"(?i)part|teil|parcial")
 _MEASURE = r"^-?\d*[.,]\d|\d[-/.:]\d"
 """Matches a decimal number, a date or a time."""
 
 
 class UnusedColumns:
-    """Counts the values of a history's unused columns, part by part."""
+    """Counts the values of a table's unused columns, part by part."""
 
-    def __init__(self, headers: Headers) -> None:
-        self._headers = headers
+    def __init__(self, table: str, source: Source, headers: Headers) -> None:
+        self._table, self._source, self._headers = INPUT_TABLES[table], source, headers
+        self._has_rest = any(is_headed(_REST, theirs) for theirs in source.columns.values())
+        """Whether a column has the open or available units, so that none need be taken off."""
+        self._ids: dict[str, list[tuple[str, str]]] = {}
+        """By column of items or consignees, each row's label and id."""
         self._first_seen: dict[str, tuple[str, str]] = {}
         """By normalized header: the header as written, and the first file that has it."""
         self._counts: dict[str, Counter[str]] = {}
@@ -46,17 +54,13 @@ class UnusedColumns:
         """Note a part, `raw`. `shown` has those of its rows that `keep` wants."""
         rows, sampled = sample_positions(len(raw.rows)), {}
         for at, header in enumerate(raw.headers):
-            if not (name := normalize_name(header)) or not self._headers.is_unused(header):
+            if not self._headers.is_undecided(header):
                 continue
+            name = normalize_name(header)
             self._first_seen.setdefault(name, (header, raw.origin))
             if (cells := shown.columns[at]) is not None:
-                if name == "state" and self._describes_consignees(shown, cells):
-                    continue  # such as Texas, and not an order's state
-                counts = self._counts.setdefault(name, Counter())
-                if may_change_meaning(header) and len(counts) <= 10 * _MOST_VALUES:
-                    tally = cells.alias("value").value_counts()
-                    for label, count in zip(as_labels(tally["value"]), tally["count"], strict=True):
-                        counts[label] += count
+                if self._headers.meaning(name) or not self._headers.is_unused(name):
+                    self._count(name, cells, shown)
             elif len(rows) and name not in self._no_labels and not is_plain_detail(header):
                 sample = raw.sample(at)
                 if sample is not None and _may_be_labels(sample, len(rows)):
@@ -78,27 +82,104 @@ class UnusedColumns:
             half = pl.concat(self._samples, how="diagonal").sample(fraction=0.5, seed=0)
             self._samples, self._sampled_rows, self._is_whole = [half], half.height, False
 
-    def findings(self) -> list[Finding]:
-        """Give a warning for each column with a few values that may matter."""
-        found = [self._warning(name, counts, "") for name, counts in self._counts.items()]
+    def _count(self, name: str, cells: pl.Series, part: RawTable) -> None:
+        """Count a loaded column's values, unless it only repeats the quantity or names a region."""
+        declared = self._declared(part)
+        if name == "state" and "consignee_id" in declared and _describes(declared, cells):
+            return  # such as Texas, and not an order's state
+        if is_headed(_REST, name):
+            self._has_rest |= holds_quantities(
+                self._table, name, as_labels(cells).unique().to_list()
+            )
+        if self._headers.meaning(name) == "on" and any(
+            as_labels(declared[ours]).equals(as_labels(cells), check_names=False)
+            for ours in declared.keys() & self._table.named("quantity")
+        ):
+            return
+        tally = cells.alias("value").value_counts()
+        tally = tally.with_columns(value=as_labels(tally["value"]))
+        if self._headers.meaning(name) == "place":  # there may be a million lots
+            stems = tally["value"].str.replace_all(r"\d+", "0")
+            doubtful = [stem for stem in stems.unique().head(20_000) if self._is_doubtful(stem)]
+            tally = tally.filter(stems.is_in(doubtful))
+        counts = self._counts.setdefault(name, Counter())
+        if len(counts) < _MOST_VALUES_COUNTED:
+            for label, count in tally.sort("value").head(_MOST_VALUES_COUNTED).iter_rows():
+                counts[label] += count
+        if self._table.name in ("items", "consignees") and self._table.key[0] in declared:
+            ids = as_labels(declared[self._table.key[0]])
+            self._ids.setdefault(name, []).extend(zip(as_labels(cells), ids, strict=True))
+
+    def _is_doubtful(self, label: str) -> bool:
+        """Whether a place or lot, with 0 for its numbers, is one for goods that do not count."""
+        if "0" in label:  # the letters of a code such as QA0 are no word
+            label = re.sub(r"(?<![^\W\d])[^\W\d]{1,3}(?![^\W\d])", "", label)
+        void = words.NOT_COUNTING[self._table.rows_are]
+        return words.says(words.SET_ASIDE, label) and words.says(void, label)
+
+    def findings(self, received: Collection[str]) -> list[Finding]:
+        """Give a warning for each column whose values may matter, but for the units `received`."""
+        columns = {name: (counts, "") for name, counts in self._counts.items()}
         if self._samples:
             sample = pl.concat(self._samples, how="diagonal")
             where = "" if self._is_whole else " in a sample of its rows"
-            for name in (name for name in sample.columns if not name.startswith("_")):
-                if name in self._no_labels:
+            for name in sample.columns:
+                if name.startswith("_") or name in self._no_labels:
                     continue
-                if _varies_by_itself(rows := sample.drop_nulls(name), name):
-                    found.append(self._warning(name, Counter(rows[name]), where))
-        return [finding for finding in found if finding]
+                rows = sample.drop_nulls(name)
+                if self._table.name != HISTORY or _varies_by_itself(rows, name):
+                    columns[name] = Counter(rows[name]), where
+        left_out = {
+            normalize_name(h): set(map(comparable, v)) for h, v in self._source.leave_out.items()
+        }
+        advised = {}
+        for name, (written, where) in columns.items():
+            header, meaning = self._first_seen[name][0], self._headers.meaning(name)
+            counts = _merged(written, left_out.get(name, ()))
+            if received:  # those units have settled how much of a row is left
+                counts = Counter({v: n for v, n in counts.items() if not _PARTLY.match(v)})
+            is_settled = header in received or (
+                self._has_rest
+                and meaning == "off"
+                and holds_quantities(self._table, header, counts)
+            )
+            if is_settled or (meaning == "place" and "set_aside" in self._source.accept):
+                continue
+            if self._table.name == HISTORY:
+                meaning = meaning or "status"
+            if advice := advise(self._table, header, meaning, counts):
+                advised[name] = advice, counts, where
+        settings = settings_lines([advice for advice, *_ in advised.values()])
+        return [self._warning(name, *found, settings) for name, found in advised.items()]
 
-    def _describes_consignees(self, raw: RawTable, cells: pl.Series) -> bool:
-        at = self._headers.positions(raw.headers).get("consignee_id")
-        if at is None or (ids := raw.columns[at]) is None:
-            return False
-        pairs = pl.DataFrame({"id": as_labels(ids), "label": as_labels(cells)}).filter(
-            pl.col("id") != ""
+    def _warning(
+        self, name: str, advice: Advice, counts: Counter[str], where: str, settings: list[str]
+    ) -> Finding:
+        header, file = self._first_seen[name]
+        shown = sorted(counts, key=lambda label: (label not in advice.doubtful, -counts[label]))
+        values = ", ".join(f"{quoted(v[:40])} ({counts[v]:,})" for v in shown[:MOST_VALUES])
+        doubtful = set(map(comparable, advice.doubtful))
+        if ids := [key for label, key in self._ids.get(name, ()) if comparable(label) in doubtful]:
+            values += f", and so marks {listed(sorted(ids))}"
+        code, as_it_is = "unused_column", f"ignore_columns = [{quoted(header)}]"
+        is_lot = self._headers.lots([header]) or not self._headers.is_unused(name)
+        if is_lot and self._headers.meaning(name) == "place":  # ignoring it would merge the lots
+            code, as_it_is = "set_aside", 'accept = ["set_aside"]'
+        message = (
+            f"all rows count alike, whatever the column {quoted(header)} says, but it has these "
+            f"values{where}: {values}. {advice.remedy}"
         )
-        return pairs.n_unique() == pairs["id"].n_unique()
+        if advice.settings or advice.choices:
+            message += ". Check these settings, and add them"
+        lines = [f"[sources.{self._table.name}]", *settings, *advice.choices]
+        lines.append(f"# {as_it_is}  # to take the rows as they are")
+        return Finding(
+            "warning", code, self._table.name, message, header, file=file, to_paste="\n".join(lines)
+        )
+
+    def _declared(self, raw: RawTable) -> dict[str, pl.Series]:
+        places = self._headers.positions(raw.headers).items()
+        return {name: cells for name, at in places if (cells := raw.columns[at]) is not None}
 
     def _sample(
         self, raw: RawTable, rows: np.ndarray, sampled: dict[str, pl.Series]
@@ -106,37 +187,37 @@ class UnusedColumns:
         """Put the sampled rows of the unused columns beside those of the declared ones."""
         declared = {
             f"_{name}": as_labels(cells.gather(rows))
-            for name, at in self._headers.positions(raw.headers).items()
-            if name in ("date", "quantity", *LINE_KEY) and (cells := raw.columns[at]) is not None
+            for name, cells in self._declared(raw).items()
+            if name in ("date", "quantity", *LINE_KEY)
         }
         return pl.DataFrame({"_row": raw.rows.gather(rows)} | declared | sampled)
 
-    def _warning(self, name: str, written: Counter[str], where: str) -> Finding | None:
-        spelling = {comparable(label): label for label in sorted(written, reverse=True)}
-        counts: Counter[str] = Counter()
-        for label in sorted(written):
+
+def _merged(written: Counter[str], left_out: Collection[str]) -> Counter[str]:
+    """Count each label under one of its spellings, but for those `left_out`."""
+    spelling = {comparable(label): label for label in sorted(written, reverse=True)}
+    counts: Counter[str] = Counter()
+    for label in sorted(written):
+        if comparable(label) not in left_out:
             counts[spelling[comparable(label)]] += written[label]
-        if not 2 <= len(counts) <= _MOST_VALUES:
-            return None
-        header, file = self._first_seen[name]
-        values = ", ".join(f"{quoted(label[:40])} ({n:,})" for label, n in counts.most_common())
-        message = (
-            f"the column {quoted(header)} is not used, so all its rows count alike, but it has "
-            f"these values{where}: {values}. If some rows are no sales, are returns with a "
-            "positive quantity or are in another unit, set keep, negate or multiply; else list it "
-            "in ignore_columns. Check these settings, and add them"
-        )
-        settings = _settings(header, [label for label, _ in counts.most_common()])
-        return Finding(
-            "warning", "unused_column", HISTORY, message, header, file=file, to_paste=settings
-        )
+    return counts
+
+
+def _describes(declared: dict[str, pl.Series], cells: pl.Series) -> bool:
+    """Whether each consignee has one label, and none is a word for a row that does not count."""
+    pairs = pl.DataFrame({"id": as_labels(declared["consignee_id"]), "label": as_labels(cells)})
+    pairs = pairs.filter(pl.col("id") != "").unique()
+    void = "|".join(words.NOT_COUNTING.values())
+    return pairs.height == pairs["id"].n_unique() and not any(
+        words.says(void, label) for label in pairs["label"].unique()
+    )
 
 
 def _may_be_labels(sample: pl.Series, rows: int) -> bool:
     is_nested = sample.dtype.is_nested() and sample.dtype != MIXED
     if is_nested or sample.dtype.is_temporal() or sample.dtype in (pl.Binary, pl.Object):
         return False
-    return len(sample) == rows and as_labels(sample).n_unique() <= _MOST_VALUES
+    return len(sample) == rows and as_labels(sample).n_unique() <= MOST_VALUES
 
 
 def _varies_by_itself(rows: pl.DataFrame, name: str) -> bool:
@@ -150,35 +231,3 @@ def _varies_by_itself(rows: pl.DataFrame, name: str) -> bool:
     return all(
         rows.n_unique([key, name]) > rows[key].n_unique() for key in described if key in rows
     )
-
-
-def _settings(header: str, values: list[str]) -> str:
-    """Write the settings that the values suggest, and the other choices as comments."""
-
-    def setting(key: str, chosen: list[str]) -> str:
-        return f"{key} = {{ {quoted(header)} = [{', '.join(map(quoted, chosen))}] }}"
-
-    lines = [f"[sources.{HISTORY}]"]
-    if is_unit(header) or any(re.match(r"(?i)(case|box|carton|pallet)\b", v) for v in values):
-        sizes = {value: _units_in(value) for value in values}
-        factors = ", ".join(f"{quoted(value)} = {size or '?'}" for value, size in sizes.items())
-        line = f"multiply = {{ {quoted(header)} = {{ {factors} }} }}"
-        lines.append(line if all(sizes.values()) else f"# {line}  # with the units in each")
-    else:
-        no_sales = [value for value in values if _NO_SALE.search(comparable(value))]
-        returns = [v for v in values if _RETURN.search(comparable(v)) and v not in no_sales]
-        if no_sales and no_sales != values:
-            lines.append(setting("keep", [value for value in values if value not in no_sales]))
-        if returns:
-            lines.append(setting("negate", returns) + "  # if their quantities are positive")
-        if len(lines) == 1:
-            lines += [f"# {setting('keep', values[:1])}", f"# {setting('negate', values[-1:])}"]
-    return "\n".join([*lines, f"# ignore_columns = [{quoted(header)}]  # if it does not matter"])
-
-
-def _units_in(unit: str) -> int | None:
-    """Read the size from the name of a unit, such as "Case of 12"; None if it does not say."""
-    unit = comparable(unit)
-    if len(numbers := re.findall(r"\d+", unit)) == 1:
-        return int(numbers[0])
-    return 12 if unit in ("dozen", "dozens") else 1 if _ONE_UNIT.fullmatch(unit) else None

@@ -14,6 +14,7 @@ from consignflow.tasks.inherit import HOMES, comes_from
 from consignflow.tasks.validate.lines.counts import latest_counts
 from consignflow.tasks.validate.lines.dated_rows import sound_rows
 from consignflow.tasks.validate.lines.stock import item_counts
+from consignflow.tasks.validate.tables.expired_lots import without_expired
 from consignflow.tasks.validate.tables.rows import usable
 
 
@@ -66,6 +67,7 @@ def consignor_counts(
     items = lines.group_by("item_id").agg(usable("demand").sum()).with_columns(site)
     as_stock = replace(table, frame=table.frame.with_columns(site, on_order=pl.lit(0.0)))
     rows, found = latest_counts(as_stock, items, findings, accept, clock)
+    rows = without_expired(table, rows, clock.as_of, found)
     counts, doubts = item_counts(table, rows, items["item_id"], clock.as_of)
     return counts, found + doubts
 
