@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partialmethod
 
 import polars as pl
 
@@ -69,6 +70,9 @@ class InputTable:
                 severity, code, self.name, message, column, self, cells, unskippable=unskippable
             )
         ]
+
+    warn = partialmethod(flag, severity="warning")
+    """The same, as a warning."""
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,47 @@
 
 import polars as pl
 
-from consignflow.schemas.columns import SMALLEST_QUANTITY
+from consignflow.schemas.columns import SMALLEST_QUANTITY, Column, Table
 from consignflow.schemas.errors import did_you_mean
 from consignflow.schemas.parameters import FUZZY, OTHER_WAYS
 from consignflow.schemas.rules import Rule, name_and_value
 
 _MOST_SUGGESTIONS = 100
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+"""The years within which a row may be dated."""
+_FEW_UNITS, _SMALL_SHARE, _FEW_ROWS = 10, 0.25, 3
+TAKEN_AS_ZERO = (
+    "a small negative quantity, as an over-receipt or a fitted forecast leaves, is taken as 0; "
+    "write 0 to silence this"
+)
+
+
+def beyond_date_limits(column: Column) -> pl.Expr:
+    """Whether a date is too early or too late. A span may hold since always, and for good."""
+    year = pl.col(column.name).dt.year()
+    is_early = (year < FIRST_YEAR) & (column.role in ("date", "last_day"))
+    return is_early | ((year > LAST_YEAR) & (column.role in ("date", "first_day")))
+
+
+def slightly_negative(table: Table, frame: pl.DataFrame) -> dict[str, pl.Series]:
+    """Mark the quantities that are taken as 0, in each column that has some and allows none.
+
+    They are a few units below zero, or a small share of a usual row of the table or of their item.
+    In a column that is mostly negative the sign may be wrong, so only fractions of a unit are.
+    """
+    names = [name for name in table.named("quantity") if frame.schema.get(name) == pl.Float64]
+    masks = {}
+    for name in (n for n in names if table.by_name[n].minimum == 0 and (frame[n] < 0).any()):
+        cell, size = pl.col(name), pl.max_horizontal(names).fill_nan(None)
+        usual = size.filter(size > 0).median()
+        if "item_id" in frame.columns:
+            usual = pl.max_horizontal(usual, usual.over("item_id"))
+        is_turned = (cell <= -1).sum() > pl.max_horizontal((cell > 0).sum(), _FEW_ROWS)
+        is_small = -cell <= pl.max_horizontal(_FEW_UNITS, _SMALL_SHARE * usual)
+        where = (cell < 0) & is_small & (~is_turned | (cell > -1))
+        if (mask := frame.select(where.fill_null(False)).to_series()).any():
+            masks[name] = mask
+    return masks
 
 
 def _at_most(lesser: str, greater: str, code: str) -> Rule:

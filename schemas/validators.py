@@ -1,5 +1,6 @@
 """Pandera schemas for whole input and result tables, made from their declarations."""
 
+import warnings
 from collections.abc import Mapping
 from copy import copy
 from functools import partial
@@ -8,11 +9,12 @@ from typing import Any
 import pandera.polars as pa
 import polars as pl
 from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaError, SchemaErrors
+from pandera.errors import SchemaError, SchemaErrors, SchemaWarning
 
 from consignflow.schemas.columns import Column, Table
 from consignflow.schemas.errors import UsageError, did_you_mean
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LISTS
+from consignflow.schemas.input_rules import TAKEN_AS_ZERO, beyond_date_limits, slightly_negative
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.sales import with_zeros_out_of_stock
@@ -26,7 +28,8 @@ def input_schema(name: str) -> pa.DataFrameSchema:
 
     Optional columns may be absent, and unknown ones are ignored. Numbers may have any numeric type,
     and ids may be integers; `validate` returns them as Float64 and String. No value is rounded.
-    What the pipeline only warns of is a `SchemaWarning`.
+    What the pipeline only warns of is a `SchemaWarning`. So is a small negative quantity, which
+    becomes 0.
 
     Args:
         name: The table's name, such as "lines".
@@ -39,9 +42,9 @@ def input_schema(name: str) -> pa.DataFrameSchema:
     """
     table = _declared(name, INPUT_TABLES)
     return _InputSchema(
-        {column.name: _input_column(column) for column in table.columns},
+        {column.name: _input_column(column, table) for column in table.columns},
         checks=[_rule_check(rule, _usable_cells(table, rule)) for rule in table.rules],
-        unique=list(table.key) if table.key and name not in (*LISTS, "stock") else None,
+        unique=list(table.key) if table.key and table.rows_are in ("settings", "totals") else None,
         name=name,
         description=table.description,
     )
@@ -123,6 +126,10 @@ class _InputSchema(_CollectingSchema):
             if cells.name in wanted and _converts_safely(cells, wanted[cells.name])
         ]
         frame = frame.with_columns(converted) if converted else frame
+        table = INPUT_TABLES.get(str(self.name))  # the caller may have renamed the schema
+        for name, is_zero in (slightly_negative(table, frame) if table else {}).items():
+            warnings.warn(f"negative_quantity in {name}: {TAKEN_AS_ZERO}", SchemaWarning, 3)
+            frame = frame.with_columns(frame[name].set(is_zero, 0.0))
         types = [frame.schema.get(name) for name in ("in_stock", "quantity")]
         if self.name == HISTORY and types == [pl.Boolean, pl.Float64]:
             return with_zeros_out_of_stock(frame)
@@ -157,13 +164,16 @@ def _declared(name: str, tables: Mapping[str, Table]) -> Table:
     return tables[name]
 
 
-def _input_column(column: Column) -> pa.Column:
+def _input_column(column: Column, table: Table) -> pa.Column:
     checks = []
     if column.is_numeric:
         # Unlike `ge`, this also refuses NaN and infinity.
         checks.append(pa.Check.in_range(column.minimum, column.maximum))
     if column.kind == "integer":
         checks.append(pa.Check(_is_whole, name="whole_number"))
+    # A run passes over a history's stray dates.
+    if column.name in table.named("date", "first_day", "last_day") and table.name != HISTORY:
+        checks.append(pa.Check(partial(_is_within_date_limits, column), name="date_limits"))
     return pa.Column(
         column.input_dtype,
         checks,
@@ -185,6 +195,10 @@ def _result_column(column: Column, table: Table) -> pa.Column:
 
 def _is_whole(data: pa.PolarsData) -> pl.LazyFrame:
     return data.lazyframe.select(pl.col(data.key) == pl.col(data.key).floor())
+
+
+def _is_within_date_limits(column: Column, data: pa.PolarsData) -> pl.LazyFrame:
+    return data.lazyframe.select(~beyond_date_limits(column))
 
 
 def _is_finite(data: pa.PolarsData) -> pl.LazyFrame:

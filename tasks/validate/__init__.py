@@ -9,7 +9,8 @@ lines_stage.py   the stage validate_lines, after estimate. Its checks are in
     lines/       on the lines with their parameters, and on ids across tables
 near_misses.py   finds the id that a mistyped one was meant to be
 
-A new check is a function that returns findings, in the folder of what it looks at.
+A check goes by a table's `rows_are` and its columns' `role`, so it serves every table of a kind.
+One that also gives a value takes `findings` last, and adds to them.
 """
 
 from consignflow.tasks.validate.input_stage import NO_ROWS, CheckedInput, validate

@@ -8,15 +8,13 @@ from typing import Any
 import polars as pl
 
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.findings import Finding, InputError, Inputs, InputTable
+from consignflow.schemas.findings import Finding, Findings, InputError, Inputs, InputTable
 from consignflow.schemas.inputs import (
-    COUNTS,
     DEMAND_FORECAST,
     EVENTS,
     HISTORY,
     INPUT_TABLES,
     LINE_KEY,
-    LISTS,
     PRICES,
 )
 from consignflow.schemas.parameters import PARAMETERS
@@ -27,12 +25,12 @@ from consignflow.tasks.validate.history.checking import check_history
 from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
-from consignflow.tasks.validate.tables.cells import check_against_schema
+from consignflow.tasks.validate.tables.cells import check_cells
 from consignflow.tasks.validate.tables.copies import without_copies
 from consignflow.tasks.validate.tables.events import check_events
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
-from consignflow.tasks.validate.tables.rows import check_rows, flag_rule
+from consignflow.tasks.validate.tables.rows import check_rows
 from consignflow.tasks.validate.tables.total_rows import without_total_rows
 
 NO_ROWS = hashlib.sha256().hexdigest()
@@ -85,9 +83,11 @@ def validate(
     all_lines = settings.history.all_lines and inputs.sales is not None
     if all_lines and "lines" in inputs.tables and inputs.tables["lines"].frame.is_empty():
         inputs = replace(inputs, tables={n: t for n, t in inputs.tables.items() if n != "lines"})
-    tables, findings = _checked_tables(inputs)
+    findings = list(inputs.findings)
+    tables = _checked_tables(inputs, findings)
     digests = {name: _digest(table) for name, table in tables.items()}
-    digests |= {name: NO_ROWS for name in LISTS if name in inputs.tables and name not in tables}
+    lists = (n for n in inputs.tables if INPUT_TABLES[n].rows_are in ("movements", "spans"))
+    digests |= {name: NO_ROWS for name in lists if name not in tables}
     columns = {name: _filled_columns(table) for name, table in tables.items()}
     if EVENTS in tables:
         has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
@@ -110,7 +110,7 @@ def validate(
         columns[HISTORY] = _filled_sales_columns(history.sales)
     given = frozenset({*inputs.tables, *tables, *(f.table for f in findings if f.stops_run)})
     if history and ("lines" not in given or (all_lines and "lines" in tables)):
-        tables["lines"], findings = with_lines_of(history.sales, tables.get("lines"), findings)
+        tables["lines"] = with_lines_of(history.sales, tables.get("lines"), findings)
     elif not given & {"lines", HISTORY}:
         findings.append(missing_table("lines", "add demand_history"))
     if "lines" not in tables:
@@ -130,23 +130,17 @@ def _with_settled_ids(inputs: Inputs) -> Inputs:
     return replace(inputs, tables=tables, sales=sales.with_lines(inputs.tables[HISTORY].frame))
 
 
-def _checked_tables(inputs: Inputs) -> tuple[dict[str, InputTable], list[Finding]]:
+def _checked_tables(inputs: Inputs, findings: Findings) -> dict[str, InputTable]:
     """Check each table by itself, and give those that later checks can use."""
-    findings, tables = list(inputs.findings), {}
+    tables = {}
     for name, as_read in inputs.tables.items():
-        checked = check_against_schema(as_read, inputs.findings)
-        table = checked.table
-        findings += checked.findings
-        declared = INPUT_TABLES[name]
+        table, declared = check_cells(as_read, findings), INPUT_TABLES[name]
         if all(k in table.frame.columns or declared.by_name[k].nullable for k in declared.key):
             table = _with_absent_columns(table)
-            findings += check_rows(table, checked.broken_rules)
+            findings += check_rows(table)
             if not table.frame.is_empty():
                 tables[name] = table
-        else:
-            for rule, where in checked.broken_rules.items():
-                findings += flag_rule(table, rule, where)
-    return tables, findings
+    return tables
 
 
 def _with_absent_columns(table: InputTable) -> InputTable:
@@ -178,10 +172,11 @@ def _digest(table: InputTable) -> str:
     """SHA-256 of a table's values, whatever the format and row order of its source."""
     digest = hashlib.sha256()
     frame, names = table.frame, [*INPUT_TABLES[table.name].by_name, "time_of_day"]
-    if table.name in COUNTS:  # its key alone does not order its rows
+    rows_are = INPUT_TABLES[table.name].rows_are
+    if rows_are == "counts":  # its key alone does not order its rows
         ids = (name for name in LINE_KEY if name in frame.columns)
         frame = frame.sort(*ids, pl.col("^(date|lot|time_of_day|on_hand|on_order)$"))
-    elif table.name in (*LISTS, DEMAND_FORECAST):
+    elif rows_are != "settings":
         names = list(dict.fromkeys([*names, "last_date"]))
         frame = frame.sort(name for name in names if name in frame.columns)
     for name in names:

@@ -1,13 +1,22 @@
 """The stage validate_lines: give each line its parameters, and check that it can be planned."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.findings import Finding, InputError, InputTable, count
-from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, EVENTS, HISTORY, LINE_KEY
+from consignflow.schemas.findings import Finding, Findings, InputError, InputTable, count
+from consignflow.schemas.inputs import (
+    CONSIGNOR_STOCK,
+    DEMAND_FORECAST,
+    EVENTS,
+    HISTORY,
+    INPUT_TABLES,
+    LINE_KEY,
+    OPEN_ORDERS,
+    OPEN_RUNS,
+)
 from consignflow.schemas.recorded_settings import recorded_settings
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
@@ -15,17 +24,19 @@ from consignflow.tasks.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
 from consignflow.tasks.validate.lines.counts import latest_counts
-from consignflow.tasks.validate.lines.dated_rows import forecast_of, open_orders_of, sound_events
-from consignflow.tasks.validate.lines.for_schedule import (
-    consignor_counts,
-    never_worked,
-    open_runs_of,
+from consignflow.tasks.validate.lines.dated_rows import (
+    check_overdue_orders,
+    for_planning,
+    planned_rows,
+    with_ready_dates,
 )
+from consignflow.tasks.validate.lines.for_schedule import never_worked
+from consignflow.tasks.validate.lines.in_transit import without_goods_in_transit
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
 from consignflow.tasks.validate.lines.rules import check_lines
-from consignflow.tasks.validate.lines.skipping import bad_rows, leave_out
-from consignflow.tasks.validate.lines.stock import with_counts
+from consignflow.tasks.validate.lines.skipping import has_error, leave_out
+from consignflow.tasks.validate.lines.stock import added_up, item_counts, with_counts
 from consignflow.tasks.validate.lines.weak_estimates import weak_estimates
 from consignflow.tasks.validate.tables.events import check_events_on_lines
 from consignflow.tasks.validate.tables.expired_lots import without_expired
@@ -44,14 +55,11 @@ class Validated:
     findings: list[Finding]
     digests: dict[str, str]
     history_note: str | None
-    open_orders: pl.DataFrame | None = None
-    demand_forecast: pl.DataFrame | None = None
-    events: pl.DataFrame | None = None
-    consignor_stock: pl.DataFrame | None = None
-    open_runs: pl.DataFrame | None = None
-    """The sound rows of these five tables, as `Problem` describes them; None without any."""
-    input_columns: dict[str, list[str]] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
+    dated_rows: dict[str, pl.DataFrame]
+    """The sound rows of each table of movements, totals or spans, and of consignor_stock, as
+    `for_planning` and `Problem` describe them. A table without rows is absent."""
+    input_columns: dict[str, list[str]]
+    settings: dict[str, Any]
 
 
 def validate_lines(
@@ -98,11 +106,8 @@ def validate_lines(
         message = (
             "the line has no demand, or no net sales in the history's weeks, and is not planned"
         )
-    findings += tables["lines"].flag(
-        idle, "zero_demand", message, column="demand", severity="warning", rows=lines
-    )
-    lines, found = weak_estimates(lines.filter(~idle), tables, settings.history)
-    findings += found
+    findings += tables["lines"].warn(idle, "zero_demand", message, column="demand", rows=lines)
+    lines = weak_estimates(lines.filter(~idle), tables, settings.history, findings)
     if not unread & set(HOMES):
         findings += missing_values(lines, tables, settings, needs_lead_time=needs_lead_time)
     findings += check_lines(lines, tables, settings, model_checks)
@@ -116,69 +121,60 @@ def validate_lines(
     if settings.schedule:
         check_holidays(settings.schedule, clock.as_of, findings)
         findings += never_worked(lines, tables, settings.schedule)
-    counts = own_stock = None
-    if "stock" in tables:
-        accept = settings.sources.get("stock", Source()).accept
-        counts, found = latest_counts(tables["stock"], lines, findings, accept, clock)
-        findings += found
-        counts = without_expired(tables["stock"], counts, clock.as_of, findings)
-    if CONSIGNOR_STOCK in tables:
-        accept = settings.sources.get(CONSIGNOR_STOCK, Source()).accept
-        own_stock, found = consignor_counts(tables[CONSIGNOR_STOCK], lines, findings, accept, clock)
-        findings += found
-
+    accept = {name: settings.sources.get(name, Source()).accept for name in tables}
+    latest = {
+        name: latest_counts(table, lines, accept[name], clock, findings)
+        for name, table in tables.items()
+        if INPUT_TABLES[name].rows_are == "counts"
+    }
     if count(findings, "error"):
+        if settings.validation.on_invalid != "fail" and not any(f.stops_run for f in findings):
+            lines = leave_out(lines, tables, settings.validation.max_bad_share, findings)
         if settings.validation.on_invalid == "fail" or any(f.stops_run for f in findings):
             raise InputError(findings)
-        lines, found = leave_out(lines, tables, findings, settings.validation.max_bad_share)
-        findings += found
-        if any(finding.stops_run for finding in found):
-            raise InputError(findings)
-    if counts is not None:
-        lines, found = with_counts(lines, counts, tables, clock.as_of)
-        findings += found
-    current, found = _current_policies(tables, lines, findings)
-    findings += found
-    orders, found = open_orders_of(tables, lines, findings)
-    findings += found
-    forecast, found = forecast_of(tables, lines, findings)
-    findings += found
-    if own_stock is not None:
-        own_stock = own_stock.join(
-            lines.select("item_id"), on="item_id", how="semi", maintain_order="left"
-        )
-    runs, found = open_runs_of(tables, lines, own_stock, findings, clock.as_of)
-    findings += found
-    note = checked.history.note if checked.history else None
-    events = sound_events(tables, findings)
+
+    rows = {
+        name: planned_rows(table, lines, accept[name], findings)
+        for name, table in tables.items()
+        if INPUT_TABLES[name].rows_are not in ("settings", "counts") and name != HISTORY
+    }
+    counts, own = {}, {}
+    for name, lots in latest.items():
+        lots = without_expired(tables[name], lots, clock.as_of, findings)
+        if "in_transit" not in accept[name]:
+            lots = without_goods_in_transit(tables[name], lots, rows.get(OPEN_ORDERS), findings)
+        counts[name] = added_up(tables[name], lots, lines, clock.as_of, findings)
+    if "stock" in counts:
+        lines = with_counts(tables["lines"], lines, counts["stock"], findings)
+        if OPEN_ORDERS in rows:
+            check_overdue_orders(tables[OPEN_ORDERS], rows[OPEN_ORDERS], lines, findings)
+    if table := tables.get(CONSIGNOR_STOCK):
+        own[CONSIGNOR_STOCK] = item_counts(table, lines, counts[CONSIGNOR_STOCK], findings)
+    if table := tables.get(OPEN_RUNS):
+        held = own.get(CONSIGNOR_STOCK)
+        rows[OPEN_RUNS] = with_ready_dates(table, rows[OPEN_RUNS], held, clock.as_of, findings)
     return Validated(
         tables,
         lines,
-        current,
+        _current_policies(tables.get("current_policies"), lines, findings),
         findings,
         checked.digests,
-        note,
-        orders,
-        forecast,
-        events,
-        own_stock,
-        runs,
+        checked.history.note if checked.history else None,
+        own | {name: for_planning(name, planned) for name, planned in rows.items()},
         checked.input_columns,
         recorded_settings(settings),
     )
 
 
 def _current_policies(
-    tables: dict[str, InputTable], lines: pl.DataFrame, findings: list[Finding]
-) -> tuple[pl.DataFrame | None, list[Finding]]:
-    """The current policies to evaluate, and a warning for those whose line is not planned."""
-    if "current_policies" not in tables:
-        return None, []
-    table = tables["current_policies"]
-    is_bad = pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
+    table: InputTable | None, lines: pl.DataFrame, findings: Findings
+) -> pl.DataFrame | None:
+    """Give the current policies to evaluate, and warn of those whose line is not planned."""
+    if table is None:
+        return None
     planned = lines.select(LINE_KEY).with_row_index("line")
-    rows = table.frame.with_row_index("position").filter(~is_bad)
+    rows = table.frame.with_row_index("position").filter(~has_error(table, findings))
     rows = rows.join(planned, on=LINE_KEY, how="left", maintain_order="left")
     message = "its line is not planned, so the policy is not evaluated"
-    found = table.flag(pl.col("line").is_null(), "left_out", message, severity="warning", rows=rows)
-    return rows.drop_nulls("line").sort("line", "case"), found
+    findings += table.warn(pl.col("line").is_null(), "left_out", message, rows=rows)
+    return rows.drop_nulls("line").sort("line", "case")

@@ -62,8 +62,7 @@ def calendar_checks(
             rows=lines,
         )
         if given_count(lines, "fill_rate"):
-            lines, found = with_safety_stock(shortest, lines, tables["lines"])
-            findings += found
+            lines = with_safety_stock(shortest, lines, tables["lines"], findings)
     if has_capacity and has_shortage_costs:
         is_costed = (usable("shortage_cost") > 0).any().over("consignee_id")
         findings += overfull_at_any_level(lines.filter(is_costed), tables, settings)

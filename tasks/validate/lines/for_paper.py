@@ -99,13 +99,12 @@ def _overloaded_items(lines: pl.DataFrame, items: InputTable) -> list[Finding]:
     )
     # Grouped sums differ in their last bits from one call to the next; findings must not.
     demand = pl.col("demand").round_sig_figs(10)
-    return items.flag(
+    return items.warn(
         (demand > pl.col("production_rate")) & (pl.col("lines") > 1),
         "item_overloaded",
         "the item's lines together need more than can be made; check demand and production_rate",
         column="production_rate",
         detail=pl.lit("total demand is ") + number_text(demand),
-        severity="warning",
         rows=totals,
     )
 

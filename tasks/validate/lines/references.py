@@ -11,15 +11,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable, counted, positions
-from consignflow.schemas.inputs import (
-    CONSIGNOR_STOCK,
-    DEMAND_FORECAST,
-    EVENTS,
-    HISTORY,
-    LINE_KEY,
-    OPEN_ORDERS,
-    OPEN_RUNS,
-)
+from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.lines.from_history import at_first_sales
@@ -82,15 +74,14 @@ def check_references(
     if "spreads" in tables:
         message = "the spread matches no line; check its ids, or remove it"
         findings += _unused_rows(tables["spreads"], lines, "unused_spread", message, "parameter")
-    if EVENTS in tables:
-        message = "the event matches no line; check its ids, and leave an id empty to mean all"
-        findings += _unused_rows(tables[EVENTS], lines, "unused_row", message, "first_date")
-    for name in (
-        name
-        for name in (OPEN_ORDERS, DEMAND_FORECAST, CONSIGNOR_STOCK, OPEN_RUNS)
-        if name in tables
-    ):
-        findings += _misspelt_ids(tables[name], lines)
+    for name, table in tables.items():
+        declared = INPUT_TABLES[name]
+        if declared.rows_are == "spans":
+            message = "the row matches no line; check its ids, and leave an id empty to mean all"
+            findings += _unused_rows(table, lines, "unused_row", message, declared.key[0])
+        # A count that matches no line only withholds a top-up, which is warned of.
+        elif declared.rows_are != "settings" and name not in (HISTORY, "stock"):
+            findings += _misspelt_ids(table, lines)
     return findings
 
 
@@ -137,13 +128,12 @@ def _unused_items(items: InputTable, lines: InputTable) -> list[Finding]:
     if not unused.any():
         return []
     meant = twins(used.filter(~used.is_in(listed.implode())), listed)
-    return items.flag(
+    return items.warn(
         unused & ~listed.is_in(meant.implode()),
         "unused_row",
         "this item has no lines, so it is not planned; check the id, or ignore this if no "
         "consignee stocks it",
         column="item_id",
-        severity="warning",
     )
 
 
@@ -180,7 +170,7 @@ def _unplanned_sales(history: InputTable, lines: InputTable, sales: Sales) -> li
     )
     no_rows = history.frame.select(*LINE_KEY, row=pl.lit(None, pl.Int64))
     whole_lines = replace(history, frame=no_rows)
-    return whole_lines.flag(unplanned, "unused_row", message, severity="warning")
+    return whole_lines.warn(unplanned, "unused_row", message)
 
 
 def _unknown(
@@ -265,17 +255,17 @@ def _flag_twins(table: InputTable, where: pl.Series, twin: pl.Series) -> list[Fi
 
 def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl.Series:
     """A mask of the rows whose `key` is filled in and matches no line."""
-    rows = table.frame.select(key).with_row_index("position").drop_nulls()
     mask = pl.repeat(False, table.frame.height, eager=True)
-    if rows.is_empty():
+    if not set(key) <= set(table.frame.columns):
         return mask
+    rows = table.frame.select(key).with_row_index("position").drop_nulls()
     return mask.scatter(rows.join(lines.frame.select(key), on=key, how="anti")["position"], True)
 
 
 def _misspelt_ids(table: InputTable, lines: InputTable) -> list[Finding]:
     """Find the ids that no line has, and that some line spells another way."""
     findings = []
-    for name in (name for name in LINE_KEY if name in table.frame.columns):
+    for name in LINE_KEY:
         if (absent := _unmatched(table, lines, (name,))).any():
             twin = twins(table.frame[name], lines.frame[name])
             findings += _flag_twins(table, absent & twin.is_not_null(), twin)
@@ -291,4 +281,4 @@ def _unused_rows(
     for name in LINE_KEY:
         unused |= _unmatched(table, lines, (name,))
     unused = unused.scatter(positions(findings), False)
-    return findings + table.flag(unused, code, message, column=column, severity="warning")
+    return findings + table.warn(unused, code, message, column=column)

@@ -9,7 +9,7 @@ import polars as pl
 
 from consignflow.model.calendar.covers import bare_lines, service_at
 from consignflow.model.records import ROUNDING, Floats, Records
-from consignflow.schemas.findings import Finding, InputTable
+from consignflow.schemas.findings import Finding, Findings, InputTable
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, defuzzified, lead_time_corners, with_spreads
@@ -20,14 +20,14 @@ _CONSIGNEE = HOMES["consignees"]
 
 
 def with_safety_stock(
-    shortest: int, lines: pl.DataFrame, table: InputTable
-) -> tuple[pl.DataFrame, list[Finding]]:
+    shortest: int, lines: pl.DataFrame, table: InputTable, findings: Findings
+) -> pl.DataFrame:
     """Raise `peak` by the least safety stock, and warn where max_stock lowers a fill rate."""
     records, cells = _records(lines), partial(_filled, lines)
     intervals, longest = np.full(lines.height, shortest), cells("longest_lead_time")
     least = service_at(records, intervals, cells("shortest_lead_time"), shortest, longest)
     lines = lines.with_columns(fitting=least["fill_rate"], with_safety=least["peak_stock"])
-    found = table.flag(
+    findings += table.warn(
         (pl.col("fitting") < records["fill_rate"]) & (pl.col("peak") <= usable("max_stock")),
         "fill_rate_lowered",
         "the stock that this needs does not fit max_stock, so it is lowered; raise max_stock, or "
@@ -36,11 +36,10 @@ def with_safety_stock(
         detail=pl.when(pl.col("fitting") > 0)
         .then(pl.lit("to ") + number_text(pl.col("fitting").round(3)))
         .otherwise(pl.lit("to no safety stock")),
-        severity="warning",
         rows=lines,
     )
     peak = pl.when(usable("fill_rate") > 0).then("with_safety").otherwise("peak")
-    return lines.with_columns(peak=peak), found
+    return lines.with_columns(peak=peak)
 
 
 def with_crisp_costs(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:

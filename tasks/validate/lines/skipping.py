@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable, counted, positions
+from consignflow.schemas.findings import Finding, Findings, InputTable, counted, positions
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.inherit import most_specific, spread_of
 
@@ -15,23 +15,21 @@ def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
     return table.frame.with_row_index("position")[positions(errors).sort()]
 
 
+def has_error(table: InputTable, findings: list[Finding]) -> pl.Expr:
+    """Whether the row of a table at `position` has an error."""
+    return pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
+
+
 def leave_out(
-    lines: pl.DataFrame, tables: dict[str, InputTable], findings: list[Finding], max_share: float
-) -> tuple[pl.DataFrame, list[Finding]]:
+    lines: pl.DataFrame, tables: dict[str, InputTable], max_share: float, findings: Findings
+) -> pl.DataFrame:
     """Drop the lines that an error affects, directly or through their item, consignee or spread.
 
-    Args:
-        lines: The lines with their parameters, from `inherit`.
-        tables: The input tables, by name.
-        findings: Everything found so far.
-        max_share: The largest fraction of the lines that may be dropped.
-
-    Returns:
-        The lines that remain, and a warning that lists the others. It is an error instead if too
-            many were dropped, or all.
+    A warning lists them. It is an error instead if they are all the lines, or more than the
+    fraction `max_share` of them.
     """
     table = tables["lines"]
-    spoiled = {"lines": pl.col("position").is_in(bad_rows(table, findings)["position"].implode())}
+    spoiled = {"lines": has_error(table, findings)}
     for name, owner in _OWNERS.items():
         if name in tables:
             owners = bad_rows(tables[name], findings)[owner]
@@ -52,15 +50,11 @@ def leave_out(
             f"allows {max_share * 100:g}% while some remain; correct the errors, or raise it in "
             "[validation]"
         )
-        return kept, [Finding("error", "too_many_bad_lines", "lines", message, file=table.origin)]
-    return kept, table.flag(
-        pl.col("cause").is_not_null(),
-        "left_out",
-        "the line is not planned",
-        detail=pl.col("cause"),
-        severity="warning",
-        rows=lines,
-    )
+        findings.append(Finding("error", "too_many_bad_lines", "lines", message, file=table.origin))
+    else:
+        is_lost, message = pl.col("cause").is_not_null(), "the line is not planned"
+        findings += table.warn(is_lost, "left_out", message, detail=pl.col("cause"), rows=lines)
+    return kept
 
 
 def _under_bad_spreads(lines: pl.DataFrame, bad: pl.DataFrame) -> pl.Expr:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable
+from consignflow.schemas.findings import Finding, Findings, InputTable
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.periods import WEEK
 from consignflow.schemas.rules import number_text
@@ -14,14 +14,14 @@ _OVERRIDE = "give its demand in a table lines, with all_lines = true in [history
 
 
 def weak_estimates(
-    lines: pl.DataFrame, tables: dict[str, InputTable], settings: History
-) -> tuple[pl.DataFrame, list[Finding]]:
+    lines: pl.DataFrame, tables: dict[str, InputTable], settings: History, findings: Findings
+) -> pl.DataFrame:
     """Warn of lines whose demand rests on little, or on sales that have ended.
 
     Returns the lines without those that the settings leave out.
     """
     if HISTORY not in tables:
-        return lines, []
+        return lines
     evidence = tables[HISTORY].frame.select(_EVIDENCE)[lines[HOMES[HISTORY]]]
     rows = lines.select(
         HOMES["lines"], "consignee_id", is_estimated=comes_from("demand", HISTORY)
@@ -40,28 +40,25 @@ def weak_estimates(
             pl.format("sales in {} of {} weeks", "sales", number_text(pl.col("weeks").round())),
         ),
     }
-    findings, left_out = [], pl.repeat(False, lines.height, eager=True)
+    left_out = pl.repeat(False, lines.height, eager=True)
     for kind, (is_weak, code, fault, detail) in weaknesses.items():
         where = rows.select((is_weak & pl.col("is_estimated")).fill_null(False)).to_series()
         remedy = f'{_OVERRIDE}, or add "{kind}" to leave_out there'
         message = f"{fault}, and still gets a policy; {remedy}"
         if kind in settings.leave_out:
             message, left_out = f"{fault}, and is left out, as [history] asks", left_out | where
-        findings += tables["lines"].flag(
-            where, code, message, detail=detail, severity="warning", rows=rows
-        )
+        findings += tables["lines"].warn(where, code, message, detail=detail, rows=rows)
     rows = rows.filter("is_estimated", ~left_out)
-    findings += _gaps(rows, tables[HISTORY].origin) + tables["lines"].flag(
+    findings += _gaps(rows, tables[HISTORY].origin) + tables["lines"].warn(
         pl.col("silence_days") > 0,
         "silent_line",
         "the line sells nearly always, but had no sale for a while, which counts as no demand; if "
         "it was out of stock, add rows for that time with a column in_stock that is false, or list "
         "it in events with the factor 0",
         detail=_how_long("silence"),
-        severity="warning",
         rows=rows,
     )
-    return lines.filter(~left_out), findings
+    return lines.filter(~left_out)
 
 
 def _gaps(rows: pl.DataFrame, origin: str) -> list[Finding]:
@@ -69,14 +66,13 @@ def _gaps(rows: pl.DataFrame, origin: str) -> list[Finding]:
     gaps = rows.filter(pl.col("gap_days") > 0).unique("consignee_id", maintain_order=True)
     return InputTable(
         HISTORY, origin, gaps.drop("position").with_columns(row=pl.lit(None, pl.Int64))
-    ).flag(
+    ).warn(
         pl.col("gap_days") > 0,
         "reporting_gap",
         "the consignee has no sale at all for a while, which is taken as a gap in its reports and "
         "not counted; export the missing sales, or if it shuts every year, list its id in "
         "closes_yearly in [history]",
         detail=_how_long("gap"),
-        severity="warning",
     )
 
 

@@ -1,52 +1,52 @@
 """Check one input table against its Pandera schema, and turn the failures into findings."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import pandera.polars as pa
 import polars as pl
 
 from consignflow.schemas.columns import Column
-from consignflow.schemas.findings import Finding, InputTable, positions
+from consignflow.schemas.findings import Finding, Findings, InputTable, positions
+from consignflow.schemas.input_rules import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    TAKEN_AS_ZERO,
+    beyond_date_limits,
+    slightly_negative,
+)
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.validators import failures, input_schema
+from consignflow.tasks.validate.tables.rows import flag_rule
 
 
-@dataclass
-class Checked:
-    """What the schema found in one table."""
+def check_cells(table: InputTable, findings: Findings) -> InputTable:
+    """Find bad cells and broken rules, but for the cells that the readers have reported.
 
-    table: InputTable
-    """The table with NaN for every bad number, which later checks pass over."""
-    findings: list[Finding] = field(default_factory=list)
-    """The bad cells."""
-    broken_rules: dict[Rule, pl.Series] = field(default_factory=dict)
-    """For each rule that is broken, a mask of the rows that break it."""
-
-
-def check_against_schema(table: InputTable, earlier: list[Finding]) -> Checked:
-    """Find bad cells and broken rules. Cells in `earlier`, the readers' findings, are skipped."""
-    earlier = [
-        finding for finding in earlier if finding.source is table and finding.severity == "error"
-    ]
-    columns = [c for c in INPUT_TABLES[table.name].columns if c.name in table.frame.columns]
+    Returns the table with NaN for each bad number and null for each date beyond the limits, which
+    later checks pass over, and with 0 for each small negative quantity.
+    """
+    declared, frame = INPUT_TABLES[table.name], table.frame
+    earlier = [f for f in findings if f.source is table and f.severity == "error"]
+    columns = [column for column in declared.columns if column.name in frame.columns]
     reported = {
-        column.name: positions(f for f in earlier if f.column in (None, column.name))
-        for column in columns
+        c.name: positions(f for f in earlier if f.column in (None, c.name)) for c in columns
     }
-    frame = table.frame
     for column in columns:
         frame = _with_nan(frame, column, reported[column.name])
+    for name, is_zero in slightly_negative(declared, frame).items():
+        findings += table.warn(is_zero, "negative_quantity", TAKEN_AS_ZERO, column=name)
+        frame = frame.with_columns(frame[name].set(is_zero, 0.0))
     bad_cells, broken_rules = _run_schema(table.name, frame)
-
-    findings = []
     for column in (column for column in columns if column.name in bad_cells):
-        found = _explain(
-            table, column, bad_cells[column.name].scatter(reported[column.name], False)
-        )
+        bad = bad_cells[column.name].scatter(reported[column.name], False)
+        findings += (found := _explain(table, column, bad))
         frame = _with_nan(frame, column, positions(found))
-        findings += found
-    return Checked(InputTable(table.name, table.origin, frame), findings, broken_rules)
+        if column.kind == "date":
+            frame = frame.with_columns(pl.when(~beyond_date_limits(column)).then(column.name))
+    for rule, where in broken_rules.items():
+        findings += flag_rule(table, rule, where)
+    return replace(table, frame=frame)
 
 
 def _run_schema(
@@ -93,6 +93,9 @@ def _explain(table: InputTable, column: Column, bad: pl.Series) -> list[Finding]
     """Make findings for a column's `bad` cells, each under the first reason that fits it."""
     cells = table.frame[column.name]
     reasons = [(cells.is_null(), "empty_cell", "the cell is empty; fill it in")]
+    if column.kind == "date":
+        in_years = f"a date must lie in the years {FIRST_YEAR} to {LAST_YEAR}; correct it, or "
+        reasons.append((cells.is_not_null(), "out_of_range", f"{in_years}remove the row"))
     if column.is_numeric:
         if column.kind == "integer":
             in_range = f"write a whole number from {column.minimum:,.0f} to {column.maximum:,.0f}"
@@ -103,13 +106,12 @@ def _explain(table: InputTable, column: Column, bad: pl.Series) -> list[Finding]
             if column.maximum == 1
             else f"it is above {column.maximum:g}; check it, or use a larger unit"
         )
+        negative = "it must not be negative; correct it"
+        if column.role == "quantity":
+            negative += f", or if all signs are turned, set negate = true in [sources.{table.name}]"
         reasons += [
             (~cells.is_finite(), "not_finite", f"write a finite number{empty}"),
-            (
-                (cells < 0) & (column.minimum >= 0),
-                "negative",
-                "it must not be negative; correct it",
-            ),
+            ((cells < 0) & (column.minimum >= 0), "negative", negative),
             (cells < column.minimum, "out_of_range", f"it must be above zero; correct it{empty}"),
             (cells > column.maximum, "out_of_range", too_large),
         ]

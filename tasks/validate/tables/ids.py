@@ -81,13 +81,12 @@ def _twins(table: InputTable, column: str) -> list[Finding]:
     """Warn of ids in one column that differ only in leading zeros or letter case."""
     if (twins := twins_within(table.frame[column])).is_empty():
         return []
-    return table.flag(
+    return table.warn(
         pl.col(column).is_in(twins["id"].implode()) & pl.col(column).is_first_distinct(),
         "twin_ids",
         "this id differs from another in the table only in leading zeros or letter case, and the "
         "two are kept apart; if they are the same, write it one way",
         column=column,
-        severity="warning",
     )
 
 

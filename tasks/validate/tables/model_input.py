@@ -7,12 +7,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
-from consignflow.schemas.inputs import (
-    CONSIGNOR_STOCK,
-    LISTS,
-    OPEN_RUNS,
-    POLICY_COLUMNS,
-)
+from consignflow.schemas.inputs import CONSIGNOR_STOCK, LISTS, OPEN_RUNS, POLICY_COLUMNS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.row_edits import with_rows
 
@@ -64,9 +59,7 @@ def for_model(
             inputs = with_rows(replace(inputs, findings=kept), name, rows)
     if (spreads := inputs.tables.get("spreads")) and "parameter" in spreads.frame.columns:
         is_unused = pl.col("parameter").is_in(list(unused))
-        warnings += spreads.flag(
-            is_unused, "no_effect", _NO_EFFECT, column="parameter", severity="warning"
-        )
+        warnings += spreads.warn(is_unused, "no_effect", _NO_EFFECT, column="parameter")
         inputs = _without(inputs, "spreads", is_unused)
     inputs = _own_policies(inputs, model.policy_columns)
     used = {name: value for name, value in defaults.items() if name not in unused}

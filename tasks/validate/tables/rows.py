@@ -3,7 +3,7 @@
 import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import CONSIGNOR_STOCK, COUNTS, DEMAND_FORECAST, INPUT_TABLES, LISTS
+from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import Rule, number_text
 
 
@@ -15,25 +15,18 @@ def usable(name: str) -> pl.Expr:
     return pl.col(name).fill_nan(None)
 
 
-def check_rows(table: InputTable, broken_rules: dict[Rule, pl.Series]) -> list[Finding]:
-    """Report repeated keys, the rules that the schema found broken, and an empty table."""
-    # lines/counts.py settles the rows of stock that share a key, history/forecast.py a forecast's.
-    findings = [] if table.name in (*COUNTS, DEMAND_FORECAST, *LISTS) else _duplicates(table)
-    for rule, where in broken_rules.items():
-        findings += flag_rule(table, rule, where)
-    if table.frame.is_empty() and table.name in ("items", "lines", "lead_times"):
+def check_rows(table: InputTable) -> list[Finding]:
+    """Report repeated keys in a table of settings, and a table that lacks rows."""
+    rows_are = INPUT_TABLES[table.name].rows_are
+    if not table.frame.is_empty():
+        return _duplicates(table) if rows_are == "settings" else []
+    if table.name in ("items", "lines", "lead_times"):
         message = "the table has no rows; export it again"
-        findings.append(Finding("error", "empty", table.name, message, file=table.origin))
-    if table.frame.is_empty() and table.name == "stock":
-        message = "the table has no rows, so no line gets a top-up; export it again"
-        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
-    if table.frame.is_empty() and table.name == CONSIGNOR_STOCK:
-        message = "the table has no rows, so each item is taken to have enough; export it again"
-        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
-    if table.frame.is_empty() and table.name == DEMAND_FORECAST:
-        message = "the table has no rows, so it replaces no forecast; export it again"
-        findings.append(Finding("warning", "empty", table.name, message, file=table.origin))
-    return findings
+        return [Finding("error", "empty", table.name, message, file=table.origin)]
+    if rows_are in ("counts", "totals"):
+        message = "the table has no rows, so the plan is made without it; export it again"
+        return [Finding("warning", "empty", table.name, message, file=table.origin)]
+    return []
 
 
 def flag_rule(

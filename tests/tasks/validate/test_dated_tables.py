@@ -86,7 +86,7 @@ def test_an_id_that_lost_its_zero_is_refused_even_when_skipping(name):
 
 
 def test_bad_rows_are_skipped_and_their_lines_stay():
-    orders = table(DATED, "2026-01-07,b,x,-5;soon,b,x,4;2026-01-08,b,x,3")
+    orders = table(DATED, "2026-01-07,b,x,-500;soon,b,x,4;2026-01-08,b,x,3")
     events = table(EVENTS, "2026-02-01,never,,0,;2026-02-01,2026-02-03,,2,")
     result = problem({"open_orders": orders, "events": events}, **SKIP)
     assert result.open_orders.rows() == [(1, date(2026, 1, 8), 3)]

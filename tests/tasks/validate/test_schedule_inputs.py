@@ -65,7 +65,7 @@ def test_a_run_that_was_due_before_the_count_is_ready_today(problem):
     result = problem(
         {
             "open_runs": f"date,item_id,quantity;{runs}",
-            "consignor_stock": "item_id,date,on_hand;b,2026-01-03,5",
+            "consignor_stock": "item_id,date,on_hand;b,2026-01-03,5;07,2026-01-03,5",
         }
     )
     assert [(day.day, q) for _, day, q in result.open_runs.rows()] == [
@@ -97,7 +97,7 @@ def test_without_a_schedule_the_tables_have_no_effect(problem, calendar):
         ("consignor_stock", "item_id,on_hand;b,many", "not_a_number"),
         ("consignor_stock", "item_id,date;b,2026-01-05", "missing_column"),
         ("open_runs", "date,item_id,quantity;2026-01-09,7,3", "unknown_id"),
-        ("open_runs", "date,item_id,quantity;2026-01-09,b,-3", "negative"),
+        ("open_runs", "date,item_id,quantity;2026-01-09,b,-300", "negative"),
         ("open_runs", "date,item_id,quantity;soon,b,3", "not_a_date"),
     ],
 )
