@@ -30,7 +30,7 @@ def without_copies(inputs: Inputs, sources: Mapping[str, Source]) -> Inputs:
             continue
         rows = table.frame.with_row_index("position").sort(pl.col("^file$"), "row")
         moves = rows_are == "movements"
-        turn = pl.int_range(pl.len()).over(*cells, pl.col("^file$")) if moves else pl.lit(0)
+        turn = pl.int_range(pl.len()).over(table.frame.drop("row").columns) if moves else pl.lit(0)
         is_copy = rows.select(~pl.struct(*cells, turn=turn).is_first_distinct()).to_series()
         message = (
             f"the row repeats {'one of another file' if moves else 'another'}, and is counted "

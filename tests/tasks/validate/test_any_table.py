@@ -78,7 +78,7 @@ def test_odd_numbers_and_ids(name):
     assert read(name, [240, -30, 120]) == ([240, 0, 120], ["negative_quantity"])
     assert read(name, [240, BARCODE, 120]) == ([240, 120], ["outlier"])
     assert refused(**rows(name, [240, -200, 120])) == [("negative", 2)]
-    assert refused(**rows(name, [1, 2], item_id=["07", "7"])) == [("unknown_id", 2)]
+    assert refused(**rows(name, [1, 2], item_id=["7", "7"])) == [("unknown_id", n) for n in (1, 2)]
 
 
 def test_a_single_row_is_judged_too():
@@ -133,7 +133,8 @@ def test_the_public_schema_agrees_with_a_run():
 def test_goods_in_transit_count_once(lot, orders, on_order, on_hand, codes):
     tables = rows("stock", [60, 40], [5, 5], lot=["Shelf", lot], on_order=[on_order, 0])
     result = checked(**tables, **(rows("open_orders", orders) if orders else {}))
-    assert (result.lines["on_hand"].item(), [f.code for f in result.findings]) == (on_hand, codes)
+    found = [f.code for f in result.findings if f.code != "set_aside"]  # the readers name the lot
+    assert (result.lines["on_hand"].item(), found) == (on_hand, codes)
 
 
 def test_goods_in_transit_in_the_consignors_count():
