@@ -116,11 +116,13 @@ def duration(quantity: Floats, rate: Floats) -> Integers:
 
 def rounded_up(units: Floats, pack: Floats) -> Floats:
     """Round up to whole packs, where `pack` is not 0, and never below zero."""
-    packs = np.ceil(units / np.where(pack > 0, pack, 1.0) - SLACK) * pack
+    size = np.where(pack > 0, pack, 1.0)  # `units` may be infinite, so never times 0
+    packs = np.ceil(units / size - SLACK) * size
     return np.where(units > SLACK, np.where(pack > 0, np.abs(packs), units), 0.0)
 
 
 def rounded_down(units: Floats, pack: Floats) -> Floats:
     """Round down to whole packs, where `pack` is not 0, and never below zero."""
-    packs = np.floor(units / np.where(pack > 0, pack, 1.0) + SLACK) * pack
+    size = np.where(pack > 0, pack, 1.0)
+    packs = np.floor(units / size + SLACK) * size
     return np.where(units > SLACK, np.where(pack > 0, packs, units), 0.0)
