@@ -30,9 +30,9 @@ _OF_ROW = (
     r"|fulfill?ment|so|inv|operation|activity|event|orderitem|itemledger|po|purchase)"
 )
 _UNIT = re.compile(
-    rf"({_OF_ROW}|product|item|base|selling|quantity|qty|pack|packaging)*"
+    rf"({_OF_ROW}|product|item|base|selling|quantity|qty|pack|packaging|stock|count|inventory)*"
     r"(unit|uom|um|units?ofmeasure(ment)?|measure|packaging|unittype|packtype)(id|code|name)?"
-    r"|(mengen|verkaufs)?einheit|me|meins|vrkme|unité|unite|unidad|eenheid"
+    r"|(basis|bestell|lager|verkaufs)?(mengen)?einheit|me|meins|vrkme|unité|unite|unidad|eenheid"
 )
 _KIND = re.compile(
     rf"{_OF_ROW}*(status|state|type|typ|kind|direction|sign|reason)(id|code|name)?"
@@ -52,9 +52,14 @@ _STATUS = re.compile(
 _PLACE = re.compile(rf"\w{{0,12}}(location|warehouse|zone|area|lager(ort)?|depot){_NUMBERED}")
 _AMOUNT = "qty|quantity|units|stock|menge|quantité|qté|cantidad|aantal"
 _AROUND = (
-    rf"(is|has|already|total|sofar|todate|flag|indicator|yn|date|at|on|item|{_OF_ROW}|{_AMOUNT})"
+    rf"(is|has|already|total|sofar|todate|flag|indicator|yn|date|at|on|item|goods|{_OF_ROW}|{_AMOUNT})"
     "{0,3}"
 )
+_GONE = {
+    "movements": f"received|produced|({_AMOUNT})(shipped|dispatched)|(shipped|dispatched)({_AMOUNT})",
+    "counts": "reserved|quarantin|damaged|blocked",
+}
+"""By what a table's rows are, parts of a header that mark units that may not count."""
 _EXPIRY = re.compile(
     r"(lot|batch)?(exp(iry|iration|ires?)?|bestbefore(end)?|bestby|useby|usebefore|sellby|bb[de]"
     r"|sled(bbd)?|shelflife(end|expiration|expiry))(date|dt|on|at)?|dateofexpiry|mhd|vfdat|tht"
@@ -108,8 +113,8 @@ def meaning_of(header: str, table: Table) -> Meaning | None:
         return "on"
     if is_headed(words.NOT_COUNTING[table.rows_are], name) and name != "quality":
         return "off"
-    if table.rows_are == "movements" and is_headed(f"(shipped|dispatched)(?={_AMOUNT}|$)", name):
-        return "off" if re.search(_AMOUNT, name) else None
+    if table.rows_are in _GONE and re.search(_GONE[table.rows_are], name):
+        return "off"
     return "place" if table.named("quantity") and _PLACE.fullmatch(name) else None
 
 

@@ -43,11 +43,11 @@ SELLABLE = r"(avail|sell|sale|us)able|unrestricted( ?use)?|free|frei|verfügbar|
 OPEN = r"open|offen\w?|ouverte?|abiert[oa]|outstanding|remaining|balance|pending|pendiente|rest"
 COUNTING = (
     rf"{SELLABLE}|{OPEN}|a[ck]ti(ve?|f|vo)|enabled|valid|confirmed|approved|released|freigegeben"
-    r"|bestätigt|confirm(ée?|ad[oa])"
+    r"|bestätigt|confirm(ée?|ad[oa])|listed|sale ?ok"
 )
 _HARMLESS = re.compile(
     rf"|{COUNTING}|ok|good|normal|new|firm|ordered|planned|scheduled|in (progress|production|stock)"
-    r"|on hand|shipped|in transit|sent|done|posted|completed?|counted|final|current|live|listed"
+    r"|on hand|shipped|in transit|sent|done|posted|completed?|counted|final|current|live"
 )
 _NEGATED = re.compile(r"\b(not|no|non|nicht|to be|awaiting|part(ial)?(ly)?|teilweise|partiel\w*)\b")
 _NO = re.compile(r"|0|false|f|no?|nein|non|nee|falsch|faux|-|null|none|n/a|nan")

@@ -50,7 +50,8 @@ def advise(
             returns = [v for v in values if words.says(f"{words.RETURN}|cn|cm", v)]
             returns = [v for v in returns if v not in doubtful]
     if table.name == HISTORY:
-        is_unclear = 2 <= len(values) <= MOST_VALUES
+        are_sales = all(words.says(f"{words.RECEIVED}|posted|paid|invoiced", v) for v in values)
+        is_unclear = 2 <= len(values) <= MOST_VALUES and not are_sales
     else:
         is_unclear = meaning == "status" and not all(map(words.is_harmless, values))
     if not (doubtful or returns or is_unclear):

@@ -56,6 +56,7 @@ def pasted(table, text):
         ("stock", {"Location": ["A-1", "WH/Quarantine", "In transit"]}, [0, 10]),
         ("stock", {"Reserved qty": [4, 25, None]}, [0, 6, 30]),
         ("stock", {"reserved": [4, 0, 0], "available": [6, 20, 30]}, [6, 20, 30]),
+        ("stock", {"stock_uom": ["Box of 6", "EA", "EA"]}, [20, 30, 60]),
         ("stock", {"status": ["counted", "counted", "draft"]}, [10, 20]),
         ("consignor_stock", {"lot": ["L1", "Scrap", "L2"]}, [10, 30]),
         ("consignor_stock", {"Warehouse": ["Main", "Returns", "Main"]}, [10, 30]),
