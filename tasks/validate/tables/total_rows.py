@@ -82,10 +82,10 @@ class TotalFinder:
             )
         return entries
 
-    def _scopes(self, filled: list[str]) -> Iterable[Sequence[str]]:
+    def _scopes(self, filled: list[str]) -> list[list[str]]:
         """List the sets of ids that a total with these ids may share with what it sums."""
         sizes = range(len(filled) + 1) if self._has_series else [len(filled)]
-        return (scope for size in sizes for scope in combinations(filled, size))
+        return [list(scope) for size in sizes for scope in combinations(filled, size)]
 
     def _fewest(self, scope: Sequence[str]) -> int:
         """Give the least number of rows in a sum. Equalling one row may be chance."""
