@@ -18,13 +18,13 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.parquet import from_frame
 from consignflow.tasks.ingest.columnar.python_values import from_values
 from consignflow.tasks.ingest.columnar.used_columns import (
+    from_arrow_columns,
+    from_frame,
     from_polars,
     raw_table,
     used_positions,
-    with_sampler,
 )
 from consignflow.tasks.ingest.history.sales import assemble
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError, sample_positions
@@ -101,12 +101,8 @@ def _read(origin: str, passed: _Given, is_known: IsKnown) -> RawTable:
             return _from_columns(origin, _pandas_columns(given), is_known)
         if isinstance(given, Mapping):
             return _from_columns(origin, list(given.items()), is_known)
-        if isinstance(table := given, pa.Table):
-            places = used_positions(table.column_names, is_known)
-            used = {at: from_arrow(table.field(at), table.column(at)) for at in places}
-            raw = raw_table(origin, table.column_names, used, table.num_rows)
-            rows = sample_positions(table.num_rows)
-            return with_sampler(raw, lambda n: from_arrow(table.field(n), table[n].take(rows)))
+        if isinstance(given, pa.Table):
+            return from_arrow_columns(origin, given.column_names, given.select, is_known)
         if isinstance(given, np.ndarray) and given.dtype.names:
             return _from_columns(origin, [(n, given[n]) for n in given.dtype.names], is_known)
         return _from_columns(origin, _record_columns(given), is_known)
@@ -170,7 +166,7 @@ def _from_columns(origin: str, columns: list[tuple[Any, Any]], is_known: IsKnown
             return _column(name, cells.take(rows))
         return from_values(name, [cells[at] for at in rows.tolist()])
 
-    return with_sampler(raw_table(origin, headers, used, count), sampled_cells)
+    return raw_table(origin, headers, used, count, sampled_cells)
 
 
 def _is_one_value(cells: Any) -> bool:

@@ -19,7 +19,6 @@ from consignflow.tasks.ingest.files.reader import PlaceReader
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.history.sales import assemble
 from consignflow.tasks.ingest.sql.connections import Databases
-from consignflow.tasks.ingest.sql.queries import read_query
 
 SETTINGS_FILE = "consignflow.toml"
 _MAX_SETTINGS_BYTES = 2**20
@@ -144,7 +143,7 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
 
 
 def _add_query(databases: Databases, secret: SecretName, query: str, table: Assembly) -> None:
-    table.add(read_query(databases, secret, query, table.is_known, sampled=True))
+    table.add(databases.read(secret, query, table.is_known, sampled=True))
 
 
 def _add_files(place: Place, unused: UnusedFiles, table: Assembly) -> None:

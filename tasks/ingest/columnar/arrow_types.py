@@ -1,8 +1,6 @@
 """Convert Arrow columns to Polars. Each Arrow type has a reader here, or is refused by name."""
 
-import json
 from collections.abc import Callable
-from decimal import Decimal
 
 import polars as pl
 import pyarrow as pa
@@ -12,12 +10,12 @@ from pyarrow import types
 from consignflow.tasks.ingest.columnar.python_values import (
     AS_DAYS,
     bytes_as_text,
-    from_values,
+    from_json,
     holds_days,
+    numerals,
     unsupported_type,
     uuids_as_text,
 )
-from consignflow.tasks.ingest.raw import mixed
 
 _Reader = Callable[[str, pa.ChunkedArray], pl.Series]
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31, counted from 1970
@@ -68,8 +66,7 @@ def _decimal(name: str, cells: pa.ChunkedArray) -> pl.Series:
 
 def _numerals(name: str, cells: pa.ChunkedArray) -> pl.Series:
     """Read numbers that come as text, because no type of Polars holds all their digits."""
-    text = _read(name, cells).str.replace(r"^0E.*", "0")
-    return mixed(text.str.replace(r"\.0*$", ""), text.cast(pl.Float64, strict=False))
+    return numerals(_read(name, cells).str.replace(r"^0E.*", "0"))
 
 
 def _binary(name: str, cells: pa.ChunkedArray) -> pl.Series:
@@ -128,21 +125,6 @@ def _dictionary(name: str, cells: pa.ChunkedArray) -> pl.Series:
     return pl.concat(parts, rechunk=False)
 
 
-def _run_ends(name: str, cells: pa.ChunkedArray) -> pl.Series:
-    return _read(name, pc.run_end_decode(cells))
-
-
-def _json(name: str, cells: pa.ChunkedArray) -> pl.Series:
-    """Read JSON that holds single values, such as "item-1" with its quotes."""
-    try:
-        values = [text and json.loads(text, parse_float=Decimal) for text in cells.to_pylist()]
-    except (ValueError, ArithmeticError, RecursionError):
-        raise unsupported_type(name, "json") from None
-    if any(isinstance(value, list | dict) for value in values):
-        raise unsupported_type(name, "json")
-    return from_values(name, values)
-
-
 def _unwrapped(name: str, cells: pa.ChunkedArray) -> pl.Series:
     # A database driver wraps the types that Arrow lacks, and notes their own name.
     extension = getattr(cells.type, "type_name", cells.type.extension_name)
@@ -181,11 +163,11 @@ _READERS: tuple[tuple[Callable[[pa.DataType], bool], _Reader], ...] = (
     (types.is_duration, _duration),
     (types.is_interval, _interval),
     (types.is_dictionary, _dictionary),
-    (types.is_run_end_encoded, _run_ends),
+    (types.is_run_end_encoded, lambda name, cells: _read(name, pc.run_end_decode(cells))),
 )
 _EXTENSIONS: dict[str, _Reader] = {
     "arrow.uuid": _uuid,
-    "arrow.json": _json,
+    "arrow.json": lambda name, cells: from_json(name, cells.to_pylist()),
     "arrow.bool8": lambda name, cells: _read(name, cells.cast(pa.bool_())),
     "uuid": _uuid,
     "numeric": _numerals,

@@ -1,4 +1,4 @@
-"""Parquet files and Polars frames, whose columns come with types.
+"""Read Parquet files, whose columns come with types.
 
 Arrow reads the files. Polars panics on a type that it lacks, even in an unused column, and on some
 damage, and a panic prints to stderr whether or not it is caught.
@@ -7,8 +7,7 @@ damage, and a panic prints to stderr whether or not it is caught.
 import json
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -19,12 +18,7 @@ import pyarrow.parquet as pq
 
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import AS_DAYS, unsupported_type
-from consignflow.tasks.ingest.columnar.used_columns import (
-    from_polars,
-    raw_table,
-    used_positions,
-    with_sampler,
-)
+from consignflow.tasks.ingest.columnar.used_columns import from_frame, raw_table, used_positions
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     IsKnown,
@@ -48,71 +42,32 @@ _NULLABLE_AS_BOOLEAN = re.compile(
 )
 
 
-def read_parquet(origin: str, data: bytes | Path, is_known: IsKnown) -> RawTable:
-    """Read the declared columns of a Parquet file, given as its bytes or its local path."""
+def read_parquet(
+    origin: str, data: bytes | Path, is_known: IsKnown, *, in_pieces: bool = False
+) -> Iterator[RawTable]:
+    """Read the declared columns of a Parquet file, given as its bytes or its local path.
+
+    It comes whole, unless it is long and `in_pieces` allows batches of _PIECE_ROWS rows.
+    """
     with _opened(data) as file:
+        parts: Iterable[RawTable]
         try:
             try:
-                raw = _read(origin, file, is_known)
-                return with_sampler(raw, partial(_Sampler(data).cells, 0, len(raw.rows)))
+                parquet = _parquet_file(file)
+                if in_pieces and parquet.metadata.num_rows > 2 * _PIECE_ROWS:
+                    parts = _pieces(origin, parquet, _Sampler(data), is_known)
+                else:
+                    parts = [_whole(origin, parquet, _Sampler(data), is_known)]
             except pa.ArrowNotImplementedError:
                 if b"Polars" not in _footer(file):
                     raise
-            # Polars writes 128-bit integers, which only it can read.
-            scan = pl.scan_parquet(data, glob=False, hive_partitioning=False)
-            return from_frame(origin, scan, is_known)
+                # Polars writes 128-bit integers, which only it can read.
+                scan = pl.scan_parquet(data, glob=False, hive_partitioning=False)
+                parts = [from_frame(origin, scan, is_known)]
+            yield from parts
         except _DAMAGE as error:
-            raise _damaged(error) from None
-
-
-def parquet_pieces(origin: str, data: bytes | Path, is_known: IsKnown) -> Iterator[RawTable]:
-    """Read a long Parquet file in batches of _PIECE_ROWS rows, and a short one whole."""
-    with _opened(data) as file:
-        parquet = None
-        with suppress(*_DAMAGE):  # the reader of whole files copes with it, or says what is wrong
-            if pq.read_metadata(file).num_rows > 2 * _PIECE_ROWS:
-                parquet = _parquet_file(file)
-        if parquet is None:
-            yield read_parquet(origin, data, is_known)
-            return
-        schema, done, sampler = parquet.schema_arrow, 0, _Sampler(data)
-        places = used_positions(schema.names, is_known)
-        try:
-            for batch in parquet.iter_batches(
-                _PIECE_ROWS, columns=[schema.names[p] for p in places]
-            ):
-                cells = (pa.chunked_array([batch.column(schema.names[at])]) for at in places)
-                used = {at: from_arrow(schema.field(at), next(cells)) for at in places}
-                raw = raw_table(origin, schema.names, used, batch.num_rows)
-                raw.rows += done
-                yield with_sampler(raw, partial(sampler.cells, done, batch.num_rows))
-                done += batch.num_rows
-                pa.default_memory_pool().release_unused()
-        except _DAMAGE as error:
-            raise _damaged(error) from None
-
-
-def _damaged(error: BaseException) -> UnreadableError:
-    reason = "".join(filter(str.isprintable, str(error).partition("\n")[0]))
-    return UnreadableError(f"it is not sound Parquet ({reason}); export it again")
-
-
-def from_frame(origin: str, frame: pl.LazyFrame, is_known: IsKnown) -> RawTable:
-    """Collect the declared columns of a lazy Polars frame."""
-    headers = frame.collect_schema().names()
-    places = used_positions(headers, is_known)
-    count = frame.select(pl.len()).collect().item()
-    check_size(count, MAX_ROWS, "rows")
-    loaded = frame.select(pl.nth(places)).collect()
-    used = {at: from_polars(loaded[headers[at]]) for at in places}
-    raw = raw_table(origin, headers, used, count)
-    rows = sample_positions(count)
-    return with_sampler(
-        raw,
-        lambda name: from_polars(
-            frame.select(pl.nth(headers.index(name)).gather(rows)).collect()[name]
-        ),
-    )
+            reason = "".join(filter(str.isprintable, str(error).partition("\n")[0]))
+            raise UnreadableError(f"it is not sound Parquet ({reason}); export it again") from None
 
 
 def _opened(data: bytes | Path) -> pa.NativeFile:
@@ -168,8 +123,24 @@ def _is_by_fastparquet(metadata: pq.FileMetaData) -> bool:
     return (metadata.created_by or "").startswith("fastparquet")
 
 
-def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
-    parquet = _parquet_file(file)
+def _pieces(
+    origin: str, parquet: pq.ParquetFile, sampler: _Sampler, is_known: IsKnown
+) -> Iterator[RawTable]:
+    schema, done = parquet.schema_arrow, 0
+    names = {at: schema.names[at] for at in used_positions(schema.names, is_known)}
+    for batch in parquet.iter_batches(_PIECE_ROWS, columns=list(names.values())):
+        cells = {at: pa.chunked_array([batch.column(name)]) for at, name in names.items()}
+        used = {at: from_arrow(schema.field(at), cells[at]) for at in names}
+        raw = raw_table(
+            origin, schema.names, used, len(batch), partial(sampler.cells, done, len(batch))
+        )
+        raw.rows += done
+        yield raw
+        done += len(batch)
+        pa.default_memory_pool().release_unused()
+
+
+def _whole(origin: str, parquet: pq.ParquetFile, sampler: _Sampler, is_known: IsKnown) -> RawTable:
     count, by_fastparquet = parquet.metadata.num_rows, _is_by_fastparquet(parquet.metadata)
     check_size(count, MAX_ROWS, "rows")
     leaves = [parquet.schema.column(at) for at in range(parquet.metadata.num_columns)]
@@ -193,7 +164,7 @@ def _read(origin: str, file: pa.NativeFile, is_known: IsKnown) -> RawTable:
             used[len(headers)] = pl.Series(name, numbers)
             headers.append(name)
     pa.default_memory_pool().release_unused()
-    return raw_table(origin, headers, used, count)
+    return raw_table(origin, headers, used, count, partial(sampler.cells, 0, count))
 
 
 def _footer(file: pa.NativeFile) -> bytes:

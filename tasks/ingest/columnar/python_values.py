@@ -1,7 +1,9 @@
 """Convert Python objects and binary cells to Polars columns, and refuse unsupported types."""
 
+import json
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -36,12 +38,10 @@ def holds_days(name: str) -> bool:
 
 def bytes_as_text(name: str, cells: pl.Series) -> pl.Series:
     """Read binary cells as UTF-8 text, or else as UUIDs if each has 16 bytes."""
-    try:
+    with suppress(pl.exceptions.PolarsError):
         text = cells.cast(pl.String)
         if not text.str.contains(_CONTROL_CHARACTER).any():
             return text
-    except pl.exceptions.PolarsError:
-        pass
     if (cells.bin.size() == 16).all():
         return uuids_as_text(cells)
     raise unsupported_type(
@@ -51,6 +51,20 @@ def bytes_as_text(name: str, cells: pl.Series) -> pl.Series:
 
 def uuids_as_text(cells: pl.Series) -> pl.Series:
     return cells.bin.encode("hex").str.replace(r"^(.{8})(.{4})(.{4})(.{4})", "${1}-${2}-${3}-${4}-")
+
+
+def numerals(text: pl.Series) -> pl.Series:
+    """Make a column of numbers that keep all their digits, for where they are ids."""
+    return mixed(text.str.replace(r"\.0*$", ""), text.cast(pl.Float64, strict=False))
+
+
+def from_json(name: str, texts: Sequence[str | None]) -> pl.Series:
+    """Read JSON that holds single values, such as "item-1" with its quotes."""
+    with suppress(ValueError, ArithmeticError, RecursionError):
+        values = [text and json.loads(text, parse_float=Decimal) for text in texts]
+        if not any(isinstance(value, list | dict) for value in values):
+            return from_values(name, values)
+    raise unsupported_type(name, "json")
 
 
 def from_values(name: str, values: Sequence[Any]) -> pl.Series:

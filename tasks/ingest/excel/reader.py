@@ -19,6 +19,13 @@ def sheet_names(data: bytes) -> list[str]:
         return [sheet.title for sheet in book.sheets]
 
 
+def filled_sheets(data: bytes) -> list[str]:
+    """List the titles of the sheets that have a value; none for a damaged workbook."""
+    with suppress(UnreadableError), opened(data) as book:
+        return [sheet.title for sheet in book.sheets if book.has_a_value(sheet)]
+    return []
+
+
 def read_sheet(
     table: str, origin: str, data: bytes, sheet: str | None, is_known: IsKnown
 ) -> RawTable:

@@ -6,10 +6,9 @@ formulas that were never calculated, and ids too long for Excel's 15 digits.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from consignflow.schemas.findings import Finding, Severity
+from consignflow.schemas.findings import Finding, Severity, first_few
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.cells.period_headers import tells_time
@@ -37,10 +36,6 @@ _RECALCULATE = (
     "open the workbook in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it, "
     "or write values in place of formulas"
 )
-_LONG_ID = (
-    "ids of 16 digits or more are stored as numbers in {rows}, and a spreadsheet keeps only 15; "
-    "format the column as text and enter them again"
-)
 _MESSAGES = {
     "hidden_rows": "hidden or filtered rows were read like the others: {rows}; delete those that "
     "should not count, or unhide them",
@@ -49,26 +44,9 @@ _MESSAGES = {
     "unmerge them",
     "uncalculated_formula": "formulas give 0 in {rows}, and the workbook is marked as not "
     f"calculated; if 0 is wrong, {_RECALCULATE}",
-    "long_id": _LONG_ID,
+    "long_id": "ids of 16 digits or more are stored as numbers in {rows}, and a spreadsheet keeps "
+    "only 15; format the column as text and enter them again",
 }
-
-
-@dataclass
-class _RowNumbers:
-    """The rows in which something was seen."""
-
-    first: list[int] = field(default_factory=list)
-    count: int = 0
-
-    def add(self, row: int) -> None:
-        self.count += 1
-        if len(self.first) < 10:
-            self.first.append(row)
-
-    def __str__(self) -> str:
-        more = self.count - len(self.first)
-        listed = ", ".join(map(str, self.first)) + (f" and {more:,} more" if more else "")
-        return f"row{'s' if self.count > 1 else ''} {listed}"
 
 
 class SheetTable:
@@ -78,7 +56,7 @@ class SheetTable:
         self._table, self._book, self._is_known = table, book, is_known
         self._cells = SheetCells(book, sheet)
         self._merges = self._cells.merges()
-        self._seen: dict[tuple[str, int | None], _RowNumbers] = defaultdict(_RowNumbers)
+        self._seen: dict[tuple[str, int | None], list[int]] = defaultdict(list)
         self._calculated: set[int] = set()
         self._with_all_digits: set[int] = set()
         rows = self._cells.rows()
@@ -96,7 +74,7 @@ class SheetTable:
         size = 0
         for row in self._unmerged(self._below):
             if self._is_total(row):
-                self._seen["totals_row", None].add(row.number)
+                self._seen["totals_row", None].append(row.number)
             elif any(at in self.used or not c.is_formula for at, c in row.cells.items()):
                 self._inspect(row)
                 # A text that is stored once can stand in any number of cells.
@@ -109,12 +87,13 @@ class SheetTable:
         findings = []
         for (code, at), places in self._seen.items():
             severity: Severity = "warning"
-            message = _MESSAGES[code].format(rows=places)
+            rows = f"{'rows' if places[1:] else 'row'} {first_few(places, 10)}"
+            message = _MESSAGES[code].format(rows=rows)
             if code == "long_id" and at not in self._with_all_digits:
                 severity = "error"
             elif code == "uncalculated_formula" and at is not None and at not in self._calculated:
-                raise _no_result(at, places.first[0], self.used[at])
-            column, row = None if at is None else self.used[at], places.first[0]
+                raise _no_result(at, places[0], self.used[at])
+            column, row = None if at is None else self.used[at], places[0]
             findings.append(
                 Finding(severity, code, self._table, message, column, file=origin, row=row)
             )
@@ -142,9 +121,8 @@ class SheetTable:
             else:
                 bands.append([row])
             for area in self._merges.get(row.number, ()):
-                if (cell := row.cells.get(area.left)) and known_headers(
-                    [cell.text], self._is_known
-                ):
+                cell = row.cells.get(area.left)
+                if cell and known_headers([cell.text], self._is_known):
                     bottom = max(bottom, area.bottom)
         if not bands:
             return [], SheetRow(1, hidden=False), []
@@ -185,7 +163,7 @@ class SheetTable:
             for at, (bottom, cell) in carried.items():
                 if row.number <= bottom:
                     if row.cells.get(at, cell).text != cell.text:
-                        self._seen["covered_cell", at].add(row.number)
+                        self._seen["covered_cell", at].append(row.number)
                     row.cells[at] = cell
             yield row
 
@@ -209,7 +187,7 @@ class SheetTable:
     def _inspect(self, row: SheetRow) -> None:
         """Note a hidden row, uncalculated formulas and ids that Excel may have altered."""
         if row.hidden:
-            self._seen["hidden_rows", None].add(row.number)
+            self._seen["hidden_rows", None].append(row.number)
         for at in self.used:
             if (cell := row.cells.get(at)) is None:
                 continue
@@ -220,14 +198,14 @@ class SheetTable:
                 if cell.text.strip("0:"):
                     self._calculated.add(at)
                 else:
-                    self._seen["uncalculated_formula", at].add(row.number)
+                    self._seen["uncalculated_formula", at].append(row.number)
             if at not in self._ids:
                 continue
             if isinstance(cell.text, StoredDate) and " " not in cell.text:
                 # With its time, an id that became a date differs from one typed to look like it.
                 row.cells[at] = Cell(f"{cell.text} 00:00:00")
             elif isinstance(cell.text, StoredNumber) and abs(float(cell.text)) >= 1e15:
-                self._seen["long_id", at].add(row.number)
+                self._seen["long_id", at].append(row.number)
                 if not isinstance(cell.text, RoundedNumber):
                     self._with_all_digits.add(at)
 

@@ -21,6 +21,7 @@ from consignflow.tasks.ingest.raw import MAX_UNPACKED_BYTES, UnreadableError, ch
 _OLD_CONTAINER = b"\xd0\xcf\x11\xe0"
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _PASSWORD = "it is encrypted; remove its password or protection and save it again as .xlsx"
+_VALUE = re.compile(rb"<(\w{1,20}:)?(v|t|f)( [^<>]{0,200})?(?<!/)>[^<]")
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
@@ -65,6 +66,14 @@ class Workbook:
         with self._archive.open(self._parts[part]) as stream:
             # With a size, a part that understates its own is not unpacked beyond it.
             return stream.read(self._parts[part].file_size)
+
+    def has_a_value(self, sheet: Sheet) -> bool:
+        """Whether any cell of a sheet is filled. This is quick, as it parses nothing."""
+        with self._archive.open(self._parts[sheet.part]) as stream:
+            text = b""
+            while not _VALUE.search(text) and (block := stream.read(2**16)):
+                text = text[-256:] + block
+        return _VALUE.search(text) is not None
 
     def elements(self, part: str, *names: str) -> Iterator[tuple[str, Element]]:
         """Stream a part's elements of these names. Each is emptied once it has been seen."""

@@ -9,6 +9,5 @@ Rules about file names, folders and archives belong here. Parsing a format does 
     export_parts   list the data files of a multi-file export, and refuse an unfinished one
     manifests      parse the lists of files that such exports include
     table_formats  Delta Lake, Iceberg and Hudi tables, whose logs say which files count
-    filled_sheets  list a workbook's non-empty sheets
     unused_files   warn of data that was supplied but not read
 """

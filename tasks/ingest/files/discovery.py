@@ -18,7 +18,6 @@ from consignflow.tasks.ingest.files.file_names import (
     table_named,
     table_resembled,
 )
-from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.raw import MAX_FILE_BYTES, UnreadableError, check_size
 from consignflow.tasks.locations import Entry
@@ -169,9 +168,7 @@ def _look_in(
             for title in titles:
                 if table := by_sheet.get(normalize_name(title)) or table_named(title):
                     candidates.setdefault(table, []).append(Place(entry, title))
-            for title in filled_sheets(data):
-                like = table_resembled(title) or table_resembled(entry.name)
-                unused.mark_seen(str(Place(entry, title)), like)
+            unused.scan_workbook(entry.location, data, table_resembled(entry.name))
     return candidates
 
 

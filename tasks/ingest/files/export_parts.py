@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from consignflow.schemas.findings import first_few
 from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
     PARQUET,
@@ -49,8 +50,8 @@ class Export:
         removed = set(self._removed_by_commits(parts))
         self._check_shards()
         for path in self.sizes:
-            if missing := [name for name in self.missing_from(path) if self.wanted(name)]:
-                raise _unfinished(f"{path} lists {_some(missing)}, missing or of another size")
+            if missing := sorted(filter(self.wanted, self.missing_from(path))):
+                raise _unfinished(f"{path} lists {first_few(missing)}, missing or of another size")
         return [path for path in parts if path not in removed], sorted(removed)
 
     def missing_from(self, manifest: str) -> list[str]:
@@ -100,7 +101,7 @@ class Export:
                 series[shard[1], int(shard[2])].append(path)
         for (_, total), paths in series.items():
             if len(paths) < total:
-                raise _unfinished(f"of {total} parts it has only {_some(paths)}")
+                raise _unfinished(f"of {total} parts it has only {first_few(sorted(paths))}")
 
     def _removed_by_commits(self, parts: list[str]) -> Iterator[str]:
         """Check Databricks' markers, which each folder has for its own files."""
@@ -128,20 +129,14 @@ class Export:
         removed = {name for commit in lists for name in commit[1]}
         missing = [posixpath.join(folder, name) for name in added - removed - names]
         if missing := list(filter(self.wanted, missing)):
-            raise _unfinished(f"a commit lists {_some(missing)}, missing here")
+            raise _unfinished(f"a commit lists {first_few(sorted(missing))}, missing here")
         unlisted = data - added - removed if lists else set()
         if any(key.startswith("vacuum") for key in commits):  # which deletes old commits
             unlisted = {name for name in unlisted if any(f"tid-{k}-" in name for k in commits)}
         if unlisted:
             paths = [posixpath.join(folder, name) for name in unlisted]
-            raise _unfinished(f"no commit lists {_some(paths)}")
+            raise _unfinished(f"no commit lists {first_few(sorted(paths))}")
         return removed
-
-
-def _some(names: list[str]) -> str:
-    """Join the first three names for a message, and count the rest."""
-    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
-    return ", ".join(sorted(names)[:3]) + more
 
 
 def _unfinished(reason: str) -> UnreadableError:

@@ -11,8 +11,8 @@ import polars as pl
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.headers import normalize_name
-from consignflow.tasks.ingest.columnar.parquet import parquet_pieces, read_parquet
-from consignflow.tasks.ingest.excel.reader import read_sheet
+from consignflow.tasks.ingest.columnar.parquet import read_parquet
+from consignflow.tasks.ingest.excel.reader import filled_sheets, read_sheet
 from consignflow.tasks.ingest.files import table_formats
 from consignflow.tasks.ingest.files.compression import SIGNATURE_BYTES, Unpacker, packing_of
 from consignflow.tasks.ingest.files.discovery import Place, load
@@ -26,7 +26,6 @@ from consignflow.tasks.ingest.files.file_names import (
     table_resembled,
     without_suffixes,
 )
-from consignflow.tasks.ingest.files.filled_sheets import filled_sheets
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.raw import (
     MAX_FILE_BYTES,
@@ -147,8 +146,8 @@ class PlaceReader:
             self._add(raw, partition)
 
     def _read_parquet(self, origin: str, data: bytes | Path, partition: dict[str, str]) -> None:
-        read = parquet_pieces if self._table.takes_pieces else lambda *given: [read_parquet(*given)]
-        for raw in read(origin, data, self._table.is_known):
+        table = self._table
+        for raw in read_parquet(origin, data, table.is_known, in_pieces=table.takes_pieces):
             self._add(raw, partition)
 
     def _members(self, origin: str, members: dict[str, bytes]) -> list[str]:
@@ -171,16 +170,12 @@ class PlaceReader:
 
     def _read_workbook(self, origin: str, data: bytes) -> RawTable:
         table, sheet = self._table, self._place.sheet
-        titles = filled_sheets(data)
-        for title in titles:
-            if normalize_name(title) == normalize_name(
-                sheet or table.name
-            ):  # even if it fails to be read
+        for title in filled_sheets(data):  # the one that is meant counts even if it is not read
+            if normalize_name(title) == normalize_name(sheet or table.name):
                 self._unused.mark_used(f"{origin}, sheet {title}")
         raw = read_sheet(table.name, origin, data, sheet, table.is_known)
         self._unused.mark_used(raw.origin)
-        for title in titles:
-            self._unused.mark_seen(f"{origin}, sheet {title}", table_resembled(title))
+        for title in self._unused.scan_workbook(origin, data):
             if any(f.code.endswith("_sheet") and f"'{title}'" in f.message for f in raw.findings):
                 self._unused.mark_used(f"{origin}, sheet {title}")
         return raw

@@ -16,18 +16,9 @@ import polars as pl
 import pyarrow as pa
 
 from consignflow.tasks import locations
-from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.parquet import from_frame
-from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions, with_sampler
+from consignflow.tasks.ingest.columnar.used_columns import from_arrow_columns, from_frame
 from consignflow.tasks.ingest.files.compression import Unpacker
-from consignflow.tasks.ingest.raw import (
-    MAX_ROWS,
-    IsKnown,
-    RawTable,
-    UnreadableError,
-    check_size,
-    sample_positions,
-)
+from consignflow.tasks.ingest.raw import MAX_ROWS, IsKnown, RawTable, UnreadableError
 from consignflow.tasks.locations import Entry
 
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
@@ -132,41 +123,26 @@ def _s3_options(entry: Entry, endpoint_key: str, region_key: str) -> dict[str, s
 
 
 def _read_delta(entry: Entry, is_known: IsKnown) -> RawTable:
-    from deltalake import DeltaTable
+    from deltalake import DeltaTable, QueryBuilder
 
     options = _s3_options(entry, "aws_endpoint_url", "aws_region")
     if options.get("aws_endpoint_url", "").startswith("http:"):
         options["aws_allow_http"] = "true"
     table = DeltaTable(locations.canonical(entry.location), storage_options=options or None)
     is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
-    if is_mapped or "columnMapping" in (table.protocol().reader_features or ()):
-        return _read_mapped_delta(entry.location, table, is_known)
-    return from_frame(
-        entry.location, pl.scan_delta(table, storage_options=options or None), is_known
-    )
-
-
-def _read_mapped_delta(origin: str, table: Any, is_known: IsKnown) -> RawTable:
-    """Read a table whose files hold its columns under other names, which Polars cannot do."""
-    from deltalake import QueryBuilder
-
-    # One partition, so that each query gives the rows in the same order.
+    if not is_mapped and "columnMapping" not in (table.protocol().reader_features or ()):
+        frame = pl.scan_delta(table, storage_options=options or None)
+        return from_frame(entry.location, frame, is_known)
+    # Its files hold the columns under other names, which Polars cannot read. With one partition,
+    # each query gives the rows in the same order.
     engine = QueryBuilder({"datafusion.execution.target_partitions": "1"}).register("t", table)
+    headers = [field.name for field in table.schema().fields]
 
-    def select(names: list[str]) -> pa.Table:
-        quoted = ", ".join('"{}"'.format(name.replace('"', '""')) for name in names)
+    def select(places: list[int]) -> pa.Table:
+        quoted = ", ".join('"{}"'.format(headers[at].replace('"', '""')) for at in places)
         return pa.table(engine.execute(f"select {quoted or 1} from t limit {MAX_ROWS + 1}"))
 
-    def sampled_cells(name: str) -> pl.Series:
-        cells = select([name])
-        return from_arrow(cells.field(0), cells.column(0)).gather(sample_positions(len(cells)))
-
-    headers = [field.name for field in table.schema().fields]
-    places = used_positions(headers, is_known)
-    rows = select([headers[at] for at in places])
-    check_size(rows.num_rows, MAX_ROWS, "rows")
-    used = {at: from_arrow(rows.field(n), rows.column(n)) for n, at in enumerate(places)}
-    return with_sampler(raw_table(origin, headers, used, rows.num_rows), sampled_cells)
+    return from_arrow_columns(entry.location, headers, select, is_known)
 
 
 def _scan_iceberg(entry: Entry) -> pl.LazyFrame:

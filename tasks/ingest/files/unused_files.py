@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from consignflow.schemas.findings import Finding
 from consignflow.tasks import locations
+from consignflow.tasks.ingest.excel.reader import filled_sheets
 from consignflow.tasks.ingest.files.file_names import (
     DATA,
     is_sidecar,
@@ -36,6 +37,13 @@ class UnusedFiles:
         self._used.add(origin)
         while (origin := locations.parent(origin)) not in self._parents_of_used:
             self._parents_of_used.add(origin)
+
+    def scan_workbook(self, origin: str, data: bytes, table: str | None = None) -> list[str]:
+        """Mark a workbook's filled sheets as seen, except a README, and give their titles."""
+        titles = [title for title in filled_sheets(data) if not is_sidecar(title)]
+        for title in titles:
+            self.mark_seen(f"{origin}, sheet {title}", table_resembled(title) or table)
+        return titles
 
     def scan_folder(self, folder: str, table: str | None = None) -> None:
         """Mark a folder's data as seen.

@@ -2,8 +2,7 @@
 
 Support for another database is a subclass of `database.Database`, chosen in connections.py.
 
-    queries      the reader
-    connections  open each database once, cancel on Ctrl+C, and keep the URI secret
+    connections  the reader: open each database once, cancel on Ctrl+C, and keep the URI secret
     database     what each kind of database must do, and the steps that they share
     adbc         PostgreSQL and SQLite
     duckdb_file  DuckDB

@@ -9,19 +9,8 @@ import pyarrow as pa
 from consignflow.tasks import databases
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
-from consignflow.tasks.ingest.columnar.used_columns import used_positions
-from consignflow.tasks.ingest.raw import IsKnown, UnreadableError, mixed
-from consignflow.tasks.ingest.sql.database import (
-    CAST_IT,
-    Database,
-    Fetched,
-    driver,
-    in_sample,
-    samples,
-    selecting,
-    single_bits,
-    whole_table,
-)
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError, mixed
+from consignflow.tasks.ingest.sql.database import CAST_IT, Database, Query, driver, single_bits
 
 # The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
 # an enum as text. All others are refused, such as arrays, ranges, records, inet, time and xml.
@@ -34,9 +23,30 @@ _POSTGRESQL_CASTS = {
     "oid": "::int8",  # unsigned, which the driver overlooks
     "timestamptz": "::timestamp",  # keeps the date that the database shows
 }
+_SQLITE_CELL = (
+    "case when typeof({0}) = 'blob' then hex({0}) "
+    "when typeof({0}) <> 'real' then coalesce(cast({0} as text), '') "
+    "when {0} = cast({0} as integer) then cast(cast({0} as integer) as text) "
+    "else printf('%!.17g', {0}) end"
+)
+_SQLITE_LABEL = "iif(typeof({0}) in ('blob', 'null'), '', cast({0} as text))"
 
 
-class PostgreSQL(Database):
+class _AdbcDatabase(Database):
+    _cursor: Any
+
+    def may_pass(self, error: Exception) -> bool:
+        return databases.may_pass(error)
+
+    def cancel(self) -> None:
+        self._cursor.adbc_cancel()
+
+    def _run(self, sql: str) -> pa.RecordBatchReader:
+        self._cursor.execute(sql)
+        return self._cursor.fetch_record_batch()
+
+
+class PostgreSQL(_AdbcDatabase):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_postgresql.dbapi", "sql")
         self.connection = databases.connect_postgresql(dbapi, self.uri)
@@ -45,10 +55,19 @@ class PostgreSQL(Database):
     def why_refused(self, error: Exception) -> str | None:
         return databases.why_refused(error)
 
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
+    def fetch(self, query: Query) -> RawTable:
+        def convert(at: int, cells: pa.ChunkedArray) -> pl.Series:
+            column = from_arrow(pa.field(schema.names[at], cells.type), cells)
+            return single_bits(column) if _type_name(schema[at]) in ("bit", "varbit") else column
+
         try:
             with self.connection.cursor() as self._cursor:
-                return _read_postgresql(self._cursor, query, is_known, most_sampled)
+                schema = self._cursor.adbc_execute_schema(f"{query.text}\n")
+                selected = {
+                    at: [f"c{at}{_postgresql_cast(self._cursor, schema[at])}"]
+                    for at in query.used(schema.names)
+                }
+                return query.in_arrow(self._run, schema.names, selected, "{0}::text", convert)
         except Exception as error:
             if databases.NOT_UTF8 not in str(error) or self.may_pass(error):
                 raise
@@ -64,17 +83,14 @@ class PostgreSQL(Database):
             self._begin_snapshot()
         except Exception:  # the connection is lost
             return True
-        return databases.may_pass(error)
-
-    def cancel(self) -> None:
-        self._cursor.adbc_cancel()
+        return super().may_pass(error)
 
     def _begin_snapshot(self) -> None:
         with self.connection.cursor() as cursor:
             cursor.execute("set transaction isolation level repeatable read, read only")
 
 
-class SQLite(Database):
+class SQLite(_AdbcDatabase):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_sqlite.dbapi", "sql")
         file = self.existing_file("SQLite")
@@ -86,31 +102,20 @@ class SQLite(Database):
     def why_refused(self, error: Exception) -> str | None:
         return None if databases.is_busy(error) else "the file cannot be opened as SQLite"
 
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
+    def fetch(self, query: Query) -> RawTable:
+        """Fetch each cell as text: SQLite types cells, but the driver guesses one type a column."""
+
+        def convert(at: int, cells: pa.ChunkedArray, kinds: pa.ChunkedArray) -> pl.Series:
+            text = from_arrow(pa.field(headers[at], cells.type), cells).cast(pl.String)
+            return _sqlite_column(text, pl.Series(kinds).cast(pl.String))
+
         with self.connection.cursor() as self._cursor:
-            return _read_sqlite(self._cursor, query, is_known, most_sampled)
-
-    def may_pass(self, error: Exception) -> bool:
-        return databases.may_pass(error)
-
-    def cancel(self) -> None:
-        self._cursor.adbc_cancel()
-
-
-def _read_postgresql(cursor: Any, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-    schema = cursor.adbc_execute_schema(f"{query}\n")
-    fields = {at: schema.field(at) for at in used_positions(schema.names, is_known)}
-    selected = [f"c{at}{_postgresql_cast(cursor, field)}" for at, field in fields.items()]
-    unused = [at for at in range(len(schema)) if at not in fields][:most_sampled]
-    selected += [in_sample(f"c{at}::text") for at in unused]
-    table = _fetch(cursor, query, len(schema), selected)
-    used = {}
-    for (at, field), cells in zip(fields.items(), table.columns, strict=False):
-        used[at] = from_arrow(pa.field(field.name, cells.type), cells)
-        if _type_name(field) in ("bit", "varbit"):
-            single_bits(used[at])
-    sampled = samples([schema.names[at] for at in unused], table)
-    return Fetched(schema.names, used, table.num_rows, sampled)
+            self._cursor.execute(query.text)
+            headers = [description[0] for description in self._cursor.description]
+            selected = {
+                at: [_SQLITE_CELL.format(f"c{at}"), f"typeof(c{at})"] for at in query.used(headers)
+            }
+            return query.in_arrow(self._run, headers, selected, _SQLITE_LABEL, convert)
 
 
 def _type_name(field: pa.Field) -> str:
@@ -129,31 +134,6 @@ def _postgresql_cast(cursor: Any, field: pa.Field) -> str:
     raise unsupported_type(field.name, re.sub(r"^_(.*)", r"\1[]", name), CAST_IT)
 
 
-def _read_sqlite(cursor: Any, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-    """Fetch every cell as text: SQLite types cells, but the driver guesses one type a column."""
-    cursor.execute(query)
-    headers = [description[0] for description in cursor.description]
-    places = used_positions(headers, is_known)
-    selected = [
-        f"case when typeof({c}) = 'blob' then hex({c}) "
-        f"when typeof({c}) <> 'real' then coalesce(cast({c} as text), '') "
-        f"when {c} = cast({c} as integer) then cast(cast({c} as integer) as text) "
-        f"else printf('%!.17g', {c}) end, typeof({c})"
-        for c in (f"c{at}" for at in places)
-    ]
-    unused = [at for at in range(len(headers)) if at not in places][:most_sampled]
-    selected += [
-        in_sample(f"iif(typeof(c{at}) in ('blob', 'null'), '', cast(c{at} as text))")
-        for at in unused
-    ]
-    table = _fetch(cursor, query, len(headers), selected)
-    used = {}
-    for at, cells, kinds in zip(places, table.columns[::2], table.columns[1::2], strict=False):
-        text = from_arrow(pa.field(headers[at], cells.type), cells).cast(pl.String)
-        used[at] = _sqlite_column(text, pl.Series(kinds).cast(pl.String))
-    return Fetched(headers, used, table.num_rows, samples([headers[at] for at in unused], table))
-
-
 def _sqlite_column(text: pl.Series, kinds: pl.Series) -> pl.Series:
     """Rebuild a column from each cell's text and its SQLite storage class (`kinds`)."""
     if (is_blob := kinds == "blob").any():
@@ -161,9 +141,3 @@ def _sqlite_column(text: pl.Series, kinds: pl.Series) -> pl.Series:
         text = bytes_as_text(text.name, blobs).fill_null(text)
     reals = text.cast(pl.Float64, strict=False).set(kinds != "real", None)
     return reals if kinds.is_in(["real", "null"]).all() else mixed(text, reals)
-
-
-def _fetch(cursor: Any, query: str, width: int, selected: list[str]) -> pa.Table:
-    """Fetch expressions on the query's columns. The other columns stay on the server."""
-    cursor.execute(selecting(query, width, selected))
-    return whole_table(cursor.fetch_record_batch())

@@ -8,17 +8,8 @@ from urllib.parse import unquote
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks import databases
 from consignflow.tasks.ingest.columnar.python_values import from_values
-from consignflow.tasks.ingest.columnar.used_columns import used_positions
-from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
-from consignflow.tasks.ingest.sql.database import (
-    MALFORMED,
-    PIECE_ROWS,
-    Database,
-    Fetched,
-    driver,
-    in_pieces,
-    not_a_select,
-)
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError
+from consignflow.tasks.ingest.sql.database import PIECE_ROWS, Database, Query, driver, not_a_select
 
 # The first that the database offers is taken. Each keeps the rows of all queries consistent.
 _ISOLATION_LEVELS = ("SNAPSHOT", "REPEATABLE READ", "SERIALIZABLE")
@@ -47,7 +38,8 @@ def parsed_url(uri: str, secret: SecretName) -> Any:
             if url.database and sqlalchemy.make_url("any:///%41").database != "A":
                 return url.set(database=unquote(url.database))  # as SQLAlchemy does from 2.1
             return url
-    raise UnreadableError(f"cannot connect: {MALFORMED}; correct {secret}")
+    reason = "the URI is malformed; percent-encode special characters"
+    raise UnreadableError(f"cannot connect: {reason}; correct {secret}")
 
 
 class OtherDatabase(Database):
@@ -91,18 +83,15 @@ class OtherDatabase(Database):
         reasons = (why for sign, why in _REFUSALS.items() if re.search(sign, text, re.IGNORECASE))
         return None if databases.is_busy(error) else next(reasons, None)
 
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-        bare = re.sub(_COMMENT_OR_QUOTED, " ", query)
+    def fetch(self, query: Query) -> RawTable:
+        bare = re.sub(_COMMENT_OR_QUOTED, " ", query.text)
         if not re.match(r"(?i)[\s(]*(select|with)\b", bare) or re.search(_WRITES, bare):
             raise not_a_select()
         # Sent as it stands: neither % nor : marks a parameter.
         options = {"no_parameters": True, "stream_results": True, "max_row_buffer": PIECE_ROWS}
-        with closing(self.connection.exec_driver_sql(query, execution_options=options)) as rows:
+        with closing(self.connection.exec_driver_sql(query.text, None, options)) as rows:
             headers = list(rows.keys())
-            places = used_positions(headers, is_known)
-            return in_pieces(
-                rows, headers, places, most_sampled, lambda at, c: from_values(headers[at], c)
-            )
+            return query.in_pieces(rows, headers, lambda at, cells: from_values(headers[at], cells))
 
     def may_pass(self, error: Exception) -> bool:
         if getattr(error, "connection_invalidated", False):

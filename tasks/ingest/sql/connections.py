@@ -10,13 +10,14 @@ from typing import Self
 from consignflow.schemas.errors import TransientError
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.databases import in_background, masked, not_reached, uri_scheme
-from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
+from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 from consignflow.tasks.ingest.sql.adbc import PostgreSQL, SQLite
 from consignflow.tasks.ingest.sql.alchemy import OtherDatabase
-from consignflow.tasks.ingest.sql.database import Database, Fetched
+from consignflow.tasks.ingest.sql.database import Database, Query
 from consignflow.tasks.ingest.sql.duckdb_file import DuckDB
 from consignflow.tasks.ingest.sql.mysql import MySQL
 
+_MOST_SAMPLED = 30
 _KINDS: dict[str, type[Database]] = {
     "postgresql": PostgreSQL,
     "sqlite": SQLite,
@@ -31,7 +32,7 @@ class Databases:
 
     def __init__(self) -> None:
         self._open: dict[str, Database] = {}
-        self._read = cache(SecretName.read)  # a block costs a request, and may change meanwhile
+        self._uri_in = cache(SecretName.read)  # a block costs a request, and may change meanwhile
 
     def __enter__(self) -> Self:
         return self
@@ -41,14 +42,17 @@ class Databases:
             with suppress(Exception):  # it may have been lost, and nothing was written
                 database.close()
 
-    def fetch(
-        self, secret: SecretName, query: str, is_known: IsKnown, most_sampled: int
-    ) -> Fetched:
-        """Call `Database.fetch` on the database whose URI is kept in `secret`.
+    def read(
+        self, secret: SecretName, text: str, is_known: IsKnown, *, sampled: bool = False
+    ) -> RawTable:
+        """Read the result of a query on the database whose URI is kept in `secret`.
 
+        With `sampled`, some cells of the unused columns are fetched too, for `RawTable.sample`.
         Raises TransientError where another try may help, and UnreadableError where it cannot.
         """
-        uri = self._read(secret)
+        most_sampled = _MOST_SAMPLED if sampled else 0
+        query = Query(f"the query on {secret}", text.strip().rstrip(";"), is_known, most_sampled)
+        uri = self._uri_in(secret)
         if uri not in self._open:
             self._open[uri] = _connected(uri, secret)
         database = self._open[uri]
@@ -59,7 +63,7 @@ class Databases:
 
         failure: Exception
         try:
-            return in_background(lambda: database.fetch(query, is_known, most_sampled), abandon)
+            return in_background(lambda: database.fetch(query), abandon)
         except (UnreadableError, MemoryError):
             raise
         except Exception as error:  # each driver has its own

@@ -2,19 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
 
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.databases import DatabaseFile, database_file
-from consignflow.tasks.ingest.columnar.python_values import unsupported_type
+from consignflow.tasks.ingest.columnar.python_values import numerals, unsupported_type
+from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
     SAMPLE_STRIDES,
     IsKnown,
+    RawTable,
     UnreadableError,
     check_size,
     mixed,
@@ -22,17 +26,91 @@ from consignflow.tasks.ingest.raw import (
 )
 
 CAST_IT = "cast it to numeric or text in the query"
-MALFORMED = "the URI is malformed; percent-encode special characters"
 PIECE_ROWS = 50_000
 
 
-class Fetched(NamedTuple):
-    headers: list[str]
-    used: dict[int, pl.Series]
-    """The declared columns, by their position among the headers."""
-    rows: int
-    samples: dict[str, pl.Series]
-    """The cells at `sample_positions` of some unused columns, by header."""
+@dataclass(frozen=True)
+class Query:
+    """A query for an input table, with the two ways to collect its result."""
+
+    origin: str
+    text: str
+    is_known: IsKnown
+    most_sampled: int
+    """Of this many unused columns, some cells are fetched too, for `RawTable.sample`."""
+
+    def used(self, headers: list[str]) -> list[int]:
+        return used_positions(headers, self.is_known)
+
+    def _sampled(self, headers: list[str]) -> list[int]:
+        return [at for at, name in enumerate(headers) if not self.is_known(name)][
+            : self.most_sampled
+        ]
+
+    def selecting(self, width: int, selected: Sequence[str]) -> str:
+        """Write a query for expressions on this one's columns, named c0, c1 and so on."""
+        if not width:
+            raise UnreadableError("the query returns no columns; write a select")
+        names = ", ".join(f"c{at}" for at in range(width))
+        return (
+            f"with _rows({names}) as ({self.text}\n) select {', '.join(selected) or 1} from _rows"
+        )
+
+    def in_arrow(
+        self,
+        run: Callable[[str], pa.RecordBatchReader],
+        headers: list[str],
+        selected: dict[int, list[str]],
+        as_text: str,
+        convert: Callable[..., pl.Series],
+    ) -> RawTable:
+        """Fetch the expressions `selected` for each used column. The rest stays on the server.
+
+        `convert` makes a column from its position and the cells of each of its expressions.
+        `as_text` is the expression for a sampled column, with {0} for its name.
+        """
+        at = "(row_number() over () - 1)"
+        steps = (f"when {at} >= {n} then ({at} - {n}) % {step}" for n, step in SAMPLE_STRIDES[::-1])
+        # It is empty outside the sample, so that one query does both.
+        in_sample = f"case when case {' '.join(steps)} end = 0 then {as_text} else '' end"
+        sampled = self._sampled(headers)
+        expressions = [*chain(*selected.values()), *(in_sample.format(f"c{n}") for n in sampled)]
+        reader, batches, count = run(self.selecting(len(headers), expressions)), [], 0
+        for batch in reader:
+            batches.append(batch)
+            check_size(count := count + len(batch), MAX_ROWS, "rows")
+        cells = iter(pa.Table.from_batches(batches, reader.schema).columns)
+        used = {n: convert(n, *islice(cells, len(parts))) for n, parts in selected.items()}
+        samples = {
+            headers[n]: pl.Series(next(cells).take(sample_positions(count))) for n in sampled
+        }
+        return raw_table(self.origin, headers, used, count, samples.__getitem__)
+
+    def in_pieces(
+        self, rows: Any, headers: list[str], convert: Callable[[int, list[Any]], pl.Series]
+    ) -> RawTable:
+        """Read a cursor's rows of Python objects, of which only one piece is in memory at a time.
+
+        `convert` makes a column of the cells that one piece has at a used position.
+        """
+        pieces: dict[int, list[pl.Series]] = {at: [] for at in self.used(headers)}
+        labels: dict[int, list[str | None]] = {at: [] for at in self._sampled(headers)}
+        count = 0
+        while piece := rows.fetchmany(PIECE_ROWS):
+            check_size(count + len(piece), MAX_ROWS, "rows")
+            try:
+                for at, parts in pieces.items():
+                    parts.append(convert(at, [row[at] for row in piece]))
+            except UnreadableError as error:
+                error.row = error.row and error.row + count
+                raise
+            positions = sample_positions(count + len(piece)) - count
+            for at, cells in labels.items():
+                cells += [_as_label(piece[row][at]) for row in positions[len(cells) :]]
+            count += len(piece)
+        used = {at: _joined(pieces.pop(at) or [convert(at, [])]) for at in list(pieces)}
+        samples = {headers[at]: pl.Series(cells, dtype=pl.String) for at, cells in labels.items()}
+        return raw_table(self.origin, headers, used, count, samples.__getitem__)
 
 
 class Database(ABC):
@@ -55,8 +133,8 @@ class Database(ABC):
         """The lasting reason why `connect` failed, in our own words; None if it may pass."""
 
     @abstractmethod
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-        """Fetch a query's declared columns, and sample up to `most_sampled` of the others."""
+    def fetch(self, query: Query) -> RawTable:
+        """Fetch a query's declared columns, and a sample of the others."""
 
     @abstractmethod
     def may_pass(self, error: Exception) -> bool:
@@ -98,72 +176,6 @@ def not_a_select() -> UnreadableError:
     return UnreadableError("the query failed (it is not one select statement); correct it")
 
 
-def selecting(query: str, width: int, selected: Sequence[str]) -> str:
-    """Write a query for expressions on the columns of `query`, which are named c0, c1 and so on."""
-    if not width:
-        raise UnreadableError("the query returns no columns; write a select")
-    names = ", ".join(f"c{at}" for at in range(width))
-    return f"with _rows({names}) as ({query}\n) select {', '.join(selected) or 1} from _rows"
-
-
-def in_sample(text: str) -> str:
-    """Write an expression that is empty outside the sample, so that one query does both."""
-    at = "(row_number() over () - 1)"
-    steps = (f"when {at} >= {n} then ({at} - {n}) % {stride}" for n, stride in SAMPLE_STRIDES[::-1])
-    return f"case when case {' '.join(steps)} end = 0 then {text} else '' end"
-
-
-def samples(names: list[str], table: pa.Table) -> dict[str, pl.Series]:
-    """Take the samples from the last columns of a result."""
-    last = table.columns[table.num_columns - len(names) :]
-    columns = [cells.take(sample_positions(table.num_rows)) for cells in last]
-    return {name: pl.Series(cells) for name, cells in zip(names, columns, strict=True)}
-
-
-def whole_table(reader: pa.RecordBatchReader) -> pa.Table:
-    """Collect a stream of batches, and stop as soon as it is too long."""
-    batches, count = [], 0
-    for batch in reader:
-        batches.append(batch)
-        count += batch.num_rows
-        check_size(count, MAX_ROWS, "rows")
-    return pa.Table.from_batches(batches, reader.schema)
-
-
-def in_pieces(
-    rows: Any,
-    headers: list[str],
-    places: list[int],
-    most_sampled: int,
-    convert: Callable[[int, list[Any]], pl.Series],
-) -> Fetched:
-    """Read a cursor's rows of Python objects, of which only one piece is in memory at a time.
-
-    `convert` makes a column of the cells that one piece has at one of the `places`.
-    """
-    pieces: dict[int, list[pl.Series]] = {at: [] for at in places}
-    unused = [at for at in range(len(headers)) if at not in places][:most_sampled]
-    sampled: list[list[str | None]] = []
-    count = 0
-    while piece := rows.fetchmany(PIECE_ROWS):
-        check_size(count + len(piece), MAX_ROWS, "rows")
-        try:
-            for at in places:
-                pieces[at].append(convert(at, [row[at] for row in piece]))
-        except UnreadableError as error:
-            error.row = error.row and error.row + count
-            raise
-        for row in sample_positions(count + len(piece))[len(sampled) :] - count:
-            sampled.append([_as_label(piece[row][at]) for at in unused])
-        count += len(piece)
-    used = {at: _joined(pieces.pop(at) or [convert(at, [])]) for at in places}
-    labels = {
-        headers[at]: pl.Series([row[n] for row in sampled], dtype=pl.String)
-        for n, at in enumerate(unused)
-    }
-    return Fetched(headers, used, count, labels)
-
-
 def _as_label(cell: object) -> str | None:
     if isinstance(cell, bytes):
         return str(cell[0]) if cell in (b"\0", b"\1") else cell.decode(errors="replace")
@@ -184,11 +196,6 @@ def _as_mixed(cells: pl.Series) -> pl.Series:
         return cells
     text = cells.cast(pl.String)
     return numerals(text) if cells.dtype.is_numeric() else mixed(text)
-
-
-def numerals(text: pl.Series) -> pl.Series:
-    """Make a column of numbers that keep all their digits, for where they are ids."""
-    return mixed(text.str.replace(r"\.0*$", ""), text.cast(pl.Float64, strict=False))
 
 
 def single_bits(text: pl.Series) -> pl.Series:

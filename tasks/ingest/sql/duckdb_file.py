@@ -1,29 +1,22 @@
 """Read a DuckDB file. Its lock keeps writers out while it is open, which makes the snapshot."""
 
 import re
-from typing import Any
 
 import polars as pl
 import pyarrow as pa
 
 from consignflow.tasks.databases import is_busy
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.python_values import unsupported_type
-from consignflow.tasks.ingest.columnar.used_columns import used_positions
-from consignflow.tasks.ingest.raw import IsKnown
+from consignflow.tasks.ingest.columnar.python_values import from_json, numerals, unsupported_type
+from consignflow.tasks.ingest.raw import RawTable
 from consignflow.tasks.ingest.sql.database import (
     CAST_IT,
     PIECE_ROWS,
     Database,
-    Fetched,
+    Query,
     driver,
-    in_sample,
     not_a_select,
-    numerals,
-    samples,
-    selecting,
     single_bits,
-    whole_table,
 )
 
 _INTEGERS = ("tinyint", "smallint", "integer", "bigint")
@@ -58,27 +51,26 @@ class DuckDB(Database):
             return "permission to read the file is denied"
         return "the file cannot be opened as DuckDB, or is of a newer version"
 
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
+    def fetch(self, query: Query) -> RawTable:
         # A read-only database would still let COPY write a file.
-        if [part.type.name for part in self.connection.extract_statements(query)] != ["SELECT"]:
+        if [s.type.name for s in self.connection.extract_statements(query.text)] != ["SELECT"]:
             raise not_a_select()
-        described = self.connection.sql(query)
-        headers, types = described.columns, described.types
-        places = used_positions(headers, is_known)
-        for at in places:
+        described = self.connection.sql(query.text)
+        headers, types, selected = described.columns, described.types, {}
+        for at in query.used(headers):
             if types[at].id not in _CASTS:
                 raise unsupported_type(headers[at], str(types[at]).lower(), CAST_IT)
-        unused = [at for at in range(len(headers)) if at not in places][:most_sampled]
-        selected = [f"c{at}{_CASTS[types[at].id]}" for at in places]
-        selected += [in_sample(f"c{at}::varchar") for at in unused]
-        result = self.connection.sql(selecting(query, len(headers), selected))
-        table = whole_table(result.to_arrow_reader(PIECE_ROWS))
-        used = {
-            at: _column(headers[at], types[at], cells)
-            for at, cells in zip(places, table.columns, strict=False)
-        }
-        sampled = samples([headers[at] for at in unused], table)
-        return Fetched(headers, used, table.num_rows, sampled)
+            selected[at] = [f"c{at}{_CASTS[types[at].id]}"]
+
+        def convert(at: int, cells: pa.ChunkedArray) -> pl.Series:
+            column = from_arrow(pa.field(headers[at], cells.type), cells)
+            if str(types[at]) == "JSON":
+                return from_json(column.name, column.to_list())
+            if types[at].id in _WIDE_INTEGERS:
+                return numerals(column)
+            return single_bits(column) if types[at].id == "bit" else column
+
+        return query.in_arrow(self._run, headers, selected, "{0}::varchar", convert)
 
     def may_pass(self, error: Exception) -> bool:
         return re.search(_PASSING, str(error)) is not None
@@ -86,10 +78,5 @@ class DuckDB(Database):
     def cancel(self) -> None:
         self.connection.interrupt()
 
-
-def _column(name: str, dtype: Any, cells: pa.ChunkedArray) -> pl.Series:
-    notes = {"ARROW:extension:name": "arrow.json"} if str(dtype) == "JSON" else None
-    column = from_arrow(pa.field(name, cells.type, metadata=notes), cells)
-    if dtype.id in _WIDE_INTEGERS:
-        return numerals(column)
-    return single_bits(column) if dtype.id == "bit" else column
+    def _run(self, sql: str) -> pa.RecordBatchReader:
+        return self.connection.sql(sql).to_arrow_reader(PIECE_ROWS)

@@ -6,28 +6,22 @@ own conversion would drop the zeros of a ZEROFILL id, and take a time of day for
 
 import re
 import socket
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import polars as pl
-import pyarrow as pa
 
-from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
-from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
-from consignflow.tasks.ingest.columnar.used_columns import used_positions
-from consignflow.tasks.ingest.raw import IsKnown, UnreadableError
-from consignflow.tasks.ingest.sql.alchemy import parsed_url
-from consignflow.tasks.ingest.sql.database import (
-    Database,
-    Fetched,
-    driver,
-    in_pieces,
-    not_a_select,
+from consignflow.tasks.ingest.columnar.python_values import (
+    bytes_as_text,
+    from_json,
     numerals,
-    selecting,
+    unsupported_type,
 )
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError
+from consignflow.tasks.ingest.sql.alchemy import parsed_url
+from consignflow.tasks.ingest.sql.database import Database, Query, driver, not_a_select
 
 _CONNECT_SECONDS = 20
 _ALL_ROWS = f"set session sql_select_limit = {2**64 - 1}"  # whatever the server's default
@@ -86,29 +80,20 @@ class MySQL(Database):
         by_text = (why for sign, why in _REFUSALS_BY_TEXT.items() if re.search(sign, str(error)))
         return _REFUSALS.get(_code(error)) or next(by_text, None)
 
-    def fetch(self, query: str, is_known: IsKnown, most_sampled: int) -> Fetched:
-        columns = self._describe(query)
+    def fetch(self, query: Query) -> RawTable:
+        columns, sql = self._describe(query.text), query.text
         headers = [column[0] for column in columns]
-        kinds = {at: _kind(columns[at]) for at in used_positions(headers, is_known)}
+        kinds = {at: _kind(columns[at]) for at in query.used(headers)}
         if "float" in kinds.values():  # the server would round it to six digits
             cells = [f"c{at}" + " + 0e0" * (kinds.get(at) == "float") for at in range(len(headers))]
-            query = selecting(query, len(headers), cells)
-        cursor = self.connection.cursor()
-        try:
-            cursor.execute(query)  # without arguments, % is no placeholder
-            return in_pieces(
-                cursor,
-                headers,
-                list(kinds),
-                most_sampled,
-                lambda at, cells: _column(headers[at], kinds[at], cells),
-            )
-        except UnreadableError:
-            with suppress(Exception):
-                self.cancel()  # or closing the cursor would read all the remaining rows
-            raise
-        finally:
-            _close(cursor)
+            sql = query.selecting(len(headers), cells)
+        with self._executed(sql) as rows:
+            try:
+                return query.in_pieces(rows, headers, lambda n, c: _column(headers[n], kinds[n], c))
+            except UnreadableError:
+                with suppress(Exception):
+                    self.cancel()  # or closing the cursor would read all the remaining rows
+                raise
 
     def may_pass(self, error: Exception) -> bool:
         try:
@@ -149,23 +134,24 @@ class MySQL(Database):
     def _describe(self, query: str) -> Any:
         """Find a query's columns, in the form of DB-API's `description`, without its rows."""
         self.connection.query("set session sql_select_limit = 0")
-        cursor = self.connection.cursor()
-        try:
-            cursor.execute(query)
+        with self._executed(query) as cursor:
             columns = cursor.description
-        finally:
-            _close(cursor)
         self.connection.query(_ALL_ROWS)
         if not columns:
             raise not_a_select()
         return columns
 
-
-def _close(cursor: Any) -> None:
-    with suppress(Exception):
-        cursor.close()
-    if result := cursor._result:  # after an error, PyMySQL would go on waiting for its rows
-        result.unbuffered_active = False
+    @contextmanager
+    def _executed(self, sql: str) -> Iterator[Any]:
+        cursor = self.connection.cursor()
+        try:
+            cursor.execute(sql)  # without arguments, % is no placeholder
+            yield cursor
+        finally:
+            with suppress(Exception):
+                cursor.close()
+            if result := cursor._result:  # after an error, PyMySQL would go on waiting for its rows
+                result.unbuffered_active = False
 
 
 def _code(error: Exception) -> int:
@@ -202,10 +188,7 @@ def _column(name: str, kind: str, cells: list[Any]) -> pl.Series:
         case "date" | "datetime":
             return _dates(text, kind)
         case "json":
-            field = pa.field(
-                name, pa.large_string(), metadata={"ARROW:extension:name": "arrow.json"}
-            )
-            return from_arrow(field, pa.chunked_array([text.to_arrow()]))
+            return from_json(name, text.to_list())
     return text
 
 

@@ -29,8 +29,6 @@ from consignflow.tasks.ingest.raw import (
 from consignflow.tasks.ingest.text.cells_outside_table import UnnamedColumns, data_above
 from consignflow.tasks.ingest.text.sql_client_output import is_decoration, stated_count
 
-__all__ = ["Row", "from_rows", "known_headers"]
-
 _CHUNK_ROWS = 20_000
 _KEYS = {normalize_name(name) for table in INPUT_TABLES.values() for name in table.key}
 _NAMES = {normalize_name(name) for table in INPUT_TABLES.values() for name in table.by_name}

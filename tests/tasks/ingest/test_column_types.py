@@ -136,7 +136,7 @@ def test_a_date_is_no_number(read, moment):
 def test_a_timestamp_keeps_the_date_of_its_own_zone(path):
     late = pa.array([datetime(2024, 1, 1, 23, tzinfo=UTC)], pa.timestamp("s", "+05:30"))
     pq.write_table(pa.table({"at": late, "on": [date(2024, 1, 2)]}), path)
-    columns = read_parquet("file", path, lambda _: True).columns
+    columns = next(read_parquet("file", path, lambda _: True)).columns
     assert [cells.item() for cells in columns] == [datetime(2024, 1, 2, 4, 30), date(2024, 1, 2)]
 
 
@@ -278,4 +278,4 @@ def test_damage_that_a_checksum_shows_is_refused():
     table = pa.table({"consignee_id": ["north"]})
     pq.write_table(table, file, compression="none", write_page_checksum=True)
     with pytest.raises(UnreadableError, match="not sound Parquet"):
-        read_parquet("file", file.getvalue().replace(b"north", b"south"), lambda _: True)
+        next(read_parquet("file", file.getvalue().replace(b"north", b"south"), lambda _: True))

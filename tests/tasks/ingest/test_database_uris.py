@@ -15,7 +15,6 @@ from mariadb_server import connect
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.ingest.raw import UnreadableError
 from consignflow.tasks.ingest.sql.connections import Databases
-from consignflow.tasks.ingest.sql.queries import read_query
 
 
 @pytest.fixture
@@ -23,7 +22,7 @@ def read(monkeypatch):
     def first_column(uri, query="select item from t"):
         monkeypatch.setenv("URI", uri)
         with Databases() as databases:
-            cells = read_query(databases, SecretName("URI"), query, lambda _: True).columns[0]
+            cells = databases.read(SecretName("URI"), query, lambda _: True).columns[0]
         return (cells.struct["text"] if cells.dtype.is_nested() else cells).to_list()
 
     return first_column

@@ -10,13 +10,12 @@ from consignflow.schemas.errors import TransientError
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.ingest.raw import UnreadableError
 from consignflow.tasks.ingest.sql.connections import Databases
-from consignflow.tasks.ingest.sql.queries import read_query
 
 STREAM = "select {} as n from generate_series(1, 3000000) as i"
 
 
 def rows(databases, query):
-    return len(read_query(databases, SecretName("URI"), query, lambda _: True).rows)
+    return len(databases.read(SecretName("URI"), query, lambda _: True).rows)
 
 
 @pytest.fixture(params=["postgresql", "sqlite"])

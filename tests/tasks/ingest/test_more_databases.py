@@ -22,7 +22,6 @@ from consignflow.tasks.ingest import ingest
 from consignflow.tasks.ingest.raw import UnreadableError
 from consignflow.tasks.ingest.sql import database
 from consignflow.tasks.ingest.sql.connections import Databases
-from consignflow.tasks.ingest.sql.queries import read_query
 
 pytestmark = pytest.mark.slow
 # Under a name that we do not know, a real server takes the path of any other database.
@@ -53,7 +52,7 @@ def duck(tmp_path, monkeypatch):
 
 def columns(query, databases=None):
     with Databases() as own:
-        raw = read_query(databases or own, SecretName("URI"), query, lambda _: True)
+        raw = (databases or own).read(SecretName("URI"), query, lambda _: True)
     return [c.struct["text"].to_list() if c.dtype.is_nested() else c.to_list() for c in raw.columns]
 
 
@@ -148,8 +147,8 @@ def test_pieces_of_differing_types_and_their_sample(execute, monkeypatch):
     execute("create table t (d date, z int(2) zerofill, status text)")
     execute("insert into t values (null, 7, 'a'), (null, 8, 'b'), ('2024-01-02', 10, 'c')")
     with Databases() as databases:
-        raw = read_query(
-            databases, SecretName("URI"), "select * from t", lambda n: n != "status", sampled=True
+        raw = databases.read(
+            SecretName("URI"), "select * from t", lambda n: n != "status", sampled=True
         )
     assert raw.columns[0].to_list() == [None, None, date(2024, 1, 2)]
     assert raw.columns[1].struct["number"].to_list() == [7, 8, 10]
@@ -296,9 +295,7 @@ def test_ctrl_c_stops_a_query_on_duckdb(duck):
 def test_duckdb_samples_unused_columns(duck):
     query = "select i as n, 's' || i as status from range(3) as r(i)"
     with Databases() as databases:
-        raw = read_query(
-            databases, SecretName("URI"), query, lambda name: name == "n", sampled=True
-        )
+        raw = databases.read(SecretName("URI"), query, lambda name: name == "n", sampled=True)
     assert raw.sample(1).to_list() == ["s0", "s1", "s2"]
 
 

@@ -10,7 +10,6 @@ from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.ingest.sql.connections import Databases
-from consignflow.tasks.ingest.sql.queries import read_query
 
 ID = "9f1c2d3e-aaaa-4bbb-8ccc-000000000001"
 
@@ -114,7 +113,7 @@ def test_dates_are_passed_on_as_the_database_shows_them(on_postgresql, with_own_
     monkeypatch.setenv("WAREHOUSE_URI", f"{with_own_types}?options=-cTimeZone%3DAsia/Tokyo")
     query = "select date '2024-01-02' as a, timestamptz '2024-01-02 00:30+09' as b"
     with Databases() as databases:
-        columns = read_query(databases, SecretName("WAREHOUSE_URI"), query, lambda _: True).columns
+        columns = databases.read(SecretName("WAREHOUSE_URI"), query, lambda _: True).columns
     assert [cells.item() for cells in columns] == [date(2024, 1, 2), datetime(2024, 1, 2, 0, 30)]
 
 

@@ -2,7 +2,6 @@
 
 checks.py           all of them, in order
 totals.py           lines that are sums of other lines
-partial_sums.py     ids that are sums of some other ids, such as a region
 repeats.py          files and blocks of rows that repeat others
 twins.py            ids that differ only in leading zeros or letter case
 meanings.py         a wrong sign, and amounts given as prices

@@ -9,7 +9,7 @@ differences of independent noise have a lag-1 autocorrelation of −0.5.
 import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding, counted
+from consignflow.schemas.findings import Finding, first_few
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.history.rows.access import accepting, id_numbers
@@ -64,9 +64,15 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
         if by_line.select(is_enough & (starts_anew | by_steps)).item():
             is_named = id_numbers(sales, "consignee_id").is_in(numbers.implode())
             ids = sales.lines["consignee_id"].filter(is_named).unique().sort()
-            more = f" and {counted(len(ids) - 3, 'other consignee')}" if len(ids) > 3 else ""
-            whose = "" if is_all else f" of {', '.join(ids[:3])}{more}"
-            return [_finding(sales, f"the quantities{whose}")]
+            whose = "" if is_all else f" of {first_few(ids)}"
+            message = (
+                f"the quantities{whose} look like cumulative running totals, such as year-to-date: "
+                "they keep rising, and fall only to start anew. Export each period's own sales. If "
+                f"that is what they are, {accepting('running_totals')}"
+            )
+            return [
+                Finding("error", "running_totals", HISTORY, message, "quantity", file=sales.origin)
+            ]
     return []
 
 
@@ -102,12 +108,3 @@ def _steps_are_sales() -> pl.Expr:
         & (uneven("lagged") > _LOWEST_AUTOCORRELATION * uneven("square"))
         & (uneven("late") < 2 * uneven("early"))
     )
-
-
-def _finding(sales: Sales, subject: str) -> Finding:
-    message = (
-        f"{subject} look like cumulative running totals, such as year-to-date: they keep rising, "
-        "and fall only to start anew. Export each period's own sales. If that is what they are, "
-        f"{accepting('running_totals')}"
-    )
-    return Finding("error", "running_totals", HISTORY, message, "quantity", file=sales.origin)

@@ -3,19 +3,23 @@
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Flags
+from consignflow.model.records import Flags, Floats
 from consignflow.schemas.findings import Finding, Findings, counted, first_few
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.total_labels import BARE_TOTAL_LABEL
-from consignflow.tasks.validate.history.rows.access import accepting, rows_of
-from consignflow.tasks.validate.history.rows.partial_sums import partial_sums
+from consignflow.tasks.validate.history.rows.access import accepting, id_numbers, rows_of
 from consignflow.tasks.validate.tables.total_rows import PASSED_OVER, TotalFinder, total_warning
 
 _SHARE_OF_SUM = 0.8
 """A labelled total that disagrees with its rows still has this much of their units."""
 _FEWEST_QUANTITIES = 5
 """A line with no label must follow the sum through this many different values."""
+_MOST_IDS, _MOST_ROWS = 100, 2_000_000
+"""Larger histories are not searched for sums of only some ids, such as a region's stores."""
+_BUCKETS = 251
+_SPARE_VALUES = 10
+"""A total has this many more distinct values than there are ids that could explain them."""
 
 
 def without_totals(sales: Sales, findings: Findings) -> Sales:
@@ -26,7 +30,7 @@ def without_totals(sales: Sales, findings: Findings) -> Sales:
     is_total[finder.totals(lines.rename({"sold": "quantity"}))] = True
     is_total[_unlabelled(sales, lines.filter(~is_total))] = True
     for name in LINE_KEY:
-        is_total |= partial_sums(sales, name, ~is_total)
+        is_total |= _partial_sums(sales, name, ~is_total)
     return _without(sales, is_total, PASSED_OVER, findings)
 
 
@@ -110,3 +114,44 @@ def _unlabelled(sales: Sales, lines: pl.DataFrame) -> list[int]:
         return []
     variety = rows_of(sales, is_suspect).group_by("line").agg(pl.col("quantity").n_unique())
     return variety.filter(pl.col("quantity") >= _FEWEST_QUANTITIES)["line"].to_list()
+
+
+def _partial_sums(sales: Sales, name: str, is_used: Flags) -> Flags:
+    """Mark the lines of the ids in column `name` that sum other ids, among the lines in use.
+
+    Each id's sales are hashed into a short vector (a count sketch), which keeps sums. An id whose
+    vector is a combination of smaller ids' vectors, with every coefficient 0 or 1, is their total.
+    """
+    if (
+        not 3 <= sales.lines[name].n_unique() <= _MOST_IDS
+        or sum(map(len, sales.chunks)) > _MOST_ROWS
+    ):
+        return np.zeros_like(is_used)
+    (other,) = set(LINE_KEY) - {name}
+    ids, others = (id_numbers(sales, n).to_numpy().astype(np.int64) for n in (name, other))
+    sketches = np.zeros((ids.max() + 1, _BUCKETS))
+    for chunk in sales.chunks:
+        line, day = chunk["line"].to_numpy(), chunk["date"].to_physical().to_numpy()
+        cell = ids[line] * _BUCKETS + (others[line] * 97 + day) % _BUCKETS
+        np.add.at(sketches.reshape(-1), cell, chunk["quantity"].to_numpy() * is_used[line])
+    is_sum: Flags = _are_sums(sketches)[ids]
+    return is_sum
+
+
+def _are_sums(vectors: Floats) -> Flags:
+    """Mark the vectors that add up several smaller ones, by Gram–Schmidt orthogonalisation."""
+    is_sum = np.zeros(len(vectors), bool)
+    parts: list[int] = []
+    basis = np.zeros((0, vectors.shape[1]))
+    for at in np.argsort(vectors.sum(axis=1), kind="stable"):
+        vector = vectors[at]
+        rest = vector - basis @ vector @ basis
+        rest -= basis @ rest @ basis
+        if (length := np.linalg.norm(rest)) > 1e-10 * np.linalg.norm(vector):
+            parts.append(at)
+            basis = np.vstack([basis, rest / length])
+        elif len(np.unique(vector)) >= len(parts) + _SPARE_VALUES:
+            weights = np.linalg.lstsq(vectors[parts].T, vector)[0]
+            is_part = weights > 0.5
+            is_sum[at] = is_part.sum() > 1 and np.allclose(weights, is_part, atol=1e-6)
+    return is_sum
