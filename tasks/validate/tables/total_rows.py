@@ -48,7 +48,9 @@ class TotalFinder:
         data = entries.filter(~is_suspect)
         for _, alike in entries.filter(is_suspect).group_by(*is_blank, "^(plain_.*|is_dated)$"):
             for scope in self._scopes([name for name in self.ids if alike[name][0]]):
-                totals = self._agreeing(alike, data, scope, self._fewest(scope))
+                # A dated row of Colgate Total is no total of the other days' rows of Colgate.
+                is_daily = "item_id" in scope and any(alike.get_column("is_dated", default=()))
+                totals = [] if is_daily else self._agreeing(alike, data, scope, self._fewest(scope))
                 if len(totals) < alike.height:
                     totals += self._agreeing_by_date(alike, data, scope)
                 found += totals
@@ -100,9 +102,11 @@ class TotalFinder:
         beside = suspects.with_columns(_group(scope)).join(sums, on="group", suffix="_summed")
         together = (pl.sum(name).over("group") for name in self.amounts)
         agreeing = beside.filter(self._agree(map(pl.col, self.amounts)) | self._agree(together))
-        # Among many entries some have such a sum by chance, so most of the suspects must.
-        is_proven = 2 * agreeing.height > suspects.height and (agreeing["parts"] >= fewest).any()
-        return agreeing["line"].to_list() if is_proven else []
+        proven = agreeing.filter(pl.col("parts") >= fewest)
+        if proven.height and 2 * agreeing.height > suspects.height:
+            return agreeing["line"].to_list()
+        # Among a history's many lines some have such a sum by chance, so there most suspects must.
+        return [] if self._has_series else proven["line"].to_list()
 
     def _agreeing_by_date(
         self, suspects: pl.DataFrame, data: pl.DataFrame, scope: Sequence[str]

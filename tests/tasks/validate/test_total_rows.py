@@ -56,6 +56,7 @@ def test_totals_of_a_consignee(name, totals):
     [
         "05,a,S1,12;05,b,S1,12;05,Colgate Total,S1,24",
         "05,Colgate,S1,12;05,Colgate Total,S1,12",
+        "05,Colgate,S1,12;12,Colgate,S1,12;05,Colgate Total,S1,24",
         "05,a,S1,0;05,b,S1,0;05,Total,S1,0",
         f"{DATA};05,Total,S1,3",
     ],
