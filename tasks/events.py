@@ -10,8 +10,9 @@ from consignflow.schemas.inputs import LINE_KEY
 FIRST_DAY = pl.col("first_date").cast(pl.Int64)
 STOP_DAY = (pl.col("last_date").cast(pl.Int64) + 1).fill_null(np.iinfo(np.int32).max)
 """The day after an event's last. One with no last_date goes on for good."""
-NAME = pl.col("name").str.strip_chars().str.to_lowercase().replace("", None)
-"""By this, events are the same."""
+_SPELLING = pl.col("name").str.normalize("NFKC").str.replace_all(r"\p{Cf}", "")
+NAME = _SPELLING.str.replace_all(r"\s+", " ").str.strip_chars().str.to_lowercase().replace("", None)
+"""By this, events are the same: case, spacing and how a letter is stored do not matter."""
 SCOPES = (LINE_KEY, ("item_id",), ("consignee_id",), ())
 """The ids that a row of events may give, the most specific first."""
 _LINES_AT_ONCE = 20_000

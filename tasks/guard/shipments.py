@@ -148,5 +148,5 @@ def _cause_of_nothing(
             "and their units"
         )
     if is_long or (counts == lines.height and stock < expected / 2):
-        return "Check consignor_stock, the closed days, max_stock and storage_capacity"
+        return "Check events, consignor_stock, the closed days, max_stock and storage_capacity"
     return None

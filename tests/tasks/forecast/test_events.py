@@ -58,6 +58,15 @@ def test_rows_of_one_name_count_once_and_the_most_specific_holds():
     ]  # fmt: skip
 
 
+@pytest.mark.parametrize("name", ["Fe\u0302te sale", "Fête\u00a0sale", "Fête  sale\u200b"])
+def test_names_that_look_alike_are_one_event(name):
+    """By hand: the shared day is doubled once, not twice."""
+    rows = [event(0, 1, 2, "Fête sale"), event(1, 2, 2, name)]
+    events = pl.DataFrame(rows, SCHEMA, orient="row")
+    factors, _ = event_factors(events, LINES, as_day(TODAY), as_day(TODAY) + 4)
+    assert factors.tolist() == [[2, 2, 2, 1]]
+
+
 @pytest.mark.parametrize(
     ("rows", "severity", "code", "count"),
     [

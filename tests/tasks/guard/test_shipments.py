@@ -47,6 +47,25 @@ def test_only_an_absurd_plan_is_named(weeks, on_hand, factor, expected):
     assert alarms(on_hand, factor, weeks) == expected
 
 
+@pytest.mark.slow
+def test_a_closure_that_begins_later_is_among_the_causes():
+    """The stock lasts until the closure, so today's levels are ordinary and nothing is shipped."""
+    issues = optimize(
+        demand_history=SALES,
+        stock=LINES.with_columns(on_hand=200),
+        events=[
+            {"first_date": TODAY + timedelta(11), "last_date": date(2026, 12, 31), "factor": 0}
+        ],
+        settings={
+            "planning": {"as_of": TODAY},
+            "calendar": {"days": [7]},
+            "schedule": {"weeks": 8},
+            "defaults": DEFAULTS,
+        },
+    ).data_issues
+    assert "Check events," in issues.filter(code="ships_nothing")["message"].item()
+
+
 @pytest.mark.parametrize("on_hand", [0, 800])
 def test_a_short_schedule_may_hold_a_long_intervals_goods_or_none(on_hand):
     assert alarms(on_hand, weeks=1, interval=56) == []
