@@ -56,7 +56,7 @@ def place_run(destination: Destination, run: Run, backfill: Backfill) -> Place:
     findings: list[Finding] = []
     if previous_id:
         folder = destination.location_of(previous_id)
-        previous, findings = open_previous_run(folder, destination.staging.parent)
+        previous = open_previous_run(folder, destination.staging.parent, findings)
     if listed.is_backfill:
         return Place(listed, others, previous, findings)
 
@@ -84,7 +84,7 @@ def place_run(destination: Destination, run: Run, backfill: Backfill) -> Place:
     return Place(listed, others, previous, findings)
 
 
-def open_previous_run(folder: str, scratch: Path) -> tuple[PreviousRun | None, list[Finding]]:
+def open_previous_run(folder: str, scratch: Path, findings: list[Finding]) -> PreviousRun | None:
     """Open the sound tables of a stored run, with a warning for each damaged one that is needed.
 
     Damage stops nothing, or every later night would fail. Tables on S3 are copied to `scratch`.
@@ -96,14 +96,15 @@ def open_previous_run(folder: str, scratch: Path) -> tuple[PreviousRun | None, l
     except TransientError:
         raise
     except (RunError, UsageError) as error:
-        return None, [damage_warning(str(error).rstrip("."), "this run is planned afresh")]
-    findings = [
+        findings.append(damage_warning(str(error).rstrip("."), "this run is planned afresh"))
+        return None
+    findings += [
         damage_warning(stored.damage[name], loss)
         for name, loss in PREVIOUS_TABLES.items()
         if name in stored.damage
     ]
     run_id = stored.record.get("run_id") or Path(folder).name
-    return PreviousRun(run_id, tables), findings
+    return PreviousRun(run_id, tables)
 
 
 def damage_warning(fault: str, loss: str) -> Finding:

@@ -131,25 +131,26 @@ def optimize(
     }
     run = Run(read_clock(parsed.planning.as_of))
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)
-    with plain_runner(parsed.execution) as runner, _opened(previous) as (before, warnings):
+    warnings: list[Finding] = []
+    with plain_runner(parsed.execution) as runner, _opened(previous, warnings) as before:
         plan(read, before, run, parsed, runner, tables, warnings)
     return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})
 
 
 @contextmanager
-def _opened(previous: object) -> Iterator[tuple[PreviousRun | None, list[Finding]]]:
-    """Open the argument `previous` for the block, with any warnings of damage."""
+def _opened(previous: object, findings: list[Finding]) -> Iterator[PreviousRun | None]:
+    """Open the argument `previous` for the block, and warn of any damage."""
     if isinstance(previous, str | os.PathLike):
         with locations.explained(f"read {previous}"):
             folder = run_folder(os.fspath(previous))
         with TemporaryDirectory(prefix="consignflow-") as scratch:
-            yield open_previous_run(folder, Path(scratch))
+            yield open_previous_run(folder, Path(scratch), findings)
     elif previous is not None and not isinstance(previous, Result):
         raise UsageError(
             "previous takes the Result of an earlier call of optimize, a run's folder, or None"
         )
     elif previous is None or previous.run.is_empty():
-        yield None, []
+        yield None
     else:
         tables = {name: getattr(previous, name).lazy() for name in PREVIOUS_TABLES}
-        yield PreviousRun(previous.run["run_id"][0], tables), []
+        yield PreviousRun(previous.run["run_id"][0], tables)

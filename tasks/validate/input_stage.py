@@ -26,12 +26,12 @@ from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_cells
-from consignflow.tasks.validate.tables.copies import without_copies
+from consignflow.tasks.validate.tables.copies import drop_copies
 from consignflow.tasks.validate.tables.events import check_events
 from consignflow.tasks.validate.tables.ids import settle_ids
-from consignflow.tasks.validate.tables.model_input import ModelChecks, for_model
+from consignflow.tasks.validate.tables.model_input import ModelChecks, fit_to_model
 from consignflow.tasks.validate.tables.rows import check_rows
-from consignflow.tasks.validate.tables.total_rows import without_total_rows
+from consignflow.tasks.validate.tables.total_rows import drop_total_rows
 
 NO_ROWS = hashlib.sha256().hexdigest()
 """The digest of a table that is there, and may well be empty, and is."""
@@ -78,12 +78,15 @@ def validate(
     Raises:
         InputError: If nothing says which lines to plan.
     """
-    inputs, defaults = for_model(inputs, settings, model_checks)
-    inputs = without_total_rows(without_copies(_with_settled_ids(inputs), settings.sources))
+    # The checks edit this copy, so the stage can be run again on what was read.
+    inputs = replace(inputs, tables=dict(inputs.tables), findings=list(inputs.findings))
+    defaults, findings = fit_to_model(inputs, settings, model_checks), inputs.findings
+    settle_ids(inputs)
+    drop_copies(inputs, settings.sources)
+    drop_total_rows(inputs)
     all_lines = settings.history.all_lines and inputs.sales is not None
     if all_lines and "lines" in inputs.tables and inputs.tables["lines"].frame.is_empty():
-        inputs = replace(inputs, tables={n: t for n, t in inputs.tables.items() if n != "lines"})
-    findings = list(inputs.findings)
+        del inputs.tables["lines"]
     tables = _checked_tables(inputs, findings)
     digests = {name: _digest(table) for name, table in tables.items()}
     lists = (n for n in inputs.tables if INPUT_TABLES[n].rows_are in ("movements", "spans"))
@@ -118,16 +121,6 @@ def validate(
     return CheckedInput(
         tables, history, defaults, given, findings, digests, inputs.exported_at, columns
     )
-
-
-def _with_settled_ids(inputs: Inputs) -> Inputs:
-    """Spell each id one way, in the tables and in the history's lines alike."""
-    if (sales := inputs.sales) is None:
-        return settle_ids(inputs)
-    as_table = InputTable(HISTORY, sales.origin, sales.lines.with_row_index("line"))
-    inputs = settle_ids(replace(inputs, tables=inputs.tables | {HISTORY: as_table}))
-    tables = {name: table for name, table in inputs.tables.items() if name != HISTORY}
-    return replace(inputs, tables=tables, sales=sales.with_lines(inputs.tables[HISTORY].frame))
 
 
 def _checked_tables(inputs: Inputs, findings: Findings) -> dict[str, InputTable]:

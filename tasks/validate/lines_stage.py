@@ -23,24 +23,27 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
-from consignflow.tasks.validate.lines.counts import latest_counts
+from consignflow.tasks.validate.lines.counts import (
+    added_up,
+    item_counts,
+    latest_counts,
+    with_counts,
+)
 from consignflow.tasks.validate.lines.dated_rows import (
     check_overdue_orders,
     for_planning,
     planned_rows,
     with_ready_dates,
 )
-from consignflow.tasks.validate.lines.for_schedule import never_worked
-from consignflow.tasks.validate.lines.in_transit import without_goods_in_transit
+from consignflow.tasks.validate.lines.from_history import weak_estimates
+from consignflow.tasks.validate.lines.lots import without_expired, without_goods_in_transit
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
-from consignflow.tasks.validate.lines.rules import check_lines
-from consignflow.tasks.validate.lines.skipping import has_error, leave_out
-from consignflow.tasks.validate.lines.stock import added_up, item_counts, with_counts
-from consignflow.tasks.validate.lines.weak_estimates import weak_estimates
+from consignflow.tasks.validate.lines.rules import check_lines, never_worked
+from consignflow.tasks.validate.lines.skipping import leave_out
 from consignflow.tasks.validate.tables.events import check_events_on_lines
-from consignflow.tasks.validate.tables.expired_lots import without_expired
 from consignflow.tasks.validate.tables.model_input import ModelChecks
+from consignflow.tasks.validate.tables.rows import has_error
 
 
 @dataclass(frozen=True)

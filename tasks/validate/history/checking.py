@@ -17,7 +17,12 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.dates import Dates, dates_of, stray_dates
 from consignflow.tasks.validate.history.note import note_on
 from consignflow.tasks.validate.history.periods import periods_of, reports_of
-from consignflow.tasks.validate.history.rows import check_quantities, check_rows
+from consignflow.tasks.validate.history.rows import meanings, reversals
+from consignflow.tasks.validate.history.rows.access import sample_of
+from consignflow.tasks.validate.history.rows.outliers import without_outliers
+from consignflow.tasks.validate.history.rows.repeats import repeated_rows
+from consignflow.tasks.validate.history.rows.totals import without_totals, without_unequal_totals
+from consignflow.tasks.validate.history.rows.twins import twin_ids
 from consignflow.tasks.validate.history.stock_outs import as_if_in_stock, as_recorded
 from consignflow.tasks.validate.history.swapped_dates import swapped_dates
 
@@ -133,3 +138,28 @@ def _too_many_bad_rows(findings: list[Finding], dates: Dates, settings: Settings
         "the errors, or raise it in [validation]"
     )
     return [Finding("error", "too_many_bad_lines", HISTORY, message)]
+
+
+def check_rows(sales: Sales, source: Source, findings: Findings) -> Sales:
+    """Leave out totals and cancelled sales, and find rows that cannot be read as they stand."""
+    sales = without_totals(sales, findings)
+    if "total_row" not in source.accept:
+        sales = without_unequal_totals(sales, findings)
+    sample = sample_of(sales)
+    if "repeated_rows" not in source.accept:
+        findings += repeated_rows(sales, sample)
+    if "twin_ids" not in source.accept:
+        findings += twin_ids(sales)
+    if "wrong_sign" not in source.accept:
+        findings += meanings.wrong_sign(sales, source) or meanings.partly_wrong_sign(sales, sample)
+    if "running_totals" not in source.accept:
+        findings += meanings.running_totals(sales, sample)
+    if "amounts_as_prices" not in source.accept:
+        findings += meanings.amounts_as_prices(sales, sample, source)
+    return reversals.without_reversals(sales)
+
+
+def check_quantities(sales: Sales, periods: Periods, source: Source, findings: Findings) -> Sales:
+    """Take out the single quantities that are no demand: reversed sales and typing errors."""
+    sales = reversals.without_netted_reversals(sales, periods, findings)
+    return sales if "outlier" in source.accept else without_outliers(sales, periods, findings)

@@ -9,7 +9,7 @@ from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, INPUT_TABLES, LINE_KEY
 from consignflow.tasks.validate.lines.links import linked, noun_of, rows_of
 from consignflow.tasks.validate.lines.outliers import outliers
-from consignflow.tasks.validate.lines.skipping import has_error
+from consignflow.tasks.validate.tables.rows import has_error
 
 _NEEDS_DEMAND = (
     ". A forecast does not stand in for demand: to plan a line that has no sales yet, give its "

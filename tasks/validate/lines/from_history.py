@@ -1,13 +1,20 @@
-"""Take the lines to plan from the sales history, alone or beside those of the table lines."""
+"""Take lines from the sales history, and warn where their sales are too few or have gaps."""
 
 from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Findings, Inputs, InputTable
-from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.findings import Finding, Findings, Inputs, InputTable
+from consignflow.schemas.inputs import HISTORY, LINE_KEY
+from consignflow.schemas.periods import WEEK
+from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import Sales
-from consignflow.tasks.validate.tables.row_edits import with_rows
+from consignflow.schemas.settings import History
+from consignflow.tasks.inherit import HOMES, comes_from
+from consignflow.tasks.validate.tables.rows import file_of, set_rows
+
+_EVIDENCE = ("weeks", "sales", "stopped", "short", "^(gap|silence)_(from|days)$")
+_OVERRIDE = "give its demand in a table lines, with all_lines = true in [history]"
 
 
 def with_lines_of(sales: Sales, stated: InputTable | None, findings: Findings) -> InputTable:
@@ -22,16 +29,18 @@ def with_lines_of(sales: Sales, stated: InputTable | None, findings: Findings) -
         row=pl.lit(None, pl.Int64),
         file=pl.lit(sales.origin),
         first_row="row",
-        first_file=_file_of(sales.lines, sales.origin),
+        first_file=file_of(sales.origin),
     )
     if stated is None:
         return InputTable("lines", sales.origin, added)
-    own = stated.frame.with_columns(file=_file_of(stated.frame, stated.origin))
+    own = stated.frame.with_columns(file=file_of(stated.origin))
     rows = pl.concat([own, added.join(own, on=LINE_KEY, how="anti")], how="diagonal_relaxed")
     table = replace(stated, frame=rows)
-    moved = [replace(f, source=table) if f.source and f.table == "lines" else f for f in findings]
-    merged = with_rows(Inputs({"lines": table}, moved), "lines", rows.with_row_index("position"))
-    findings[:] = merged.findings
+    findings[:] = [
+        replace(f, source=table) if f.source and f.table == "lines" else f for f in findings
+    ]
+    merged = Inputs({"lines": table}, findings)
+    set_rows(merged, "lines", rows.with_row_index("position"))
     return merged.tables["lines"]
 
 
@@ -43,5 +52,70 @@ def at_first_sales(lines: InputTable) -> InputTable:
     return replace(lines, frame=lines.frame.with_columns(**places))
 
 
-def _file_of(frame: pl.DataFrame, origin: str) -> pl.Expr:
-    return pl.col("file").cast(pl.String) if "file" in frame.columns else pl.lit(origin)
+def weak_estimates(
+    lines: pl.DataFrame, tables: dict[str, InputTable], settings: History, findings: Findings
+) -> pl.DataFrame:
+    """Warn of lines whose demand rests on little, or on sales that have ended.
+
+    Returns the lines without those that the settings leave out.
+    """
+    if HISTORY not in tables:
+        return lines
+    evidence = tables[HISTORY].frame.select(_EVIDENCE)[lines[HOMES[HISTORY]]]
+    rows = lines.select(
+        HOMES["lines"], "consignee_id", is_estimated=comes_from("demand", HISTORY)
+    ).hstack(evidence)
+    weaknesses = {
+        "stopped": (
+            pl.col("stopped"),
+            "stopped_selling",
+            "the line seems to have stopped selling (on a calendar it gets no more top-ups)",
+            None,
+        ),
+        "short": (
+            pl.col("short"),
+            "short_history",
+            "the line has too little history for a sound estimate",
+            pl.format("sales in {} of {} weeks", "sales", number_text(pl.col("weeks").round())),
+        ),
+    }
+    left_out = pl.repeat(False, lines.height, eager=True)
+    for kind, (is_weak, code, fault, detail) in weaknesses.items():
+        where = rows.select((is_weak & pl.col("is_estimated")).fill_null(False)).to_series()
+        remedy = f'{_OVERRIDE}, or add "{kind}" to leave_out there'
+        message = f"{fault}, and still gets a policy; {remedy}"
+        if kind in settings.leave_out:
+            message, left_out = f"{fault}, and is left out, as [history] asks", left_out | where
+        findings += tables["lines"].warn(where, code, message, detail=detail, rows=rows)
+    rows = rows.filter("is_estimated", ~left_out)
+    findings += _gaps(rows, tables[HISTORY].origin) + tables["lines"].warn(
+        pl.col("silence_days") > 0,
+        "silent_line",
+        "the line sells nearly always, but had no sale for a while, which counts as no demand; if "
+        "it was out of stock, add rows for that time with a column in_stock that is false, or list "
+        "it in events with the factor 0",
+        detail=_how_long("silence"),
+        rows=rows,
+    )
+    return lines.filter(~left_out)
+
+
+def _gaps(rows: pl.DataFrame, origin: str) -> list[Finding]:
+    """Name each consignee that has gaps in its reports, once."""
+    gaps = rows.filter(pl.col("gap_days") > 0).unique("consignee_id", maintain_order=True)
+    return InputTable(
+        HISTORY, origin, gaps.drop("position").with_columns(row=pl.lit(None, pl.Int64))
+    ).warn(
+        pl.col("gap_days") > 0,
+        "reporting_gap",
+        "the consignee has no sale at all for a while, which is taken as a gap in its reports and "
+        "not counted; export the missing sales, or if it shuts every year, list its id in "
+        "closes_yearly in [history]",
+        detail=_how_long("gap"),
+    )
+
+
+def _how_long(what: str) -> pl.Expr:
+    weeks = (pl.col(f"{what}_days") / WEEK).round().cast(pl.Int64)
+    noun = pl.when(weeks == 1).then(pl.lit("week")).otherwise(pl.lit("weeks"))
+    return pl.format("{} {} in all, first from {}", weeks, noun, f"{what}_from")

@@ -5,6 +5,7 @@ warning, since its row was meant to be used. near_misses.py finds such matches: 
 formatting, and a slip is a typing error.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,13 @@ import polars as pl
 
 from consignflow.schemas.findings import Finding, InputTable, counted, positions
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
-from consignflow.schemas.rules import Severity
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.lines.from_history import at_first_sales
 from consignflow.tasks.validate.near_misses import slips, twins
+
+_HARMLESS = ("unused_row", "unlisted_consignee")
+_Slips = Callable[[InputTable, pl.Series, pl.Series], pl.DataFrame]
+"""Given a table, its unknown ids and the known ones, gives the `slips` that are typing errors."""
 
 
 def check_references(
@@ -29,42 +33,29 @@ def check_references(
     # The lines that the table itself states have a row.
     stated = replace(tables["lines"], frame=tables["lines"].frame.drop_nulls("row"))
     tables = tables | {"lines": at_first_sales(tables["lines"])}
-
-    def check(
-        name: str,
-        known: pl.Series,
-        code: str,
-        message: str,
-        severity: Severity,
-        slipped: pl.Series | None = None,
-    ) -> None:
-        if name in tables:
-            findings.extend(_unknown(tables[name], known, code, message, severity, slipped))
-
     lines = tables["lines"]
     supplied = lines.frame["consignee_id"].unique()
     if "items" in tables:
         message = "this item is not in items; add it there, or correct the id"
-        check("lines", tables["items"].frame["item_id"], "unknown_id", message, "error")
+        findings += _unknown(lines, tables["items"].frame["item_id"], "unknown_id", message)
         findings += _unused_items(tables["items"], lines)
     findings += _lead_time_gaps(tables, inherited)
-    if sales and not stated.frame.is_empty():
-        findings += _misspelt_sales(tables[HISTORY], stated)
+    if sales and stated.frame.height:
+        findings += _misspelt_ids(tables[HISTORY], stated)
         findings += _unplanned_sales(tables[HISTORY], lines, sales)
     unused = "this consignee has no lines, so the row is not used; check the id"
-    if "consignees" in tables:
-        listed = tables["consignees"].frame["consignee_id"]
-        slipped = _slipped_consignees(listed, supplied)
-        check("consignees", supplied, "unused_row", unused, "warning", slipped)
+    lead_times = tables.get("lead_times")
+    if consignees := tables.get("consignees"):
+        listed = consignees.frame["consignee_id"]
+        findings += _unknown(consignees, supplied, "unused_row", unused, _slipped_consignees)
         message = "this consignee is not in consignees, so it gets no terms from there; add it"
-        check("lines", listed, "unlisted_consignee", message, "warning")
-        message = "this consignee is in neither lines nor consignees; correct the id"
-        check("lead_times", pl.concat([supplied, listed]), "unknown_id", message, "error")
-    elif "lead_times" in tables:
-        slipped = _slipped_lead_times(tables["lead_times"], supplied)
-        check("lead_times", supplied, "unused_row", unused, "warning", slipped)
-    if "current_policies" in tables:
-        policies = tables["current_policies"]
+        findings += _unknown(lines, listed, "unlisted_consignee", message)
+        if lead_times:
+            message = "this consignee is in neither lines nor consignees; correct the id"
+            findings += _unknown(lead_times, pl.concat([supplied, listed]), "unknown_id", message)
+    elif lead_times:
+        findings += _unknown(lead_times, supplied, "unused_row", unused, _slipped_lead_times)
+    if policies := tables.get("current_policies"):
         findings += policies.flag(
             _unmatched(policies, lines, LINE_KEY),
             "unknown_id",
@@ -109,7 +100,7 @@ def _lead_time_gaps(tables: dict[str, InputTable], inherited: pl.DataFrame) -> l
         "this consignee has no lead times; add its rows to lead_times, give it lead_time_days, or "
         "correct the id"
     )
-    return _unknown(lines, pl.concat([timed, fixed]), "no_lead_times", message, "error", None)
+    return _unknown(lines, pl.concat([timed, fixed]), "no_lead_times", message)
 
 
 def _some_consignee_lacks_component(lead_times: InputTable) -> bool:
@@ -137,24 +128,8 @@ def _unused_items(items: InputTable, lines: InputTable) -> list[Finding]:
     )
 
 
-def _misspelt_sales(history: InputTable, lines: InputTable) -> list[Finding]:
-    """Find ids of the history that the table lines spells another way."""
-    if history.frame.select(LINE_KEY).equals(lines.frame.select(LINE_KEY)):
-        return []
-    findings = []
-    for name in LINE_KEY:
-        if (absent := _unmatched(history, lines, (name,))).any():
-            twin = twins(history.frame[name], lines.frame[name])
-            # Only a line left without any sales can be what a near miss was meant for.
-            twin_has_no_sales = ~twin.is_in(history.frame[name].unique().implode())
-            findings += _flag_twins(history, absent & twin_has_no_sales.fill_null(False), twin)
-    return findings
-
-
 def _unplanned_sales(history: InputTable, lines: InputTable, sales: Sales) -> list[Finding]:
     """Find the history's lines that the table lines lacks, and say how much they sell."""
-    if history.frame.select(LINE_KEY).equals(lines.frame.select(LINE_KEY)):
-        return []
     unplanned = _unmatched(history, lines, LINE_KEY)
     if not unplanned.any():
         return []
@@ -174,69 +149,51 @@ def _unplanned_sales(history: InputTable, lines: InputTable, sales: Sales) -> li
 
 
 def _unknown(
-    table: InputTable,
-    known: pl.Series,
-    code: str,
-    message: str,
-    severity: Severity,
-    slipped: pl.Series | None,
+    table: InputTable, known: pl.Series, code: str, message: str, slipped: _Slips | None = None
 ) -> list[Finding]:
     """Find ids that are not in `known`. One that is a near miss of one of them is an error."""
-    name = known.name
-    ids = table.frame[name]
+    ids = table.frame[known.name]
     absent = ~ids.is_in(known.implode())
     if not absent.any():
         return []
     twin = twins(ids, known)
-    twin = twin if slipped is None else twin.fill_null(slipped)
-    return [
-        *_flag_twins(table, absent & twin.is_not_null(), twin),
-        *table.flag(
-            absent & twin.is_null(),
-            code,
-            message,
-            column=name,
-            severity=severity,
-            unskippable=table.name == "lead_times",
-        ),
-    ]
+    if slipped:
+        pairs = slipped(table, ids.filter(absent), known).unique("id", keep="first")
+        meant = ids.replace_strict(pairs["id"], pairs["twin"], default=None, return_dtype=pl.String)
+        twin = twin.fill_null(meant)
+    return _flag_twins(table, absent & twin.is_not_null(), twin) + table.flag(
+        absent & twin.is_null(),
+        code,
+        message,
+        column=known.name,
+        severity="warning" if code in _HARMLESS else "error",
+        unskippable=table.name == "lead_times",
+    )
 
 
-def _slipped_lead_times(lead_times: InputTable, supplied: pl.Series) -> pl.Series:
-    """Give for each row the consignee that its id is probably a typing error for, or null.
+def _slipped_lead_times(table: InputTable, unknown: pl.Series, supplied: pl.Series) -> pl.DataFrame:
+    """Pair each unknown id of lead_times with the consignees that it is probably a slip for.
 
     Numbered ids are all one character apart, so more evidence is needed. Either the consignee has
     rows, but none of the components listed under the unknown id; or it has no rows, and the two ids
     have the same number.
     """
-    rows = lead_times.frame.select(id="consignee_id", component="component")
-    unknown = rows.filter(~pl.col("id").is_in(supplied.implode()))
-    if unknown.is_empty():
-        return pl.repeat(None, rows.height, dtype=pl.String, eager=True)
-    parts = rows.group_by("id").agg("component")
+    parts = table.frame.group_by(id="consignee_id").agg("component")
     pairs = (
-        slips(unknown["id"], supplied)
+        slips(unknown, supplied)
         .join(parts, on="id", maintain_order="left")
         .join(parts, left_on="twin", right_on="id", how="left", maintain_order="left")
     )
     own, theirs = pl.col("component"), pl.col("component_right")
     shares_no_part = own.list.set_intersection(theirs).list.len() == 0
     is_slip = pl.when(theirs.is_null()).then("same_number").otherwise(shares_no_part)
-    return _intended_ids(rows["id"], pairs.filter(is_slip))
+    return pairs.filter(is_slip)
 
 
-def _slipped_consignees(listed: pl.Series, supplied: pl.Series) -> pl.Series:
+def _slipped_consignees(table: InputTable, unused: pl.Series, supplied: pl.Series) -> pl.DataFrame:
     """Match each unused row of consignees to the unlisted consignee that it misspells."""
-    unused = listed.filter(~listed.is_in(supplied.implode()))
-    unlisted = supplied.filter(~supplied.is_in(listed.implode()))
-    if unused.is_empty() or unlisted.is_empty():
-        return pl.repeat(None, len(listed), dtype=pl.String, eager=True)
-    return _intended_ids(listed, slips(unused, unlisted).filter("same_number"))
-
-
-def _intended_ids(ids: pl.Series, pairs: pl.DataFrame) -> pl.Series:
-    pairs = pairs.unique("id", keep="first", maintain_order=True)
-    return ids.replace_strict(pairs["id"], pairs["twin"], default=None, return_dtype=pl.String)
+    unlisted = supplied.filter(~supplied.is_in(table.frame["consignee_id"].implode()))
+    return slips(unused, unlisted).filter("same_number")
 
 
 def _flag_twins(table: InputTable, where: pl.Series, twin: pl.Series) -> list[Finding]:
@@ -258,8 +215,11 @@ def _unmatched(table: InputTable, lines: InputTable, key: tuple[str, ...]) -> pl
     mask = pl.repeat(False, table.frame.height, eager=True)
     if not set(key) <= set(table.frame.columns):
         return mask
-    rows = table.frame.select(key).with_row_index("position").drop_nulls()
-    return mask.scatter(rows.join(lines.frame.select(key), on=key, how="anti")["position"], True)
+    ids, known = table.frame.select(key), lines.frame.select(key)
+    if ids.equals(known):
+        return mask
+    absent = ids.with_row_index("position").drop_nulls().join(known, on=key, how="anti")
+    return mask.scatter(absent["position"], True)
 
 
 def _misspelt_ids(table: InputTable, lines: InputTable) -> list[Finding]:
@@ -268,6 +228,8 @@ def _misspelt_ids(table: InputTable, lines: InputTable) -> list[Finding]:
     for name in LINE_KEY:
         if (absent := _unmatched(table, lines, (name,))).any():
             twin = twins(table.frame[name], lines.frame[name])
+            if table.name == HISTORY:  # a near miss can only be meant for a line without any sales
+                absent &= ~twin.is_in(table.frame[name].unique().implode())
             findings += _flag_twins(table, absent & twin.is_not_null(), twin)
     return findings
 

@@ -1,13 +1,16 @@
 """Checks that hold under any model, on lines that have inherited their parameters."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from consignflow.model.records import ROUNDING
 from consignflow.schemas.findings import Finding, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.rules import name_and_value
+from consignflow.schemas.schedule import WEEKDAYS, Schedule
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.inherit import spread_of
+from consignflow.tasks.inherit import HOMES, comes_from, spread_of
 from consignflow.tasks.validate.tables.model_input import ModelChecks
 from consignflow.tasks.validate.tables.rows import flag_rule, usable
 
@@ -61,3 +64,32 @@ def _spreads_below_zero(lines: pl.DataFrame, tables: dict[str, InputTable]) -> l
             rows=rows,
         )
     return findings
+
+
+def never_worked(
+    lines: pl.DataFrame, tables: dict[str, InputTable], schedule: Schedule
+) -> list[Finding]:
+    """Find each first_delivery on a weekday that is never worked, where it was given."""
+    weekday = pl.col("first_delivery").dt.weekday()
+    idle = [n + 1 for n, name in enumerate(WEEKDAYS) if name not in schedule.working_days]
+    rows = lines.filter(weekday.is_in(idle))
+    message = (
+        "this weekday is never worked, so no goods can arrive on it; give a date on one of "
+        f"{', '.join(schedule.working_days)}, or add the weekday to working_days in [schedule]"
+    )
+    found = []
+    if (stated := rows.filter(comes_from("first_delivery", "defaults"))).height:
+        day = stated["first_delivery"][0]
+        finding = Finding("error", "closed_day", "defaults", f"{message} (it is a {day:%A})")
+        found.append(replace(finding, column="first_delivery", value=f"{day:%Y-%m-%d}"))
+    if "consignees" in tables:
+        rows = rows.filter(comes_from("first_delivery", "consignees"))
+        found += tables["consignees"].flag(
+            pl.col("position").is_first_distinct(),
+            "closed_day",
+            message,
+            column="first_delivery",
+            detail=pl.col("first_delivery").dt.to_string("it is a %A"),
+            rows=rows.select("first_delivery", position=HOMES["consignees"]),
+        )
+    return found

@@ -2,22 +2,12 @@
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, Findings, InputTable, counted, positions
+from consignflow.schemas.findings import Finding, Findings, InputTable, counted
 from consignflow.schemas.parameters import FUZZY
 from consignflow.tasks.inherit import most_specific, spread_of
+from consignflow.tasks.validate.tables.rows import has_error
 
 _OWNERS = {"items": "item_id", "consignees": "consignee_id", "lead_times": "consignee_id"}
-
-
-def bad_rows(table: InputTable, findings: list[Finding]) -> pl.DataFrame:
-    """The rows of a table that have an error, with their `position`."""
-    errors = (f for f in findings if f.severity == "error" and f.table == table.name)
-    return table.frame.with_row_index("position")[positions(errors).sort()]
-
-
-def has_error(table: InputTable, findings: list[Finding]) -> pl.Expr:
-    """Whether the row of a table at `position` has an error."""
-    return pl.col("position").is_in(bad_rows(table, findings)["position"].implode())
 
 
 def leave_out(
@@ -28,16 +18,20 @@ def leave_out(
     A warning lists them. It is an error instead if they are all the lines, or more than the
     fraction `max_share` of them.
     """
+
+    def bad_rows(table: InputTable) -> pl.DataFrame:
+        return table.frame.with_row_index("position").filter(has_error(table, findings))
+
     table = tables["lines"]
     spoiled = {"lines": has_error(table, findings)}
     for name, owner in _OWNERS.items():
         if name in tables:
-            owners = bad_rows(tables[name], findings)[owner]
+            owners = bad_rows(tables[name])[owner]
             spoiled[name] = pl.col(owner).is_in(owners.implode())
             if name == "lead_times" and owners.has_nulls():  # serves all who have no rows
                 spoiled[name] |= ~pl.col(owner).is_in(tables[name].frame[owner].implode())
     if "spreads" in tables:
-        spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"], findings))
+        spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"]))
     cause = pl.coalesce(
         pl.when(where).then(pl.lit(f"see the errors in {name}")) for name, where in spoiled.items()
     )

@@ -1,21 +1,20 @@
 """Find the rows that an export holds more than once. lines/counts.py does so for stock counts."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
-from consignflow.tasks.validate.tables.row_edits import with_rows
+from consignflow.tasks.validate.tables.rows import set_rows
 
 _ACCEPT = ', or if each counts add accept = ["repeated_rows"] to [sources.{}]'
 _FEWEST_IN_BLOCK = 3
 
 
-def without_copies(inputs: Inputs, sources: Mapping[str, Source]) -> Inputs:
-    """Give `inputs` without the rows that copy others, and with a warning that names them.
+def drop_copies(inputs: Inputs, sources: Mapping[str, Source]) -> None:
+    """Drop the rows that copy others, with a warning that names them.
 
     A span or a total is a copy wherever it stands. Equal movements of one file can be separate
     orders, so only another file can hold their copies.
@@ -37,10 +36,8 @@ def without_copies(inputs: Inputs, sources: Mapping[str, Source]) -> Inputs:
             "once; remove the repeats"
         ) + (", or add them up" if rows_are == "totals" else _ACCEPT.format(name))
         if found := table.warn(is_copy, "repeated_rows", message, rows=rows):
-            inputs = with_rows(inputs, name, rows.filter(~is_copy))
-        found = found or _too_many_equal(table, rows, cells)
-        inputs = replace(inputs, findings=inputs.findings + found)
-    return inputs
+            set_rows(inputs, name, rows.filter(~is_copy))
+        inputs.findings += found or _too_many_equal(table, rows, cells)
 
 
 def _too_many_equal(table: InputTable, rows: pl.DataFrame, cells: list[str]) -> list[Finding]:

@@ -7,12 +7,13 @@ from itertools import product
 
 import polars as pl
 
-from consignflow.schemas.findings import Findings, InputTable, positions
+from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.input_rules import GREATEST_FACTOR
 from consignflow.schemas.inputs import EVENTS, LINE_KEY
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.events import FIRST_DAY, NAME, SCOPES, STOP_DAY, beyond_limit, of_scope
+from consignflow.tasks.validate.tables.rows import has_error
 
 _FACTOR, _IS_SOUND = pl.col("factor"), pl.col("first_date").is_not_null()
 _IS_ENDLESS = _IS_SOUND & pl.col("last_date").is_null()
@@ -125,6 +126,6 @@ def _look_alike(events: pl.DataFrame) -> pl.Series:
 
 
 def _without_errors(table: InputTable, findings: Findings) -> InputTable:
-    bad = positions(f for f in findings if f.table == table.name and f.severity == "error")
-    is_sound = ~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(bad.implode())
-    return replace(table, frame=table.frame.with_columns(pl.when(is_sound).then("first_date")))
+    rows = table.frame.with_row_index("position")
+    first_dates = rows.select(pl.when(~has_error(table, findings)).then("first_date"))
+    return replace(table, frame=table.frame.with_columns(first_dates))

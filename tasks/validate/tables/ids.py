@@ -1,7 +1,5 @@
 """Make ids mean what they say: one spelling for each, and no stand-in for an empty cell."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
@@ -9,7 +7,7 @@ from consignflow.schemas.inputs import EVENTS, HISTORY, LINE_KEY
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.validate.near_misses import twins_within
-from consignflow.tasks.validate.tables.row_edits import with_rows
+from consignflow.tasks.validate.tables.rows import set_rows
 
 _STAND_INS = ["na", "nan", "<na>", "nat", "none", "null", "(null)", "nil", "(blank)", "n.a.", "-"]
 """What other programs write for an empty cell. Each can be an id too, as NA for North America."""
@@ -50,8 +48,11 @@ _DAMAGED: tuple[tuple[str, Severity, str, str], ...] = (
 )
 
 
-def settle_ids(inputs: Inputs) -> Inputs:
-    """Give `inputs` with each id spelt one way, and with findings on ids that were damaged."""
+def settle_ids(inputs: Inputs) -> None:
+    """Spell each id one way, in the tables and the history's lines alike, and name damaged ids."""
+    if sales := inputs.sales:
+        lines = sales.lines.with_row_index("line")
+        inputs.tables[HISTORY] = InputTable(HISTORY, sales.origin, lines)
     for column in LINE_KEY:
         distinct = {
             name: table.frame[column].unique().drop_nulls()
@@ -69,12 +70,12 @@ def settle_ids(inputs: Inputs) -> Inputs:
                 changes |= dict.fromkeys(ids.filter(is_gap))
             if changes and ids.is_in(list(changes)).any():
                 rows = inputs.tables[name].frame.with_row_index("position")
-                inputs = with_rows(inputs, name, rows.with_columns(pl.col(column).replace(changes)))
-            found = _damaged(inputs, name, column, ids)
+                set_rows(inputs, name, rows.with_columns(pl.col(column).replace(changes)))
+            inputs.findings += _damaged(inputs.tables[name], column, ids)
             if name != HISTORY:  # whose dates tell more about its twins
-                found += _twins(inputs.tables[name], column)
-            inputs = replace(inputs, findings=inputs.findings + found)
-    return inputs
+                inputs.findings += _twins(inputs.tables[name], column)
+    if sales:
+        inputs.sales = sales.with_lines(inputs.tables.pop(HISTORY).frame)
 
 
 def _twins(table: InputTable, column: str) -> list[Finding]:
@@ -90,18 +91,18 @@ def _twins(table: InputTable, column: str) -> list[Finding]:
     )
 
 
-def _damaged(inputs: Inputs, name: str, column: str, ids: pl.Series) -> list[Finding]:
+def _damaged(table: InputTable, column: str, ids: pl.Series) -> list[Finding]:
     """Find the ids in one column that a spreadsheet or another program has spoiled."""
     findings = []
     for pattern, severity, code, message in _DAMAGED:
         if len(suspects := ids.filter(ids.str.contains(pattern))):
-            findings += inputs.tables[name].flag(
+            findings += table.flag(
                 pl.col(column).is_in(suspects.implode()),
                 code,
                 message,
                 column=column,
                 severity=severity,
                 # Nobody knows which lines such a row was meant for.
-                unskippable=name in ("spreads", "lead_times", "consignees", HISTORY),
+                unskippable=table.name in ("spreads", "lead_times", "consignees", HISTORY),
             )
     return findings

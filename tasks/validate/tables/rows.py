@@ -1,9 +1,11 @@
-"""Findings on the rows of one table: repeated keys, broken rules, or no rows at all."""
+"""The rows of one table: find repeated keys and broken rules, and keep findings on their rows."""
+
+from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, InputTable
-from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.schemas.findings import Finding, Inputs, InputTable, positions
+from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Rule, number_text
 
 
@@ -13,6 +15,17 @@ def usable(name: str) -> pl.Expr:
     Polars ranks NaN above any number, so a comparison would report such a cell again.
     """
     return pl.col(name).fill_nan(None)
+
+
+def file_of(origin: str) -> pl.Expr:
+    """Select each row's file, which is `origin` unless the table comes in several parts."""
+    return pl.coalesce(pl.col("^file$").cast(pl.String), pl.lit(origin))
+
+
+def has_error(table: InputTable, findings: list[Finding]) -> pl.Expr:
+    """Whether the row of a table at `position` has an error."""
+    bad = positions(f for f in findings if f.severity == "error" and f.table == table.name)
+    return pl.col("position").is_in(bad.implode())
 
 
 def check_rows(table: InputTable) -> list[Finding]:
@@ -44,6 +57,12 @@ def flag_rule(
     )
 
 
+def at_first_row(finding: Finding, rows: pl.DataFrame, origin: str) -> Finding:
+    """Point a finding at the first of some rows of a table, or of a history's lines."""
+    first = rows.sort(pl.col("^file$"), "row").row(0, named=True)
+    return replace(finding, file=first.get("file", origin), row=first["row"])
+
+
 def _duplicates(table: InputTable) -> list[Finding]:
     """Find rows with the same key. The table is sorted by it, so they are neighbours."""
     # Not the schema's `unique`, which hashes: 500 ms on a million lines, against 11 ms.
@@ -68,3 +87,39 @@ def _duplicates(table: InputTable) -> list[Finding]:
             ignore_nulls=True,
         ) if repeats.any() else None,
     )  # fmt: skip
+
+
+def set_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> None:
+    """Replace one table's rows by a subset of them, whose ids may have been changed.
+
+    The table is sorted by its key again. Findings then point at their rows' new positions, and
+    those on dropped rows are dropped too.
+
+    Args:
+        inputs: The input tables, with the findings so far.
+        name: The table to replace.
+        rows: The rows to keep, each with `position`, its index in the old table.
+    """
+    old = inputs.tables[name]
+    key = [column for column in INPUT_TABLES[name].key or LINE_KEY if column in rows.columns]
+    rows = rows.sort(key, maintain_order=True) if key else rows
+    new = InputTable(name, old.origin, rows.drop("position"))
+    moved_to = pl.repeat(None, old.frame.height, dtype=pl.UInt32, eager=True).scatter(
+        rows["position"], pl.int_range(rows.height, dtype=pl.UInt32, eager=True)
+    )
+    findings = []
+    for finding in inputs.findings:
+        if finding.source is not old or finding.cells is None:
+            findings.append(finding)
+            continue
+        cells = finding.cells.with_columns(position=moved_to.gather(finding.cells["position"]))
+        if cells["position"].count():
+            findings.append(replace(finding, source=new, cells=cells.drop_nulls("position")))
+    inputs.tables[name], inputs.findings[:] = new, findings
+
+
+def drop_rows(inputs: Inputs, name: str, where: pl.Expr) -> None:
+    """Drop the rows of one table `where` holds, with their findings."""
+    rows = inputs.tables[name].frame.with_row_index("position")
+    if (kept := rows.remove(where)).height < rows.height:
+        set_rows(inputs, name, kept)

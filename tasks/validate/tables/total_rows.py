@@ -10,7 +10,7 @@ from consignflow.schemas.columns import Table
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted, first_few
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.total_labels import TOTAL_LABEL
-from consignflow.tasks.validate.tables.row_edits import with_rows
+from consignflow.tasks.validate.tables.rows import at_first_row, drop_rows
 
 PASSED_OVER = "passed over as totals of other rows: {}; export without totals to silence this"
 _SUM_TOLERANCE = 0.005
@@ -142,19 +142,17 @@ def _group(scope: Sequence[str]) -> pl.Expr:
     return pl.concat_str(pl.lit(""), *scope, separator="\x1f").hash().alias("group")
 
 
-def without_total_rows(inputs: Inputs) -> Inputs:
-    """Give `inputs` without the total rows of its tables, and with a warning that names them."""
+def drop_total_rows(inputs: Inputs) -> None:
+    """Drop the total rows of every table, with a warning that names them."""
     for name, table in inputs.tables.items():
         if found := _total_rows(INPUT_TABLES[name], table.frame):
-            rows, is_total = table.frame.with_row_index("position"), pl.col("position").is_in(found)
-            inputs, totals = with_rows(inputs, name, rows.filter(~is_total)), rows.filter(is_total)
+            drop_rows(inputs, name, pl.col("position").is_in(found))
+            totals = table.frame[sorted(set(found))]
             listed = f"{counted(totals.height, 'row')} ({first_few(totals['row'].sort(), 10)})"
-            inputs.findings.append(
-                total_warning(name, table.origin, totals, PASSED_OVER.format(listed))
-            )
+            warning = Finding("warning", "total_row", name, PASSED_OVER.format(listed))
+            inputs.findings.append(at_first_row(warning, totals, table.origin))
         if name == "lead_times" and "component" in table.frame.columns:
             inputs.findings += _components_named_total(inputs.tables[name])
-    return inputs
 
 
 def _total_rows(table: Table, frame: pl.DataFrame) -> list[int]:
@@ -178,21 +176,13 @@ def _total_rows(table: Table, frame: pl.DataFrame) -> list[int]:
     return TotalFinder(table, ids, amounts, [rows]).totals(rows)
 
 
-def total_warning(table: str, origin: str, totals: pl.DataFrame, message: str) -> Finding:
-    """Give a warning that points at the first of some rows of a table."""
-    first = totals.sort(pl.col("^file$"), "row").row(0, named=True)
-    file = first.get("file", origin)
-    return Finding("warning", "total_row", table, message, file=file, row=first["row"])
-
-
 def _components_named_total(lead_times: InputTable) -> list[Finding]:
     """Warn of a part called Total that is no sum, since it adds to the lead time."""
-    return lead_times.flag(
+    return lead_times.warn(
         pl.col("component").str.contains(TOTAL_LABEL)
         & (pl.len().over(pl.col("^consignee_id$"), pl.lit(0)) > 1),
         "total_row",
         "this is named like a total, but is not the sum of the others, so it is added to them; "
         "remove it, or rename it",
         column="component",
-        severity="warning",
     )

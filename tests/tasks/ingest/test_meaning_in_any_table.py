@@ -9,7 +9,7 @@ import pytest
 from consignflow.schemas.settings import parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, ingest_frames
-from consignflow.tasks.validate.tables.expired_lots import without_expired
+from consignflow.tasks.validate.lines.lots import without_expired
 
 DAY = date(2026, 12, 21)
 QUANTITY = {"stock": "on_hand", "consignor_stock": "on_hand"}

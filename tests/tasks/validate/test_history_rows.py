@@ -14,9 +14,9 @@ from consignflow.schemas.findings import Inputs, InputTable, describe
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, ingest_frames
-from consignflow.tasks.validate.history.rows import check_quantities, check_rows
+from consignflow.tasks.validate.history.checking import check_quantities, check_rows
 from consignflow.tasks.validate.tables.ids import settle_ids
-from consignflow.tasks.validate.tables.total_rows import without_total_rows
+from consignflow.tasks.validate.tables.total_rows import drop_total_rows
 
 LAST = date(2025, 12, 29)
 COLUMNS = ["date", "item_id", "consignee_id", "quantity"]
@@ -190,7 +190,8 @@ def as_inputs(name, rows):
 def test_dated_totals_of_stock_are_passed_over(label):
     counts = WEEKLY.filter(weeks_ago(2) < DATE).with_columns(ITEM.replace("00001", "Colgate Total"))
     rows = pl.concat([counts, summed(counts, consignee_id=label)]).rename({"quantity": "on_hand"})
-    inputs = without_total_rows(as_inputs("stock", rows))
+    inputs = as_inputs("stock", rows)
+    drop_total_rows(inputs)
     assert [finding.code for finding in inputs.findings] == ["total_row"]
     assert same(
         inputs.tables["stock"].frame.rename({"on_hand": "quantity"}).select(COLUMNS).sort(COLUMNS),
@@ -221,7 +222,9 @@ def test_twins_are_named_and_never_merged(check, where, severity):
 
 def test_twins_in_another_table_get_a_warning():
     ids = ["ab", "AB", "07", "7", "1.05", "1.5", "70"]
-    (finding,) = settle_ids(as_inputs("items", pl.DataFrame({"item_id": ids}))).findings
+    inputs = as_inputs("items", pl.DataFrame({"item_id": ids}))
+    settle_ids(inputs)
+    (finding,) = inputs.findings
     assert (finding.severity, finding.code) == ("warning", "twin_ids")
     assert finding.rows()["value"].to_list() == ids[:4]
 

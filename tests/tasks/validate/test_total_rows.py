@@ -4,7 +4,7 @@ import pytest
 
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.validate.tables.total_rows import without_total_rows
+from consignflow.tasks.validate.tables.total_rows import drop_total_rows
 
 OF_LINES = ["open_orders", "demand_forecast", "stock"]
 OF_ITEMS = ["open_runs", "consignor_stock"]
@@ -23,7 +23,8 @@ def passed_over(name, text):
         }
         for row in text.split(";")
     ]
-    inputs = without_total_rows(ingest_frames({name: rows}, {}))
+    inputs = ingest_frames({name: rows}, {})
+    drop_total_rows(inputs)
     gone = sorted(set(range(1, len(rows) + 1)) - set(inputs.tables[name].frame["row"]))
     assert [finding.code for finding in inputs.findings] == ["total_row"] * bool(gone)
     return gone

@@ -99,14 +99,8 @@ def warn_of_rows(sales: Sales, rows: pl.DataFrame, code: str, message: str) -> l
     frame = sales.lines.select(LINE_KEY)[rows["line"]].hstack(
         [*sales.locate(rows["place"].to_numpy()), rows["quantity"], rows["detail"]]
     )
-    return InputTable(HISTORY, sales.origin, frame).flag(
-        pl.col("row").is_not_null(),
-        code,
-        message,
-        column="quantity",
-        detail=pl.col("detail"),
-        severity="warning",
-    )
+    table, every = InputTable(HISTORY, sales.origin, frame), pl.col("row").is_not_null()
+    return table.warn(every, code, message, column="quantity", detail=pl.col("detail"))
 
 
 def in_source(setting: str) -> str:

@@ -9,7 +9,8 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.total_labels import BARE_TOTAL_LABEL
 from consignflow.tasks.validate.history.rows.access import accepting, id_numbers, rows_of
-from consignflow.tasks.validate.tables.total_rows import PASSED_OVER, TotalFinder, total_warning
+from consignflow.tasks.validate.tables.rows import at_first_row
+from consignflow.tasks.validate.tables.total_rows import PASSED_OVER, TotalFinder
 
 _SHARE_OF_SUM = 0.8
 """A labelled total that disagrees with its rows still has this much of their units."""
@@ -82,7 +83,7 @@ def _warning(sales: Sales, is_total: Flags, message: str) -> Finding:
     named = first_few(totals["item_id"] + " at " + totals["consignee_id"])
     count = sum(int(is_total[chunk["line"].to_numpy()].sum()) for chunk in sales.chunks)
     message = message.format(f"{counted(count, 'row')} ({named})")
-    return total_warning(HISTORY, sales.origin, totals, message)
+    return at_first_row(Finding("warning", "total_row", HISTORY, message), totals, sales.origin)
 
 
 def _with_sums(sales: Sales) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from consignflow.schemas.rules import Severity
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.history.rows.access import accepting
 from consignflow.tasks.validate.near_misses import twins_within
+from consignflow.tasks.validate.tables.rows import at_first_row
 
 _LONGEST_PAUSE = 35
 """Days between one id's end and the other's start, unless the sales are rarer than that."""
@@ -70,11 +71,5 @@ def _finding(sales: Sales, name: str, severity: Severity, pairs: list[tuple[str,
         f"ids differ only in leading zeros or letter case, and {fault}: {listed}. Write each id "
         f"one way, and export ids as text. If they are not the same, {accepting('twin_ids')}"
     )
-    value = pairs[0][1]
-    first = (
-        sales.lines.filter(pl.col(name) == value).sort(pl.col("^file$"), "row").row(0, named=True)
-    )
-    file = first.get("file", sales.origin)
-    return Finding(
-        severity, "twin_ids", HISTORY, message, name, file=file, row=first["row"], value=value
-    )
+    finding = Finding(severity, "twin_ids", HISTORY, message, name, value=pairs[0][1])
+    return at_first_row(finding, sales.lines.filter(pl.col(name) == finding.value), sales.origin)

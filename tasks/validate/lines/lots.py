@@ -1,14 +1,39 @@
-"""Find the goods on their way that stand both in a stock count and among the orders."""
+"""Take out of a stock count the lots that have expired, and those that are on order too."""
+
+from datetime import date
 
 import polars as pl
 
 from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.inputs import LINE_KEY
 
+_LAST_PLACEHOLDER = date(1970, 1, 1)
+"""Systems write a day such as 1753-01-01 or 1900-01-01 for goods that never expire."""
 _IN_TRANSIT = (
     r"(?i)tr[aáâ]n[sz]it([^i]|$)|on (the|its) way|en (route|camino)|unterwegs|onderweg|in viaggio"
     r"|w drodze|på väg"
 )
+
+
+def without_expired(
+    table: InputTable, lots: pl.DataFrame, as_of: date, findings: Findings
+) -> pl.DataFrame:
+    """Set on_hand to 0 in the `lots` of `table` whose expiry_date is before `as_of`, and name them.
+
+    The rows stay, so that a line whose lots have all expired is known to have nothing.
+    """
+    expiry = pl.col("expiry_date")
+    lots = lots.with_columns(pl.when(expiry > _LAST_PLACEHOLDER).then(expiry))
+    is_expired = ((expiry < as_of) & (pl.col("on_hand") > 0)).fill_null(False)
+    findings += table.warn(
+        is_expired,
+        "expired_lot",
+        "the lot has expired, so it does not count as stock; write it off, or correct its date",
+        column="expiry_date",
+        detail=pl.format("{} units", pl.col("on_hand").cast(pl.String).str.strip_suffix(".0")),
+        rows=lots,
+    )
+    return lots.with_columns(on_hand=pl.when(is_expired).then(0.0).otherwise("on_hand"))
 
 
 def without_goods_in_transit(
