@@ -9,14 +9,7 @@ import polars as pl
 
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, Findings, InputError, Inputs, InputTable
-from consignflow.schemas.inputs import (
-    DEMAND_FORECAST,
-    EVENTS,
-    HISTORY,
-    INPUT_TABLES,
-    LINE_KEY,
-    PRICES,
-)
+from consignflow.schemas.inputs import DEMAND_FORECAST, EVENTS, HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
@@ -95,17 +88,13 @@ def validate(
     if EVENTS in tables:
         has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
         tables[EVENTS] = check_events(tables[EVENTS], settings, clock.as_of, has_history, findings)
-    if DEMAND_FORECAST in tables:
+    if forecast := tables.get(DEMAND_FORECAST):
         stated = settings.sources.get(DEMAND_FORECAST, Source()).period
-        tables[DEMAND_FORECAST] = with_periods(
-            tables[DEMAND_FORECAST], stated, clock.as_of, findings
-        )
+        tables[DEMAND_FORECAST] = with_periods(forecast, stated, clock.as_of, findings)
     history = None
     if inputs.sales:
-        given_demand = (
-            tables["lines"].frame.get_column("demand", default=None) if "lines" in tables else None
-        )
-        is_needed = given_demand is None or given_demand.has_nulls() or settings.history.all_lines
+        demand = tables["lines"].frame.select("^demand$") if "lines" in tables else pl.DataFrame()
+        is_needed = demand.is_empty() or demand["demand"].has_nulls() or settings.history.all_lines
         history = check_history(inputs.sales, settings, clock, findings, gives_demand=is_needed)
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
@@ -154,9 +143,11 @@ def _filled_columns(table: InputTable) -> list[str]:
 
 
 def _filled_sales_columns(sales: Sales) -> list[str]:
+    prices = INPUT_TABLES[HISTORY].named("price")
+
     def is_filled(name: str) -> bool:
         cells = (chunk[name] for chunk in sales.chunks if name in chunk.columns)
-        return any(name not in PRICES or part.is_not_nan().any() for part in cells)
+        return any(name not in prices or part.is_not_nan().any() for part in cells)
 
     return [name for name in INPUT_TABLES[HISTORY].by_name if name in LINE_KEY or is_filled(name)]
 

@@ -6,14 +6,13 @@ from typing import Any
 import polars as pl
 
 from consignflow.schemas.clock import Clock
-from consignflow.schemas.findings import Finding, Findings, InputError, InputTable, count
+from consignflow.schemas.findings import Finding, InputError, InputTable, count
 from consignflow.schemas.inputs import (
     CONSIGNOR_STOCK,
     DEMAND_FORECAST,
     EVENTS,
     HISTORY,
     INPUT_TABLES,
-    LINE_KEY,
     OPEN_ORDERS,
     OPEN_RUNS,
 )
@@ -23,19 +22,15 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
+from consignflow.tasks.validate.lines import dated_rows
 from consignflow.tasks.validate.lines.counts import (
     added_up,
     item_counts,
     latest_counts,
     with_counts,
 )
-from consignflow.tasks.validate.lines.dated_rows import (
-    check_overdue_orders,
-    for_planning,
-    planned_rows,
-    with_ready_dates,
-)
 from consignflow.tasks.validate.lines.from_history import weak_estimates
+from consignflow.tasks.validate.lines.links import planned_policies
 from consignflow.tasks.validate.lines.lots import without_expired, without_goods_in_transit
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
@@ -43,7 +38,6 @@ from consignflow.tasks.validate.lines.rules import check_lines, never_worked
 from consignflow.tasks.validate.lines.skipping import leave_out
 from consignflow.tasks.validate.tables.events import check_events_on_lines
 from consignflow.tasks.validate.tables.model_input import ModelChecks
-from consignflow.tasks.validate.tables.rows import has_error
 
 
 @dataclass(frozen=True)
@@ -137,7 +131,7 @@ def validate_lines(
             raise InputError(findings)
 
     rows = {
-        name: planned_rows(table, lines, accept[name], findings)
+        name: dated_rows.planned_rows(table, lines, accept[name], findings)
         for name, table in tables.items()
         if INPUT_TABLES[name].rows_are not in ("settings", "counts") and name != HISTORY
     }
@@ -149,35 +143,22 @@ def validate_lines(
         counts[name] = added_up(tables[name], lots, lines, clock.as_of, findings)
     if "stock" in counts:
         lines = with_counts(tables["lines"], lines, counts["stock"], findings)
-        if OPEN_ORDERS in rows:
-            check_overdue_orders(tables[OPEN_ORDERS], rows[OPEN_ORDERS], lines, findings)
+        if table := tables.get(OPEN_ORDERS):
+            dated_rows.check_overdue_orders(table, rows[OPEN_ORDERS], lines, findings)
     if table := tables.get(CONSIGNOR_STOCK):
         own[CONSIGNOR_STOCK] = item_counts(table, lines, counts[CONSIGNOR_STOCK], findings)
     if table := tables.get(OPEN_RUNS):
-        held = own.get(CONSIGNOR_STOCK)
-        rows[OPEN_RUNS] = with_ready_dates(table, rows[OPEN_RUNS], held, clock.as_of, findings)
+        runs, held = rows[OPEN_RUNS], own.get(CONSIGNOR_STOCK)
+        rows[OPEN_RUNS] = dated_rows.with_ready_dates(table, runs, held, clock.as_of, findings)
+    policies = tables.get("current_policies")
     return Validated(
         tables,
         lines,
-        _current_policies(tables.get("current_policies"), lines, findings),
+        planned_policies(policies, lines, findings) if policies else None,
         findings,
         checked.digests,
         checked.history.note if checked.history else None,
-        own | {name: for_planning(name, planned) for name, planned in rows.items()},
+        own | {name: dated_rows.for_planning(name, planned) for name, planned in rows.items()},
         checked.input_columns,
         recorded_settings(settings),
     )
-
-
-def _current_policies(
-    table: InputTable | None, lines: pl.DataFrame, findings: Findings
-) -> pl.DataFrame | None:
-    """Give the current policies to evaluate, and warn of those whose line is not planned."""
-    if table is None:
-        return None
-    planned = lines.select(LINE_KEY).with_row_index("line")
-    rows = table.frame.with_row_index("position").filter(~has_error(table, findings))
-    rows = rows.join(planned, on=LINE_KEY, how="left", maintain_order="left")
-    message = "its line is not planned, so the policy is not evaluated"
-    findings += table.warn(pl.col("line").is_null(), "left_out", message, rows=rows)
-    return rows.drop_nulls("line").sort("line", "case")

@@ -15,7 +15,6 @@ from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.dates import Dates, dates_of, stray_dates
-from consignflow.tasks.validate.history.note import note_on
 from consignflow.tasks.validate.history.periods import periods_of, reports_of
 from consignflow.tasks.validate.history.rows import meanings, reversals
 from consignflow.tasks.validate.history.rows.access import sample_of
@@ -60,16 +59,15 @@ def check_history(
         dates = all_dates.only(np.isin(all_dates.days, dates.days))
     cut = periods_of(stocked, dates, source.period, clock)
     if cut.shortfall and gives_demand:
-        findings.append(
-            Finding("error", "too_short", HISTORY, cut.shortfall, "date", file=sales.origin)
-        )
+        message = cut.shortfall
+        findings.append(Finding("error", "too_short", HISTORY, message, "date", file=sales.origin))
         return None
     sales = check_quantities(as_recorded(cut.sales), cut.periods, source, findings)
     window = cut.periods.last(settings.history.weeks * WEEK)
     findings += _stale(sales, window, today)
     used = cut.dates if sales is cut.sales else dates_of(sales)
     used = used.only(np.isin(used.days, cut.dates.days))
-    note = note_on(sales, dates, used, unsound, cut.periods, window)
+    note = _note_on(sales, dates, used, unsound, cut.periods, window)
     return History(sales, cut.periods, int(cut.dates.days[0]), note, *reports_of(cut, sales))
 
 
@@ -163,3 +161,36 @@ def check_quantities(sales: Sales, periods: Periods, source: Source, findings: F
     """Take out the single quantities that are no demand: reversed sales and typing errors."""
     sales = reversals.without_netted_reversals(sales, periods, findings)
     return sales if "outlier" in source.accept else without_outliers(sales, periods, findings)
+
+
+def _note_on(
+    sales: Sales,
+    as_dated: Dates,
+    used: Dates,
+    unsound: dict[str, int],
+    periods: Periods,
+    window: Periods,
+) -> str:
+    """Describe a checked history in one sentence.
+
+    Args:
+        sales: Its rows, with the count of those left out.
+        as_dated: Its sound dates, as the source has them.
+        used: The rows and units that are left on those.
+        unsound: The number of rows with other dates, by reason.
+        periods: All its whole periods.
+        window: Those that demand is estimated from.
+    """
+    units = f"{used.sold.sum():,.2f}".rstrip("0").removesuffix(".")
+    parts = [
+        f"{counted(int(used.rows.sum()), 'row')} from {as_date(as_dated.days[0])} to "
+        f"{as_date(as_dated.days[-1])}, read as {periods.grain}",
+        f"{counted(sales.lines.height, 'line')} and {units} units in all",
+    ]
+    left_out = [f"{counted(n, 'row')} {why}" for why, n in {**sales.left_out, **unsound}.items()]
+    parts.append(f"left out: {', '.join(left_out)}" if left_out else "no row was left out")
+    weeks = counted(round(window.lengths.sum() / WEEK), "week")
+    parts.append(f"demand is from the {weeks} up to {as_date(window.edges[-1] - 1)}")
+    if later := int(used.rows[used.days >= periods.edges[-1]].sum()):
+        parts[-1] += f", without {counted(later, 'later row')} of a period that is not whole"
+    return "; ".join(parts)

@@ -13,10 +13,9 @@ import polars as pl
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, Findings, InputTable
 from consignflow.schemas.inputs import LINE_KEY
-from consignflow.tasks.validate.lines.links import linked, noun_of, rows_of
-from consignflow.tasks.validate.lines.outliers import outliers
+from consignflow.tasks.validate.lines.links import linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.near_misses import twins
-from consignflow.tasks.validate.tables.rows import file_of, has_error, usable
+from consignflow.tasks.validate.tables.rows import NO_ROW, file_of, has_error, usable
 
 _COUNT = (*LINE_KEY, "date")
 _LOT = (*_COUNT, "lot")
@@ -182,7 +181,7 @@ def item_counts(
     table: InputTable, lines: pl.DataFrame, counts: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:
     """Give item_id, date and on_hand of the consignor's `counts`, and warn of items with none."""
-    items = lines.select(pl.col("item_id").unique().sort(), row=pl.lit(None, pl.Int64))
+    items = lines.select(pl.col("item_id").unique().sort(), NO_ROW)
     findings += replace(table, frame=items).warn(
         ~pl.col("item_id").is_in(counts["item_id"].implode()),
         "no_count",

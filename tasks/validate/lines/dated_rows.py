@@ -7,8 +7,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, INPUT_TABLES, LINE_KEY
-from consignflow.tasks.validate.lines.links import linked, noun_of, rows_of
-from consignflow.tasks.validate.lines.outliers import outliers
+from consignflow.tasks.validate.lines.links import linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.tables.rows import has_error
 
 _NEEDS_DEMAND = (

@@ -54,7 +54,9 @@ def calendar_checks(
         rows=lines,
     )
     if has_shortage_costs := given_count(lines, "shortage_cost"):
-        lines = _with_crisp_costs(lines, tables)
+        # The costs that set a level take the values that the plan will use.
+        fuzzy = with_spreads(lines, tables.get("spreads"))
+        lines = lines.with_columns(fuzzy.select(defuzzified(n, fuzzy).alias(n) for n in _COSTS))
     findings += _overloaded_items(lines, tables) + _impossible_goals(lines, table, settings)
     has_capacity = "consignees" in tables and tables["consignees"].frame["storage_capacity"].count()
     if has_capacity or given_count(lines, "max_stock"):
@@ -173,12 +175,6 @@ def _with_safety_stock(
     return lines.with_columns(peak=peak)
 
 
-def _with_crisp_costs(lines: pl.DataFrame, tables: dict[str, InputTable]) -> pl.DataFrame:
-    """Replace the costs that set a level by the values that the plan will use."""
-    fuzzy = with_spreads(lines, tables.get("spreads"))
-    return lines.with_columns(fuzzy.select(defuzzified(name, fuzzy).alias(name) for name in _COSTS))
-
-
 def _overfull_at_any_level(
     lines: pl.DataFrame, tables: dict[str, InputTable], settings: Settings
 ) -> list[Finding]:
@@ -188,8 +184,8 @@ def _overfull_at_any_level(
     longer or needed less often. So all are tried, where the shortest do not fit.
 
     Args:
-        lines: All lines of the consignees that have a shortage cost, from `_with_crisp_costs` and
-            `with_lead_times`.
+        lines: All lines of the consignees that have a shortage cost, with crisp costs, lead
+            times and storage_capacity.
         tables: The input tables, by name; consignees is required.
         settings: The settings, for the calendar and the longest cycle.
 

@@ -50,21 +50,12 @@ def _packs_outlasting_cycle(
     too_slow = (
         "not even one unit sells within max_cycle_days; stop supplying the line, or raise the limit"
     )
+    message = "one pack lasts longer than max_cycle_days; use a smaller pack, or raise the limit"
+    is_slow = pl.col("pack_size").is_null() & own_days.is_not_null() & (sold < 1)
     return [
-        *flag(
-            too_large & (sold >= 1),
-            "pack_too_large",
-            "one pack lasts longer than max_cycle_days; use a smaller pack, or raise the limit",
-            column="pack_size",
-        ),
+        *flag(too_large & (sold >= 1), "pack_too_large", message, column="pack_size"),
         *flag(too_large & (sold < 1), "pack_too_large", too_slow, column="pack_size"),
-        *flag(
-            pl.col("pack_size").is_null() & own_days.is_not_null() & (sold < 1),
-            "sells_too_slowly",
-            too_slow,
-            column="max_cycle_days",
-            severity="warning",
-        ),
+        *flag(is_slow, "sells_too_slowly", too_slow, column="max_cycle_days", severity="warning"),
     ]
 
 
@@ -116,7 +107,7 @@ def _overfull_warehouses(lines: pl.DataFrame, tables: dict[str, InputTable]) -> 
     consignees = tables["consignees"]
     space = usable("unit_space")
     needs = (
-        lines.filter(pl.col(HOMES["consignees"]).is_not_null())
+        lines.drop_nulls(HOMES["consignees"])
         .group_by(position=HOMES["consignees"])
         .agg(
             least=(space * usable("pack_size")).sum(),

@@ -4,16 +4,22 @@ from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, Findings, Inputs, InputTable
+from consignflow.schemas.findings import Findings, Inputs, InputTable
 from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.periods import WEEK
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.settings import History
 from consignflow.tasks.inherit import HOMES, comes_from
-from consignflow.tasks.validate.tables.rows import file_of, set_rows
+from consignflow.tasks.validate.tables.rows import NO_ROW, file_of, set_rows
 
 _EVIDENCE = ("weeks", "sales", "stopped", "short", "^(gap|silence)_(from|days)$")
+_STOPPED = "the line seems to have stopped selling (on a calendar it gets no more top-ups)"
+_WEAKNESSES = (
+    ("stopped", "stopped_selling", _STOPPED),
+    ("short", "short_history", "the line has too little history for a sound estimate"),
+)
+"""Each one's column of evidence, which is its name in leave_out, with its code and its fault."""
 _OVERRIDE = "give its demand in a table lines, with all_lines = true in [history]"
 
 
@@ -26,7 +32,7 @@ def with_lines_of(sales: Sales, stated: InputTable | None, findings: Findings) -
     """
     added = sales.lines.select(
         *LINE_KEY,
-        row=pl.lit(None, pl.Int64),
+        NO_ROW,
         file=pl.lit(sales.origin),
         first_row="row",
         first_file=file_of(sales.origin),
@@ -55,7 +61,7 @@ def at_first_sales(lines: InputTable) -> InputTable:
 def weak_estimates(
     lines: pl.DataFrame, tables: dict[str, InputTable], settings: History, findings: Findings
 ) -> pl.DataFrame:
-    """Warn of lines whose demand rests on little, or on sales that have ended.
+    """Warn of lines whose demand rests on little, or on sales that have ended or have gaps.
 
     Returns the lines without those that the settings leave out.
     """
@@ -65,30 +71,27 @@ def weak_estimates(
     rows = lines.select(
         HOMES["lines"], "consignee_id", is_estimated=comes_from("demand", HISTORY)
     ).hstack(evidence)
-    weaknesses = {
-        "stopped": (
-            pl.col("stopped"),
-            "stopped_selling",
-            "the line seems to have stopped selling (on a calendar it gets no more top-ups)",
-            None,
-        ),
-        "short": (
-            pl.col("short"),
-            "short_history",
-            "the line has too little history for a sound estimate",
-            pl.format("sales in {} of {} weeks", "sales", number_text(pl.col("weeks").round())),
-        ),
-    }
+    sales = pl.format("sales in {} of {} weeks", "sales", number_text(pl.col("weeks").round()))
     left_out = pl.repeat(False, lines.height, eager=True)
-    for kind, (is_weak, code, fault, detail) in weaknesses.items():
-        where = rows.select((is_weak & pl.col("is_estimated")).fill_null(False)).to_series()
+    for kind, code, fault in _WEAKNESSES:
+        where = rows.select((pl.col(kind) & pl.col("is_estimated")).fill_null(False)).to_series()
         remedy = f'{_OVERRIDE}, or add "{kind}" to leave_out there'
         message = f"{fault}, and still gets a policy; {remedy}"
         if kind in settings.leave_out:
             message, left_out = f"{fault}, and is left out, as [history] asks", left_out | where
+        detail = sales if kind == "short" else None
         findings += tables["lines"].warn(where, code, message, detail=detail, rows=rows)
     rows = rows.filter("is_estimated", ~left_out)
-    findings += _gaps(rows, tables[HISTORY].origin) + tables["lines"].warn(
+    gaps = rows.filter(pl.col("gap_days") > 0).unique("consignee_id", maintain_order=True)
+    findings += replace(tables[HISTORY], frame=gaps.drop("position").with_columns(NO_ROW)).warn(
+        pl.col("gap_days") > 0,
+        "reporting_gap",
+        "the consignee has no sale at all for a while, which is taken as a gap in its reports and "
+        "not counted; export the missing sales, or if it shuts every year, list its id in "
+        "closes_yearly in [history]",
+        detail=_how_long("gap"),
+    )
+    findings += tables["lines"].warn(
         pl.col("silence_days") > 0,
         "silent_line",
         "the line sells nearly always, but had no sale for a while, which counts as no demand; if "
@@ -98,21 +101,6 @@ def weak_estimates(
         rows=rows,
     )
     return lines.filter(~left_out)
-
-
-def _gaps(rows: pl.DataFrame, origin: str) -> list[Finding]:
-    """Name each consignee that has gaps in its reports, once."""
-    gaps = rows.filter(pl.col("gap_days") > 0).unique("consignee_id", maintain_order=True)
-    return InputTable(
-        HISTORY, origin, gaps.drop("position").with_columns(row=pl.lit(None, pl.Int64))
-    ).warn(
-        pl.col("gap_days") > 0,
-        "reporting_gap",
-        "the consignee has no sale at all for a while, which is taken as a gap in its reports and "
-        "not counted; export the missing sales, or if it shuts every year, list its id in "
-        "closes_yearly in [history]",
-        detail=_how_long("gap"),
-    )
 
 
 def _how_long(what: str) -> pl.Expr:

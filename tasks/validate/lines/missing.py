@@ -8,19 +8,15 @@ from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, given_count, source_of
 
-_LEAD_TIME = PARAMETERS["lead_time_days"]
-
-# What a plan from sales should have too: the value to show, its note, and what may stand in for it.
-_ADVISED = {
-    "delivery_cost": ("?", "Cost of a delivery, whatever is in it (money)", ()),
-    "fill_rate": ("0.95", "Share of demand to serve from stock", ("shortage_cost",)),
-    "free_days": ("?", "Days to pay an invoice: 30 for net 30, 0 for at once", ("alpha",)),
-    "agreed_case": (
-        "?",
-        "Contract in force: 1 ship as made, 3 hold until needed; 2 and 4 the same with days to pay",
-        (),
-    ),
-}
+_CASES = "1 ship as made, 3 hold until needed; 2 and 4 the same with days to pay"
+_ADVISED = [
+    ("delivery_cost", "?", "Cost of a delivery, whatever is in it (money)"),
+    ("fill_rate", "0.95", "Share of demand to serve from stock"),
+    ("free_days", "?", "Days to pay an invoice: 30 for net 30, 0 for at once"),
+    ("agreed_case", "?", f"Contract in force: {_CASES}"),
+]
+"""What a plan from sales should have too: each name, the value to show, and its note."""
+_STAND_INS = {"fill_rate": "shortage_cost", "free_days": "alpha"}
 
 
 def missing_table(name: str, otherwise: str) -> Finding:
@@ -65,7 +61,7 @@ def missing_values(
             column=name,
             rows=lacking.select(position=pl.col(HOMES[home]).unique(maintain_order=True)),
         )
-    absent += [_LEAD_TIME.name] * needs_lead_time
+    absent += ["lead_time_days"] * needs_lead_time
     return [*([_missing_columns(absent, lines, tables, settings)] if absent else []), *findings]
 
 
@@ -76,10 +72,8 @@ def _missing_columns(
     # A rate is easier to guess than a cost per unit, and fits cheap and dear items alike.
     asked = [PARAMETERS[OTHER_WAYS.get(name, name)] for name in names]
     block = _aligned([(parameter.name, "?", parameter.column().label) for parameter in asked])
-    if has_defaults := "defaults" in settings.model_fields_set:
-        place = "at the end of the section [defaults] in consignflow.toml"
-    else:
-        place = "at the end of consignflow.toml"
+    has_defaults = "defaults" in settings.model_fields_set
+    place = f"at the end of {'the section [defaults] in ' if has_defaults else ''}consignflow.toml"
     # Without a history, the tables are likely to be meant for the paper's model.
     advice = _calendar_advice(lines, settings) if HISTORY in tables else []
     return Finding(
@@ -99,15 +93,10 @@ def _calendar_advice(lines: pl.DataFrame, settings: Settings) -> list[str]:
     defaults = settings.defaults.given()  # without a calendar, `lines` lacks some of them
 
     def is_given(name: str) -> bool:
-        return name in defaults or given_count(lines, source_of(name)) > 0
+        ways = {name, _STAND_INS.get(name, name)}
+        return any(way in defaults or given_count(lines, source_of(way)) for way in ways)
 
-    advice = _aligned(
-        [
-            (name, value, note)
-            for name, (value, note, others) in _ADVISED.items()
-            if not any(map(is_given, (name, *others)))
-        ]
-    )
+    advice = _aligned([setting for setting in _ADVISED if not is_given(setting[0])])
     if settings.calendar is None:
         advice.append("[calendar]  # Lines share production runs and deliveries")
     return ["", "# Optional, but most suppliers need these too.", *advice] if advice else []

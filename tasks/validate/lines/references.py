@@ -16,6 +16,7 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sales import Sales
 from consignflow.tasks.validate.lines.from_history import at_first_sales
 from consignflow.tasks.validate.near_misses import slips, twins
+from consignflow.tasks.validate.tables.rows import NO_ROW
 
 _HARMLESS = ("unused_row", "unlisted_consignee")
 _Slips = Callable[[InputTable, pl.Series, pl.Series], pl.DataFrame]
@@ -29,22 +30,19 @@ def check_references(
 
     `inherited` has the lines with their parameters, and `sales` the history's rows, if any.
     """
-    findings = []
     # The lines that the table itself states have a row.
     stated = replace(tables["lines"], frame=tables["lines"].frame.drop_nulls("row"))
-    tables = tables | {"lines": at_first_sales(tables["lines"])}
-    lines = tables["lines"]
-    supplied = lines.frame["consignee_id"].unique()
-    if "items" in tables:
+    lines, findings = at_first_sales(tables["lines"]), []
+    supplied, lead_times = lines.frame["consignee_id"].unique(), tables.get("lead_times")
+    if items := tables.get("items"):
         message = "this item is not in items; add it there, or correct the id"
-        findings += _unknown(lines, tables["items"].frame["item_id"], "unknown_id", message)
-        findings += _unused_items(tables["items"], lines)
-    findings += _lead_time_gaps(tables, inherited)
+        findings += _unknown(lines, items.frame["item_id"], "unknown_id", message)
+        findings += _unused_items(items, lines)
+    findings += _lead_time_gaps(lead_times, lines, inherited)
     if sales and stated.frame.height:
         findings += _misspelt_ids(tables[HISTORY], stated)
         findings += _unplanned_sales(tables[HISTORY], lines, sales)
     unused = "this consignee has no lines, so the row is not used; check the id"
-    lead_times = tables.get("lead_times")
     if consignees := tables.get("consignees"):
         listed = consignees.frame["consignee_id"]
         findings += _unknown(consignees, supplied, "unused_row", unused, _slipped_consignees)
@@ -76,9 +74,10 @@ def check_references(
     return findings
 
 
-def _lead_time_gaps(tables: dict[str, InputTable], inherited: pl.DataFrame) -> list[Finding]:
+def _lead_time_gaps(
+    table: InputTable | None, lines: InputTable, inherited: pl.DataFrame
+) -> list[Finding]:
     """Find lines with no lead time, and rows for all consignees that serve none of them."""
-    table, lines = tables.get("lead_times"), tables["lines"]
     timed = table.frame["consignee_id"] if table else pl.Series("consignee_id", dtype=pl.String)
     if table and timed.has_nulls():
         if not lines.frame["consignee_id"].is_in(timed.implode()).all():
@@ -143,8 +142,7 @@ def _unplanned_sales(history: InputTable, lines: InputTable, sales: Sales) -> li
         f"with {share:.1%} of its units, so their sales are not planned for; to plan them too, "
         "set all_lines = true in [history]"
     )
-    no_rows = history.frame.select(*LINE_KEY, row=pl.lit(None, pl.Int64))
-    whole_lines = replace(history, frame=no_rows)
+    whole_lines = replace(history, frame=history.frame.select(*LINE_KEY, NO_ROW))
     return whole_lines.warn(unplanned, "unused_row", message)
 
 

@@ -27,19 +27,16 @@ def check_lines(
     for rule in (rule for rule in INPUT_TABLES["lines"].rules if rule.after_inheriting):
         where = lines.select(map(usable, rule.columns)).select(rule.broken).to_series()
         findings += flag_rule(table, rule, where, lines)
-    return [
-        *findings,
-        *table.flag(
-            usable("pack_size") > usable("max_stock") * (1 + ROUNDING),
-            "pack_too_large",
-            "one pack does not fit max_stock; use a smaller pack, or raise max_stock",
-            column="pack_size",
-            detail=name_and_value("max_stock"),
-            rows=lines,
-        ),
-        *model_checks.of_lines(lines, tables, settings),
-        *_spreads_below_zero(lines, tables),
-    ]
+    findings += table.flag(
+        usable("pack_size") > usable("max_stock") * (1 + ROUNDING),
+        "pack_too_large",
+        "one pack does not fit max_stock; use a smaller pack, or raise max_stock",
+        column="pack_size",
+        detail=name_and_value("max_stock"),
+        rows=lines,
+    )
+    findings += model_checks.of_lines(lines, tables, settings)
+    return findings + _spreads_below_zero(lines, tables)
 
 
 def _spreads_below_zero(lines: pl.DataFrame, tables: dict[str, InputTable]) -> list[Finding]:

@@ -8,6 +8,9 @@ from consignflow.schemas.findings import Finding, Inputs, InputTable, positions
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Rule, number_text
 
+NO_ROW = pl.lit(None, pl.Int64).alias("row")
+"""The `row` of a finding that is about a whole line, item or consignee."""
+
 
 def usable(name: str) -> pl.Expr:
     """Select a numeric column with null in place of NaN, which marks cells already reported.
@@ -68,25 +71,19 @@ def _duplicates(table: InputTable) -> list[Finding]:
     # Not the schema's `unique`, which hashes: 500 ms on a million lines, against 11 ms.
     declared = INPUT_TABLES[table.name]
     key = [declared.by_name[name] for name in declared.key]
-    repeats = table.frame.select(
-        pl.all_horizontal(
-            pl.col(c.name).eq_missing(pl.col(c.name).shift())
-            if c.nullable
-            else pl.col(c.name) == pl.col(c.name).shift()
-            for c in key
-        ).fill_null(False)
-    ).to_series()
+    is_same = (
+        cell.eq_missing(cell.shift()) if c.nullable else cell == cell.shift()
+        for c, cell in zip(key, map(pl.col, declared.key), strict=True)
+    )
+    repeats = table.frame.select(pl.all_horizontal(is_same).fill_null(False)).to_series()
+    texts = (number_text(pl.col(c.name)) if c.is_numeric else pl.col(c.name) for c in key)
     return table.flag(
         repeats | repeats.shift(-1, fill_value=False),
         "duplicate",
         "several rows have this key; keep one of them",
         column=", ".join(declared.key),
-        value=pl.concat_str(
-            [number_text(pl.col(c.name)) if c.is_numeric else pl.col(c.name) for c in key],
-            separator=", ",
-            ignore_nulls=True,
-        ) if repeats.any() else None,
-    )  # fmt: skip
+        value=pl.concat_str(texts, separator=", ", ignore_nulls=True),
+    )
 
 
 def set_rows(inputs: Inputs, name: str, rows: pl.DataFrame) -> None:

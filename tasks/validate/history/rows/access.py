@@ -92,13 +92,14 @@ def with_quantities(sales: Sales, changes: pl.DataFrame) -> Sales:
     return replace(sales, chunks=chunks)
 
 
-def warn_of_rows(sales: Sales, rows: pl.DataFrame, code: str, message: str) -> list[Finding]:
+def warn_of_rows(
+    sales: Sales, rows: pl.DataFrame, detail: pl.Expr, code: str, message: str
+) -> list[Finding]:
     """Give a warning that lists some rows, each with its file, ids, quantity and `detail`."""
     if rows.is_empty():
         return []
-    frame = sales.lines.select(LINE_KEY)[rows["line"]].hstack(
-        [*sales.locate(rows["place"].to_numpy()), rows["quantity"], rows["detail"]]
-    )
+    cells = [*sales.locate(rows["place"].to_numpy()), *rows.select("quantity", detail=detail)]
+    frame = sales.lines.select(LINE_KEY)[rows["line"]].hstack(cells)
     table, every = InputTable(HISTORY, sales.origin, frame), pl.col("row").is_not_null()
     return table.warn(every, code, message, column="quantity", detail=pl.col("detail"))
 

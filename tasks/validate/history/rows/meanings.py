@@ -130,17 +130,14 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
     ).with_columns(step=pl.when(is_same_line).then(_STEP))
     # The rows of one day are sorted by size, so invoice lines would seem to rise.
     is_same_day = (is_same_line & (pl.col("day").diff() == 0)).fill_null(False)
-    rows = rows.with_columns(is_same_day=is_same_day).filter(
-        (
-            (2 * (_STEP < 0).sum() < (_STEP > 0).sum() + 1) & (pl.col("is_same_day").mean() < 0.05)
-        ).over("consignee_id")
-    )
+    mostly_rises = 2 * (_STEP < 0).sum() < (_STEP > 0).sum() + 1
+    could_be_total = (mostly_rises & (pl.col("is_same_day").mean() < 0.05)).over("consignee_id")
+    rows = rows.with_columns(is_same_day=is_same_day).filter(could_be_total)
     if rows.select((_STEP > 0).sum()).item() < _FEWEST_RISES:
         return []
     months = rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    hardly_falls = (_IN_CYCLE & (_STEP < 0)).sum() < _FALLS_PER_RISE * (
-        _IN_CYCLE & (_STEP > 0)
-    ).sum()
+    falls, rises = ((_IN_CYCLE & step).sum() for step in (_STEP < 0, _STEP > 0))
+    hardly_falls = falls < _FALLS_PER_RISE * rises
     for length, first in _CYCLES:
         cycled = rows.with_columns(cycle=pl.Series((months - first) // length))
         if (cycled := cycled.filter(hardly_falls.over("consignee_id"))).height < _FEWEST_RISES:

@@ -12,15 +12,7 @@ from consignflow.schemas.findings import Findings
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import Sales
-from consignflow.tasks.validate.history.rows.access import (
-    accepting,
-    is_whole_total,
-    quantities,
-    rows_of,
-    warn_of_rows,
-    with_quantities,
-    without_cells,
-)
+from consignflow.tasks.validate.history.rows import access
 
 _GAP = 30
 """A typo is more than this many times the largest of its line's ordinary quantities."""
@@ -39,7 +31,7 @@ def without_outliers(sales: Sales, periods: Periods, findings: Findings) -> Sale
     is_suspect, absurd = _suspect_lines(sales)
     if not is_suspect.any():
         return sales
-    rows = rows_of(sales, is_suspect).with_columns(is_whole=is_whole_total(periods))
+    rows = access.rows_of(sales, is_suspect).with_columns(is_whole=access.is_whole_total(periods))
     rows = _marked(rows, sales, periods, absurd)
     ordinary = pl.col("quantity").filter(~pl.col("is_typo"))
     typos = rows.with_columns(
@@ -55,21 +47,21 @@ def without_outliers(sales: Sales, periods: Periods, findings: Findings) -> Sale
     )
     message = (
         "this quantity is so far beyond its line's others that it is taken for a typo and left "
-        f"out; correct it. If it is true, {accepting('outlier')}"
+        f"out; correct it. If it is true, {access.accepting('outlier')}"
     )
-    findings += warn_of_rows(sales, typos.with_columns(detail=detail), "outlier", message)
-    sales = with_quantities(sales, typos.drop_nulls("new"))
-    return without_cells(sales, typos.filter(pl.col("new").is_null())["cell"], "as typos")
+    findings += access.warn_of_rows(sales, typos, detail, "outlier", message)
+    sales = access.with_quantities(sales, typos.drop_nulls("new"))
+    return access.without_cells(sales, typos.filter(pl.col("new").is_null())["cell"], "as typos")
 
 
 def _suspect_lines(sales: Sales) -> tuple[Flags, float]:
     """Mark the lines with only a few rows near their largest, and give the size that is absurd."""
     largest, near, count = np.zeros((3, sales.lines.height))
-    for line, quantity in quantities(sales):
+    for line, quantity in access.quantities(sales):
         np.maximum.at(largest, line, np.abs(quantity))
     if largest.max(initial=0) <= _SMALLEST:
         return largest < 0, np.inf
-    for line, quantity in quantities(sales):
+    for line, quantity in access.quantities(sales):
         np.add.at(near, line, (_GAP * np.abs(quantity) >= largest[line]).astype(float))
         np.add.at(count, line, (quantity != 0).astype(float))
     usual = np.quantile(largest[largest > 0], 0.5, method="lower")

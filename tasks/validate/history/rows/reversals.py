@@ -9,15 +9,7 @@ import polars as pl
 from consignflow.schemas.findings import Findings
 from consignflow.schemas.periods import Periods
 from consignflow.schemas.sales import Sales
-from consignflow.tasks.validate.history.rows.access import (
-    CELL,
-    is_whole_total,
-    quantities,
-    rows_of,
-    warn_of_rows,
-    with_quantities,
-    without_cells,
-)
+from consignflow.tasks.validate.history.rows import access
 
 _SMALLEST = 10
 """Units. A smaller return equals some earlier sale too often by chance."""
@@ -40,7 +32,7 @@ def without_reversals(sales: Sales) -> Sales:
     if returns.is_empty():
         return sales
     sold, count = np.zeros((2, sales.lines.height))
-    for line, quantity in quantities(sales):
+    for line, quantity in access.quantities(sales):
         np.add.at(sold, line, np.maximum(quantity, 0))
         np.add.at(count, line, (quantity > 0).astype(float))
     line, size = returns["line"].to_numpy(), returns["quantity"].to_numpy()
@@ -52,7 +44,9 @@ def without_reversals(sales: Sales) -> Sales:
         chunk.select(*_COLUMNS).filter(_QUANTITY.ge(least[chunk["line"].to_numpy()]))
         for chunk in sales.chunks
     ).join(returns, on=key, how="semi")
-    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)]).with_columns(CELL)
+    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)]).with_columns(
+        access.CELL
+    )
     # Sales and returns pair as brackets do: a return closes the latest sale that is still open.
     rows = rows.sort(*key, "date", -pl.col("sign"), "place")
     rows = rows.with_columns(depth=pl.cum_sum("sign").over(key) + (pl.col("sign") < 0))
@@ -63,7 +57,7 @@ def without_reversals(sales: Sales) -> Sales:
         (pl.col("date") - pl.col("earlier_date")).dt.total_days() <= _LONGEST_WAIT,
     )
     cells = pl.concat([pairs["cell"], pairs["earlier_cell"]])
-    return without_cells(sales, cells, "as sales and their reversals")
+    return access.without_cells(sales, cells, "as sales and their reversals")
 
 
 def without_netted_reversals(sales: Sales, periods: Periods, findings: Findings) -> Sales:
@@ -73,16 +67,14 @@ def without_netted_reversals(sales: Sales, periods: Periods, findings: Findings)
     the difference stays, and the line's units in all do not change.
     """
     lowest, rivals = np.zeros((2, sales.lines.height))
-    for line, quantity in quantities(sales):
+    for line, quantity in access.quantities(sales):
         np.minimum.at(lowest, line, quantity)
     if not (is_large := lowest <= -_SMALLEST_NETTED).any():
         return sales
-    for line, quantity in quantities(sales):
+    for line, quantity in access.quantities(sales):
         np.add.at(rivals, line, (np.abs(quantity) >= -0.8 * lowest[line]).astype(float))
-    rows = rows_of(sales, is_large & (rivals == 2)).with_columns(is_whole=is_whole_total(periods))
-    rows = rows.select("line", "day", "quantity", "place", "cell", "is_whole").sort(
-        "line", "quantity"
-    )
+    rows = access.rows_of(sales, is_large & (rivals == 2))
+    rows = rows.with_columns(is_whole=access.is_whole_total(periods)).sort("line", "quantity")
     others = _QUANTITY.slice(1, pl.len() - 2)
     pairs = rows.group_by("line").agg(
         pl.all().first(),
@@ -110,5 +102,5 @@ def without_netted_reversals(sales: Sales, periods: Periods, findings: Findings)
         "this return nearly equals an earlier sale that is far above its line's others, so the two "
         "are cancelled and only their difference counts; correct the sale at its source"
     )
-    findings += warn_of_rows(sales, pairs.with_columns(detail=detail), "reversal", message)
-    return with_quantities(sales, changes)
+    findings += access.warn_of_rows(sales, pairs, detail, "reversal", message)
+    return access.with_quantities(sales, changes)

@@ -123,10 +123,8 @@ def _partial_sums(sales: Sales, name: str, is_used: Flags) -> Flags:
     Each id's sales are hashed into a short vector (a count sketch), which keeps sums. An id whose
     vector is a combination of smaller ids' vectors, with every coefficient 0 or 1, is their total.
     """
-    if (
-        not 3 <= sales.lines[name].n_unique() <= _MOST_IDS
-        or sum(map(len, sales.chunks)) > _MOST_ROWS
-    ):
+    count = sum(map(len, sales.chunks))
+    if not 3 <= sales.lines[name].n_unique() <= _MOST_IDS or count > _MOST_ROWS:
         return np.zeros_like(is_used)
     (other,) = set(LINE_KEY) - {name}
     ids, others = (id_numbers(sales, n).to_numpy().astype(np.int64) for n in (name, other))
