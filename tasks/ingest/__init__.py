@@ -15,6 +15,7 @@ is for the validate stage to say.
     in_memory.py  `ingest_frames`, for tables passed to the Python API
     raw.py        what every reader returns or raises, and the size limits
     assembly.py   step 3, which sorts with sorting.py
+    sales.py      step 3 for the sales history, which is too long to assemble whole
     files/        finding files; folders of parts, archives, Delta Lake and Iceberg
     text/         CSV and other delimited text
     excel/        workbooks
@@ -22,7 +23,7 @@ is for the validate stage to say.
     sql/          databases
     cells/        headers, numbers and dates, for all formats
     meaning/      groups of rows, statuses and units, for all formats
-    history/      the sales history, which is too long to assemble whole
+    history/      the ways in which a history or a forecast lays out its periods
 
 To add a file format, write a function that returns a `RawTable`, in the folder of its kind. Add its
 extension to `READ` in files/file_names.py, and call it from `PlaceReader._read_bytes` in

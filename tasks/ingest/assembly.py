@@ -1,37 +1,37 @@
 """Assemble one input table from its parts: match headers, concatenate, sort and convert types."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from types import TracebackType
-from typing import Self
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding, Inputs
-from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
+from consignflow.schemas.findings import Finding, Inputs, Severity
+from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
 from consignflow.tasks.ingest.cells.headers import Headers
+from consignflow.tasks.ingest.history.layouts import Layout
 from consignflow.tasks.ingest.meaning.group_labels import GroupLabels
 from consignflow.tasks.ingest.meaning.row_settings import RowSettings
 from consignflow.tasks.ingest.meaning.unused_columns import UnusedColumns
 from consignflow.tasks.ingest.raw import (
     MAX_ROWS,
-    MIXED,
     RawTable,
     UnreadableError,
+    as_mixed,
     check_size,
-    mixed,
     no_header,
 )
 from consignflow.tasks.ingest.sorting import sorted_by
 
+FileAndRow = tuple[str, int | None]
+
 
 class Assembly:
-    """A context manager that collects the parts of one table and stores the result in `inputs`.
+    """Collects the parts of one table and stores the result in `inputs`.
 
-    Call `add` for each part. On exit the table is in `inputs.tables`. An UnreadableError raised
-    inside the block is caught, and becomes an error in `inputs.findings` instead.
+    Give `read` a function that calls `add` for each part. Then the table is in `inputs.tables`.
+    An UnreadableError raised meanwhile is caught, and becomes an error in `inputs.findings`.
     """
 
     max_rows = MAX_ROWS
@@ -42,11 +42,11 @@ class Assembly:
         self.name, self.source = name, source
         self.reading = origin
         """The file being read, which the finding for an UnreadableError will name."""
-        self.passed_over: Finding | None = None
-        """A warning about a dispensable column, if the reading ended because of that."""
         self._inputs, self._origin = inputs, origin
         self._headers = Headers(name, source)
-        self.is_known = self._headers.is_known
+        has_periods = name in (HISTORY, DEMAND_FORECAST)
+        self._layout = Layout(name, source, self._headers) if has_periods else None
+        self.is_known = (self._layout or self._headers).is_known
         self._row_settings = RowSettings(name, source, self._headers)
         self._unused = UnusedColumns(name, source, self._headers)
         is_report = {"date", *LINE_KEY} <= INPUT_TABLES[name].by_name.keys()
@@ -57,57 +57,47 @@ class Assembly:
         self._usual_decimal: str | None = "."
         self._reported: set[tuple[str, str, str | None]] = set()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> bool:
-        if error is None:
-            try:
-                if self._columns is None:
-                    raise UnreadableError(
-                        "the folder has no data files; export it again", code="empty"
-                    )
-                self._inputs.findings += self._groups.findings() if self._groups else []
-                self._inputs.findings += self._row_settings.findings(self._origin, self._columns)
-                self._name_unused_columns()
-                self._finish()
-            except UnreadableError as fault:
-                error = fault
-        if isinstance(error, UnreadableError):
-            if error.column and self._headers.is_dispensable(error.column):
-                message = (
-                    f"the column is not used, as {error}. To silence this, list it in "
-                    f"[sources.{self.name}] ignore_columns"
-                )
-                self.passed_over = Finding(
-                    "warning",
-                    "unreadable_column",
-                    self.name,
-                    message,
-                    error.column,
-                    file=self.reading,
-                    row=error.row,
-                )
-                return True
-            self._inputs.findings.append(
-                Finding(
-                    "error", error.code, self.name, str(error), file=self.reading, row=error.row
-                )
+    def read(self, add_parts: Callable[["Assembly"], None]) -> None:
+        """Read the table. If a column that it can do without is unreadable, start again without."""
+        findings, earlier = self._inputs.findings, len(self._inputs.findings)
+        try:
+            add_parts(self)
+            if self._columns is None:
+                raise UnreadableError("the folder has no data files; export it again", code="empty")
+            findings += self._groups.findings() if self._groups else []
+            self._row_settings.report(self._origin, self._columns, findings)
+            self._name_unused_columns()
+            self._finish()
+            return
+        except UnreadableError as error:
+            column, place = error.column, (self.reading, error.row)
+            if not (column and self._headers.is_dispensable(column)):
+                self._report("error", error.code, str(error), place)
+                return
+            message = (
+                f"the column is not used, as {error}. To silence this, list it in "
+                f"[sources.{self.name}] ignore_columns"
             )
-            return True
-        return False
+        del findings[earlier:]
+        self._report("warning", "unreadable_column", message, place, column)
+        ignored = [*self.source.ignore_columns, column]
+        source = self.source.model_copy(update={"ignore_columns": ignored})
+        self._parts.clear()
+        type(self)(self._inputs, self.name, source, self._origin).read(add_parts)
+
+    def _report(
+        self, severity: Severity, code: str, text: str, at: FileAndRow, column: str | None = None
+    ) -> None:
+        finding = Finding(severity, code, self.name, text, column, file=at[0], row=at[1])
+        self._inputs.findings.append(finding)
 
     def add(self, raw: RawTable) -> None:
         """Add one part of the source, as a reader gives it."""
         raw = self._groups.filled(raw) if self._groups else raw
         kept = self._row_settings.kept(raw)
         self._unused.add(raw, kept)
-        for part in self._in_rows(kept):
+        for part in self._layout.as_rows_of_sales(kept) if self._layout else [kept]:
             self._add_rows(part, raw.headers)
-
-    def _in_rows(self, raw: RawTable) -> Iterable[RawTable]:
-        """Rearrange a part, if its layout has other rows than the table."""
-        return [raw]
 
     def _name_unused_columns(self) -> None:
         """Warn of the columns that change a row's meaning, in place of calling them unknown."""
@@ -120,7 +110,8 @@ class Assembly:
 
     def _add_rows(self, raw: RawTable, written_headers: list[str]) -> None:
         """Add the rows of a part, under their declared names. All parts need the same columns."""
-        found, findings = self._headers.match(raw, written_headers)
+        findings: list[Finding] = []
+        found = self._headers.match(raw, written_headers, findings)
         if self._columns and not found and raw.header_row is not None:
             raise no_header(raw.header_row)
         if self._columns not in (None, set(found)):
@@ -141,8 +132,7 @@ class Assembly:
         declared = INPUT_TABLES[self.name].by_name
         part = raw.rows.to_frame("row").with_columns(
             to_plain_column(cells, declared[ours]).alias(ours)
-            for ours, at in found.items()
-            if (cells := raw.columns[at]) is not None
+            for ours, cells in raw.loaded(found).items()
         )
         if len(lots := self._headers.lots(raw.headers)) > 1:
             part = part.with_columns(lot=_joined_lots([raw.columns[at] for at in lots]))
@@ -164,7 +154,7 @@ class Assembly:
         differing = [name for name in names if len({part[name].dtype for _, part in parts}) > 1]
         return pl.concat(
             part.with_columns(
-                *(_as_mixed(part[name]) for name in differing),
+                *(as_mixed(part[name]) for name in differing),
                 *([pl.lit(file).alias("file")] if with_file else []),
             )
             for file, part in parts
@@ -172,6 +162,8 @@ class Assembly:
 
     def _finish(self) -> None:
         """Sort and convert the collected rows, and store the table and its findings."""
+        if self._layout:
+            self._layout.period()  # raises if the labels, seen as a whole, cannot be trusted
         is_whole = len(self._parts) == 1
         origin = self._parts[0][0] if is_whole else self._origin
         rows = self._joined_parts(with_file=not is_whole)
@@ -198,10 +190,3 @@ def _as_last_day(expiry: pl.Expr) -> pl.Expr:
     last_day = month.str.to_date("%Y-%m-%d", strict=False).dt.month_end().cast(pl.String)
     is_none = expiry.str.contains(r"(?i)^([-–0./: ]+|never|no|false)$")
     return pl.when(~is_none).then(pl.coalesce(last_day, expiry))
-
-
-def _as_mixed(cells: pl.Series) -> pl.Series:
-    """Give a part's numeric column the type that numbers and text can share."""
-    if cells.dtype == MIXED:
-        return cells
-    return mixed(cells.cast(pl.String), cells if cells.dtype == pl.Float64 else None)

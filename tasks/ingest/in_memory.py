@@ -26,8 +26,8 @@ from consignflow.tasks.ingest.columnar.used_columns import (
     raw_table,
     used_positions,
 )
-from consignflow.tasks.ingest.history.sales import assemble
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError, sample_positions
+from consignflow.tasks.ingest.sales import assembly_for
 
 _NO_TABLE = (
     TypeError,
@@ -51,64 +51,60 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
         The typed tables, the sales history if there is one, and the findings. A table that
         cannot be read is absent, and an error among the findings says why; nothing is raised.
     """
-    inputs = Inputs()
-    for name, given in frames.items():
-        if given is not None:
-            add = partial(_add, _Given(given))
-            assemble(inputs, name, sources.get(name, Source()), name, add)
+    inputs, given = Inputs(), {name: table for name, table in frames.items() if table is not None}
+    for name in given:
+        assembly_for(inputs, name, sources.get(name, Source()), name).read(partial(_add, given))
     return inputs
 
 
-@dataclasses.dataclass
-class _Given:
-    """A table as it was passed. A stream is kept once it has been read, as it may be read again."""
-
-    table: Any
-
-    def whole(self, is_known: IsKnown) -> Any:
-        if hasattr(self.table, "__arrow_c_stream__"):
-            if not isinstance(self.table, pl.DataFrame | pa.Table) and not _is_pandas(
-                self.table, "DataFrame"
-            ):
-                self.table = pa.table(self.table)
-        elif isinstance(self.table, Iterator):
-            self.table = list(self.table)
-        elif isinstance(self.table, Mapping):
-            self.table = {
-                name: list(cells) if isinstance(cells, Iterator) and is_known(str(name)) else cells
-                for name, cells in self.table.items()
-            }
-        return self.table
-
-
-def _add(given: _Given, table: Assembly) -> None:
+def _add(frames: dict[str, Any], table: Assembly) -> None:
     name = table.name
-    raw = _read(name, given, table.is_known)
+    try:
+        frames[name] = _without_streams(frames[name], table.is_known)  # it may be read again
+        raw = _read(name, frames[name], table.is_known)
+    except _NO_TABLE as error:
+        reason = str(error).partition("\n")[0]
+        raise UnreadableError(f"it is not a table ({reason}); pass a Polars frame") from None
     if name in (*LISTS, DEMAND_FORECAST) and not raw.headers:  # such as []
         headers = [table.source.columns.get(c, c) for c in INPUT_TABLES[name].by_name]
         raw = _from_columns(name, [(header, []) for header in headers], table.is_known)
     table.add(raw)
 
 
-def _read(origin: str, passed: _Given, is_known: IsKnown) -> RawTable:
-    try:
-        given = passed.whole(is_known)
-        if isinstance(given, str | bytes | os.PathLike):
-            raise TypeError("a path or a text")  # Polars would make a column of its letters
-        if isinstance(given, pl.DataFrame | pl.LazyFrame):
-            return from_frame(origin, given.lazy(), is_known)
-        if _is_pandas(given, "DataFrame"):
-            return _from_columns(origin, _pandas_columns(given), is_known)
-        if isinstance(given, Mapping):
-            return _from_columns(origin, list(given.items()), is_known)
-        if isinstance(given, pa.Table):
-            return from_arrow_columns(origin, given.column_names, given.select, is_known)
-        if isinstance(given, np.ndarray) and given.dtype.names:
-            return _from_columns(origin, [(n, given[n]) for n in given.dtype.names], is_known)
-        return _from_columns(origin, _record_columns(given), is_known)
-    except _NO_TABLE as error:
-        reason = str(error).partition("\n")[0]
-        raise UnreadableError(f"it is not a table ({reason}); pass a Polars frame") from None
+def _without_streams(given: Any, is_known: IsKnown) -> Any:
+    """Collect a table, or those of its columns, that could be read only once."""
+    if hasattr(given, "__arrow_c_stream__"):
+        is_frame = isinstance(given, pl.DataFrame | pa.Table) or _is_pandas(given, "DataFrame")
+        return given if is_frame else pa.table(given)
+    if isinstance(given, Mapping):
+        return {
+            name: list(cells) if isinstance(cells, Iterator) and is_known(str(name)) else cells
+            for name, cells in given.items()
+        }
+    return list(given) if isinstance(given, Iterator) else given
+
+
+def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
+    if isinstance(given, str | bytes | os.PathLike):
+        raise TypeError("a path or a text")  # Polars would make a column of its letters
+    if isinstance(given, pl.DataFrame | pl.LazyFrame):
+        return from_frame(origin, given.lazy(), is_known)
+    if isinstance(given, pa.Table):
+        return from_arrow_columns(origin, given.column_names, given.select, is_known)
+    return _from_columns(origin, _named_columns(given), is_known)
+
+
+def _named_columns(given: Any) -> list[tuple[Any, Any]]:
+    """List the (name, cells) pairs of a pandas frame, a dict, a structured array or records."""
+    if _is_pandas(given, "DataFrame"):
+        return _pandas_columns(given)
+    if isinstance(given, Mapping):
+        return list(given.items())
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        return [(name, given[name]) for name in given.dtype.names]
+    records = [_as_mapping(row) for row in given]
+    names = dict.fromkeys(name for record in records for name in record)
+    return [(n, [r.get(n) for r in records]) for n in names]
 
 
 def _is_pandas(given: Any, *classes: str) -> bool:
@@ -125,12 +121,6 @@ def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
         for level, name in enumerate(frame.index.names)
         if name is not None and normalize_name(str(name)) not in taken
     ]
-
-
-def _record_columns(rows: Iterable[Any]) -> list[tuple[Any, Any]]:
-    records = [_as_mapping(row) for row in rows]
-    names = dict.fromkeys(name for record in records for name in record)
-    return [(n, [r.get(n) for r in records]) for n in names]
 
 
 def _as_mapping(row: Any) -> Mapping[Any, Any]:

@@ -6,7 +6,7 @@ Throughout this package, `origin` is the text that names a source in messages, s
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -36,7 +36,7 @@ Row = tuple[int, Sequence[str]]
 """A row's number as an editor or a spreadsheet shows it (from 1), and its cells."""
 
 _NUMBER = re.compile(
-    r"[-+−(]?(?:[$€£¥]|(?:USD|EUR|GBP|CHF) )? ?-?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?"
+    r"['’]?[-+−(]?(?:[$€£¥]|(?:USD|EUR|GBP|CHF) )? ?-?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?"
     r"(?:[%$€£¥]|USD|EUR|GBP|CHF)?\)?"
 )
 
@@ -65,6 +65,18 @@ def mixed(text: pl.Series, number: pl.Series | None = None) -> pl.Series:
     """Make a MIXED column. `number` is null, or absent, where a cell is only text."""
     numbers = pl.lit(number, pl.Float64).alias("number")
     return text.to_frame("text").with_columns(numbers).to_struct(text.name)
+
+
+def as_mixed(cells: pl.Series) -> pl.Series:
+    """Give a column of text or of Float64 the type that numbers and text can share."""
+    if cells.dtype == MIXED:
+        return cells
+    return mixed(cells.cast(pl.String), cells if cells.dtype == pl.Float64 else None)
+
+
+def text_of(cells: pl.Series) -> pl.Series:
+    """Give the text of a MIXED column, and any other as it is."""
+    return cells.struct.field("text") if cells.dtype == MIXED else cells
 
 
 class UnreadableError(Exception):
@@ -118,6 +130,28 @@ class RawTable:
     """The reader's own findings. `Assembly` fills in the table's name where it is empty."""
     sample: Callable[[int], pl.Series | None] = field(default=lambda _: None)
     """Loads the cells at `sample_positions` of the column at a position, if the reader can."""
+
+    def cells(self, at: int) -> pl.Series:
+        """Give a column that is known to be loaded."""
+        cells = self.columns[at]
+        assert cells is not None
+        return cells
+
+    def loaded(self, places: dict[str, int]) -> dict[str, pl.Series]:
+        """Give the columns at some named positions, but for those that were not loaded."""
+        return {
+            name: cells for name, at in places.items() if (cells := self.columns[at]) is not None
+        }
+
+    def only(self, positions: pl.Series | np.ndarray) -> "RawTable":
+        """Give the rows at these positions, which keep their numbers."""
+        columns = [None if cells is None else cells.gather(positions) for cells in self.columns]
+        ragged = None if self.ragged is None else self.ragged.gather(positions)
+        return replace(self, columns=columns, rows=self.rows.gather(positions), ragged=ragged)
+
+    def warn(self, code: str, text: str, column: str | None = None, row: int | None = None) -> None:
+        """Add a warning about this part."""
+        self.findings.append(Finding("warning", code, "", text, column, file=self.origin, row=row))
 
 
 def check_size(amount: int, limit: int, what: str) -> None:

@@ -14,10 +14,10 @@ from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.files.discovery import Place, base_folder, discover
+from consignflow.tasks.ingest.files.discovery import base_folder, discover
 from consignflow.tasks.ingest.files.reader import PlaceReader
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
-from consignflow.tasks.ingest.history.sales import assemble
+from consignflow.tasks.ingest.sales import assembly_for
 from consignflow.tasks.ingest.sql.connections import Databases
 
 SETTINGS_FILE = "consignflow.toml"
@@ -132,10 +132,10 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             source = sources.get(name, Source())
             if source.secret and source.query:
                 add = partial(_add_query, databases, source.secret, source.query)
-                assemble(inputs, name, source, f"the query on {source.secret}", add)
+                assembly_for(inputs, name, source, f"the query on {source.secret}").read(add)
             elif name in places:
-                add = partial(_add_files, places[name], unused)
-                assemble(inputs, name, source, str(places[name]), add)
+                reader = PlaceReader(places[name], unused)
+                assembly_for(inputs, name, source, str(places[name])).read(reader.read)
         inputs.findings += unused.findings()
         if place := places.get(HISTORY if inputs.sales else "lines"):
             inputs.exported_at = locations.last_written(place.matches or [place.entry])
@@ -143,8 +143,4 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
 
 
 def _add_query(databases: Databases, secret: SecretName, query: str, table: Assembly) -> None:
-    table.add(databases.read(secret, query, table.is_known, sampled=True))
-
-
-def _add_files(place: Place, unused: UnusedFiles, table: Assembly) -> None:
-    PlaceReader(table, place, unused).read()
+    table.add(databases.read(secret, query, table.is_known))

@@ -24,7 +24,7 @@ from consignflow.tasks.ingest.cells.dates import (
 from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
 from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period, short_year
 from consignflow.tasks.ingest.cells.utc_midnights import may_be_midnights, with_days_meant
-from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed
+from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed, text_of
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
 # These can be ids or names, such as NA for North America, but never numbers.
@@ -57,7 +57,7 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
     """
     dtype = cells.dtype
     if dtype == MIXED:
-        text = to_plain_column(cells.struct.field("text").alias(cells.name), column)
+        text = to_plain_column(text_of(cells).alias(cells.name), column)
         return mixed(text, cells.struct.field("number")) if column.is_numeric else text
     if dtype.is_nested() or dtype == pl.Object:
         message = f"column {column.name} has the type {dtype}; export plain values"
@@ -264,11 +264,6 @@ def date_order(table: str, texts: set[str]) -> str:
         f'"dmy", "mdy" or "ymd" in [sources.{table}]',
         code="ambiguous_date",
     )
-
-
-def text_of(cells: pl.Series) -> pl.Series:
-    """Give the text of a MIXED column, and any other as it is."""
-    return cells.struct.field("text") if cells.dtype == MIXED else cells
 
 
 def _ragged_rows(table: InputTable, ragged: pl.Series) -> list[Finding]:

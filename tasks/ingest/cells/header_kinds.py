@@ -55,8 +55,9 @@ _AROUND = (
     rf"(is|has|already|total|sofar|todate|flag|indicator|yn|date|at|on|item|goods|{_OF_ROW}|{_AMOUNT})"
     "{0,3}"
 )
+_SENT = "shipped|dispatched"
 _GONE = {
-    "movements": f"received|produced|({_AMOUNT})(shipped|dispatched)|(shipped|dispatched)({_AMOUNT})",
+    "movements": f"received|produced|({_AMOUNT})({_SENT})|({_SENT})({_AMOUNT})",
     "counts": "reserved|quarantin|damaged|blocked",
 }
 """By what a table's rows are, parts of a header that mark units that may not count."""

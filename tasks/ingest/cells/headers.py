@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
-from consignflow.schemas.findings import Finding, Severity
+from consignflow.schemas.findings import Finding, Findings, Severity
 from consignflow.schemas.inputs import EVENTS, HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
@@ -44,6 +45,7 @@ class Headers:
 
     def __init__(self, table: str, source: Source) -> None:
         self._table = INPUT_TABLES[table]
+        self._setting = f"[sources.{table}]"
         self._mapped = source.columns
         self._ignored = {normalize_name(name) for name in source.ignore_columns}
         taken = self._ignored | {normalize_name(theirs) for theirs in source.columns.values()}
@@ -76,9 +78,8 @@ class Headers:
     def is_undecided(self, header: str) -> bool:
         """Whether a column's values may still need a setting. Those beside leave_out's may."""
         name = normalize_name(header)
-        if not name or name in self._settled or name in self._ignored or self._is_expiry(name):
-            return False
-        return name not in self._known or name == self._wanted.get("lot")
+        is_decided = not name or name in self._settled or self._is_expiry(name)
+        return not is_decided and self._is_free(name)
 
     def is_dispensable(self, header: str) -> bool:
         """Whether a column is loaded for its header alone, and the table can do without it."""
@@ -121,15 +122,16 @@ class Headers:
         ]
 
     def _is_lot(self, name: str) -> bool:
-        is_taken = name in self._ignored or (
-            name in self._known and name != self._wanted.get("lot")
-        )
-        return self._finds_lots and not is_taken and is_lot(name)
+        return self._finds_lots and self._is_free(name) and is_lot(name)
+
+    def _is_free(self, name: str) -> bool:
+        """Whether a column is neither ignored, nor declared as other than the lot."""
+        is_declared = name in self._known and name != self._wanted.get("lot")
+        return not (is_declared or name in self._ignored)
 
     def _is_of_row(self, name: str) -> bool:
-        return self.meaning(name) in ("status", "unit") or (
-            self._table.name == HISTORY and self.meaning(name) == "off"
-        )
+        meaning = self.meaning(name)
+        return meaning in ("status", "unit") or (self._table.name == HISTORY and meaning == "off")
 
     def _is_expiry(self, name: str) -> bool:
         is_sought = "expiry_date" in self._table.by_name and "expiry_date" not in self._mapped
@@ -138,21 +140,18 @@ class Headers:
     def is_ignored(self, header: str) -> bool:
         return normalize_name(header) in self._ignored
 
-    def match(self, raw: RawTable, written: list[str]) -> tuple[dict[str, int], list[Finding]]:
-        """Return each declared column's position in `raw`, and findings about the headers.
+    def match(self, raw: RawTable, written: list[str], findings: Findings) -> dict[str, int]:
+        """Return each declared column's position in `raw`, and report the headers at fault.
 
         `written` has the source's own headers, from before any columns were rearranged.
         """
         names = [normalize_name(header) for header in raw.headers]
         found = self.positions(raw.headers)
         absent = [ours for ours in self._table.by_name if ours not in found]
-        findings = []
+        located = partial(Finding, file=raw.origin, row=raw.header_row)
 
         def report(severity: Severity, code: str, column: str, message: str) -> None:
-            table, row = self._table.name, raw.header_row
-            findings.append(
-                Finding(severity, code, table, message, column, file=raw.origin, row=row)
-            )
+            findings.append(located(severity, code, self._table.name, message, column))
 
         for name, times in Counter(names).items():
             if name in self._known and times > 1:
@@ -175,11 +174,7 @@ class Headers:
             elif not self._table.by_name[ours].nullable:
                 message = f"the column is missing; add it, or map it in {self._setting} columns"
                 report("error", "missing_column", ours, message + theirs)
-        return found, findings
-
-    @property
-    def _setting(self) -> str:
-        return f"[sources.{self._table.name}]"
+        return found
 
     def _unknown(self, raw: RawTable, at: int, absent: list[str]) -> tuple[Severity, str]:
         """Choose the severity and message for an unknown header. A likely typo is an error."""

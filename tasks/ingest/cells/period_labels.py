@@ -5,6 +5,7 @@ Weeks are those of ISO 8601, which begin on Monday.
 
 import re
 from calendar import monthrange
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
 from functools import lru_cache
@@ -16,6 +17,7 @@ from consignflow.tasks.ingest.cells.dates import (
     parse_date,
     year_and_number,
 )
+from consignflow.tasks.ingest.raw import UnreadableError
 
 WORDS = {
     "week": "w|wk|week|cw|kw|woche|kalenderwoche|s|sem|semaine|semana|settimana|v|vecka|uge|uke",
@@ -103,6 +105,25 @@ def parse_period(text: str, order: str, of_totals: bool = True) -> Period | None
         if (match := _WEEK_OF.fullmatch(text)) and (day := parse_date(match[2], order)):
             return _week(day - timedelta(6 if match[1] else 0))
     return None
+
+
+def kind_of_labels(labels: Iterable[str], order: str) -> str | None:
+    """Tell what a column's labels show each row to stand for; None if some are plain dates.
+
+    Raises UnreadableError for Dec-01, Dec-08 and Dec-15: as months, they would be years apart.
+    """
+    periods = {text: period for text in labels if (period := parse_period(text, order))}
+    years = [year for text in periods if (year := short_year(text)) is not None]
+    if len(set(years)) > 2 and len(years) < 4 * (max(years) - min(years) - 1):
+        raise UnreadableError(
+            f"dates such as {min(filter(short_year, periods))} seem to be days without a year; "
+            "write them as 2025-12-31, or months as 2025-12",
+            code="ambiguous_date",
+        )
+    kinds = {period.kind for period in periods.values()}
+    if "date" in kinds or (len(kinds) != 1 and "range" not in kinds):
+        return None
+    return "range" if "range" in kinds else kinds.pop()
 
 
 @lru_cache(2**14)

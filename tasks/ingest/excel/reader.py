@@ -3,7 +3,6 @@
 from contextlib import suppress
 from itertools import islice
 
-from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.sheet_cells import SheetCells
@@ -35,11 +34,11 @@ def read_sheet(
         origin = f"{origin}, sheet {chosen.title}"
         cells = SheetTable(table, book, chosen, is_known)
         raw = from_rows(origin, cells.rows(), is_known, padded=True)
-        raw.findings += cells.findings(origin)
+        cells.report(raw)
         if chosen.hidden or sheet is None:
             headers = {normalize_name(header) for header in cells.used.values()}
             others = [s for s in book.sheets if s != chosen and _is_like(table, headers, book, s)]
-            raw.findings += _about_sheets(table, origin, chosen, others)
+            _report_sheets(table, chosen, others, raw)
     raw.usual_decimal = None
     return raw
 
@@ -80,15 +79,14 @@ def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> boo
     return False  # damage to a sheet that is not read does not matter
 
 
-def _about_sheets(table: str, origin: str, read: Sheet, others: list[Sheet]) -> list[Finding]:
+def _report_sheets(table: str, read: Sheet, others: list[Sheet], raw: RawTable) -> None:
     """Warn if the sheet that was read is hidden, or if similar sheets were not read."""
     titles = ", ".join(f"'{s.title}'" + (" (hidden)" if s.hidden else "") for s in others)
     unread = f"not read, though like the table: sheet {titles}; " if others else ""
     choose = f"set sheet in [sources.{table}] to read another"
     if read.hidden:
         message = f"the sheet that was read is hidden; {unread}unhide it, or {choose}"
-        return [Finding("warning", "hidden_sheet", table, message, file=origin)]
-    if others:
+        raw.warn("hidden_sheet", message)
+    elif others:
         message = f"{unread}move any rows that should count to this sheet, or {choose}"
-        return [Finding("warning", "unused_sheet", table, message, file=origin)]
-    return []
+        raw.warn("unused_sheet", message)

@@ -6,9 +6,10 @@ formulas that were never calculated, and ids too long for Excel's 15 digits.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
-from consignflow.schemas.findings import Finding, Severity, first_few
+from consignflow.schemas.findings import first_few
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.cells.period_headers import tells_time
@@ -26,6 +27,7 @@ from consignflow.tasks.ingest.raw import (
     MAX_COLUMNS,
     MAX_UNPACKED_BYTES,
     IsKnown,
+    RawTable,
     StoredNumber,
     UnreadableError,
     check_size,
@@ -50,7 +52,7 @@ _MESSAGES = {
 
 
 class SheetTable:
-    """The rows of one input table on one sheet. Exhaust `rows` before calling `findings`."""
+    """The rows of one input table on one sheet. Exhaust `rows` before calling `report`."""
 
     def __init__(self, table: str, book: Workbook, sheet: Sheet, is_known: IsKnown) -> None:
         self._table, self._book, self._is_known = table, book, is_known
@@ -82,31 +84,23 @@ class SheetTable:
                 check_size(size, MAX_UNPACKED_BYTES, "bytes unpacked")
                 yield row.number, row.texts()
 
-    def findings(self, origin: str) -> list[Finding]:
-        """Return the findings. Raise if none of a column's formulas was calculated."""
-        findings = []
+    def report(self, raw: RawTable) -> None:
+        """Add the findings to `raw`. Raise if none of a column's formulas was calculated."""
         for (code, at), places in self._seen.items():
-            severity: Severity = "warning"
-            rows = f"{'rows' if places[1:] else 'row'} {first_few(places, 10)}"
-            message = _MESSAGES[code].format(rows=rows)
-            if code == "long_id" and at not in self._with_all_digits:
-                severity = "error"
-            elif code == "uncalculated_formula" and at is not None and at not in self._calculated:
+            if code == "uncalculated_formula" and at is not None and at not in self._calculated:
                 raise _no_result(at, places[0], self.used[at])
-            column, row = None if at is None else self.used[at], places[0]
-            findings.append(
-                Finding(severity, code, self._table, message, column, file=origin, row=row)
-            )
+            rows = f"{'rows' if places[1:] else 'row'} {first_few(places, 10)}"
+            column = None if at is None else self.used[at]
+            raw.warn(code, _MESSAGES[code].format(rows=rows), column, places[0])
+            if code == "long_id" and at not in self._with_all_digits:
+                raw.findings[-1] = replace(raw.findings[-1], severity="error")
         for at, header in self.used.items():
             if any(at in columns for columns in self._cells.hidden_columns):
                 message = (
                     f"column {column_letters(at)} is hidden, and was read like the others; "
                     "unhide it, or delete it if it should not count"
                 )
-                findings.append(
-                    Finding("warning", "hidden_column", self._table, message, header, file=origin)
-                )
-        return findings
+                raw.warn("hidden_column", message, header)
 
     def _split(self, top: list[SheetRow]) -> tuple[list[SheetRow], SheetRow, list[SheetRow]]:
         """Return the rows above the header, the header, and the rows below it.

@@ -120,6 +120,13 @@ def load(entry: Entry) -> bytes:
     return locations.read_bytes(entry.location)
 
 
+def export_of(entries: list[Entry]) -> Export:
+    """View a folder's entries as the files of one export."""
+    by_name = {entry.name: entry for entry in entries}
+    sizes = {entry.name: 0 if entry.is_folder else entry.size for entry in entries}
+    return Export(sizes, lambda name: load(by_name[name]))
+
+
 def _stated_places(folder: str, sources: dict[str, Source], findings: Findings) -> dict[str, Place]:
     """Find the tables that have a `path` in the settings, with an error for each bad path."""
     places = {}
@@ -174,9 +181,7 @@ def _look_in(
 
 def _missing_from_manifests(entries: list[Entry]) -> Iterator[Finding]:
     """Yield an error for each table's file that a manifest lists but is missing or too short."""
-    by_name = {entry.name: entry for entry in entries}
-    sizes = {entry.name: 0 if entry.is_folder else entry.size for entry in entries}
-    export = Export(sizes, lambda name: load(by_name[name]))
+    export = export_of(entries)
     for entry in entries:
         # It may be about something else, or about the parts in a folder.
         with suppress(UnreadableError):

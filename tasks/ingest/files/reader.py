@@ -15,7 +15,7 @@ from consignflow.tasks.ingest.columnar.parquet import read_parquet
 from consignflow.tasks.ingest.excel.reader import filled_sheets, read_sheet
 from consignflow.tasks.ingest.files import table_formats
 from consignflow.tasks.ingest.files.compression import SIGNATURE_BYTES, Unpacker, packing_of
-from consignflow.tasks.ingest.files.discovery import Place, load
+from consignflow.tasks.ingest.files.discovery import Place, export_of, load
 from consignflow.tasks.ingest.files.export_parts import Export
 from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
@@ -41,10 +41,11 @@ from consignflow.tasks.locations import Entry
 class PlaceReader:
     """Reads every part at a `Place` into an `Assembly`, and tells `unused` what it skips."""
 
-    def __init__(self, table: Assembly, place: Place, unused: UnusedFiles) -> None:
-        self._table, self._place, self._unused = table, place, unused
+    def __init__(self, place: Place, unused: UnusedFiles) -> None:
+        self._place, self._unused = place, unused
 
-    def read(self) -> None:
+    def read(self, table: Assembly) -> None:
+        self._table = table
         entry, matches = self._place.entry, self._place.matches
         for place in matches or [entry]:
             if reason := locations.why_unreadable(place.location):
@@ -98,11 +99,10 @@ class PlaceReader:
 
     def _finished_parts(self, entries: list[Entry], pattern: str | None) -> list[Entry]:
         by_name = {entry.name: entry for entry in entries}
-        parts, removed = Export(
-            {entry.name: 0 if entry.is_folder else entry.size for entry in entries},
-            lambda name: load(by_name[name]),
-            lambda name: not pattern or fnmatchcase(posixpath.basename(name), pattern),
-        ).parts()
+        export = export_of(entries)
+        if pattern:
+            export.wanted = lambda name: fnmatchcase(posixpath.basename(name), pattern)
+        parts, removed = export.parts()
         for name in removed:
             self._unused.mark_seen(f"{by_name[name].location} (removed by a commit)", None)
         return [by_name[name] for name in parts if not by_name[name].is_folder]

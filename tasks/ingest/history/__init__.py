@@ -1,9 +1,8 @@
-"""Read the sales history (the table demand_history), which can have up to 200 million rows.
+"""Rearrange a sales history, or a user's forecast, into a row for each line and date.
 
-The other folders' readers deliver its cells. What is done only for the history belongs here.
+The other folders' readers deliver its cells. Only what labels say outright is read here: what plain
+dates are totals of is for validate/history to infer.
 
-    sales          convert and check the rows in chunks, into the compact form of `Sales`
-    forecast       read a user's forecast (demand_forecast), which has the same layouts
     layouts        turn labels, or a year and a period in two columns, into one column of dates
     wide           unpivot a table that has a column for each period
 """

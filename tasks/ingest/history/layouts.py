@@ -11,27 +11,26 @@ from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_plain_column
+from consignflow.tasks.ingest.cells.conversion import date_order, to_plain_column
 from consignflow.tasks.ingest.cells.dates import (
     month_number,
     numbering_shown,
     without_time,
     year_and_number,
 )
-from consignflow.tasks.ingest.cells.headers import normalize_name
+from consignflow.tasks.ingest.cells.headers import Headers, normalize_name
 from consignflow.tasks.ingest.cells.period_headers import (
     date_part,
     label_in,
     label_without_year,
     tells_time,
 )
-from consignflow.tasks.ingest.cells.period_labels import parse_period, short_year
+from consignflow.tasks.ingest.cells.period_labels import dates_within, kind_of_labels
 from consignflow.tasks.ingest.cells.utc_midnights import with_days_meant
 from consignflow.tasks.ingest.history import wide
-from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 
 _DATE = INPUT_TABLES[HISTORY].by_name["date"]
 _LETTERS = {"week": "W", "2 weeks": "W", "month": "M", "quarter": "Q"}
@@ -41,16 +40,17 @@ _NUMBERED_PARTS = ("week", "month", "quarter", "period")
 class Layout:
     """Recognises how one source lays its periods out."""
 
-    def __init__(self, table: str, source: Source, is_known: IsKnown) -> None:
+    def __init__(self, table: str, source: Source, headers: Headers) -> None:
         self._table = table
         self._set_period = f'set period = "week" or "month" in [sources.{table}]'
-        self._source, self._is_declared = source, is_known
-        self._ignored = {normalize_name(header) for header in source.ignore_columns}
+        self._source, self._headers = source, headers
         self._date_header = source.columns.get("date", "date")
         self._quantity_header = source.columns.get("quantity", "quantity")
         self._joined = [normalize_name(name) for name in self._date_header.split("+")]
         """The headers of a mapping such as date = "FY + Wk"."""
         self._labels: set[str] = set()
+        self.date_texts: set[str] = set()
+        """The dates that the labels so far are made of, as they are written."""
         self._has_typed_dates = False
         self._numberings: set[str | None] = set()
         """How labels such as 202512 appeared to be meant, after each part."""
@@ -58,11 +58,10 @@ class Layout:
     def is_known(self, header: str) -> bool:
         """Whether a column is declared, or may be needed to tell the periods."""
         name = normalize_name(header)
-        if self._is_declared(header) or (name and name in self._joined):
+        if self._headers.is_known(header) or (name and name in self._joined):
             return True
-        return tells_time(header) and name not in self._ignored
+        return tells_time(header) and not self._headers.is_ignored(header)
 
-    @property
     def period(self) -> str | None:
         """What the labels show a row to stand for, as in `Sales.period`. Ask after the last part.
 
@@ -75,14 +74,8 @@ class Layout:
             raise UnreadableError(message, code="ambiguous_date")
         if self._has_typed_dates or not self._labels:
             return None
-        texts = date_texts(pl.Series(list(self._labels)))
-        order = self._source.date_order or date_order(self._table, texts)
-        periods = {text: p for text in self._labels if (p := parse_period(text, order))}
-        self._refuse_days_without_year(periods)
-        kinds = {period.kind for period in periods.values()}
-        if "date" in kinds or (len(kinds) != 1 and "range" not in kinds):
-            return None
-        return "range" if "range" in kinds else kinds.pop()
+        order = self._source.date_order or date_order(self._table, self.date_texts)
+        return kind_of_labels(self._labels, order)
 
     def as_rows_of_sales(self, raw: RawTable) -> Iterator[RawTable]:
         """Give a part of the source with a row for each sale or total."""
@@ -157,8 +150,7 @@ class Layout:
 
     def _dates(self, raw: RawTable, at: int) -> pl.Series:
         """Give a column as typed dates or as text, with the days that stamps in UTC mean."""
-        cells = raw.columns[at]
-        assert cells is not None
+        cells = raw.cells(at)
         if cells.dtype != pl.Datetime:
             cells = to_plain_column(cells, _DATE)
         if cells.dtype != pl.Date:
@@ -170,7 +162,7 @@ class Layout:
         headers = {
             at: header
             for at, header in enumerate(raw.headers)
-            if raw.columns[at] is not None and not self._is_declared(header)
+            if raw.columns[at] is not None and not self._headers.is_known(header)
         }
         if labels := {at: label for at, text in headers.items() if (label := label_in(text))}:
             return wide.without_subtotals(labels, self._source.date_order)
@@ -185,11 +177,8 @@ class Layout:
     def _unpivoted(
         self, raw: RawTable, labels: dict[int, str], year: int | None
     ) -> Iterator[RawTable]:
-        def is_expected(header: str) -> bool:
-            return self.is_known(header) or normalize_name(header) in self._ignored
-
-        found = wide.check_headers(self._table, raw, labels, is_expected)
-        raw = replace(raw, findings=raw.findings + found)
+        expected = [h for h in raw.headers if self.is_known(h) or self._headers.is_ignored(h)]
+        wide.check_headers(self._table, raw, labels, expected)
         used = [
             at for at, text in enumerate(raw.headers) if tells_time(text) or wide.is_total(text)
         ]
@@ -208,39 +197,37 @@ class Layout:
         quantities: pl.Series | None = None,
     ) -> RawTable:
         """Put new columns in the place of the `used` ones, unless the settings name those too."""
-        findings = list(raw.findings)
         if dates.dtype == pl.String:
-            dates = self._noted(dates, kind, raw, findings)
+            texts = set(without_time(dates.unique().drop_nulls()))
+            spelt = self._spelt_out(texts, kind, raw)
+            dates = dates.replace(spelt) if spelt else dates
+            labels = {spelt.get(text, text) for text in texts}
+            self._labels |= labels
+            self.date_texts.update(*map(dates_within, labels))
         else:
             self._has_typed_dates |= dates.count() > 0
         new = {self._date_header: dates}
         if quantities is not None:
             new[self._quantity_header] = quantities
-        names = {normalize_name(header) for header in new}
-        replaced = {_find(raw, name) for name in names}
+        replaced = {_find(raw, header) for header in new}
         kept = [
             at
             for at, header in enumerate(raw.headers)
-            if at not in replaced and (at not in used or self._is_declared(header))
+            if at not in replaced and (at not in used or self._headers.is_known(header))
         ]
         sample = raw.sample
         return replace(
             raw,
             headers=[*(raw.headers[at] for at in kept), *new],
             columns=[*(raw.columns[at] for at in kept), *new.values()],
-            findings=findings,
             sample=lambda at: sample(kept[at]) if at < len(kept) else None,
         )
 
-    def _noted(
-        self, cells: pl.Series, kind: str | None, raw: RawTable, findings: list[Finding]
-    ) -> pl.Series:
-        """Remember a part's labels. Spell out those such as 202512, where their kind is stated."""
-        texts = set(without_time(cells.unique().drop_nulls()))
+    def _spelt_out(self, texts: set[str], kind: str | None, raw: RawTable) -> dict[str, str]:
+        """Spell out a part's labels such as 202512, where their kind is stated."""
         numbered = {text: numbers for text in texts if (numbers := year_and_number(text))}
         if not numbered:
-            self._labels |= texts
-            return cells
+            return {}
         stated = self._source.period
         if stated and stated not in _LETTERS:
             raise UnreadableError(
@@ -257,10 +244,7 @@ class Layout:
                     f"labels from {first} to {last} were read as months, but "
                     f"could be weeks; to say which, {self._set_period}"
                 )
-                column, file = self._date_header, raw.origin
-                findings.append(
-                    Finding("warning", "weeks_or_months", self._table, message, column, file=file)
-                )
+                raw.warn("weeks_or_months", message, self._date_header)
             if self._source.date_order:  # then no part waits for the later ones
                 shown = shown or "ym"
                 letter = "W" if shown == "yw" else "M"
@@ -270,18 +254,7 @@ class Layout:
         if any(re.fullmatch(r"\d{4}\.0\d", text) for text in numbered):
             for text in filter(re.compile(r"\d{4}\.\d").fullmatch, numbered):
                 spelt[text] = f"{text[:4]}-{letter or ''}{text[5]}0"
-        self._labels |= {spelt.get(text, text) for text in texts}
-        return cells.replace(spelt) if spelt else cells
-
-    def _refuse_days_without_year(self, labels: Collection[str]) -> None:
-        """Dec-01, Dec-08 and Dec-15 are no months: they would be years apart."""
-        years = [year for text in labels if (year := short_year(text)) is not None]
-        if len(set(years)) > 2 and len(years) < 4 * (max(years) - min(years) - 1):
-            raise UnreadableError(
-                f"dates such as {min(filter(short_year, labels))} seem to be days without a year; "
-                "write them as 2025-12-31, or months as 2025-12",
-                code="ambiguous_date",
-            )
+        return spelt
 
 
 def _find(raw: RawTable, header: str) -> int | None:
@@ -291,9 +264,7 @@ def _find(raw: RawTable, header: str) -> int | None:
 
 
 def _texts(raw: RawTable, at: int) -> pl.Series:
-    cells = raw.columns[at]
-    assert cells is not None
-    return to_plain_column(cells, _DATE).cast(pl.String).str.replace(r"^(\d+)\.0$", "${1}")
+    return to_plain_column(raw.cells(at), _DATE).cast(pl.String).str.replace(r"^(\d+)\.0$", "${1}")
 
 
 def _lack_years(cells: pl.Series) -> bool:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
-from consignflow.tasks.ingest.cells.conversion import text_of, to_plain_column
+from consignflow.tasks.ingest.cells.conversion import to_plain_column
 from consignflow.tasks.ingest.cells.dates import order_shown
 from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period
-from consignflow.tasks.ingest.raw import MIXED, IsKnown, RawTable, UnreadableError, mixed
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError, as_mixed, text_of
 
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(?i).*(total|sum|gesamt|ytd|average|avg).*|(fy ?)?(19|20)\d\d|[qh]\d|")
@@ -38,9 +37,7 @@ def is_total(header: str) -> bool:
     return _TOTAL.fullmatch(header.strip()) is not None
 
 
-def check_headers(
-    table: str, raw: RawTable, labels: dict[int, str], is_expected: IsKnown
-) -> list[Finding]:
+def check_headers(table: str, raw: RawTable, labels: dict[int, str], expected: list[str]) -> None:
     """Raise if a period has two columns, and warn of a column among them that is no period."""
     texts = list(labels.values())
     if twice := next((text for text in texts if texts.count(text) > 1), None):
@@ -53,13 +50,9 @@ def check_headers(
         "it stands among the periods but names none, and is not read; write it like the others, "
         f"or list it in [sources.{table}] ignore_columns"
     )
-    return [
-        Finding(
-            "warning", "not_a_period", table, message, header, file=raw.origin, row=raw.header_row
-        )
-        for header in raw.headers[min(labels) : max(labels)]
-        if not (is_expected(header) or is_total(header))
-    ]
+    for header in raw.headers[min(labels) : max(labels)]:
+        if not (header in expected or is_total(header)):
+            raw.warn("not_a_period", message, header, raw.header_row)
 
 
 def unpivoted(
@@ -72,37 +65,21 @@ def unpivoted(
     """
     columns = _quantities(raw, labels)
     texts = pl.Series(list(labels.values()))
+    ids = replace(raw, columns=[None if at in labels else c for at, c in enumerate(raw.columns)])
     step = max(_CELLS_AT_ONCE // len(labels), 1)
     for start in range(0, max(len(raw.rows), 1), step):
         block = [cells.slice(start, step) for cells in columns]
         filled = np.column_stack([text_of(cells).is_not_null().to_numpy() for cells in block])
         row, period = np.nonzero(filled)
         quantities = pl.concat(block).gather(period * len(filled) + row)
-        row = row + start
-        piece = replace(
-            raw,
-            columns=[
-                None if cells is None or at in labels else cells.gather(row)
-                for at, cells in enumerate(raw.columns)
-            ],
-            rows=raw.rows.gather(row),
-            ragged=None if raw.ragged is None else raw.ragged.gather(row),
-        )
-        yield piece, texts.gather(period), quantities
+        yield ids.only(row + start), texts.gather(period), quantities
 
 
 def _quantities(raw: RawTable, labels: dict[int, str]) -> list[pl.Series]:
     """Give the periods' columns one type."""
     quantity = INPUT_TABLES[HISTORY].by_name["quantity"]
     columns = [
-        to_plain_column(cells, replace(quantity, name=raw.headers[at]))
-        for at in labels
-        if (cells := raw.columns[at]) is not None
+        to_plain_column(raw.cells(n), replace(quantity, name=raw.headers[n])) for n in labels
     ]
     columns = [cells.fill_nan(None) if cells.dtype == pl.Float64 else cells for cells in columns]
-    if len({cells.dtype for cells in columns}) == 1:
-        return columns
-    return [
-        c if c.dtype == MIXED else mixed(c.cast(pl.String), c if c.dtype == pl.Float64 else None)
-        for c in columns
-    ]
+    return columns if len({cells.dtype for cells in columns}) == 1 else list(map(as_mixed, columns))

@@ -19,7 +19,7 @@ from consignflow.tasks.ingest.cells.conversion import to_plain_column
 from consignflow.tasks.ingest.cells.headers import Headers
 from consignflow.tasks.ingest.cells.period_headers import date_part
 from consignflow.tasks.ingest.meaning.labels import as_labels
-from consignflow.tasks.ingest.raw import MIXED, RawTable
+from consignflow.tasks.ingest.raw import RawTable, text_of
 
 NO_ID = ["NaN", "nan", "None", "<NA>", "(null)"]
 """What programs write for a missing id."""
@@ -55,9 +55,7 @@ class GroupLabels:
         places = self._label_places(raw)
         if self._grouped == [] or raw.rows.is_empty() or not set(LINE_KEY) <= places.keys():
             return raw
-        cells = {
-            name: column for name, at in places.items() if (column := raw.columns[at]) is not None
-        }
+        cells = raw.loaded(places)
         if self._grouped is None:
             if not any(_has_blank(cells[name]) for name in cells.keys() - {"lot"}):
                 return raw
@@ -150,8 +148,7 @@ def _blank_as_null(cells: pl.Series) -> pl.Series:
 def _has_blank(cells: pl.Series) -> bool:
     if cells.dtype.is_temporal() or cells.dtype.is_integer():
         return cells.has_nulls()
-    cells = cells.struct.field("text") if cells.dtype == MIXED else cells
-    return _blank_as_null(cells.unique()).has_nulls()
+    return _blank_as_null(text_of(cells).unique()).has_nulls()
 
 
 def _is_orders(keys: pl.DataFrame) -> bool:

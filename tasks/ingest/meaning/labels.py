@@ -4,13 +4,12 @@ import json
 
 import polars as pl
 
-from consignflow.tasks.ingest.raw import MIXED
+from consignflow.tasks.ingest.raw import text_of
 
 
 def as_labels(cells: pl.Series) -> pl.Series:
     """Give a column as trimmed text, with "" for an empty cell and 7 for the number 7.0."""
-    if cells.dtype == MIXED:
-        cells = cells.struct.field("text")
+    cells = text_of(cells)
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     text = cells.cast(pl.String).str.strip_chars().fill_null("")

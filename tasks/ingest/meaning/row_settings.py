@@ -1,11 +1,10 @@
 """Apply the source settings that choose rows and rescale them: keep, multiply and the like."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 
 import polars as pl
 
-from consignflow.schemas.findings import Finding
+from consignflow.schemas.findings import Finding, Severity
 from consignflow.schemas.inputs import INPUT_TABLES, PRICES
 from consignflow.schemas.sources import QUANTITIES, Source
 from consignflow.tasks.ingest.cells import words
@@ -49,12 +48,7 @@ class RowSettings:
         is_kept = is_wanted | is_aside
         self._rows += len(is_kept)
         self.dropped += len(is_kept) - int(is_kept.sum())
-        return replace(
-            raw,
-            columns=[None if cells is None else cells.filter(is_kept) for cells in raw.columns],
-            rows=raw.rows.filter(is_kept),
-            ragged=None if raw.ragged is None else raw.ragged.filter(is_kept),
-        )
+        return raw.only(is_kept.arg_true())
 
     def _chosen(self, raw: RawTable) -> tuple[pl.Series, pl.Series]:
         """Mark the rows that are wanted, and those that are unwanted only as stock set aside."""
@@ -166,20 +160,16 @@ class RowSettings:
                 changes.append(price / factor.abs())
         return rows.with_columns(changes).drop(FACTOR, _TAKEN_OFF, _IS_ASIDE, strict=False)
 
-    def findings(self, origin: str, columns: Iterable[str]) -> list[Finding]:
+    def report(self, origin: str, columns: Iterable[str], findings: list[Finding]) -> None:
         """Report settings that had no effect, given the declared `columns` that the source has."""
-        section, findings = f"[sources.{self._table}]", []
+        section = f"[sources.{self._table}]"
 
-        def report(code: str, column: str, message: str, *, stops: bool = False) -> None:
-            findings.append(
-                Finding(
-                    "error" if stops else "warning", code, self._table, message, column, file=origin
-                )
-            )
+        def report(code: str, column: str, message: str, severity: Severity = "warning") -> None:
+            findings.append(Finding(severity, code, self._table, message, column, file=origin))
 
         for name in sorted(set(self._source.amounts).difference(columns)):
             message = f"amounts names it, but the source lacks it; map it in {section} columns"
-            report("missing_column", name, message, stops=True)
+            report("missing_column", name, message, "error")
         for header in sorted(self.received):
             message = (
                 "these units are already there, so they are taken off quantity, and only the rest "
@@ -212,13 +202,8 @@ class RowSettings:
         if self._rows and self.dropped == self._rows and not is_all_void:
             message = f"{'keep' if self._source.keep else 'leave_out'} leaves none of the rows; "
             message += f"correct it in {section}"
-            report(
-                "nothing_kept",
-                ", ".join(self._source.keep | self._source.leave_out),
-                message,
-                stops=True,
-            )
-        return findings
+            headers = ", ".join(self._source.keep | self._source.leave_out)
+            report("nothing_kept", headers, message, "error")
 
     def _looked_up(
         self, raw: RawTable, setting: str, header: str, numbers: Mapping[str, float], other: float

@@ -178,8 +178,7 @@ class UnusedColumns:
         )
 
     def _declared(self, raw: RawTable) -> dict[str, pl.Series]:
-        places = self._headers.positions(raw.headers).items()
-        return {name: cells for name, at in places if (cells := raw.columns[at]) is not None}
+        return raw.loaded(self._headers.positions(raw.headers))
 
     def _sample(
         self, raw: RawTable, rows: np.ndarray, sampled: dict[str, pl.Series]

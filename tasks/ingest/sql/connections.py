@@ -17,7 +17,6 @@ from consignflow.tasks.ingest.sql.database import Database, Query
 from consignflow.tasks.ingest.sql.duckdb_file import DuckDB
 from consignflow.tasks.ingest.sql.mysql import MySQL
 
-_MOST_SAMPLED = 30
 _KINDS: dict[str, type[Database]] = {
     "postgresql": PostgreSQL,
     "sqlite": SQLite,
@@ -42,16 +41,13 @@ class Databases:
             with suppress(Exception):  # it may have been lost, and nothing was written
                 database.close()
 
-    def read(
-        self, secret: SecretName, text: str, is_known: IsKnown, *, sampled: bool = False
-    ) -> RawTable:
+    def read(self, secret: SecretName, text: str, is_known: IsKnown) -> RawTable:
         """Read the result of a query on the database whose URI is kept in `secret`.
 
-        With `sampled`, some cells of the unused columns are fetched too, for `RawTable.sample`.
+        Some cells of the unused columns are fetched too, for `RawTable.sample`.
         Raises TransientError where another try may help, and UnreadableError where it cannot.
         """
-        most_sampled = _MOST_SAMPLED if sampled else 0
-        query = Query(f"the query on {secret}", text.strip().rstrip(";"), is_known, most_sampled)
+        query = Query(f"the query on {secret}", text.strip().rstrip(";"), is_known)
         uri = self._uri_in(secret)
         if uri not in self._open:
             self._open[uri] = _connected(uri, secret)

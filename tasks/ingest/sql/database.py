@@ -27,6 +27,8 @@ from consignflow.tasks.ingest.raw import (
 
 CAST_IT = "cast it to numeric or text in the query"
 PIECE_ROWS = 50_000
+_MOST_SAMPLED = 30
+"""Of this many unused columns, some cells are fetched too, for `RawTable.sample`."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,12 @@ class Query:
     origin: str
     text: str
     is_known: IsKnown
-    most_sampled: int
-    """Of this many unused columns, some cells are fetched too, for `RawTable.sample`."""
 
     def used(self, headers: list[str]) -> list[int]:
         return used_positions(headers, self.is_known)
 
     def _sampled(self, headers: list[str]) -> list[int]:
-        return [at for at, name in enumerate(headers) if not self.is_known(name)][
-            : self.most_sampled
-        ]
+        return [at for at, name in enumerate(headers) if not self.is_known(name)][:_MOST_SAMPLED]
 
     def selecting(self, width: int, selected: Sequence[str]) -> str:
         """Write a query for expressions on this one's columns, named c0, c1 and so on."""

@@ -12,7 +12,6 @@ from contextlib import suppress
 from itertools import islice
 from typing import TextIO
 
-from consignflow.schemas.findings import Finding
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
@@ -78,14 +77,12 @@ def read_delimited(
             "it is not UTF-8 and was read as Windows-1252; if its accented letters come out "
             f"wrong, or to silence this, set encoding in [sources.{table}]"
         )
-        raw.findings.append(Finding("warning", "encoding", table, message, file=origin))
+        raw.warn("encoding", message)
     is_framed = delimiter in _BARS and last_line.startswith(delimiter)
     is_closed = is_printed_extra(last_line) or (is_framed and last_line.endswith(delimiter))
     if last_line and not is_closed and raw.ragged is not None and not raw.ragged.tail(1).all():
         message = "the last row has no line break after it; check that it is not cut off"
-        raw.findings.append(
-            Finding("warning", "no_line_break", table, message, file=origin, row=raw.rows[-1])
-        )
+        raw.warn("no_line_break", message, row=raw.rows[-1])
     return raw
 
 

@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest import ingest, ingest_frames
-from consignflow.tasks.ingest.history import sales, wide
+from consignflow.tasks.ingest import ingest, ingest_frames, sales
+from consignflow.tasks.ingest.history import wide
 
 WEEKS = [date(2025, 12, 22), date(2025, 12, 29)]
 MONTHS = [date(2025, 12, 1), date(2026, 1, 1)]

@@ -8,9 +8,8 @@ from histories import history
 from support import write_tables
 
 from consignflow.schemas.sources import Source
-from consignflow.tasks.ingest import ingest, ingest_frames
+from consignflow.tasks.ingest import ingest, ingest_frames, sales
 from consignflow.tasks.ingest.columnar import parquet
-from consignflow.tasks.ingest.history import sales
 
 LAST, SECOND = date(2025, 12, 31), date(2025, 1, 2)
 

@@ -1,10 +1,10 @@
 """Assemble the sales history in chunks, so that its text never has to fit in memory at once.
 
-A "line" is one item at one consignee. Each row's two ids are replaced by the number of its line.
+The table demand_history can have up to 200 million rows. A "line" is one item at one
+consignee. Each row's two ids are replaced by the number of its line.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,18 +12,17 @@ import polars as pl
 
 from consignflow.schemas.columns import LARGEST_NUMBER
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted, positions
-from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, LINE_KEY, PRICES
+from consignflow.schemas.inputs import HISTORY, LINE_KEY, PRICES
 from consignflow.schemas.sales import Sales, with_zeros_out_of_stock
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.schemas.total_labels import TOTAL_LABEL
-from consignflow.tasks.ingest.assembly import Assembly
-from consignflow.tasks.ingest.cells.conversion import date_order, date_texts, to_typed_table
+from consignflow.tasks.ingest.assembly import Assembly, FileAndRow
+from consignflow.tasks.ingest.cells.conversion import date_order, to_typed_table
 from consignflow.tasks.ingest.cells.dates import needs_order, order_shown
-from consignflow.tasks.ingest.history.forecast import ForecastAssembly
 from consignflow.tasks.ingest.history.layouts import Layout
 from consignflow.tasks.ingest.meaning.group_labels import NO_ID
-from consignflow.tasks.ingest.raw import MIXED, RawTable, UnreadableError
+from consignflow.tasks.ingest.raw import UnreadableError, text_of
 
 MAX_HISTORY_ROWS = 200_000_000
 _ROWS_AT_ONCE = 250_000
@@ -31,48 +30,26 @@ _NO_ID = [*NO_ID, "(blank)"]
 _REQUIRED = {*LINE_KEY, "date", "quantity"}
 
 
-def assemble(
-    inputs: Inputs, name: str, source: Source, origin: str, add_parts: Callable[[Assembly], None]
-) -> None:
-    """Read the table `name` into `inputs`, with the kind of `Assembly` that it needs.
-
-    If a column that the table can do without cannot be read, it starts again without that.
-    """
-    special: dict[str, type[Assembly]] = {HISTORY: SalesAssembly, DEMAND_FORECAST: ForecastAssembly}
-    while True:
-        earlier = len(inputs.findings)
-        with special.get(name, Assembly)(inputs, name, source, origin) as table:
-            add_parts(table)
-        if not (warning := table.passed_over):
-            return
-        inputs.findings[earlier:] = [warning]
-        ignored = [*source.ignore_columns, warning.column]
-        source = source.model_copy(update={"ignore_columns": ignored})
+def assembly_for(inputs: Inputs, name: str, source: Source, origin: str) -> Assembly:
+    """Give the kind of `Assembly` that the table `name` needs."""
+    return (SalesAssembly if name == HISTORY else Assembly)(inputs, name, source, origin)
 
 
 class SalesAssembly(Assembly):
-    """Collects the parts of the sales history. On exit, `inputs.sales` has its valid rows."""
+    """Collects the parts of the sales history. Once read, `inputs.sales` has its valid rows."""
 
     max_rows, takes_pieces = MAX_HISTORY_ROWS, True
+    _layout: Layout
 
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         super().__init__(inputs, name, source, origin)
         self._order: str | None = source.date_order
-        self._date_texts: set[str] = set()
         self._numbers = _LineNumbers()
-        self._layout = Layout(name, source, self.is_known)
-        self.is_known = self._layout.is_known
-        self._bad_rows = 0
         self._file_starts: dict[str, int] = {}
         self._next_place = 0
         self._chunks: list[dict[str, np.ndarray]] = []
-        self._cash_sales: list[tuple[int, str, int]] = []
-        """For each piece with rows that lack an id: how many, and the first one's file and row."""
-        self._totals: list[tuple[int, str, int]] = []
-        """Likewise for the totals that have no date."""
-
-    def _in_rows(self, raw: RawTable) -> Iterable[RawTable]:
-        return self._layout.as_rows_of_sales(raw)
+        self._left_out = dict.fromkeys(("without ids", "with bad cells", "as totals"), 0)
+        self._first_left_out: dict[str, FileAndRow] = {}
 
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
         start = self._file_starts.setdefault(origin, self._next_place)
@@ -81,30 +58,32 @@ class SalesAssembly(Assembly):
         if not _REQUIRED.issubset(part.columns):
             self._parts.clear()  # the missing column has been reported
             return
-        self._date_texts.update(date_texts(part["date"]))
         # Until a date has shown the order of day and month, the rows must wait as they are.
-        is_settled = self._order or not needs_order(self._date_texts) or self._shows_order()
-        if is_settled and sum(len(part) for _, part in self._parts) >= _ROWS_AT_ONCE:
+        if not self._order and needs_order(self._layout.date_texts):
+            self._order = order_shown(self._layout.date_texts)
+            if not self._order:
+                return
+        if sum(len(part) for _, part in self._parts) >= _ROWS_AT_ONCE:
             self._take_parts()
 
-    def _shows_order(self) -> bool:
-        self._order = order_shown(self._date_texts)
-        return self._order is not None
+    def _without(self, rows: pl.DataFrame, where: pl.Series, reason: str) -> pl.DataFrame:
+        """Leave some rows out, and note how many they are and where the first one stands."""
+        if not where.any():
+            return rows
+        self._left_out[reason] += int(where.sum())
+        self._first_left_out.setdefault(reason, rows.select("file", "row").filter(where).row(0))
+        return rows.filter(~where)
 
     def _take_parts(self) -> None:
         """Convert and check the waiting parts, and keep their valid rows as one chunk of arrays."""
-        order = self._order or date_order(HISTORY, self._date_texts)
+        order = self._order or date_order(HISTORY, self._layout.date_texts)
         cells = self._joined_parts(with_file=True).with_columns(
             pl.when(~pl.col(name).is_in(_NO_ID)).then(name).alias(name) for name in LINE_KEY
         )
-        if (is_total := _are_undated_totals(cells)).any():
-            totals, cells = cells.filter(is_total), cells.filter(~is_total)
-            self._totals.append((totals.height, totals["file"][0], totals["row"][0]))
+        cells = self._without(cells, _are_undated_totals(cells), "as totals")
         # A row without an id is taken for a cash sale, unless it is ragged: its ids may have moved.
         is_cash = pl.any_horizontal(pl.col(LINE_KEY).is_null()) & ~pl.col("ragged")
-        if not (cash := cells.filter(is_cash)).is_empty():
-            self._cash_sales.append((cash.height, cash["file"][0], cash["row"][0]))
-            cells = cells.filter(~is_cash)
+        cells = self._without(cells, cells.select(is_cash).to_series(), "without ids")
         source = self.source.model_copy(update={"date_order": order})
         findings: list[Finding] = []
         table = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal, findings)
@@ -116,7 +95,7 @@ class SalesAssembly(Assembly):
         self._inputs.findings += map(_detached, findings)
         rows = table.frame
         if len(bad := positions(f for f in findings if f.severity == "error")):
-            self._bad_rows += len(bad)
+            self._left_out["with bad cells"] += len(bad)
             rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(bad.implode()))
         prices = (pl.col(name).cast(pl.Float32) for name in PRICES if name in rows.columns)
         chunk = rows.select(
@@ -137,23 +116,7 @@ class SalesAssembly(Assembly):
             return
         if self._parts:
             self._take_parts()
-        left_out = {
-            "not chosen by keep": self._row_settings.dropped,
-            "without ids": sum(count for count, *_ in self._cash_sales),
-            "with bad cells": self._bad_rows,
-            "as totals": sum(count for count, *_ in self._totals),
-        }
-        if self._totals:
-            _, file, row = self._totals[0]
-            message = (
-                f"passed over as totals with no date: {counted(left_out['as totals'], 'row')}; "
-                "export without totals to silence this"
-            )
-            self._inputs.findings.append(
-                Finding("warning", "total_row", HISTORY, message, file=file, row=row)
-            )
-        if self._cash_sales:
-            self._inputs.findings.append(self._about_cash_sales(left_out["without ids"]))
+        self._report_left_out()
         if not self._rows and self._row_settings.dropped:
             return  # that keep leaves no row has been reported
         if not self._numbers.met:
@@ -173,28 +136,37 @@ class SalesAssembly(Assembly):
             pl.DataFrame(chunk).with_columns(pl.Series("date", chunk["date"]).cast(pl.Date))
             for chunk in self._chunks
         ]
+        left_out = {"not chosen by keep": self._row_settings.dropped, **self._left_out}
         self._inputs.sales = Sales(
             self._origin,
             lines,
             chunks,
             _digest(lines, chunks),
             self._file_starts,
-            self._layout.period,
+            self._layout.period(),
             {reason: count for reason, count in left_out.items() if count},
         )
 
-    def _about_cash_sales(self, count: int) -> Finding:
-        """Report the rows that lack an id: as an error if they are most of the history."""
-        _, file, row = self._cash_sales[0]
+    def _report_left_out(self) -> None:
+        """Report totals, and the rows that lack an id: as an error if they are most of the rows."""
+        if count := self._left_out["as totals"]:
+            message = (
+                f"passed over as totals with no date: {counted(count, 'row')}; "
+                "export without totals to silence this"
+            )
+            self._report("warning", "total_row", message, self._first_left_out["as totals"])
+        if not (count := self._left_out["without ids"]):
+            return
         if 2 * count <= self._rows or "no_line" in self.source.accept:
             message = f"passed over for lack of an item or a consignee: {counted(count, 'row')}"
-            return Finding("warning", "no_line", HISTORY, message, file=file, row=row)
+            self._report("warning", "no_line", message, self._first_left_out["without ids"])
+            return
         message = (
             f"{count:,} of its {counted(self._rows, 'row')} lack an item or a consignee, and do "
             "not plainly belong to the rows above them; export both ids in every row. If they are "
             f'cash sales, set accept = ["no_line"] in [sources.{HISTORY}] to plan without them'
         )
-        return Finding("error", "no_line", HISTORY, message, file=file, row=row)
+        self._report("error", "no_line", message, self._first_left_out["without ids"])
 
 
 class _LineNumbers:
@@ -229,7 +201,7 @@ class _LineNumbers:
 
 def _are_undated_totals(cells: pl.DataFrame) -> pl.Series:
     """Mark the rows with "Total" for a date, or with no date and an id such as "S1 Total"."""
-    dates = cells["date"].struct.field("text") if cells["date"].dtype == MIXED else cells["date"]
+    dates = text_of(cells["date"])
     is_total = pl.repeat(False, cells.height, eager=True)
     if dates.dtype == pl.String:
         texts = dates.unique()
