@@ -50,8 +50,8 @@ def test_links_lead_somewhere():
     ],
 )
 def test_settings_are_valid(page):
-    (block,) = code_blocks(page, "toml")
-    assert parse_settings(tomllib.loads(block), page) != parse_settings({}, page)
+    parsed = [parse_settings(tomllib.loads(block), page) for block in code_blocks(page, "toml")]
+    assert parsed and parse_settings({}, page) not in parsed
 
 
 def test_the_readme_lists_every_page_and_extra():

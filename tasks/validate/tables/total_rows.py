@@ -178,9 +178,9 @@ def _total_rows(table: Table, frame: pl.DataFrame) -> list[int]:
 
 def _components_named_total(lead_times: InputTable) -> list[Finding]:
     """Warn of a part called Total that is no sum, since it adds to the lead time."""
+    parts = pl.len().over("consignee_id") if "consignee_id" in lead_times.frame else pl.len()
     return lead_times.warn(
-        pl.col("component").str.contains(TOTAL_LABEL)
-        & (pl.len().over(pl.col("^consignee_id$"), pl.lit(0)) > 1),
+        pl.col("component").str.contains(TOTAL_LABEL) & (parts > 1),
         "total_row",
         "this is named like a total, but is not the sum of the others, so it is added to them; "
         "remove it, or rename it",
