@@ -14,7 +14,7 @@ is for the validate stage to say.
     reading.py    `ingest`, and the settings file: start reading here
     in_memory.py  `ingest_frames`, for tables passed to the Python API
     raw.py        what every reader returns or raises, and the size limits
-    assembly.py   step 3, which sorts with sorting.py
+    assembly.py   step 3
     sales.py      step 3 for the sales history, which is too long to assemble whole
     files/        finding files; folders of parts, archives, Delta Lake and Iceberg
     text/         CSV and other delimited text

@@ -1,12 +1,14 @@
 """Assemble one input table from its parts: match headers, concatenate, sort and convert types."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import polars as pl
+import pyarrow as pa
 
 from consignflow.schemas.findings import Finding, Inputs, Severity
 from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
 from consignflow.tasks.ingest.cells.headers import Headers
@@ -22,7 +24,6 @@ from consignflow.tasks.ingest.raw import (
     check_size,
     no_header,
 )
-from consignflow.tasks.ingest.sorting import sorted_by
 
 FileAndRow = tuple[str, int | None]
 
@@ -66,7 +67,11 @@ class Assembly:
                 raise UnreadableError("the folder has no data files; export it again", code="empty")
             findings += self._groups.findings() if self._groups else []
             self._row_settings.report(self._origin, self._columns, findings)
-            self._name_unused_columns()
+            # A column that changes a row's meaning is warned of as such, and not as unknown.
+            found = self._unused.findings(self._row_settings.received)
+            named = {("warning", "unknown_column", self.name, f.column) for f in found}
+            kept = [f for f in findings if (f.severity, f.code, f.table, f.column) not in named]
+            findings[:] = kept + found
             self._finish()
             return
         except UnreadableError as error:
@@ -98,15 +103,6 @@ class Assembly:
         self._unused.add(raw, kept)
         for part in self._layout.as_rows_of_sales(kept) if self._layout else [kept]:
             self._add_rows(part, raw.headers)
-
-    def _name_unused_columns(self) -> None:
-        """Warn of the columns that change a row's meaning, in place of calling them unknown."""
-        found = self._unused.findings(self._row_settings.received)
-        named = {("warning", "unknown_column", self.name, finding.column) for finding in found}
-        known = self._inputs.findings
-        known[:] = [
-            f for f in known if (f.severity, f.code, f.table, f.column) not in named
-        ] + found
 
     def _add_rows(self, raw: RawTable, written_headers: list[str]) -> None:
         """Add the rows of a part, under their declared names. All parts need the same columns."""
@@ -190,3 +186,30 @@ def _as_last_day(expiry: pl.Expr) -> pl.Expr:
     last_day = month.str.to_date("%Y-%m-%d", strict=False).dt.month_end().cast(pl.String)
     is_none = expiry.str.contains(r"(?i)^([-–0./: ]+|never|no|false)$")
     return pl.when(~is_none).then(pl.coalesce(last_day, expiry))
+
+
+def sorted_by(columns: list[pl.Series], key: Sequence[str]) -> pl.DataFrame:
+    """Sort a table by those columns of the key that it has (a stable sort).
+
+    The list `columns` may be emptied, so that no more than one column is ever in memory twice.
+    """
+    keys = pl.DataFrame([cells for name in key for cells in columns if cells.name == name])
+    key = keys.columns
+    if not key or (set(keys.dtypes) == {pl.String()} and keys_rise(keys, key)):
+        del keys
+        # Columns whose chunks differ would be copied by every later query.
+        return pl.DataFrame([columns.pop(0).rechunk() for _ in range(len(columns))])
+    ranks = pl.DataFrame([_quick_to_compare(cells) for cells in keys])
+    order, moved = ranks.select(pl.arg_sort_by(key, maintain_order=True)).to_series(), []
+    del keys, ranks
+    while columns:
+        moved.append(columns.pop(0).gather(order))
+        pa.default_memory_pool().release_unused()
+    return pl.DataFrame(moved)
+
+
+def _quick_to_compare(cells: pl.Series) -> pl.Series:
+    """Replace text that often repeats by its rank, which sorts several times as fast."""
+    if cells.dtype != pl.String or len(words := cells.unique().drop_nulls()) > len(cells) / 4:
+        return cells
+    return cells.cast(pl.Enum(words.sort())).to_physical()

@@ -97,7 +97,13 @@ def _read(origin: str, given: Any, is_known: IsKnown) -> RawTable:
 def _named_columns(given: Any) -> list[tuple[Any, Any]]:
     """List the (name, cells) pairs of a pandas frame, a dict, a structured array or records."""
     if _is_pandas(given, "DataFrame"):
-        return _pandas_columns(given)
+        # The named levels of its index count too, unless they are also columns.
+        taken = {normalize_name(str(name)) for name in given.columns}
+        return list(given.items()) + [
+            (name, given.index.get_level_values(level))
+            for level, name in enumerate(given.index.names)
+            if name is not None and normalize_name(str(name)) not in taken
+        ]
     if isinstance(given, Mapping):
         return list(given.items())
     if isinstance(given, np.ndarray) and given.dtype.names:
@@ -110,17 +116,6 @@ def _named_columns(given: Any) -> list[tuple[Any, Any]]:
 def _is_pandas(given: Any, *classes: str) -> bool:
     pandas = sys.modules.get("pandas")  # not a dependency: whoever has a frame has imported it
     return pandas is not None and isinstance(given, tuple(getattr(pandas, c) for c in classes))
-
-
-def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
-    """List a frame's columns, and the named levels of its index that are not also columns."""
-    columns = list(frame.items())
-    taken = {normalize_name(str(name)) for name, _ in columns}
-    return columns + [
-        (name, frame.index.get_level_values(level))
-        for level, name in enumerate(frame.index.names)
-        if name is not None and normalize_name(str(name)) not in taken
-    ]
 
 
 def _as_mapping(row: Any) -> Mapping[Any, Any]:

@@ -6,7 +6,7 @@ Throughout this package, `origin` is the text that names a source in messages, s
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -79,6 +79,16 @@ def text_of(cells: pl.Series) -> pl.Series:
     return cells.struct.field("text") if cells.dtype == MIXED else cells
 
 
+def as_labels(cells: pl.Series) -> pl.Series:
+    """Give a column as trimmed text, with "" for an empty cell and 7 for the number 7.0."""
+    cells = text_of(cells)
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+    text = cells.cast(pl.String).str.strip_chars().fill_null("")
+    return text.str.replace(r"\.0+$", "") if cells.dtype.is_numeric() else text
+
+
+@dataclass(eq=False)
 class UnreadableError(Exception):
     """A source cannot be read as a table. It is caught and reported as a finding.
 
@@ -86,18 +96,11 @@ class UnreadableError(Exception):
     the header of the one column that is at fault, if there is such.
     """
 
-    def __init__(
-        self,
-        message: str,
-        *,
-        code: str = "unreadable",
-        row: int | None = None,
-        column: str | None = None,
-    ) -> None:
-        super().__init__(message)
-        self.code = code
-        self.row = row
-        self.column = column
+    message: str
+    _: KW_ONLY
+    code: str = "unreadable"
+    row: int | None = None
+    column: str | None = None
 
 
 def no_header(row: int | None) -> UnreadableError:

@@ -19,11 +19,10 @@ from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_cells
-from consignflow.tasks.validate.tables.copies import drop_copies
 from consignflow.tasks.validate.tables.events import check_events
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.model_input import ModelChecks, fit_to_model
-from consignflow.tasks.validate.tables.rows import check_rows
+from consignflow.tasks.validate.tables.rows import check_rows, drop_copies
 from consignflow.tasks.validate.tables.total_rows import drop_total_rows
 
 NO_ROWS = hashlib.sha256().hexdigest()
@@ -84,7 +83,10 @@ def validate(
     digests = {name: _digest(table) for name, table in tables.items()}
     lists = (n for n in inputs.tables if INPUT_TABLES[n].rows_are in ("movements", "spans"))
     digests |= {name: NO_ROWS for name in lists if name not in tables}
-    columns = {name: _filled_columns(table) for name, table in tables.items()}
+    columns = {
+        name: [c for c in INPUT_TABLES[name].by_name if c in table.frame and table.frame[c].count()]
+        for name, table in tables.items()
+    }
     if EVENTS in tables:
         has_history = inputs.sales is not None or any(f.table == HISTORY for f in findings)
         tables[EVENTS] = check_events(tables[EVENTS], settings, clock.as_of, has_history, findings)
@@ -135,11 +137,6 @@ def _with_absent_columns(table: InputTable) -> InputTable:
     if table.name == "spreads":
         frame = frame.with_columns(pl.col("relative").fill_null(False))
     return InputTable(table.name, table.origin, frame)
-
-
-def _filled_columns(table: InputTable) -> list[str]:
-    declared = INPUT_TABLES[table.name].by_name
-    return [name for name in declared if name in table.frame.columns and table.frame[name].count()]
 
 
 def _filled_sales_columns(sales: Sales) -> list[str]:

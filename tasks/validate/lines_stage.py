@@ -28,10 +28,11 @@ from consignflow.tasks.validate.lines.counts import (
     item_counts,
     latest_counts,
     with_counts,
+    without_expired,
+    without_goods_in_transit,
 )
 from consignflow.tasks.validate.lines.from_history import weak_estimates
 from consignflow.tasks.validate.lines.links import planned_policies
-from consignflow.tasks.validate.lines.lots import without_expired, without_goods_in_transit
 from consignflow.tasks.validate.lines.missing import missing_table, missing_values
 from consignflow.tasks.validate.lines.references import check_references
 from consignflow.tasks.validate.lines.rules import check_lines, never_worked

@@ -15,15 +15,16 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.rules import Severity
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.dates import (
+    may_be_midnights,
     needs_order,
     order_shown,
     time_of_day,
+    with_days_meant,
     without_time,
     year_and_number,
 )
 from consignflow.tasks.ingest.cells.numbers import NUMBER_ERRORS, NUMBER_WARNINGS, parse_numbers
 from consignflow.tasks.ingest.cells.period_labels import dates_within, parse_period, short_year
-from consignflow.tasks.ingest.cells.utc_midnights import may_be_midnights, with_days_meant
 from consignflow.tasks.ingest.raw import MIXED, UnreadableError, mixed, text_of
 
 _EMPTY = ["", "NULL", "null", "Null", r"\N", "N/A", "n/a"]
@@ -74,7 +75,12 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
         exact = dtype.is_integer() or dtype in (pl.Float64, pl.Null)
         return (cells if exact else cells.cast(pl.String)).cast(pl.Float64)
     if dtype.is_float():
-        return _whole_floats_as_text(cells, column)
+        # Ids such as 7.0 become "7" again: pandas stores integers as floats if one is missing.
+        cells = cells.fill_nan(None)
+        if (cells.abs() >= _LARGEST_EXACT[str(dtype)]).any():
+            message = f"column {column.name} has ids too long for its type {dtype}"
+            raise UnreadableError(f"{message}; export it as text", column=cells.name)
+        return cells.cast(pl.String).str.strip_suffix(".0")
     try:
         text = cells.cast(pl.String)
     except pl.exceptions.PolarsError:
@@ -91,17 +97,6 @@ def to_plain_column(cells: pl.Series, column: Column) -> pl.Series:
         # Parameters are named as loosely as the headers that they refer to.
         return text.str.to_lowercase().str.replace_all(r"[\s-]+", "_")
     return text
-
-
-def _whole_floats_as_text(cells: pl.Series, column: Column) -> pl.Series:
-    """Turn ids such as 7.0 back into "7": pandas stores integers as floats if one is missing."""
-    cells = cells.fill_nan(None)
-    if (cells.abs() >= _LARGEST_EXACT[str(cells.dtype)]).any():
-        raise UnreadableError(
-            f"column {column.name} has ids too long for its type {cells.dtype}; export it as text",
-            column=cells.name,
-        )
-    return cells.cast(pl.String).str.strip_suffix(".0")
 
 
 def to_typed_table(
@@ -138,7 +133,12 @@ def to_typed_table(
             flags = lower.replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
             unread = text.is_not_null() & flags.is_null()
             if column.name == "in_stock" and column.name not in source.columns and unread.any():
-                raise _no_flags(frame.filter(unread))  # some exports count the units in stock
+                cell, row = frame.filter(unread).select("in_stock", "row").row(0)
+                message = (  # some exports count the units in stock
+                    f'it holds "{cell[:40]}", which is neither true nor false; write false '
+                    "where the line was out of stock"
+                )
+                raise UnreadableError(message, row=row, column="in_stock")
             problems.append((unread, "not_a_boolean", column.name, "write true or false"))
             frame = frame.with_columns(flags)
     frame = _with_dates(frame, INPUT_TABLES[name], source.date_order, problems)
@@ -153,6 +153,8 @@ def to_typed_table(
             frame = frame.with_columns(result["number"].alias(column_name))
             for code in result["problem"].drop_nulls().unique().sort():
                 message = messages[code].format(table=name, unit=declared[column_name].unit)
+                if code == "percent" and declared[column_name].role == "factor":
+                    message += ": write 1.2 for a rise of 20%"
                 problems.append((result["problem"] == code, code, column_name, message))
 
     table = InputTable(name, origin, frame)
@@ -203,9 +205,8 @@ def _with_dates(
             "this is no date, or its day and month are swapped; write it as 2025-12-31, a month "
             "as 2025-12, or an ISO week as 2025-W52"
         )
-        problems.append(
-            (written.is_not_null() & dates.is_null(), "not_a_date", cells.name, message)
-        )
+        unread = written.is_not_null() & dates.is_null()
+        problems.append((unread, "not_a_date", cells.name, message))
         frame = frame.with_columns(dates)
         if role == "first_day" or (of_totals and table.name != HISTORY):
             days = {text: last for text, (_, last) in periods.items() if last}
@@ -233,15 +234,6 @@ def _is_unclear(label: str, order: str) -> bool:
     """Whether a label is like 202604 or Apr-26. By ISO 8601, 2026-04 is a month."""
     is_iso = order != "yw" and re.fullmatch(r"\d{4}-\d\d", label)
     return bool(short_year(label) or (year_and_number(label) and not is_iso))
-
-
-def _no_flags(rows: pl.DataFrame) -> UnreadableError:
-    return UnreadableError(
-        f'it holds "{rows["in_stock"][0][:40]}", which is neither true nor false; write false '
-        "where the line was out of stock",
-        row=rows["row"][0],
-        column="in_stock",
-    )
 
 
 def date_texts(cells: pl.Series) -> set[str]:

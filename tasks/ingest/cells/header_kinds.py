@@ -5,11 +5,15 @@ Readers put every cell of a file's top rows to these tests, so a header must mat
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
+from functools import lru_cache
 from typing import Literal
 
 from consignflow.schemas.columns import Table
 from consignflow.schemas.inputs import HISTORY
 from consignflow.tasks.ingest.cells import words
+from consignflow.tasks.ingest.cells.dates import month_number
+from consignflow.tasks.ingest.cells.period_labels import WORDS, parse_period
 from consignflow.tasks.ingest.raw import looks_numeric
 
 Meaning = Literal["unit", "status", "place", "off", "on"]
@@ -20,10 +24,11 @@ one of what does, such as Active or Open qty.
 """
 
 _NUMBERED = r"(id|no|nr|num|number|nummer|code|name)?"
-_LOT = re.compile(
+LOT = re.compile(
     rf"((lot|batch|bin|serial|shelf|rack|charge|chargen|serien|lote){_NUMBERED})+(location)?"
     rf"|(storage|stock|sub)?(location|bin){_NUMBERED}|sloc|lagerort|lagerplatz|emplacement"
 )
+"""Matches a normalized header that means a lot, a serial number or a place in a store."""
 _OF_ROW = (
     r"(sales?|orders?|invoice|billing|doc|document|transaction|trans|txn|trx|tran|movement|move"
     r"|mvt|entry|record|row|lines?|posting|voucher|vch|delivery|shipment|payment|financial"
@@ -61,37 +66,48 @@ _GONE = {
     "counts": "reserved|quarantin|damaged|blocked",
 }
 """By what a table's rows are, parts of a header that mark units that may not count."""
-_EXPIRY = re.compile(
+EXPIRY = re.compile(
     r"(lot|batch)?(exp(iry|iration|ires?)?|bestbefore(end)?|bestby|useby|usebefore|sellby|bb[de]"
     r"|sled(bbd)?|shelflife(end|expiration|expiry))(date|dt|on|at)?|dateofexpiry|mhd|vfdat|tht"
     r"|(mindesthaltbarkeits?|verfalls?|ablauf)(datum)?|haltbarbis|dlc|dluo|ddm|(data(di)?)?scadenza"
     r"|(datede)?péremption|datedexpiration|(fecha(de)?)?(caducidad|vencimiento)"
 )
-_DETAIL = re.compile(
+"""Matches a normalized header that means the last day on which goods may be sold."""
+PLAIN_DETAIL = re.compile(
     r"price|cost|amount|revenue|value|discount|tax|vat$|margin|date|time|day|week|month|year|hour"
     r"|instock|onhand|^(invoice|order)?(line|pos|position)?(id|no|nr|number)?$"
 )
+"""Is found in a normalized header of money, a time or a serial number: no kinds of row."""
 _LIMITS_OF_EVENT = {
     "last_date": re.compile(r"(date|valid|event|promo)?(end|ends|last|to|until|bis)(date|day)?"),
     "item_id": re.compile(rf"(item|sku|product|article|artikel|material){_NUMBERED}"),
     "consignee_id": re.compile(rf"(consignee|store|shop|customer|kunde|filiale|site){_NUMBERED}"),
 }
+_OF = "(?:period|week|month|report|reporting|sales|date)?"
+_PARTS = {
+    "year": "(?:iso|calendar|cal|sales)?(?:year|yr|yyyy|jahr|année|annee|año|ano|anno|jaar)",
+    "week": "(?:iso|calendar|cal|sales|year)?"
+    "(?:week|wk|ww|cw|kw|woche|kalenderwoche|semaine|semana|settimana)(?:no|nr|num|number|ofyear)?",
+    "month": "(?:calendar|cal|sales|year)?"
+    "(?:month|mth|mm|monat|mois|mes|mese|maand)(?:no|nr|num|number|name|ofyear|year)?",
+    "quarter": "(?:calendar|year)?(?:quarter|qtr|quartal|trimestre)",
+    "period": "period|periode|periodo|zeitraum|daterange",
+    "day": "day|dd|dayofmonth|tag|jour|día|dia|giorno|dag",
+    "start": f"{_OF}(?:start|starting|begin|beginning|from|von)(?:date)?",
+    "end": f"{_OF}(?:end|ending|to|until|bis)(?:date)?",
+}
+_QUANTITY = "(?:qty|quantity|units|sales|sold|demand|menge|absatz)"
+_AROUND_LABEL = re.compile(
+    rf"(?i)^(?:(?:sum of )?{_QUANTITY}[-_:. ]*|[x_](?=\d))|[-_ ]+{_QUANTITY}$"
+    r"|[T ]\d\d:\d\d[\d:.]*(?:Z|[-+][\d:]+)?$"
+)
+_WITHOUT_YEAR = re.compile(rf"(?i)(?:(?:{'|'.join(WORDS.values())})[-_. ]*)?\d\d?")
 
 
 def limit_of_event(header: str) -> str | None:
     """Give the column of events that a header seems to mean, of those that limit an event."""
     name = normalize_name(header)
     return next((ours for ours, like in _LIMITS_OF_EVENT.items() if like.fullmatch(name)), None)
-
-
-def is_lot(name: str) -> bool:
-    """Whether a normalized header means a lot, a serial number or a place in a store."""
-    return _LOT.fullmatch(name) is not None
-
-
-def is_expiry(name: str) -> bool:
-    """Whether a normalized header means the last day on which goods may be sold."""
-    return _EXPIRY.fullmatch(name) is not None
 
 
 def is_headed(by: str, header: str) -> bool:
@@ -130,11 +146,34 @@ def holds_quantities(table: Table, header: str, values: Collection[str]) -> bool
     return all(map(looks_numeric, given)) and given != ["1"] and not is_date
 
 
-def is_plain_detail(header: str) -> bool:
-    """Whether a header means money, a time or a serial number, which are no kinds of row."""
-    return _DETAIL.search(normalize_name(header)) is not None
-
-
 def normalize_name(name: str) -> str:
     """Drop a name's case, spaces and punctuation: "Item ID" and itemId both become itemid."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def date_part(header: str) -> str | None:
+    """Tell which part of a date a header names: a key of `_PARTS`, such as "year" or "start"."""
+    name = normalize_name(header)
+    return next((part for part, names in _PARTS.items() if re.fullmatch(names, name)), None)
+
+
+def label_in(header: str) -> str | None:
+    """Give the date or the label in the header of a period's column, as in "Qty Dec-25"."""
+    label = _AROUND_LABEL.sub("", header.strip())
+    label = label.replace("_", "-") if re.fullmatch(r"[\d_]+", label) else label
+    return label if any(parse_period(label, order) for order in ("dmy", "mdy", "yw")) else None
+
+
+def label_without_year(header: str) -> str | None:
+    """Give a header such as Dec, W52 or 12, whose year must stand in a column of its own."""
+    label = _AROUND_LABEL.sub("", header.strip())
+    with suppress(ValueError):
+        if _WITHOUT_YEAR.fullmatch(label) or month_number(label.rstrip(".")):
+            return label
+    return None
+
+
+@lru_cache(4096)
+def tells_time(header: str) -> bool:
+    """Whether a header names a part of a date, or a period. Titles and data have such cells too."""
+    return bool(date_part(header) or label_in(header) or label_without_year(header))

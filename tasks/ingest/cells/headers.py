@@ -1,33 +1,41 @@
 """Match a source's headers to the declared column names, and report those that do not match."""
 
+import json
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import polars as pl
+
+from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, Findings, Severity
 from consignflow.schemas.inputs import EVENTS, HISTORY, INPUT_TABLES
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.header_kinds import (
+    EXPIRY,
+    LOT,
     Meaning,
-    is_expiry,
-    is_lot,
+    date_part,
     limit_of_event,
     meaning_of,
     normalize_name,
 )
-from consignflow.tasks.ingest.cells.header_suggestions import (
-    is_misspelling,
-    is_rewording,
-    values_fit,
-)
-from consignflow.tasks.ingest.cells.period_headers import date_part
-from consignflow.tasks.ingest.raw import RawTable
+from consignflow.tasks.ingest.raw import RawTable, looks_numeric
 
-__all__ = ["Headers", "listed", "normalize_name"]
+__all__ = ["Headers", "listed", "normalize_name", "quoted"]
 
 _MOST_LISTED = 30
+_ORDER_NUMBER = re.compile(r"((purchase|work)?order|po|run)(line|(line)?(id|no|nr|num|number))")
 _OF_CONSIGNEE = {normalize_name(name) for name, p in PARAMETERS.items() if p.of_consignee}
+_FILLERS = {
+    *("item", "consignee", "id", "code", "no", "nr", "number", "key"),
+    *("annual", "yearly", "per", "in", "of", "year", "days", "unit", "units", "qty", "quantity"),
+    *("level", "amount", "pct", "percent", "eur", "usd", "gbp", "chf"),
+}
+"""Words that can be added to a column's name without making it another quantity."""
+_EMPTY_MARKERS = {"", "-", "null", "na", "n/a", "nan", "none", r"\n"}
 
 
 def listed(texts: Sequence[str]) -> str:
@@ -35,6 +43,12 @@ def listed(texts: Sequence[str]) -> str:
     more = len(texts) - _MOST_LISTED
     shown = ", ".join(f'"{text[:60]}"' for text in texts[:_MOST_LISTED])
     return f"{shown} and {more:,} more" if more > 0 else shown or "none"
+
+
+def quoted(text: str) -> str:
+    """Write users' text as a TOML string, with nothing in it that a terminal would act on."""
+    escaped = json.dumps(text, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in escaped)
 
 
 class Headers:
@@ -115,27 +129,21 @@ class Headers:
 
     def of_groups(self, headers: Sequence[str]) -> list[int]:
         """Give the positions of the undeclared columns that a group of rows may share."""
-        return [
-            at
-            for at, name in enumerate(map(normalize_name, headers))
-            if name not in self._known and (name in self._in_settings or self._is_of_row(name))
-        ]
+        kinds = ("status", "unit", "off") if self._table.name == HISTORY else ("status", "unit")
+        names = {at: n for at, n in enumerate(map(normalize_name, headers)) if n not in self._known}
+        return [at for at, n in names.items() if n in self._in_settings or self.meaning(n) in kinds]
 
     def _is_lot(self, name: str) -> bool:
-        return self._finds_lots and self._is_free(name) and is_lot(name)
+        return self._finds_lots and self._is_free(name) and bool(LOT.fullmatch(name))
 
     def _is_free(self, name: str) -> bool:
         """Whether a column is neither ignored, nor declared as other than the lot."""
         is_declared = name in self._known and name != self._wanted.get("lot")
         return not (is_declared or name in self._ignored)
 
-    def _is_of_row(self, name: str) -> bool:
-        meaning = self.meaning(name)
-        return meaning in ("status", "unit") or (self._table.name == HISTORY and meaning == "off")
-
     def _is_expiry(self, name: str) -> bool:
         is_sought = "expiry_date" in self._table.by_name and "expiry_date" not in self._mapped
-        return is_sought and self.is_unused(name) and is_expiry(name)
+        return is_sought and self.is_unused(name) and bool(EXPIRY.fullmatch(name))
 
     def is_ignored(self, header: str) -> bool:
         return normalize_name(header) in self._ignored
@@ -165,6 +173,8 @@ class Headers:
                 severity, message = self._unknown(raw, at, absent)
                 if self._table.name == HISTORY and "price" not in name and severity == "warning":
                     continue  # a sales export has many columns that no plan needs
+                if self._table.rows_are == "movements" and _ORDER_NUMBER.fullmatch(name):
+                    continue  # it tells equal orders apart, so it is no column to get rid of
                 report(severity, "unknown_column", raw.headers[at] or str(at + 1), message)
         theirs = f". The source has {listed([header for header in written if header])}"
         for ours in absent:
@@ -188,7 +198,7 @@ class Headers:
             reach = "for good" if limit == "last_date" else f"for every {limit}"
             rename = f"if this is {limit}, rename it or map it in {self._setting} columns"
             return "error", f"without {limit} each event holds {reach}; {rename}, else {silence}"
-        if is_expiry(normalize_name(header)):
+        if EXPIRY.fullmatch(normalize_name(header)):
             return "warning", (
                 "goods count whatever date they have here: only one column of stock and of "
                 f"consignor_stock is read as expiry_date. Remove the expired rows, or {silence}"
@@ -207,3 +217,73 @@ class Headers:
             mapping = f"map it to wholesale_price or retail_price in {self._setting} columns"
             return "warning", f"it is not used; {mapping}, or {silence}"
         return "warning", f"it is not used; to silence this, {silence}"
+
+
+def is_misspelling(header: str, name: str) -> bool:
+    """Whether a header is an anagram of `name`, or differs from it by at most one edit a word."""
+    theirs, ours = _words(header), _words(name)
+    if sorted("".join(theirs)) == sorted("".join(ours)):
+        return True
+    if len(theirs) != len(ours):
+        theirs, ours = ["".join(theirs)], ["".join(ours)]
+    return all(map(_is_one_edit_apart, theirs, ours))
+
+
+def is_rewording(header: str, name: str) -> bool:
+    """Whether a header has each word of `name`, perhaps abbreviated, and only _FILLERS besides."""
+    theirs = _words(header)
+    for word in _words(name):
+        if match := next((other for other in theirs if _is_same_word(other, word)), None):
+            theirs.remove(match)
+        elif word != "id":
+            return False
+    return _FILLERS.issuperset(theirs)
+
+
+def values_fit(sample: pl.Series | None, column: Column) -> bool:
+    """Whether at least half of the sampled values suit the column. True without a sample."""
+    if sample is None:
+        return True
+    if sample.dtype.is_temporal() or sample.dtype.is_nested():
+        return False
+    cells = [str(cell).strip().lower() for cell in sample.drop_nulls().head(200)]
+    fitting = [_fits(cell, column) for cell in cells if cell not in _EMPTY_MARKERS]
+    return 2 * sum(fitting) >= len(fitting)
+
+
+def _fits(cell: str, column: Column) -> bool:
+    if column.kind == "boolean":
+        return cell in ("0", "1", "0.0", "1.0") or (cell.isalpha() and len(cell) <= len("falsch"))
+    if not column.is_numeric:
+        return True
+    try:
+        return 0 <= float(cell) <= column.maximum
+    except ValueError:
+        return looks_numeric(cell)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def _is_same_word(one: str, other: str) -> bool:
+    short, long = sorted((one, other), key=len)
+    return _is_one_edit_apart(one, other) or (
+        len(short) > 2 and long.isalpha() and long.startswith(short)
+    )
+
+
+def _is_one_edit_apart(typed: str, word: str) -> bool:
+    """Whether two words differ by at most one insertion, deletion, substitution or transposition.
+
+    This is a Damerau-Levenshtein distance of at most 1, with the two exceptions noted below.
+    """
+    shared = min(len(typed), len(word))
+    at = next((at for at in range(shared) if typed[at] != word[at]), shared)
+    typed, word = typed[at:], word[at:]
+    if typed[:1].isdigit() or word[:1].isdigit():
+        return False  # demand2 is a second demand
+    # Another first letter makes another word: date and rate, rack and pack.
+    changed = at > 0 and typed[1:] == word[1:]
+    swapped = typed[:2] == word[1::-1] and typed[2:] == word[2:]
+    return changed or swapped or typed[1:] == word or typed == word[1:]

@@ -9,6 +9,7 @@ _CURRENCY = (
     r"(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
 )
 _SIGNS = rf"^\s*(-?)\s*(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)\s*$"
+_MARKS = ((".", ","), (",", "."))
 _DASH = "[-–—]"
 _TRAILING_MINUS = rf"^([^-+]*\d(?:\s*(?:{_CURRENCY}))?)\s*[-–](\s*(?:{_CURRENCY}))?$"
 """As SAP writes a negative number: 12-. The dash in 12,- stands for no cents, and is not one."""
@@ -47,7 +48,10 @@ def parse_numbers(
         NUMBER_ERRORS (and `number` is null) or of NUMBER_WARNINGS.
     """
     readings = {name: _readings(texts[name]) for name in texts.columns}
-    evidence = {name: _evidence(frame) for name, frame in readings.items()}
+    evidence = {}  # for each decimal mark, the count of cells that are a number only under it
+    for name, frame in readings.items():
+        only = {a: (frame[a].is_not_null() & frame[b].is_null()).sum() for a, b in _MARKS}
+        evidence[name] = {mark: int(count) for mark, count in only.items() if count}
     in_table = {mark for counts in evidence.values() for mark in counts}
     currencies = pl.concat(frame["currency"].drop_nulls() for frame in readings.values())
     main_currency = currencies.mode().min()
@@ -186,12 +190,5 @@ def _readings(cells: pl.Series) -> pl.DataFrame:
         )
         .cast(pl.Float64, strict=False)
         .alias(mark)
-        for mark, other in ((".", ","), (",", "."))
+        for mark, other in _MARKS
     )
-
-
-def _evidence(readings: pl.DataFrame) -> dict[str, int]:
-    """Count, for each decimal mark, the cells that are a number only under that mark."""
-    point, comma = readings["."].is_not_null(), readings[","].is_not_null()
-    counts = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
-    return {mark: count for mark, count in counts.items() if count}

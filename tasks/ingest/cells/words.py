@@ -65,6 +65,13 @@ def says(words: str, label: str) -> bool:
     return found is not None and not _NEGATED.search(text.replace(found[0], "", 1))
 
 
+def comparable(label: str) -> str:
+    """Give the form in which labels are compared: trimmed, without case, and 7 for 7.00."""
+    label = label.strip().casefold()
+    whole, _, decimals = label.partition(".")
+    return whole if whole.lstrip("-").isdigit() and set(decimals) == {"0"} else label
+
+
 def is_harmless(label: str) -> bool:
     """Whether a status plainly describes an ordinary row."""
     return _HARMLESS.fullmatch(_spaced(label)) is not None and (not label or not label.isdigit())

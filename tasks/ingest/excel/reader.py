@@ -38,7 +38,15 @@ def read_sheet(
         if chosen.hidden or sheet is None:
             headers = {normalize_name(header) for header in cells.used.values()}
             others = [s for s in book.sheets if s != chosen and _is_like(table, headers, book, s)]
-            _report_sheets(table, chosen, others, raw)
+            titles = ", ".join(f"'{s.title}'" + (" (hidden)" if s.hidden else "") for s in others)
+            unread = f"not read, though like the table: sheet {titles}; " if others else ""
+            choose = f"set sheet in [sources.{table}] to read another"
+            if chosen.hidden:
+                message = f"the sheet that was read is hidden; {unread}unhide it, or {choose}"
+                raw.warn("hidden_sheet", message)
+            elif others:
+                message = f"{unread}move any rows that should count to this sheet, or {choose}"
+                raw.warn("unused_sheet", message)
     raw.usual_decimal = None
     return raw
 
@@ -77,16 +85,3 @@ def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> boo
             if key < shared and len(shared) > len(headers) * 2 / 3:
                 return True
     return False  # damage to a sheet that is not read does not matter
-
-
-def _report_sheets(table: str, read: Sheet, others: list[Sheet], raw: RawTable) -> None:
-    """Warn if the sheet that was read is hidden, or if similar sheets were not read."""
-    titles = ", ".join(f"'{s.title}'" + (" (hidden)" if s.hidden else "") for s in others)
-    unread = f"not read, though like the table: sheet {titles}; " if others else ""
-    choose = f"set sheet in [sources.{table}] to read another"
-    if read.hidden:
-        message = f"the sheet that was read is hidden; {unread}unhide it, or {choose}"
-        raw.warn("hidden_sheet", message)
-    elif others:
-        message = f"{unread}move any rows that should count to this sheet, or {choose}"
-        raw.warn("unused_sheet", message)

@@ -11,8 +11,8 @@ from itertools import chain, islice
 
 from consignflow.schemas.findings import first_few
 from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.ingest.cells.header_kinds import tells_time
 from consignflow.tasks.ingest.cells.headers import normalize_name
-from consignflow.tasks.ingest.cells.period_headers import tells_time
 from consignflow.tasks.ingest.excel.sheet_cells import (
     Cell,
     RoundedNumber,

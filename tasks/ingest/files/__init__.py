@@ -7,7 +7,6 @@ Rules about file names, folders and archives belong here. Parsing a format does 
     file_names     known extensions, and the table that a name refers to
     compression    decompress files, and unpack zip and tar archives
     export_parts   list the data files of a multi-file export, and refuse an unfinished one
-    manifests      parse the lists of files that such exports include
     table_formats  Delta Lake, Iceberg and Hudi tables, whose logs say which files count
     unused_files   warn of data that was supplied but not read
 """

@@ -127,8 +127,7 @@ def _decompressed(packing: str, data: bytes) -> Iterator[bytes]:
 
 
 def _blocks(stream: Any) -> Iterator[bytes]:
-    while block := stream.read(_BLOCK):
-        yield block
+    return iter(lambda: stream.read(_BLOCK), b"")
 
 
 def _xz_blocks(data: bytes) -> Iterator[bytes]:

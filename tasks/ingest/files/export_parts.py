@@ -2,26 +2,29 @@
 
 Spark and similar systems write a table as many files, and reading them too early loses rows
 silently. The signs of that are staging folders, temporary names, gaps in numbered shards, files
-missing from a manifest, and Databricks' _started marker without its _committed marker.
+missing from a manifest (the list of files that a warehouse writes along with an export), and
+Databricks' _started marker without its _committed marker.
 """
 
+import json
 import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import unquote
 
 from consignflow.schemas.findings import first_few
 from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
+    DATA,
     PARQUET,
     is_hidden,
     is_manifest,
     is_sidecar,
     without_suffixes,
 )
-from consignflow.tasks.ingest.files.manifests import committed_files, listed_files
 from consignflow.tasks.ingest.raw import UnreadableError
 
 _STAGING = re.compile(r"_temporary|\.(spark|hive)-staging.*|__magic.*")
@@ -30,6 +33,8 @@ _BEING_WRITTEN = re.compile(
 )
 _MARKER = re.compile(r"_(started|committed)_(\w+)")
 _SHARD = re.compile(r"(.*?)(?<!\d)\d{1,6}-of-(\d{1,6})(\D.*)?")
+_BETWEEN_CELLS = re.compile(r"(?m)[\r\n,;\t]|^[0-9a-f]{32,} [ *]")  # or a leading checksum
+_STORE_URL = re.compile(r"(?i)(s3[an]?|gs|abfss?|wasbs?|hdfs|dbfs|file)(-[\w-]+)?:/.*[^/]")
 
 
 @dataclass
@@ -142,5 +147,64 @@ class Export:
 def _unfinished(reason: str) -> UnreadableError:
     return UnreadableError(
         f"the export is unfinished: {reason}; wait, or export again into an empty folder",
+        code="unfinished",
+    )
+
+
+def listed_files(name: str, data: bytes) -> dict[str, int | None]:
+    """Each path in a manifest of JSON, JSON lines or plain lines, with its size if stated."""
+    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    text = data.decode(encoding, "replace").strip()
+    if not text.startswith(("{", "[")):
+        cells = (cell.strip(' "') for cell in _BETWEEN_CELLS.split(text))
+        return {cell: None for cell in cells if _is_path(cell)}
+    try:
+        try:
+            content = json.loads(text)
+        except ValueError:
+            content = [json.loads(line) for line in text.splitlines() if line.strip()]
+        return dict(_paths(content, listed=False))
+    except (ValueError, RecursionError):
+        raise _damaged(name) from None
+
+
+def committed_files(name: str, data: bytes) -> tuple[set[str], set[str]] | None:
+    """The files that a Databricks commit added and removed; None if it does not say."""
+    try:
+        commit = json.loads(data.strip() or b"{}")
+        if "added" not in commit:
+            return None
+        return set(map(str, commit["added"])), set(map(str, commit.get("removed", ())))
+    except (ValueError, TypeError, RecursionError):
+        raise _damaged(name) from None
+
+
+def _paths(node: Any, *, listed: bool) -> Iterator[tuple[str, int | None]]:
+    """Yield the paths and sizes in parsed JSON. A path outside any list names the whole export."""
+    if isinstance(node, list):
+        for item in node:
+            yield from _paths(item, listed=True)
+    elif isinstance(node, dict) and node.get("mandatory") is not False:
+        meta = node.get("meta")
+        size = meta.get("content_length") if isinstance(meta, dict) else None
+        for key, value in node.items():
+            if _is_path(key):
+                yield key, None
+            for path, inner in _paths(value, listed=listed):
+                yield path, size if isinstance(size, int) and isinstance(value, str) else inner
+    elif isinstance(node, str) and listed and _is_path(node):
+        yield node, None
+
+
+def _is_path(text: str) -> bool:
+    name = text.rpartition("/")[2]
+    if is_sidecar(name) or name.startswith("."):
+        return False
+    return name.lower().endswith(DATA) or bool(_STORE_URL.fullmatch(text))
+
+
+def _damaged(name: str) -> UnreadableError:
+    return UnreadableError(
+        f"its list of parts, {name}, is cut off or damaged; wait, or export again",
         code="unfinished",
     )

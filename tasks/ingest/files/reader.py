@@ -65,14 +65,13 @@ class PlaceReader:
         for part in parts:
             self._read_file(part, _partition(part.name) if entry.is_folder else {})
 
-    def _parts_of(self, entry: Entry) -> Iterator[Entry]:
+    def _parts_of(self, entry: Entry) -> list[Entry]:
         if not entry.is_folder:
-            yield entry
-            return
+            return [entry]
         inside = locations.entries(entry.location, recursive=True)
         check_size(len(inside), MAX_PARTS, "files")
         table_formats.refuse_tables_among(inner.name for inner in inside)
-        yield from self._finished_parts(inside, None)
+        return self._finished_parts(inside, None)
 
     def _matched(self, matches: tuple[Entry, ...]) -> Iterator[Entry]:
         """Yield the files that a wildcard matches. Their names keep the Hive partition folders."""

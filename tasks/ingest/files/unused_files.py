@@ -104,15 +104,8 @@ def _supplied(folder: str) -> list[Entry]:
     passed_over = ["data_issues.parquet", "__pycache__", "__MACOSX", "_delta_log"]
     if any(entry.is_folder and entry.name in ("runs", "failed") for entry in entries):
         passed_over += _OUTPUT_FOLDERS
-    return [
-        entry
-        for entry in entries
-        if not (
-            entry.name.startswith((".", "~$"))
-            or entry.name in passed_over
-            or is_sidecar(entry.name)
-        )
-    ]
+    shown = (entry for entry in entries if not entry.name.startswith((".", "~$")))
+    return [entry for entry in shown if not (entry.name in passed_over or is_sidecar(entry.name))]
 
 
 def _holds_data(entry: Entry, depth: int = 0) -> bool:
@@ -126,16 +119,12 @@ def _holds_data(entry: Entry, depth: int = 0) -> bool:
         return True
     if suffixes and ".txt" not in suffixes:
         return False
-    with suppress(OSError):
-        return bool(table_resembled(entry.name)) or _begins_like_a_table(entry)
+    if table_resembled(entry.name):
+        return True
+    with suppress(OSError):  # a table begins as Parquet, or with equally many delimiters a row
+        head = locations.read_bytes(entry.location, 2**14)
+        rows = head.replace(b"\0", b"").splitlines()[:3]
+        counts = ({row.count(mark) for row in rows} for mark in b",;\t|")
+        is_delimited = len(rows) > 1 and any(len(c) == 1 and 0 not in c for c in counts)
+        return is_delimited or head.startswith(b"PAR1")
     return False
-
-
-def _begins_like_a_table(entry: Entry) -> bool:
-    """Whether a file begins as Parquet, or with rows that have equally many delimiters."""
-    head = locations.read_bytes(entry.location, 2**14)
-    rows = head.replace(b"\0", b"").splitlines()[:3]
-    counts = ({row.count(mark) for row in rows} for mark in b",;\t|")
-    return head.startswith(b"PAR1") or (
-        len(rows) > 1 and any(len(c) == 1 and 0 not in c for c in counts)
-    )

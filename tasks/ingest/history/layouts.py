@@ -17,18 +17,18 @@ from consignflow.tasks.ingest.cells.conversion import date_order, to_plain_colum
 from consignflow.tasks.ingest.cells.dates import (
     month_number,
     numbering_shown,
+    with_days_meant,
     without_time,
     year_and_number,
 )
-from consignflow.tasks.ingest.cells.headers import Headers, normalize_name
-from consignflow.tasks.ingest.cells.period_headers import (
+from consignflow.tasks.ingest.cells.header_kinds import (
     date_part,
     label_in,
     label_without_year,
     tells_time,
 )
+from consignflow.tasks.ingest.cells.headers import Headers, normalize_name
 from consignflow.tasks.ingest.cells.period_labels import dates_within, kind_of_labels
-from consignflow.tasks.ingest.cells.utc_midnights import with_days_meant
 from consignflow.tasks.ingest.history import wide
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 

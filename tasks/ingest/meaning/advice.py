@@ -7,7 +7,7 @@ from consignflow.schemas.columns import Table
 from consignflow.schemas.inputs import HISTORY
 from consignflow.tasks.ingest.cells import words
 from consignflow.tasks.ingest.cells.header_kinds import Meaning, holds_quantities, is_headed
-from consignflow.tasks.ingest.meaning.labels import quoted
+from consignflow.tasks.ingest.cells.headers import quoted
 
 MOST_VALUES = 12
 
@@ -59,8 +59,9 @@ def advise(
     if table.name in ("items", "consignees"):
         key = table.key[0]
         remedy = (
-            f"Every {key.removesuffix('_id')} is still planned. To delist one, add a row to events "
-            f"with its {key}, the first_date without sales, no last_date and the factor 0"
+            f"This column delists no {key.removesuffix('_id')}. To delist one, add a row to events "
+            f"with its {key}, the first_date without sales, no last_date and the factor 0. "
+            "Once that is done, list the column in ignore_columns to silence this"
         )
         return Advice(remedy, doubtful=doubtful)
     advice = Advice("If some rows should not count, set keep or leave_out", doubtful=doubtful)

@@ -16,10 +16,9 @@ from consignflow.schemas.columns import Column
 from consignflow.schemas.findings import Finding, counted
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.tasks.ingest.cells.conversion import to_plain_column
+from consignflow.tasks.ingest.cells.header_kinds import date_part
 from consignflow.tasks.ingest.cells.headers import Headers
-from consignflow.tasks.ingest.cells.period_headers import date_part
-from consignflow.tasks.ingest.meaning.labels import as_labels
-from consignflow.tasks.ingest.raw import RawTable, text_of
+from consignflow.tasks.ingest.raw import RawTable, as_labels, text_of
 
 NO_ID = ["NaN", "nan", "None", "<NA>", "(null)"]
 """What programs write for a missing id."""

@@ -10,9 +10,9 @@ from consignflow.schemas.sources import QUANTITIES, Source
 from consignflow.tasks.ingest.cells import words
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
 from consignflow.tasks.ingest.cells.header_kinds import holds_quantities, is_headed
-from consignflow.tasks.ingest.cells.headers import Headers, listed
-from consignflow.tasks.ingest.meaning.labels import as_labels, comparable, quoted
-from consignflow.tasks.ingest.raw import RawTable, UnreadableError
+from consignflow.tasks.ingest.cells.headers import Headers, listed, quoted
+from consignflow.tasks.ingest.cells.words import comparable
+from consignflow.tasks.ingest.raw import RawTable, UnreadableError, as_labels
 
 FACTOR = "quantity_factor"
 """The column that carries each row's factor until its quantity has been parsed."""
@@ -93,9 +93,11 @@ class RowSettings:
         units = pl.repeat(0.0, len(raw.rows), eager=True)
         for header in self._source.subtract:
             units += self._numbers(raw, header)
-        if self._source.subtract or any(_tells_rest(*pair) for pair in self._quantities(raw)):
-            return units
-        for header, _ in self._quantities(raw):
+        quantities = [] if self._source.subtract else list(self._quantities(raw))
+        for header, is_ours in quantities:
+            if is_headed(words.OPEN, header) or (not is_ours and is_headed(_ORDERED, header)):
+                return units  # the table has the open quantity, with nothing to take off it
+        for header, _ in quantities:
             if self._headers.is_unused(header) and is_headed(words.RECEIVED, header):
                 numbers = self._numbers(raw, header)
                 units = units.zip_with(units > numbers, numbers)  # delivered, and then received
@@ -231,8 +233,3 @@ class RowSettings:
                 row=raw.header_row,
             )
         return cells
-
-
-def _tells_rest(header: str, is_ours: bool) -> bool:
-    """Whether a header shows that a table has the open quantity, with nothing to take off it."""
-    return is_headed(words.OPEN, header) or (not is_ours and is_headed(_ORDERED, header))

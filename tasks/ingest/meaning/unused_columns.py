@@ -9,18 +9,17 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells import words
-from consignflow.tasks.ingest.cells.header_kinds import holds_quantities, is_headed, is_plain_detail
-from consignflow.tasks.ingest.cells.headers import Headers, listed, normalize_name
+from consignflow.tasks.ingest.cells.header_kinds import PLAIN_DETAIL, holds_quantities, is_headed
+from consignflow.tasks.ingest.cells.headers import Headers, listed, normalize_name, quoted
+from consignflow.tasks.ingest.cells.words import comparable
 from consignflow.tasks.ingest.meaning.advice import MOST_VALUES, Advice, advise, settings_lines
-from consignflow.tasks.ingest.meaning.labels import as_labels, comparable, quoted
-from consignflow.tasks.ingest.raw import MIXED, RawTable, sample_positions
+from consignflow.tasks.ingest.raw import MIXED, RawTable, as_labels, sample_positions
 
 _MOST_VALUES_COUNTED = 1_000
 _MOST_VALUES_IN_SAMPLE = 6
@@ -61,18 +60,23 @@ class UnusedColumns:
             if (cells := shown.columns[at]) is not None:
                 if self._headers.meaning(name) or not self._headers.is_unused(name):
                     self._count(name, cells, shown)
-            elif len(rows) and name not in self._no_labels and not is_plain_detail(header):
+            elif len(rows) and name not in self._no_labels and not PLAIN_DETAIL.search(name):
                 sample = raw.sample(at)
                 if sample is not None and _may_be_labels(sample, len(rows)):
                     sampled[name] = as_labels(sample)
                 else:
                     self._no_labels.add(name)
         if sampled:
-            beside = self._sample(raw, rows, sampled)
+            declared = {
+                f"_{name}": as_labels(cells.gather(rows))
+                for name, cells in self._declared(raw).items()
+                if name in ("date", "quantity", *LINE_KEY)
+            }
+            beside = pl.DataFrame(declared | sampled)
             if len(shown.rows) < len(raw.rows):
-                beside = beside.filter(pl.col("_row").is_in(shown.rows.implode()))
+                beside = beside.filter(raw.rows.gather(rows).is_in(shown.rows.implode()))
             self._is_whole &= len(rows) == len(raw.rows)
-            self._keep(beside.drop("_row"))
+            self._keep(beside)
 
     def _keep(self, sample: pl.DataFrame) -> None:
         """Store a part's sample, and halve the store whenever it is full."""
@@ -179,17 +183,6 @@ class UnusedColumns:
 
     def _declared(self, raw: RawTable) -> dict[str, pl.Series]:
         return raw.loaded(self._headers.positions(raw.headers))
-
-    def _sample(
-        self, raw: RawTable, rows: np.ndarray, sampled: dict[str, pl.Series]
-    ) -> pl.DataFrame:
-        """Put the sampled rows of the unused columns beside those of the declared ones."""
-        declared = {
-            f"_{name}": as_labels(cells.gather(rows))
-            for name, cells in self._declared(raw).items()
-            if name in ("date", "quantity", *LINE_KEY)
-        }
-        return pl.DataFrame({"_row": raw.rows.gather(rows)} | declared | sampled)
 
 
 def _merged(written: Counter[str], left_out: Collection[str]) -> Counter[str]:

@@ -37,7 +37,9 @@ def data_above(
         has_like_id = _outline(cells[first]) in {_outline(row[first]) for row in data}
         is_full = len(filled) > 2 and any(map(looks_numeric, cells))
         has_digit = any(map(str.isdigit, "".join(cells)))
-        if sum(agree) < _MIN_MATCHING_SHARE * len(agree) or _numbers_the_columns(whole):
+        texts = [cell.strip() for cell in whole if cell.strip()]
+        numbers_columns = any(texts == [str(at + n) for at in range(len(texts))] for n in (0, 1))
+        if sum(agree) < _MIN_MATCHING_SHARE * len(agree) or numbers_columns:
             continue
         if is_full or (has_like_id and has_digit):
             severity: Severity = "error" if is_full and has_like_id else "warning"
@@ -60,12 +62,6 @@ def _outline(cell: str) -> str:
     """A cell's pattern of letters and digits: item-12 and part-7 are both a-9."""
     marks = ("a" if c.isalpha() else "9" if c.isdigit() else c for c in cell)
     return "".join(mark for mark, _ in groupby(marks))
-
-
-def _numbers_the_columns(cells: Sequence[str]) -> bool:
-    """Whether a row only numbers the columns: 0, 1, 2, ... or 1, 2, 3, ..."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return any(filled == [str(at + first) for at in range(len(filled))] for first in (0, 1))
 
 
 class UnnamedColumns:

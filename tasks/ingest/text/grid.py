@@ -9,8 +9,8 @@ import polars as pl
 
 from consignflow.schemas.findings import counted
 from consignflow.schemas.inputs import INPUT_TABLES
+from consignflow.tasks.ingest.cells.header_kinds import tells_time
 from consignflow.tasks.ingest.cells.headers import normalize_name
-from consignflow.tasks.ingest.cells.period_headers import tells_time
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -53,14 +53,15 @@ def from_rows(origin: str, rows: Iterable[Row], is_known: IsKnown, *, padded: bo
 
     chunks, count = [], 0
     sampled: list[Row] = []
-    for chunk in _chunks(body.data_rows(chain(below, rows), body.numeric_column(below))):
+    data = body.data_rows(chain(below, rows), body.numeric_column(below))
+    while chunk := list(islice(data, _CHUNK_ROWS)):
         sampled += (
             chunk[at] for at in sample_positions(count + len(chunk))[len(sampled) :] - count
         )
         count += len(chunk)
         check_size(count, MAX_ROWS, "rows")
         chunks.append(body.to_frame(chunk))
-    frame = pl.concat(chunks)
+    frame = pl.concat(chunks or [body.to_frame([])])  # a table without rows still has its columns
     columns = [frame.get_column(str(at), default=None) for at in range(body.width)]
     raw = RawTable(
         origin, body.headers, columns, frame["row"], header_row, ragged=body.ragged(frame)
@@ -86,13 +87,6 @@ def _find_header(top: list[Row], is_known: IsKnown) -> int:
     if any(map(looks_numeric, top[widest][1])):
         raise no_header(top[widest][0])
     return widest
-
-
-def _chunks(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    """Cut rows into lists: at least one, so that a table without rows still has its columns."""
-    yield list(islice(rows, _CHUNK_ROWS))
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
-        yield chunk
 
 
 class _Body:
@@ -134,7 +128,13 @@ class _Body:
             if not (len(cells) > least and cells[numeric].lstrip(_BEFORE_DIGITS)[:1].isdigit()):
                 first = next(filter(str.strip, cells), "")
                 if (stated := stated_count(first)) is not None:
-                    _check_count(stated, count, number)
+                    if stated != count:
+                        message = (
+                            f"it says that it has {counted(stated, 'row')}, but has {count:,}; "
+                            "export it again, or remove this line if the rows were edited on "
+                            "purpose"
+                        )
+                        raise UnreadableError(message, code="row_count", row=number)
                     count = 0
                     continue
                 if not first or is_decoration("".join(cells)) or not self._is_data(number, cells):
@@ -216,16 +216,6 @@ def _names(cells: Sequence[str]) -> list[str]:
 
 def _unnumbered(title: str) -> str:
     return re.sub(r"[\d\s]+", "", title)
-
-
-def _check_count(stated: int, count: int, row: int) -> None:
-    if stated != count:
-        raise UnreadableError(
-            f"it says that it has {counted(stated, 'row')}, but has {count:,}; export it again, "
-            "or remove this line if the rows were edited on purpose",
-            code="row_count",
-            row=row,
-        )
 
 
 def _to_column(name: str, cells: Sequence[str], *, is_sheet: bool) -> pl.Series:

@@ -22,7 +22,6 @@ from consignflow.tasks.validate.history.rows.outliers import without_outliers
 from consignflow.tasks.validate.history.rows.repeats import repeated_rows
 from consignflow.tasks.validate.history.rows.totals import without_totals, without_unequal_totals
 from consignflow.tasks.validate.history.rows.twins import twin_ids
-from consignflow.tasks.validate.history.stock_outs import as_if_in_stock, as_recorded
 from consignflow.tasks.validate.history.swapped_dates import swapped_dates
 
 _STALE_DAYS = 35
@@ -194,3 +193,30 @@ def _note_on(
     if later := int(used.rows[used.days >= periods.edges[-1]].sum()):
         parts[-1] += f", without {counted(later, 'later row')} of a period that is not whole"
     return "; ".join(parts)
+
+
+def as_if_in_stock(sales: Sales) -> Sales:
+    """Raise each quantity that was out of stock to its line's mean in stock, if there are any.
+
+    A last week with no sales looks like one that the export cut off. While the periods are worked
+    out, each such row therefore counts as an ordinary one of its line.
+    """
+    if all("in_stock" not in chunk.columns or chunk["in_stock"].all() for chunk in sales.chunks):
+        return sales
+    sold, rows = np.zeros((2, sales.lines.height))
+    for chunk in sales.chunks:
+        line, in_stock = chunk["line"].to_numpy(), chunk["in_stock"].to_numpy()
+        sold += np.bincount(line, chunk["quantity"].to_numpy() * in_stock, len(sold))
+        rows += np.bincount(line, in_stock, len(rows))
+    mean = pl.lit(pl.Series(sold / np.maximum(rows, 1))).gather(pl.col("line"))
+    raised = pl.when("in_stock").then("quantity").otherwise(pl.max_horizontal("quantity", mean))
+    chunks = [chunk.with_columns(recorded="quantity", quantity=raised) for chunk in sales.chunks]
+    return replace(sales, chunks=chunks)
+
+
+def as_recorded(sales: Sales) -> Sales:
+    """Undo `as_if_in_stock`."""
+    if "recorded" not in sales.chunks[0].columns:
+        return sales
+    chunks = [chunk.with_columns(quantity="recorded").drop("recorded") for chunk in sales.chunks]
+    return replace(sales, chunks=chunks)

@@ -1,7 +1,5 @@
 """Checks that hold under any model, on lines that have inherited their parameters."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from consignflow.model.records import ROUNDING
@@ -77,8 +75,8 @@ def never_worked(
     found = []
     if (stated := rows.filter(comes_from("first_delivery", "defaults"))).height:
         day = stated["first_delivery"][0]
-        finding = Finding("error", "closed_day", "defaults", f"{message} (it is a {day:%A})")
-        found.append(replace(finding, column="first_delivery", value=f"{day:%Y-%m-%d}"))
+        text, iso = f"{message} (it is a {day:%A})", f"{day:%Y-%m-%d}"
+        found.append(Finding("error", "closed_day", "defaults", text, "first_delivery", value=iso))
     if "consignees" in tables:
         rows = rows.filter(comes_from("first_delivery", "consignees"))
         found += tables["consignees"].flag(

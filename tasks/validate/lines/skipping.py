@@ -31,7 +31,13 @@ def leave_out(
             if name == "lead_times" and owners.has_nulls():  # serves all who have no rows
                 spoiled[name] |= ~pl.col(owner).is_in(tables[name].frame[owner].implode())
     if "spreads" in tables:
-        spoiled["spreads"] = _under_bad_spreads(lines, bad_rows(tables["spreads"]))
+        bad = bad_rows(tables["spreads"])
+        spreads = (pl.col(spread_of(name)) for name in FUZZY if spread_of(name) in lines.columns)
+        under = [spread.is_in(bad["position"].implode()) for spread in spreads]
+        unnamed = bad.filter(~pl.col("parameter").is_in(FUZZY).fill_null(False))
+        if not unnamed.is_empty():  # a spread with an unknown parameter may apply to any
+            under.append(most_specific(lines, unnamed).is_not_null())
+        spoiled["spreads"] = pl.any_horizontal(pl.lit(False), *under)
     cause = pl.coalesce(
         pl.when(where).then(pl.lit(f"see the errors in {name}")) for name, where in spoiled.items()
     )
@@ -49,16 +55,3 @@ def leave_out(
         is_lost, message = pl.col("cause").is_not_null(), "the line is not planned"
         findings += table.warn(is_lost, "left_out", message, detail=pl.col("cause"), rows=lines)
     return kept
-
-
-def _under_bad_spreads(lines: pl.DataFrame, bad: pl.DataFrame) -> pl.Expr:
-    """Which lines a bad spread applies to. One with an unknown parameter may apply to any."""
-    spoiled = [
-        pl.col(spread_of(name)).is_in(bad["position"].implode())
-        for name in FUZZY
-        if spread_of(name) in lines.columns
-    ]
-    unnamed = bad.filter(~pl.col("parameter").is_in(FUZZY).fill_null(False))
-    if not unnamed.is_empty():
-        spoiled.append(most_specific(lines, unnamed).is_not_null())
-    return pl.any_horizontal(pl.lit(False), *spoiled)

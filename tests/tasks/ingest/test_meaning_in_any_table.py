@@ -9,7 +9,7 @@ import pytest
 from consignflow.schemas.settings import parse_settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, ingest_frames
-from consignflow.tasks.validate.lines.lots import without_expired
+from consignflow.tasks.validate.lines.counts import without_expired
 
 DAY = date(2026, 12, 21)
 QUANTITY = {"stock": "on_hand", "consignor_stock": "on_hand"}
@@ -115,8 +115,24 @@ def test_nothing_is_taken_off_an_open_quantity():
 def test_a_discontinued_item_is_named_with_the_way_to_delist_it():
     items = {"item_id": ["tea", "oil"], "discontinued": ["no", "yes"]}
     (finding,) = ingest_frames({"items": items}, {}).findings
-    assert 'marks "oil". Every item is still planned' in finding.message
+    assert 'marks "oil". This column delists no item' in finding.message
     assert "events" in finding.message
+    assert "list the column in ignore_columns" in finding.message
+    silenced = {"items": Source(ignore_columns=["discontinued"])}
+    assert ingest_frames({"items": items}, silenced).findings == []
+
+
+@pytest.mark.parametrize("table", ["open_orders", "open_runs"])
+@pytest.mark.parametrize("header", ["order_line", "order_no", "PO Number"])
+def test_the_number_of_an_order_draws_no_advice_to_ignore_it(table, header):
+    assert read(table, rows(table, **{header: ["A1", "A2", "A3"]})) == ([10, 20, 30], [])
+
+
+def test_a_factor_in_percent_is_refused_with_an_example():
+    events = {"first_date": ["2026-12-01"], "last_date": ["2026-12-02"], "factor": ["+20%"]}
+    (finding,) = ingest_frames({"events": events}, {}).findings
+    assert (finding.severity, finding.code) == ("error", "percent")
+    assert "write 1.2 for a rise of 20%" in finding.message
 
 
 @pytest.mark.parametrize("header", ["expiry_date", "Best before", "BBD", "Use by", "MHD"])

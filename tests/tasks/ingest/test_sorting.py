@@ -3,7 +3,7 @@ import random
 import polars as pl
 import pytest
 
-from consignflow.tasks.ingest.sorting import sorted_by
+from consignflow.tasks.ingest.assembly import sorted_by
 
 
 @pytest.mark.parametrize("distinct", [3, 200])

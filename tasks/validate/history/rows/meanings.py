@@ -6,7 +6,6 @@ the step before. Those of a trend are smooth, or else a high one is followed by 
 differences of independent noise have a lag-1 autocorrelation of −0.5.
 """
 
-import numpy as np
 import polars as pl
 
 from consignflow.schemas.findings import Finding, first_few
@@ -14,6 +13,7 @@ from consignflow.schemas.inputs import HISTORY, PRICES
 from consignflow.schemas.periods import as_date
 from consignflow.schemas.sales import Sales
 from consignflow.schemas.sources import Source
+from consignflow.tasks.validate.history.dates import month_of
 from consignflow.tasks.validate.history.rows.access import accepting, id_numbers, in_source
 
 _NEGATIVE_SHARE = 2 / 3
@@ -135,7 +135,7 @@ def running_totals(sales: Sales, sample: pl.DataFrame) -> list[Finding]:
     rows = rows.with_columns(is_same_day=is_same_day).filter(could_be_total)
     if rows.select((_STEP > 0).sum()).item() < _FEWEST_RISES:
         return []
-    months = rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    months = month_of(rows["day"].to_numpy())
     falls, rises = ((_IN_CYCLE & step).sum() for step in (_STEP < 0, _STEP > 0))
     hardly_falls = falls < _FALLS_PER_RISE * rises
     for length, first in _CYCLES:

@@ -44,11 +44,9 @@ def without_reversals(sales: Sales) -> Sales:
         chunk.select(*_COLUMNS).filter(_QUANTITY.ge(least[chunk["line"].to_numpy()]))
         for chunk in sales.chunks
     ).join(returns, on=key, how="semi")
-    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)]).with_columns(
-        access.CELL
-    )
+    rows = pl.concat([large.with_columns(sign=1), returns.with_columns(sign=-1)])
     # Sales and returns pair as brackets do: a return closes the latest sale that is still open.
-    rows = rows.sort(*key, "date", -pl.col("sign"), "place")
+    rows = rows.with_columns(access.CELL).sort(*key, "date", -pl.col("sign"), "place")
     rows = rows.with_columns(depth=pl.cum_sum("sign").over(key) + (pl.col("sign") < 0))
     pairs = rows.with_columns(
         pl.col("sign", "date", "cell").shift().over(*key, "depth").name.prefix("earlier_")
