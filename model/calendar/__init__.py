@@ -34,5 +34,4 @@ The modules, each group from the outside in:
 
     pricing.py      the annual profit of given policies
     stocks.py       the order-up-to level and mean stocks of one line
-    replay.py       a simulation of given policies on real sales
 """

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.replay import SHELF
+from consignflow.model.inventory.replay import SHELF
 from consignflow.model.records import ROUNDING, Flags, Integers, Records
 from consignflow.schemas.periods import WEEK, Periods
 

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from consignflow.model.calendar.replay import Demand, Rules, replay
+from consignflow.model.inventory.replay import Demand, Rules, replay
 from consignflow.model.records import Flags, Floats, Records
 from consignflow.tasks.backtest.cycles import Cycles
 

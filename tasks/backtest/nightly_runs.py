@@ -6,10 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.replay import Demand, Rules, sell
 from consignflow.model.demand.daily import Daily, span_sums
+from consignflow.model.inventory import (
+    DeliveryDays,
+    Orders,
+    ServiceTerms,
+    Stock,
+    Turns,
+    roll_forward,
+)
+from consignflow.model.inventory.replay import Demand, Rules, sell
 from consignflow.model.records import Flags, Floats, Integers, Records
-from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, roll_forward
 from consignflow.schemas.periods import Periods
 from consignflow.tasks.backtest.cycles import Cycles
 from consignflow.tasks.defuzzify import Problem
@@ -26,7 +33,7 @@ class Block:
 
     lines: slice
     cycles: Cycles
-    terms: Terms
+    terms: ServiceTerms
     unit_space: Floats
     capacity: Floats
     """The room that the block's lines at this line's consignee share; infinity for no limit."""
@@ -88,9 +95,9 @@ class Block:
         orders = Orders(line, shelves["next_arrival"][line] + slot * gap[line], on_way[line, slot])
         top_ups = roll_forward(
             daily,
-            Terms(*(values[at] for values in self.terms)),
+            ServiceTerms(*(values[at] for values in self.terms)),
             Stock(dispatch, shelves["on_hand"], orders),
-            Deliveries(offsets, dispatch[owner] + later, arrival[owner] + later),
+            DeliveryDays(offsets, dispatch[owner] + later, arrival[owner] + later),
             Turns((cycles.first_turn - arrival) // gap % every, every, np.zeros_like(every)),
             starts=np.append(firsts, len(at)),
             capacity=self.capacity[at[firsts]],
@@ -125,7 +132,7 @@ def blocks_of(
         yield Block(
             lines,
             own,
-            Terms(*(values[lines] for values in terms)),
+            ServiceTerms(*(values[lines] for values in terms)),
             unit_space[lines],
             room,
             is_first=(np.diff(its, prepend=-1) > 0) | np.isinf(room),
@@ -136,7 +143,7 @@ def blocks_of(
         )
 
 
-def _days_ahead(cycles: Cycles, terms: Terms) -> Integers:
+def _days_ahead(cycles: Cycles, terms: ServiceTerms) -> Integers:
     """Give the days of forecast that a top-up needs. A shortage cost looks one interval further."""
     return cycles.lead_days + cycles.interval * np.where(terms.shortage_cost > 0, 2, 1)
 

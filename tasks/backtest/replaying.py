@@ -9,7 +9,7 @@ from itertools import pairwise, repeat
 import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.replay import Demand, Rules
+from consignflow.model.inventory.replay import Demand, Rules
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
 from consignflow.schemas.findings import Finding, InputTable, counted
 from consignflow.schemas.inputs import LINE_KEY

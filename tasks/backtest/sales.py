@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.calendar.replay import Demand
 from consignflow.model.demand.silences import consignee_gaps
+from consignflow.model.inventory.replay import Demand
 from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.periods import as_day
 from consignflow.schemas.rules import keys_rise

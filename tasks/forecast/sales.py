@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from consignflow.model.inventory.ranges import likely_range
 from consignflow.model.records import Floats, Integers
-from consignflow.model.top_ups.ranges import likely_range
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.sales import History
 from consignflow.tasks.defuzzify import Problem

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from consignflow.model.top_ups.ranges import likely_range
+from consignflow.model.inventory.ranges import likely_range
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.tasks.forecast.forecasting import Forecast
 

@@ -1,6 +1,6 @@
 """Date and size the production runs that cover the dispatches, and share any shortfall.
 
-The arithmetic is in model/schedule/.
+The arithmetic is in model/supply/.
 
 regular_days.py   places each item's regular runs, or takes their days over from the previous run
 planning.py       the stage: from frames to the model's arrays, a block of items at a time

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.model.schedule.records import OpenDays
+from consignflow.model.supply.records import OpenDays
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.working_days import WorkingDays

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.model.schedule.records import Runs, duration
+from consignflow.model.supply.records import Runs, duration
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import OPEN_RUNS
 from consignflow.tasks.defuzzify import Problem

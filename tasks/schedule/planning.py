@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
-from consignflow.model.schedule.holding import added_stock
-from consignflow.model.schedule.records import Items, Visits
-from consignflow.model.schedule.supply import plan_supply
+from consignflow.model.supply.holding import added_stock
+from consignflow.model.supply.records import Items, Visits
+from consignflow.model.supply.supply import plan_supply
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Integers
-from consignflow.model.schedule.run_days import spread_runs
+from consignflow.model.supply.run_days import spread_runs
 from consignflow.schemas.periods import as_day
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Integers
-from consignflow.model.schedule.records import OpenDays, Runs
+from consignflow.model.supply.records import OpenDays, Runs
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.schedule.shelves import Shelves

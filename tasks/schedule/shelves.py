@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from consignflow.model.inventory import Stock
 from consignflow.model.records import Floats, Integers
-from consignflow.model.top_ups import Stock
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.line_rows import rows_of

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.model.schedule.records import Visits
+from consignflow.model.supply.records import Visits
 from consignflow.tasks.line_rows import rows_of
 from consignflow.tasks.schedule.shelves import Projection, Shelves
 

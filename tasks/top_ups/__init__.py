@@ -1,6 +1,6 @@
 """Work out each line's next top-up from its policy, its forecast and its stock, on a calendar.
 
-The sizes come from model/top_ups/.
+The sizes come from model/inventory/.
 
 planning.py        the stage: from frames to the model's arrays, a block of lines at a time
 stock.py           the counts and open orders that the top-ups start from

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from consignflow.model.inventory import Orders, Stock
 from consignflow.model.records import Flags, Integers
-from consignflow.model.top_ups import Orders, Stock
 
 _USUAL_CELLS, _MOST_CELLS = 1_000_000, 20_000_000
 """Lines × days: of a block, and of one that must keep a consignee's lines together."""

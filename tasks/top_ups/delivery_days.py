@@ -9,9 +9,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from consignflow.model.inventory import ServiceTerms, Stock
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.model.top_ups import Stock, Terms
-from consignflow.model.top_ups.levelling import FREE, Loads, level
+from consignflow.model.supply.levelling import FREE, Loads, level
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
@@ -32,7 +32,7 @@ def delivery_days(
     problem: Problem,
     policies: pl.DataFrame,
     forecast: Forecast,
-    terms: Terms,
+    terms: ServiceTerms,
     stock: Stock,
     today: int,
     schedule: Schedule | None,

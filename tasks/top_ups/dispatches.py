@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.demand.daily import Daily, span_sums
+from consignflow.model.inventory import DeliveryDays, Orders, ServiceTerms, Stock, Turns, stock_outs
 from consignflow.model.records import Integers, Records
-from consignflow.model.top_ups import Deliveries, Orders, Stock, Terms, Turns, stock_outs
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.top_ups.results import SLIGHT_CUT
 
@@ -42,7 +42,7 @@ def joined(parts: list[Dispatches]) -> Dispatches:
 def dispatch_rows(
     top_ups: Records,
     daily: Daily,
-    deliveries: Deliveries,
+    deliveries: DeliveryDays,
     turns: Turns,
     firsts: Integers,
     first_line: int,
@@ -74,7 +74,7 @@ def dispatch_rows(
 def later_dispatches(
     forecast: Forecast,
     lines: slice,
-    deliveries: Deliveries,
+    deliveries: DeliveryDays,
     turns: Turns,
     firsts: Integers,
     item: Integers,
@@ -113,7 +113,7 @@ def troubles_within(
     top_ups: Records,
     first: pl.DataFrame,
     daily: Daily,
-    terms: Terms,
+    terms: ServiceTerms,
     stock: Stock,
     is_lost: bool,
     today: int,

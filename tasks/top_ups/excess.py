@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from consignflow.model.inventory import ServiceTerms, Stock
 from consignflow.model.records import Floats
-from consignflow.model.top_ups import Stock, Terms
 from consignflow.tasks.forecast import Forecast
 
 _SURPLUS_DAYS = 28
@@ -14,7 +14,12 @@ _SEASON_DAYS = 91
 
 
 def excess_units(
-    first: pl.DataFrame, forecast: Forecast, lines: slice, terms: Terms, stock: Stock, today: int
+    first: pl.DataFrame,
+    forecast: Forecast,
+    lines: slice,
+    terms: ServiceTerms,
+    stock: Stock,
+    today: int,
 ) -> Floats:
     """Give the whole units that could be taken back from each line of a block; mostly none.
 

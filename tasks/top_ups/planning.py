@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from consignflow.model.inventory import ServiceTerms, roll_forward
 from consignflow.model.records import Floats, Integers
-from consignflow.model.top_ups import Terms, roll_forward
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.schedule import Schedule
 from consignflow.tasks.defuzzify import Problem
@@ -98,7 +98,10 @@ def plan_top_ups(
         firsts = np.repeat(deliveries.starts[:-1], np.diff(own_starts))
         stop_day = deliveries.arrival[firsts + turns.last + turns.every * intervals_ahead[lines]]
         daily = forecast.daily(lines, int(first_day[lines].min()), max(int(stop_day.max()), end))
-        own_terms, own_stock = Terms(*(values[lines] for values in terms)), stock_of(stock, lines)
+        own_terms, own_stock = (
+            ServiceTerms(*(values[lines] for values in terms)),
+            stock_of(stock, lines),
+        )
         top_ups = roll_forward(
             daily,
             own_terms,
@@ -143,11 +146,11 @@ def plan_top_ups(
     return TopUps(result_tables(lines, as_of, schedule is not None), dispatches)
 
 
-def terms_of(numbers: pl.DataFrame) -> Terms:
+def terms_of(numbers: pl.DataFrame) -> ServiceTerms:
     """Give the lines' service goals and limits, as the model takes them."""
     holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
-    columns = numbers.with_columns(holding_cost=holding_cost).select(Terms._fields)
-    return Terms(*(column.cast(pl.Float64).to_numpy() for column in columns))
+    columns = numbers.with_columns(holding_cost=holding_cost).select(ServiceTerms._fields)
+    return ServiceTerms(*(column.cast(pl.Float64).to_numpy() for column in columns))
 
 
 def _room(capacity: Floats, edges: Integers, lines: slice, space_used: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from consignflow.model.top_ups import Orders, Stock
+from consignflow.model.inventory import Orders, Stock
 from consignflow.tasks.defuzzify import Problem
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consignflow.model.inventory import DeliveryDays, Turns
 from consignflow.model.records import Flags, Integers
-from consignflow.model.top_ups import Deliveries, Turns
 from consignflow.tasks.working_days import WorkingDays
 
 
@@ -71,7 +71,7 @@ class Timetable:
         days: Integers = last + intervals_ahead * self.every * gap
         return days
 
-    def dated(self, lines: slice, end: int, later_end: int) -> tuple[Deliveries, Turns]:
+    def dated(self, lines: slice, end: int, later_end: int) -> tuple[DeliveryDays, Turns]:
         """Date the deliveries to the consignees of some lines.
 
         Args:
@@ -98,7 +98,7 @@ class Timetable:
         last = joined_with[offsets[owner] + last] - offsets[owner]
         return deliveries, Turns(self.first[lines], every, last)
 
-    def _deliveries(self, own: Integers, counts: Integers) -> tuple[Deliveries, Integers]:
+    def _deliveries(self, own: Integers, counts: Integers) -> tuple[DeliveryDays, Integers]:
         """Date so many deliveries of some consignees, and give the last that each is one with."""
         offsets = np.append(0, np.cumsum(counts))
         row, owner = np.arange(offsets[-1]), np.repeat(own, counts)
@@ -120,7 +120,7 @@ class Timetable:
         soonest_after = np.minimum.accumulate(by_consignee[::-1])[::-1]
         ends = used[np.append(by_consignee[:-1] < soonest_after[1:], True)]
         joined_with = ends[np.searchsorted(ends, row)]
-        return Deliveries(offsets, dispatch[joined_with], arrival[joined_with]), joined_with
+        return DeliveryDays(offsets, dispatch[joined_with], arrival[joined_with]), joined_with
 
     @cached_property
     def _owner(self) -> Integers:

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from consignflow.model.inventory import ServiceTerms, Stock, stock_outs
 from consignflow.model.records import Floats, Integers
-from consignflow.model.top_ups import Stock, Terms, stock_outs
-from consignflow.model.top_ups.levelling import Urgency
+from consignflow.model.supply.levelling import Urgency
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.top_ups.blocks import line_blocks, stock_of
 from consignflow.tasks.working_days import WorkingDays
@@ -14,7 +14,7 @@ from consignflow.tasks.working_days import WorkingDays
 
 def urgency_of(
     forecast: Forecast,
-    terms: Terms,
+    terms: ServiceTerms,
     stock: Stock,
     safety_stock: Floats,
     worth: Floats,
@@ -37,7 +37,7 @@ def urgency_of(
 
     def follow(lines: slice) -> None:
         daily = forecast.daily(lines, int(first_day[lines].min()), int(stop[lines].max()))
-        own_terms, own = Terms(*(values[lines] for values in terms)), stock_of(stock, lines)
+        own_terms, own = ServiceTerms(*(values[lines] for values in terms)), stock_of(stock, lines)
         for days, spared in ((low_on, safety_stock[lines]), (empty_on, 0.0)):
             usable = own._replace(on_hand=np.nan_to_num(own.on_hand - spared))
             found = stock_outs(daily, own_terms, usable, stop[lines], is_lost=True, as_of=today)[1]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from consignflow.model.schedule.records import rounded_down, rounded_up
+from consignflow.model.supply.records import rounded_down, rounded_up
 
 
 @pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ import pytest
 from histories import DEFAULTS
 
 from consignflow import optimize
-from consignflow.model.top_ups.ranges import likely_range
+from consignflow.model.inventory.ranges import likely_range
 
 
 @pytest.mark.parametrize("is_whole, error", [(True, 0.03), (False, 0.005)])

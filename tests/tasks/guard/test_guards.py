@@ -22,7 +22,7 @@ def first_night(example, out):
 
 
 def test_half_an_export_warns_and_prunes_nothing(first_night, example, out, tables, monkeypatch):
-    monkeypatch.setattr("consignflow.tasks.previous._LINES_AT_ONCE", 2)
+    monkeypatch.setattr("consignflow.tasks.previous.stored._LINES_AT_ONCE", 2)
     write_tables(example, {"lines": tables["lines"].filter(item_id="item-1")})
     result = run(example, out, "--keep-runs", 1)
     assert result.exit_code == 0

@@ -16,9 +16,9 @@ from histories import DEFAULTS
 
 from consignflow import optimize
 from consignflow.example import write_example
-from consignflow.model.schedule.holding import added_stock
-from consignflow.model.schedule.records import OpenDays
-from consignflow.model.schedule.run_days import spread_runs
+from consignflow.model.supply.holding import added_stock
+from consignflow.model.supply.records import OpenDays
+from consignflow.model.supply.run_days import spread_runs
 
 MONDAY = date(2026, 3, 2)
 TERMS = {name: value for name, value in DEFAULTS.items() if name != "production_rate"} | {

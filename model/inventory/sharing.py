@@ -5,9 +5,9 @@ emptiest are served first. A line whose next pack does not fit stops there, and 
 """
 
 from consignflow.model.compiled import helper, inlined
+from consignflow.model.inventory.records import TOLERANCE
+from consignflow.model.inventory.sizing import rounded_down, step_of
 from consignflow.model.records import Record, Records
-from consignflow.model.top_ups.records import TOLERANCE
-from consignflow.model.top_ups.sizing import rounded_down, step_of
 
 _HALVINGS, _MOST_ROUNDS = 45, 12
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
-from consignflow.model.schedule.records import SLACK, Visits, rounded_down, rounded_up
+from consignflow.model.supply.records import SLACK, Visits, rounded_down, rounded_up
 
 _HALVINGS, _ROUNDS = 45, 3
 

@@ -5,11 +5,11 @@ consignee's next one. Each top-up is an open order to those after it.
 """
 
 from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.inventory.projection import follow, forgive_past_backlog, total
+from consignflow.model.inventory.records import Days, DeliveryDays, TopUpDays
+from consignflow.model.inventory.sharing import share_room
+from consignflow.model.inventory.sizing import days_of, size
 from consignflow.model.records import Floats, Integers, Record, Records
-from consignflow.model.top_ups.projection import follow, forgive_past_backlog, total
-from consignflow.model.top_ups.records import Dates, Days, Deliveries
-from consignflow.model.top_ups.sharing import share_room
-from consignflow.model.top_ups.sizing import days_of, size
 
 
 @kernel
@@ -18,7 +18,7 @@ def roll(
     days: Days,
     starts: Integers,
     capacity: Floats,
-    deliveries: Deliveries,
+    deliveries: DeliveryDays,
     is_lost: bool,
     work: Floats,
     top_ups: Records,
@@ -54,7 +54,7 @@ def roll(
                 if is_early and (ahead.short == 0.0 or not line.is_counted):
                     continue
                 turn = _turn_after(line, delivery)
-                when = Dates(
+                when = TopUpDays(
                     dispatch[delivery], arrival[delivery], arrival[turn], arrival[turn + line.every]
                 )
                 if is_lost and line.has_top_up:

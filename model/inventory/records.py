@@ -10,7 +10,7 @@ TOLERANCE = 1e-9
 """The relative error that sums over many days may have."""
 
 
-class Terms(NamedTuple):
+class ServiceTerms(NamedTuple):
     """Each line's service goal and limits. NaN stands for a term that is not given."""
 
     fill_rate: Floats
@@ -39,7 +39,7 @@ class Stock(NamedTuple):
     orders: Orders
 
 
-class Deliveries(NamedTuple):
+class DeliveryDays(NamedTuple):
     """The deliveries that each consignee can still get, in the order of time.
 
     Neighbours with the same arrival are one delivery, which leaves with the last of them.
@@ -64,7 +64,7 @@ class Turns(NamedTuple):
 
 LINE = np.dtype(
     [
-        *((name, np.float64) for name in Terms._fields),
+        *((name, np.float64) for name in ServiceTerms._fields),
         ("level_error", np.float64),
         ("stock", np.float64),
         ("counted_on", np.int64),
@@ -126,7 +126,7 @@ class Days(NamedTuple):
     """Whether demand that is forecast to find no stock is served from later arrivals."""
 
 
-class Dates(NamedTuple):
+class TopUpDays(NamedTuple):
     """The days of one top-up, as columns of `Days`."""
 
     dispatch: int

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from consignflow.model.records import Floats, Integers
-from consignflow.model.schedule.records import (
+from consignflow.model.supply.records import (
     SLACK,
     Items,
     OpenDays,

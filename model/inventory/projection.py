@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined
+from consignflow.model.inventory.distribution import Distribution, beyond, deviation, fitted
+from consignflow.model.inventory.records import TOLERANCE, Days
 from consignflow.model.records import Floats, Record
-from consignflow.model.top_ups.distribution import Demand, beyond, deviation, fitted
-from consignflow.model.top_ups.records import TOLERANCE, Days
 
 MOST_CELLS = 256
 """Bounds the work for one line. A wider range of stock gets wider cells."""
@@ -132,7 +132,7 @@ def _cell_width(line: Record, days: Days, arrival: int, next_arrival: int) -> fl
 
 
 @helper
-def _after(stock: Lattice, demand: Demand, work: Floats) -> Lattice:
+def _after(stock: Lattice, demand: Distribution, work: Floats) -> Lattice:
     """Give the distribution of max(stock − demand, 0), in the place of that of `stock`.
 
     Demand is put on the lattice by second differences of its loss function, which keeps its mean.

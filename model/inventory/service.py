@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import helper
+from consignflow.model.inventory.distribution import Distribution, beyond, deviation
+from consignflow.model.inventory.projection import Lattice
 from consignflow.model.records import DAYS_PER_YEAR, Record
-from consignflow.model.top_ups.distribution import Demand, beyond, deviation
-from consignflow.model.top_ups.projection import Lattice
 
 _LONGEST_WAIT_DAYS = 365.0
 """A leftover is held no longer than this, also where nothing more is forecast to sell."""
@@ -35,8 +35,8 @@ class Interval(NamedTuple):
     """What one top-up has to cover."""
 
     stock: Lattice
-    demand: Demand
-    lead_demand: Demand
+    demand: Distribution
+    lead_demand: Distribution
     """The part of `demand` that comes before the arrival."""
     days: int
     later_rate: float

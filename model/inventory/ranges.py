@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from consignflow.model.compiled import kernel
+from consignflow.model.inventory.distribution import TABLE_SIZE, beyond, fitted
 from consignflow.model.records import Flags, Floats
-from consignflow.model.top_ups.distribution import TABLE_SIZE, beyond, fitted
 
 _TAIL = 0.1
 """The share of outcomes below the range, and that above it."""

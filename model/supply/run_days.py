@@ -3,7 +3,7 @@
 import numpy as np
 
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.model.schedule.records import OpenDays
+from consignflow.model.supply.records import OpenDays
 
 _MOST_GROUPS = 2_000
 """Of the items with one interval. More are placed several at a time, which bounds the work."""

@@ -20,7 +20,7 @@ _LEAST_VARIATION = 1e-7
 """Demand with a lower coefficient of variation is certain."""
 
 
-class Demand(NamedTuple):
+class Distribution(NamedTuple):
     """A count if `size` > 0, else gamma distributed if `scale` > 0, else certain."""
 
     mean: float
@@ -33,15 +33,15 @@ class Demand(NamedTuple):
 
 
 @helper
-def fitted(mean: float, variance: float, is_whole: bool, table: Floats) -> Demand:
+def fitted(mean: float, variance: float, is_whole: bool, table: Floats) -> Distribution:
     """Fit a distribution by its moments. A count keeps its loss function in `table`."""
     if mean <= 0.0 or variance <= (_LEAST_VARIATION * mean) ** 2:
-        return Demand(mean, 0.0, 0.0, 0, table)
+        return Distribution(mean, 0.0, 0.0, 0, table)
     scale = variance / mean
     # A rare count cannot vary much less than Poisson's, whatever its estimate says.
     is_count = is_whole and mean <= _LARGEST_COUNT and scale >= min(0.9, mean / 2)
     if not is_count or mean + 6 * math.sqrt(variance) + 12 * scale > TABLE_SIZE:
-        return Demand(mean, scale, log_gamma(mean / scale), 0, table)
+        return Distribution(mean, scale, log_gamma(mean / scale), 0, table)
     excess = max(scale - 1.0, 1e-12)
     chance = math.exp(-mean * math.log1p(excess) / excess)
     above, size = 1.0, 1
@@ -51,11 +51,11 @@ def fitted(mean: float, variance: float, is_whole: bool, table: Floats) -> Deman
         table[size] = max(table[size - 1] - above, 0.0)
         chance *= (mean + (size - 1) * excess) / (size * (1.0 + excess))
         size += 1
-    return Demand(mean, 1.0 + excess, 0.0, size, table)
+    return Distribution(mean, 1.0 + excess, 0.0, size, table)
 
 
 @helper
-def beyond(demand: Demand, stock: float) -> tuple[float, float]:
+def beyond(demand: Distribution, stock: float) -> tuple[float, float]:
     """Give the loss function E[X − stock]⁺, in units, and P(X > stock)."""
     if stock < 0.0 or demand.scale == 0.0:
         return max(demand.mean - stock, 0.0), 1.0 if demand.mean > stock else 0.0
@@ -73,6 +73,6 @@ def beyond(demand: Demand, stock: float) -> tuple[float, float]:
 
 
 @inlined
-def deviation(demand: Demand) -> float:
+def deviation(demand: Distribution) -> float:
     """Give the standard deviation, in units."""
     return math.sqrt(max(demand.mean, 0.0) * demand.scale)

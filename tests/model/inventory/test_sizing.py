@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from consignflow.model.demand.daily import Daily
-from consignflow.model.top_ups import Orders, Stock, Terms, size_top_ups
+from consignflow.model.inventory import Orders, ServiceTerms, Stock, size_top_ups
 
 HOLDING = 0.2 * 365 / 7
 """0.2 for a unit and a week."""
@@ -18,7 +18,7 @@ def sized(weeks, dispersion, on_hand, orders=(), *, whole=True, lost=True, lead=
     mean = np.outer(each, np.repeat(weeks, 7) / 7)
     daily = Daily(0, mean, mean * dispersion, each * given.get("level_error", 0), each * whole > 0)
     given = {"holding_cost": HOLDING} | given
-    terms = Terms(*(each * given.get(name, np.nan) for name in Terms._fields))
+    terms = ServiceTerms(*(each * given.get(name, np.nan) for name in ServiceTerms._fields))
     days = np.repeat([day for day, _ in orders], len(line)).astype(int)
     units = np.ravel([each * quantity for _, quantity in orders])
     stock = Stock(0 * line, on_hand, Orders(np.tile(line, len(orders)), days, units))

@@ -16,14 +16,14 @@ levelling.py      chooses days of dispatch that even out the units sent each wor
 ranges.py         the range that holds 80% of a demand's outcomes
 """
 
-from consignflow.model.top_ups.planning import roll_forward, size_top_ups, stock_outs
-from consignflow.model.top_ups.records import Deliveries, Orders, Stock, Terms, Turns
+from consignflow.model.inventory.planning import roll_forward, size_top_ups, stock_outs
+from consignflow.model.inventory.records import DeliveryDays, Orders, ServiceTerms, Stock, Turns
 
 __all__ = [
     "Deliveries",
     "Orders",
+    "ServiceTerms",
     "Stock",
-    "Terms",
     "Turns",
     "roll_forward",
     "size_top_ups",

@@ -3,16 +3,24 @@
 import numpy as np
 
 from consignflow.model.demand.daily import Daily
+from consignflow.model.inventory.distribution import TABLE_SIZE
+from consignflow.model.inventory.records import (
+    LINE,
+    TOP_UP,
+    Days,
+    DeliveryDays,
+    ServiceTerms,
+    Stock,
+    Turns,
+)
+from consignflow.model.inventory.rolling import follow_each, roll
+from consignflow.model.inventory.sizing import size_each
 from consignflow.model.records import Floats, Integers, Records
-from consignflow.model.top_ups.distribution import TABLE_SIZE
-from consignflow.model.top_ups.records import LINE, TOP_UP, Days, Deliveries, Stock, Terms, Turns
-from consignflow.model.top_ups.rolling import follow_each, roll
-from consignflow.model.top_ups.sizing import size_each
 
 
 def size_top_ups(
     daily: Daily,
-    terms: Terms,
+    terms: ServiceTerms,
     stock: Stock,
     dispatch: Integers,
     arrival: Integers,
@@ -50,9 +58,9 @@ def size_top_ups(
 
 def roll_forward(
     daily: Daily,
-    terms: Terms,
+    terms: ServiceTerms,
     stock: Stock,
-    deliveries: Deliveries,
+    deliveries: DeliveryDays,
     turns: Turns,
     *,
     starts: Integers,
@@ -99,7 +107,7 @@ def roll_forward(
         _days(daily, stock, keeps_backlog),
         np.array(starts, np.int64),
         np.array(capacity, np.float64),
-        Deliveries(np.array(deliveries.starts, np.int64), dispatch, arrival),
+        DeliveryDays(np.array(deliveries.starts, np.int64), dispatch, arrival),
         is_lost,
         np.empty((3, TABLE_SIZE)),
         top_ups,
@@ -108,7 +116,7 @@ def roll_forward(
 
 
 def stock_outs(
-    daily: Daily, terms: Terms, stock: Stock, stop: Integers, *, is_lost: bool, as_of: int
+    daily: Daily, terms: ServiceTerms, stock: Stock, stop: Integers, *, is_lost: bool, as_of: int
 ) -> tuple[Floats, Integers]:
     """Give each line's forecast demand that finds no stock, and the first day on which it does.
 
@@ -122,7 +130,7 @@ def stock_outs(
     return short, runs_out_on + daily.first_day
 
 
-def _lines(daily: Daily, terms: Terms, stock: Stock, as_of: int | Integers) -> Records:
+def _lines(daily: Daily, terms: ServiceTerms, stock: Stock, as_of: int | Integers) -> Records:
     lines = np.zeros(len(daily.mean), LINE)
     for name, values in terms._asdict().items():
         lines[name] = np.where(np.isnan(values), np.inf if name == "max_stock" else 0.0, values)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.records import Flags, Floats
-from consignflow.model.schedule.records import SLACK, Items, OpenDays, Runs, Visits
-from consignflow.model.schedule.runs import Reserve, extra_run, just_enough, regular_runs
-from consignflow.model.schedule.shortfall import Rationed, ration
+from consignflow.model.supply.records import SLACK, Items, OpenDays, Runs, Visits
+from consignflow.model.supply.runs import Reserve, extra_run, just_enough, regular_runs
+from consignflow.model.supply.shortfall import Rationed, ration
 
 
 class Supply(NamedTuple):

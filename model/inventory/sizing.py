@@ -3,11 +3,11 @@
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.inventory.distribution import fitted
+from consignflow.model.inventory.projection import Lattice, follow, is_recorded, stock_at, total
+from consignflow.model.inventory.records import TOLERANCE, Days, TopUpDays
+from consignflow.model.inventory.service import Interval, least_addition
 from consignflow.model.records import Floats, Integers, Record, Records
-from consignflow.model.top_ups.distribution import fitted
-from consignflow.model.top_ups.projection import Lattice, follow, is_recorded, stock_at, total
-from consignflow.model.top_ups.records import TOLERANCE, Dates, Days
-from consignflow.model.top_ups.service import Interval, least_addition
 
 _SEARCH_ERROR = 1e-7
 """The share of a level that may be the error of its search, and is not rounded up."""
@@ -19,9 +19,9 @@ _NEAREST_UNIT = 0.499
 def size_each(
     lines: Records, days: Days, dates: Integers, is_lost: bool, work: Floats, top_ups: Records
 ) -> None:
-    """Size a top-up for each line, whose row of `dates` has the fields of `Dates`."""
+    """Size a top-up for each line, whose row of `dates` has the fields of `TopUpDays`."""
     for at in range(len(lines)):
-        when = Dates(dates[at, 0], dates[at, 1], dates[at, 2], dates[at, 3])
+        when = TopUpDays(dates[at, 0], dates[at, 1], dates[at, 2], dates[at, 3])
         size(lines[at], days_of(days, at), when, is_lost, work, top_ups[at])
 
 
@@ -33,7 +33,7 @@ def days_of(days: Days, line: int) -> Days:
 
 @helper
 def size(
-    line: Record, days: Days, when: Dates, is_lost: bool, work: Floats, top_up: Record
+    line: Record, days: Days, when: TopUpDays, is_lost: bool, work: Floats, top_up: Record
 ) -> None:
     """Fill in a TOP_UP record, of which `is_early` is given. `work` has 3 rows of TABLE_SIZE."""
     arrival, stop = max(when.arrival, line.counted_on), when.next_arrival
@@ -130,7 +130,7 @@ def _unrecorded(line: Record, days: Days) -> tuple[float, float]:
 
 
 @inlined
-def _later_rate(days: Days, when: Dates) -> float:
+def _later_rate(days: Days, when: TopUpDays) -> float:
     """Give the next interval's forecast a day, or this one's if the forecast ends with it."""
     first, stop = when.next_arrival, min(when.arrival_after, len(days.mean))
     if stop <= first:
@@ -140,7 +140,7 @@ def _later_rate(days: Days, when: Dates) -> float:
 
 @helper
 def _level(
-    line: Record, days: Days, when: Dates, unseen: float, unseen_noise: float, work: Floats
+    line: Record, days: Days, when: TopUpDays, unseen: float, unseen_noise: float, work: Floats
 ) -> float:
     """Give the order-up-to level S where demand waits, for the days from dispatch to next arrival.
 
@@ -168,7 +168,7 @@ def _level(
 
 @helper
 def _lost_sales_quantity(
-    line: Record, days: Days, when: Dates, later_orders: float, work: Floats
+    line: Record, days: Days, when: TopUpDays, later_orders: float, work: Floats
 ) -> float:
     """Give the units that meet the goal from arrival to the next arrival, where sales are lost."""
     arrival, stop = max(when.arrival, line.counted_on), when.next_arrival
