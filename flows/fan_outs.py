@@ -26,8 +26,8 @@ from consignflow.tasks.optimize import (
     summary_rows,
     terms_rows,
 )
+from consignflow.tasks.plan import POLICY_COLUMNS
 from consignflow.tasks.publish import Outcome, Tables
-from consignflow.tasks.top_ups import POLICY_COLUMNS
 
 _SUMMARY_ROWS = 10_000
 """Batches' summaries are gathered to so many rows, since far fewer take as long to audit."""

@@ -12,10 +12,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
-import polars as pl
-
 from consignflow.flows import fan_outs, stages
 from consignflow.flows.comparing import write_changes
+from consignflow.flows.dated_plan import write_dated_plan
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
@@ -26,7 +25,6 @@ from consignflow.schemas.clock import Clock, read_clock
 from consignflow.schemas.findings import Finding, InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import (
     Backtest,
@@ -42,6 +40,7 @@ from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Memory, Production
+from consignflow.tasks.plan import dated_policy, planning_context
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.sensitivity import check_grids
@@ -199,13 +198,19 @@ def plan(
         forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
         # The estimates' sales by period are large, and needed no longer.
         history, estimates = estimates.history if estimates else None, None
-        lines = (problem, policies, forecast)
-        cost = _plan_days(*lines, items, history, previous, settings, clock, runner, tables)
+        policy = dated_policy(problem, policies, items)
+        context = planning_context(settings, clock.as_of, worker_count(settings.execution))
+        state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
+        cost = write_dated_plan(policy, forecast, state, context, runner, tables)
         outcome = outcome._replace(schedule_holding_cost=cost)
+        if schedule := settings.schedule:
+            weekly = forecast_and_sales(forecast, problem, history, clock.as_of, schedule.weeks)
+            for name, rows in weekly:
+                tables.write(name, rows)
         tables.write_findings(
             judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
         )
-        del lines, forecast, history
+        del policy, state, forecast, history
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)
@@ -243,45 +248,6 @@ def _production(
     memory = Memory(previous, min_gain) if previous and min_gain else None
     workers = worker_count(settings.execution)
     return runner.step(stages.PRODUCTION, plan_runs, problem, workers, memory)
-
-
-def _plan_days(
-    problem: Problem,
-    policies: pl.DataFrame,
-    forecast: Forecast,
-    items: pl.DataFrame,
-    history: History | None,
-    previous: PreviousRun | None,
-    settings: Settings,
-    clock: Clock,
-    runner: Runner,
-    tables: Tables,
-) -> float | None:
-    """Write the top-ups that follow from the forecast, and any schedule.
-
-    `items` are the rows of production. Returns run.schedule_holding_cost; None without a schedule.
-    """
-    as_of, schedule, unmet_demand = clock.as_of, settings.schedule, settings.planning.unmet_demand
-    lines = (problem, policies, forecast)
-    options = (as_of, unmet_demand, worker_count(settings.execution))
-    if schedule is None:
-        for name, rows in runner.step(stages.TOP_UPS, *lines, *options).tables.items():
-            tables.write(name, rows)
-        tables.write("production", items)
-        return None
-    memory = (schedule, previous)
-    items = runner.step(stages.RUN_DAYS, problem, policies, items, *memory, as_of)
-    top_ups = runner.step(stages.TOP_UPS, *lines, *options, *memory, items["output_day"].to_numpy())
-    assert top_ups.dispatches is not None
-    asked = (top_ups.tables, top_ups.dispatches)
-    scheduled = runner.step(stages.SCHEDULE, *lines, items, *asked, *memory, as_of, unmet_demand)
-    tables.write("production", items)
-    tables.write_findings(scheduled.findings)
-    for name, rows in scheduled.chunks(problem):
-        tables.write(name, rows)
-    for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
-        tables.write(name, rows)
-    return scheduled.holding_cost
 
 
 def _backtest(

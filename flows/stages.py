@@ -17,14 +17,19 @@ from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
 from consignflow.tasks.optimize import Memory, Production, optimize_batch
-from consignflow.tasks.schedule import plan_schedule, run_days
+from consignflow.tasks.plan import (
+    choose_timetable,
+    find_exceptions,
+    plan_requirements,
+    plan_supply,
+    read_opening_state,
+)
 from consignflow.tasks.sensitivity import (
     find_break_evens,
     run_drivers,
     run_scenarios,
     with_own_runs,
 )
-from consignflow.tasks.top_ups import plan_top_ups
 from consignflow.tasks.validate import validate, validate_lines
 from consignflow.tasks.warehouse import load_run
 
@@ -59,9 +64,11 @@ SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)
 BREAK_EVENS = Stage("break_evens", find_break_evens, "Finding break-evens", continues=OPTIMIZE)
 FORECAST = Stage("forecast", forecast, "Forecasting")
-RUN_DAYS = Stage("run_days", run_days, "Placing the production runs")
-TOP_UPS = Stage("top_ups", plan_top_ups, "Sizing the top-ups")
-SCHEDULE = Stage("schedule", plan_schedule, "Scheduling production")
+OPENING_STATE = Stage("opening_state", read_opening_state, "")
+TIMETABLE = Stage("timetable", choose_timetable, "Choosing the days")
+REQUIREMENTS = Stage("requirements", plan_requirements, "Sizing the top-ups")
+SUPPLY = Stage("supply", plan_supply, "Planning the supply")
+EXCEPTIONS = Stage("exceptions", find_exceptions, "")
 CHANGES = Stage("changes", pair_with_previous, "")
 COMPARE = Stage("compare_batch", compare_batch, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)

@@ -12,9 +12,10 @@ _NEVER = np.iinfo(np.int64).max
 
 
 class WorkingDays:
-    """The open days of a schedule. Days are counted from 1970-01-01."""
+    """The open days of a schedule; without one, every day. Days are counted from 1970-01-01."""
 
-    def __init__(self, schedule: Schedule, today: int) -> None:
+    def __init__(self, schedule: Schedule | None, today: int) -> None:
+        schedule = schedule or Schedule(working_days=list(WEEKDAYS))
         closed = list(schedule.closed)
         if schedule.holidays:
             year = as_date(today).year

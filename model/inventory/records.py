@@ -20,6 +20,19 @@ class ServiceTerms(NamedTuple):
     """consignee_holding_cost + financial_holding_cost, in money per unit and year."""
     pack_size: Floats
     max_stock: Floats
+    unit_space: Floats
+    safety_stock: Floats
+    """A line without a count is taken to be on plan: it has this much left at every arrival."""
+
+
+class UnmetDemand(NamedTuple):
+    """What becomes of demand that finds no stock."""
+
+    is_lost: bool
+    """Otherwise it waits, and a top-up makes up at least that of its own lead time."""
+    keeps_backlog: bool
+    """Whether all that waits from the day `as_of` on is made up."""
+    as_of: int
 
 
 class Orders(NamedTuple):
@@ -35,7 +48,7 @@ class Stock(NamedTuple):
 
     counted_on: Integers
     on_hand: Floats
-    """Negative for a known backlog. `roll_forward` also takes NaN, for a line without a count."""
+    """Negative for a known backlog, and NaN for a line without a count."""
     orders: Orders
 
 
@@ -49,6 +62,16 @@ class DeliveryDays(NamedTuple):
     """Consignee c has the deliveries starts[c]:starts[c + 1]."""
     dispatch: Integers
     arrival: Integers
+
+
+class Consignees(NamedTuple):
+    """The consignees of some consecutive lines."""
+
+    starts: Integers
+    """Consignee c has the lines starts[c]:starts[c + 1]."""
+    capacity: Floats
+    """Its storage_capacity; infinity for none."""
+    deliveries: DeliveryDays
 
 
 class Turns(NamedTuple):
@@ -70,12 +93,9 @@ LINE = np.dtype(
         ("counted_on", np.int64),
         ("as_of", np.int64),
         ("is_whole", np.bool_),
-        # The rest is for rolling forward.
         ("is_counted", np.bool_),
         ("has_top_up", np.bool_),
         *((name, np.int64) for name in Turns._fields),
-        ("unit_space", np.float64),
-        ("safety_stock", np.float64),
         ("shelf", np.float64),
         ("shelf_day", np.int64),
     ],
@@ -98,7 +118,8 @@ TOP_UP = np.dtype(
         ("stock_before", np.float64),
         ("peak_without", np.float64),
         ("short", np.float64),
-        ("runs_out_on", np.int64),
+        ("demand", np.float64),
+        ("next_arrival", np.int64),
     ],
     align=True,
 )
@@ -111,7 +132,8 @@ TOP_UP = np.dtype(
     fitting        that, cut to max_stock; `quantity` is also cut to storage_capacity
     stock_before   the stock that it finds, with the orders that arrive on the same day
     peak_without   the most stock until the next top-up, without this one
-    short          the forecast demand that finds no stock before it, from the day runs_out_on
+    short          the forecast demand that finds no stock before it
+    demand         the forecast from its arrival until next_arrival, the line's next turn
 """
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.inventory.balance import after_demand
 from consignflow.model.records import ROUNDING, Floats, Integers, Record, Records
 
 SHELF = np.dtype(
@@ -147,11 +148,11 @@ def _by_day(demand: Demand, line: int, first: int, stop: int, sold: Floats) -> N
 @inlined
 def _serve(shelf: Record, rules: Rules, sold: float) -> None:
     """Take one day's sales from the shelf, and count the day unless it only warms up."""
-    at_dawn, left = max(shelf.on_hand, 0.0), max(shelf.on_hand - sold, 0.0)
-    shelf.on_hand = left if rules.is_lost else shelf.on_hand - sold
+    at_dawn = max(shelf.on_hand, 0.0)
+    shelf.on_hand, unmet = after_demand(shelf.on_hand, sold, not rules.is_lost)
     if shelf.day >= rules.first_counted:
         shelf.sold += sold
         shelf.demand += max(sold, 0.0)
-        shelf.short += max(sold - at_dawn, 0.0)
-        shelf.unit_days += (at_dawn + left) / 2
+        shelf.short += unmet
+        shelf.unit_days += (at_dawn + max(shelf.on_hand, 0.0)) / 2
     shelf.day += 1

@@ -5,26 +5,25 @@ consignee's next one. Each top-up is an open order to those after it.
 """
 
 from consignflow.model.compiled import helper, inlined, kernel
-from consignflow.model.inventory.projection import follow, forgive_past_backlog, total
-from consignflow.model.inventory.records import Days, DeliveryDays, TopUpDays
+from consignflow.model.inventory.balance import follow
+from consignflow.model.inventory.lattice import total
+from consignflow.model.inventory.records import Consignees, Days, TopUpDays
 from consignflow.model.inventory.sharing import share_room
 from consignflow.model.inventory.sizing import days_of, size
-from consignflow.model.records import Floats, Integers, Record, Records
+from consignflow.model.records import Floats, Record, Records
 
 
 @kernel
 def roll(
     lines: Records,
     days: Days,
-    starts: Integers,
-    capacity: Floats,
-    deliveries: DeliveryDays,
+    consignees: Consignees,
     is_lost: bool,
     work: Floats,
     top_ups: Records,
 ) -> int:
     """Write the top-ups by consignee and delivery, and count them. Changes lines and inflow."""
-    count = 0
+    count, (starts, capacity, deliveries) = 0, consignees
     for consignee in range(len(capacity)):
         own = slice(deliveries.starts[consignee], deliveries.starts[consignee + 1])
         dispatch, arrival = deliveries.dispatch[own], deliveries.arrival[own]
@@ -36,7 +35,7 @@ def roll(
                 line.stock = line.safety_stock + total(
                     days.mean[at], line.counted_on, arrival[line.first]
                 )
-            forgive_past_backlog(line, days_of(days, at))
+            _forgive_past_backlog(line, days_of(days, at))
             line.shelf, line.shelf_day = line.stock, line.counted_on
         previous = -1
         for delivery in range(last + 1):
@@ -72,18 +71,12 @@ def roll(
     return count
 
 
-@kernel
-def follow_each(
-    lines: Records, days: Days, stop: Integers, short: Floats, runs_out_on: Integers
-) -> None:
-    """Write each line's demand that finds no stock from as_of until `stop`, and its first day."""
-    for at in range(len(lines)):
-        line, its_days = lines[at], days_of(days, at)
-        forgive_past_backlog(line, its_days)
-        first = max(line.as_of, line.counted_on)
-        stock = follow(its_days, line.stock, line.counted_on, first).end
-        path = follow(its_days, stock, first, stop[at])
-        short[at], runs_out_on[at] = path.short, path.runs_out_on
+@inlined
+def _forgive_past_backlog(line: Record, days: Days) -> None:
+    """Raise a count by the backlog projected until as_of: only a counted one is known to wait."""
+    if days.keeps_backlog and line.counted_on < line.as_of:
+        past = Days(days.mean, days.noise, days.inflow, False)
+        line.stock += follow(past, line.stock, line.counted_on, line.as_of).short
 
 
 @inlined

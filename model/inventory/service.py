@@ -21,7 +21,7 @@ import numpy as np
 
 from consignflow.model.compiled import helper
 from consignflow.model.inventory.distribution import Distribution, beyond, deviation
-from consignflow.model.inventory.projection import Lattice
+from consignflow.model.inventory.lattice import Lattice
 from consignflow.model.records import DAYS_PER_YEAR, Record
 
 _LONGEST_WAIT_DAYS = 365.0

@@ -2,27 +2,18 @@
 
 import numpy as np
 
-from consignflow.model.compiled import helper, inlined, kernel
+from consignflow.model.compiled import helper, inlined
+from consignflow.model.inventory.balance import follow
 from consignflow.model.inventory.distribution import fitted
-from consignflow.model.inventory.projection import Lattice, follow, is_recorded, stock_at, total
+from consignflow.model.inventory.lattice import Lattice, is_recorded, stock_at, total
 from consignflow.model.inventory.records import TOLERANCE, Days, TopUpDays
 from consignflow.model.inventory.service import Interval, least_addition
-from consignflow.model.records import Floats, Integers, Record, Records
+from consignflow.model.records import Floats, Record
 
 _SEARCH_ERROR = 1e-7
 """The share of a level that may be the error of its search, and is not rounded up."""
 _NEAREST_UNIT = 0.499
 """Taken off a level in whole units, so that a projected position counts as its nearest unit."""
-
-
-@kernel
-def size_each(
-    lines: Records, days: Days, dates: Integers, is_lost: bool, work: Floats, top_ups: Records
-) -> None:
-    """Size a top-up for each line, whose row of `dates` has the fields of `TopUpDays`."""
-    for at in range(len(lines)):
-        when = TopUpDays(dates[at, 0], dates[at, 1], dates[at, 2], dates[at, 3])
-        size(lines[at], days_of(days, at), when, is_lost, work, top_ups[at])
 
 
 @inlined
@@ -82,7 +73,7 @@ def size(
     top_up.dispatch, top_up.arrival = when.dispatch, when.arrival
     top_up.stock_before = max(before.end + total(days.inflow, arrival, min(arrival + 1, stop)), 0.0)
     top_up.peak_without = after.peak
-    top_up.short, top_up.runs_out_on = before.short, before.runs_out_on
+    top_up.short, top_up.next_arrival, top_up.demand = before.short, stop, forecast
 
 
 @inlined

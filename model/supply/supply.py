@@ -20,7 +20,7 @@ class Supply(NamedTuple):
     """None if stock, open runs and regular runs cover all dispatches."""
 
 
-def plan_supply(
+def supply_items(
     items: Items,
     dispatched: Floats,
     open_runs: Runs,

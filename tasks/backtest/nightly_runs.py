@@ -7,21 +7,23 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.demand.daily import Daily, span_sums
-from consignflow.model.inventory import (
+from consignflow.model.inventory.records import (
+    Consignees,
     DeliveryDays,
     Orders,
     ServiceTerms,
     Stock,
     Turns,
-    roll_forward,
+    UnmetDemand,
 )
 from consignflow.model.inventory.replay import Demand, Rules, sell
+from consignflow.model.inventory.top_ups import size_top_ups
 from consignflow.model.records import Flags, Floats, Integers, Records
 from consignflow.schemas.periods import Periods
 from consignflow.tasks.backtest.cycles import Cycles
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
-from consignflow.tasks.top_ups import line_blocks, terms_of
+from consignflow.tasks.plan import line_blocks
 
 _CELLS = 4_000_000
 """Lines × days of a block. Only the lines that get a top-up are forecast for all those days."""
@@ -93,18 +95,17 @@ class Block:
         later = (np.arange(offsets[-1]) - np.repeat(offsets[:-1], counts)) * gap[owner]
         line, slot = np.nonzero(on_way := self.on_way[at])
         orders = Orders(line, shelves["next_arrival"][line] + slot * gap[line], on_way[line, slot])
-        top_ups = roll_forward(
+        top_ups = size_top_ups(
             daily,
             ServiceTerms(*(values[at] for values in self.terms)),
             Stock(dispatch, shelves["on_hand"], orders),
-            DeliveryDays(offsets, dispatch[owner] + later, arrival[owner] + later),
+            Consignees(
+                np.append(firsts, len(at)),
+                self.capacity[at[firsts]],
+                DeliveryDays(offsets, dispatch[owner] + later, arrival[owner] + later),
+            ),
             Turns((cycles.first_turn - arrival) // gap % every, every, np.zeros_like(every)),
-            starts=np.append(firsts, len(at)),
-            capacity=self.capacity[at[firsts]],
-            unit_space=self.unit_space[at],
-            safety_stock=np.zeros(len(at)),  # only for lines without a count
-            is_lost=is_lost,
-            as_of=daily.first_day,
+            UnmetDemand(is_lost, False, daily.first_day),
         )
         sent, slot = top_ups["line"], (arrival - shelves["next_arrival"]) // gap
         self.on_way[at[sent], slot[sent]] = top_ups["quantity"]
@@ -115,7 +116,10 @@ def blocks_of(
     problem: Problem, policies: pl.DataFrame, cycles: Cycles, replayed: Periods
 ) -> Iterator[Block]:
     """Cut the lines into blocks whose forecast by day fits in memory, all still without stock."""
-    starts, terms = problem.starts, terms_of(problem.numbers)
+    holding_cost = pl.col("consignee_holding_cost") + pl.col("financial_holding_cost")
+    columns = problem.numbers.with_columns(holding_cost=holding_cost, safety_stock=0.0)
+    terms = ServiceTerms(*(columns[n].cast(pl.Float64).to_numpy() for n in ServiceTerms._fields))
+    starts = problem.starts
     capacity = problem.consignees["storage_capacity"].fill_null(np.inf).to_numpy()
     consignee = np.repeat(np.arange(len(capacity)), np.diff(starts))
     space, unit_space = policies["space_used"].to_numpy(), problem.numbers["unit_space"].to_numpy()

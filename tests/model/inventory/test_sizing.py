@@ -5,7 +5,16 @@ import pytest
 from scipy import optimize, stats
 
 from consignflow.model.demand.daily import Daily
-from consignflow.model.inventory import Orders, ServiceTerms, Stock, size_top_ups
+from consignflow.model.inventory.records import (
+    Consignees,
+    DeliveryDays,
+    Orders,
+    ServiceTerms,
+    Stock,
+    Turns,
+    UnmetDemand,
+)
+from consignflow.model.inventory.top_ups import size_top_ups
 
 HOLDING = 0.2 * 365 / 7
 """0.2 for a unit and a week."""
@@ -22,9 +31,16 @@ def sized(weeks, dispersion, on_hand, orders=(), *, whole=True, lost=True, lead=
     days = np.repeat([day for day, _ in orders], len(line)).astype(int)
     units = np.ravel([each * quantity for _, quantity in orders])
     stock = Stock(0 * line, on_hand, Orders(np.tile(line, len(orders)), days, units))
-    dispatch = 0 * line + given.get("dispatch", 0)
-    dates = (dispatch, dispatch + lead, dispatch + lead + 7)
-    return size_top_ups(daily, terms, stock, *dates, is_lost=lost, as_of=given.get("as_of", 0))
+    dispatch = np.tile(given.get("dispatch", 0) + np.array([0, 7, 14]), len(line))
+    starts = np.arange(len(line) + 1)
+    consignees = Consignees(
+        starts, each * np.inf, DeliveryDays(3 * starts, dispatch, dispatch + lead)
+    )
+    turns, unmet = (
+        Turns(0 * line, 0 * line + 1, 0 * line),
+        UnmetDemand(lost, False, given.get("as_of", 0)),
+    )
+    return size_top_ups(daily, terms, stock, consignees, turns, unmet)
 
 
 def chances(mean, variance):

@@ -1,4 +1,4 @@
-"""A line's stock on a later day, from its count, its dated orders and its forecast."""
+"""The probability distribution of a line's stock on a later day, where unmet sales are lost."""
 
 import math
 from typing import NamedTuple
@@ -7,23 +7,13 @@ import numpy as np
 
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.inventory.distribution import Distribution, beyond, deviation, fitted
-from consignflow.model.inventory.records import TOLERANCE, Days
+from consignflow.model.inventory.records import Days
 from consignflow.model.records import Floats, Record
 
 MOST_CELLS = 256
 """Bounds the work for one line. A wider range of stock gets wider cells."""
 _NEGLIGIBLE = 1e-7
 """A probability."""
-
-
-class Path(NamedTuple):
-    """The stock over some days, if sales follow the forecast and an empty shelf counts as zero."""
-
-    end: float
-    peak: float
-    short: float
-    """The demand that finds no stock, first on the day `runs_out_on`."""
-    runs_out_on: int
 
 
 class Lattice(NamedTuple):
@@ -42,33 +32,6 @@ def total(values: Floats, first: int, stop: int) -> float:
     for day in range(min(first, stop), max(first, stop)):
         result += values[day]
     return result if first <= stop else -result
-
-
-@helper
-def follow(days: Days, stock: float, first: int, stop: int) -> Path:
-    """Follow the stock from the start of day `first` to the start of day `stop`.
-
-    A negative `stock` is a backlog, which arrivals serve first. It grows only with `keeps_backlog`.
-    """
-    peak, short, runs_out_on, sold = max(stock, 0.0), 0.0, stop, 0.0
-    for day in range(first, stop):
-        stock += days.inflow[day]
-        peak = max(peak, stock)
-        sold += days.mean[day]
-        unmet = max(days.mean[day] - max(stock, 0.0), 0.0)
-        stock -= days.mean[day] if days.keeps_backlog else days.mean[day] - unmet
-        if unmet > TOLERANCE * abs(sold):
-            short += unmet
-            runs_out_on = min(runs_out_on, day)
-    return Path(stock, peak, short, runs_out_on)
-
-
-@helper
-def forgive_past_backlog(line: Record, days: Days) -> None:
-    """Raise a count by the backlog projected until as_of: only a counted one is known to wait."""
-    if days.keeps_backlog and line.counted_on < line.as_of:
-        past = Days(days.mean, days.noise, days.inflow, False)
-        line.stock += follow(past, line.stock, line.counted_on, line.as_of).short
 
 
 @inlined

@@ -9,7 +9,7 @@ from histories import DEFAULTS
 from support import latest
 
 from consignflow import optimize
-from consignflow.tasks.top_ups.blocks import line_blocks
+from consignflow.tasks.plan.blocks import line_blocks
 
 TODAY = date.today()
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
 from consignflow.schemas.periods import WEEK
-from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast
-from consignflow.tasks.schedule.items import weighted_mean
+from consignflow.tasks.plan.context import PlanningContext
+from consignflow.tasks.plan.policy import Policy
 
 _CELLS = 1_000_000
 """Lines × days of the forecast that are worked out at once."""
@@ -44,28 +43,22 @@ class Reserves:
         return self.factor[items] * np.sqrt(noise + drift**2)
 
 
-def reserves(
-    problem: Problem,
-    forecast: Forecast,
-    item: Integers,
-    interval: Integers,
-    notice: Integers,
-    today: int,
-    weeks: int,
-) -> Reserves:
+def reserves_of(policy: Policy, forecast: Forecast, context: PlanningContext) -> Reserves:
     """Sum the lines' forecast errors by item and week, and find each item's safety factor.
 
     A line's goal is its fill_rate or, if higher, the newsvendor's ratio of its shortage_cost to
     that and the cost of holding a unit at the consignor until the next run.
     """
-    held = pl.col("consignor_holding_cost") + pl.col("financial_holding_cost")
-    held *= pl.lit(pl.Series(interval[item] / DAYS_PER_YEAR))
-    ratio = (pl.col("shortage_cost") / (pl.col("shortage_cost") + held)).fill_nan(None)
-    goal = problem.numbers.select(pl.max_horizontal("fill_rate", ratio, 0.5)).to_series()
-    goals = weighted_mean(problem, item, goal.to_numpy()).clip(0.5, _HIGHEST_GOAL).round(4)
+    item, interval, today = policy.lines.item, policy.items.interval, context.today
+    held = policy.lines.consignor_holding_cost * interval[item] / DAYS_PER_YEAR
+    with np.errstate(invalid="ignore"):
+        ratio = policy.lines.shortage_cost / (policy.lines.shortage_cost + held)
+    goal = np.fmax(np.fmax(policy.lines.fill_rate, ratio), 0.5)
+    goals = policy.mean_by_item(goal).clip(0.5, _HIGHEST_GOAL).round(4)
     distinct, which = np.unique(goals, return_inverse=True)
     factor = np.array([NormalDist().inv_cdf(share) for share in distinct])[which]
 
+    weeks = -((today - context.stop_day) // WEEK)
     weeks = weeks + min(int(interval.max()) // WEEK, _WEEKS_BEYOND) if factor.any() else 1
     noise, drift = np.zeros((2, len(interval), weeks + 1))
     size = _CELLS // (weeks * WEEK)
@@ -79,7 +72,7 @@ def reserves(
         np.add.at(drift[:, 1:], item[lines], daily.level_error[:, None] * mean**2)
     np.cumsum(noise, axis=1, out=noise)
     np.cumsum(np.sqrt(drift, out=drift), axis=1, out=drift)
-    return Reserves(factor, notice, noise, drift)
+    return Reserves(factor, policy.items.notice_days, noise, drift)
 
 
 def _by_day(sums: Floats, day: Integers) -> Floats:

@@ -1,11 +1,14 @@
-"""Cut the lines into blocks whose forecast by day fits in memory."""
+"""Cut the lines into blocks whose forecast by day fits in memory, and work on those in parallel."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
-from consignflow.model.inventory import Orders, Stock
 from consignflow.model.records import Flags, Integers
+
+T = TypeVar("T")
 
 _USUAL_CELLS, _MOST_CELLS = 1_000_000, 20_000_000
 """Lines × days: of a block, and of one that must keep a consignee's lines together."""
@@ -48,9 +51,15 @@ def line_blocks(
         first = stop
 
 
-def stock_of(stock: Stock, lines: slice) -> Stock:
-    """Give a block's counts and orders. The orders of `stock` are sorted by line."""
-    rows = slice(*np.searchsorted(stock.orders.line, [lines.start, lines.stop]))
-    line, day, quantity = stock.orders
-    orders = Orders(line[rows] - lines.start, day[rows], quantity[rows])
-    return Stock(stock.counted_on[lines], stock.on_hand[lines], orders)
+def blocks_of_any_lines(first_day: Integers, stop_day: Integers) -> Iterator[slice]:
+    """Give `line_blocks` for work that each line does on its own."""
+    return line_blocks(first_day, stop_day, np.array([0, len(stop_day)]), np.zeros(1, bool))
+
+
+def in_parallel(work: Callable[[slice], T], blocks: Iterable[slice], threads: int) -> list[T]:
+    """Do `work` on each block, and give the results in the blocks' order."""
+    blocks = list(blocks)
+    if min(threads, len(blocks)) < 2:
+        return list(map(work, blocks))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, blocks))

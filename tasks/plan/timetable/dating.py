@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consignflow.model.inventory import DeliveryDays, Turns
+from consignflow.model.inventory.records import DeliveryDays, Turns
 from consignflow.model.records import Flags, Integers
 from consignflow.tasks.working_days import WorkingDays
 
@@ -22,15 +22,13 @@ class Routes(NamedTuple):
         return Routes(self.lead_days[consignees], self.is_fixed[consignees])
 
     def moved(
-        self, regular: Integers, working: WorkingDays | None, today: int | None = None
+        self, regular: Integers, working: WorkingDays, today: int | None = None
     ) -> tuple[Integers, Integers]:
         """Give the days of dispatch and of arrival, for one regular day of each consignee.
 
         A dispatch on a closed day moves to the working day before. If that is before `today`, it
         moves to the first working day from today on.
         """
-        if working is None:
-            return regular - self.lead_days, regular
         dispatch = working.on_or_before(regular - self.lead_days)
         if today is not None:
             dispatch = np.maximum(dispatch, working.on_or_after(np.array([today])))
@@ -39,9 +37,20 @@ class Routes(NamedTuple):
         return dispatch, np.where(is_on_time, np.maximum(arrival, regular), arrival)
 
 
+def turn_rows(first: Integers, every: Integers, stop: Integers) -> tuple[Integers, Integers]:
+    """List first, first + every, … below `stop`: the place of each in the arguments, and itself."""
+    counts = (-((first - stop) // every)).clip(min=0)
+    at = np.repeat(np.arange(len(counts)), counts)
+    number = np.arange(len(at)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return at, first[at] + number * every[at]
+
+
 @dataclass(frozen=True)
 class Timetable:
-    """Every consignee's regular days of arrival, and the lines' turns on them."""
+    """The regular days of deliveries and production runs, without any quantities.
+
+    A consignee has a delivery every `gap` days, and each of its lines has its turn on some of them.
+    """
 
     starts: Integers
     """Consignee c has the lines starts[c]:starts[c + 1]."""
@@ -55,9 +64,11 @@ class Timetable:
     first: Integers
     every: Integers
     """By line, as in `Turns`."""
-    working: WorkingDays | None
-    """None without a schedule, when no day is closed."""
+    working: WorkingDays
     today: int
+    next_run_day: Integers | None = None
+    """By item, the start of the first regular run that can still be ordered, before any move for a
+    closed day. The others follow by its interval. None without a schedule."""
 
     @property
     def regular_days(self) -> Integers:
@@ -105,13 +116,11 @@ class Timetable:
         number = row - np.repeat(offsets[:-1], counts)
         regular = self.first_day[owner] + number * self.gap[owner]
         dispatch, arrival = self.routes.of(owner).moved(regular, self.working, self.today)
-        is_used = np.ones(len(row), bool)
-        for at in np.flatnonzero(self._has_idle_days[own]):
-            rows, lines = slice(*offsets[at : at + 2]), slice(*self.starts[own[at] : own[at] + 2])
-            is_used[rows] = False
-            for every in np.unique(self.every[lines]):
-                turns = self.first[lines][self.every[lines] == every]
-                is_used[rows] |= np.isin(number[rows] % every, turns)
+        its = self._distinct_turns[
+            :, slice(*self._distinct_turns[0].searchsorted(own[[0, -1]] + [0, 1]))
+        ]
+        is_used, at = np.zeros(len(row), bool), its[0] - own[0]
+        is_used[turn_rows(offsets[at] + its[2], its[1], offsets[at + 1])[1]] = True
         is_used[offsets[1:] - 1] = True
         # A day on which no line has its turn gets no lorry. One that would arrive with a later
         # delivery, or after it, joins that.
@@ -127,9 +136,11 @@ class Timetable:
         return np.repeat(np.arange(len(self.gap)), np.diff(self.starts))
 
     @cached_property
-    def _has_idle_days(self) -> Flags:
-        found: Flags = np.minimum.reduceat(self.every, self.starts[:-1]) > 1
-        return found
+    def _distinct_turns(self) -> Integers:
+        """The distinct (consignee, every, first) among the lines, sorted, as three rows."""
+        shape = (len(self.gap), *[int(self.every.max()) + 1] * 2)
+        keys = np.ravel_multi_index((self._owner, self.every, self.first), shape)
+        return np.array(np.unravel_index(np.unique(keys), shape))
 
     @cached_property
     def _least_last(self) -> Integers:

@@ -1,0 +1,52 @@
+"""The dated plan: what to send and to make, and on which days. flows/dated_plan.py orders it.
+
+Days are counted from 1970-01-01 and quantities are in units. A line, an item and a consignee are
+known by their numbers in the `Policy`. Without a schedule, the plan has each line's next top-up,
+no day is closed, and the consignor has all that is asked for.
+
+The types:
+
+context.py         PlanningContext: the planning date, the horizon and the working days
+policy.py          Policy: the intervals, lead times, service goals and limits
+opening_state.py   OpeningState: counts, open orders and runs, and the previous plan's days
+movements.py       Movements: rows of goods that move, ordered or planned
+
+The stages, in their order:
+
+timetable/         → Timetable: the regular days of deliveries and production runs
+requirements.py    → Movements: the deliveries that the consignees need
+supply/            → Plan: the production runs, and the deliveries that they can supply
+exceptions.py      → what a planner should look at; excess.py and unordered_runs.py find some of it
+tables.py          → the result tables, each written once
+
+They share projection.py, the stock by day under any movements, and blocks.py.
+"""
+
+from consignflow.tasks.plan.blocks import line_blocks
+from consignflow.tasks.plan.context import PlanningContext, planning_context
+from consignflow.tasks.plan.exceptions import find_exceptions
+from consignflow.tasks.plan.movements import Movements
+from consignflow.tasks.plan.opening_state import OpeningState, read_opening_state
+from consignflow.tasks.plan.policy import POLICY_COLUMNS, Policy, dated_policy
+from consignflow.tasks.plan.requirements import plan_requirements
+from consignflow.tasks.plan.supply import Plan, plan_supply
+from consignflow.tasks.plan.tables import plan_tables
+from consignflow.tasks.plan.timetable import choose_timetable
+
+__all__ = [
+    "POLICY_COLUMNS",
+    "Movements",
+    "OpeningState",
+    "Plan",
+    "PlanningContext",
+    "Policy",
+    "choose_timetable",
+    "dated_policy",
+    "find_exceptions",
+    "line_blocks",
+    "plan_requirements",
+    "plan_supply",
+    "plan_tables",
+    "planning_context",
+    "read_opening_state",
+]

@@ -1,0 +1,131 @@
+"""The stage opening_state: what is known on the morning of the planning date, each parsed once."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from consignflow.model.records import Flags, Floats, Integers
+from consignflow.schemas.findings import Finding
+from consignflow.schemas.periods import as_date
+from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.plan.context import PlanningContext
+from consignflow.tasks.plan.movements import Movements
+from consignflow.tasks.plan.policy import Policy, item_numbers
+from consignflow.tasks.plan.unordered_runs import unordered_runs
+from consignflow.tasks.previous import (
+    PreviousRun,
+    PreviousRunDays,
+    PreviousTurns,
+    read_run_days,
+    read_turns,
+)
+
+
+class Counts(NamedTuple):
+    """The stock of each line or item, at the start of the day on which it was counted."""
+
+    day: Integers
+    """The planning date where there is no count."""
+    on_hand: Floats
+    """Negative for a known backlog, and NaN without a count."""
+
+    @property
+    def is_known(self) -> Flags:
+        found: Flags = ~np.isnan(self.on_hand)
+        return found
+
+
+@dataclass(frozen=True)
+class OpeningState:
+    """The stock, the goods that are ordered already, and the days that the previous plan gave."""
+
+    counts: Counts
+    """By line."""
+    orders: Movements
+    """The deliveries that are ordered, and not in their lines' counts."""
+    orders_known_from: Integers
+    """By line, the first day from which all its dispatches are among the orders."""
+    consignor_counts: Counts
+    """By item."""
+    open_runs: Movements
+    """One that is due by now, or overdue, is ready today."""
+    previous_turns: PreviousTurns
+    previous_run_days: PreviousRunDays
+    findings: list[Finding] = field(default_factory=list)
+
+
+def read_opening_state(
+    problem: Problem, policy: Policy, previous: PreviousRun | None, context: PlanningContext
+) -> OpeningState:
+    """Gather the counts, the open orders and runs, and what is kept of the previous run.
+
+    Only a schedule keeps anything of that run: its days, however old they are.
+    """
+    today, previous = context.today, previous if context.schedule else None
+    counts, known_from = _counts(problem.numbers, today), np.full(policy.labels.height, today)
+    if problem.open_orders is not None:
+        known_from = np.where(counts.is_known, counts.day - policy.lead_days, today).clip(max=today)
+    has_counts, lines = "stock" in problem.digests, (policy.labels, policy.lines.interval)
+    return OpeningState(
+        counts,
+        _orders(problem, policy, counts, today),
+        known_from,
+        _consignor_counts(problem.consignor_stock, policy, today),
+        _open_runs(problem.open_runs, policy, today),
+        read_turns(previous, *lines, policy.lead_days, today, has_counts),
+        read_run_days(previous, policy.production),
+        unordered_runs(problem, policy.production, previous, as_date(today)),
+    )
+
+
+def _counts(numbers: pl.DataFrame, today: int) -> Counts:
+    if "counted_on" not in numbers.columns:
+        return Counts(np.full(numbers.height, today), np.full(numbers.height, np.nan))
+    day = numbers["counted_on"].cast(pl.Int64).fill_null(today)
+    return Counts(day.to_numpy(), numbers["on_hand"].to_numpy())
+
+
+def _orders(problem: Problem, policy: Policy, counts: Counts, today: int) -> Movements:
+    """Give the rows of open_orders, or else a line's on_order, which arrives with its count.
+
+    An order that is dated before its line's count is overdue, and arrives today.
+    """
+    parts = [Movements.none().rows.select("line", "start", "end", "units")]
+    if problem.open_orders is not None:
+        line, due = problem.open_orders.select(pl.col("line", "date").cast(pl.Int64)).to_numpy().T
+        day = np.where(due < counts.day[line], np.maximum(counts.day[line], today), due)
+        start, units = due - policy.lead_days[line], problem.open_orders["quantity"]
+        parts.append(Movements.of(line=line, start=start, end=day, units=units).rows)
+    if "on_order" in problem.numbers.columns:
+        undated = Movements.of(
+            problem.numbers.select(units="on_order").with_row_index("line"), end=counts.day
+        )
+        parts.append(undated.rows.join(parts[-1], "line", "anti"))
+    rows = pl.concat(parts, how="diagonal").filter(pl.col("units") > 0).sort("line", "end", "units")
+    return Movements.of(
+        rows, kind=pl.lit("ordered"), item=policy.lines.item[rows["line"].to_numpy()]
+    )
+
+
+def _consignor_counts(rows: pl.DataFrame | None, policy: Policy, today: int) -> Counts:
+    items = policy.production.height
+    counts = Counts(np.full(items, today), np.full(items, np.nan))
+    if rows is not None:
+        item = item_numbers(rows, policy.production)
+        counts.day[item] = rows["date"].cast(pl.Int64).fill_null(today)
+        counts.on_hand[item] = rows["on_hand"].clip(lower_bound=0.0)
+    return counts
+
+
+def _open_runs(rows: pl.DataFrame | None, policy: Policy, today: int) -> Movements:
+    if rows is None:
+        return Movements.none()
+    runs = rows.select(
+        kind=pl.lit("ordered"),
+        item=item_numbers(rows, policy.production),
+        end=pl.col("date").cast(pl.Int64).fill_null(today).clip(lower_bound=today),
+        units="quantity",
+    )
+    return Movements.of(runs.sort("item", "end", "units"))

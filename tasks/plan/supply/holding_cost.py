@@ -1,0 +1,27 @@
+"""Price the stock that a schedule adds at the consignor, beyond what the policy allows for."""
+
+import math
+
+import numpy as np
+
+from consignflow.model.records import DAYS_PER_YEAR, Integers
+from consignflow.model.supply.holding import added_stock
+from consignflow.model.supply.records import Items
+from consignflow.tasks.plan.policy import Policy
+from consignflow.tasks.plan.supply.items import item_blocks
+from consignflow.tasks.plan.supply.reserves import Reserves
+
+
+def holding_cost(
+    policy: Policy, items: Items, next_dispatch: Integers, reserves: Reserves
+) -> float:
+    """Price the reserves, and the stock that waits for the lines' turns, in money a year."""
+    item, every = policy.lines.item, policy.lines.interval
+    demand, wait = policy.lines.demand / DAYS_PER_YEAR, next_dispatch - items.next_day[item]
+    held = reserves.of(slice(None), items.next_day, items.next_day + items.interval)
+    for block in item_blocks(policy, int(items.interval.max())):
+        own, at = items.within(block), np.flatnonzero((item >= block.start) & (item < block.stop))
+        held[block] += added_stock(
+            own.interval, own.load, item[at] - block.start, demand[at], every[at], wait[at]
+        )
+    return max(math.fsum(held * policy.mean_by_item(policy.lines.consignor_holding_cost)), 0.0)
