@@ -12,6 +12,7 @@ from make_network import network
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part
+from consignflow.flows.models import choose_model
 from consignflow.flows.pipeline import check_and_estimate
 from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import price_kernel
@@ -24,7 +25,6 @@ from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import Execution, Settings
 from consignflow.tasks.defuzzify import defuzzify
 from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize.batches import Batch, split
 from consignflow.tasks.optimize.solving import optimize_batch
 

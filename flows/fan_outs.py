@@ -10,10 +10,10 @@ import polars as pl
 from consignflow.flows import labels, stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.stage import Part
+from consignflow.flows.models import choose_model
 from consignflow.flows.what_ifs import SolvedBatch, run_what_ifs
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import (
     Batch,
     Production,

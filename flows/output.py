@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, contextmanager
 
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.warehouse import NOT_LOADED
-from consignflow.tasks import locations
 from consignflow.tasks.publish import Catalogue, Destination, Listed, ParquetTables
 from consignflow.tasks.report import (
     ModelSections,
@@ -16,6 +15,7 @@ from consignflow.tasks.report import (
     worst_exceptions,
     write_report,
 )
+from consignflow.tasks.storage import locations
 
 
 def explaining_errors(output: str) -> AbstractContextManager[None]:

@@ -18,6 +18,7 @@ from consignflow.flows.dated_plan import write_dated_plan
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
+from consignflow.flows.models import choose_model
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
 from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill
 from consignflow.model.records import Integers
@@ -38,7 +39,6 @@ from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import Memory, Production
 from consignflow.tasks.plan import dated_policy, planning_context
 from consignflow.tasks.previous import PreviousRun

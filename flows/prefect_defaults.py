@@ -6,7 +6,7 @@ Import this before Prefect, which reads them once, as it is imported.
 import os
 from pathlib import Path
 
-from consignflow.tasks.scratch import private_folder
+from consignflow.tasks.storage.scratch import private_folder
 
 
 def _has_writable_home() -> bool:

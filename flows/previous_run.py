@@ -10,7 +10,6 @@ from pyarrow import fs
 from consignflow.flows.output import explaining_errors
 from consignflow.schemas.errors import RunError, TransientError, UsageError
 from consignflow.schemas.findings import Finding
-from consignflow.tasks import locations
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
 from consignflow.tasks.publish import (
     Catalogue,
@@ -21,6 +20,7 @@ from consignflow.tasks.publish import (
     open_run,
     scan_table,
 )
+from consignflow.tasks.storage import locations
 
 Backfill = bool | Literal["if_earlier"]
 

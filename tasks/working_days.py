@@ -5,7 +5,7 @@ import numpy as np
 from consignflow.model.records import Flags, Integers
 from consignflow.schemas.periods import as_date
 from consignflow.schemas.schedule import WEEKDAYS, Schedule
-from consignflow.tasks.country_days import days_off
+from consignflow.tasks.calendars.country_days import days_off
 
 _YEARS_AHEAD = 6
 _NEVER = np.iinfo(np.int64).max

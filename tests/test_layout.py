@@ -20,6 +20,7 @@ def test_every_folder_of_source_is_installed():
 
 def test_every_stage_is_entered_only_through_its_init():
     stages = {name for name in PACKAGES if name.rpartition(".")[0] == "consignflow.tasks"}
+    stages -= {"consignflow.tasks.calendars", "consignflow.tasks.storage"}  # shared, not stages
     guarded = [
         (contract["protected_modules"], contract["allowed_importers"])
         for contract in TOOLS["importlinter"]["contracts"]

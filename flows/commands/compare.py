@@ -13,7 +13,6 @@ from consignflow.flows.previous_run import scan_stored
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted, printable
 from consignflow.schemas.settings import Execution
-from consignflow.tasks import locations
 from consignflow.tasks.changes import (
     COMPARED_TABLES,
     ComparedRun,
@@ -24,6 +23,7 @@ from consignflow.tasks.changes import (
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import DamageError, open_run, run_folder
 from consignflow.tasks.report import profit_causes
+from consignflow.tasks.storage import locations
 
 _CONSIGNEES_SHOWN = 10
 

@@ -10,8 +10,8 @@ from consignflow.flows.output import noting_not_loaded
 from consignflow.flows.serving.outcome import tell_of_failure
 from consignflow.schemas.errors import RunError, UsageError, explanation
 from consignflow.schemas.settings import Settings
-from consignflow.tasks import locations
 from consignflow.tasks.publish import open_run, run_folder
+from consignflow.tasks.storage import locations
 from consignflow.tasks.warehouse import load_run
 
 logger = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from consignflow.flows.pipeline import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import Finding, InputError, counted, describe
 from consignflow.schemas.settings import Execution, Settings
-from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.publish import ParquetTables, Run
+from consignflow.tasks.storage import locations
 
 
 def check_input(source: str, settings: Settings, issues: Path | None) -> str:

@@ -18,10 +18,10 @@ from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.settings import parse_settings
-from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest_frames, read_settings_file
 from consignflow.tasks.previous import PREVIOUS_TABLES, PreviousRun
 from consignflow.tasks.publish import Run, Tables, run_folder
+from consignflow.tasks.storage import locations
 
 
 @dataclass(frozen=True, repr=False)

@@ -106,7 +106,7 @@ def _flow_parameters(
     source: str, output: str, config: str | None, overrides: dict[str, Any]
 ) -> dict[str, Any]:
     """The flow's parameters: only locations and flags, since Prefect stores and shows them."""
-    from consignflow.tasks.locations import absolute
+    from consignflow.tasks.storage.locations import absolute
 
     return {
         "input": absolute(source),

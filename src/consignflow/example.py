@@ -9,7 +9,7 @@ import polars as pl
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.stores import store_tables
-from consignflow.tasks import locations
+from consignflow.tasks.storage import locations
 
 _SETTINGS, _WORKBOOK = "consignflow.toml", "consignflow.xlsx"
 

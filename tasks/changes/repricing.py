@@ -18,7 +18,7 @@ from consignflow.schemas.settings import Settings
 from consignflow.tasks.changes.causes import CAUSES
 from consignflow.tasks.changes.pairing import PairedBatch
 from consignflow.tasks.changes.shares import MOMENTS, START, demand_after, positions_in
-from consignflow.tasks.models import choose_model
+from consignflow.tasks.optimize import mathematics_for
 
 Values = dict[str, Floats]
 
@@ -64,9 +64,7 @@ class _EarlierPlan:
         assert batch.parameters is not None
         self._batch, self._owners = batch, owners[stays]
         self._rows: Flags | slice = slice(None) if stays.all() else stays
-        self._mathematics = mathematics = choose_model(
-            Settings(calendar=batch.calendar)
-        ).mathematics
+        self._mathematics = mathematics = mathematics_for(Settings(calendar=batch.calendar))
         old = {cells.name: self._numbers(cells) for cells in batch.parameters}
         new = old | {cells.name: self._numbers(cells) for cells in batch.new_parameters}
         self._per_rate = _costs_that_follow(old, new)

@@ -15,6 +15,7 @@ from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
+from consignflow.tasks.calendars.events import STOP_DAY
 from consignflow.tasks.estimate import tally
 from consignflow.tasks.estimate.demand_model import DemandModel, fit_model, screened
 from consignflow.tasks.estimate.evidence import yearly_demand
@@ -22,7 +23,6 @@ from consignflow.tasks.estimate.exposure import observe, without_empty_shelves
 from consignflow.tasks.estimate.false_closures import still_selling
 from consignflow.tasks.estimate.likely_terms import likely_terms
 from consignflow.tasks.estimate.measured_events import with_measured_factors
-from consignflow.tasks.events import STOP_DAY
 from consignflow.tasks.validate import CheckedInput
 
 _FEWEST_SALES = 3

@@ -9,8 +9,8 @@ from consignflow.schemas.clock import Clock
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import as_day
 from consignflow.schemas.sales import History, Rows
+from consignflow.tasks.calendars.events import event_factors
 from consignflow.tasks.estimate.tally import sold_by_period
-from consignflow.tasks.events import event_factors
 
 _WORKING_DAYS = 5
 """Out of stock on so many days, with no sale on the others, is out of stock for the whole week."""

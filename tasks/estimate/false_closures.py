@@ -7,7 +7,7 @@ from consignflow.model.demand.observations import Observations, ratio
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK
 from consignflow.schemas.sales import Sales
-from consignflow.tasks.events import FIRST_DAY, SCOPES, of_scope
+from consignflow.tasks.calendars.events import FIRST_DAY, SCOPES, of_scope
 
 _SELL_OFF_DAYS = 56
 """A delisted item may go on selling for so long, from what is left on the shelves."""

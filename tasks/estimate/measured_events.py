@@ -7,7 +7,7 @@ from consignflow.model.demand.observations import Observations, ratio
 from consignflow.model.demand.season import Season
 from consignflow.model.records import Floats
 from consignflow.schemas.inputs import LINE_KEY
-from consignflow.tasks.events import FIRST_DAY, NAME, STOP_DAY, event_factors
+from consignflow.tasks.calendars.events import FIRST_DAY, NAME, STOP_DAY, event_factors
 
 _NEARBY_DAYS = 91
 """Sales this near to an event, before and after, show what it would have sold without it."""

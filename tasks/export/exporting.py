@@ -5,10 +5,10 @@ from pathlib import Path
 
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import counted
-from consignflow.tasks import locations
 from consignflow.tasks.export import erp, odoo, printing, sharing, writing
 from consignflow.tasks.export.sheets import PLANNER_SHEETS, Sheet
 from consignflow.tasks.export.stored import ExportedRun
+from consignflow.tasks.storage import locations
 
 _ERP_LAYOUTS = ("odoo", "erpnext")
 

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import printable
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.tasks import locations
 from consignflow.tasks.publish import open_run, run_folder
+from consignflow.tasks.storage import locations
 
 
 class ExportedRun:

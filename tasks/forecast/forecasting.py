@@ -12,11 +12,11 @@ from consignflow.model.demand.season import Season
 from consignflow.model.records import DAYS_PER_YEAR, Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, as_day
+from consignflow.tasks.calendars.events import event_factors
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
-from consignflow.tasks.events import event_factors
+from consignflow.tasks.forecast.line_rows import rows_of
 from consignflow.tasks.forecast.recorded import Recorded, nothing_recorded, recorded_since_counts
-from consignflow.tasks.line_rows import rows_of
 
 
 @dataclass(frozen=True)

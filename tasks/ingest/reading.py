@@ -12,13 +12,13 @@ from consignflow.schemas.inputs import HISTORY, INPUT_TABLES
 from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.settings import Settings, parse_settings
 from consignflow.schemas.sources import Source
-from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.files.discovery import base_folder, discover
 from consignflow.tasks.ingest.files.reader import PlaceReader
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.sales import assembly_for
 from consignflow.tasks.ingest.sql.connections import Databases
+from consignflow.tasks.storage import locations
 
 SETTINGS_FILE = "consignflow.toml"
 _MAX_SETTINGS_BYTES = 2**20

@@ -5,6 +5,7 @@ group of whole consignees. The objective is both parties' joint profit, in money
 itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `optimize_batch`,
 `policy_rows` and `summary_rows` for each batch.
 
+mathematics.py   sets up the model that the settings ask for
 production.py    on a calendar, first: the production runs that tie the consignees together
 memory.py        with a schedule: the previous run's choices, and the charges for changing them
 batches.py       cuts the problem into batches, and turns frames into the model's arrays
@@ -20,6 +21,7 @@ review.py        warns of a plan that is optimal and still implausible
 from consignflow.tasks.optimize import columns
 from consignflow.tasks.optimize.batches import Batch, Production, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
+from consignflow.tasks.optimize.mathematics import mathematics_for
 from consignflow.tasks.optimize.memory import Memory
 from consignflow.tasks.optimize.production import plan_runs
 from consignflow.tasks.optimize.results import (
@@ -51,6 +53,7 @@ __all__ = [
     "evaluate",
     "find_optima",
     "line_records",
+    "mathematics_for",
     "optimize_batch",
     "parameter_rows",
     "plan_runs",

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.tasks.line_rows import rows_of
+from consignflow.tasks.forecast import rows_of
 
 KINDS = pl.Enum(["ordered", "regular", "early", "extra"])
 """Ordered already; planned on a regular day; a top-up ahead of its line's turn; a further run."""

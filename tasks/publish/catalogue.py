@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from consignflow.schemas.errors import RunError, TransientError
-from consignflow.tasks import locations
 from consignflow.tasks.publish.run_record import RUN_ID
+from consignflow.tasks.storage import locations
 
 RUNS, CACHE = "runs", ".catalogue.json"
 

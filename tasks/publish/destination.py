@@ -21,9 +21,9 @@ from filelock import FileLock, Timeout
 
 from consignflow.schemas.errors import RunError
 from consignflow.schemas.settings import Output
-from consignflow.tasks import locations
 from consignflow.tasks.publish.catalogue import CACHE, RUNS, Catalogue, Listed, oldest
 from consignflow.tasks.publish.run_record import RUN_ID
+from consignflow.tasks.storage import locations
 
 FAILED, STAGING, LATEST, POINTER = "failed", ".staging", "latest", "latest.txt"
 

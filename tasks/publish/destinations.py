@@ -2,10 +2,10 @@
 
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.settings import Output
-from consignflow.tasks import locations
 from consignflow.tasks.publish.destination import Destination
 from consignflow.tasks.publish.local import LocalFolder
 from consignflow.tasks.publish.s3 import S3Prefix
+from consignflow.tasks.storage import locations
 
 
 def destination_at(location: str, settings: Output) -> Destination:

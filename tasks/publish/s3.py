@@ -15,11 +15,11 @@ from contextlib import contextmanager, suppress
 from pyarrow import fs
 
 from consignflow.schemas.settings import Output
-from consignflow.tasks import locations
 from consignflow.tasks.publish.catalogue import RUNS
 from consignflow.tasks.publish.destination import POINTER, STAGING, Destination
 from consignflow.tasks.publish.run_record import RUN_ID
-from consignflow.tasks.scratch import private_folder
+from consignflow.tasks.storage import locations
+from consignflow.tasks.storage.scratch import private_folder
 
 _LAST_FILE = "run.parquet"
 _ABANDONED_AFTER_SECONDS = 24 * 3600

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.findings import counted, printable
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
-from consignflow.tasks import locations
+from consignflow.tasks.storage import locations
 
 _CAME_WITH = {
     "run_id": (

@@ -19,7 +19,7 @@ from consignflow.schemas.inputs import (
 from consignflow.schemas.recorded_settings import recorded_settings
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
-from consignflow.tasks.holiday_checks import check_holidays
+from consignflow.tasks.calendars.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
 from consignflow.tasks.validate.lines import dated_rows

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from consignflow.schemas.errors import RunError, TransientError
 from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.warehouse import Warehouse
-from consignflow.tasks import databases
+from consignflow.tasks.storage import databases
 from consignflow.tasks.warehouse.database import Database
 from consignflow.tasks.warehouse.duckdb import DuckDB, create_file
 from consignflow.tasks.warehouse.postgresql import PostgreSQL

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from consignflow.tasks import locations
+from consignflow.tasks.storage import locations
 from consignflow.tasks.warehouse.database import Database
 from consignflow.tasks.warehouse.layout import FEED
 from consignflow.tasks.warehouse.runs import LoadedRuns

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from consignflow.schemas.errors import RunError, TransientError, UsageError
 from consignflow.schemas.findings import counted
 from consignflow.schemas.warehouse import Warehouse
-from consignflow.tasks.databases import in_background
+from consignflow.tasks.storage.databases import in_background
 from consignflow.tasks.warehouse.connecting import in_warehouse
 from consignflow.tasks.warehouse.database import Database
 from consignflow.tasks.warehouse.feed import Feed, output_of, read_feed, write_feed

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from consignflow.schemas.columns import DTYPES, Column, Table
 from consignflow.schemas.errors import RunError
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.tasks import locations
 from consignflow.tasks.publish import open_run
+from consignflow.tasks.storage import locations
 
 _BATCH_ROWS = 16_384
 _BUFFER_BYTES = 1 << 20

@@ -16,7 +16,7 @@ from consignflow.flows.engines.graph import Graph
 from consignflow.flows.engines.stage import Part, Stage
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.settings import Execution
-from consignflow.tasks import locations
+from consignflow.tasks.storage import locations
 
 SINGLE_STEPS = ["previous_run", "ingest", "validate", "validate_lines", "defuzzify", "guard"]
 SINGLE_STEPS += ["changes", "report", "publish"]

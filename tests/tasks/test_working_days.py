@@ -12,7 +12,7 @@ from consignflow.flows.pipeline import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import SettingsError
 from consignflow.schemas.settings import parse_settings
-from consignflow.tasks.holiday_checks import check_holidays
+from consignflow.tasks.calendars.holiday_checks import check_holidays
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.working_days import WorkingDays
 

@@ -11,7 +11,7 @@ from consignflow.dashboard.bundle import import_bundle
 from consignflow.schemas.errors import RunError, UsageError
 from consignflow.schemas.secrets import SecretName
 from consignflow.schemas.warehouse import Warehouse
-from consignflow.tasks.databases import uri_scheme
+from consignflow.tasks.storage.databases import uri_scheme
 
 _PASSWORD_VARIABLE = "SUPERSET_PASSWORD"
 _TIMEOUT_SECONDS = 120

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from consignflow.schemas.findings import Finding, Findings
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.sources import Source
-from consignflow.tasks import locations
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.reader import sheet_names
 from consignflow.tasks.ingest.files import table_formats
@@ -20,7 +19,8 @@ from consignflow.tasks.ingest.files.file_names import (
 )
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
 from consignflow.tasks.ingest.raw import MAX_FILE_BYTES, UnreadableError, check_size
-from consignflow.tasks.locations import Entry
+from consignflow.tasks.storage import locations
+from consignflow.tasks.storage.locations import Entry
 
 _KEPT_COPIES = (*ARCHIVES, ".zst", ".bz2", ".xz", ".lz4", ".tar.gz")
 """A file with one of these extensions is ignored if the same table lies unpacked beside it."""

@@ -8,7 +8,6 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from consignflow.tasks import locations
 from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.columnar.parquet import read_parquet
@@ -35,7 +34,8 @@ from consignflow.tasks.ingest.raw import (
     check_size,
 )
 from consignflow.tasks.ingest.text.delimited import read_delimited
-from consignflow.tasks.locations import Entry
+from consignflow.tasks.storage import locations
+from consignflow.tasks.storage.locations import Entry
 
 
 class PlaceReader:

@@ -15,11 +15,11 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from consignflow.tasks import locations
 from consignflow.tasks.ingest.columnar.used_columns import from_arrow_columns, from_frame
 from consignflow.tasks.ingest.files.compression import Unpacker
 from consignflow.tasks.ingest.raw import MAX_ROWS, IsKnown, RawTable, UnreadableError
-from consignflow.tasks.locations import Entry
+from consignflow.tasks.storage import locations
+from consignflow.tasks.storage.locations import Entry
 
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 _PACKAGES = {"Delta": "deltalake", "Iceberg": "pyiceberg"}

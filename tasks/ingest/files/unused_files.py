@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from consignflow.schemas.findings import Finding
-from consignflow.tasks import locations
 from consignflow.tasks.ingest.excel.reader import filled_sheets
 from consignflow.tasks.ingest.files.file_names import (
     DATA,
@@ -13,7 +12,8 @@ from consignflow.tasks.ingest.files.file_names import (
     table_resembled,
     without_suffixes,
 )
-from consignflow.tasks.locations import Entry
+from consignflow.tasks.storage import locations
+from consignflow.tasks.storage.locations import Entry
 
 _OUTPUT_FOLDERS = ("runs", "failed", "latest")
 _SEARCH_DEPTH = 4

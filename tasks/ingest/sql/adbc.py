@@ -6,11 +6,11 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from consignflow.tasks import databases
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError, mixed
 from consignflow.tasks.ingest.sql.database import CAST_IT, Database, Query, driver, single_bits
+from consignflow.tasks.storage import databases
 
 # The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
 # an enum as text. All others are refused, such as arrays, ranges, records, inet, time and xml.

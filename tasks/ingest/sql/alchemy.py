@@ -6,10 +6,10 @@ from typing import Any
 from urllib.parse import unquote
 
 from consignflow.schemas.secrets import SecretName
-from consignflow.tasks import databases
 from consignflow.tasks.ingest.columnar.python_values import from_values
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 from consignflow.tasks.ingest.sql.database import PIECE_ROWS, Database, Query, driver, not_a_select
+from consignflow.tasks.storage import databases
 
 # The first that the database offers is taken. Each keeps the rows of all queries consistent.
 _ISOLATION_LEVELS = ("SNAPSHOT", "REPEATABLE READ", "SERIALIZABLE")

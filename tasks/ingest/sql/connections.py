@@ -9,13 +9,13 @@ from typing import Self
 
 from consignflow.schemas.errors import TransientError
 from consignflow.schemas.secrets import SecretName
-from consignflow.tasks.databases import in_background, masked, not_reached, uri_scheme
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
 from consignflow.tasks.ingest.sql.adbc import PostgreSQL, SQLite
 from consignflow.tasks.ingest.sql.alchemy import OtherDatabase
 from consignflow.tasks.ingest.sql.database import Database, Query
 from consignflow.tasks.ingest.sql.duckdb_file import DuckDB
 from consignflow.tasks.ingest.sql.mysql import MySQL
+from consignflow.tasks.storage.databases import in_background, masked, not_reached, uri_scheme
 
 _KINDS: dict[str, type[Database]] = {
     "postgresql": PostgreSQL,

@@ -11,7 +11,6 @@ import polars as pl
 import pyarrow as pa
 
 from consignflow.schemas.secrets import SecretName
-from consignflow.tasks.databases import DatabaseFile, database_file
 from consignflow.tasks.ingest.columnar.python_values import numerals, unsupported_type
 from consignflow.tasks.ingest.columnar.used_columns import raw_table, used_positions
 from consignflow.tasks.ingest.raw import (
@@ -24,6 +23,7 @@ from consignflow.tasks.ingest.raw import (
     mixed,
     sample_positions,
 )
+from consignflow.tasks.storage.databases import DatabaseFile, database_file
 
 CAST_IT = "cast it to numeric or text in the query"
 PIECE_ROWS = 50_000

@@ -5,7 +5,6 @@ import re
 import polars as pl
 import pyarrow as pa
 
-from consignflow.tasks.databases import is_busy
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import from_json, numerals, unsupported_type
 from consignflow.tasks.ingest.raw import RawTable
@@ -18,6 +17,7 @@ from consignflow.tasks.ingest.sql.database import (
     not_a_select,
     single_bits,
 )
+from consignflow.tasks.storage.databases import is_busy
 
 _INTEGERS = ("tinyint", "smallint", "integer", "bigint")
 _WIDE_INTEGERS = ("hugeint", "uhugeint", "bignum")  # Arrow's decimals do not hold all their values

@@ -11,7 +11,7 @@ import polars as pl
 
 from consignflow.model.records import Floats, Integers
 from consignflow.model.supply.records import Visits
-from consignflow.tasks.line_rows import rows_of
+from consignflow.tasks.forecast import rows_of
 from consignflow.tasks.plan.movements import IS_ASKED, Movements
 from consignflow.tasks.plan.projection import Projection, StockProjector
 

@@ -12,7 +12,14 @@ from consignflow.schemas.input_rules import GREATEST_FACTOR
 from consignflow.schemas.inputs import EVENTS, LINE_KEY
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
-from consignflow.tasks.events import FIRST_DAY, NAME, SCOPES, STOP_DAY, beyond_limit, of_scope
+from consignflow.tasks.calendars.events import (
+    FIRST_DAY,
+    NAME,
+    SCOPES,
+    STOP_DAY,
+    beyond_limit,
+    of_scope,
+)
 from consignflow.tasks.validate.tables.rows import has_error
 
 _FACTOR, _IS_SOUND = pl.col("factor"), pl.col("first_date").is_not_null()

@@ -13,7 +13,7 @@ from processes import Background
 from servers import free_port
 from support import COMMAND, invoke, latest, run, spawn, wait_for, with_cell, write_tables
 
-from consignflow.tasks import locations
+from consignflow.tasks.storage import locations
 
 pytestmark = pytest.mark.slow
 

@@ -8,11 +8,11 @@ import pytest
 from histories import DEFAULTS, history
 
 from consignflow import optimize
+from consignflow.flows.models import choose_model
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.validate import validate
 
 WEEKS_A_YEAR = 365 / 7

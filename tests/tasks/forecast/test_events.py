@@ -12,7 +12,7 @@ from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.periods import as_day
 from consignflow.schemas.settings import parse_settings
-from consignflow.tasks.events import event_factors
+from consignflow.tasks.calendars.events import event_factors
 from consignflow.tasks.ingest import ingest_frames
 
 TODAY = date(2026, 1, 5)

@@ -15,9 +15,9 @@ import pytest
 from support import paper_tables
 
 from consignflow.schemas.errors import RunError, TransientError
-from consignflow.tasks import locations
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.ingest.files.table_formats import read_table
+from consignflow.tasks.storage import locations
 
 pytestmark = pytest.mark.slow
 LINES = paper_tables()["lines"]

@@ -12,10 +12,10 @@ import reference
 from support import validated_input
 
 from consignflow import optimize
+from consignflow.flows.models import choose_model
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import defuzzify
 from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.optimize import optimize_batch, split
 from consignflow.tasks.optimize.gain_ranges import gain_offsets
 

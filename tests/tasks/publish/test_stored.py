@@ -8,8 +8,8 @@ import pytest
 from support import ROOT
 
 from consignflow.schemas.errors import UsageError
-from consignflow.tasks import locations
 from consignflow.tasks.publish import DamageError, open_run
+from consignflow.tasks.storage import locations
 
 DATA = ROOT / "tests" / "data"
 RELEASED = [

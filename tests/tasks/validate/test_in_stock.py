@@ -7,10 +7,10 @@ import pytest
 from histories import DEFAULTS, history
 
 from consignflow import input_schema
+from consignflow.flows.models import choose_model
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.ingest import ingest_frames
-from consignflow.tasks.models import choose_model
 from consignflow.tasks.validate import validate
 
 WEEKS = history([[50, 52, 49, 51, 48, 53, 50, 47, 52, 51]], last=date(2025, 12, 29))

@@ -10,13 +10,12 @@ from functools import partial
 from consignflow.model.calendar.mathematics import CalendarMathematics
 from consignflow.model.interface import Mathematics
 from consignflow.model.paper.mathematics import PaperMathematics
-from consignflow.model.paper.records import Rules
 from consignflow.schemas.inputs import DEMAND_FORECAST, OPEN_ORDERS
 from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
-from consignflow.schemas.settings import Calendar, Settings
+from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Memory, Production, Review, plan_runs
+from consignflow.tasks.optimize import Memory, Production, Review, mathematics_for, plan_runs
 from consignflow.tasks.publish import calendar_limits, paper_limits
 from consignflow.tasks.report import ModelSections, calendar_sections, paper_sections
 from consignflow.tasks.validate import ModelChecks, calendar_checks, paper_checks
@@ -40,18 +39,13 @@ class Model:
 
 def choose_model(settings: Settings) -> Model:
     """Give the model that the settings ask for."""
-    return _calendar(settings, settings.calendar) if settings.calendar else _paper(settings)
+    mathematics = mathematics_for(settings)
+    if isinstance(mathematics, CalendarMathematics):
+        return _calendar(mathematics)
+    return _paper(mathematics)
 
 
-def _paper(settings: Settings) -> Model:
-    limits = settings.limits
-    rules = Rules(
-        float(limits.max_cycle_days),
-        limits.max_shipments,
-        limits.max_payments,
-        settings.planning.delayed_shipments == "best",
-    )
-    mathematics = PaperMathematics(rules)
+def _paper(mathematics: PaperMathematics) -> Model:
     return Model(
         checks=ModelChecks(
             paper_checks,
@@ -62,14 +56,13 @@ def _paper(settings: Settings) -> Model:
         plan_runs=None,
         mathematics=mathematics,
         new_review=Review,
-        policy_limits=paper_limits(rules),
+        policy_limits=paper_limits(mathematics.rules),
         report_sections=partial(paper_sections, mathematics),
     )
 
 
-def _calendar(settings: Settings, calendar: Calendar) -> Model:
-    days, max_cycle_days = calendar.days, float(settings.limits.max_cycle_days)
-    mathematics = CalendarMathematics(tuple(days), max_cycle_days)
+def _calendar(mathematics: CalendarMathematics) -> Model:
+    days, max_cycle_days = list(mathematics.days), mathematics.max_cycle_days
     return Model(
         checks=ModelChecks(
             partial(calendar_checks, days[0]),

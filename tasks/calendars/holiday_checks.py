@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 from consignflow.schemas.findings import Finding, Findings
 from consignflow.schemas.schedule import WEEKDAYS, Schedule
-from consignflow.tasks.country_days import days_off, days_off_for_some
+from consignflow.tasks.calendars.country_days import days_off, days_off_for_some
 
 _WEEKS_BEYOND = 2
 """The plan's last dispatches arrive after its weeks, and must last until the next ones do."""
