@@ -124,7 +124,8 @@ def dated_policy(problem: Problem, policies: pl.DataFrame, production: pl.DataFr
     """
     numbers, firsts = problem.numbers, problem.starts[:-1]
     item, financial = item_numbers(problem.labels, production), pl.col("financial_holding_cost")
-    given = numbers.hstack(policies.select("safety_stock", "space_used")).with_columns(
+    given = numbers.with_columns(
+        *policies.select("safety_stock", "space_used"),
         holding_cost=pl.col("consignee_holding_cost") + financial,
         consignor_holding_cost=pl.col("consignor_holding_cost") + financial,
     )

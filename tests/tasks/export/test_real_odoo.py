@@ -20,7 +20,7 @@ import polars as pl
 import pytest
 from support import invoke, latest, planned
 
-from consignflow.tasks.top_ups import planning
+from consignflow.tasks.plan import requirements
 
 pytestmark = pytest.mark.odoo
 FLAGS = ("--layout", "odoo", "--odoo-version", 19, "--odoo-location", "{consignee_id}/Stock")
@@ -60,10 +60,12 @@ def plan(tmp_path_factory):
 
     No table has the inventory position that the plan projects for that day, so it is overheard.
     """
-    folder, heard, original = tmp_path_factory.mktemp("plan"), [], planning.first_top_ups
+    folder, heard, original = tmp_path_factory.mktemp("plan"), [], requirements.size_top_ups
     assert invoke("example", folder / "in", "--kind", "stores").exit_code == 0
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(planning, "first_top_ups", lambda rows: heard.append(rows) or original(rows))
+        patch.setattr(
+            requirements, "size_top_ups", lambda *a: heard.append(original(*a)) or heard[-1]
+        )
         planned(folder / "in", folder / "out")
     regular = heard[-1][~heard[-1]["is_early"]]
     first = regular[np.unique(regular["line"], return_index=True)[1]]

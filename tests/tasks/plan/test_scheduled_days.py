@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 from datetime import date, timedelta
 from types import SimpleNamespace
 
@@ -12,10 +13,12 @@ import pytest
 from consignflow.model.demand.season import Season
 from consignflow.schemas.periods import as_date, as_day
 from consignflow.schemas.schedule import Schedule
+from consignflow.tasks import plan
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.forecast.recorded import nothing_recorded
-from consignflow.tasks.previous import PreviousRun
-from consignflow.tasks.top_ups import plan_top_ups
+from consignflow.tasks.plan.movements import IS_ASKED
+from consignflow.tasks.plan.supply.later_demand import later_demand
+from consignflow.tasks.previous import PreviousRun, PreviousRunDays
 
 MONDAY = date(2026, 3, 2)
 UNSET = ("fill_rate", "shortage_cost", "pack_size", "max_stock", "on_hand", "on_order")
@@ -26,12 +29,13 @@ def day(offset):
 
 
 def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, **schedule):
-    """Run the stage on lines that state their own policies. By default they sell 10 a day."""
+    """Run the stages on lines that state their own policies. By default they sell 10 a day."""
     given = pl.DataFrame(lines)
     usual = {"consignee_id": "x", "item_id": "a", "demand": 3650.0, "lead_time_days": 0.0}
     usual |= {"delivery_days": 7.0, "run_days": 28.0, "safety_stock": 0.0, "space_used": 1.0}
     usual |= {"unit_space": 1.0, "wholesale_price": 2.0, "counted_on": day(on)}
     usual |= {"consignee_holding_cost": 1.0, "financial_holding_cost": 0.0}
+    usual |= {"consignor_holding_cost": 1.0, "production_notice_days": 0.0}
     columns = {name: pl.lit(value) for name, value in usual.items()}
     columns |= dict.fromkeys(UNSET, pl.lit(None, pl.Float64))
     columns |= {"first_delivery": pl.lit(None, pl.Date), "recommended": pl.lit(True)}
@@ -45,27 +49,44 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
         starts=np.append(0, np.cumsum(sizes)),
         consignees=pl.select(storage_capacity=pl.repeat(capacity, len(sizes), dtype=pl.Float64)),
         open_orders=None,
+        consignor_stock=None,
+        open_runs=None,
         digests={},
     )
     today, zeros, rate = as_day(day(on)), np.zeros(rows.height), rows["demand"].to_numpy() / 365
     season = (Season(np.ones((1, 52)), today), zeros.astype(int))
     rest = (zeros > 0, zeros > 0, None, None, nothing_recorded(rows.height, today))
     forecast = Forecast(labels, rate, zeros + 1, zeros, zeros, zeros, *season, *rest)
-    settings, unmet = Schedule(**schedule), "lost" if lost else "waits"
-    tables, dispatches = plan_top_ups(
-        problem, rows, forecast, day(on), unmet, 1, settings, previous and previous.run, run_days
+    items = rows.group_by("item_id").agg(pl.sum("demand"), pl.first("run_days")).sort("item_id")
+    policy = plan.dated_policy(problem, rows, items.with_columns(load=0.0, item_name=None))
+    settings, unmet = (
+        Schedule(**schedule),
+        SimpleNamespace(unmet_demand="lost" if lost else "waits"),
     )
+    context = plan.planning_context(SimpleNamespace(schedule=settings, planning=unmet), day(on), 1)
+    state = plan.read_opening_state(problem, policy, previous and previous.run, context)
+    if run_days is not None:
+        known = PreviousRunDays(run_days > 0, run_days, policy.items.interval)
+        state = replace(state, previous_run_days=known)
+    basis = (policy, forecast, state, context)
+    timetable = plan.choose_timetable(*basis)
+    unlimited = plan.Plan(
+        timetable, plan.plan_requirements(timetable, *basis), plan.Movements.none()
+    )
+    exceptions = plan.find_exceptions(unlimited, *basis)
+    tables = dict(plan.plan_tables(unlimited, exceptions, policy, state, context))
     recorded = json.dumps({"schedule": settings.model_dump(mode="json")})
     stored = tables | {
         "policies": rows,
         "run": pl.DataFrame({"settings": recorded, "as_of": day(on), "input_digests": "{}"}),
     }
-    days = pl.col("dispatch", "arrival", "next_arrival") - as_day(MONDAY)
+    asked = unlimited.deliveries.rows.filter(IS_ASKED, pl.col("start") < context.stop_day)
+    asked = asked.rename({"start": "dispatch", "end": "arrival", "units": "quantity"})
     return SimpleNamespace(
         **tables,
         lines=rows,
-        rows=dispatches.rows.with_columns(days),
-        later=dispatches.later,
+        rows=asked.with_columns(pl.col("dispatch", "arrival", "next_arrival") - as_day(MONDAY)),
+        later=lambda: later_demand(timetable, policy, forecast, context).rows.sort("start"),
         regular=[(d - MONDAY).days for d in tables["next_deliveries"]["regular_date"]],
         run=PreviousRun("then", {name: table.lazy() for name, table in stored.items()}),
     )
@@ -265,7 +286,7 @@ def test_stock_balances_and_every_stock_out_is_an_exception(lost, seed):
 
 def test_later_dispatches_go_on_where_the_weeks_end():
     result = night({"consignee_id": list("xy"), "first_delivery": day(1)}, weeks=2)
-    later = [(as_date(on), units) for _, on, units in result.later.rows()]
+    later = [(as_date(on), units) for _, on, units in result.later().rows()]
     assert later[:9] == [(day(15 + 7 * week), 140) for week in range(9)]
 
 
