@@ -16,7 +16,7 @@ from consignflow.flows.models import choose_model
 from consignflow.flows.pipeline import check_and_estimate
 from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import price_kernel
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.paper.solve import solve
 from consignflow.model.pricing import totals
 from consignflow.model.profit import CRISP, TOTALS
@@ -57,7 +57,7 @@ def seconds(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     return [median(own) for own in times]
 
 
-def solve_all(lines: Network, rules: Rules) -> None:
+def solve_all(lines: Network, rules: PaperRules) -> None:
     solve(lines, CASES, rules)
 
 
@@ -173,13 +173,13 @@ def additions() -> Iterator[Row]:
     yield "storage for half, 10 items", "no gap", measured, not gaps.any()
 
 
-def _crowded(free: Network, rules: Rules, share: float) -> Network:
+def _crowded(free: Network, rules: PaperRules, share: float) -> Network:
     """With a share of the room that the most frugal case would take, so that it binds in all."""
     wanted = [_sums(free, plan.policies)[-1] for plan in solve(free, CASES, rules)]
     return free._replace(capacity=share * np.min(wanted, axis=0))
 
 
-def _gaps(lines: Network, rules: Rules) -> Floats:
+def _gaps(lines: Network, rules: PaperRules) -> Floats:
     plans = solve(lines, CASES, rules)
     return np.array([p.outcomes["gap"] / np.abs(_sums(lines, p.policies)[0]) for p in plans])
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from consignflow.model.profit import Leaders, Spreads
-from consignflow.model.records import Flags, Floats, Integers, Network, Optima, Plan, Records
+from consignflow.model.records import Flags, Floats, Integers, Network, Optima, Records, Solution
 
 
 class Mathematics(Protocol):
@@ -50,7 +50,7 @@ class Mathematics(Protocol):
         Their intervals and lead times stay. This is how a plan is carried into a scenario.
         """
 
-    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Solution]:
         """Find the most profitable policy for every line under each of some contracts.
 
         Args:

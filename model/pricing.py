@@ -30,7 +30,7 @@ _NO_SUMS = np.zeros(0, np.int64)
 _RETAIL_PRICE = LINE_FIELDS.index("retail_price")
 
 
-class Block(NamedTuple):
+class PricingBlock(NamedTuple):
     """Working space for pricing. Each array is there twice: by position, and by name."""
 
     figures: Floats
@@ -41,13 +41,13 @@ class Block(NamedTuple):
     named_exposures: Records
 
 
-PriceKernel = Callable[[Records, Spreads, Records, Integers, Integers, Floats, Block], None]
+PriceKernel = Callable[[Records, Spreads, Records, Integers, Integers, Floats, PricingBlock], None]
 """A model's compiled form of `price_lines`, which takes all its arguments but the first."""
 
 
-def _new_block() -> Block:
+def _new_block() -> PricingBlock:
     figures, exposures = np.zeros((_BLOCK_POLICIES, len(FIGURES))), np.zeros(len(LINE_FIELDS))
-    return Block(figures, figures.view(_FIGURE).ravel(), exposures, exposures.view(LINE))
+    return PricingBlock(figures, figures.view(_FIGURE).ravel(), exposures, exposures.view(LINE))
 
 
 def price(
@@ -95,7 +95,7 @@ def price_lines(
     line_of: Integers,
     starts: Integers,
     out: Floats,
-    block: Block,
+    block: PricingBlock,
 ) -> None:
     """Price policies into `out`: the body of every model's PriceKernel.
 
@@ -145,7 +145,7 @@ def price_lines(
 
 @inlined
 def _fill_totals(
-    line: Record, amounts: Amounts, spreads: Spreads, at: int, block: Block, out: Record
+    line: Record, amounts: Amounts, spreads: Spreads, at: int, block: PricingBlock, out: Record
 ) -> None:
     """Write all TOTALS of one policy, whose line is the one `at` this index of the spreads."""
     fill_totals(line, amounts, out)

@@ -143,7 +143,7 @@ def consignee_of(network: Network) -> Integers:
     return np.repeat(np.arange(len(network.capacity)), np.diff(network.starts))
 
 
-class Plan(NamedTuple):
+class Solution(NamedTuple):
     """The solution of one case: a policy for each line, and an OUTCOME for each consignee."""
 
     policies: Records

@@ -76,11 +76,11 @@ class Calendar(Section):
         return days
 
 
-class Backtest(Section):
+class BacktestSettings(Section):
     weeks: Count = Field(13, le=520, description="How many of the history's last weeks to replay")
 
 
-class History(Section):
+class HistorySettings(Section):
     weeks: Count = Field(
         52, le=520, description="How far back from the history's last date demand is estimated"
     )
@@ -191,10 +191,10 @@ class Execution(Section):
 
 class Settings(Section):
     defaults: Defaults = Defaults()
-    history: History = History()
+    history: HistorySettings = HistorySettings()
     calendar: Calendar | None = None
     schedule: Schedule | None = None
-    backtest: Backtest | None = None
+    backtest: BacktestSettings | None = None
     limits: Limits = Limits()
     planning: Planning = Planning()
     validation: Validation = Validation()
@@ -262,10 +262,10 @@ class Settings(Section):
 
 SECTIONS: dict[str, type[Section]] = {
     "defaults": Defaults,
-    "history": History,
+    "history": HistorySettings,
     "calendar": Calendar,
     "schedule": Schedule,
-    "backtest": Backtest,
+    "backtest": BacktestSettings,
     "limits": Limits,
     "planning": Planning,
     "validation": Validation,

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 
 from support import ROOT
 
@@ -38,3 +39,11 @@ def test_the_readme_names_the_folders_that_exist():
     source = {path.parent for folder in FLOORS.values() for path in (ROOT / folder).rglob("*.py")}
     assert source <= named
     assert [folder for folder in named if not folder.is_dir()] == []
+
+
+def test_no_two_classes_share_a_name():
+    modules = [path for folder in FLOORS.values() for path in (ROOT / folder).rglob("*.py")]
+    source = "\n".join(path.read_text("utf-8") for path in modules)
+    names = Counter(re.findall(r"(?m)^class (\w+)", source))
+    assert names
+    assert [name for name, count in names.items() if count > 1] == []

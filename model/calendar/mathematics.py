@@ -39,8 +39,8 @@ from consignflow.model.records import (
     Floats,
     Integers,
     Network,
-    Plan,
     Records,
+    Solution,
     consignee_of,
     copied,
 )
@@ -109,10 +109,10 @@ class CalendarMathematics:
             policies["cover"], policies["shortage"] = service["cover"], service["shortage"]
         return policies
 
-    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Solution]:
         return [self.solve_case(network, case) for case in cases]
 
-    def solve_case(self, network: Network, case: Integers | int) -> Plan:
+    def solve_case(self, network: Network, case: Integers | int) -> Solution:
         """Find the best plan of one case, or of a case for each consignee."""
         days, lines = np.array(self.days, float), network.lines
         sites = sites_of(network, self.years, freedom_in(case))
@@ -144,7 +144,7 @@ class CalendarMathematics:
             if len(network.shortage):
                 policies["shortage"] = network.shortage[place]
                 mark_lowered(lines, policies)
-        return Plan(policies, outcomes)
+        return Solution(policies, outcomes)
 
     def optima(self, network: Network, cases: Sequence[int]) -> None:
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from consignflow.model.calendar.stocks import consignor_stock, level
 from consignflow.model.compiled import inlined, kernel
-from consignflow.model.pricing import Block, price_lines
+from consignflow.model.pricing import PricingBlock, price_lines
 from consignflow.model.profit import (
     Amounts,
     Leaders,
@@ -58,7 +58,7 @@ def price_kernel(
     line_of: Integers,
     starts: Integers,
     out: Floats,
-    block: Block,
+    block: PricingBlock,
 ) -> None:
     """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
     price_lines(_amounts, lines, spreads, policies, line_of, starts, out, block)

@@ -47,7 +47,7 @@ _NO_SWITCHING = 1e12
 """A `switch_weight` so large that messages keep each consignee's lead time and D as they are."""
 
 
-class Runs(NamedTuple):
+class ChosenRuns(NamedTuple):
     """The production intervals that were chosen."""
 
     slots: Integers
@@ -80,7 +80,7 @@ class _Node(NamedTuple):
 
 def choose_runs(
     sites: Sites, item_of: Integers, threads: Executor, kept: KeptRuns | None = None
-) -> Runs:
+) -> ChosenRuns:
     """Find the production intervals with which setups and all consignees together cost least.
 
     Args:
@@ -122,7 +122,7 @@ class _Search:
             self._setups += kept.charges[:, None] * (np.arange(len(years)) != kept.slots[:, None])
             self._improve_incumbent(kept.slots)
 
-    def solve(self) -> Runs:
+    def solve(self) -> ChosenRuns:
         """Explore nodes, lowest bound first, until the incumbent is proven or good enough."""
         order = count()
         open_nodes = [_Node(-math.inf, next(order), 0 * self._longest, self._longest, None)]
@@ -138,7 +138,9 @@ class _Search:
                     open_nodes, _Node(bound, next(order), shortest, longest, solutions.messages)
                 )
         bound = min(closed_bound, open_nodes[0].bound if open_nodes else math.inf)
-        return Runs(self._incumbent, 0.0 if self._is_proof(bound) else self._incumbent_cost - bound)
+        return ChosenRuns(
+            self._incumbent, 0.0 if self._is_proof(bound) else self._incumbent_cost - bound
+        )
 
     def _is_proof(self, bound: float) -> bool:
         return bound >= self._incumbent_cost * (1 - PROOF_TOLERANCE)

@@ -22,7 +22,7 @@ from consignflow.model.paper.curve import (
     line_bounds,
 )
 from consignflow.model.paper.limits import binding_limit
-from consignflow.model.paper.records import POLICY, Rules
+from consignflow.model.paper.records import POLICY, PaperRules
 from consignflow.model.paper.search import best_choice
 from consignflow.model.paper.shortcut import LANES, PROVEN_FREE, UNPROVEN
 from consignflow.model.records import (
@@ -52,7 +52,7 @@ class _Scratch(NamedTuple):
 
 
 def search_lines(
-    network: Network, cases: Sequence[int], rules: Rules, with_policies: bool
+    network: Network, cases: Sequence[int], rules: PaperRules, with_policies: bool
 ) -> list[tuple[Records, Optima]]:
     """Find the optimum of each case, as if storage were unlimited.
 
@@ -83,7 +83,7 @@ def write_policy(policy: Record, choice: Choice, days: float, crash_cost: float)
 
 
 @inlined
-def _load_lines(lines: Records, rules: Rules, blocks: Records) -> tuple[float, float]:
+def _load_lines(lines: Records, rules: PaperRules, blocks: Records) -> tuple[float, float]:
     """Put the lines into blocks. Returns their gross margin, and the cost of a day of lead time."""
     margin = daily_cost = 0.0
     for first in range(0, len(lines), LANES):
@@ -98,7 +98,7 @@ def _load_lines(lines: Records, rules: Rules, blocks: Records) -> tuple[float, f
 
 @inlined
 def _solve_lines(
-    lines: Records, case: int, crash_cost: float, rules: Rules, blocks: Records
+    lines: Records, case: int, crash_cost: float, rules: PaperRules, blocks: Records
 ) -> float:
     """Find each loaded line's best choice at one lead time, and return their summed cost."""
     cost, max_shipments, max_payments = 0.0, float(rules.max_shipments), float(rules.max_payments)
@@ -136,7 +136,7 @@ def _write_kept(
     case: int,
     days: float,
     crash_cost: float,
-    rules: Rules,
+    rules: PaperRules,
     scratch: _Scratch,
     policies: Records,
 ) -> bool:
@@ -194,7 +194,12 @@ def _next_corner(
 
 @inlined
 def _best_corner(
-    network: Network, consignee: int, case: int, rules: Rules, daily_cost: float, scratch: _Scratch
+    network: Network,
+    consignee: int,
+    case: int,
+    rules: PaperRules,
+    daily_cost: float,
+    scratch: _Scratch,
 ) -> tuple[int, float]:
     """Find a loaded consignee's best breakpoint in one case and its cost, and keep the choices."""
     lead_times, line_costs = network.lead_times, scratch.line_costs
@@ -224,7 +229,7 @@ def _best_corner(
 def _plan_lines(
     network: Network,
     cases: Integers,
-    rules: Rules,
+    rules: PaperRules,
     policies: Records,
     optima: Optima,
     scratch: _Scratch,

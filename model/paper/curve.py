@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.compiled import inlined
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.profit import delay_factor
 from consignflow.model.records import DAYS_PER_YEAR, Record
 
@@ -99,7 +99,7 @@ def cost_curve(line: Record, case: int, crash_cost: float, space_price: float) -
 
 
 @inlined
-def line_bounds(line: Record, case: int, rules: Rules) -> Bounds:
+def line_bounds(line: Record, case: int, rules: PaperRules) -> Bounds:
     """The bounds that a line's contract and limits set on its policy."""
     delays_shipments = case > 2
     choose = delays_shipments and rules.choose_delay

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.records import (
     CYCLE_LIMIT,
     DAYS_PER_YEAR,
@@ -57,7 +57,7 @@ def plannable(network: Network) -> Flags:
     return possible
 
 
-def keeps_limits(network: Network, policies: Records, rules: Rules) -> Flags:
+def keeps_limits(network: Network, policies: Records, rules: PaperRules) -> Flags:
     """Per line, whether its policy keeps to the limits, and its consignee to the capacity."""
     lines, starts, capacity = network.lines, network.starts, network.capacity
     size = policies["shipment_size"]

@@ -10,7 +10,7 @@ from consignflow.model.compiled import kernel
 from consignflow.model.lead_time import crash_cost_at, in_range
 from consignflow.model.paper import feasibility
 from consignflow.model.paper.pricing import price_kernel, swing_kernel
-from consignflow.model.paper.records import POLICY, Rules
+from consignflow.model.paper.records import POLICY, PaperRules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.solve import optima, solve
 from consignflow.model.profit import FIGURES, NEUTRAL, Leaders, Spreads
@@ -23,8 +23,8 @@ from consignflow.model.records import (
     Integers,
     Network,
     Optima,
-    Plan,
     Records,
+    Solution,
     consignee_of,
 )
 from consignflow.model.swings import swings
@@ -38,7 +38,7 @@ _DECISIONS = ("shipments", "payments", "delayed_shipments", "shipment_size", "le
 class PaperMathematics:
     """See `model.interface.Mathematics` for what each method does."""
 
-    rules: Rules
+    rules: PaperRules
 
     line_type = LINE
     policy_type = POLICY
@@ -55,7 +55,7 @@ class PaperMathematics:
     def restated(self, network: Network, policies: Records) -> Records:
         return policies
 
-    def solve(self, network: Network, cases: Sequence[int]) -> list[Plan]:
+    def solve(self, network: Network, cases: Sequence[int]) -> list[Solution]:
         return solve(network, cases, self.rules)
 
     def optima(self, network: Network, cases: Sequence[int]) -> list[Optima]:

@@ -1,7 +1,7 @@
 """The annual profit of given policies in the paper's model. Brackets hold its equation numbers."""
 
 from consignflow.model.compiled import inlined, kernel
-from consignflow.model.pricing import Block, price_lines
+from consignflow.model.pricing import PricingBlock, price_lines
 from consignflow.model.profit import (
     Amounts,
     Leaders,
@@ -64,7 +64,7 @@ def price_kernel(
     line_of: Integers,
     starts: Integers,
     out: Floats,
-    block: Block,
+    block: PricingBlock,
 ) -> None:
     """Fill `out` with each policy's figures or, given `starts`, with each consignee's sums."""
     price_lines(_amounts, lines, spreads, policies, line_of, starts, out, block)

@@ -20,7 +20,7 @@ POLICY = np.dtype(
 """One line's policy: n shipments of q units a production run, k of them delayed, in m payments."""
 
 
-class Rules(NamedTuple):
+class PaperRules(NamedTuple):
     """The settings that the mathematics depends on."""
 
     max_cycle_days: float

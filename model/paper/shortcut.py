@@ -17,7 +17,7 @@ import numpy as np
 from consignflow.model.compiled import helper, inlined
 from consignflow.model.paper.curve import Bounds, Choice, Curve, cost_curve, line_bounds
 from consignflow.model.paper.limits import touched_limit
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.paper.search import best_size, best_size_for, clip, fractional_batch
 from consignflow.model.profit import delay_factor, delays_payment
 from consignflow.model.records import NO_LIMIT, Record
@@ -66,7 +66,7 @@ ANSWERS = np.dtype([(name, np.float64, LANES) for name in _ANSWER], align=True)
 
 
 @inlined
-def load(block: Record, lane: int, line: Record, rules: Rules) -> None:
+def load(block: Record, lane: int, line: Record, rules: PaperRules) -> None:
     """Put one line in a lane of the block, for any case and lead time."""
     curve, bounds = cost_curve(line, _NO_DELAY, 0.0, 0.0), line_bounds(line, _BOTH_DELAYS, rules)
     block.demand[lane] = line.demand

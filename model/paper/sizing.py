@@ -7,7 +7,15 @@ from consignflow.model.paper.curve import BOUNDS, Bounds, cost_curve
 from consignflow.model.paper.feasibility import max_batch, space_used
 from consignflow.model.paper.search import best_size_for
 from consignflow.model.paper.storage import fit_storage
-from consignflow.model.records import OUTCOME, ROUNDING, Floats, LeadTimes, Network, Plan, Records
+from consignflow.model.records import (
+    OUTCOME,
+    ROUNDING,
+    Floats,
+    LeadTimes,
+    Network,
+    Records,
+    Solution,
+)
 
 
 def fill_sizes(network: Network, case: int, policies: Records) -> None:
@@ -36,7 +44,7 @@ def fill_sizes(network: Network, case: int, policies: Records) -> None:
     bounds["max_size"] = np.where(missing, np.inf, size)
     bounds["max_stock"] = np.where(missing, lines["max_stock"], np.inf)
     bounds["max_batch"] = np.where(missing, max_batch(lines), np.inf)
-    fitted = Plan(policies.copy(), np.zeros(count, OUTCOME))
+    fitted = Solution(policies.copy(), np.zeros(count, OUTCOME))
     shared = network._replace(lines=lines, lead_times=no_lead_time)
     fit_storage(shared, case, bounds, np.flatnonzero(crowded), fitted)
     policies["shipment_size"] = fitted.policies["shipment_size"]

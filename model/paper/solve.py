@@ -7,14 +7,14 @@ import numpy as np
 from consignflow.model.paper.consignee import search_lines
 from consignflow.model.paper.feasibility import space_used
 from consignflow.model.paper.pricing import price_kernel
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.paper.storage import bounds_table, fit_storage
 from consignflow.model.pricing import totals
 from consignflow.model.profit import CRISP
-from consignflow.model.records import NO_LIMIT, ROUNDING, Network, Optima, Plan, Records
+from consignflow.model.records import NO_LIMIT, ROUNDING, Network, Optima, Records, Solution
 
 
-def solve(network: Network, cases: Sequence[int], rules: Rules) -> list[Plan]:
+def solve(network: Network, cases: Sequence[int], rules: PaperRules) -> list[Solution]:
     """Find the most profitable policy for every line in each of some cases, within all limits.
 
     Args:
@@ -27,14 +27,14 @@ def solve(network: Network, cases: Sequence[int], rules: Rules) -> list[Plan]:
         is proven optimal where its gap is zero.
     """
     found = search_lines(network, cases, rules, with_policies=True)
-    plans = [Plan(policies, optima.outcomes) for policies, optima in found]
+    plans = [Solution(policies, optima.outcomes) for policies, optima in found]
     if np.isfinite(network.capacity).any():
         for case, plan in zip(cases, plans, strict=True):
             _fit_crowded(network, case, rules, plan)
     return plans
 
 
-def optima(network: Network, cases: Sequence[int], rules: Rules) -> list[Optima]:
+def optima(network: Network, cases: Sequence[int], rules: PaperRules) -> list[Optima]:
     """Find each consignee's best profit in each case. The arguments are those of `solve`.
 
     The search knows the cost of its optimum, so policies are written out and priced only where
@@ -49,17 +49,17 @@ def optima(network: Network, cases: Sequence[int], rules: Rules) -> list[Optima]
 
 
 def _within_capacity(
-    network: Network, case: int, rules: Rules, policies: Records, free: Optima
+    network: Network, case: int, rules: PaperRules, policies: Records, free: Optima
 ) -> Optima:
     """Correct the optima that were found as if storage were unlimited."""
-    _fit_crowded(network, case, rules, Plan(policies, free.outcomes))
+    _fit_crowded(network, case, rules, Solution(policies, free.outcomes))
     priced = totals(price_kernel, network.lines, CRISP, policies, network.starts, ["profit"])[0]
     is_limited = np.logical_or.reduceat(policies["limited_by"] != NO_LIMIT, network.starts[:-1])
     profit = np.where(np.isfinite(network.capacity), priced, free.profit)
     return Optima(profit, is_limited, free.outcomes)
 
 
-def _fit_crowded(network: Network, case: int, rules: Rules, plan: Plan) -> None:
+def _fit_crowded(network: Network, case: int, rules: PaperRules, plan: Solution) -> None:
     """Plan again, in place, the consignees whose stock exceeds their storage capacity."""
     used = space_used(network.lines, network.starts, plan.policies)
     crowded = np.flatnonzero(used > network.capacity * (1 + ROUNDING))

@@ -30,7 +30,7 @@ _MAX_PRICES = 120
 _REPAIR_ROUNDS = 3
 
 
-class Warehouse(NamedTuple):
+class StorageProblem(NamedTuple):
     """One consignee at one lead time."""
 
     lines: Records
@@ -66,7 +66,7 @@ def copy_plan(choices: Records, source: int, target: int, count: int) -> None:
 
 @helper
 def _best_at_price(
-    warehouse: Warehouse, bounds: Records, index: int, price: float, room: float
+    warehouse: StorageProblem, bounds: Records, index: int, price: float, room: float
 ) -> Choice:
     """A line's best choice at a price and within some room. Its cost leaves the price out."""
     line, max_stock = warehouse.lines[index], bounds[index].max_stock
@@ -79,7 +79,7 @@ def _best_at_price(
 
 
 @helper
-def _can_fit(warehouse: Warehouse, bounds: Records) -> bool:
+def _can_fit(warehouse: StorageProblem, bounds: Records) -> bool:
     """Whether the smallest policies that the bounds allow fit the warehouse."""
     least, needs_more = 0.0, False
     for index in range(len(warehouse.lines)):
@@ -95,7 +95,7 @@ def _can_fit(warehouse: Warehouse, bounds: Records) -> bool:
 
 @helper
 def find_price(
-    warehouse: Warehouse,
+    warehouse: StorageProblem,
     bounds: Records,
     choices: Records,
     price: float,
@@ -164,7 +164,7 @@ def find_price(
 
 
 @helper
-def mix_plans(warehouse: Warehouse, choices: Records) -> None:
+def mix_plans(warehouse: StorageProblem, choices: Records) -> None:
     """Make TRIAL from FITTING and as many of OVERFULL's cheaper choices as there is room for."""
     room = warehouse.capacity
     for index in range(len(warehouse.lines)):
@@ -178,7 +178,7 @@ def mix_plans(warehouse: Warehouse, choices: Records) -> None:
 
 
 @helper
-def repair(warehouse: Warehouse, bounds: Records, choices: Records) -> float:
+def repair(warehouse: StorageProblem, bounds: Records, choices: Records) -> float:
     """Make TRIAL fit and return its cost, infinite if it cannot.
 
     The line that loses least gives up what is too much; the line that gains most gets what is left.

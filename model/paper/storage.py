@@ -30,19 +30,19 @@ from consignflow.model.paper.curve import (
     read_choice,
     write_bounds,
 )
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.model.paper.space_price import (
     BEST,
     OVERFULL,
     SLOTS,
     TRIAL,
-    Warehouse,
+    StorageProblem,
     copy_plan,
     find_price,
     mix_plans,
     repair,
 )
-from consignflow.model.records import STORAGE_LIMIT, Integers, Network, Plan, Records
+from consignflow.model.records import STORAGE_LIMIT, Integers, Network, Records, Solution
 
 SMALL_CONSIGNEE = 20
 """Up to this many lines the search aims at a proof of optimality."""
@@ -57,7 +57,7 @@ _SMALL_NODES, _LARGE_NODES = 4000, 100
 _FIRST_ROOT, _OTHER_ROOT = -math.inf, -1e300
 
 
-def bounds_table(lines: Records, case: int, rules: Rules) -> Records:
+def bounds_table(lines: Records, case: int, rules: PaperRules) -> Records:
     """A BOUNDS record for each line, with all that its contract and limits allow."""
     table = np.empty(len(lines), BOUNDS)
     _fill_bounds(lines, case, rules, table)
@@ -65,7 +65,7 @@ def bounds_table(lines: Records, case: int, rules: Rules) -> Records:
 
 
 def fit_storage(
-    network: Network, case: int, bounds: Records, crowded: Integers, plan: Plan
+    network: Network, case: int, bounds: Records, crowded: Integers, plan: Solution
 ) -> None:
     """Replan the consignees whose plan overfills their warehouse, in place.
 
@@ -85,7 +85,7 @@ def fit_storage(
 
 
 @kernel
-def _fill_bounds(lines: Records, case: int, rules: Rules, table: Records) -> None:
+def _fill_bounds(lines: Records, case: int, rules: PaperRules, table: Records) -> None:
     for index in range(len(lines)):
         write_bounds(table[index], line_bounds(lines[index], case, rules))
 
@@ -111,7 +111,7 @@ def _fit_storage(
     case: int,
     all_bounds: Records,
     crowded: Integers,
-    plan: Plan,
+    plan: Solution,
     nodes: Records,
     choices: Records,
     narrowed: Records,
@@ -146,7 +146,7 @@ def _fit_storage(
                 break
             corner = nodes[node].corner
             transit_cost = daily_cost * days[corner]
-            warehouse = Warehouse(lines, case, crash_cost[corner], network.capacity[consignee])
+            warehouse = StorageProblem(lines, case, crash_cost[corner], network.capacity[consignee])
             narrow(nodes, node, bounds, narrowed)
             bound, price, ready = find_price(
                 warehouse,

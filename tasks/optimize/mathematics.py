@@ -2,7 +2,7 @@
 
 from consignflow.model.calendar.mathematics import CalendarMathematics
 from consignflow.model.paper.mathematics import PaperMathematics
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.schemas.settings import Settings
 
 
@@ -14,5 +14,5 @@ def mathematics_for(settings: Settings) -> CalendarMathematics | PaperMathematic
         return CalendarMathematics(tuple(settings.calendar.days), max_cycle_days)
     best_delay = settings.planning.delayed_shipments == "best"
     return PaperMathematics(
-        Rules(max_cycle_days, limits.max_shipments, limits.max_payments, best_delay)
+        PaperRules(max_cycle_days, limits.max_shipments, limits.max_payments, best_delay)
     )

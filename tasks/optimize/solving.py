@@ -18,8 +18,8 @@ from consignflow.model.records import (
     Integers,
     Network,
     Optima,
-    Plan,
     Records,
+    Solution,
     copied,
 )
 from consignflow.schemas.errors import RunError
@@ -33,7 +33,7 @@ _TIE_TOLERANCE = 1e-12
 class Solved:
     """The best plan of a batch in one case, with its sums by consignee."""
 
-    plan: Plan
+    plan: Solution
     totals: Floats
     """Figures × consignees, in the order of FIGURES; profit is the first."""
     limited_by: Integers
@@ -134,7 +134,7 @@ def _keeping(
         lost = (rival.profit - own.profit) * np.logical_or.reduceat(differs, batch.starts[:-1])
         outcomes = outcomes.copy()
         outcomes["gap"] = np.maximum(lost + rival.plan.outcomes["gap"], 0.0)
-        keeping[case] = replace(own, plan=Plan(policies, outcomes))
+        keeping[case] = replace(own, plan=Solution(policies, outcomes))
     return keeping
 
 
@@ -142,8 +142,8 @@ def solve_cases(
     network: Network,
     cases: Sequence[int],
     mathematics: Mathematics,
-    known: Mapping[int, Plan] | None = None,
-) -> dict[int, Plan]:
+    known: Mapping[int, Solution] | None = None,
+) -> dict[int, Solution]:
     """Find the best plan in each of some cases.
 
     Where payment delays cannot change the best policy, cases 2 and 4 reuse the plans of 1 and 3.
@@ -216,7 +216,11 @@ def _may_pay_late(lines: Records) -> bool:
 
 
 def with_totals(
-    mathematics: Mathematics, network: Network, spreads: Spreads, plan: Plan, names: Sequence[str]
+    mathematics: Mathematics,
+    network: Network,
+    spreads: Spreads,
+    plan: Solution,
+    names: Sequence[str],
 ) -> Solved:
     """Price a plan, and sum its figures by consignee.
 

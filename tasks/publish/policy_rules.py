@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from consignflow.model.paper.records import Rules
+from consignflow.model.paper.records import PaperRules
 from consignflow.schemas.result_rules import SUM_TOLERANCE
 from consignflow.schemas.rules import Rule
 
 
-def paper_limits(limits: Rules) -> tuple[Rule, ...]:
+def paper_limits(limits: PaperRules) -> tuple[Rule, ...]:
     """State the constraints of the paper's model as rules.
 
     Args:

@@ -12,7 +12,7 @@ from consignflow.tasks.report.wording import amount_of, as_label, in_words
 
 
 @dataclass(frozen=True)
-class Axis:
+class VariedNumber:
     """One number that a grid varies."""
 
     column: str
@@ -38,22 +38,22 @@ class Axis:
 _CORNERS = ("lowest", "lowest likely", "highest likely", "highest")
 SPREAD_COLUMNS = ("lower_spread", "upper_spread", *PHIS)
 _PLAIN_AXES = (
-    Axis("alpha", "α, free delay (fraction of the invoice period)", "α {}"),
-    Axis("beta", "β, further delay (fraction)", "β {}"),
-    Axis("free_days", "Days to pay, free of interest", "{} free days"),
-    Axis("late_days", "Further days to pay, with interest", "{} further days"),
-    Axis("fill_rate", "Fill rate (share of demand)", "fill rate {}"),
-    Axis("lead_time_days", "Lead time (days)", "lead time {} days"),
-    Axis("lower_spread", "Lower spreads (times today's)", "lower × {}", 1),
-    Axis("upper_spread", "Upper spreads (times today's)", "upper × {}", 1),
+    VariedNumber("alpha", "α, free delay (fraction of the invoice period)", "α {}"),
+    VariedNumber("beta", "β, further delay (fraction)", "β {}"),
+    VariedNumber("free_days", "Days to pay, free of interest", "{} free days"),
+    VariedNumber("late_days", "Further days to pay, with interest", "{} further days"),
+    VariedNumber("fill_rate", "Fill rate (share of demand)", "fill rate {}"),
+    VariedNumber("lead_time_days", "Lead time (days)", "lead time {} days"),
+    VariedNumber("lower_spread", "Lower spreads (times today's)", "lower × {}", 1),
+    VariedNumber("upper_spread", "Upper spreads (times today's)", "upper × {}", 1),
     *(
-        Axis(phi, f"φ{at}, to the {corner} value (factor)", f"φ{at} × {{}}", 1)
+        VariedNumber(phi, f"φ{at}, to the {corner} value (factor)", f"φ{at} × {{}}", 1)
         for phi, at, corner in zip(PHIS, "₁₂₃₄", _CORNERS, strict=True)
     ),
 )
 
 
-def with_axes(scenarios: pl.DataFrame) -> tuple[pl.DataFrame, list[Axis]]:
+def with_axes(scenarios: pl.DataFrame) -> tuple[pl.DataFrame, list[VariedNumber]]:
     """Find one grid's axes, and give each scaled or shifted parameter a column of its own."""
     axes = [axis for axis in _PLAIN_AXES if scenarios[axis.column].count()]
     for how in ("scale", "shift"):
@@ -63,9 +63,9 @@ def with_axes(scenarios: pl.DataFrame) -> tuple[pl.DataFrame, list[Axis]]:
             values = pl.Series(column, [change.get(name) for change in changes], pl.Float64)
             scenarios = scenarios.with_columns(values)
             axes.append(
-                Axis(column, f"{label} (factor)", f"{words} × {{}}", 1)
+                VariedNumber(column, f"{label} (factor)", f"{words} × {{}}", 1)
                 if how == "scale"
-                else Axis(column, f"{label} (added)", f"{words} {{}}", 0, name)
+                else VariedNumber(column, f"{label} (added)", f"{words} {{}}", 0, name)
             )
     return scenarios, axes
 
@@ -76,7 +76,7 @@ def limited_to(scenario: Row) -> dict[str, list[str]]:
     return {what: json.loads(ids) for what, ids in lists.items() if ids}
 
 
-def today_on(folder: Path, axes: list[Axis], only: dict[str, list[str]]) -> pl.DataFrame:
+def today_on(folder: Path, axes: list[VariedNumber], only: dict[str, list[str]]) -> pl.DataFrame:
     """List today's distinct values of the axes, with the number of `lines` at each, most first.
 
     Args:

@@ -9,7 +9,7 @@ import polars as pl
 from consignflow.model.paper.feasibility import keeps_limits
 from consignflow.model.paper.mathematics import PaperMathematics
 from consignflow.model.paper.pricing import price_kernel
-from consignflow.model.paper.records import POLICY, Rules
+from consignflow.model.paper.records import POLICY, PaperRules
 from consignflow.model.paper.sizing import fill_sizes
 from consignflow.model.paper.stock import stock_curves
 from consignflow.model.pricing import price
@@ -65,7 +65,7 @@ def _largest_lines(mathematics: PaperMathematics, folder: Path) -> list[Row]:
     return sections
 
 
-def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figure:
+def _shipments_chart(lines: Records, policies: list[Row], rules: PaperRules) -> Figure:
     """Chart one line's yearly profit against its shipments per cycle, a curve for each case."""
     chosen = [policy["shipments"] for policy in policies]
     most = min(rules.max_shipments, max(10, 2 * max(chosen)))
@@ -90,7 +90,7 @@ def _shipments_chart(lines: Records, policies: list[Row], rules: Rules) -> Figur
     return figure(data, "Shipments per production cycle", f"Profit ({MONEY})")
 
 
-def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: Rules) -> Floats:
+def _best_profits(lines: Records, policy: Row, counts: np.ndarray, rules: PaperRules) -> Floats:
     """Find the best yearly profit for each number of shipments n in `counts`; −∞ if infeasible.
 
     It is a grid search over the payments m and the delayed shipments k, each with its best shipment

@@ -7,7 +7,13 @@ import polars as pl
 
 from consignflow.model.profit import PROFITS
 from consignflow.schemas.findings import counted
-from consignflow.tasks.report.axes import SPREAD_COLUMNS, Axis, limited_to, today_on, with_axes
+from consignflow.tasks.report.axes import (
+    SPREAD_COLUMNS,
+    VariedNumber,
+    limited_to,
+    today_on,
+    with_axes,
+)
 from consignflow.tasks.report.figures import (
     CHAIN,
     MONEY,
@@ -122,7 +128,7 @@ def _grid(folder: Path, rows: pl.DataFrame, overview: Overview) -> Row:
     return section | {"rows": [row | {"label": _described(row, axes)} for row in shown]}
 
 
-def _layout(rows: pl.DataFrame, axes: list[Axis]) -> tuple[str, list[Axis]]:
+def _layout(rows: pl.DataFrame, axes: list[VariedNumber]) -> tuple[str, list[VariedNumber]]:
     """Tell a grid's kind, and the two axes of its heat maps, if it has any."""
     by_column = {axis.column: axis for axis in axes}
     varied = [axis for axis in axes if rows[axis.column].n_unique() > 1]
@@ -135,7 +141,7 @@ def _layout(rows: pl.DataFrame, axes: list[Axis]) -> tuple[str, list[Axis]]:
     return "spreads" if is_of_spreads else "other", varied if len(varied) == 2 else []
 
 
-def _is_today(axes: list[Axis], today: pl.DataFrame) -> pl.Expr:
+def _is_today(axes: list[VariedNumber], today: pl.DataFrame) -> pl.Expr:
     """Pick the scenario that has today's values, where all lines have the same."""
     if today.height != 1:
         return pl.lit(False)
@@ -148,7 +154,7 @@ def _is_flat(rows: pl.DataFrame) -> bool:
     return all(column.fill_null(False).all() for column in changes)
 
 
-def _at_stake(rows: pl.DataFrame, axes: list[Axis]) -> Row | None:
+def _at_stake(rows: pl.DataFrame, axes: list[VariedNumber]) -> Row | None:
     """Find the scenario in which keeping today's plan loses most, with its `label`.
 
     It also has the `most_switches` of any scenario, and the number of `unworkable_scenarios`.
@@ -164,7 +170,7 @@ def _at_stake(rows: pl.DataFrame, axes: list[Axis]) -> Row | None:
     }
 
 
-def _described(values: Row, axes: list[Axis]) -> str:
+def _described(values: Row, axes: list[VariedNumber]) -> str:
     parts = [axis.at(values[axis.column]) for axis in axes]
     if (parameter := values.get("spread_parameter")) not in (None, "all"):
         parts.append(f"spreads of the {in_words(parameter)}")
@@ -177,7 +183,7 @@ def _some(ids: list[str], what: str) -> str:
     return f"the {what}{'s' * (len(ids) > 1)} {listed([f'“{short(key, 60)}”' for key in ids])}"
 
 
-def _todays_terms(axes: list[Axis], today: pl.DataFrame) -> str:
+def _todays_terms(axes: list[VariedNumber], today: pl.DataFrame) -> str:
     """Say today's values of the axes that set a value; empty if there are none."""
     given = [axis for axis in axes if axis.unchanged is None]
     if not given or today.is_empty():
@@ -189,7 +195,9 @@ def _todays_terms(axes: list[Axis], today: pl.DataFrame) -> str:
     return "; ".join([*parts, f"other values on {counted(rest, 'line')}"] if rest else parts)
 
 
-def _heat(plane: pl.DataFrame, pair: list[Axis], today: pl.DataFrame, profit: str) -> Figure:
+def _heat(
+    plane: pl.DataFrame, pair: list[VariedNumber], today: pl.DataFrame, profit: str
+) -> Figure:
     columns = [axis.column for axis in pair]
     xs, ys = (plane[column].unique().sort().to_list() for column in columns)
     change = {(x, y): z for x, y, z in plane.select(*columns, f"{profit}_change").iter_rows()}
@@ -198,7 +206,7 @@ def _heat(plane: pl.DataFrame, pair: list[Axis], today: pl.DataFrame, profit: st
     return heat_map(xs, ys, cells, pair[0].title, pair[1].title, marked)
 
 
-def _ranges(plane: pl.DataFrame, axes: list[Axis], today: float) -> Figure:
+def _ranges(plane: pl.DataFrame, axes: list[VariedNumber], today: float) -> Figure:
     """Chart each scenario's expected profit within its likely and its extreme range."""
     rows = plane.drop_nulls("profit").gather_every(math.ceil(plane.height / MAX_ROWS))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from consignflow.model.profit import CRISP, TRANSFERS
-from consignflow.model.records import CASES, Flags, Floats, Plan, consignee_of, copied
+from consignflow.model.records import CASES, Flags, Floats, Solution, consignee_of, copied
 from consignflow.tasks.optimize import Batch, Solved, solve_cases, with_totals
 from consignflow.tasks.sensitivity.scenarios import PAYMENT_TERMS
 from consignflow.tasks.sensitivity.variation import Variations
@@ -30,8 +30,8 @@ class Baseline(Variations):
         return variant.changed - self.batch.mathematics.neutral - unused_in(case)
 
     def best_plans(
-        self, variant: Variant, cases: Sequence[int], known: Mapping[int, Plan] | None = None
-    ) -> dict[int, Plan]:
+        self, variant: Variant, cases: Sequence[int], known: Mapping[int, Solution] | None = None
+    ) -> dict[int, Solution]:
         """Solve a variant, or give the baseline's own plan in a case that no change can move.
 
         `known` is as for `solve_cases`.
@@ -40,7 +40,7 @@ class Baseline(Variations):
         plans = solve_cases(variant.network, moved, self.batch.mathematics, known)
         return {case: plans.get(case, self.solved[case].plan) for case in cases}
 
-    def totals(self, variant: Variant, case: int, plan: Plan, names: Sequence[str]) -> Solved:
+    def totals(self, variant: Variant, case: int, plan: Solution, names: Sequence[str]) -> Solved:
         """Price a variant's plan, unless the baseline's sums of these figures still hold."""
         own, spreads = self.solved[case], variant.spreads if len(names) > 1 else CRISP
         changed = variant.changed - unused_in(case) - (set() if len(names) > 1 else TRANSFERS)

@@ -8,7 +8,7 @@ import polars as pl
 
 from consignflow.model.interface import Mathematics
 from consignflow.model.profit import FIGURES, TOTALS
-from consignflow.model.records import CASES, LIMIT_NAMES, ROUNDING, Flags, Floats, Plan, Records
+from consignflow.model.records import CASES, LIMIT_NAMES, ROUNDING, Flags, Floats, Records, Solution
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import Batch, Solved, columns, recommend, recommended_cases
@@ -28,7 +28,7 @@ _STORAGE_EFFORT = 60
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class ScenarioResults:
     """A batch's results in some scenarios. The last axes are scenarios × cases."""
 
     figures: Floats
@@ -61,7 +61,7 @@ def scenarios_per_task(problem: Problem, line_results: bool) -> int:
 
 def run_scenarios(
     batch: Batch, solved: dict[int, Solved], scenarios: list[Scenario], line_results: bool
-) -> Sensitivity:
+) -> ScenarioResults:
     """Optimise a batch again in each scenario, in all four cases. A worker runs this.
 
     Args:
@@ -80,9 +80,9 @@ def run_scenarios(
     policies = np.empty((lines, *shape), mathematics.policy_type) if line_results else None
     line_figures: dict[str, np.ndarray] = {}
 
-    plans: dict[int, Plan] = {}
+    plans: dict[int, Solution] = {}
     previous, to_come = None, {scenario.change for scenario in scenarios}
-    mirrors: dict[Change, dict[int, Plan]] = {}
+    mirrors: dict[Change, dict[int, Solution]] = {}
     for at, scenario in enumerate(scenarios):
         variant = baseline.changed_by(scenario)
         only_terms_differ = scenario.change.without_payment_terms() == previous
@@ -109,7 +109,7 @@ def run_scenarios(
                     if name not in line_figures:
                         line_figures[name] = np.empty(policies.shape, cells.dtype)
                     line_figures[name][:, at, column] = cells
-    return Sensitivity(figures, policies, line_figures)
+    return ScenarioResults(figures, policies, line_figures)
 
 
 def _by_line(
@@ -150,7 +150,7 @@ def _measure(baseline: Baseline, variant: Variant, solved: Solved, case: int) ->
     ]
 
 
-def corners_raised(result: Sensitivity) -> np.ndarray:
+def corners_raised(result: ScenarioResults) -> np.ndarray:
     """Count the corners of fuzzy parameters that fell below zero and were clipped to it.
 
     Args:
@@ -167,7 +167,7 @@ def sensitivity_rows(
     batch: Batch,
     solved: dict[int, Solved],
     scenarios: list[Scenario],
-    result: Sensitivity,
+    result: ScenarioResults,
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Make a batch's rows of the tables sensitivity and sensitivity_lines.
 

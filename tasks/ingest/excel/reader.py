@@ -7,7 +7,7 @@ from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.tasks.ingest.cells.headers import normalize_name
 from consignflow.tasks.ingest.excel.sheet_cells import SheetCells
 from consignflow.tasks.ingest.excel.sheet_table import SheetTable
-from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook, opened
+from consignflow.tasks.ingest.excel.workbook import Workbook, Worksheet, opened
 from consignflow.tasks.ingest.raw import HEADER_SEARCH_ROWS, IsKnown, RawTable, UnreadableError
 from consignflow.tasks.ingest.text.grid import from_rows
 
@@ -51,7 +51,7 @@ def read_sheet(
     return raw
 
 
-def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Sheet:
+def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Worksheet:
     """Choose the sheet named `wanted` or after the table, or else the only one with content."""
     named = [sheet for sheet in book.sheets if sheet.title == wanted] or [
         sheet
@@ -71,7 +71,7 @@ def _choose_sheet(table: str, wanted: str | None, book: Workbook) -> Sheet:
     return named[0]
 
 
-def _is_like(table: str, headers: set[str], book: Workbook, sheet: Sheet) -> bool:
+def _is_like(table: str, headers: set[str], book: Workbook, sheet: Worksheet) -> bool:
     """Whether another sheet may hold more of this table, judging by its title and headers."""
     title = normalize_name(sheet.title)
     if any(title == normalize_name(other) for other in INPUT_TABLES if other != table):

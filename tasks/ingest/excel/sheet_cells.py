@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook, is_set, rich_text
+from consignflow.tasks.ingest.excel.workbook import Workbook, Worksheet, is_set, rich_text
 from consignflow.tasks.ingest.raw import MAX_COLUMNS, MAX_ROWS, StoredNumber, check_size
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([$\w]+:[$\w]+)["']""")
@@ -66,7 +66,7 @@ class SheetRow:
 class SheetCells:
     """Streams the rows of one sheet, and knows its merged cells, totals and hidden columns."""
 
-    def __init__(self, book: Workbook, sheet: Sheet) -> None:
+    def __init__(self, book: Workbook, sheet: Worksheet) -> None:
         self._book, self._part = book, sheet.part
         self._shared_sums: dict[str | None, bool] = {}
         self._tables = {""}

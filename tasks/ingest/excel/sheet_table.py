@@ -21,7 +21,7 @@ from consignflow.tasks.ingest.excel.sheet_cells import (
     StoredDate,
     column_letters,
 )
-from consignflow.tasks.ingest.excel.workbook import Sheet, Workbook
+from consignflow.tasks.ingest.excel.workbook import Workbook, Worksheet
 from consignflow.tasks.ingest.raw import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
@@ -54,7 +54,7 @@ _MESSAGES = {
 class SheetTable:
     """The rows of one input table on one sheet. Exhaust `rows` before calling `report`."""
 
-    def __init__(self, table: str, book: Workbook, sheet: Sheet, is_known: IsKnown) -> None:
+    def __init__(self, table: str, book: Workbook, sheet: Worksheet, is_known: IsKnown) -> None:
         self._table, self._book, self._is_known = table, book, is_known
         self._cells = SheetCells(book, sheet)
         self._merges = self._cells.merges()

@@ -26,7 +26,7 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     """A worksheet. `part` is the path of its XML file within the workbook's zip archive."""
 
     title: str
@@ -45,7 +45,7 @@ class Workbook:
             raise UnreadableError(_PASSWORD)
         self._parts = {part.filename.replace("\\", "/").lstrip("/").lower(): part for part in parts}
         self._main = next(iter(self.related("", "officeDocument").values()), "xl/workbook.xml")
-        self.sheets: list[Sheet] = []
+        self.sheets: list[Worksheet] = []
         """The worksheets, without chart sheets."""
         self.counts_from_1904 = False
         self.awaits_calculation = False
@@ -60,14 +60,14 @@ class Workbook:
                 self.awaits_calculation = is_set(element, "fullCalcOnLoad") or never_on_saving
             elif part := worksheets.get(given.get("id", "")):
                 hidden = given.get("state") in ("hidden", "veryHidden")
-                self.sheets.append(Sheet(given["name"], part, hidden))
+                self.sheets.append(Worksheet(given["name"], part, hidden))
 
     def read(self, part: str) -> bytes:
         with self._archive.open(self._parts[part]) as stream:
             # With a size, a part that understates its own is not unpacked beyond it.
             return stream.read(self._parts[part].file_size)
 
-    def has_a_value(self, sheet: Sheet) -> bool:
+    def has_a_value(self, sheet: Worksheet) -> bool:
         """Whether any cell of a sheet is filled. This is quick, as it parses nothing."""
         with self._archive.open(self._parts[sheet.part]) as stream:
             text = b""

@@ -27,7 +27,7 @@ _KEPT_COPIES = (*ARCHIVES, ".zst", ".bz2", ".xz", ".lz4", ".tar.gz")
 
 
 @dataclass(frozen=True)
-class Place:
+class TableLocation:
     """Where one table is stored: a file, a folder or a wildcard, and perhaps a sheet."""
 
     entry: Entry
@@ -41,7 +41,7 @@ class Place:
 
 def discover(
     location: str, sources: dict[str, Source], unused: UnusedFiles, findings: Findings
-) -> dict[str, Place]:
+) -> dict[str, TableLocation]:
     """Find each table that does not come from a query.
 
     A path in the settings comes first. Any other table is looked for by its name.
@@ -127,7 +127,9 @@ def export_of(entries: list[Entry]) -> Export:
     return Export(sizes, lambda name: load(by_name[name]))
 
 
-def _stated_places(folder: str, sources: dict[str, Source], findings: Findings) -> dict[str, Place]:
+def _stated_places(
+    folder: str, sources: dict[str, Source], findings: Findings
+) -> dict[str, TableLocation]:
     """Find the tables that have a `path` in the settings, with an error for each bad path."""
     places = {}
     for name, source in sources.items():
@@ -137,9 +139,11 @@ def _stated_places(folder: str, sources: dict[str, Source], findings: Findings) 
         if reason := locations.why_unreadable(path):
             findings.append(Finding("error", "unreadable", name, reason, file=path))
         elif entry := locations.find(path):
-            places[name] = Place(entry, source.sheet)
+            places[name] = TableLocation(entry, source.sheet)
         elif matches := locations.matching(path):
-            places[name] = Place(Entry(path, source.path, True, 0), source.sheet, tuple(matches))
+            places[name] = TableLocation(
+                Entry(path, source.path, True, 0), source.sheet, tuple(matches)
+            )
         else:
             wild = locations.has_wildcards(source.path)
             what = "nothing matches this path" if wild else "there is nothing at this path"
@@ -150,17 +154,17 @@ def _stated_places(folder: str, sources: dict[str, Source], findings: Findings) 
 
 def _look_in(
     entries: list[Entry], sources: dict[str, Source], unused: UnusedFiles, findings: Findings
-) -> dict[str, list[Place]]:
+) -> dict[str, list[TableLocation]]:
     """Return the places named for each table, and warn of workbooks that do not open."""
     by_sheet = {
         normalize_name(s.sheet): name for name, s in sources.items() if s.sheet and not s.path
     }
-    candidates: dict[str, list[Place]] = {}
+    candidates: dict[str, list[TableLocation]] = {}
     for entry in entries:
         if entry.name.startswith((".", "~$")):
             continue
         if table := table_named(entry.name):
-            place = Place(entry, sources.get(table, Source()).sheet)
+            place = TableLocation(entry, sources.get(table, Source()).sheet)
             candidates.setdefault(table, []).append(place)
         elif not entry.is_folder and entry.name.lower().endswith(WORKBOOKS):
             unused.mark_used(entry.location)  # it is accounted for sheet by sheet
@@ -174,7 +178,7 @@ def _look_in(
                 continue
             for title in titles:
                 if table := by_sheet.get(normalize_name(title)) or table_named(title):
-                    candidates.setdefault(table, []).append(Place(entry, title))
+                    candidates.setdefault(table, []).append(TableLocation(entry, title))
             unused.scan_workbook(entry.location, data, table_resembled(entry.name))
     return candidates
 

@@ -14,7 +14,7 @@ from consignflow.tasks.ingest.columnar.parquet import read_parquet
 from consignflow.tasks.ingest.excel.reader import filled_sheets, read_sheet
 from consignflow.tasks.ingest.files import table_formats
 from consignflow.tasks.ingest.files.compression import SIGNATURE_BYTES, Unpacker, packing_of
-from consignflow.tasks.ingest.files.discovery import Place, export_of, load
+from consignflow.tasks.ingest.files.discovery import TableLocation, export_of, load
 from consignflow.tasks.ingest.files.export_parts import Export
 from consignflow.tasks.ingest.files.file_names import (
     COMPRESSED,
@@ -39,9 +39,9 @@ from consignflow.tasks.storage.locations import Entry
 
 
 class PlaceReader:
-    """Reads every part at a `Place` into an `Assembly`, and tells `unused` what it skips."""
+    """Reads the parts at a `TableLocation` into an `Assembly`, and tells `unused` what it skips."""
 
-    def __init__(self, place: Place, unused: UnusedFiles) -> None:
+    def __init__(self, place: TableLocation, unused: UnusedFiles) -> None:
         self._place, self._unused = place, unused
 
     def read(self, table: Assembly) -> None:
@@ -107,7 +107,7 @@ class PlaceReader:
         return [by_name[name] for name in parts if not by_name[name].is_folder]
 
     def _read_file(self, entry: Entry, partition: dict[str, str]) -> None:
-        self._table.reading = str(Place(entry, self._place.sheet))
+        self._table.reading = str(TableLocation(entry, self._place.sheet))
         origin = entry.location
         check_size(entry.size, MAX_FILE_BYTES, "bytes")
         local_parquet = entry.name.lower().endswith(PARQUET) and not locations.is_s3(origin)

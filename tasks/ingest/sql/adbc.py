@@ -9,7 +9,13 @@ import pyarrow as pa
 from consignflow.tasks.ingest.columnar.arrow_types import from_arrow
 from consignflow.tasks.ingest.columnar.python_values import bytes_as_text, unsupported_type
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError, mixed
-from consignflow.tasks.ingest.sql.database import CAST_IT, Database, Query, driver, single_bits
+from consignflow.tasks.ingest.sql.database import (
+    CAST_IT,
+    Query,
+    SourceDatabase,
+    driver,
+    single_bits,
+)
 from consignflow.tasks.storage import databases
 
 # The cast with which each of PostgreSQL's types is fetched. A domain counts as its base type, and
@@ -32,7 +38,7 @@ _SQLITE_CELL = (
 _SQLITE_LABEL = "iif(typeof({0}) in ('blob', 'null'), '', cast({0} as text))"
 
 
-class _AdbcDatabase(Database):
+class _AdbcDatabase(SourceDatabase):
     _cursor: Any
 
     def may_pass(self, error: Exception) -> bool:
@@ -46,7 +52,7 @@ class _AdbcDatabase(Database):
         return self._cursor.fetch_record_batch()
 
 
-class PostgreSQL(_AdbcDatabase):
+class PostgreSQLSource(_AdbcDatabase):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_postgresql.dbapi", "sql")
         self.connection = databases.connect_postgresql(dbapi, self.uri)
@@ -90,7 +96,7 @@ class PostgreSQL(_AdbcDatabase):
             cursor.execute("set transaction isolation level repeatable read, read only")
 
 
-class SQLite(_AdbcDatabase):
+class SQLiteSource(_AdbcDatabase):
     def connect(self) -> None:
         dbapi = driver("adbc_driver_sqlite.dbapi", "sql")
         file = self.existing_file("SQLite")

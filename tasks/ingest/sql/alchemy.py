@@ -8,7 +8,13 @@ from urllib.parse import unquote
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.ingest.columnar.python_values import from_values
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError
-from consignflow.tasks.ingest.sql.database import PIECE_ROWS, Database, Query, driver, not_a_select
+from consignflow.tasks.ingest.sql.database import (
+    PIECE_ROWS,
+    Query,
+    SourceDatabase,
+    driver,
+    not_a_select,
+)
 from consignflow.tasks.storage import databases
 
 # The first that the database offers is taken. Each keeps the rows of all queries consistent.
@@ -42,7 +48,7 @@ def parsed_url(uri: str, secret: SecretName) -> Any:
     raise UnreadableError(f"cannot connect: {reason}; correct {secret}")
 
 
-class OtherDatabase(Database):
+class OtherDatabase(SourceDatabase):
     """Not every database has read-only transactions, so only a select is sent, and none commits."""
 
     def connect(self) -> None:

@@ -10,19 +10,19 @@ from typing import Self
 from consignflow.schemas.errors import TransientError
 from consignflow.schemas.secrets import SecretName
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError
-from consignflow.tasks.ingest.sql.adbc import PostgreSQL, SQLite
+from consignflow.tasks.ingest.sql.adbc import PostgreSQLSource, SQLiteSource
 from consignflow.tasks.ingest.sql.alchemy import OtherDatabase
-from consignflow.tasks.ingest.sql.database import Database, Query
-from consignflow.tasks.ingest.sql.duckdb_file import DuckDB
-from consignflow.tasks.ingest.sql.mysql import MySQL
+from consignflow.tasks.ingest.sql.database import Query, SourceDatabase
+from consignflow.tasks.ingest.sql.duckdb_file import DuckDBSource
+from consignflow.tasks.ingest.sql.mysql import MySQLSource
 from consignflow.tasks.storage.databases import in_background, masked, not_reached, uri_scheme
 
-_KINDS: dict[str, type[Database]] = {
-    "postgresql": PostgreSQL,
-    "sqlite": SQLite,
-    "duckdb": DuckDB,
-    "mysql": MySQL,
-    "mariadb": MySQL,
+_KINDS: dict[str, type[SourceDatabase]] = {
+    "postgresql": PostgreSQLSource,
+    "sqlite": SQLiteSource,
+    "duckdb": DuckDBSource,
+    "mysql": MySQLSource,
+    "mariadb": MySQLSource,
 }
 
 
@@ -30,7 +30,7 @@ class Databases:
     """Opens each database once, so that all its tables are read from one snapshot."""
 
     def __init__(self) -> None:
-        self._open: dict[str, Database] = {}
+        self._open: dict[str, SourceDatabase] = {}
         self._uri_in = cache(SecretName.read)  # a block costs a request, and may change meanwhile
 
     def __enter__(self) -> Self:
@@ -73,7 +73,7 @@ class Databases:
         raise failure  # out here, so that the driver's error is not chained to it
 
 
-def _connected(uri: str, secret: SecretName) -> Database:
+def _connected(uri: str, secret: SecretName) -> SourceDatabase:
     if not uri:
         name = secret if secret.is_block else f"the environment variable {secret.name}"
         raise UnreadableError(f"{name} is not set; put the URI in it")

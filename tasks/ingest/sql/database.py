@@ -111,7 +111,7 @@ class Query:
         return raw_table(self.origin, headers, used, count, samples.__getitem__)
 
 
-class Database(ABC):
+class SourceDatabase(ABC):
     """One connection, which only reads and sees one snapshot.
 
     Methods may raise their driver's errors: `Databases` classes them and masks the URI.

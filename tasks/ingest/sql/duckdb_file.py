@@ -11,8 +11,8 @@ from consignflow.tasks.ingest.raw import RawTable
 from consignflow.tasks.ingest.sql.database import (
     CAST_IT,
     PIECE_ROWS,
-    Database,
     Query,
+    SourceDatabase,
     driver,
     not_a_select,
     single_bits,
@@ -34,7 +34,7 @@ _CASTS = {
 _PASSING = r"Out of Memory|Could not set lock|Connection error|HTTP (429|5\d\d)|Input/output error"
 
 
-class DuckDB(Database):
+class DuckDBSource(SourceDatabase):
     def connect(self) -> None:
         duckdb = driver("duckdb", "duckdb")
         path = self.existing_file("DuckDB").path

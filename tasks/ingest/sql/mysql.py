@@ -21,7 +21,7 @@ from consignflow.tasks.ingest.columnar.python_values import (
 )
 from consignflow.tasks.ingest.raw import RawTable, UnreadableError
 from consignflow.tasks.ingest.sql.alchemy import parsed_url
-from consignflow.tasks.ingest.sql.database import Database, Query, driver, not_a_select
+from consignflow.tasks.ingest.sql.database import Query, SourceDatabase, driver, not_a_select
 
 _CONNECT_SECONDS = 20
 _ALL_ROWS = f"set session sql_select_limit = {2**64 - 1}"  # whatever the server's default
@@ -56,7 +56,7 @@ _REFUSALS_BY_TEXT = {
 _PASSING = {1021, 1037, 1041, 1047, 1053, 1205, 1213, 1226, 1317, 1412, 1927, 2006, 2013, 4031}
 
 
-class MySQL(Database):
+class MySQLSource(SourceDatabase):
     def connect(self) -> None:
         pymysql = driver("pymysql", "mysql")
         url = parsed_url(self.uri, self.secret).set(drivername="mysql+pymysql")

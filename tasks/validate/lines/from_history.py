@@ -9,7 +9,7 @@ from consignflow.schemas.inputs import HISTORY, LINE_KEY
 from consignflow.schemas.periods import WEEK
 from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import Sales
-from consignflow.schemas.settings import History
+from consignflow.schemas.settings import HistorySettings
 from consignflow.tasks.inherit import HOMES, comes_from
 from consignflow.tasks.validate.tables.rows import NO_ROW, file_of, set_rows
 
@@ -59,7 +59,10 @@ def at_first_sales(lines: InputTable) -> InputTable:
 
 
 def weak_estimates(
-    lines: pl.DataFrame, tables: dict[str, InputTable], settings: History, findings: Findings
+    lines: pl.DataFrame,
+    tables: dict[str, InputTable],
+    settings: HistorySettings,
+    findings: Findings,
 ) -> pl.DataFrame:
     """Warn of lines whose demand rests on little, or on sales that have ended or have gaps.
 

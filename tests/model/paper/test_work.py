@@ -10,11 +10,11 @@ from support import ROOT
 COUNT = """
 import sys
 import numpy as np
-from solver import Rules, batches_of, network
+from solver import PaperRules, batches_of, network
 from consignflow.model.paper import curve, search
 
 (batch,) = batches_of(network(1, 10, 0))
-lines, rules = batch.network().lines.view(np.recarray), Rules(730.0, 100_000, 365, True)
+lines, rules = batch.network().lines.view(np.recarray), PaperRules(730.0, 100_000, 365, True)
 lines.order_cost, lines.consignor_holding_cost = 0.0, 2 * lines.consignee_holding_cost
 lines.max_stock = lines.demand / 50
 lines.pack_size = float(sys.argv[1])
