@@ -19,6 +19,7 @@ from solver import Row
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.pipeline import plan
+from consignflow.flows.previous_run import Predecessor
 from consignflow.schemas.clock import read_clock
 from consignflow.tasks.ingest import ingest, load_settings
 from consignflow.tasks.publish import Run, Tables
@@ -75,7 +76,14 @@ def backtested(folder: Path, weeks: int) -> tuple[float, float]:
     settings, run = load_settings(str(folder), None, asked), Run(read_clock(None))
     tables = Tables(run.id)
     with plain_runner(settings.execution) as runner:
-        plan(lambda: ingest(str(folder), settings.sources), None, run, settings, runner, tables)
+        plan(
+            lambda: ingest(str(folder), settings.sources),
+            Predecessor(),
+            run,
+            settings,
+            runner,
+            tables,
+        )
     rows = tables.frame("backtest")
     sums = rows.select(pl.sum("short", "demand", "average_stock", "cover_stock")).row(0)
     return 1 - sums[0] / sums[1], sums[2] / sums[3]

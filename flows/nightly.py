@@ -28,7 +28,7 @@ from consignflow.flows.engines.prefect_runner import prefect_runner
 from consignflow.flows.pipeline import Published, run_pipeline
 from consignflow.flows.previous_run import Backfill
 from consignflow.flows.serving.backlog import is_overtaken
-from consignflow.flows.serving.outcome import failure_teller, run_and_tell
+from consignflow.flows.serving.outcome import RunRequest, failure_teller, run_and_tell
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError, explanation
 from consignflow.schemas.findings import InputError
@@ -78,18 +78,13 @@ def plan(
     overrides = (overrides or {}) | ({"planning.as_of": as_of} if as_of else {})
     mode: Backfill = "if_earlier" if as_of and not backfill else backfill
     is_backfill = backfill or (as_of is not None and _precedes_latest_run(as_of, output))
-    run = partial(_run_in_time, flow_run.id, input, output, timezone, mode, is_backfill)
+    request = RunRequest(input, output, config, overrides)
+    run = partial(_run_in_time, flow_run.id, request, timezone, mode, is_backfill)
     try:
         with _logging_to_prefect():
             # A stopped run ends as Crashed, and `serve` tells of those.
             published = run_and_tell(
-                input,
-                output,
-                config,
-                overrides,
-                run,
-                tells_of_stops=not is_deployed,
-                backfill=is_backfill,
+                request, run, tells_of_stops=not is_deployed, backfill=is_backfill
             )
     except Exception as error:
         reason = explanation(error)
@@ -117,8 +112,7 @@ def _precedes_latest_run(as_of: date, output: str) -> bool:
 
 def _run_in_time(
     flow_run: UUID,
-    input: str,
-    output: str,
+    request: RunRequest,
     timezone: str | None,
     backfill: Backfill,
     is_backfill: bool,
@@ -130,7 +124,7 @@ def _run_in_time(
         with get_client(sync_client=True) as client:
             client.update_flow_run(flow_run, name=str(settings.planning.as_of))
 
-    tell_of_timeout = failure_teller(settings.alerts, output, is_backfill)
+    tell_of_timeout = failure_teller(settings.alerts, request.output, is_backfill)
 
     def last_words(reason: str) -> None:
         tell_of_timeout(reason)
@@ -141,7 +135,7 @@ def _run_in_time(
         deadline(settings.execution.timeout_seconds, last_words),
         prefect_runner(settings.execution) as runner,
     ):
-        return run_pipeline(input, output, settings, runner, timezone, backfill)
+        return run_pipeline(request.input, request.output, settings, runner, timezone, backfill)
 
 
 def _log_findings(findings: str) -> None:

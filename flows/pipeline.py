@@ -5,7 +5,7 @@ are read once, at the start. docs/scheduling.md draws the graph.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,12 +20,13 @@ from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.models import choose_model
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
-from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill
+from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill, Predecessor
 from consignflow.model.records import Integers
 from consignflow.schemas.clock import Clock, read_clock
-from consignflow.schemas.findings import Finding, InputError, Inputs, describe
+from consignflow.schemas.findings import InputError, Inputs, describe
 from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
 from consignflow.schemas.outputs import OUTPUT_TABLES
+from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import (
     Backtest,
@@ -121,9 +122,7 @@ def _plan_and_publish(
             read = partial(ingest, source, settings.sources)
             with ParquetTables(run.id, destination.staging) as tables:
                 with keeping_findings(destination, tables):
-                    verdict = plan(
-                        read, place.previous, run, settings, runner, tables, place.findings
-                    )
+                    verdict = plan(read, place.predecessor, run, settings, runner, tables)
                 for name in OUTPUT_TABLES:
                     tables.finish(name)
             sections = choose_model(settings).report_sections
@@ -150,23 +149,21 @@ def _meanwhile(call: Callable[[], None]) -> Iterator[None]:
 
 def plan(
     read: Callable[[], Inputs],
-    previous: PreviousRun | None,
+    predecessor: Predecessor,
     run: Run,
     settings: Settings,
     runner: Runner,
     tables: Tables,
-    warnings: Sequence[Finding] = (),
 ) -> Verdict:
     """Run every stage from ingest to changes, and write each result table to `tables`.
 
     Args:
         read: Returns the input tables.
-        previous: The run to follow and to compare with; None if there is none.
+        predecessor: The run to follow and to compare with, if there is one.
         run: This nightly run's id and clock.
         settings: Its settings.
         runner: Runs the stages.
         tables: Takes the result tables, in memory or as Parquet files.
-        warnings: What was found in choosing and opening the previous run.
 
     Returns:
         How the input compares with the previous run's.
@@ -174,7 +171,8 @@ def plan(
     Raises:
         InputError: The input is refused.
     """
-    inputs, clock = runner.step(stages.INGEST, read), run.clock
+    previous, clock = predecessor.run, run.clock
+    inputs = runner.step(stages.INGEST, read)
     validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     problem = runner.step(stages.DEFUZZIFY, validated)
     del validated  # it may be gigabytes, like the inputs
@@ -187,7 +185,9 @@ def plan(
         replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
     del inputs
 
-    tables.write_findings([*warnings, *problem.findings, *replayed.findings, *verdict.findings])
+    tables.write_findings(
+        [*predecessor.findings, *problem.findings, *replayed.findings, *verdict.findings]
+    )
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
     production = _production(problem, settings, runner, previous)
@@ -203,10 +203,7 @@ def plan(
         state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
         cost = write_dated_plan(policy, forecast, state, context, runner, tables)
         outcome = outcome._replace(schedule_holding_cost=cost)
-        if schedule := settings.schedule:
-            weekly = forecast_and_sales(forecast, problem, history, clock.as_of, schedule.weeks)
-            for name, rows in weekly:
-                tables.write(name, rows)
+        _write_forecast(forecast, problem, history, settings, clock.as_of, tables)
         tables.write_findings(
             judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
         )
@@ -214,8 +211,7 @@ def plan(
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)
-    since = (verdict.unchanged_since, verdict.demand_unchanged_since)
-    tables.write("run", run_row(run, problem, outcome, tables, compared, *since))
+    tables.write("run", run_row(run, problem, outcome, tables, compared, verdict))
     return verdict
 
 
@@ -236,6 +232,20 @@ def check_and_estimate(
     validated = runner.step(stages.VALIDATE_LINES, checked, table, settings, model_checks, clock)
     check_grids(validated, settings)
     return validated, estimates
+
+
+def _write_forecast(
+    forecast: Forecast,
+    problem: Problem,
+    history: History | None,
+    settings: Settings,
+    as_of: date,
+    tables: Tables,
+) -> None:
+    """Write the tables forecast and sales, which only a run with a schedule has."""
+    if schedule := settings.schedule:
+        for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
+            tables.write(name, rows)
 
 
 def _production(

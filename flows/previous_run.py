@@ -1,5 +1,6 @@
 """Place a run among the stored ones: open the run that it follows, and warn of what is amiss."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -32,14 +33,22 @@ _REMEDY = (
 
 
 @dataclass(frozen=True)
+class Predecessor:
+    """The run that a new one follows and is compared with, and what was amiss in opening it."""
+
+    run: PreviousRun | None = None
+    """None if there is none, or it is too damaged to use."""
+    findings: Sequence[Finding] = ()
+    """Warnings of damage to it, and of a planning date that is out of order."""
+
+
+@dataclass(frozen=True)
 class Place:
     """Where a new run stands among those at its output."""
 
     run: Listed
     others: Catalogue
-    previous: PreviousRun | None
-    findings: list[Finding]
-    """Warnings of its planning date, and of damage to the previous run."""
+    predecessor: Predecessor
 
 
 def place_run(destination: Destination, run: Run, backfill: Backfill) -> Place:
@@ -58,7 +67,7 @@ def place_run(destination: Destination, run: Run, backfill: Backfill) -> Place:
         folder = destination.location_of(previous_id)
         previous = open_previous_run(folder, destination.staging.parent, findings)
     if listed.is_backfill:
-        return Place(listed, others, previous, findings)
+        return Place(listed, others, Predecessor(previous, findings))
 
     if latest and latest not in (other.id for other in others.runs):
         instead = f"follows run {previous_id} instead" if previous_id else "is planned afresh"
@@ -81,7 +90,7 @@ def place_run(destination: Destination, run: Run, backfill: Backfill) -> Place:
             "ahead and leave the live plan alone, add --backfill"
         )
         findings.append(Finding("warning", "future_date", "run", message))
-    return Place(listed, others, previous, findings)
+    return Place(listed, others, Predecessor(previous, findings))
 
 
 def open_previous_run(folder: str, scratch: Path, findings: list[Finding]) -> PreviousRun | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.serving.alerts import Event, alerts_for, read_urls_ahead, send_alert
@@ -19,11 +19,19 @@ if TYPE_CHECKING:
 _is_watched: ContextVar[bool] = ContextVar("is_watched", default=False)
 
 
+class RunRequest(NamedTuple):
+    """Where a nightly run is asked to find its input and its settings, and to publish."""
+
+    input: str
+    output: str
+    config: str | None
+    """The settings file, or None for the default one."""
+    overrides: Mapping[str, Any]
+    """Settings that replace the file's, by dotted name."""
+
+
 def run_and_tell(
-    input: str,
-    output: str,
-    config: str | None,
-    overrides: Mapping[str, Any],
+    request: RunRequest,
     run: Callable[[Settings], "Published"],
     *,
     tells_of_stops: bool = True,
@@ -34,10 +42,7 @@ def run_and_tell(
     Calls may nest, as the flow does within the command `run`. Only the outermost sends an alert.
 
     Args:
-        input: The input location.
-        output: The output location, which a failure's alert names.
-        config: The settings file, or None for the default one.
-        overrides: Settings that replace the file's, by dotted name.
+        request: Where the settings are, and the output, which a failure's alert names.
         run: Runs the pipeline.
         tells_of_stops: Whether an interruption, such as Ctrl-C, also sends a failure's alert.
         backfill: Whether the run is a backfill, which its alert then says.
@@ -45,6 +50,7 @@ def run_and_tell(
     Returns:
         What `run` returned. Its errors are raised again after the alert.
     """
+    input, output, config, overrides = request
     if _is_watched.get():
         return run(_settings(input, config, overrides))
     settings, token = None, _is_watched.set(True)

@@ -13,7 +13,7 @@ import polars as pl
 
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.pipeline import plan
-from consignflow.flows.previous_run import open_previous_run
+from consignflow.flows.previous_run import Predecessor, open_previous_run
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import UsageError
 from consignflow.schemas.findings import Finding
@@ -133,7 +133,7 @@ def optimize(
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)
     warnings: list[Finding] = []
     with plain_runner(parsed.execution) as runner, _opened(previous, warnings) as before:
-        plan(read, before, run, parsed, runner, tables, warnings)
+        plan(read, Predecessor(before, warnings), run, parsed, runner, tables)
     return Result(**{table.name: tables.frame(table.name) for table in fields(Result)})
 
 

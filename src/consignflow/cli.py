@@ -149,7 +149,7 @@ def run(
     """Validate, optimise and publish a run."""
     with terminal.exit_on_error(verbose), terminal.progress() as progress:
         from consignflow.flows.serving.launch import run_flow, run_without_prefect
-        from consignflow.flows.serving.outcome import run_and_tell
+        from consignflow.flows.serving.outcome import RunRequest, run_and_tell
         from consignflow.schemas.errors import UsageError
         from consignflow.tasks.ingest import load_settings
 
@@ -160,10 +160,7 @@ def run(
             raise UsageError("--backfill needs the date to plan for. Add --as-of YEAR-MONTH-DAY.")
         parameters = _flow_parameters(source, output, config, overrides) | {"backfill": backfill}
         published = run_and_tell(
-            source,
-            output,
-            config,
-            overrides,
+            RunRequest(source, output, config, overrides),
             partial(run_without_prefect, source, output, progress, backfill=backfill)
             if no_prefect
             else lambda _: run_flow(parameters, progress, verbose),
@@ -293,9 +290,9 @@ def export(
     if file.parts[:1] == ("s3:",):
         raise click.BadParameter("give a file on this machine", param_hint="FILE")
     with terminal.exit_on_error(verbose):
-        from consignflow.tasks.export import export_plan
+        from consignflow.tasks.export import ExportOptions, export_plan
 
-        click.echo(export_plan(output, file, layout, consignee, sheet, **options))
+        click.echo(export_plan(output, file, ExportOptions(layout, consignee, sheet, **options)))
 
 
 @main.command()

@@ -9,6 +9,6 @@
 - writing.py: writes sheets as .xlsx or .csv; printing.py sets up the printed pages.
 """
 
-from consignflow.tasks.export.exporting import export_plan
+from consignflow.tasks.export.exporting import ExportOptions, export_plan
 
-__all__ = ["export_plan"]
+__all__ = ["ExportOptions", "export_plan"]

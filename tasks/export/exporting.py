@@ -1,6 +1,7 @@
 """Export a published nightly run to one file, which is replaced atomically."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 from consignflow.schemas.errors import UsageError
@@ -13,30 +14,32 @@ from consignflow.tasks.storage import locations
 _ERP_LAYOUTS = ("odoo", "erpnext")
 
 
-def export_plan(
-    output: str,
-    file: Path,
-    layout: str,
-    consignee: str | None,
-    sheet_name: str | None,
-    *,
-    to_share: bool = False,
-    odoo_version: int | None = None,
-    odoo_location: str | None = None,
-) -> str:
+@dataclass(frozen=True)
+class ExportOptions:
+    """What to export, and for whom."""
+
+    layout: str
+    """Either of _ERP_LAYOUTS; any other gives the planner's sheets."""
+    consignee: str | None = None
+    """The id of the only consignee to export, or None for all."""
+    sheet: str | None = None
+    """The only planner's sheet to write, a key of PLANNER_SHEETS. None means all of them in a
+    workbook, and the plan in a CSV file."""
+    to_share: bool = False
+    """Whether to leave out all that the one consignee should not see."""
+    odoo_version: int | None = None
+    """The major version of the Odoo that will import the file."""
+    odoo_location: str | None = None
+    """A consignee's stock location in Odoo, as a template such as "{consignee_id}/Stock"."""
+
+
+def export_plan(output: str, file: Path, options: ExportOptions) -> str:
     """Write a published plan to a workbook or a CSV file.
 
     Args:
         output: An output folder or s3:// prefix, for its latest nightly run; or one run's folder.
         file: The file to write, ending in .xlsx or .csv.
-        layout: "odoo" or "erpnext"; any other gives the planner's sheets.
-        consignee: The id of the only consignee to export, or None for all.
-        sheet_name: The only planner's sheet to write, a key of PLANNER_SHEETS. None means all of
-            them in a workbook, and the plan in a CSV file.
-        to_share: Whether to leave out all that the one consignee should not see.
-        odoo_version: The major version of the Odoo that will import the file.
-        odoo_location: The name of a consignee's stock location in Odoo, as a template such as
-            "{consignee_id}/Stock".
+        options: What to put in it.
 
     Returns:
         A message for the user: what was written, and any caveats.
@@ -48,26 +51,16 @@ def export_plan(
     is_csv = file.suffix.lower() == ".csv"
     if not is_csv and file.suffix.lower() != ".xlsx":
         raise UsageError(f"Cannot tell what to write to {file}. End its name in .xlsx or .csv.")
-    if sheet_name and layout in _ERP_LAYOUTS:
-        raise UsageError(f"--layout {layout} has only one sheet. Leave --sheet out.")
-    if layout != "odoo" and (odoo_version is not None or odoo_location is not None):
-        raise UsageError(
-            "--odoo-version and --odoo-location are for Odoo's file. Add --layout odoo, or leave "
-            "them out."
-        )
-    if to_share and consignee is None:
-        raise UsageError("--to-share writes a file for one consignee. Add --consignee ID.")
-    if to_share and layout in _ERP_LAYOUTS:
-        raise UsageError(f"--layout {layout} is for your own system. Leave it or --to-share out.")
+    _check_options(options)
     with locations.explained(f"read {output}"):
-        run = ExportedRun(output, consignee)
-        if layout in _ERP_LAYOUTS:
-            sheets, notes = _for_erp(run, layout, is_csv, odoo_version, odoo_location)
+        run = ExportedRun(output, options.consignee)
+        if options.layout in _ERP_LAYOUTS:
+            sheets, notes = _for_erp(run, options, is_csv)
         else:
-            sheets, notes = _for_planner(run, sheet_name, is_csv, to_share)
+            sheets, notes = _for_planner(run, options.sheet, is_csv, options.to_share)
     about = f"run {run.record['run_id']}"
     # Older releases of Frappe take a byte order mark for part of the header ID.
-    with_mark = layout != "erpnext"
+    with_mark = options.layout != "erpnext"
     # A failure must leave an earlier export whole.
     unfinished = file.with_name(f".{file.name}.{os.getpid()}")
     with locations.explained(f"write to {file}"):
@@ -93,6 +86,22 @@ def export_plan(
         notes.append(f"The run had {counted(warnings, 'warning')}; see its report.html.")
     sizes = ", ".join(f"{sheet.name} ({counted(sheet.rows.height, 'row')})" for sheet in sheets)
     return "\n".join([f"Wrote {file} from {about}: {sizes}.", *notes])
+
+
+def _check_options(options: ExportOptions) -> None:
+    """Raise UsageError for options that do not go together."""
+    layout = options.layout
+    if options.sheet and layout in _ERP_LAYOUTS:
+        raise UsageError(f"--layout {layout} has only one sheet. Leave --sheet out.")
+    if layout != "odoo" and (options.odoo_version is not None or options.odoo_location is not None):
+        raise UsageError(
+            "--odoo-version and --odoo-location are for Odoo's file. Add --layout odoo, or leave "
+            "them out."
+        )
+    if options.to_share and options.consignee is None:
+        raise UsageError("--to-share writes a file for one consignee. Add --consignee ID.")
+    if options.to_share and layout in _ERP_LAYOUTS:
+        raise UsageError(f"--layout {layout} is for your own system. Leave it or --to-share out.")
 
 
 def _for_planner(
@@ -136,7 +145,7 @@ def _for_planner(
 
 
 def _for_erp(
-    run: ExportedRun, layout: str, is_csv: bool, odoo_version: int | None, odoo_location: str | None
+    run: ExportedRun, options: ExportOptions, is_csv: bool
 ) -> tuple[list[Sheet], list[str]]:
     """Make the one sheet that an ERP imports, and give it with any notes for the user."""
     lines = erp.levels(run)
@@ -149,8 +158,10 @@ def _for_erp(
             f"{counted(unprotected, 'line')} had no fill_rate or shortage_cost, and so no safety "
             "stock."
         )
-    if layout == "odoo":
-        sheet, more = odoo.odoo_sheet(lines, odoo_version=odoo_version, odoo_location=odoo_location)
+    if options.layout == "odoo":
+        sheet, more = odoo.odoo_sheet(
+            lines, odoo_version=options.odoo_version, odoo_location=options.odoo_location
+        )
         return [sheet], [*notes, *more]
     if run.consignee is not None:
         notes.append("The import replaces all of an item's levels, those of other warehouses too.")

@@ -3,15 +3,10 @@
 Only optional ones come this far, so the plan is made without them, and would change unexplained.
 """
 
-import json
-from contextlib import suppress
-from typing import Any
-
 from consignflow.schemas.findings import Finding
 from consignflow.schemas.inputs import INPUT_TABLES
 from consignflow.schemas.parameters import OTHER_WAYS, PARAMETERS
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.previous import DAMAGED, PreviousRun
 from consignflow.tasks.validate import NO_ROWS
 
 _INHERITED = "its parameters come from the other tables, [defaults] or their built-in values"
@@ -66,9 +61,8 @@ def tables_gone(digests_before: dict[str, str], problem: Problem) -> list[Findin
     ]
 
 
-def columns_gone(record: dict[str, Any], previous: PreviousRun, problem: Problem) -> list[Finding]:
-    """Warn of each column that had values in the previous run, whose row of run is `record`."""
-    before = _columns_read(record, previous)
+def columns_gone(before: dict[str, list[str]], problem: Problem) -> list[Finding]:
+    """Warn of each column that had values in the previous run, and is now absent or empty."""
     return [
         Finding(
             "warning",
@@ -85,17 +79,6 @@ def columns_gone(record: dict[str, Any], previous: PreviousRun, problem: Problem
         and column not in given
         and not _is_set_aside(problem, table, column)
     ]
-
-
-def _columns_read(record: dict[str, Any], previous: PreviousRun) -> dict[str, list[str]]:
-    """Give the previous run's columns by table; of an earlier release, just the parameters."""
-    with suppress(*DAMAGED, TypeError, ValueError):
-        if listed := record.get("input_columns"):
-            return {table: list(columns) for table, columns in dict(json.loads(listed)).items()}
-        return dict(
-            previous.table("parameter_sources").group_by("source").agg("parameter").collect().rows()
-        )
-    return {}
 
 
 def _is_set_aside(problem: Problem, table: str, column: str | None = None) -> bool:

@@ -1,6 +1,5 @@
 """The stage guard: compare the input with the previous run's, and its age with the limit."""
 
-import json
 import logging
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -17,7 +16,13 @@ from consignflow.schemas.settings import Guards
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.guard.age import demand_ages
 from consignflow.tasks.guard.gone import columns_gone, tables_gone
-from consignflow.tasks.previous import DAMAGED, PreviousRun, side_by_side
+from consignflow.tasks.previous import (
+    DAMAGED,
+    PreviousRun,
+    read_input,
+    scan_parameters,
+    side_by_side,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -83,11 +88,7 @@ def guard(
 
 
 def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict:
-    record = previous.table("run").collect().row(0, named=True)
-    digests, started = json.loads(record["input_digests"]), record["started_at"]
-    since = min(record.get("input_unchanged_since") or started, started)
-    demand_since = min(record.get("demand_unchanged_since") or since, since)
-    before = previous.table("parameters").select(*LINE_KEY, *_WATCHED)
+    earlier, before = read_input(previous), scan_parameters(previous, _WATCHED)
     after = problem.labels.select(LINE_KEY).hstack(problem.numbers.select(_WATCHED))
 
     old, new = pl.col("demand_before"), pl.col("demand_after")
@@ -112,12 +113,13 @@ def _compare(problem: Problem, previous: PreviousRun, guards: Guards) -> Verdict
     findings = _shrinkage(sums, guards)
     for name in _WATCHED:
         findings += _jumps(name, pl.concat(jumps[name]), sums[f"{name}_ratios"])
-    findings += tables_gone(digests, problem) + columns_gone(record, previous, problem)
-    is_same = digests == problem.digests and are_same_settings(record["settings"], problem.settings)
+    findings += tables_gone(earlier.digests, problem) + columns_gone(earlier.columns, problem)
+    has_same_rows = earlier.digests == problem.digests
+    is_same = has_same_rows and are_same_settings(earlier.settings, problem.settings)
     return Verdict(
         findings,
-        since if is_same else None,
-        None if sums["changed"] else demand_since,
+        earlier.unchanged_since if is_same else None,
+        None if sums["changed"] else earlier.demand_unchanged_since,
     )
 
 

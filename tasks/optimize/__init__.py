@@ -7,7 +7,7 @@ itself is in model/. Call `plan_runs` (on a calendar only) and `split`, then `op
 
 mathematics.py   sets up the model that the settings ask for
 production.py    on a calendar, first: the production runs that tie the consignees together
-memory.py        with a schedule: the previous run's choices, and the charges for changing them
+memory.py        with a schedule: the charges for changing the previous run's choices
 batches.py       cuts the problem into batches, and turns frames into the model's arrays
 solving.py       solves one batch in all four cases; this is what a worker runs
 results.py       a solved batch as rows of the result tables

@@ -1,6 +1,6 @@
 """Keep the previous run's intervals, lead times and contracts, unless a change pays enough.
 
-This reads those choices, puts a switching cost on each (model/calendar/switching.py), and chooses
+This puts a switching cost on each of those choices (model/calendar/switching.py), and chooses
 the items' production intervals with them. solving.py then does the same for each consignee.
 """
 
@@ -29,13 +29,9 @@ from consignflow.model.records import (
     consignee_of,
     copied,
 )
-from consignflow.schemas.inputs import LINE_KEY
-from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize.batches import Batch, Kept
 from consignflow.tasks.optimize.solving import recommend, solve_keeping
-from consignflow.tasks.previous import DAMAGED, PreviousRun
-
-_CHOICES = ("delivery_days", "run_days", "lead_time_days", "case")
+from consignflow.tasks.previous import CHOICES, PreviousRun
 
 
 class Memory(NamedTuple):
@@ -45,43 +41,21 @@ class Memory(NamedTuple):
     min_gain: float
 
 
-def previous_choices(previous: PreviousRun, problem: Problem) -> pl.DataFrame | None:
-    """Look up what the previous run recommended for each line, its item and its consignee.
+class BestRuns(NamedTuple):
+    """The production intervals of the best plan, which takes no account of the previous run."""
 
-    Returns:
-        _CHOICES for each line of `problem`, null where they are new. None if there is nothing to
-            keep: the run's policies are damaged, or were not made on a calendar.
-    """
-    try:
-        policies = previous.table("policies")
-        if "run_days" not in policies.collect_schema():
-            return None
-        before = (
-            policies.filter(pl.col("recommended"), pl.col("run_days").is_not_null())
-            .select(*LINE_KEY, pl.col(_CHOICES).cast(pl.Float64))
-            .collect()
-        )
-    except DAMAGED:  # the flow warns of it
-        return None
-    if before.is_empty():
-        return None
-    choices = problem.labels.select(LINE_KEY)
-    for key, names in (
-        (list(LINE_KEY), ["delivery_days"]),
-        (["item_id"], ["run_days"]),
-        (["consignee_id"], ["lead_time_days", "case"]),
-    ):
-        known = before.select(*key, *names).unique(key, keep="first")
-        choices = choices.join(known, on=key, how="left", maintain_order="left")
-    return choices.select(_CHOICES)
+    network: Network
+    """All lines' arrays, with their safety stocks."""
+    item_of: Integers
+    """Each line's item, numbered from 0."""
+    slots: Integers
+    """Each item's interval, as an index into the calendar's days."""
 
 
 def keep_runs(
     mathematics: CalendarMathematics,
     whole: Batch,
-    network: Network,
-    item_of: Integers,
-    best_slots: Integers,
+    best_runs: BestRuns,
     choices: pl.DataFrame,
     min_gain: float,
     threads: Executor,
@@ -91,16 +65,15 @@ def keep_runs(
     Args:
         mathematics: The calendar model.
         whole: All consignees as one batch.
-        network: Its arrays, with their safety stocks.
-        item_of: Each line's item, numbered from 0.
-        best_slots: Each item's interval in the best plan, as an index into the calendar's days.
-        choices: From `previous_choices`.
+        best_runs: The best plan's intervals, which fill the previous plan's gaps.
+        choices: From `read_choices`.
         min_gain: The share of its costs that a change must save.
         threads: For the search.
 
     Returns:
-        Each item's interval, like `best_slots`, and what the batches need to keep the rest.
+        Each item's interval, like `BestRuns.slots`, and what the batches need to keep the rest.
     """
+    network, item_of, best_slots = best_runs
     days, agreed = np.array(mathematics.days, float), whole.agreed
     network = network._replace(lines=copied(network.lines))
     network.lines["run_days"] = days[best_slots][item_of]
@@ -160,7 +133,7 @@ def _charges(
     """
     days, lines, owners = np.array(mathematics.days, float), network.lines, consignee_of(network)
     best = mathematics.solve_case(network, np.where(agreed > 0, agreed, 4)).policies
-    before = {name: choices[name].to_numpy() for name in _CHOICES}
+    before = {name: choices[name].to_numpy() for name in CHOICES}
     before["lead_time_days"] = _as_breakpoints(network, before["lead_time_days"])[owners]
     is_too_old = before["run_days"] > lines["max_cycle_days"] * (1 + ROUNDING)
     is_kept = {
@@ -170,7 +143,7 @@ def _charges(
         "lead_time_days": ~np.isnan(before["lead_time_days"]),
         "case": np.isin(before["case"], CASES),
     }
-    stated = {name: np.where(is_kept[name], before[name], best[name]) for name in _CHOICES}
+    stated = {name: np.where(is_kept[name], before[name], best[name]) for name in CHOICES}
     policies = mathematics.complete(network, CASES[-1], stated)[0]
     policies["case"] = stated["case"]
     at_stake = stakes(network, policies)

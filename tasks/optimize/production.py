@@ -12,7 +12,8 @@ from consignflow.model.profit import CRISP
 from consignflow.model.records import DAYS_PER_YEAR, Integers, Network, Records
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize.batches import Production, split
-from consignflow.tasks.optimize.memory import Memory, keep_runs, previous_choices
+from consignflow.tasks.optimize.memory import BestRuns, Memory, keep_runs
+from consignflow.tasks.previous import read_choices
 
 
 def plan_runs(
@@ -46,10 +47,9 @@ def plan_runs(
         freedom = freedom_in(np.where(agreed > 0, agreed, 4))
         runs = choose_runs(sites_of(network, mathematics.years, freedom), item_of, threads)
         slots, kept, baseline, policies = runs.slots, None, None, None
-        if memory and (choices := previous_choices(memory.previous, problem)) is not None:
-            slots, kept = keep_runs(
-                mathematics, whole, network, item_of, slots, choices, memory.min_gain, threads
-            )
+        if memory and (choices := read_choices(memory.previous, problem.labels)) is not None:
+            best = BestRuns(network, item_of, slots)
+            slots, kept = keep_runs(mathematics, whole, best, choices, memory.min_gain, threads)
         if not agreed.all():
             cases = np.maximum(agreed, 1)
             baseline, policies = _baseline(mathematics, network, cases, item_of, threads)

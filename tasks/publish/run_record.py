@@ -14,6 +14,7 @@ from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import count
 from consignflow.schemas.outputs import FORMAT_VERSION, OUTPUT_TABLES
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.guard import Verdict
 from consignflow.tasks.publish.tables import Tables
 
 RUN_ID = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{4}")
@@ -52,9 +53,8 @@ def run_row(
     problem: Problem,
     outcome: Outcome,
     tables: Tables,
-    previous_run_id: str | None = None,
-    input_unchanged_since: datetime | None = None,
-    demand_unchanged_since: datetime | None = None,
+    previous_run_id: str | None,
+    verdict: Verdict,
 ) -> pl.DataFrame:
     """Make the one row of the table run: when it ran, on what input, and with which settings.
 
@@ -64,8 +64,7 @@ def run_row(
         outcome: The totals of its results.
         tables: Its other tables, all written, whose rows and findings are counted.
         previous_run_id: The run that the table changes compares with, if any.
-        input_unchanged_since: When this same input was first planned, if it has been before.
-        demand_unchanged_since: The same for the lines and their demand alone.
+        verdict: What the guards found, for the times since which the input has been the same.
 
     Returns:
         The row, with the present time as finished_at.
@@ -86,8 +85,8 @@ def run_row(
         **outcome._asdict(),
         "errors": count(tables.findings, "error"),
         "warnings": count(tables.findings, "warning"),
-        "input_unchanged_since": input_unchanged_since,
-        "demand_unchanged_since": demand_unchanged_since,
+        "input_unchanged_since": verdict.unchanged_since,
+        "demand_unchanged_since": verdict.demand_unchanged_since,
         "history": problem.history_note,
         "backfill": run.is_backfill,
         "stored_tables": json.dumps(tables.row_counts()),
