@@ -11,7 +11,7 @@ from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.defuzzify import defuzzify
 from consignflow.tasks.guard.gone import columns_gone
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.previous import PreviousRun
+from consignflow.tasks.previous import PreviousRun, read_input
 
 RELEASES = ROOT / "tests/data/releases"
 
@@ -46,9 +46,11 @@ def test_a_released_run_tells_its_columns_by_the_parameters_sources(example, tab
     write_tables(example, {"lines": tables["lines"].drop("beta")})
     problem = defuzzify(validated_input(ingest(str(example), {})))
     sources = pl.LazyFrame({"parameter": ["alpha", "beta"], "source": "lines", "lines": 9})
-    (found,) = columns_gone({}, PreviousRun("then", {"parameter_sources": sources}), problem)
+    stored = {"run": pl.scan_parquet(RELEASES / "a378bb6/out/runs/*/run.parquet")}
+    earlier = read_input(PreviousRun("then", stored | {"parameter_sources": sources}))
+    (found,) = columns_gone(earlier.columns, problem)
     assert (found.table, found.column) == ("lines", "beta")
-    assert columns_gone({}, PreviousRun("before that table", {}), problem) == []
+    assert read_input(PreviousRun("before that table", stored)).columns == {}
 
 
 def test_other_settings_make_the_input_new_and_leave_its_age(example, out):
