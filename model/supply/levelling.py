@@ -49,7 +49,7 @@ class Loads(NamedTuple):
 
 
 class Urgency(NamedTuple):
-    """How soon each line needs goods, and when they can come. Its days are counted from today."""
+    """How soon each line needs goods, and when they can come."""
 
     today: int
     worth: Floats
@@ -60,9 +60,9 @@ class Urgency(NamedTuple):
     lead_days: Integers
     """By line."""
     leaves_on: Integers
-    """By regular day of dispatch, over the longest interval: the open day on which goods leave."""
+    """By regular day of dispatch from today, for the longest interval: the day that goods leave."""
     opens_on: Integers
-    """By day, a lead time further: the first open day from it on."""
+    """By day from today, a lead time further: the first open day from it on."""
 
 
 def level(
@@ -105,7 +105,7 @@ def level(
         ranks = [(options + _WEEKDAY_OF_DAY_0) % p for p in periods[::-1] if period % p == 0]
         options = options[np.lexsort(ranks)]
         order = free[np.argsort(-open_units[free], kind="stable")]
-        _choose_days(order, open_units, period, options, leaves_on, load, days)
+        _choose_days(order, open_units, period, options, _Cycle(load, leaves_on, np.inf), days)
         groups.append((period, options, order))
 
     allowed, gap = _ALLOWANCE * load.sum() / is_worked.sum(), shortest[owner]
@@ -116,9 +116,7 @@ def level(
             order[np.argsort(-at_risk[order], kind="stable")],
             _Group(period, options, starts.astype(np.int64), open_units, at_risk > 0),
             urgency,
-            allowed,
-            leaves_on,
-            kept + load_of(open_units, days, shortest),
+            _Cycle(kept + load_of(open_units, days, shortest), leaves_on, allowed),
             days,
         )
 
@@ -131,9 +129,7 @@ def level(
         Loads._make(np.array(values) for values in lines._replace(day=own_days)),
         gap,
         urgency,
-        allowed,
-        leaves_on,
-        load_of(units, line_days, lines.interval),
+        _Cycle(load_of(units, line_days, lines.interval), leaves_on, allowed),
         line_days,
     )
     return days, line_days
@@ -141,10 +137,21 @@ def level(
 
 def _at_risk(urgency: Urgency, interval: Integers) -> Floats:
     """Give the money that each line loses if its goods leave on the last day of an interval."""
-    arrival = urgency.opens_on[urgency.leaves_on[interval - 1] + urgency.lead_days]
+    arrival = urgency.opens_on[urgency.leaves_on[interval - 1] + urgency.lead_days - urgency.today]
     low, empty = ((arrival - day).clip(min=0) for day in (urgency.low_on, urgency.empty_on))
     money: Floats = urgency.worth * (empty + _SAFETY_WEIGHT * low)
     return money
+
+
+class _Cycle(NamedTuple):
+    """The load that the kernels add to."""
+
+    load: Floats
+    """By day of the cycle, the units that leave."""
+    leaves_on: Integers
+    """By day of the cycle, the last worked weekday up to it."""
+    allowed: float
+    """The load up to which a day counts as level."""
 
 
 class _Group(NamedTuple):
@@ -159,15 +166,10 @@ class _Group(NamedTuple):
 
 @kernel
 def _choose_days(
-    order: Integers,
-    units: Floats,
-    period: int,
-    options: Integers,
-    leaves_on: Integers,
-    load: Floats,
-    days: Integers,
+    order: Integers, units: Floats, period: int, options: Integers, cycle: _Cycle, days: Integers
 ) -> None:
     """Give each consignee in `order` the first option that is as good as the best."""
+    load, leaves_on, _ = cycle
     for at in order:
         lowest = np.inf
         for day in options:
@@ -182,16 +184,11 @@ def _choose_days(
 
 @kernel
 def _choose_days_in_time(
-    order: Integers,
-    group: _Group,
-    urgency: Urgency,
-    allowed: float,
-    leaves_on: Integers,
-    load: Floats,
-    days: Integers,
+    order: Integers, group: _Group, urgency: Urgency, cycle: _Cycle, days: Integers
 ) -> None:
     """Give each consignee in `order` the level day on which its lines lose the least money."""
     period = group.period
+    load, leaves_on, allowed = cycle
     for at in order:
         units, lowest = group.units[at], np.inf
         for day in group.options:
@@ -219,16 +216,10 @@ def _choose_days_in_time(
 
 @kernel
 def _choose_turns(
-    order: Integers,
-    lines: Loads,
-    gap: Integers,
-    urgency: Urgency,
-    allowed: float,
-    leaves_on: Integers,
-    load: Floats,
-    days: Integers,
+    order: Integers, lines: Loads, gap: Integers, urgency: Urgency, cycle: _Cycle, days: Integers
 ) -> None:
     """Give each line in `order` one of its consignee's days: `lines.day` plus whole gaps."""
+    load, leaves_on, allowed = cycle
     for at in order:
         interval = lines.interval[at]
         units, after_runs = lines.rate[at] * interval, min(interval, lines.run_interval[at])
@@ -255,9 +246,9 @@ def _is_level(peak: float, units: float, lowest: float, allowed: float) -> bool:
 
 @inlined
 def _arrival(urgency: Urgency, line: int, day: int, period: int) -> int:
-    """Give the days until a line's first goods arrive, if `day` is one of its days of dispatch."""
+    """Give the arrival of a line's first goods, if `day` is one of its days of dispatch."""
     dispatch = urgency.leaves_on[(day - urgency.today) % period]
-    return int(urgency.opens_on[dispatch + urgency.lead_days[line]])
+    return int(urgency.opens_on[dispatch + urgency.lead_days[line] - urgency.today])
 
 
 @inlined

@@ -1,6 +1,6 @@
 """What production runs are planned from, and the runs themselves.
 
-A day is counted from the planning date here, so it is also a column of an array of items × days.
+Days are counted from 1970-01-01. An array of items × days begins on the horizon's first day.
 """
 
 from typing import NamedTuple
@@ -8,30 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.records import Flags, Floats, Integers
+from consignflow.model.working_days import WorkingDays
 
 SLACK = 1e-7
 """Units, or packs, that a sum over many days may be wrong by."""
 
 
-class OpenDays(NamedTuple):
-    """For each day from `first` on, the nearest working day before and after; itself if open."""
+class Horizon(NamedTuple):
+    """The days that a plan covers."""
 
-    first: int
-    earlier: Integers
-    later: Integers
+    first_day: int
+    """The planning date."""
+    stop_day: int
+    """The day after the last."""
+    working: WorkingDays
 
-    def on_or_before(self, days: Integers) -> Integers:
-        return self._moved(days, self.earlier)
+    @property
+    def length(self) -> int:
+        return self.stop_day - self.first_day
 
-    def on_or_after(self, days: Integers) -> Integers:
-        return self._moved(days, self.later)
-
-    def _moved(self, days: Integers, table: Integers) -> Integers:
-        at = days - self.first
-        return np.where((at >= 0) & (at < len(table)), table.take(at, mode="clip"), days)
+    def days_of(self, cells: Floats) -> Integers:
+        """Give the day of each column of items × days. They may go on beyond `stop_day`."""
+        return self.first_day + np.arange(cells.shape[1])
 
 
-class Items(NamedTuple):
+class ItemTerms(NamedTuple):
     """Each item's terms of production."""
 
     interval: Integers
@@ -49,14 +50,54 @@ class Items(NamedTuple):
     pack: Floats
     """A run is a multiple of this many units; 0 for any size."""
     stock: Floats
-    """Units at the consignor at the start of day 0; NaN without a count."""
+    """Units at the consignor on the morning of the planning date; NaN without a count."""
 
-    def within(self, block: slice) -> "Items":
+    def within(self, block: slice) -> "ItemTerms":
         """Pick consecutive items."""
-        return Items._make(values[block] for values in self)
+        return ItemTerms._make(values[block] for values in self)
 
 
-class Runs(NamedTuple):
+class Reserves(NamedTuple):
+    """The consignor's safety stock: z standard deviations of the error of each item's forecast."""
+
+    first_day: int
+    """The day from which the errors are summed."""
+    factor: Floats
+    """By item, z: the standard normal quantile of its lines' service goal."""
+    notice: Integers
+    """By item, the days from ordering a run to its start."""
+    noise: Floats
+    """The cumulative variance of the noise in units², as items × the edges of weeks."""
+    drift: Floats
+    """The cumulative standard deviation from errors in the levels, in units, likewise."""
+
+    def within(self, block: slice) -> "Reserves":
+        """Pick consecutive items."""
+        return Reserves._make([self.first_day, *(values[block] for values in self[1:])])
+
+    def units(self, start: Integers, stop: Integers) -> Floats:
+        """Give each item's reserve for a run that starts on `start` and must last until `stop`.
+
+        A run's size is fixed when it is ordered, so the error counts from then on.
+        """
+        first, last = (start - self.notice - self.first_day).clip(min=0), stop - self.first_day
+        noise, drift = (
+            (_sum_after(sums, last) - _sum_after(sums, first)).clip(min=0.0)
+            for sums in (self.noise, self.drift)
+        )
+        return self.factor * np.sqrt(noise + drift**2)
+
+
+def _sum_after(sums: Floats, days: Integers) -> Floats:
+    """Interpolate weekly cumulative sums after so many days, and go on at their mean slope."""
+    rows, weeks = np.arange(len(sums)), sums.shape[1] - 1
+    week = (days // 7).clip(max=weeks - 1)
+    before, after = sums[rows, week], sums[rows, week + 1]
+    within = before + (after - before) * (days / 7 - week)
+    return np.where(days > weeks * 7, sums[:, -1] * days / (weeks * 7), within)
+
+
+class ProductionRuns(NamedTuple):
     """Production runs, as items × runs. A quantity of 0 is no run.
 
     Output comes evenly: none is there on the day `start`, and all on the day `ready`.
@@ -66,25 +107,39 @@ class Runs(NamedTuple):
     ready: Integers
     quantity: Floats
 
-    def beside(self, other: "Runs") -> "Runs":
-        """Put two sets of runs of the same items together."""
-        return Runs(*(np.hstack(pair) for pair in zip(self, other, strict=True)))
+    @classmethod
+    def none(cls, items: int) -> "ProductionRuns":
+        """Give no run for each of so many items."""
+        day = np.zeros((items, 1), np.int64)
+        return cls(day, day, np.zeros((items, 1)))
 
-    def output(self, days: int) -> Floats:
+    def first(self) -> tuple[Integers, Integers]:
+        """Give the days on which each item's first run starts, and on which it is ready."""
+        at = np.arange(len(self.start)), (self.quantity > 0).argmax(axis=1)
+        return self.start[at], self.ready[at]
+
+    def beside(self, other: "ProductionRuns") -> "ProductionRuns":
+        """Put two sets of runs of the same items together."""
+        return ProductionRuns(*(np.hstack(pair) for pair in zip(self, other, strict=True)))
+
+    def output(self, days: Integers) -> Floats:
         """Give the cumulative output that can be dispatched on each day, as items × days."""
-        made = np.zeros((len(self.start), days))
+        made = np.zeros((len(self.start), len(days)))
         for start, ready, quantity in zip(*(cells.T for cells in self), strict=True):
             at = np.flatnonzero(quantity)
-            to_go = (ready[at, None] - np.arange(days)) / (ready - start)[at, None].clip(min=1)
+            to_go = (ready[at, None] - days) / (ready - start)[at, None].clip(min=1)
             made[at] += quantity[at, None] * (1.0 - to_go.clip(0.0, 1.0))
         return made
 
 
 class Visits(NamedTuple):
-    """The deliveries that could carry some lines, with what was planned before any shortfall."""
+    """The chances to deliver to some lines, with what was planned before any rationing.
+
+    A visit is one line on one of its consignee's deliveries, whether or not it is that line's turn.
+    """
 
     line: Integers
-    """Counted from 0."""
+    """Numbered from 0, without gaps."""
     item: Integers
     dispatch: Integers
     arrival: Integers

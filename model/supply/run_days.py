@@ -3,14 +3,14 @@
 import numpy as np
 
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.model.supply.records import OpenDays
+from consignflow.model.supply.records import Horizon
 
 _MOST_GROUPS = 2_000
 """Of the items with one interval. More are placed several at a time, which bounds the work."""
 
 
 def spread_runs(
-    interval: Integers, length: Floats, day: Integers, is_new: Flags, days: OpenDays
+    interval: Integers, length: Floats, day: Integers, is_new: Flags, horizon: Horizon
 ) -> Integers:
     """Choose a day for each new item's runs, by the longest-processing-time rule (Graham, 1969).
 
@@ -22,16 +22,16 @@ def spread_runs(
         length: The days that an average run lasts; 0 without a production_rate.
         day: A day on which one of its runs starts, for the items that are not new.
         is_new: The items to place.
-        days: The working days.
+        horizon: The planning date and the working days.
 
     Returns:
-        `day`, with a day from 0 to just before its interval for each new item.
+        `day`, with a day within one interval from the planning date for each new item.
     """
-    day, period = day.copy(), int(interval.max())
+    offset, period = day - horizon.first_day, int(interval.max())
     busy, starts = np.zeros(period), np.zeros(period)
 
     def book(items: Integers, every: int) -> None:
-        phase, whole = day[items] % every, length[items].astype(np.int64)
+        phase, whole = offset[items] % every, length[items].astype(np.int64)
         part, size = length[items] - whole, 2 * every + 2
         steps = np.bincount(phase, minlength=size) - np.bincount(phase + whole, 1 - part, size)
         steps -= np.bincount(phase + whole + 1, part, size)
@@ -45,14 +45,14 @@ def spread_runs(
         items = items[np.argsort(-length[items], kind="stable")]
         phases, cycle = np.arange(every), np.arange(period) % every
         # A phase is allowed if its weekday is worked, even if this year a holiday falls on it.
-        dates = phases + every * np.arange(3)[:, None]
-        is_open = days.on_or_after(dates) == dates
+        dates = horizon.first_day + phases + every * np.arange(3)[:, None]
+        is_open = horizon.working.is_open(dates)
         allowed = phases[is_open[0] | is_open[1:].all(axis=0)]
         allowed = allowed if len(allowed) else phases
         for group in np.array_split(items, min(len(items), _MOST_GROUPS)):
             before = np.append(0.0, np.tile(np.bincount(cycle, busy, every), 2).cumsum())
             ends = np.interp(allowed + length[group].mean(), np.arange(len(before)), before)
             overlap = (ends - before[allowed]).round(6)
-            day[group] = allowed[np.lexsort((np.bincount(cycle, starts)[allowed], overlap))[0]]
+            offset[group] = allowed[np.lexsort((np.bincount(cycle, starts)[allowed], overlap))[0]]
             book(group, every)
-    return day
+    return horizon.first_day + offset

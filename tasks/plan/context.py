@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
-from consignflow.schemas.periods import WEEK, as_day
-from consignflow.schemas.schedule import Schedule
+from consignflow.model.supply.records import Horizon
+from consignflow.model.working_days import WorkingDays
+from consignflow.schemas.periods import WEEK, as_date, as_day
+from consignflow.schemas.schedule import WEEKDAYS, Schedule
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.working_days import WorkingDays
+from consignflow.tasks.calendars.country_days import days_off
+
+_YEARS_BACK, _YEARS_AHEAD = 2, 6
+"""The years around the planning date whose holidays are looked up."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,10 @@ class PlanningContext:
     threads: int = 1
 
     @property
+    def horizon(self) -> Horizon:
+        return Horizon(self.today, self.stop_day, self.working)
+
+    @property
     def keeps_backlog(self) -> bool:
         """Whether demand that is forecast to wait is made up. That takes a schedule."""
         return self.schedule is not None and not self.is_lost
@@ -36,8 +46,24 @@ def planning_context(settings: Settings, as_of: date, threads: int) -> PlanningC
     return PlanningContext(
         today,
         stop_day=today + (WEEK * schedule.weeks if schedule else 0),
-        working=WorkingDays(schedule, today),
+        working=working_days(schedule, today),
         is_lost=settings.planning.unmet_demand == "lost",
         schedule=schedule,
         threads=threads,
     )
+
+
+def working_days(schedule: Schedule | None, today: int) -> WorkingDays:
+    """Give the working days that the settings describe; without a schedule, every day."""
+    if schedule is None:
+        return WorkingDays([True] * WEEK)
+    closed = [as_day(day) for day in schedule.closed]
+    if schedule.holidays:
+        closed += _holidays(schedule.holidays, as_date(today).year)
+    weekdays = [name in schedule.working_days for name in WEEKDAYS]
+    return WorkingDays(weekdays, closed, [as_day(day) for day in schedule.open])
+
+
+@lru_cache(maxsize=16)  # a backtest asks for the same ones in each of its plans
+def _holidays(place: str, year: int) -> tuple[int, ...]:
+    return tuple(map(as_day, days_off(place, range(year - _YEARS_BACK, year + _YEARS_AHEAD))))

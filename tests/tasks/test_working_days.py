@@ -14,7 +14,7 @@ from consignflow.schemas.errors import SettingsError
 from consignflow.schemas.settings import parse_settings
 from consignflow.tasks.calendars.holiday_checks import check_holidays
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.working_days import WorkingDays
+from consignflow.tasks.plan.context import working_days
 
 
 def schedule(**given):
@@ -46,7 +46,7 @@ def warned(today, **given):
     ],
 )
 def test_the_days_that_a_country_works(given, closed, worked):
-    working = WorkingDays(schedule(**given), numbers("2026-01-01")[0])
+    working = working_days(schedule(**given), numbers("2026-01-01")[0])
     assert not working.is_open(numbers(*closed)).any()
     assert working.is_open(numbers(*worked)).all()
 
@@ -56,7 +56,7 @@ def test_moves_stop_at_open_days_as_a_walk_from_day_to_day_does():
     closed = [date(2026, 10, 9), date(2026, 10, 19)]
     month = [date(2026, 10, 1) + timedelta(n) for n in range(30)]
     worked = [d for d in month if d in opened or (d.weekday() < 5 and d not in closed)]
-    working = WorkingDays(schedule(open=opened, closed=closed), numbers(month[0])[0])
+    working = working_days(schedule(open=opened, closed=closed), numbers(month[0])[0])
     later = [min(w for w in worked if w >= day) for day in month]
     earlier = [max(w for w in worked if w <= day) for day in month]
     assert working.on_or_after(numbers(*month)).tolist() == numbers(*later).tolist()

@@ -6,19 +6,18 @@ import numpy as np
 
 from consignflow.model.records import DAYS_PER_YEAR, Integers
 from consignflow.model.supply.holding import added_stock
-from consignflow.model.supply.records import Items
+from consignflow.model.supply.records import ItemTerms, Reserves
 from consignflow.tasks.plan.policy import Policy
 from consignflow.tasks.plan.supply.items import item_blocks
-from consignflow.tasks.plan.supply.reserves import Reserves
 
 
 def holding_cost(
-    policy: Policy, items: Items, next_dispatch: Integers, reserves: Reserves
+    policy: Policy, items: ItemTerms, next_dispatch: Integers, reserves: Reserves
 ) -> float:
     """Price the reserves, and the stock that waits for the lines' turns, in money a year."""
     item, every = policy.lines.item, policy.lines.interval
     demand, wait = policy.lines.demand / DAYS_PER_YEAR, next_dispatch - items.next_day[item]
-    held = reserves.of(slice(None), items.next_day, items.next_day + items.interval)
+    held = reserves.units(items.next_day, items.next_day + items.interval)
     for block in item_blocks(policy, int(items.interval.max())):
         own, at = items.within(block), np.flatnonzero((item >= block.start) & (item < block.stop))
         held[block] += added_stock(

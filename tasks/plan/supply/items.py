@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
-from consignflow.model.supply.records import Items, Runs, duration
+from consignflow.model.supply.records import ItemTerms, ProductionRuns, duration
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.plan.blocks import blocks_of_any_lines
 from consignflow.tasks.plan.movements import Movements
@@ -18,16 +18,16 @@ _MOST_CELLS, _MOST_LINES = 1_000_000, 50_000
 """Of a block of items: items × days, and lines, unless one item has more."""
 
 
-def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movements) -> Items:
+def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movements) -> ItemTerms:
     """Gather the items' terms. A run is a multiple of the largest pack, or of whole units."""
     policy, context = projector.policy, projector.context
     items, pack = policy.items, policy.max_by_item(policy.lines.pack_size)
     with np.errstate(divide="ignore"):
         rate = items.demand / items.load / DAYS_PER_YEAR
-    return Items(
+    return ItemTerms(
         interval=items.interval,
-        next_day=next_run_day - context.today,
-        earliest=earliest_start(policy, context) - context.today,
+        next_day=next_run_day,
+        earliest=earliest_start(policy, context),
         rate=rate,
         load=items.load,
         usual=items.demand * items.interval / DAYS_PER_YEAR,
@@ -68,7 +68,7 @@ def _consignor_stock(projector: StockProjector, next_dispatch: Integers) -> Floa
     return np.maximum(stock - ordered - policy.sum_by_item(rate * turns * every), -ready)
 
 
-def open_runs_of(open_runs: Movements, items: slice, rate: Floats, today: int) -> Runs:
+def open_runs_of(open_runs: Movements, items: slice, rate: Floats) -> ProductionRuns:
     """Lay out some items' open runs, which make `rate` units a day."""
     rows = open_runs.rows.filter(pl.col("item").is_between(items.start, items.stop, closed="left"))
     rows = rows.group_by("item", "end", maintain_order=True).agg(pl.col("units").sum())
@@ -76,8 +76,8 @@ def open_runs_of(open_runs: Movements, items: slice, rate: Floats, today: int) -
     place = np.arange(len(item)) - np.searchsorted(item, item)
     shape = (len(rate), place.max(initial=0) + 1)
     ready, quantity = np.zeros(shape, np.int64), np.zeros(shape)
-    ready[item, place], quantity[item, place] = rows["end"] - today, rows["units"]
-    return Runs(ready - duration(quantity, rate[:, None]), ready, quantity)
+    ready[item, place], quantity[item, place] = rows["end"], rows["units"]
+    return ProductionRuns(ready - duration(quantity, rate[:, None]), ready, quantity)
 
 
 def item_blocks(policy: Policy, days: int) -> Iterator[slice]:

@@ -1,11 +1,11 @@
 """The reserve (safety stock) that a production run adds for the error of the forecast."""
 
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
-from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
+from consignflow.model.records import DAYS_PER_YEAR
+from consignflow.model.supply.records import Reserves
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.context import PlanningContext
@@ -18,36 +18,11 @@ _WEEKS_BEYOND = 13
 _HIGHEST_GOAL = 0.9999
 
 
-@dataclass(frozen=True)
-class Reserves:
-    """What the error of each item's total demand is made of. Lines err independently."""
-
-    factor: Floats
-    """By item, z: the standard normal quantile of its lines' service goal."""
-    notice: Integers
-    noise: Floats
-    """The cumulative variance of the noise in units², as items × the edges of weeks."""
-    drift: Floats
-    """The cumulative standard deviation from errors in the levels, in units, likewise."""
-
-    def of(self, items: slice, start: Integers, stop: Integers) -> Floats:
-        """Give the units for runs that start on `start` and must last until `stop`.
-
-        A run's size is fixed when it is ordered, so the error counts from then on.
-        """
-        first = (start - self.notice[items]).clip(min=0)
-        noise, drift = (
-            (_by_day(sums[items], stop) - _by_day(sums[items], first)).clip(min=0.0)
-            for sums in (self.noise, self.drift)
-        )
-        return self.factor[items] * np.sqrt(noise + drift**2)
-
-
 def reserves_of(policy: Policy, forecast: Forecast, context: PlanningContext) -> Reserves:
     """Sum the lines' forecast errors by item and week, and find each item's safety factor.
 
-    A line's goal is its fill_rate or, if higher, the newsvendor's ratio of its shortage_cost to
-    that and the cost of holding a unit at the consignor until the next run.
+    Lines err independently. A line's goal is its fill_rate or, if higher, the newsvendor's ratio of
+    its shortage_cost to that and the cost of holding a unit at the consignor until the next run.
     """
     item, interval, today = policy.lines.item, policy.items.interval, context.today
     held = policy.lines.consignor_holding_cost * interval[item] / DAYS_PER_YEAR
@@ -72,13 +47,4 @@ def reserves_of(policy: Policy, forecast: Forecast, context: PlanningContext) ->
         np.add.at(drift[:, 1:], item[lines], daily.level_error[:, None] * mean**2)
     np.cumsum(noise, axis=1, out=noise)
     np.cumsum(np.sqrt(drift, out=drift), axis=1, out=drift)
-    return Reserves(factor, policy.items.notice_days, noise, drift)
-
-
-def _by_day(sums: Floats, day: Integers) -> Floats:
-    """Interpolate weekly cumulative sums, and carry them on at their mean slope."""
-    rows, weeks = np.arange(len(sums)), sums.shape[1] - 1
-    week = (day // WEEK).clip(max=weeks - 1)
-    before, after = sums[rows, week], sums[rows, week + 1]
-    within = before + (after - before) * (day / WEEK - week)
-    return np.where(day > weeks * WEEK, sums[:, -1] * day / (weeks * WEEK), within)
+    return Reserves(today, factor, policy.items.notice_days, noise, drift)

@@ -1,14 +1,19 @@
 """The stage supply: from the requirements to dated production runs and the final deliveries."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Flags, Floats
-from consignflow.model.supply.records import Runs, Visits
-from consignflow.model.supply.supply import supply_items
+from consignflow.model.records import Floats
+from consignflow.model.supply.production import (
+    Shortage,
+    SupplyProblem,
+    cover_shortage,
+    is_short,
+    plan_production,
+)
+from consignflow.model.supply.records import Horizon, ItemTerms, ProductionRuns
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.context import PlanningContext
 from consignflow.tasks.plan.movements import Movements
@@ -20,7 +25,7 @@ from consignflow.tasks.plan.supply.items import item_blocks, item_terms, open_ru
 from consignflow.tasks.plan.supply.later_demand import later_demand
 from consignflow.tasks.plan.supply.reserves import reserves_of
 from consignflow.tasks.plan.supply.visits import VisitFinder, as_visits
-from consignflow.tasks.plan.timetable import Timetable, open_days
+from consignflow.tasks.plan.timetable import Timetable
 
 
 @dataclass(frozen=True)
@@ -50,52 +55,54 @@ def plan_supply(
     """
     if timetable.next_run_day is None:
         return Plan(timetable, requirements, Movements.none())
-    projector, today = StockProjector(policy, forecast, state, context), context.today
+    projector, horizon = StockProjector(policy, forecast, state, context), context.horizon
     items = item_terms(projector, timetable.next_run_day, requirements)
-    reserves, finder = reserves_of(policy, forecast, context), VisitFinder(projector, requirements)
-    later, days, stop = (
-        later_demand(timetable, policy, forecast, context),
-        open_days(context),
-        context.stop_day - today,
-    )
-    width = int(max(stop, items.next_day.max()) + 2 * items.interval.max() + 1)
-    runs, rationed = [], []
+    reserves = reserves_of(policy, forecast, context)
+    later = later_demand(timetable, policy, forecast, context)
+    finder, days = VisitFinder(projector, requirements), _days_to_net(items, horizon)
 
-    def plan(block: slice) -> None:
-        own, visits = items.within(block), []
-
-        def visits_of(is_short: Flags) -> tuple[Visits, Floats]:
-            visits.append(finder.visits(np.flatnonzero(is_short) + block.start))
-            return as_visits(visits[0], block.start, today), finder.room[0]
-
-        dispatched = _by_day(later, block, today, width)
-        dispatched[:, :stop] = _by_day(requirements, block, today, stop)
-        supplied = supply_items(
-            own,
-            dispatched,
-            open_runs_of(state.open_runs, block, own.rate, today),
-            partial(reserves.of, block),
-            visits_of,
-            days,
-            stop,
-            context.is_lost,
+    runs, rationed, room = [], [], None
+    for block in item_blocks(policy, days):
+        problem = SupplyProblem(
+            items.within(block),
+            _gross_requirements(requirements, later, block, horizon, days),
+            open_runs_of(state.open_runs, block, items.rate[block]),
+            reserves.within(block),
+            horizon,
         )
-        runs.append(_as_movements(supplied.extra, "extra", block, context))
-        runs.append(_as_movements(supplied.regular, "regular", block, context))
-        if supplied.rationed is not None:
-            sent, found, _, room = supplied.rationed
-            finder.room[0][:] = room  # later blocks get what this one leaves
-            rationed.append(visits[0].with_columns(units=sent, stock_before=found.clip(min=0.0)))
+        production = plan_production(problem)
+        short = np.flatnonzero(is_short(problem, production))
+        if len(short):
+            visits, room = finder.visits(block.start + short), finder.room if room is None else room
+            shortage = Shortage(as_visits(visits, block.start), room, context.is_lost)
+            production, shares = cover_shortage(problem, production, shortage)
+            room = shares.room  # later blocks get what this one leaves
+            found = shares.stock_before.clip(min=0.0)
+            rationed.append(visits.with_columns(units=shares.sent, stock_before=found))
+        runs.append(_as_movements(production.extra, "extra", block, horizon))
+        runs.append(_as_movements(production.regular, "regular", block, horizon))
 
-    for block in item_blocks(policy, width):
-        plan(block)
-    next_dispatch = requirements.next_turns["start"].to_numpy() - today
     return Plan(
         timetable,
         _as_rationed(requirements, pl.concat(rationed)) if rationed else requirements,
         Movements(Movements.joined(runs).rows.sort("item", "start")),
-        holding_cost(policy, items, next_dispatch, reserves),
+        holding_cost(policy, items, requirements.next_turns["start"].to_numpy(), reserves),
     )
+
+
+def _days_to_net(items: ItemTerms, horizon: Horizon) -> int:
+    """Count the days whose requirements bear on the runs: to two intervals past the horizon."""
+    last_day = max(horizon.stop_day, items.next_day.max()) + 2 * items.interval.max()
+    return int(last_day) + 1 - horizon.first_day
+
+
+def _gross_requirements(
+    requirements: Movements, later: Movements, items: slice, horizon: Horizon, days: int
+) -> Floats:
+    """Cumulate what some items dispatch within the horizon and `later`, as items × days."""
+    units = _by_day(later, items, horizon.first_day, days)
+    units[:, : horizon.length] = _by_day(requirements, items, horizon.first_day, horizon.length)
+    return units.cumsum(axis=1)
 
 
 def _by_day(deliveries: Movements, items: slice, first_day: int, days: int) -> Floats:
@@ -108,11 +115,12 @@ def _by_day(deliveries: Movements, items: slice, first_day: int, days: int) -> F
     return sums.astype(float).reshape(-1, days)
 
 
-def _as_movements(runs: Runs, kind: str, items: slice, context: PlanningContext) -> Movements:
+def _as_movements(runs: ProductionRuns, kind: str, items: slice, horizon: Horizon) -> Movements:
     """Give those of some items' runs that start within the horizon."""
-    start, ready = runs.start + context.today, runs.ready + context.today
-    at = np.nonzero((runs.quantity > 0) & (start < context.stop_day))
-    rows = pl.DataFrame({"start": start[at], "end": ready[at], "units": runs.quantity[at]})
+    at = np.nonzero((runs.quantity > 0) & (runs.start < horizon.stop_day))
+    rows = pl.DataFrame(
+        {"start": runs.start[at], "end": runs.ready[at], "units": runs.quantity[at]}
+    )
     return Movements.of(rows, kind=pl.lit(kind), item=at[0] + items.start)
 
 

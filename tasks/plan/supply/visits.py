@@ -45,14 +45,19 @@ class VisitFinder:
             pl.col("rate", "next_arrival").forward_fill(), pl.col("quantity").fill_null(0.0)
         )
         visits = visits.hstack(self._stock_as_required(visits)).join(lines, "line")
-        is_cramped = pl.Series(np.append(self.room[1] == 0, False)[visits["store"].to_numpy()])
+        is_cramped = pl.Series(np.append(self._room[1] == 0, False)[visits["store"].to_numpy()])
         return visits.with_columns(
             is_optional=pl.col("row").is_null(),
             is_tight=(pl.col("peak") + pl.col("pack") > pl.col("max_stock")) | is_cramped,
         ).sort("dispatch", "arrival", "line")
 
+    @property
+    def room(self) -> Floats:
+        """The space that rationing may fill beyond the requirements, as stores × days."""
+        return self._room[0]
+
     @cached_property
-    def room(self) -> tuple[Floats, Floats]:
+    def _room(self) -> tuple[Floats, Floats]:
         """The storage_capacity that the requirements leave free, in units of space.
 
         It is the room as stores × days from today, and the part that each store sets aside so that
@@ -143,14 +148,12 @@ class VisitFinder:
         return pl.concat(self.projector.in_blocks(sum_up, lines, stop_day))
 
 
-def as_visits(rows: pl.DataFrame, first_item: int, today: int) -> Visits:
-    """Give visits as the model takes them: lines, items and days are counted from 0."""
+def as_visits(rows: pl.DataFrame, first_item: int) -> Visits:
+    """Give visits as the model takes them: lines and items are numbered from 0."""
     visits = Visits(*(rows[name].to_numpy() for name in Visits._fields))
     return visits._replace(
         line=np.unique(visits.line, return_inverse=True)[1],
         item=visits.item - first_item,
-        dispatch=visits.dispatch - today,
-        arrival=visits.arrival - today,
     )
 
 

@@ -8,6 +8,6 @@ dating.py          the Timetable, which moves regular days off closed days when 
 
 from consignflow.tasks.plan.timetable.dating import Timetable, turn_rows
 from consignflow.tasks.plan.timetable.delivery_days import choose_timetable
-from consignflow.tasks.plan.timetable.run_days import earliest_start, open_days
+from consignflow.tasks.plan.timetable.run_days import earliest_start
 
-__all__ = ["Timetable", "choose_timetable", "earliest_start", "open_days", "turn_rows"]
+__all__ = ["Timetable", "choose_timetable", "earliest_start", "turn_rows"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from consignflow.model.inventory.records import DeliveryDays, Turns
 from consignflow.model.records import Flags, Integers
-from consignflow.tasks.working_days import WorkingDays
+from consignflow.model.working_days import WorkingDays
 
 
 class Routes(NamedTuple):

@@ -26,13 +26,13 @@ def urgency_of(projector: StockProjector, is_free: Flags, worth: Floats) -> Urge
         policy.lead_days,
     )
     regular = today + np.arange(policy.lines.interval.max())
-    leaves_on = np.maximum(working.on_or_before(regular), working.on_or_after(regular[:1])) - today
-    opens_on = working.on_or_after(today + np.arange(leaves_on[-1] + lead_days.max() + 1)) - today
-    latest = today + opens_on[leaves_on[policy.lines.interval - 1] + lead_days]
+    leaves_on = np.maximum(working.on_or_before(regular), working.on_or_after(regular[:1]))
+    opens_on = working.on_or_after(np.arange(today, leaves_on[-1] + lead_days.max() + 1))
+    latest = opens_on[leaves_on[policy.lines.interval - 1] + lead_days - today]
     stop_day, lines = np.maximum(latest, counts.day) + 1, np.flatnonzero(is_free & counts.is_known)
 
-    def days_until(floor: Floats | float) -> Integers:
-        """Give the days from today until each line's demand would take it below `floor`."""
+    def first_day_below(floor: Floats | float) -> Integers:
+        """Give the first day on which each line's demand would take it below `floor`."""
         usable = replace(state, counts=counts._replace(on_hand=counts.on_hand - floor))
         above = replace(projector, state=usable, context=replace(context, is_lost=True))
         day = stop_day.copy()
@@ -43,7 +43,7 @@ def urgency_of(projector: StockProjector, is_free: Flags, worth: Floats) -> Urge
             day[at] = first_marked_day(stock.days, stock.unmet > 0, stop_day[at])
 
         projector.in_blocks(find, lines, stop_day[lines])
-        return day - today
+        return day
 
-    low_on, empty_on = days_until(policy.lines.safety_stock), days_until(0.0)
+    low_on, empty_on = first_day_below(policy.lines.safety_stock), first_day_below(0.0)
     return Urgency(today, worth, low_on, empty_on, lead_days, leaves_on, opens_on)

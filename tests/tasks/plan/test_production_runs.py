@@ -17,8 +17,9 @@ from histories import DEFAULTS
 from consignflow import optimize
 from consignflow.example import write_example
 from consignflow.model.supply.holding import added_stock
-from consignflow.model.supply.records import OpenDays
+from consignflow.model.supply.records import Horizon
 from consignflow.model.supply.run_days import spread_runs
+from consignflow.model.working_days import WorkingDays
 
 MONDAY = date(2026, 3, 2)
 TERMS = {name: value for name, value in DEFAULTS.items() if name != "production_rate"} | {
@@ -222,7 +223,7 @@ def test_items_that_are_planned_apart_share_the_free_room(monkeypatch):
     tables = own | {"stock": {"item_id": ["a", "b"], "consignee_id": "x", "on_hand": 70}}
     tables["consignees"] = {"consignee_id": ["x"], "storage_capacity": [200]}
     for size in (1, 2):
-        monkeypatch.setattr("consignflow.tasks.schedule.planning._MOST_LINES", size)
+        monkeypatch.setattr("consignflow.tasks.plan.supply.items._MOST_LINES", size)
         result = planned(lines=lines, tables=tables, production_notice_days=7)
         by_day = result.deliveries.group_by("date").agg(pl.sum("quantity")).sort("date")
         assert by_day["quantity"].to_list() == pytest.approx([200, 200, 160, 140, 140])
@@ -282,12 +283,13 @@ def test_run_days_outlast_a_pause_and_a_changed_interval():
 
 
 def test_runs_are_spread_to_level_their_number_or_their_time():
-    days = np.arange(100)
-    weekdays = OpenDays(0, days - (days % 7 - 4).clip(0), days + (7 - days % 7) * (days % 7 > 4))
+    monday = 4  # 1970-01-05
+    horizon = Horizon(monday, monday + 42, WorkingDays([True] * 5 + [False] * 2))
 
     def placed(interval, length):
         new = np.ones(len(length), bool)
-        return spread_runs(np.array(interval), np.array(length), new * 0, new, weekdays).tolist()
+        days = spread_runs(np.array(interval), np.array(length), new * 0, new, horizon)
+        return (days - monday).tolist()
 
     assert np.bincount(placed([7] * 10, [0.0] * 10)).tolist() == [2] * 5
     assert placed([14] * 3, [2.0, 7.0, 3.0]) == [10, 0, 7]

@@ -4,12 +4,13 @@ This is fair-share rationing by equal run-out times. The lines that are dispatch
 consignor next gets goods share what it has, so that their stock lasts until the same day.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
-from consignflow.model.supply.records import SLACK, Visits, rounded_down, rounded_up
+from consignflow.model.supply.records import SLACK, Horizon, Visits, rounded_down, rounded_up
 
 _HALVINGS, _ROUNDS = 45, 3
 
@@ -26,7 +27,9 @@ class Rationed(NamedTuple):
     """What is left of the room that was given, as stores × days."""
 
 
-def ration(visits: Visits, supply: Floats, room: Floats, is_lost: bool) -> Rationed:
+def ration(
+    visits: Visits, supply: Floats, room: Floats, horizon: Horizon, is_lost: bool
+) -> Rationed:
     """Dispatch what the consignor has, day by day.
 
     A line is made up to the stock that was planned for it, as fast as its limits allow.
@@ -35,13 +38,18 @@ def ration(visits: Visits, supply: Floats, room: Floats, is_lost: bool) -> Ratio
         visits: In the order of dispatch, arrival and line.
         supply: The consignor's stock and cumulative output, as items × days.
         room: The space that the planned stock leaves free, as stores × days.
+        horizon: The days on which the visits are dispatched.
         is_lost: Whether demand that finds no stock is lost; otherwise it is made up too.
     """
     sent, found, unmet = np.zeros((3, len(visits.line)))
     behind, shipped = np.zeros(visits.line.max(initial=0) + 1), np.zeros(len(supply))
-    room = room.copy()
-    is_first = np.diff(visits.dispatch, prepend=-1) != 0
-    for first, stop in zip(*_spans(is_first), strict=True):
+    room, supply = room.copy(), supply[:, : horizon.length]
+    # From here on a day is a column of `supply` and `room`.
+    visits = visits._replace(
+        dispatch=visits.dispatch - horizon.first_day, arrival=visits.arrival - horizon.first_day
+    )
+    firsts = np.flatnonzero(np.diff(visits.dispatch, prepend=-1))
+    for first, stop in pairwise([*firsts, len(sent)]):
         day, waiting = visits.dispatch[first], np.arange(first, stop)
         grows = np.column_stack([supply[:, day:] > supply[:, [day]], np.ones(len(supply), bool)])
         restocked = day + grows.argmax(axis=1)
@@ -52,10 +60,12 @@ def ration(visits: Visits, supply: Floats, room: Floats, is_lost: bool) -> Ratio
             line, item = visits.line[now], visits.item[now]
             later = stop + np.flatnonzero(visits.dispatch[stop:] < restocked[visits.item[stop:]])
             pool = np.concatenate([now, waiting, later])
-            shares = _shares(visits, pool, behind, supply[:, day] - shipped)
+            shares = _fair_shares(visits, pool, behind, supply[:, day] - shipped)
             wanted = visits.quantity[now] + _make_up(visits, now, behind[line])
             found[now] = visits.stock_before[now] - behind[line]
-            sent[now] = _stored(visits, now, found[now], np.minimum(wanted, shares[line]), room)
+            sent[now] = _fit_storage(
+                visits, now, found[now], np.minimum(wanted, shares[line]), room
+            )
             shipped += np.bincount(item, sent[now], len(supply))
             lacking = behind[line] + visits.quantity[now] - sent[now]
             behind[line], unmet[now] = _after_sales(visits, now, lacking, is_lost)
@@ -78,7 +88,7 @@ def _after_sales(
     return lacking - missed + saved, missed
 
 
-def _stored(visits: Visits, at: Integers, found: Floats, sent: Floats, room: Floats) -> Floats:
+def _fit_storage(visits: Visits, at: Integers, found: Floats, sent: Floats, room: Floats) -> Floats:
     """Cut what is `sent` to fit the storage, and take what it needs from `room`.
 
     A line has the space that was planned for it. Only a backlog needs more, on the day of arrival.
@@ -99,11 +109,6 @@ def _stored(visits: Visits, at: Integers, found: Floats, sent: Floats, room: Flo
     return sent
 
 
-def _spans(is_first: np.ndarray) -> tuple[Integers, Integers]:
-    edges = np.append(np.flatnonzero(is_first), len(is_first))
-    return edges[:-1], edges[1:]
-
-
 def _make_up(visits: Visits, at: Integers, behind: Floats) -> Floats:
     """Give what some visits should add for lines that are `behind` their planned stock."""
     pack, shelf = visits.pack[at], (visits.stock_before[at] - behind).clip(min=0.0)
@@ -113,7 +118,7 @@ def _make_up(visits: Visits, at: Integers, behind: Floats) -> Floats:
     return np.where(visits.is_optional[at] & would_last, 0.0, rounded_down(room, pack))
 
 
-def _shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> Floats:
+def _fair_shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> Floats:
     """Give, by line, the most that it may get of what is `at_hand`, over the visits in `pool`."""
     line, made_up = visits.line[pool], np.zeros(len(behind))
     np.maximum.at(made_up, line, _make_up(visits, pool, behind[line]))
@@ -127,11 +132,13 @@ def _shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> 
         at = pool[first]
         rate = np.maximum(visits.rate[at], wanted[line] / (10 * DAYS_PER_YEAR))
         runs_out = visits.arrival[at] + (visits.stock_before[at] - behind[line]) / rate
-        wanted[line] = _fill(item[line], wanted[line], runs_out, rate, visits.pack[at], at_hand)
+        wanted[line] = _equalize_run_out(
+            item[line], wanted[line], runs_out, rate, visits.pack[at], at_hand
+        )
     return wanted
 
 
-def _fill(
+def _equalize_run_out(
     item: Integers, wanted: Floats, runs_out: Floats, rate: Floats, pack: Floats, at_hand: Floats
 ) -> Floats:
     """Give each next pack to the line that runs out first, by bisection on the day they reach."""

@@ -1,30 +1,30 @@
 """The days on which goods can leave and arrive: the weekdays worked, and their exceptions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from consignflow.model.records import Flags, Integers
-from consignflow.schemas.periods import as_date
-from consignflow.schemas.schedule import WEEKDAYS, Schedule
-from consignflow.tasks.calendars.country_days import days_off
 
-_YEARS_AHEAD = 6
 _NEVER = np.iinfo(np.int64).max
 
 
 class WorkingDays:
-    """The open days of a schedule; without one, every day. Days are counted from 1970-01-01."""
+    """The days on which goods leave, arrive and are made. Days are counted from 1970-01-01.
 
-    def __init__(self, schedule: Schedule | None, today: int) -> None:
-        schedule = schedule or Schedule(working_days=list(WEEKDAYS))
-        closed = list(schedule.closed)
-        if schedule.holidays:
-            year = as_date(today).year
-            closed.extend(days_off(schedule.holidays, range(year - 2, year + _YEARS_AHEAD)))
-        self.weekdays = np.array([day in schedule.working_days for day in WEEKDAYS])
-        """From Monday on, whether each weekday is ever worked."""
-        self._calendar = np.busdaycalendar(self.weekdays.tolist(), closed)
+    Args:
+        weekdays: From Monday on, whether each weekday is worked.
+        closed: Days that are not worked, whatever their weekday.
+        opened: Days that are worked, whatever their weekday, even if they are among `closed`.
+    """
+
+    def __init__(
+        self, weekdays: Sequence[bool], closed: Sequence[int] = (), opened: Sequence[int] = ()
+    ) -> None:
+        self.weekdays = np.array(weekdays)
+        self._calendar = np.busdaycalendar(list(weekdays), _as_dates(np.array(closed, np.int64)))
         # The calendar above cannot open a single day of a weekend.
-        self._opened = np.array(sorted(schedule.open), "datetime64[D]").astype(np.int64)
+        self._opened = np.array(sorted(opened), np.int64)
 
     def is_open(self, days: Integers) -> Flags:
         found: Flags = np.is_busday(_as_dates(days), busdaycal=self._calendar)
