@@ -34,7 +34,8 @@ class Cluster:
     def threads(self) -> int:
         """Count the workers' threads. Workers come and go, so the count is cached for a second."""
         if time.monotonic() - self._counted_at > 1:
-            with suppress(OSError):  # the next result reports a lost scheduler
+            # The next task or result reports a lost scheduler.
+            with suppress(RunError), _noticing_loss(self._client, self._address):
                 self._threads = sum(self._client.nthreads().values()) or 1
             self._counted_at = time.monotonic()
         return self._threads
@@ -46,12 +47,28 @@ class Cluster:
 
     def start(self, function: Any, *arguments: Any, **options: Any) -> Pending:
         """Hand a function or a Prefect task to Dask as it is."""
-        future = self._client.submit(function, *arguments, pure=False, **options)
+        with _noticing_loss(self._client, self._address):
+            future = self._client.submit(function, *arguments, pure=False, **options)
         return _WatchedFuture(future, self._address)
 
     def reaches(self, url: str) -> bool:
         """Whether every worker gets an answer from that server."""
-        return all(self._client.run(_server_answers, url).values())
+        with _noticing_loss(self._client, self._address):
+            return all(self._client.run(_server_answers, url).values())
+
+
+@contextmanager
+def _noticing_loss(client: Any, address: str) -> Iterator[None]:
+    """Explain the failure of a call on a client that has lost its scheduler.
+
+    Such a client closes itself, and the type of its errors depends on how far it has come.
+    """
+    try:
+        yield
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
+        raise RunError(f"Lost the Dask scheduler at {address}. Restart it.") from None
 
 
 async def _server_answers(url: str) -> bool:
@@ -78,18 +95,17 @@ class _WatchedFuture:
 
         last_seen = time.monotonic()
         try:
-            while time.monotonic() - last_seen < _WORKER_SECONDS:
-                try:
-                    return self._future.result(timeout=_POLL_SECONDS)
-                except TimeoutError:
-                    if self._future.client.nthreads():
-                        last_seen = time.monotonic()
+            with _noticing_loss(self._future.client, self._address):
+                while time.monotonic() - last_seen < _WORKER_SECONDS:
+                    try:
+                        return self._future.result(timeout=_POLL_SECONDS)
+                    except TimeoutError:
+                        if self._future.client.nthreads():
+                            last_seen = time.monotonic()
         except KilledWorker:
             raise RunError(
                 "A batch killed several Dask workers. Give them more memory, or lower batch_lines."
             ) from None
-        except (CancelledError, OSError):
-            raise RunError(f"Lost the Dask scheduler at {self._address}. Restart it.") from None
         raise RunError(f"The Dask scheduler at {self._address} has no workers left. Start some.")
 
 

@@ -26,6 +26,7 @@ from support import (
 import consignflow
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part, Stage
+from consignflow.schemas.errors import RunError
 from consignflow.schemas.settings import Execution
 
 DASK = [sys.executable, "-Pm", "dask"]
@@ -194,6 +195,22 @@ def test_an_unreachable_scheduler(example, out, monkeypatch):
     result = run(example, out, "--dask", address)
     assert result.exit_code == 1
     assert f"Cannot reach a Dask scheduler at {address}" in result.stderr
+
+
+def test_a_scheduler_that_is_lost_between_two_batches(doomed_cluster):
+    from distributed import Client
+
+    from consignflow.flows.engines.cluster import Cluster as Connection
+
+    cluster, scheduler = doomed_cluster
+    cluster.client.close()
+    with Client(cluster.address, timeout=2, set_as_default=False) as client:
+        connection = Connection(client, cluster.address)
+        scheduler.kill()
+        wait_for(lambda: client.status == "closed")
+        assert connection.threads() == 1
+        with pytest.raises(RunError, match="Lost the Dask scheduler"):
+            connection.submit(abs, -1)
 
 
 def test_a_scheduler_that_is_lost_in_the_middle(doomed_cluster, long_job, tmp_path, out):
