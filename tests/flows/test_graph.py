@@ -4,12 +4,13 @@ import errno
 import subprocess
 import sys
 import weakref
+from itertools import pairwise
 from pathlib import Path
 
 import httpx
 import polars as pl
 import pytest
-from support import wait_for, with_cell, write_tables
+from support import invoke, wait_for, with_cell, write_tables
 
 from consignflow.flows import labels
 from consignflow.flows.engines.graph import Graph
@@ -63,12 +64,12 @@ def edges(server, state):
     return {n["label"]: {nodes[p["id"]]["label"] for p in n["parents"]} for n in nodes.values()}
 
 
-def fail(monkeypatch, owner, name, times):
-    """Make the first calls of a function raise an I/O error."""
+def fail(monkeypatch, owner, name, times, on=None):
+    """Make the first calls of a function raise an I/O error; with `on`, only those on that path."""
     real, errors = getattr(owner, name), [OSError(errno.EIO, "I/O error") for _ in range(times)]
 
     def flaky(*arguments, **options):
-        if errors:
+        if errors and (on is None or arguments[0] == str(on)):
             raise errors.pop()
         return real(*arguments, **options)
 
@@ -111,8 +112,23 @@ def test_each_task_depends_on_those_whose_results_it_uses(server, tmp_path, tabl
 
 
 @pytest.mark.slow
+def test_the_stages_of_the_dated_plan_follow_each_other(server, tmp_path, out):
+    source = tmp_path / "stores"
+    assert invoke("example", source, "--kind", "stores").exit_code == 0
+    settings = source / "consignflow.toml"
+    settings.write_text(settings.read_text().partition("[backtest]")[0])  # it repeats the stages
+    state = run_flow(source, out, {"sensitivity.enabled": False})
+    assert state.is_completed()
+    dated = ["forecast", "opening_state", "timetable", "requirements", "supply", "exceptions"]
+    wait_for(lambda: "publish" in edges(server, state), 60)
+    found = edges(server, state)
+    for before, after in pairwise([*dated, "changes"]):
+        assert found[after] == {before}
+
+
+@pytest.mark.slow
 def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
-    fail(monkeypatch, locations, "entries", 1)
+    fail(monkeypatch, locations, "entries", 1, on=example)
     fail(monkeypatch, Path, "replace", 2)
     state = run_flow(example, out, QUICK_RETRIES)
     assert state.is_completed()
@@ -130,7 +146,7 @@ def test_only_the_failed_tasks_repeat(server, example, out, monkeypatch):
 
 @pytest.mark.slow
 def test_a_task_that_uses_up_its_tries_fails_the_run(server, example, out, monkeypatch):
-    fail(monkeypatch, locations, "entries", 3)
+    fail(monkeypatch, locations, "entries", 3, on=example)
     state = run_flow(example, out, QUICK_RETRIES)
     with pytest.raises(RunError, match="Cannot read"):
         state.result()

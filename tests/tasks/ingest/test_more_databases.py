@@ -147,9 +147,7 @@ def test_pieces_of_differing_types_and_their_sample(execute, monkeypatch):
     execute("create table t (d date, z int(2) zerofill, status text)")
     execute("insert into t values (null, 7, 'a'), (null, 8, 'b'), ('2024-01-02', 10, 'c')")
     with Databases() as databases:
-        raw = databases.read(
-            SecretName("URI"), "select * from t", lambda n: n != "status", sampled=True
-        )
+        raw = databases.read(SecretName("URI"), "select * from t", lambda n: n != "status")
     assert raw.columns[0].to_list() == [None, None, date(2024, 1, 2)]
     assert raw.columns[1].struct["number"].to_list() == [7, 8, 10]
     assert raw.sample(2).to_list() == ["a", "b", "c"]
@@ -295,7 +293,7 @@ def test_ctrl_c_stops_a_query_on_duckdb(duck):
 def test_duckdb_samples_unused_columns(duck):
     query = "select i as n, 's' || i as status from range(3) as r(i)"
     with Databases() as databases:
-        raw = databases.read(SecretName("URI"), query, lambda name: name == "n", sampled=True)
+        raw = databases.read(SecretName("URI"), query, lambda name: name == "n")
     assert raw.sample(1).to_list() == ["s0", "s1", "s2"]
 
 

@@ -3,6 +3,7 @@
 The expected tables are those of the same input with all rows.
 """
 
+import json
 from dataclasses import fields
 from datetime import date
 
@@ -53,6 +54,10 @@ def assert_same_but_for_other_cases(result, with_all, policy_rows):
         expected = getattr(with_all, name)
         if (name, policy_rows) == ("policies", "recommended"):
             expected = expected.filter("recommended")
+        if name == "run":
+            counts = json.loads(expected["stored_tables"].item())
+            counts["policies"] = result.policies.height
+            expected = expected.with_columns(stored_tables=pl.lit(json.dumps(counts)))
         assert_frame_equal(
             comparable(getattr(result, name)), comparable(expected), check_exact=True
         )
