@@ -173,9 +173,9 @@ _NO_STOCK_OUTS = pl.DataFrame(schema={"line": pl.Int64, "day": pl.Int64, "units"
 
 def _stock_outs(lines: Integers, days: Integers, unmet: Floats, least: float) -> pl.DataFrame:
     """Give each line's unmet `units`, and the first `day` that has more than `least`."""
-    day = first_marked_day(days, unmet > least, days[-1])
-    rows = pl.DataFrame({"line": lines, "day": day, "units": unmet.sum(axis=1)})
-    return rows.filter(_UNITS > _SLIGHT)
+    day, units = first_marked_day(days, unmet > least, days[-1]), unmet.sum(axis=1)
+    at = units > _SLIGHT
+    return pl.DataFrame({"line": lines[at], "day": day[at], "units": units[at]})
 
 
 def _excess(projector: StockProjector, deliveries: Movements) -> pl.DataFrame:

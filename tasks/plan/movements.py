@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
-from consignflow.tasks.forecast import rows_of
 
 KINDS = pl.Enum(["ordered", "regular", "early", "extra"])
 """Ordered already; planned on a regular day; a top-up ahead of its line's turn; a further run."""
@@ -51,8 +50,9 @@ class Movements:
     @classmethod
     def of(cls, rows: pl.DataFrame | None = None, **columns: Any) -> "Movements":
         """Make movements from arrays, or a frame and more columns. Other columns are dropped."""
-        rows = pl.DataFrame(columns) if rows is None else rows.with_columns(**columns)
-        return cls(rows.select(pl.col(n).cast(t) for n, t in _COLUMNS.items() if n in rows.columns))
+        given = columns if rows is None else rows.with_columns(**columns).to_dict()
+        series = (pl.Series(n, given[n]).cast(kind) for n, kind in _COLUMNS.items() if n in given)
+        return cls(pl.DataFrame(list(series)))
 
     @classmethod
     def none(cls) -> "Movements":
@@ -61,7 +61,7 @@ class Movements:
     @classmethod
     def joined(cls, parts: Iterable["Movements"]) -> "Movements":
         """Put the movements of consecutive blocks of lines or items one after another."""
-        return cls(pl.concat((part.rows for part in parts), rechunk=False))
+        return cls(pl.concat((part.rows for part in parts), rechunk=True))
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
@@ -82,12 +82,15 @@ class Movements:
 
     def arrivals(self, lines: Integers) -> tuple[Integers, Integers, Floats]:
         """Give what arrives at some sorted lines: its line's place in `lines`, day, and units."""
-        line, day, units = rows_of(self.rows.select("line", "end", "units"), lines)
-        return (
-            lines.searchsorted(line.to_numpy()),
-            day.to_numpy().astype(np.int64),
-            units.to_numpy(),
-        )
+        line, day, units = self._arriving
+        first, stop = line.searchsorted(np.array([lines[0], lines[-1] + 1], line.dtype))
+        place = lines.searchsorted(line[first:stop])
+        rows = np.flatnonzero(lines[place] == line[first:stop])
+        return place[rows], day[first:stop][rows].astype(np.int64), units[first:stop][rows]
+
+    @cached_property
+    def _arriving(self) -> tuple[np.ndarray, ...]:
+        return self["line"], self["end"], self["units"]
 
     def _first_of_each_line(self, among: pl.Expr) -> pl.DataFrame:
         places = self.rows.select(pl.arg_where(among)).to_series()

@@ -18,6 +18,17 @@ from consignflow.tasks.plan.policy import Policy
 T = TypeVar("T")
 
 
+class StockFlows(NamedTuple):
+    """Some lines' opening stock on `first_day`, and what comes and goes, as lines × days."""
+
+    first_day: int
+    opening: Floats
+    arrivals: Floats
+    delivered: Floats
+    """The part of the arrivals that is planned, and not ordered yet."""
+    demand: Floats
+
+
 class Projection(NamedTuple):
     """Some lines' days, as lines × days, in units. A negative stock is a backlog."""
 
@@ -62,6 +73,13 @@ class StockProjector:
 
     def project(self, lines: Integers, deliveries: Movements, stop_day: Integers) -> Projection:
         """Follow some sorted lines, each until just before its `stop_day`."""
+        first, opening, arrivals, delivered, demand = self.flows(lines, deliveries, stop_day)
+        waits_from = self.context.today - first if self.context.keeps_backlog else demand.shape[1]
+        on_hand, unmet = project_stock(opening, arrivals, demand, stop_day - first, waits_from)
+        return Projection(lines, first, demand, delivered, on_hand, unmet)
+
+    def flows(self, lines: Integers, deliveries: Movements, stop_day: Integers) -> StockFlows:
+        """Give what `project` puts into the stock balance."""
         counts, today = self.state.counts, self.context.today
         counted_on, opening = counts.day[lines], counts.on_hand[lines]
         days = np.arange(min(counted_on.min(), today), max(stop_day.max(), today + 1))
@@ -86,9 +104,7 @@ class StockProjector:
         row, day, units = self.state.orders.arrivals(lines)
         if len(row):
             arrivals = delivered + by_day(row, day, units * is_counted[row])
-        waits_from = today - first if self.context.keeps_backlog else len(days)
-        on_hand, unmet = project_stock(opening, arrivals, demand, stop_day - first, waits_from)
-        return Projection(lines, first, demand, delivered, on_hand, unmet)
+        return StockFlows(first, opening, arrivals, delivered, demand)
 
     def in_blocks(self, work: Callable[[slice], T], lines: Integers, stop_day: Integers) -> list[T]:
         """Do `work` on each slice of `lines` whose projection until `stop_day` fits in memory."""

@@ -16,6 +16,8 @@ from consignflow.tasks.plan.timetable import Timetable
 
 _SLIGHT_CUT = 1e-4
 """A top-up that is cut by less than this share is as good as whole."""
+_REGULAR_OR_EARLY = pl.Series(["regular", "early"], dtype=KINDS)
+_LIMIT = pl.Series([None, "max_stock", "storage_capacity"], dtype=LIMITS)
 
 
 def plan_requirements(
@@ -87,27 +89,24 @@ def _as_movements(
     is_next |= top_ups["arrival"] == next_turn[top_ups["line"]]
     kept = np.flatnonzero(is_next | (is_within & (is_regular | (top_ups["wanted"] > 0))))
     rows = top_ups[kept[np.argsort(top_ups["line"][kept], kind="stable")]]
-    columns = {name: rows[field].copy() for name, field in _FIELDS.items()}
-    cut = _cuts(rows, context.is_lost)
-    limit = pl.Series((rows["quantity"] < rows["fitting"]).astype(np.uint8))
+    cut, line = _cuts(rows, context.is_lost), rows["line"] + lines.start
+    limit = np.where(cut > 0, 1 + (rows["quantity"] < rows["fitting"]), 0)
     return Movements.of(
-        pl.DataFrame(columns),
-        kind=pl.Series(["regular", "early"], dtype=KINDS).gather(rows["is_early"].astype(np.uint8)),
-        item=policy.lines.item[lines][rows["line"]],
-        line=rows["line"] + lines.start,
-        required="units",
+        kind=_REGULAR_OR_EARLY.gather(rows["is_early"].astype(np.uint32)),
+        item=policy.lines.item[line],
+        line=line,
+        start=rows["dispatch"],
+        end=rows["arrival"],
+        units=rows["quantity"],
+        required=rows["quantity"],
         cut=cut,
-        limited_by=pl.when(pl.Series(cut > 0)).then(
-            pl.Series(LIMITS.categories, dtype=LIMITS).gather(limit)
-        ),
+        limited_by=_LIMIT.gather(limit),
+        level=rows["level"],
+        stock_before=rows["stock_before"],
         runs_out_first=rows["short"] > 0,
+        next_arrival=rows["next_arrival"],
+        demand=rows["demand"],
     )
-
-
-_FIELDS = {"start": "dispatch", "end": "arrival", "units": "quantity"} | {
-    name: name for name in ("level", "stock_before", "next_arrival", "demand")
-}
-"""The columns of movements that are fields of TOP_UP."""
 
 
 def _cuts(top_ups: Records, is_lost: bool) -> Floats:
