@@ -16,7 +16,7 @@ from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.optimize import (
     Batch,
-    Production,
+    SharedRuns,
     evaluate,
     parameter_rows,
     policy_rows,
@@ -35,7 +35,7 @@ _SUMMARY_ROWS = 10_000
 
 def optimize_and_vary(
     problem: Problem,
-    production: Production | None,
+    production: SharedRuns | None,
     settings: Settings,
     runner: Runner,
     tables: Tables,
@@ -65,7 +65,7 @@ def optimize_and_vary(
 
 def recommended_levels(
     problem: Problem,
-    production: Production | None,
+    production: SharedRuns | None,
     settings: Settings,
     runner: Runner,
 ) -> pl.DataFrame:
@@ -78,7 +78,7 @@ def recommended_levels(
 
 
 def _solve(
-    problem: Problem, production: Production | None, settings: Settings, runner: Runner
+    problem: Problem, production: SharedRuns | None, settings: Settings, runner: Runner
 ) -> Iterator[SolvedBatch]:
     """Find the best policies of every batch, in the order of the consignees."""
     mathematics = choose_model(settings).mathematics

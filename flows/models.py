@@ -15,7 +15,7 @@ from consignflow.schemas.parameters import ON_CALENDAR
 from consignflow.schemas.rules import Rule
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Memory, Production, Review, mathematics_for, plan_runs
+from consignflow.tasks.optimize import Memory, Review, SharedRuns, mathematics_for, plan_runs
 from consignflow.tasks.publish import calendar_limits, paper_limits
 from consignflow.tasks.report import ModelSections, calendar_sections, paper_sections
 from consignflow.tasks.validate import ModelChecks, calendar_checks, paper_checks
@@ -26,7 +26,7 @@ class Model:
     """All that the pipeline needs to know of a model."""
 
     checks: ModelChecks
-    plan_runs: Callable[[Problem, int, Memory | None], Production] | None
+    plan_runs: Callable[[Problem, int, Memory | None], SharedRuns] | None
     """Chooses each item's production interval, given a number of threads. None for the paper's."""
     mathematics: Mathematics
     """Solves and prices a batch of consignees."""

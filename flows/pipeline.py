@@ -40,7 +40,7 @@ from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.optimize import Memory, Production
+from consignflow.tasks.optimize import Memory, SharedRuns
 from consignflow.tasks.plan import dated_policy, planning_context
 from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
@@ -250,7 +250,7 @@ def _write_forecast(
 
 def _production(
     problem: Problem, settings: Settings, runner: Runner, previous: PreviousRun | None = None
-) -> Production | None:
+) -> SharedRuns | None:
     """Choose the items' shared production runs; None for a model in which lines share none."""
     if (plan_runs := choose_model(settings).plan_runs) is None:
         return None

@@ -16,7 +16,7 @@ from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
-from consignflow.tasks.optimize import Memory, Production, optimize_batch
+from consignflow.tasks.optimize import Memory, SharedRuns, optimize_batch
 from consignflow.tasks.plan import (
     choose_timetable,
     find_exceptions,
@@ -40,11 +40,11 @@ def _ingest(read: Callable[[], Inputs]) -> Inputs:
 
 
 def _plan_production(
-    plan_runs: Callable[[Problem, int, Memory | None], Production],
+    plan_runs: Callable[[Problem, int, Memory | None], SharedRuns],
     problem: Problem,
     workers: int,
     memory: Memory | None,
-) -> Production:
+) -> SharedRuns:
     """Choose the production runs that each item's lines share."""
     return plan_runs(problem, workers, memory)
 

@@ -11,7 +11,7 @@ from consignflow.flows.engines.stage import Part
 from consignflow.flows.engines.workers import worker_count
 from consignflow.schemas.settings import Sensitivity, Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize import Batch, Production, Solved, split
+from consignflow.tasks.optimize import Batch, SharedRuns, Solved, split
 from consignflow.tasks.publish import Tables
 from consignflow.tasks.sensitivity import (
     Scenario,
@@ -42,7 +42,7 @@ class SolvedBatch(NamedTuple):
 
 def run_what_ifs(
     problem: Problem,
-    production: Production | None,
+    production: SharedRuns | None,
     batches: list[SolvedBatch],
     settings: Settings,
     runner: Runner,

@@ -19,7 +19,7 @@ review.py        warns of a plan that is optimal and still implausible
 """
 
 from consignflow.tasks.optimize import columns
-from consignflow.tasks.optimize.batches import Batch, Production, line_records, split
+from consignflow.tasks.optimize.batches import Batch, SharedRuns, line_records, split
 from consignflow.tasks.optimize.evaluations import evaluate
 from consignflow.tasks.optimize.mathematics import mathematics_for
 from consignflow.tasks.optimize.memory import Memory
@@ -46,8 +46,8 @@ from consignflow.tasks.optimize.terms import terms_rows
 __all__ = [
     "Batch",
     "Memory",
-    "Production",
     "Review",
+    "SharedRuns",
     "Solved",
     "columns",
     "evaluate",

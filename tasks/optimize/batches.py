@@ -43,7 +43,7 @@ class Kept:
 
 
 @dataclass(frozen=True)
-class Production:
+class SharedRuns:
     """The production runs that each item's lines share, on a calendar."""
 
     rows: pl.DataFrame
@@ -72,7 +72,7 @@ class Batch:
     first_line: int
     """Like `first_consignee`, the index in the whole problem at which the batch begins."""
     numbers: pl.DataFrame
-    """Its lines' rows of `Problem.numbers` and, on a calendar, of `Production.by_line`."""
+    """Its lines' rows of `Problem.numbers` and, on a calendar, of `SharedRuns.by_line`."""
     starts: Integers
     """Its consignee c has its lines starts[c]:starts[c + 1]."""
     lead_times: LeadTimes
@@ -81,16 +81,16 @@ class Batch:
     agreed: Integers
     """Each consignee's agreed case, or 0."""
     cover: Floats
-    """Its lines' part of `Production.cover`; empty where there is no safety stock."""
+    """Its lines' part of `SharedRuns.cover`; empty where there is no safety stock."""
     shortage: Floats
-    """Its lines' part of `Production.shortage`; empty where there is no shortage cost."""
+    """Its lines' part of `SharedRuns.shortage`; empty where there is no shortage cost."""
     mathematics: Mathematics
     baseline: pl.DataFrame | None = None
-    """Its consignees' rows of `Production.baseline`."""
+    """Its consignees' rows of `SharedRuns.baseline`."""
     kept: Kept | None = None
-    """Its part of `Production.kept`."""
+    """Its part of `SharedRuns.kept`."""
     baseline_policies: Records | None = None
-    """Its lines' part of `Production.baseline_policies`."""
+    """Its lines' part of `SharedRuns.baseline_policies`."""
 
     def network(self) -> Network:
         """Build the arrays that the model solves. Each call copies the lines afresh."""
@@ -124,7 +124,7 @@ def split(
     problem: Problem,
     mathematics: Mathematics,
     batch_lines: int,
-    production: Production | None = None,
+    production: SharedRuns | None = None,
 ) -> list[Batch]:
     """Cut a problem into batches of whole consignees.
 

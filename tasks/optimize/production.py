@@ -11,14 +11,14 @@ from consignflow.model.calendar.sites import sites_of
 from consignflow.model.profit import CRISP
 from consignflow.model.records import DAYS_PER_YEAR, Integers, Network, Records
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.optimize.batches import Production, split
+from consignflow.tasks.optimize.batches import SharedRuns, split
 from consignflow.tasks.optimize.memory import BestRuns, Memory, keep_runs
 from consignflow.tasks.previous import read_choices
 
 
 def plan_runs(
     mathematics: CalendarMathematics, problem: Problem, workers: int, memory: Memory | None = None
-) -> Production:
+) -> SharedRuns:
     """Choose the days between each item's production runs, which tie the consignees together.
 
     The intervals are chosen for each consignee's agreed case or, if it has none, for case 4, which
@@ -38,7 +38,7 @@ def plan_runs(
     positions = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
     item_of = positions.cast(pl.Int64).to_numpy()
     by_line = _shares(problem, item_of)
-    unchosen = Production(pl.DataFrame(), by_line, np.zeros(0), np.zeros(0), None, 0.0)
+    unchosen = SharedRuns(pl.DataFrame(), by_line, np.zeros(0), np.zeros(0), None, 0.0)
     (whole,) = split(problem, mathematics, by_line.height, unchosen)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)
     with ThreadPoolExecutor(workers, "consignflow-runs") as threads:
@@ -53,7 +53,7 @@ def plan_runs(
         if not agreed.all():
             cases = np.maximum(agreed, 1)
             baseline, policies = _baseline(mathematics, network, cases, item_of, threads)
-    return Production(
+    return SharedRuns(
         items.hstack(_production(network, item_of, days[slots])),
         by_line.with_columns(run_days=days[runs.slots][item_of]),
         network.cover,
