@@ -26,6 +26,10 @@ class WorkingDays:
         # The calendar above cannot open a single day of a weekend.
         self._opened = np.array(sorted(opened), np.int64)
 
+    def is_worked_weekday(self, days: Integers) -> Flags:
+        """Mark the days whose weekday is worked, whether or not the day itself is."""
+        return np.is_busday(_as_dates(days), self.weekdays.tolist())
+
     def is_open(self, days: Integers) -> Flags:
         found: Flags = np.is_busday(_as_dates(days), busdaycal=self._calendar)
         return found | np.isin(days, self._opened) if self._opened.size else found

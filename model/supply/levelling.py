@@ -12,6 +12,7 @@ passes fill it, each in the manner of first-fit decreasing in bin packing:
    and then the first after its item's production run. Short intervals go first, since they have the
    least choice.
 
+Ties go by sales, stock and lead time, and by position only where those are equal too.
 Days are counted from 1970-01-01, and only their remainder by an interval matters.
 """
 
@@ -21,6 +22,7 @@ import numpy as np
 
 from consignflow.model.compiled import inlined, kernel
 from consignflow.model.records import Flags, Floats, Integers
+from consignflow.model.supply.records import largest_first
 
 FREE = -1
 """Stands for a day that is yet to be chosen."""
@@ -96,24 +98,25 @@ def level(
     open_units = np.bincount(owner, lines.rate * (lines.day == FREE)).astype(float) * shortest
     kept = load_of(units, lines.day, lines.interval)
     load = kept + load_of(open_units, days, shortest)
+    gap, lead_days = shortest[owner], urgency.lead_days[starts[:-1]]
+    at_risk, worth = np.bincount(owner, _at_risk(urgency, gap)), np.bincount(owner, urgency.worth)
+    ranked = largest_first(open_units, worth, at_risk, lead_days)
     days, groups = days.copy(), []
     for period in np.unique(shortest[days == FREE])[::-1]:
-        free = np.flatnonzero((days == FREE) & (shortest == period))
+        order = ranked[((days == FREE) & (shortest == period))[ranked]]
         # A weekday is filled in all its weeks before the next is begun. That leaves gaps which
         # consignees with shorter intervals can fill.
         options = np.flatnonzero(is_worked[:period]) if period % 7 == 0 else cycle[:period]
         ranks = [(options + _WEEKDAY_OF_DAY_0) % p for p in periods[::-1] if period % p == 0]
         options = options[np.lexsort(ranks)]
-        order = free[np.argsort(-open_units[free], kind="stable")]
         _choose_days(order, open_units, period, options, _Cycle(load, leaves_on, np.inf), days)
         groups.append((period, options, order))
 
-    allowed, gap = _ALLOWANCE * load.sum() / is_worked.sum(), shortest[owner]
-    at_risk = np.bincount(owner, _at_risk(urgency, gap))
+    allowed = _ALLOWANCE * load.sum() / is_worked.sum()
     for period, options, order in groups:
         days[order] = FREE
         _choose_days_in_time(
-            order[np.argsort(-at_risk[order], kind="stable")],
+            order[largest_first(at_risk[order])],
             _Group(period, options, starts.astype(np.int64), open_units, at_risk > 0),
             urgency,
             _Cycle(kept + load_of(open_units, days, shortest), leaves_on, allowed),
@@ -123,9 +126,15 @@ def level(
     own_days = days[owner]
     line_days = np.where((lines.day == FREE) & (lines.interval == gap), own_days, lines.day)
     free = np.flatnonzero(line_days == FREE)
-    line_risk = _at_risk(urgency, lines.interval)
+    keys: list[np.ndarray] = [
+        -lines.interval,
+        _at_risk(urgency, lines.interval),
+        units,
+        urgency.worth,
+    ]
+    keys += [-urgency.empty_on, -np.argsort(ranked)[owner], -lines.run_day]
     _choose_turns(
-        free[np.lexsort([-units[free], -line_risk[free], lines.interval[free]])],
+        free[largest_first(*(key[free] for key in keys))],
         Loads._make(np.array(values) for values in lines._replace(day=own_days)),
         gap,
         urgency,

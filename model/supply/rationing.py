@@ -92,6 +92,7 @@ def _fit_storage(visits: Visits, at: Integers, found: Floats, sent: Floats, room
     """Cut what is `sent` to fit the storage, and take what it needs from `room`.
 
     A line has the space that was planned for it. Only a backlog needs more, on the day of arrival.
+    The lines that sell fastest get the free room first.
     """
     own = visits.quantity[at] + (visits.stock_before[at].clip(min=0.0) - found.clip(min=0.0))
     own, space = np.maximum(own, visits.quantity[at]), visits.unit_space[at]
@@ -99,7 +100,8 @@ def _fit_storage(visits: Visits, at: Integers, found: Floats, sent: Floats, room
     if not len(over):
         return sent
     cell = visits.store[at[over]] * room.shape[1] + visits.arrival[at[over]]
-    over, cell = over[np.argsort(cell, kind="stable")], np.sort(cell)
+    order = np.lexsort([-(sent - own)[over], -visits.rate[at[over]], cell])
+    over, cell = over[order], cell[order]
     asked = (sent - own)[over] * space[over]
     before = asked.cumsum() - asked
     free = (room.flat[cell] - before + before[np.searchsorted(cell, cell)]).clip(min=0.0)
@@ -148,7 +150,7 @@ def _equalize_run_out(
         found: Floats = rounded_up(rate * (day[item] - runs_out), pack).clip(given, most)
         return found
 
-    order = np.argsort(item, kind="stable")
+    order = np.lexsort([-wanted, -rate, item])
     for _ in range(_ROUNDS):
         # A line whose next pack is too large stops there, and the others go on.
         left = at_hand - np.bincount(item, given, count)
@@ -164,7 +166,7 @@ def _equalize_run_out(
             fits = np.bincount(item, until(middle, most), count) <= at_hand + SLACK * 1e-3
             low, high = np.where(fits, middle, low), np.where(fits, high, middle)
         given = until(low, most)
-        # Of the packs that are due on the same day, some may still fit.
+        # Of the packs that are due on the same day, some may still fit: the fastest sellers'.
         due = np.where(pack > 0, until(high, most) - given, 0.0)
         totals = np.bincount(item, due, count)
         queue = due[order].cumsum() - (totals.cumsum() - totals)[item[order]]

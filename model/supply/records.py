@@ -164,6 +164,15 @@ class Visits(NamedTuple):
     """A pack more than planned might not fit its max_stock or storage_capacity, now or later."""
 
 
+def largest_first(*keys: Floats | Integers) -> Integers:
+    """Give the order by the first key, falling, and among equals by the next keys.
+
+    Keys are compared in single precision: the last digits of a sum depend on the order of its
+    terms, and so on the ids.
+    """
+    return np.lexsort([-key.astype(np.float32) for key in reversed(keys)])
+
+
 def duration(quantity: Floats, rate: Floats) -> Integers:
     """Give the days that runs last, rounded up; 0 without a production_rate."""
     return np.ceil(quantity / rate * (1.0 - 1e-12)).astype(np.int64)

@@ -18,7 +18,9 @@ def next_run_days(policy: Policy, old: PreviousRunDays, context: PlanningContext
     earliest, length = earliest_start(policy, context), policy.items.load.clip(max=1.0) * interval
     # The old interval leads to the day that was next, from which a changed one goes on.
     day = np.where(old.day < earliest, _first_from(earliest, old.day, old.interval), old.day)
-    day = spread_runs(interval, length, day, ~old.is_known, context.horizon)
+    sales = policy.sum_by_item(policy.lines.demand * policy.lines.wholesale_price)
+    sizes = np.array([policy.items.demand, sales, policy.items.notice_days])
+    day = spread_runs(interval, length, sizes, day, ~old.is_known, context.horizon)
     return _first_from(earliest, day, interval)
 
 

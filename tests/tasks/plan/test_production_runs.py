@@ -13,6 +13,8 @@ import numpy as np
 import polars as pl
 import pytest
 from histories import DEFAULTS
+from schedule_networks import network
+from schedule_networks import planned as planned_network
 
 from consignflow import optimize
 from consignflow.example import write_example
@@ -288,11 +290,35 @@ def test_runs_are_spread_to_level_their_number_or_their_time():
 
     def placed(interval, length):
         new = np.ones(len(length), bool)
-        days = spread_runs(np.array(interval), np.array(length), new * 0, new, horizon)
+        days = spread_runs(np.array(interval), np.array(length), new[None], new * 0, new, horizon)
         return (days - monday).tolist()
 
     assert np.bincount(placed([7] * 10, [0.0] * 10)).tolist() == [2] * 5
     assert placed([14] * 3, [2.0, 7.0, 3.0]) == [10, 0, 7]
+
+
+def test_an_opened_saturday_sets_no_rhythm():
+    monday, new = 4, np.ones(10, bool)
+    working = WorkingDays([True] * 5 + [False] * 2, opened=[monday + 5, monday + 12, monday + 19])
+    horizon = Horizon(monday, monday + 42, working)
+    days = spread_runs(7 * new, 0.0 * new, new[None], 0 * new, new, horizon)
+    assert np.bincount(days - monday).tolist() == [2] * 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_renaming_items_and_consignees_changes_no_run(seed):
+    tables, settings = network(seed)
+    settings["sensitivity"] = {"enabled": False}
+    names = {f"i{n}": f"i{3 - n}" for n in range(4)} | {f"c{n}": f"c{4 - n}" for n in range(5)}
+    renamed = {
+        name: [{key: names.get(value, value) for key, value in row.items()} for row in rows]
+        for name, rows in tables.items()
+    }
+    before, after = (planned_network(t, settings).production_runs for t in (tables, renamed))
+    after = after.with_columns(pl.col("item_id").replace(names))
+    columns = "item_id", "start_date", "quantity", "kind"
+    assert sorted(offsets(after, *columns)) == sorted(offsets(before, *columns))
 
 
 def test_goods_that_wait_for_their_turn_cost_their_holding():
