@@ -13,7 +13,7 @@ from make_network import network
 from consignflow.flows.engines.runner import plain_runner
 from consignflow.flows.engines.stage import Part
 from consignflow.flows.models import choose_model
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.flows.stages import OPTIMIZE
 from consignflow.model.paper.pricing import price_kernel
 from consignflow.model.paper.records import PaperRules

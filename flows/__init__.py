@@ -5,6 +5,8 @@ one pass through all stages. A *batch* is a group of whole consignees, and a sta
 is called once for each batch, in parallel.
 
 pipeline.py           the order of all stages; start here
+preparing.py          the stages before the policy, which the backtest runs too
+backtesting.py        the stages of a night, with the clock set back
 stages.py             each stage's name, function and retries
 fan_outs.py           the optimisation, once for each batch of consignees
 what_ifs.py           likewise the grids, drivers and break-evens

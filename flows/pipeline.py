@@ -13,6 +13,7 @@ from datetime import date
 from functools import partial
 
 from consignflow.flows import fan_outs, stages
+from consignflow.flows.backtesting import run_backtest
 from consignflow.flows.comparing import write_changes
 from consignflow.flows.dated_plan import write_dated_plan
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
@@ -20,35 +21,19 @@ from consignflow.flows.engines.runner import Runner
 from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.models import choose_model
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
+from consignflow.flows.preparing import check_and_estimate, choose_production
 from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill, Predecessor
-from consignflow.model.records import Integers
-from consignflow.schemas.clock import Clock, read_clock
-from consignflow.schemas.findings import InputError, Inputs, describe
-from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
+from consignflow.schemas.clock import read_clock
+from consignflow.schemas.findings import Inputs, describe
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.sales import History
-from consignflow.schemas.settings import Settings, Validation
-from consignflow.tasks.backtest import (
-    Backtest,
-    NoBacktestError,
-    first_replayed_day,
-    reported_by,
-    spelled_as_in,
-)
+from consignflow.schemas.settings import Settings
 from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.optimize import Memory, SharedRuns
 from consignflow.tasks.plan import dated_policy, planning_context
-from consignflow.tasks.previous import PreviousRun
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
-from consignflow.tasks.sensitivity import check_grids
-from consignflow.tasks.validate import Validated
-
-_OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
-"""The input tables that an earlier run could not have had."""
 
 logger = logging.getLogger(__name__)
 
@@ -180,9 +165,7 @@ def plan(
     verdict = runner.step(
         stages.GUARD, problem, periods, inputs.exported_at, previous, settings.guards, clock
     )
-    replayed = Backtest(None, [])
-    if settings.backtest:
-        replayed = _backtest(inputs, estimates, settings.backtest.weeks, settings, clock, runner)
+    replayed = run_backtest(inputs, estimates, settings, clock, runner)
     del inputs
 
     tables.write_findings(
@@ -190,7 +173,7 @@ def plan(
     )
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
-    production = _production(problem, settings, runner, previous)
+    production = choose_production(problem, settings, runner, previous)
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
     items = production.rows if production else None
     del production
@@ -215,25 +198,6 @@ def plan(
     return verdict
 
 
-def check_and_estimate(
-    inputs: Inputs, settings: Settings, clock: Clock, runner: Runner
-) -> tuple[Validated, Estimates | None]:
-    """Check the rows, estimate demand from them, and check the lines and the grids.
-
-    Returns the lines to plan, and the checked sales history if there is one. Raises InputError.
-    """
-    model_checks, estimates = choose_model(settings).checks, None
-    checked = runner.step(stages.VALIDATE, inputs, settings, model_checks, clock)
-    if checked.history:
-        threads = worker_count(settings.execution)
-        estimates = runner.step(stages.ESTIMATE, checked.history, checked, settings, clock, threads)
-        checked = replace(checked, findings=checked.findings + estimates.findings)
-    table = estimates.table if estimates else None
-    validated = runner.step(stages.VALIDATE_LINES, checked, table, settings, model_checks, clock)
-    check_grids(validated, settings)
-    return validated, estimates
-
-
 def _write_forecast(
     forecast: Forecast,
     problem: Problem,
@@ -246,53 +210,3 @@ def _write_forecast(
     if schedule := settings.schedule:
         for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
             tables.write(name, rows)
-
-
-def _production(
-    problem: Problem, settings: Settings, runner: Runner, previous: PreviousRun | None = None
-) -> SharedRuns | None:
-    """Choose the items' shared production runs; None for a model in which lines share none."""
-    if (plan_runs := choose_model(settings).plan_runs) is None:
-        return None
-    min_gain = settings.schedule.min_gain if settings.schedule else 0.0
-    memory = Memory(previous, min_gain) if previous and min_gain else None
-    workers = worker_count(settings.execution)
-    return runner.step(stages.PRODUCTION, plan_runs, problem, workers, memory)
-
-
-def _backtest(
-    inputs: Inputs,
-    estimates: Estimates | None,
-    weeks: int,
-    settings: Settings,
-    clock: Clock,
-    runner: Runner,
-) -> Backtest:
-    """Run the same stages with the clock set back by `weeks`, and replay the sales since."""
-    # A line that the earlier weeks make unfit to plan is left out, and stops nothing.
-    lenient = Validation(on_invalid="skip", max_bad_share=1.0)
-    settings = settings.model_copy(update={"validation": lenient, "grids": []})
-    history = estimates.history if estimates else None
-    timeless = {n: t for n, t in inputs.tables.items() if n not in _OF_TODAY}
-    try:
-        then = clock.on_the_morning_of(first_replayed_day(history, weeks))
-        validated = check_and_estimate(replace(inputs, tables=timeless), settings, then, runner)[0]
-    except NoBacktestError as error:
-        return error.as_warning()
-    except InputError as error:
-        reason = next(f.message for f in error.findings if f.severity == "error")
-        return NoBacktestError(f"the earlier weeks alone cannot be planned: {reason}").as_warning()
-    assert estimates is not None
-    problem, earlier = runner.step(stages.DEFUZZIFY, validated), validated.tables[HISTORY]
-    del validated
-    production = _production(problem, settings, runner)
-    policies = fan_outs.recommended_levels(problem, production, settings, runner)
-    problem = spelled_as_in(estimates.history, problem)
-
-    def forecast_on(day: date, places: Integers) -> Forecast:
-        return stages.FORECAST.function(problem, reported_by(estimates, day), day, places)
-
-    options = (then.as_of, settings.planning.unmet_demand, worker_count(settings.execution))
-    return runner.step(
-        stages.BACKTEST, problem, policies, earlier, estimates, forecast_on, *options
-    )

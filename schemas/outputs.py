@@ -309,6 +309,9 @@ _DECLARED = (
             Column("forecast_bias", "number", "Sum of those forecasts less the sales", "units"),
             Column("average_error", "number", "forecast_error of a plain average", "units"),
             Column("average_bias", "number", "forecast_bias of a plain average", "units"),
+            Column("consignor_stock", "number",
+                   "The line's share, by planned_demand, of its item's mean stock at the "
+                   "consignor; null without a schedule", "units"),
         ),
     ),
     _table(

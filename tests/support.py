@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 
 from consignflow.cli import main
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.settings import Settings
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import Finding, InputError, counted, describe
 from consignflow.schemas.settings import Execution, Settings

@@ -1,8 +1,8 @@
 """Replay real sales, day by day, against a line's stock. Days are counted from 1970-01-01.
 
 Goods arrive before the day's sales. Demand that finds no stock is short; it waits for the next
-arrival, or is lost. `sell` leaves the top-ups to its caller, and `replay` makes them by a fixed
-order-up-to level.
+arrival, or is lost. `sell` plays one day and leaves the top-ups to its caller; `replay` makes them
+by a fixed order-up-to level.
 """
 
 import math
@@ -19,8 +19,8 @@ SHELF = np.dtype(
         ("line", np.int64),  # in the sales
         ("day", np.int64),  # on_hand holds at its start
         ("on_hand", np.float64),  # negative for a backlog
-        ("next_arrival", np.int64),  # of the first delivery that has not yet come
-        ("gap", np.int64),  # days between the deliveries
+        ("lead_days", np.int64),  # this and the next are for `replay`
+        ("interval", np.int64),
         # Sums over the counted days.
         ("sold", np.float64),  # less returns
         ("demand", np.float64),
@@ -54,13 +54,25 @@ class Rules(NamedTuple):
     """Whether demand that finds no stock is lost; otherwise it waits."""
 
 
-def sell(demand: Demand, rules: Rules, shelves: Records, on_way: Floats, until: Integers) -> None:
-    """Move each SHELF on to the start of its day in `until`, if that is later than its own.
+def sales_by_day(demand: Demand, first_day: int, stop_day: int) -> Floats:
+    """Give the units sold from `first_day` to just before `stop_day`, as days × lines."""
+    sold = np.empty((len(demand.earlier_rate), stop_day - first_day))
+    _sales_by_day(demand, first_day, sold)
+    return np.ascontiguousarray(sold.T)
 
-    on_way[i, k] arrives k gaps after the `next_arrival` of shelf i. Both are changed in place.
-    """
-    days = max(int((until - shelves["day"]).max()), 0)
-    _sell(demand, rules, shelves, on_way, until, np.empty(days))
+
+def sold_between(demand: Demand, lines: Integers, first_day: Integers, stop_day: int) -> Floats:
+    """Give the units that some lines sold, each from its `first_day` to just before `stop_day`."""
+    units, work = np.zeros(len(lines)), np.empty(max(stop_day - int(first_day.min()), 0))
+    _sold_between(demand, lines, first_day, stop_day, work, units)
+    return units
+
+
+@kernel
+def sell(shelves: Records, rules: Rules, sold: Floats) -> None:
+    """Serve one day's sales from each SHELF, which has had that day's arrivals."""
+    for at in range(len(shelves)):
+        _serve(shelves[at], rules, sold[at])
 
 
 def replay(
@@ -73,8 +85,7 @@ def replay(
 ) -> Records:
     """Play an order-up-to policy, (R, S), until just before `stop_day`, and give the shelves then.
 
-    A shelf starts full on its `day`, which is one of dispatch. Its `gap` is R, and the time to its
-    `next_arrival` the lead time. A pack size of 0 is none.
+    A shelf starts full on its `day`, which is one of dispatch. A pack size of 0 is none.
     """
     shelves, work = shelves.copy(), np.empty((2, stop_day - int(shelves["day"].min())))
     _replay(demand, rules, shelves, levels, pack_sizes, stop_day, work)
@@ -82,22 +93,19 @@ def replay(
 
 
 @kernel
-def _sell(
-    demand: Demand, rules: Rules, shelves: Records, on_way: Floats, until: Integers, sold: Floats
+def _sales_by_day(demand: Demand, first_day: int, sold: Floats) -> None:
+    for line in range(len(sold)):
+        _by_day(demand, line, first_day, first_day + sold.shape[1], sold[line])
+
+
+@kernel
+def _sold_between(
+    demand: Demand, lines: Integers, first_day: Integers, stop_day: int, work: Floats, units: Floats
 ) -> None:
-    for at in range(len(shelves)):
-        shelf, first = shelves[at], shelves[at].day
-        if until[at] <= first:
-            continue
-        _by_day(demand, shelf.line, first, until[at], sold)
-        for day in range(first, until[at]):
-            if day == shelf.next_arrival:
-                shelf.on_hand += on_way[at, 0]
-                for later in range(1, on_way.shape[1]):
-                    on_way[at, later - 1] = on_way[at, later]
-                on_way[at, on_way.shape[1] - 1] = 0.0
-                shelf.next_arrival += shelf.gap
-            _serve(shelf, rules, sold[day - first])
+    for at in range(len(lines)):
+        _by_day(demand, lines[at], first_day[at], stop_day, work)
+        for day in range(stop_day - first_day[at]):
+            units[at] += work[day]
 
 
 @kernel
@@ -113,7 +121,7 @@ def _replay(
     sold, arriving = work[0], work[1]
     for at in range(len(shelves)):
         shelf, pack_size = shelves[at], pack_sizes[at]
-        days, lead_days = stop_day - shelf.day, shelf.next_arrival - shelf.day
+        days, lead_days = stop_day - shelf.day, shelf.lead_days
         _by_day(demand, shelf.line, shelf.day, stop_day, sold)
         for day in range(days):
             arriving[day] = 0.0
@@ -124,7 +132,7 @@ def _replay(
                 if pack_size > 0.0:
                     quantity = pack_size * math.ceil(quantity / pack_size - 1e3 * ROUNDING)
                 arriving[day + lead_days] = quantity
-                on_order, next_dispatch = on_order + quantity, day + shelf.gap
+                on_order, next_dispatch = on_order + quantity, day + shelf.interval
             shelf.on_hand += arriving[day]
             on_order -= arriving[day]
             _serve(shelf, rules, sold[day])

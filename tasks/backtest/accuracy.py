@@ -7,7 +7,9 @@ from consignflow.model.records import Floats, Integers
 from consignflow.schemas.periods import WEEK, Periods
 from consignflow.tasks.backtest.sales import reported_until, shows_demand
 from consignflow.tasks.estimate import Estimates
+from consignflow.tasks.forecast import Forecast
 
+_LINES_AT_ONCE = 50_000
 _AVERAGED_DAYS = 52 * WEEK
 _COLUMNS = ("forecast_error", "forecast_bias", "average_error", "average_bias")
 
@@ -29,8 +31,13 @@ class Accuracy:
         )
         self._sold, self._shown = estimates.observed.sold, shows_demand(estimates)
 
-    def add(self, lines: slice, first_day: int, forecast: Floats, sold: Floats) -> None:
-        """Count some lines' forecast and sales of the period that begins on `first_day`."""
+    def add(self, forecast: Forecast, first_day: int, sold: Floats) -> None:
+        """Count the forecast and each line's sales of the period that begins on `first_day`."""
+        for first in range(0, len(sold), _LINES_AT_ONCE):
+            lines = slice(first, first + _LINES_AT_ONCE)
+            self._add(lines, forecast, first_day, sold[lines])
+
+    def _add(self, lines: slice, forecast: Forecast, first_day: int, sold: Floats) -> None:
         edges, lengths, place = self._periods.edges, self._periods.lengths, self._place[lines]
         period = int(np.searchsorted(edges, first_day))
         known = Periods(edges[: period + 1], self._periods.grain, self._periods.are_totals)
@@ -40,7 +47,8 @@ class Accuracy:
         units, days = shown_totals(self._sold, self._shown, lengths, place, first, stop)
         average = units.clip(min=0) / days.clip(min=1) * lengths[period]
         counts = self._shown[place, period]
-        for name, expected in (("forecast", forecast), ("average", average)):
+        total = forecast.mean(lines, first_day, int(edges[period + 1])).sum(axis=1)
+        for name, expected in (("forecast", total), ("average", average)):
             error = (expected - sold).round(7) * counts
             self.sums[f"{name}_error"][lines] += np.abs(error)
             self.sums[f"{name}_bias"][lines] += error

@@ -1,18 +1,33 @@
 """The rule of thumb that the plan's stock is compared with: equal days of cover for all lines."""
 
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from consignflow.model.inventory.replay import Demand, Rules, replay
-from consignflow.model.records import Flags, Floats, Records
-from consignflow.tasks.backtest.cycles import Cycles
+from consignflow.model.records import Flags, Floats, Integers, Records
 
 _LAUNCH_FACTOR, _LAUNCH_SHARE = 10, 0.75
 """A line was launched if it sells this many times its earlier rate, and not just in a lump or two:
 in three periods or more, and in this share of those since its first."""
 _MOST_DAYS, _HALVINGS = 36_500.0, 14
 _LINES_AT_ONCE = 10_000
+
+
+class Compared(NamedTuple):
+    """By line, what the rule of thumb is set from."""
+
+    planned: Records
+    """The SHELF that the plan ended with."""
+    last_turn: Integers
+    """The arrival of a regular delivery that is in by the first replayed day."""
+    interval: Integers
+    lead_days: Integers
+    rate: Floats
+    """Its mean sales, in units a day."""
+    pack_size: Floats
+    """0 for none."""
 
 
 def is_launched(expected: Floats, demand: Floats, sold_in: Flags) -> Flags:
@@ -33,10 +48,7 @@ def is_launched(expected: Floats, demand: Floats, sold_in: Flags) -> Flags:
 def days_of_cover(
     demand: Demand,
     rules: Rules,
-    cycles: Cycles,
-    planned: Records,
-    rate: Floats,
-    pack_sizes: Floats,
+    lines: Compared,
     pool: Executor,
 ) -> tuple[float, Records]:
     """Find by bisection the fewest days of safety stock that serve as much as the plan does.
@@ -46,20 +58,19 @@ def days_of_cover(
     Args:
         demand: The sales.
         rules: How the days are played.
-        cycles: The delivery days of all lines.
-        planned: The SHELF records that the plan ended with, of the lines to compare.
-        rate: The same lines' mean sales, in units a day.
-        pack_sizes: Their packs; 0 for none.
+        lines: The lines to compare.
         pool: The threads to replay on.
 
     Returns:
         The days, which can be negative, and the shelves that the rule ends with.
     """
+    planned, rate, pack_sizes = lines.planned, lines.rate, lines.pack_size
     if not len(planned):
         return 0.0, planned
     line, stop_day = planned["line"], int(planned["day"][0])
-    shelves = cycles.shelves(cycles.interval, cycles.first_turn)[line]
-    ahead = (cycles.interval + cycles.lead_days)[line]
+    shelves, ahead = np.zeros_like(planned), lines.interval + lines.lead_days
+    shelves["line"], shelves["day"] = line, lines.last_turn - lines.lead_days
+    shelves["interval"], shelves["lead_days"] = lines.interval, lines.lead_days
     parts = [slice(at, at + _LINES_AT_ONCE) for at in range(0, len(line), _LINES_AT_ONCE)]
     allowed = planned["short"].sum() + 1e-9 * planned["demand"].sum()
 

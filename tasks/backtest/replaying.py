@@ -1,29 +1,29 @@
 """The stage backtest: replay a history's last weeks under the policy from its earlier ones."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.inventory.replay import Demand, Rules
-from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
+from consignflow.model.inventory.replay import Rules
+from consignflow.model.records import DAYS_PER_YEAR, Floats
 from consignflow.schemas.findings import Finding, InputTable, counted
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, as_date, as_day
 from consignflow.schemas.sales import History
 from consignflow.schemas.spellings import one_spelling
 from consignflow.tasks.backtest.accuracy import Accuracy
-from consignflow.tasks.backtest.cycles import cycles_of
-from consignflow.tasks.backtest.days_of_cover import days_of_cover, is_launched
-from consignflow.tasks.backtest.nightly_runs import Block, blocks_of
+from consignflow.tasks.backtest.days_of_cover import Compared, days_of_cover, is_launched
+from consignflow.tasks.backtest.nights import NightlyStages, Week, play_week
 from consignflow.tasks.backtest.sales import demand_of
+from consignflow.tasks.backtest.start import last_turns, world_on_plan
+from consignflow.tasks.backtest.world import World
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.estimate import Estimates
-from consignflow.tasks.forecast import Forecast
+from consignflow.tasks.plan import OpeningState, Policy
 
 _FEWEST_DAYS = 28
 """The least history that must be left to plan from."""
@@ -39,6 +39,19 @@ class Backtest:
 
     rows: pl.DataFrame | None
     findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    """What a run on the first replayed morning knew and chose."""
+
+    as_of: date
+    problem: Problem
+    estimated: InputTable
+    """Its estimates, for the rule of thumb that the stock is compared with."""
+    policies: pl.DataFrame
+    """The lines' recommended policies, in their order."""
+    policy: Policy
 
 
 class NoBacktestError(Exception):
@@ -90,84 +103,83 @@ def _respelled(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def backtest(
-    problem: Problem,
-    policies: pl.DataFrame,
-    earlier: InputTable,
-    estimates: Estimates,
-    forecast_on: Callable[[date, Integers], Forecast],
-    first_day: date,
-    unmet_demand: str,
-    threads: int = 1,
-) -> Backtest:
-    """Replay the sales from `first_day` on, with the top-ups that nightly runs would have sent.
+def backtest(earlier: EarlierRun, estimates: Estimates, stages: NightlyStages) -> Backtest:
+    """Replay the sales from the day of `earlier` on, and obey the plans of each night.
 
     Args:
-        problem: The lines of a run on that morning.
-        policies: Their recommended policies, in the same order.
-        earlier: That run's estimates, for the rule of thumb that the stock is compared with.
+        earlier: The run whose policy is followed.
         estimates: The whole history, with its sales by period.
-        forecast_on: Gives the lines' forecast as it would have been on the morning of a day, from
-            their places in the history. It is called once for each week, or longer period.
-        first_day: The first day to replay.
-        unmet_demand: "waits" or "lost".
-        threads: How many blocks of lines to play at once.
+        stages: Forecast and plan a morning. The forecast is fitted once a week, or longer period.
 
     Returns:
         Each line's fill rate, stock and forecast error, and a warning if the fill rate falls short.
     """
-    history, numbers, cut = estimates.history, problem.numbers, as_day(first_day)
-    place = history.sales.places_of(problem.labels)
+    history, policy, cut = estimates.history, earlier.policy, as_day(earlier.as_of)
+    place = history.sales.places_of(earlier.problem.labels)
     if (place < 0).all():
         return NoBacktestError("no planned line is in the history").as_warning()
-    replayed = replace(history.periods, edges=history.periods.edges[history.periods.edges >= cut])
-    days, rules = int(replayed.edges[-1]) - cut, Rules(cut, unmet_demand == "lost")
-    shares_room = problem.consignees["storage_capacity"].is_not_null().to_numpy()
-    cycles = cycles_of(policies, problem.starts, shares_room, replayed)
-    rate = _plain_rate(problem, earlier)
-    demand = demand_of(history, place, cycles.first_arrival - cycles.lead_days, rate)
+    edges = history.periods.edges[history.periods.edges >= cut].tolist()
+    context = stages.context_of_week(cut, policy)
+    rules, rate = Rules(cut, context.is_lost), _plain_rate(earlier.problem, earlier.estimated)
+    demand = demand_of(history, place, cut - policy.lines.interval - policy.lead_days, rate)
 
-    blocks = list(blocks_of(problem, policies, cycles, replayed))
+    forecast = stages.forecast_on(earlier.as_of, place)
+    plan = stages.plan_days(policy, forecast, OpeningState.unknown(policy, cut), context)
+    world = world_on_plan(plan, policy, forecast, demand, context)
+    last_turn, shelves = last_turns(plan, policy, cut), world.shelves
     accuracy, sold_in = Accuracy(estimates, place), []
-    with ThreadPoolExecutor(threads) as pool:
-        coming = pool.submit(forecast_on, first_day, place)
-        for period in pairwise(replayed.edges.tolist()):
-            forecast = coming.result()
-            if period[1] < replayed.edges[-1]:  # the next is fitted while this one is played
-                coming = pool.submit(forecast_on, as_date(period[1]), place)
-            alike = (forecast, demand, rules, period, accuracy)
-            sold = np.concatenate(list(pool.map(_play, blocks, *map(repeat, alike))))
-            sold_in.append(sold > 0)
-    shelves = np.concatenate([block.shelves for block in blocks])
-    shelves["short"] *= shelves["short"] > _ROUNDING * shelves["demand"]
-
-    compared = (place >= 0) & ~is_launched(rate * days, shelves["demand"], np.array(sold_in))
-    packs, unit_days = numbers["pack_size"].fill_null(0.0).to_numpy(), shelves["unit_days"].copy()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(context.threads) as pool:
+        for first_day, stop_day in pairwise(edges):
+            coming, before = None, shelves["sold"].copy()
+            if stop_day < edges[-1]:  # the next is fitted while this one is played
+                coming = pool.submit(stages.forecast_on, as_date(stop_day), place)
+            for day in range(first_day, stop_day, WEEK):
+                week = Week(demand, rules, min(day + WEEK, stop_day))
+                plan = play_week(world, plan, forecast, week, stages)
+            accuracy.add(forecast, first_day, shelves["sold"] - before)
+            sold_in.append(shelves["sold"] > before)
+            forecast = coming.result() if coming else forecast
+        del plan, forecast
+        shelves["short"] *= shelves["short"] > _ROUNDING * shelves["demand"]
+        expected, pack = rate * (edges[-1] - cut), np.nan_to_num(policy.lines.pack_size)
+        at = (place >= 0) & ~is_launched(expected, shelves["demand"], np.array(sold_in))
+        lines = (shelves, last_turn, policy.lines.interval, policy.lead_days, rate, pack)
         cover_days, by_rule = days_of_cover(
-            demand, rules, cycles, shelves[compared], rate[compared], packs[compared], pool
+            demand, rules, Compared._make(a[at] for a in lines), pool
         )
-    unit_days[compared] = by_rule["unit_days"]
+    unit_days = shelves["unit_days"].copy()
+    unit_days[at] = by_rule["unit_days"]
+    rows = _rows(earlier, world).with_columns(
+        *(pl.Series(name, sums) for name, sums in accuracy.sums.items()),
+        cover_days=cover_days,
+        cover_stock=unit_days / (edges[-1] - cut),
+    )
+    rows = rows.filter(place >= 0).sort(LINE_KEY)
+    return Backtest(rows.drop("was_cut", "was_rationed"), _shortfall(rows))
+
+
+def _rows(earlier: EarlierRun, world: World) -> pl.DataFrame:
+    """Give each line's policy, and what became of it in the world."""
+    lines, shelves, days = earlier.policy.lines, world.shelves, world.today - as_day(earlier.as_of)
+    share = lines.demand / earlier.policy.sum_by_item(lines.demand)[lines.item]
+    at_consignor = world.consignor_unit_days[lines.item] * share / days
+    levels = earlier.policies.select("delivery_days", "lead_time_days", "order_up_to")
     served = (1 - pl.col("short") / pl.col("demand")).clip(0, 1)
-    rows = (
-        problem.labels.hstack(policies.select("delivery_days", "lead_time_days", "order_up_to"))
+    return (
+        earlier.problem.labels.hstack(levels)
         .with_columns(
             *(pl.Series(name, shelves[name].copy()) for name in ("demand", "short")),
-            *(pl.Series(name, sums) for name, sums in accuracy.sums.items()),
-            target_fill_rate=numbers["fill_rate"],
-            planned_demand=numbers["demand"],
+            pl.Series("consignor_stock", at_consignor, nan_to_null=True),
+            target_fill_rate=earlier.problem.numbers["fill_rate"],
+            planned_demand=lines.demand,
             average_stock=shelves["unit_days"] / days,
-            first_date=first_day,
-            last_date=as_date(cut + days - 1),
-            cover_days=cover_days,
-            cover_stock=unit_days / days,
-            was_cut=np.concatenate([block.was_cut for block in blocks]),
+            first_date=earlier.as_of,
+            last_date=as_date(world.today - 1),
+            was_cut=world.was_cut,
+            was_rationed=world.was_rationed,
         )
         .with_columns(fill_rate=pl.when(pl.col("demand") > 0).then(served))
-        .filter(place >= 0)
-        .sort(LINE_KEY)
     )
-    return Backtest(rows.drop("was_cut"), _shortfall(rows))
 
 
 def _plain_rate(problem: Problem, earlier: InputTable) -> Floats:
@@ -179,22 +191,6 @@ def _plain_rate(problem: Problem, earlier: InputTable) -> Floats:
     is_estimated = pl.col("from_history").str.contains(r"\bdemand\b")
     demand = pl.when(is_estimated).then(own["own_demand"].fill_null(0.0)).otherwise("demand")
     return problem.numbers.select(demand.clip(lower_bound=0) / DAYS_PER_YEAR).to_series().to_numpy()
-
-
-def _play(
-    block: Block,
-    forecast: Forecast,
-    demand: Demand,
-    rules: Rules,
-    period: tuple[int, int],
-    accuracy: Accuracy,
-) -> Floats:
-    """Play one period for one block, count the forecast's errors, and give the units sold."""
-    before = block.shelves["sold"].copy()
-    expected = block.play(forecast, demand, rules, period[0], period[1])
-    sold: Floats = block.shelves["sold"] - before
-    accuracy.add(block.lines, period[0], expected, sold)
-    return sold
 
 
 def _shortfall(rows: pl.DataFrame) -> list[Finding]:
@@ -214,6 +210,11 @@ def _shortfall(rows: pl.DataFrame) -> list[Finding]:
         "past and coming. A season is forecast only from over a year of history, so export more if "
         "there is any. Against surprises, ask for a higher fill_rate"
     )
+    if float(asked.filter("was_rationed")["short"].sum()) > short / 2:
+        remedy = (
+            "Most of the shortage was on lines for which the consignor had too little; see whether "
+            f"production_rate can be higher, or production_notice_days shorter. {remedy}"
+        )
     if float(asked.filter("was_cut")["short"].sum()) > short / 2:
         remedy = (
             "Most of the shortage was on lines whose top-ups were cut to fit max_stock or "

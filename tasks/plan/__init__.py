@@ -22,11 +22,11 @@ tables.py          → the result tables, each written once
 They share projection.py, the stock by day under any movements, and blocks.py.
 """
 
-from consignflow.tasks.plan.blocks import line_blocks
+from consignflow.tasks.plan.blocks import blocks_of_any_lines
 from consignflow.tasks.plan.context import PlanningContext, planning_context
 from consignflow.tasks.plan.exceptions import find_exceptions
 from consignflow.tasks.plan.movements import Movements
-from consignflow.tasks.plan.opening_state import OpeningState, read_opening_state
+from consignflow.tasks.plan.opening_state import Counts, OpeningState, read_opening_state
 from consignflow.tasks.plan.policy import POLICY_COLUMNS, Policy, dated_policy
 from consignflow.tasks.plan.requirements import plan_requirements
 from consignflow.tasks.plan.supply import Plan, plan_supply
@@ -35,15 +35,16 @@ from consignflow.tasks.plan.timetable import choose_timetable
 
 __all__ = [
     "POLICY_COLUMNS",
+    "Counts",
     "Movements",
     "OpeningState",
     "Plan",
     "PlanningContext",
     "Policy",
+    "blocks_of_any_lines",
     "choose_timetable",
     "dated_policy",
     "find_exceptions",
-    "line_blocks",
     "plan_requirements",
     "plan_supply",
     "plan_tables",

@@ -29,6 +29,8 @@ class PlanningContext:
     """Whether demand that finds no stock is lost; otherwise it waits."""
     schedule: Schedule | None
     threads: int = 1
+    is_production_frozen: bool = False
+    """If so, no run is planned, and the consignor can send only its counted stock."""
 
     @property
     def horizon(self) -> Horizon:

@@ -55,6 +55,19 @@ class OpeningState:
     previous_run_days: PreviousRunDays
     findings: list[Finding] = field(default_factory=list)
 
+    @classmethod
+    def unknown(cls, policy: Policy, today: int) -> "OpeningState":
+        """Give the state with no counts, orders or previous plan, in which all are on plan."""
+        lines, items = (
+            Counts(np.full(rows.height, today), np.full(rows.height, np.nan))
+            for rows in (policy.labels, policy.production)
+        )
+        turns = read_turns(
+            None, policy.labels, policy.lines.interval, policy.lead_days, today, False
+        )
+        run_days, none = read_run_days(None, policy.production), Movements.none()
+        return cls(lines, none, lines.day, items, none, turns, run_days)
+
 
 def read_opening_state(
     problem: Problem, policy: Policy, previous: PreviousRun | None, context: PlanningContext

@@ -97,6 +97,14 @@ class Policy:
         """By line, its consignee's lead time."""
         return self.consignees.lead_days[self.lines.consignee]
 
+    def of_lines(self, lines: Integers) -> "Policy":
+        """Give the policy of some sorted lines alone: all those of some consignees. Items stay."""
+        own = LinePolicy._make(values[lines] for values in self.lines)
+        is_first = np.diff(own.consignee, prepend=-1) > 0
+        consignees = ConsigneePolicy._make(v[own.consignee[is_first]] for v in self.consignees)
+        own = own._replace(consignee=is_first.cumsum() - 1)
+        return Policy(own, consignees, self.items, self.labels[lines], self.production)
+
     def service_terms(self, lines: slice) -> ServiceTerms:
         """Give some lines' goals and limits as the sizing of top-ups takes them."""
         return ServiceTerms._make(getattr(self.lines, name)[lines] for name in ServiceTerms._fields)

@@ -84,9 +84,7 @@ def _production_runs(plan: Plan, policy: Policy, context: PlanningContext) -> pl
     runs, item = plan.runs, plan.runs["item"]
     rows = runs.rows.select(
         pl.col("kind").cast(pl.String),
-        order_by=_dates(
-            context.working.on_or_before(runs["start"] - policy.items.notice_days[item])
-        ),
+        order_by=_dates(plan.order_by(policy, context)),
         start_date=_DISPATCH,
         date=_ARRIVAL,
         quantity="units",

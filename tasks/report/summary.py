@@ -254,13 +254,18 @@ def _profit_table(overview: Overview) -> list[str]:
 
 
 def _backtest(sums: Row) -> list[str]:
-    """Report the backtest's fill rate and forecast error."""
+    """Report the backtest's fill rate, stock and forecast error."""
     sentences = []
     if sums["got"] is not None:
         asked = f"{sums['asked']:.1%} asked" if sums["asked"] else "no fill_rate asked"
         sentences.append(
             f"Backtest, {sums['first_date']} to {sums['last_date']}: "
             f"{sums['got']:.1%} of demand served from stock, with {asked}."
+        )
+    if sums["got"] is not None and sums.get("consignor_stock") is not None:
+        sentences.append(
+            f"The mean stock was {sums['average_stock']:,.0f} units at the consignees and "
+            f"{sums['consignor_stock']:,.0f} at the consignor."
         )
     if sums.get("forecast_error") is not None and (sold := sums["demand"]):
         forecast, average = (

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date, timedelta
+from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -35,10 +36,11 @@ class World:
         for line, mean in self.means.items():
             self.own[line[1]] += round(30 * mean)
         self.sent, self.runs, self.counts, self.sales = [], [], [], []
-        self.demand = self.short = 0
+        self.demand = self.short = self.unit_days = self.own_unit_days = 0
         for day, line in product(range(-112, 0), LINES):
             sold = {"date": START + timedelta(day), "quantity": self.draw(line), "in_stock": True}
             self.sales.append(ids(line) | sold)
+        self.wanted = list(self.sales)
 
     def draw(self, line):
         return int(self.rng.poisson(self.rng.gamma(2, self.means[line] / 2)))
@@ -87,10 +89,14 @@ class World:
             self.shelves[line] -= sold
             sale = {"date": today, "quantity": sold, "in_stock": sold == wanted}
             self.sales.append(ids(line) | sale)
+            self.wanted.append(ids(line) | sale | {"quantity": wanted, "in_stock": True})
             if (today - START).days >= WARM_UP:
                 self.demand, self.short = self.demand + wanted, self.short + wanted - served
+                self.unit_days += max(self.shelves[line], 0) + served / 2
+        self.own_unit_days += sum(self.own.values()) * ((today - START).days >= WARM_UP)
 
 
+@cache
 def lived_through(unmet_demand):
     world, result = World(unmet_demand), None
     defaults = DEFAULTS | {"wholesale_price": 8, "production_rate": 365 * MADE_A_DAY}
@@ -99,13 +105,13 @@ def lived_through(unmet_demand):
         settings["planning"] = {"as_of": today, "unmet_demand": unmet_demand}
         result = planned(world.tables(today), settings, result)
         world.carry_out(result, today)
-    return world, result
+    return world, result, settings
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("unmet_demand", ["waits", "lost"])
 def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
-    world, last = lived_through(unmet_demand)
+    world, last, _ = lived_through(unmet_demand)
     # The margin is for chance, over some 250 top-ups.
     assert 1 - world.short / world.demand == pytest.approx(DEFAULTS["fill_rate"], abs=0.015)
 
@@ -122,3 +128,16 @@ def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
         daily = sum(mean for line, mean in world.means.items() if line[1] == item)
         assert world.own[item] <= 1.5 * 28 * daily
     assert all(world.shelves[line] <= 2 * 28 * mean for line, mean in world.means.items())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unmet_demand", ["waits", "lost"])
+def test_the_backtest_agrees_with_the_nights_that_were_lived_through(unmet_demand):
+    world, _, settings = lived_through(unmet_demand)
+    days, planning = NIGHTS - WARM_UP, settings["planning"] | {"as_of": START + timedelta(NIGHTS)}
+    tables = {"items": ITEMS, "consignees": SITES, "demand_history": world.wanted}
+    settings = settings | {"planning": planning, "backtest": {"weeks": days // 7}}
+    found = planned(tables, settings).backtest
+    assert found["demand"].sum() == world.demand
+    assert (found["short"].sum() - world.short) / world.demand == pytest.approx(0, abs=0.01)
+    assert found["average_stock"].sum() == pytest.approx(world.unit_days / days, rel=0.05)

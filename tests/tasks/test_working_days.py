@@ -8,7 +8,7 @@ from histories import DEFAULTS
 from holidays import country_holidays
 
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import SettingsError
 from consignflow.schemas.settings import parse_settings

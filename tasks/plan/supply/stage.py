@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Floats
+from consignflow.model.records import Floats, Integers
 from consignflow.model.supply.production import (
     Shortage,
     SupplyProblem,
@@ -13,7 +13,8 @@ from consignflow.model.supply.production import (
     is_short,
     plan_production,
 )
-from consignflow.model.supply.records import Horizon, ItemTerms, ProductionRuns
+from consignflow.model.supply.rationing import ration
+from consignflow.model.supply.records import SLACK, Horizon, ItemTerms, ProductionRuns
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.context import PlanningContext
 from consignflow.tasks.plan.movements import Movements
@@ -26,6 +27,7 @@ from consignflow.tasks.plan.supply.later_demand import later_demand
 from consignflow.tasks.plan.supply.reserves import reserves_of
 from consignflow.tasks.plan.supply.visits import VisitFinder, as_visits
 from consignflow.tasks.plan.timetable import Timetable
+from consignflow.tasks.previous import PreviousRunDays, PreviousTurns
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,30 @@ class Plan:
     """The production runs that start within the horizon, and are not ordered yet."""
     holding_cost: float | None = None
     """Of the stock that a schedule adds at the consignor, in money a year."""
+    stock_on_plan: Floats | None = None
+    """By item, what the consignor has without a count: enough until its next run, and the reserve.
+    NaN where it is counted, and None if no production is planned."""
+
+    def order_by(self, policy: Policy, context: PlanningContext) -> Integers:
+        """Give the last working day on which each of the runs can be ordered."""
+        notice_days = policy.items.notice_days[self.runs["item"]]
+        return context.working.on_or_before(self.runs["start"] - notice_days)
+
+    def kept_days(self, policy: Policy, lines: Integers) -> tuple[PreviousTurns, PreviousRunDays]:
+        """Give the days of some lines and all items, for a later plan under the same policy."""
+        interval, run_day = policy.lines.interval[lines], self.timetable.next_run_day
+        is_scheduled, items = run_day is not None, policy.items.interval
+        turns = PreviousTurns(
+            np.full(len(lines), is_scheduled),
+            self.timetable.regular_days[lines],
+            self.deliveries.next_turns["start"].to_numpy()[lines].astype(np.int64),
+            interval,
+            policy.lead_days[lines].astype(float),
+            was_levelled=is_scheduled,
+            is_earlier=is_scheduled,
+        )
+        run_day = np.zeros_like(items) if run_day is None else run_day
+        return turns, PreviousRunDays(np.full(len(items), is_scheduled), run_day, items)
 
 
 def plan_supply(
@@ -56,12 +82,15 @@ def plan_supply(
     if timetable.next_run_day is None:
         return Plan(timetable, requirements, Movements.none())
     projector, horizon = StockProjector(policy, forecast, state, context), context.horizon
+    if context.is_production_frozen:
+        return Plan(timetable, _from_stock(requirements, projector), Movements.none())
     items = item_terms(projector, timetable.next_run_day, requirements)
     reserves = reserves_of(policy, forecast, context)
     later = later_demand(timetable, policy, forecast, context)
     finder, days = VisitFinder(projector, requirements), _days_to_net(items, horizon)
 
     runs, rationed, room = [], [], None
+    on_plan = reserves.units(items.next_day, items.next_day + items.interval)
     for block in item_blocks(policy, days):
         problem = SupplyProblem(
             items.within(block),
@@ -79,6 +108,7 @@ def plan_supply(
             room = shares.room  # later blocks get what this one leaves
             found = shares.stock_before.clip(min=0.0)
             rationed.append(visits.with_columns(units=shares.sent, stock_before=found))
+        on_plan[block] += production.opening_stock + production.assumed
         runs.append(_as_movements(production.extra, "extra", block, horizon))
         runs.append(_as_movements(production.regular, "regular", block, horizon))
 
@@ -87,7 +117,22 @@ def plan_supply(
         _as_rationed(requirements, pl.concat(rationed)) if rationed else requirements,
         Movements(Movements.joined(runs).rows.sort("item", "start")),
         holding_cost(policy, items, requirements.next_turns["start"].to_numpy(), reserves),
+        np.where(np.isnan(items.stock), on_plan, np.nan),
     )
+
+
+def _from_stock(requirements: Movements, projector: StockProjector) -> Movements:
+    """Ration the items whose stock, counted today, does not cover the horizon's requirements."""
+    stock, context = projector.state.consignor_counts.on_hand, projector.context
+    required = _by_day(requirements, slice(0, len(stock)), context.today, context.horizon.length)
+    short = np.flatnonzero(required.sum(axis=1) > stock + SLACK)
+    if not len(short):
+        return requirements
+    finder = VisitFinder(projector, requirements)
+    visits, supply = finder.visits(short), np.broadcast_to(stock[:, None], required.shape)
+    shares = ration(as_visits(visits, 0), supply, finder.room, context.horizon, context.is_lost)
+    found = shares.stock_before.clip(min=0.0)
+    return _as_rationed(requirements, visits.with_columns(units=shares.sent, stock_before=found))
 
 
 def _days_to_net(items: ItemTerms, horizon: Horizon) -> int:

@@ -9,20 +9,24 @@ from histories import DEFAULTS, history
 
 from consignflow import optimize
 from consignflow.schemas.periods import as_day
-from consignflow.tasks.backtest import nightly_runs
+from consignflow.tasks.backtest.world import World
 from consignflow.tasks.report import overview, summary
 
 LEVELS = ("item_id", "consignee_id", "delivery_days", "order_up_to", "planned_demand")
 
 
 TODAY = date.today()
+MONDAY = date(2026, 12, 21)
 
 
 def backtested(rows, weeks, *, days=(14,), unmet="waits", tables=None, as_of=None, **defaults):
+    schedule = defaults.pop("schedule", None)
     settings = {"calendar": {"days": list(days)}, "backtest": {"weeks": weeks}}
-    defaults = DEFAULTS | {"fill_rate": 0.95} | defaults
+    defaults = DEFAULTS | {"fill_rate": 0.95, "first_delivery": as_of or TODAY} | defaults
     settings["defaults"] = {name: value for name, value in defaults.items() if value is not None}
     settings["planning"] = {"unmet_demand": unmet, "as_of": as_of}
+    if schedule is not None:
+        settings["schedule"] = schedule
     return optimize(demand_history=rows, settings=settings, **tables or {})
 
 
@@ -42,15 +46,15 @@ def line_rows(consignees=("C00000",), **columns):
 
 @pytest.fixture
 def dispatched(monkeypatch):
-    """Collect every top-up that a backtest sizes."""
-    found, roll_forward = [], nightly_runs.roll_forward
+    """Collect every top-up that a backtest sends."""
+    found, dispatch = [], World.dispatch
 
-    def recording(*arguments, **keywords):
-        top_ups = roll_forward(*arguments, **keywords)
-        found.extend(top_ups[["dispatch", "is_early", "quantity", "level"]].tolist())
-        return top_ups
+    def recording(world, deliveries, lines):
+        rows = deliveries.rows.filter(start=world.today)
+        found.extend(rows.select("start", pl.col("kind") == "early", "units", "level").rows())
+        dispatch(world, deliveries, lines)
 
-    monkeypatch.setattr(nightly_runs, "roll_forward", recording)
+    monkeypatch.setattr(World, "dispatch", recording)
     return found
 
 
@@ -108,10 +112,11 @@ def test_the_summary_gives_the_errors_as_shares_of_sales():
     assert "plain average" not in said(rows.with_columns(pl.col("^.*_(error|bias)$") * None))
 
 
-def test_long_cycles_are_caught_at_every_point():
+@pytest.mark.slow
+def test_levelled_long_cycles_are_caught_at_every_point():
     # A sawtooth of 112 days at 10 a day has a mean of 560; just after a top-up it is near 1,000.
-    rows = history(np.full((55, 30), 70), per_consignee=55)
-    found = backtested(rows, 4, days=[112]).backtest
+    rows = history(np.full((80, 30), 70))
+    found = backtested(rows, 4, days=[112], schedule={}, first_delivery=None).backtest
     assert found["average_stock"].mean() == pytest.approx(560, rel=0.05)
 
 
@@ -120,6 +125,7 @@ def test_top_ups_are_whole_packs(dispatched):
     assert {quantity % 12 for _, _, quantity, _ in dispatched} == {0}
 
 
+@pytest.mark.slow
 def test_a_shortage_cost_is_followed():
     rows = history(np.random.default_rng(1).poisson(9, (20, 60)))
     cheap, dear = (
@@ -224,13 +230,13 @@ def test_weeks_out_of_stock_are_no_error():
 @pytest.mark.parametrize("step", [1, 7])
 def test_no_top_up_knows_the_sales_from_its_dispatch_on(step, dispatched):
     rng, changed_days = np.random.default_rng(3), 38 if step == 1 else 35
-    sold = rng.poisson(6 * step, (24, 420 // step)).astype(float)
+    sold = rng.poisson(6 * step, (30, 420 // step)).astype(float)
     other = sold.copy()
     other[:, -changed_days // step :] *= 3
-    day, parts = as_day(TODAY) - changed_days, []
+    day, parts = as_day(MONDAY) - changed_days, []
     for sales in (sold, other):
         dispatched.clear()
-        backtested(history(sales, step, per_consignee=6), 13)
+        backtested(history(sales, step, 6, MONDAY - timedelta(step)), 13, as_of=MONDAY)
         parts.append([[row for row in dispatched if (row[0] > day) == late] for late in (0, 1)])
     (before, after), (other_before, other_after) = parts
     assert len(before) > 100
@@ -280,7 +286,9 @@ def test_levels_from_26_weeks_hold_on_later_ones(kind):
     else:
         sizes = 1 + rng.poisson(rng.uniform(0, 6, (1500, 1)), shape)
         sold = rng.binomial(1, rng.uniform(0.05, 0.5, (1500, 1)), shape) * sizes
-    rows = backtested(history(sold, per_consignee=30), 52).backtest
+    # Deliveries on Mondays, since a cycle that cuts through a week would smooth its total.
+    rows = history(sold, per_consignee=30, last=MONDAY - timedelta(weeks=1))
+    rows = backtested(rows, 52, as_of=MONDAY).backtest
     assert 1 - rows["short"].sum() / rows["demand"].sum() == pytest.approx(0.95, abs=0.01)
     assert rows["average_stock"].sum() < rows["cover_stock"].sum()
 
@@ -289,3 +297,46 @@ def test_too_little_history_gives_a_plan_and_a_warning():
     result = backtested(history([5, 7, 6] * 5), 13)
     assert (result.backtest.height, result.policies.height) == (0, 4)
     assert "no_backtest" in result.data_issues["code"]
+
+
+STEADY = history(np.full((1, 40), 70), last=MONDAY - timedelta(weeks=1))
+
+
+def scheduled(rows, weeks, schedule, **defaults):
+    return backtested(rows, weeks, days=[7], as_of=MONDAY, schedule=schedule, **defaults)
+
+
+@pytest.mark.slow
+def test_nothing_leaves_on_closed_days_and_the_stock_is_sent_ahead(dispatched):
+    closed = [MONDAY - timedelta(day) for day in range(29, 71)]
+    usual = scheduled(STEADY, 13, {}).backtest
+    dispatched.clear()
+    found = scheduled(STEADY, 13, {"closed": closed}).backtest
+    assert not {row[0] for row in dispatched} & set(map(as_day, closed))
+    # By hand: a week's 70 give a mean of 35. Six more weeks' sales at once give several times that.
+    assert usual["average_stock"].item() == pytest.approx(35)
+    assert found["average_stock"].item() > 3 * 35
+    assert found["short"].item() == 0
+
+
+def test_the_consignors_stock_by_hand():
+    # A run of 280 every four weeks, and 70 leave each Monday: 210, 140, 70 and 0 wait a week each,
+    # and all of the 280 for as long as the run is ready before the first of those Mondays.
+    result = backtested(
+        STEADY, 12, days=[7, 28], as_of=MONDAY, schedule={}, setup_cost=500, max_stock=100
+    )
+    assert result.production["run_days"].item() == 28
+    wait = (MONDAY - result.production["next_run_date"].item()).days % 7
+    found = result.backtest["consignor_stock"].item()
+    assert found == pytest.approx(105 + 10 * wait, abs=0.01)
+    assert backtested(STEADY, 12, as_of=MONDAY).backtest["consignor_stock"].item() is None
+
+
+@pytest.mark.slow
+def test_a_consignor_that_cannot_keep_up_is_named_as_the_cause():
+    # Sales double to 140 a week, and 91 can be made.
+    rows = history([70] * 90 + [140] * 13, last=MONDAY - timedelta(weeks=1))
+    slow, fast = (scheduled(rows, 13, {}, unmet="lost", production_rate=365 * n) for n in (13, 99))
+    assert slow.backtest["fill_rate"].item() < fast.backtest["fill_rate"].item()
+    assert not fast.data_issues["message"].str.contains("production_rate").any()
+    assert "production_rate" in slow.data_issues.filter(code="backtest_shortfall")["message"].item()

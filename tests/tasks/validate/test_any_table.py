@@ -10,7 +10,7 @@ from pandera.errors import SchemaError, SchemaWarning
 
 from consignflow import input_schema
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.inputs import INPUT_TABLES

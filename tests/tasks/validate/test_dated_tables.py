@@ -8,7 +8,7 @@ from histories import DEFAULTS, history
 
 from consignflow import optimize
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import InputError
 from consignflow.schemas.settings import parse_settings

@@ -7,7 +7,7 @@ import pytest
 from histories import DEFAULTS
 
 from consignflow.flows.engines.runner import plain_runner
-from consignflow.flows.pipeline import check_and_estimate
+from consignflow.flows.preparing import check_and_estimate
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.errors import SettingsError
 from consignflow.schemas.findings import InputError
