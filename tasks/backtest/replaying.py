@@ -155,7 +155,7 @@ def backtest(earlier: EarlierRun, estimates: Estimates, stages: NightlyStages) -
         cover_stock=unit_days / (edges[-1] - cut),
     )
     rows = rows.filter(place >= 0).sort(LINE_KEY)
-    return Backtest(rows.drop("was_cut", "was_rationed"), _shortfall(rows))
+    return Backtest(rows.drop("was_cut", "withheld"), _shortfall(rows))
 
 
 def _rows(earlier: EarlierRun, world: World) -> pl.DataFrame:
@@ -176,7 +176,7 @@ def _rows(earlier: EarlierRun, world: World) -> pl.DataFrame:
             first_date=earlier.as_of,
             last_date=as_date(world.today - 1),
             was_cut=world.was_cut,
-            was_rationed=world.was_rationed,
+            withheld=world.withheld,
         )
         .with_columns(fill_rate=pl.when(pl.col("demand") > 0).then(served))
     )
@@ -210,10 +210,10 @@ def _shortfall(rows: pl.DataFrame) -> list[Finding]:
         "past and coming. A season is forecast only from over a year of history, so export more if "
         "there is any. Against surprises, ask for a higher fill_rate"
     )
-    if float(asked.filter("was_rationed")["short"].sum()) > short / 2:
+    if float(asked["short"].clip(upper_bound=asked["withheld"]).sum()) > short / 2:
         remedy = (
-            "Most of the shortage was on lines for which the consignor had too little; see whether "
-            f"production_rate can be higher, or production_notice_days shorter. {remedy}"
+            "The consignor had too little for much of what was short. If its runs could not keep "
+            f"up or start in time, see to production_rate and production_notice_days. {remedy}"
         )
     if float(asked.filter("was_cut")["short"].sum()) > short / 2:
         remedy = (

@@ -10,8 +10,6 @@ from consignflow.model.records import Flags, Floats, Integers, Records
 from consignflow.tasks.plan import Counts, Movements, OpeningState, Plan, Policy
 
 _ORDER = ("item", "line", "start", "end", "units")
-_SLIGHT = 1e-6
-"""Fewer units than this are a rounding error."""
 
 
 @dataclass
@@ -33,8 +31,8 @@ class World:
         self.consignor_unit_days = np.zeros(len(self.consignor_stock))
         self.was_cut: Flags = np.zeros(len(self.shelves), bool)
         """By line, whether a top-up was cut to fit max_stock or storage_capacity."""
-        self.was_rationed: Flags = np.zeros(len(self.shelves), bool)
-        """By line, whether the consignor had too little for a top-up."""
+        self.withheld = np.zeros(len(self.shelves))
+        """By line, the units of its top-ups that the consignor could not send."""
 
     def opening_state(self, previous: Plan, lines: Integers) -> OpeningState:
         """Count some sorted lines and the consignor this morning; keep the days of `previous`."""
@@ -69,7 +67,7 @@ class World:
         rows = deliveries.rows.filter(pl.col("start") == self.today)
         line, units = lines[rows["line"].to_numpy()], rows["units"].to_numpy()
         self.was_cut[line] |= rows["cut"].to_numpy() > 0
-        self.was_rationed[line] |= rows["required"].to_numpy() > units + _SLIGHT
+        np.add.at(self.withheld, line, (rows["required"].to_numpy() - units).clip(min=0.0))
         self.consignor_stock -= self._by_item(rows, units)
         sent = rows.select(_ORDER).with_columns(line=line.astype(np.int32)).filter(units > 0)
         self.orders = pl.concat([self.orders, sent], rechunk=True)
