@@ -8,7 +8,7 @@ import polars as pl
 
 from consignflow.schemas.rules import Rule
 
-Kind = Literal["text", "number", "integer", "boolean", "date", "time"]
+Kind = Literal["text", "number", "integer", "boolean", "date", "time", "money"]
 Role = Literal["id", "date", "first_day", "last_day", "quantity", "price", "factor"]
 """What a column of an input table is to its row. The readers and checks go by this, not by names.
 
@@ -35,6 +35,7 @@ DTYPES: dict[Kind, pl.DataType] = {
     "boolean": pl.Boolean(),
     "date": pl.Date(),
     "time": pl.Datetime("us", "UTC"),
+    "money": pl.Decimal(18, 2),
 }
 
 

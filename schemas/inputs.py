@@ -24,11 +24,12 @@ POLICY_COLUMNS = ("shipments", "payments", "run_days", "delivery_days")
 HISTORY = "demand_history"
 OPEN_ORDERS, EVENTS, DEMAND_FORECAST = "open_orders", "events", "demand_forecast"
 CONSIGNOR_STOCK, OPEN_RUNS = "consignor_stock", "open_runs"
+GOODS_MOVEMENTS, INVOICES = "goods_movements", "invoices"
 COUNTS = ("stock", CONSIGNOR_STOCK)
 """The tables of stock counts, whose rows may be lots and recounts."""
 OF_PERIODS = (HISTORY, DEMAND_FORECAST)
 """The tables whose rows may be totals of weeks or months."""
-LISTS = (OPEN_ORDERS, EVENTS, OPEN_RUNS)
+LISTS = (OPEN_ORDERS, EVENTS, OPEN_RUNS, GOODS_MOVEMENTS, INVOICES)
 """The tables that list what happens. They may well be empty, and their rows may share a key."""
 PRICES = ("wholesale_price", "retail_price")
 
@@ -203,6 +204,33 @@ _DECLARED = (
             Column("date", "date", "The day on which the output is ready", role="date"), ITEM_ID,
             Column("quantity", "number", "Units that the run makes", "units",
                    role="quantity"),
+        ),
+        optional=True, rows_are="movements",
+    ),
+    Table(
+        GOODS_MOVEMENTS,
+        "Delivery notes, returns and write-offs. With this table the books are kept. Several rows "
+        "may share a line and date.",
+        (*LINE_KEY, "date"),
+        (
+            Column("date", "date", "The day on which the goods reach or leave the consignee",
+                   role="date"),
+            ITEM_ID, CONSIGNEE_ID,
+            Column("quantity", "number", "Units moved; without a kind, negative for a return",
+                   "units", minimum=-LARGEST_NUMBER, role="quantity"),
+            Column("kind", "text", "delivery, return or write_off", nullable=True),
+            Column("reference", "text", "The number of the delivery note", nullable=True),
+        ),
+        optional=True, rows_are="movements",
+    ),
+    Table(
+        INVOICES,
+        "What has been billed, for the books. Several rows may share a consignee and period.",
+        ("consignee_id", "date"),
+        (
+            Column("date", "date", "Any day of the period billed", role="date"), CONSIGNEE_ID,
+            Column("amount", "number", "The amount without tax; negative for a credit note",
+                   "money", minimum=-LARGEST_NUMBER),
         ),
         optional=True, rows_are="movements",
     ),

@@ -30,6 +30,10 @@ def _money(name: str, description: str) -> Column:
     return Column(name, "number", description, "money a year")
 
 
+def _exact(name: str, description: str) -> Column:
+    return Column(name, "money", description, "money")
+
+
 def _nullable(*columns: Column) -> tuple[Column, ...]:
     return tuple(replace(column, nullable=True) for column in columns)
 
@@ -98,6 +102,8 @@ _PROFIT_RULES = profit_rules(REVENUES, TRANSFERS, CONSIGNOR_COSTS, CONSIGNEE_COS
 
 _CONSIGNEE = (CONSIGNEE_ID, Column("consignee_name", "text", "Its name", nullable=True))
 _LINE = (*_CONSIGNEE, ITEM_ID, Column("item_name", "text", "Its name", nullable=True))
+_PERIOD = (Column("period_start", "date", "The period's first day"),
+           Column("period_end", "date", "Its last day"))
 _CASE = (CASE, Column("contract", "text", "The case in words"))
 DECISIONS = (SHIPMENTS, PAYMENTS, DELAYED_SHIPMENTS, SHIPMENT_SIZE, LEAD_TIME_DAYS)
 _RECOMMENDED = Column("recommended", "boolean",
@@ -283,6 +289,43 @@ _DECLARED = (
         Column("units", "number", "How much is short, cut or left over", "units"),
         Column("value", "number", "Those units at wholesale_price", "money"),
         Column("message", "text", "What happens, and what can be done"),
+    ),
+    _table(
+        "ledger", "The consignment books: each line's units and amount, by period.",
+        (*LINE_KEY, "period_start"), *_LINE, *_PERIOD,
+        Column("opening", "number", "Book stock at the period's start", "units"),
+        Column("delivered", "number", "What arrived", "units"),
+        Column("returned", "number", "What went back to the consignor", "units"),
+        Column("sold", "number", "Net sales as reported, or as worked out from counts", "units"),
+        Column("written_off", "number", "What was written off", "units"),
+        Column("count_difference", "number", "Counts less the book stock; negative if missing",
+               "units"),
+        Column("closing", "number", "Book stock at the period's end", "units"),
+        _exact("amount", "The units sold at their prices, rounded half up to a cent"),
+    ),
+    _table(
+        "statements", "What each consignee owes for each period, and by when.",
+        ("consignee_id", "period_start"), *_CONSIGNEE, *_PERIOD,
+        Column("status", "text", "open, closed or incomplete; bill only a closed one"),
+        Column("reason", "text", "Why it is not closed, and what to do", nullable=True),
+        _exact("sales_amount", "The sum of its lines' amounts in ledger"),
+        _exact("shrinkage_amount", "Its share of the missing units' value, less those found again"),
+        _exact("amount", "sales_amount + shrinkage_amount"),
+        _exact("invoiced", "What the table invoices has for the period"),
+        _exact("to_invoice", "amount − invoiced"),
+        Column("free_until", "date", "The last day to pay without interest"),
+        Column("due_date", "date", "The last day to pay"),
+        _exact("closing_value", "The closing stock at wholesale_price"),
+    ),
+    _table(
+        "scorecard", "What was planned beside what happened, in each of the last 13 weeks.",
+        (*LINE_KEY, "date"), *_LINE, Column("date", "date", "The week's Monday"),
+        *_nullable(
+            Column("forecast", "number", "The forecast of the last run before the week", "units"),
+            Column("sold", "number", "The week's sales, once they are known", "units"),
+            Column("planned", "number", "What that run expected to arrive in the week", "units"),
+            Column("delivered", "number", "What arrived, once that is known", "units"),
+        ),
     ),
     _table(
         "backtest", "The last weeks of the history, replayed as the nightly runs would have gone.",

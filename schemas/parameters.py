@@ -117,6 +117,8 @@ _DECLARED = (
     Parameter("first_delivery", "Any date on which the consignee is delivered to", "",
               if_absent="a Monday", kind="date", of_consignee=True, on_calendar=True,
               scalable=False),
+    Parameter("shrinkage_share", "Share of the missing units' value that the consignee pays",
+              "fraction", default=0.0, maximum=1.0, scalable=False),
 )
 # fmt: on
 

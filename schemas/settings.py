@@ -14,6 +14,7 @@ from consignflow.schemas.defaults import Defaults
 from consignflow.schemas.errors import SettingsError, did_you_mean, nearest
 from consignflow.schemas.grids import DEFAULT_GRIDS, Axis, Grid
 from consignflow.schemas.inputs import INPUT_TABLES, LARGEST_COUNT
+from consignflow.schemas.ledger import LedgerSettings
 from consignflow.schemas.overrides import with_overrides
 from consignflow.schemas.parameters import DRIVERS, ON_CALENDAR
 from consignflow.schemas.schedule import Schedule
@@ -195,6 +196,7 @@ class Settings(Section):
     calendar: Calendar | None = None
     schedule: Schedule | None = None
     backtest: BacktestSettings | None = None
+    ledger: LedgerSettings = LedgerSettings()
     limits: Limits = Limits()
     planning: Planning = Planning()
     validation: Validation = Validation()

@@ -53,6 +53,9 @@ class Result:
     break_evens: pl.DataFrame = field(default_factory=pl.DataFrame)
     profit_changes: pl.DataFrame = field(default_factory=pl.DataFrame)
     spreads_in_force: pl.DataFrame = field(default_factory=pl.DataFrame)
+    ledger: pl.DataFrame = field(default_factory=pl.DataFrame)
+    statements: pl.DataFrame = field(default_factory=pl.DataFrame)
+    scorecard: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         sizes = (f"{table.name}: {getattr(self, table.name).height:,}" for table in fields(self))
@@ -74,6 +77,8 @@ def optimize(
     demand_forecast: Any = None,
     consignor_stock: Any = None,
     open_runs: Any = None,
+    goods_movements: Any = None,
+    invoices: Any = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
@@ -85,6 +90,7 @@ def optimize(
         items, lines, lead_times, spreads, consignees, current_policies, demand_history, stock: The
             input tables, as Polars or pandas frames, Arrow tables, or lists or dicts.
         open_orders, events, demand_forecast, consignor_stock, open_runs: Likewise.
+        goods_movements, invoices: Likewise, for the consignment books.
         settings: The content of a consignflow.toml as a mapping, or the path of one.
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
@@ -128,6 +134,8 @@ def optimize(
         "demand_forecast": demand_forecast,
         "consignor_stock": consignor_stock,
         "open_runs": open_runs,
+        "goods_movements": goods_movements,
+        "invoices": invoices,
     }
     run = Run(read_clock(parsed.planning.as_of))
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)

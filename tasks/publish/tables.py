@@ -22,6 +22,7 @@ _ARROW_TYPES = {
     "number": pa.float64(),
     "integer": pa.int64(),
     "boolean": pa.bool_(),
+    "money": pa.decimal128(18, 2),
     "date": pa.date32(),
     "time": pa.timestamp("us", "UTC"),
 }

@@ -31,6 +31,7 @@ class Database(ABC):
         "number": "double precision",
         "integer": "bigint",
         "boolean": "boolean",
+        "money": "numeric(18, 2)",
         "date": "date",
         "time": "timestamp with time zone",
     }
