@@ -18,7 +18,12 @@ from consignflow.schemas.inputs import (
     STORAGE_CAPACITY,
 )
 from consignflow.schemas.parameters import FIRST_RELEASED, PARAMETERS, PHIS, Parameter
-from consignflow.schemas.result_rules import SUMMARY_RULES, profit_rules
+from consignflow.schemas.result_rules import (
+    LEDGER_RULES,
+    STATEMENT_RULES,
+    SUMMARY_RULES,
+    profit_rules,
+)
 from consignflow.schemas.rules import Rule
 
 FORMAT_VERSION = 1
@@ -301,7 +306,23 @@ _DECLARED = (
         Column("count_difference", "number", "Counts less the book stock; negative if missing",
                "units"),
         Column("closing", "number", "Book stock at the period's end", "units"),
+        *_added(Column("price", "number", "What a unit sold for; empty if none sold, or at several "
+                       "prices", "money per unit")),
         _exact("amount", "The units sold at their prices, rounded half up to a cent"),
+        rules=LEDGER_RULES,
+    ),
+    _table(
+        "charges", "What ledger does not show of a statement: a line's sales by price, where it "
+        "had several, and the shrinkage that the consignee pays.",
+        (*LINE_KEY, "period_start", "kind", "price"), *_LINE, *_PERIOD,
+        Column("kind", "text", "sold or shrinkage"),
+        Column("price", "number", "The price of a unit", "money per unit"),
+        Column("units", "number", "Units sold at that price, or missing; negative if found again",
+               "units"),
+        *_nullable(
+            Column("share", "number", "For shrinkage, the consignee's share", "fraction"),
+            _exact("amount", "For shrinkage, units × price × share, rounded half up to a cent"),
+        ),
     ),
     _table(
         "statements", "What each consignee owes for each period, and by when.",
@@ -316,6 +337,7 @@ _DECLARED = (
         Column("free_until", "date", "The last day to pay without interest"),
         Column("due_date", "date", "The last day to pay"),
         _exact("closing_value", "The closing stock at wholesale_price"),
+        rules=STATEMENT_RULES,
     ),
     _table(
         "scorecard", "What was planned beside what happened, in each of the last 13 weeks.",

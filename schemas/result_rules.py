@@ -70,3 +70,33 @@ SUMMARY_RULES = (
         "the consignee has no recommended case, or several",
     ),
 )
+
+
+def _is_not(name: str, formula: str, total: pl.Expr, slack: pl.Expr | int = 0) -> Rule:
+    """Make the rule that a column equals `total`, which `formula` spells out."""
+    columns = (name, *dict.fromkeys(total.meta.root_names()))
+    broken = (pl.col(name) - total).abs() > slack
+    return Rule("terms_do_not_sum", columns, broken, f"{name} is not {formula}")
+
+
+_GAINED = [pl.col(name) for name in ("opening", "delivered", "count_difference")]
+_LOST = [pl.col(name) for name in ("returned", "sold", "written_off")]
+_UNIT_SLACK = 1e-5
+"""How far fractions of a unit, such as kilograms, may be rounded in a row of the books."""
+
+LEDGER_RULES = (
+    _is_not(
+        "closing",
+        "opening + delivered − returned − sold − written_off + count_difference",
+        pl.sum_horizontal(_GAINED) - pl.sum_horizontal(_LOST),
+        _UNIT_SLACK + 1e-12 * pl.sum_horizontal(units.abs() for units in (*_GAINED, *_LOST)),
+    ),
+)
+STATEMENT_RULES = (
+    _is_not(
+        "amount",
+        "sales_amount + shrinkage_amount",
+        pl.col("sales_amount") + pl.col("shrinkage_amount"),
+    ),
+    _is_not("to_invoice", "amount − invoiced", pl.col("amount") - pl.col("invoiced")),
+)

@@ -54,6 +54,7 @@ class Result:
     profit_changes: pl.DataFrame = field(default_factory=pl.DataFrame)
     spreads_in_force: pl.DataFrame = field(default_factory=pl.DataFrame)
     ledger: pl.DataFrame = field(default_factory=pl.DataFrame)
+    charges: pl.DataFrame = field(default_factory=pl.DataFrame)
     statements: pl.DataFrame = field(default_factory=pl.DataFrame)
     scorecard: pl.DataFrame = field(default_factory=pl.DataFrame)
 

@@ -250,17 +250,22 @@ def example(folder: Path, form: str, kind: str) -> None:
 )
 @click.option(
     "--layout",
-    type=click.Choice(["plan", "odoo", "erpnext"]),
+    type=click.Choice(["plan", "odoo", "erpnext", "statement"]),
     default="plan",
     show_default=True,
-    help="For a planner, or the stock levels for an ERP to import.",
+    help="For a planner, the stock levels for an ERP to import, or a consignee's statement.",
+)
+@click.option(
+    "--period",
+    metavar="PERIOD",
+    help="With --layout statement: such as 2026-11, 2026-W47 or 2026-Q4, or any day in it.",
 )
 @click.option(
     "--sheet",
     type=click.Choice(
         [
             *("plan", "production", "top-ups", "terms", "exceptions", "load-list"),
-            *("production-runs", "break-evens", "profit-changes"),
+            *("production-runs", "break-evens", "profit-changes", "statements", "ledger"),
         ]
     ),
     help="Only this sheet.  [default: all in .xlsx, the plan in .csv]",
@@ -286,7 +291,7 @@ def export(
     verbose: bool,
     **options: Any,
 ) -> None:
-    """Write the latest plan to FILE, which ends in .xlsx or .csv."""
+    """Write the latest plan to FILE, which ends in .xlsx or .csv; a statement to .xlsx or .html."""
     if file.parts[:1] == ("s3:",):
         raise click.BadParameter("give a file on this machine", param_hint="FILE")
     with terminal.exit_on_error(verbose):

@@ -1,13 +1,16 @@
 """Export a published nightly run to one file, which is replaced atomically."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from consignflow.schemas.errors import UsageError
-from consignflow.schemas.findings import counted
+from consignflow.schemas.findings import counted, printable
 from consignflow.tasks.export import erp, odoo, printing, sharing, writing
 from consignflow.tasks.export.sheets import PLANNER_SHEETS, Sheet
+from consignflow.tasks.export.statement import STATEMENT_WRITERS, read_statement
 from consignflow.tasks.export.stored import ExportedRun
 from consignflow.tasks.storage import locations
 
@@ -19,7 +22,7 @@ class ExportOptions:
     """What to export, and for whom."""
 
     layout: str
-    """Either of _ERP_LAYOUTS; any other gives the planner's sheets."""
+    """Either of _ERP_LAYOUTS, or "statement"; any other gives the planner's sheets."""
     consignee: str | None = None
     """The id of the only consignee to export, or None for all."""
     sheet: str | None = None
@@ -31,6 +34,8 @@ class ExportOptions:
     """The major version of the Odoo that will import the file."""
     odoo_location: str | None = None
     """A consignee's stock location in Odoo, as a template such as "{consignee_id}/Stock"."""
+    period: str | None = None
+    """The statement's period, such as 2026-11, 2026-W47 or 2026-Q4, or any day in it."""
 
 
 def export_plan(output: str, file: Path, options: ExportOptions) -> str:
@@ -38,7 +43,7 @@ def export_plan(output: str, file: Path, options: ExportOptions) -> str:
 
     Args:
         output: An output folder or s3:// prefix, for its latest nightly run; or one run's folder.
-        file: The file to write, ending in .xlsx or .csv.
+        file: The file to write, ending in .xlsx or .csv; for a statement, in .xlsx or .html.
         options: What to put in it.
 
     Returns:
@@ -48,10 +53,12 @@ def export_plan(output: str, file: Path, options: ExportOptions) -> str:
         UsageError: There is no such run, consignee or sheet, or the options do not fit the plan.
         RunError: The run is damaged or cannot be read, or the file cannot be written.
     """
+    _check_options(options)
+    if options.layout == "statement":
+        return _export_statement(output, file, options)
     is_csv = file.suffix.lower() == ".csv"
     if not is_csv and file.suffix.lower() != ".xlsx":
         raise UsageError(f"Cannot tell what to write to {file}. End its name in .xlsx or .csv.")
-    _check_options(options)
     with locations.explained(f"read {output}"):
         run = ExportedRun(output, options.consignee)
         if options.layout in _ERP_LAYOUTS:
@@ -61,21 +68,14 @@ def export_plan(output: str, file: Path, options: ExportOptions) -> str:
     about = f"run {run.record['run_id']}"
     # Older releases of Frappe take a byte order mark for part of the header ID.
     with_mark = options.layout != "erpnext"
-    # A failure must leave an earlier export whole.
-    unfinished = file.with_name(f".{file.name}.{os.getpid()}")
-    with locations.explained(f"write to {file}"):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            if not is_csv:
-                writing.write_workbook(unfinished, sheets, about)
-            elif marked := writing.write_csv(unfinished, sheets[0], byte_order_mark=with_mark):
-                notes.append(
-                    f"An apostrophe was put before {counted(marked, 'cell')} that a spreadsheet "
-                    "would take as a formula. In .xlsx they are unaltered."
-                )
-            unfinished.replace(file)
-        finally:
-            unfinished.unlink(missing_ok=True)
+    with _replacing(file) as unfinished:
+        if not is_csv:
+            writing.write_workbook(unfinished, sheets, about)
+        elif marked := writing.write_csv(unfinished, sheets[0], byte_order_mark=with_mark):
+            notes.append(
+                f"An apostrophe was put before {counted(marked, 'cell')} that a spreadsheet "
+                "would take as a formula. In .xlsx they are unaltered."
+            )
     if max(sheet.rows.height for sheet in sheets) > writing.SHEET_ROWS:
         notes.append(
             "That is more than Excel opens; export one --consignee, or .xlsx."
@@ -88,10 +88,46 @@ def export_plan(output: str, file: Path, options: ExportOptions) -> str:
     return "\n".join([f"Wrote {file} from {about}: {sizes}.", *notes])
 
 
+@contextmanager
+def _replacing(file: Path) -> Iterator[Path]:
+    """Yield a path that then replaces `file`, so that a failure leaves an earlier export whole."""
+    unfinished = file.with_name(f".{file.name}.{os.getpid()}")
+    with locations.explained(f"write to {file}"):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield unfinished
+            unfinished.replace(file)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+
+def _export_statement(output: str, file: Path, options: ExportOptions) -> str:
+    """Write one consignee's statement for one period, and give the message for the user."""
+    write = STATEMENT_WRITERS.get(file.suffix.lower())
+    if write is None:
+        raise UsageError(f"Cannot write a statement to {file}. End its name in .xlsx or .html.")
+    with locations.explained(f"read {output}"):
+        run = ExportedRun(output, options.consignee)
+        statement = read_statement(run, options.period)
+    about = f"run {run.record['run_id']}"
+    with _replacing(file) as unfinished:
+        write(unfinished, statement, about)
+    label, left = statement.sums[-1]
+    outcome = f"{label}: {left:,}."
+    if statement.warning:
+        outcome = f"It is {statement.warning}. {printable(statement.reason, 1000)}"
+    who = printable(statement.consignee, 80)
+    return f"Wrote {file} from {about}: the statement of {who} for {statement.period}.\n{outcome}"
+
+
 def _check_options(options: ExportOptions) -> None:
     """Raise UsageError for options that do not go together."""
     layout = options.layout
-    if options.sheet and layout in _ERP_LAYOUTS:
+    if layout == "statement" and options.consignee is None:
+        raise UsageError("A statement is for one consignee. Add --consignee ID.")
+    if layout != "statement" and options.period is not None:
+        raise UsageError("--period is for a statement. Add --layout statement, or leave it out.")
+    if options.sheet and layout in (*_ERP_LAYOUTS, "statement"):
         raise UsageError(f"--layout {layout} has only one sheet. Leave --sheet out.")
     if layout != "odoo" and (options.odoo_version is not None or options.odoo_location is not None):
         raise UsageError(

@@ -1,4 +1,4 @@
-"""Set a worksheet up for printing on A4, in landscape."""
+"""Set a worksheet up for printing on A4."""
 
 import math
 from typing import Any
@@ -42,3 +42,15 @@ def set_up_pages(page: Any, sheet: Sheet, widths: list[int], starts: list[int]) 
     page.set_header("&L&B&A")
     page.set_footer("&RPage &P of &N")
     page.set_h_pagebreaks(starts[:MOST_PAGE_BREAKS])
+
+
+def set_up_statement(page: Any, header_row: int, heading: str) -> None:
+    """Print upright and one page wide, with the `heading` and the table's header on each page."""
+    page.set_paper(_A4)
+    page.set_margins(left=0.4, right=0.4, top=0.7, bottom=0.6)
+    page.fit_to_pages(1, 0)
+    page.repeat_rows(header_row)
+    page.hide_gridlines(2)
+    page.ignore_errors({"number_stored_as_text": "A1:B1048576"})
+    page.set_header(f"&L&B{heading}")
+    page.set_footer("&RPage &P of &N")

@@ -171,6 +171,35 @@ _PRODUCTION_RUNS = [
     Field("quantity", "Quantity (units)", 3),
     Field("kind", "Regular or extra"),
 ]
+_PERIOD = [Field("period_start", "From"), Field("period_end", "To")]
+_STATEMENTS = [
+    *_CONSIGNEE,
+    *_PERIOD,
+    Field("status", "Status"),
+    Field("sales_amount", "Sales (money)", 2),
+    Field("shrinkage_amount", "Shrinkage (money)", 2),
+    Field("amount", "Amount (money)", 2),
+    Field("invoiced", "Invoiced (money)", 2),
+    Field("to_invoice", "To invoice (money)", 2),
+    Field("free_until", "Free of interest until"),
+    Field("due_date", "Due on"),
+    Field("closing_value", "Closing stock (money)", 2),
+    Field("reason", "Why it is not closed"),
+]
+# The books' units are not rounded, so that each row balances as shown.
+_LEDGER = [
+    *_CONSIGNEE,
+    *_ITEM,
+    *_PERIOD,
+    Field("opening", "Opening (units)"),
+    Field("delivered", "Delivered (units)"),
+    Field("returned", "Returned (units)"),
+    Field("sold", "Sold (units)"),
+    Field("written_off", "Written off (units)"),
+    Field("count_difference", "Count difference (units)"),
+    Field("closing", "Closing (units)"),
+    Field("amount", "Amount (money)", 2),
+]
 
 
 def recommended_plan(run: ExportedRun, columns: list[str]) -> pl.DataFrame:
@@ -244,6 +273,18 @@ def _production_runs(run: ExportedRun) -> Sheet | None:
     return _sheet("Production runs", _PRODUCTION_RUNS, rows)
 
 
+def _statements(run: ExportedRun) -> Sheet | None:
+    return _if_any("Statements", _STATEMENTS, _latest_first(run.table("statements")))
+
+
+def _ledger(run: ExportedRun) -> Sheet | None:
+    return _if_any("Ledger", _LEDGER, _latest_first(run.table("ledger")))
+
+
+def _latest_first(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.sort("period_start", descending=True, maintain_order=True)
+
+
 PLANNER_SHEETS: dict[str, Callable[[ExportedRun], Sheet | None]] = {
     "plan": _plan,
     "production": _production,
@@ -254,6 +295,8 @@ PLANNER_SHEETS: dict[str, Callable[[ExportedRun], Sheet | None]] = {
     "production-runs": _production_runs,
     "break-evens": _break_evens,
     "profit-changes": _profit_changes,
+    "statements": _statements,
+    "ledger": _ledger,
 }
 """What makes each sheet, by its name in --sheet and in the workbook's order.
 

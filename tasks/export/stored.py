@@ -42,9 +42,15 @@ class ExportedRun:
         absent = (pl.lit(None, kind).alias(c) for c, kind in wanted.items() if c not in found)
         return found.with_columns(absent)
 
+    def has_rows(self, name: str) -> bool:
+        """Whether a table has any rows, of whichever consignee."""
+        return bool(self._stored.row_counts.get(name))
+
     def _check_consignee(self, consignee: str) -> None:
-        summary = self._read("consignee_summary", ["consignee_id", "consignee_name"], {})
-        names = dict(summary.iter_rows())
+        names: dict[str, str | None] = {}
+        # The books may have a consignee that is no longer planned.
+        for table in filter(self.has_rows, ("consignee_summary", "statements")):
+            names.update(self._read(table, ["consignee_id", "consignee_name"], {}).iter_rows())
         if consignee in names:
             return
         named = [key for key, name in names.items() if name == consignee]

@@ -1,6 +1,9 @@
 """Write sheets as a workbook or as CSV. Users' text stays text in both."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,16 +43,23 @@ def write_csv(path: Path, sheet: Sheet, *, byte_order_mark: bool = True) -> int:
 
 def write_workbook(path: Path, sheets: list[Sheet], about: str) -> None:
     """Write the sheets; one with too many rows goes on in further sheets, "Plan 2" and so on."""
-    options = {"constant_memory": sum(sheet.rows.height for sheet in sheets) > _STREAMED_ROWS}
-    with path.open("wb") as file:
-        workbook = xlsxwriter.Workbook(file, options | {"use_zip64": options["constant_memory"]})
-        workbook.set_properties({"title": "Consignment plan", "comments": about})
+    is_large = sum(sheet.rows.height for sheet in sheets) > _STREAMED_ROWS
+    with new_workbook(path, "Consignment plan", about, streamed=is_large) as workbook:
         for sheet in sheets:
             _refuse_long_text(sheet)
             parts = list(sheet.rows.iter_slices(SHEET_ROWS)) or [sheet.rows]
             for number, rows in enumerate(parts, 1):
                 name = sheet.name if number == 1 else f"{sheet.name} {number}"
                 _write_sheet(workbook, workbook.add_worksheet(name), sheet, rows)
+
+
+@contextmanager
+def new_workbook(path: Path, title: str, about: str, *, streamed: bool = False) -> Iterator[Any]:
+    """Yield an XlsxWriter workbook, and save it after the block. A failure to write is OSError."""
+    with path.open("wb") as file:
+        workbook = xlsxwriter.Workbook(file, {"constant_memory": streamed, "use_zip64": streamed})
+        workbook.set_properties({"title": title, "comments": about})
+        yield workbook
         try:
             workbook.close()
         except xlsxwriter.exceptions.FileCreateError as error:
@@ -65,14 +75,16 @@ def _refuse_long_text(sheet: Sheet) -> None:
             )
 
 
-def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> None:
-    def write_text(row: int, column: int, text: str, style: Any) -> None:
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would put this into the file as markup.
-            page.write_rich_string(row, column, text[0], text[1], text[2:], style)
-        else:
-            page.write_string(row, column, text, style)
+def write_text(page: Any, row: int, column: int, text: str, style: Any) -> None:
+    """Write a cell that stays text, even if it looks like a formula, a link or markup."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would put this into the file as markup.
+        page.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        page.write_string(row, column, text, style)
 
+
+def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> None:
     box = {"border": 1, "valign": "vcenter"} if sheet.is_checklist else {"valign": "top"}
     header, writers, widths = workbook.add_format(box | _HEADER), [], []
     page.set_row(0, 48 if sheet.frozen_columns else None)
@@ -82,7 +94,7 @@ def _write_sheet(workbook: Any, page: Any, sheet: Sheet, rows: pl.DataFrame) -> 
         page.set_column(at, at, widths[-1], workbook.add_format(look))
         page.write_string(0, at, field.header, header)
         other = page.write_datetime if cells.dtype == pl.Date else page.write_number
-        write = write_text if cells.dtype == pl.String else other
+        write = partial(write_text, page) if cells.dtype == pl.String else other
         writers.append((write, workbook.add_format(look | box)))
     heights = _row_heights(sheet, rows)
     for row, (values, height) in enumerate(zip(rows.iter_rows(), heights, strict=True), 1):
@@ -122,6 +134,8 @@ def _look(field: Field, cells: pl.Series, sheet: Sheet) -> dict[str, Any]:
 def _number_format(field: Field, cells: pl.Series) -> str:
     if cells.dtype == pl.String:
         return "@"
+    if cells.dtype.is_decimal():
+        return "#,##0.00"
     if field.decimals is None:
         return "General"
     if (cells == cells.floor()).all():

@@ -7,6 +7,7 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 - summary.py: the text summary; agenda.py sums the coming week's work for it.
 - rendering.py: fills the Jinja templates in page/, with sections from the modules below.
 - totals.py, parties.py, plan_table.py: the plan as a whole, by party, and line by line.
+- books.py: what is to invoice, and the latest statements.
 - causes.py: why profit changed since the previous run.
 - break_evens.py, gain_ranges.py: when the best contract changes, and whether its gain is safe.
 - drivers.py, what_ifs.py, axes.py: the tornado chart, and the scenario grids with their axes.

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from consignflow.model.profit import PROFITS
-from consignflow.schemas.findings import ALARMS
+from consignflow.schemas.findings import ALARMS, counted
 from consignflow.schemas.inputs import HISTORY
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.tasks.publish import scan_table
@@ -21,6 +21,9 @@ _NOTABLE_SHARE = 0.01
 
 NEW_CONTRACTS = pl.col("best") & (pl.col("case") != pl.col("baseline_case"))
 """Picks the rows of terms where another contract beats the baseline."""
+
+TO_INVOICE = (pl.col("status") == "closed") & (pl.col("to_invoice") != 0)
+"""Picks the statements that call for an invoice or a credit note."""
 
 Row = dict[str, Any]
 
@@ -67,6 +70,8 @@ class Overview:
     """The largest causes of that, from `profit_causes`."""
     alarm: str = ""
     """The warning that the plan ships nothing or far too much; empty if it does neither."""
+    invoicing: str = ""
+    """A sentence on what closed statements have left to invoice or credit; empty if nothing."""
 
     @property
     def previous_profit(self) -> float:
@@ -239,6 +244,19 @@ def summarise(folder: Path) -> Overview:
         causes.select(pl.sum("amount")).collect().item(),
         profit_causes(causes),
         " ".join(alarms.collect()["message"]),
+        _invoicing(folder),
+    )
+
+
+def _invoicing(folder: Path) -> str:
+    """Sum what is to invoice, and apart from it what is to credit, so that neither hides."""
+    rows = scan_as_declared(folder, "statements").filter(TO_INVOICE)
+    left = rows.select("to_invoice").collect().to_series()
+    kinds = {"To invoice": left.filter(left > 0), "To credit": left.filter(left < 0)}
+    return " ".join(
+        f"{what}: {abs(amounts.sum()):,.2f} on {counted(len(amounts), 'closed statement')}."
+        for what, amounts in kinds.items()
+        if len(amounts)
     )
 
 

@@ -11,6 +11,7 @@ from jinja2.bccache import Bucket
 from consignflow.schemas.findings import counted
 from consignflow.schemas.outputs import CONTRACTS
 from consignflow.tasks.report import break_evens, drivers, gain_ranges, parties, totals, what_ifs
+from consignflow.tasks.report.books import books_section, cents
 from consignflow.tasks.report.figures import money
 from consignflow.tasks.report.overview import Overview, Row, named, short
 from consignflow.tasks.report.plan_table import plan_table
@@ -56,6 +57,7 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
     )
     environment.globals["contracts"] = CONTRACTS
     environment.filters |= {"money": money, "counted": counted, "named": named, "short": short}
+    environment.filters["cents"] = cents
     environment.filters["units"] = lambda units: money(units).removesuffix(".00")
     page = environment.get_template("report.html").render(
         overview=overview,
@@ -64,6 +66,7 @@ def write_report(folder: Path, overview: Overview, model_sections: ModelSections
         plan=plan_table(folder, overview),
         terms=parties.terms(folder, overview),
         losses=parties.losses(folder),
+        books=books_section(folder),
         cases_chart=totals.cases_chart(overview),
         flow=totals.money_flow(folder),
         changes=totals.largest_changes(folder),

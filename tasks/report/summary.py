@@ -36,16 +36,17 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
     """
     facts = [*_what_was_planned(overview), *notes(overview), *_backtest(overview.backtest)]
     alarm = _wrapped([f"{ALARM}{overview.alarm}."] if overview.alarm else [])
+    invoicing = [overview.invoicing] if overview.invoicing else []
     if agenda is None:
         contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
-        lines = _wrapped([*contracts, "", *_profit_table(overview), "", *facts])
+        lines = _wrapped([*contracts, "", *_profit_table(overview), "", *invoicing, *facts])
     else:
         money = [
             _profit(overview.total),
             _contracts(overview),
             *_gain(overview, agenda.over_current),
         ]
-        work = [*_dispatches(agenda), *_orders(agenda), *_exception_sums(overview)]
+        work = [*_dispatches(agenda), *_orders(agenda), *invoicing, *_exception_sums(overview)]
         lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
         heading, *worst = _runs_out(agenda)
         room = _SCREEN_LINES - len(alarm) - len(lines) - 2  # for the heading and the results

@@ -15,7 +15,11 @@ _WAIT_SECONDS = 5.0
 class SQLite(Database):
     """MARK is an SQL comment within each definition, whose text SQLite keeps."""
 
-    TYPES: ClassVar[dict[Kind, str]] = Database.TYPES | {"number": "real", "time": "timestamp"}
+    TYPES: ClassVar[dict[Kind, str]] = Database.TYPES | {
+        "number": "real",
+        "money": "real",
+        "time": "timestamp",
+    }
 
     def __init__(self, connection: Any, schema: str, wait_seconds: float | None = None) -> None:
         super().__init__(connection, schema)
@@ -87,4 +91,24 @@ class SQLite(Database):
         pass
 
     def append(self, table: str, rows: pa.RecordBatchReader) -> None:
-        self._ingest(table, rows)
+        """Load rows, with each exact amount as its nearest float, since SQLite has no decimals.
+
+        Up to 15 digits that gives every cent back. Text would be exact too, but compare and sort
+        wrongly ('9.00' > '10.00'), and whole cents would differ a hundredfold from other databases.
+        """
+        schema = pa.schema(
+            field.with_type(pa.float64()) if pa.types.is_decimal(field.type) else field
+            for field in rows.schema
+        )
+
+        def with_floats(batch: pa.RecordBatch) -> pa.RecordBatch:
+            # Arrow's direct cast may miss the nearest float.
+            columns = [
+                cells.cast(pa.string()).cast(pa.float64())
+                if pa.types.is_decimal(cells.type)
+                else cells
+                for cells in batch.columns
+            ]
+            return pa.RecordBatch.from_arrays(columns, schema=schema)
+
+        self._ingest(table, pa.RecordBatchReader.from_batches(schema, map(with_floats, rows)))

@@ -24,6 +24,7 @@ PORTABLE = {
     ("DOUBLE", "NONE"),
     ("BOOLEAN", "NONE"),
     ("INT32", "DATE"),
+    ("FIXED_LEN_BYTE_ARRAY", "DECIMAL"),
     ("INT64", "TIMESTAMP_MICROS"),
 }
 

@@ -2,6 +2,7 @@
 
 import sys
 from datetime import date, datetime
+from decimal import Decimal
 
 import duckdb
 import polars as pl
@@ -34,6 +35,8 @@ def as_stored(kind, cell):
     if isinstance(cell, datetime) and kind != "postgresql":
         micros = pl.Series([cell]).dt.epoch("us").item()
         return micros if kind == "duckdb" else f"{cell:%Y-%m-%dT%H:%M:%S.%f}"
+    if kind == "sqlite" and isinstance(cell, Decimal):
+        return float(cell)
     if kind == "sqlite" and isinstance(cell, date | bool):
         return int(cell) if isinstance(cell, bool) else cell.isoformat()
     return cell
