@@ -1,6 +1,7 @@
 """Safety stock: its speed beside stockpyl's, and how estimates hold on weeks they have not seen.
 
-`python benchmarks/service.py FOLDER WEEKS...` backtests an input folder of your own.
+`python benchmarks/service.py FOLDER WEEKS...` backtests an input folder of your own. For weekly
+totals, give it a first_delivery on the first day of one of their weeks.
 """
 
 import os
@@ -69,10 +70,15 @@ def speed(bench: Bench) -> Iterator[Row]:
     yield "stockpyl, one line", "", measured, None
 
 
-def backtested(folder: Path, weeks: int) -> tuple[float, float]:
-    """The fill rate achieved with 95% asked every 14 days, and stock against days of cover."""
+def backtested(folder: Path, weeks: int, first_delivery: date | None = None) -> tuple[float, float]:
+    """The fill rate achieved with 95% asked every 14 days, and stock against days of cover.
+
+    With weekly totals, `first_delivery` should be the first day of one of their weeks.
+    """
     asked = {"calendar.days": [14], "defaults.fill_rate": 0.95, "defaults.lead_time_days": 7}
     asked |= {"backtest.weeks": weeks, "sensitivity.enabled": False}
+    if first_delivery:
+        asked["defaults.first_delivery"] = first_delivery
     settings, run = load_settings(str(folder), None, asked), Run(read_clock(None))
     tables = Tables(run.id)
     with plain_runner(settings.execution) as runner:
@@ -105,7 +111,7 @@ def simulated(bench: Bench) -> Iterator[Row]:
         pl.DataFrame(rows | {"quantity": sold[line, week]}).write_parquet(
             folder / "demand_history.parquet"
         )
-        fill, stock = backtested(folder, 52)
+        fill, stock = backtested(folder, 52, first.item())
         measured = f"{fill:.1%}; {stock:.2f}× the stock of days of cover"
         yield (
             f"simulated {kind} demand, 95% asked",
