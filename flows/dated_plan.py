@@ -27,11 +27,11 @@ def write_dated_plan(
     context: PlanningContext,
     runner: Runner,
     tables: Tables,
-) -> float | None:
-    """Plan, find the exceptions, and write the tables. Returns run.schedule_holding_cost."""
+) -> Plan:
+    """Plan, find the exceptions, and write the tables."""
     plan = plan_days(policy, forecast, state, context, runner)
     exceptions = runner.step(stages.EXCEPTIONS, plan, policy, forecast, state, context)
     tables.write_findings(state.findings)
     for name, rows in plan_tables(plan, exceptions, policy, state, context):
         tables.write(name, rows)
-    return plan.holding_cost
+    return plan

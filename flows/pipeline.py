@@ -34,6 +34,7 @@ from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.plan import dated_policy, planning_context
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
+from consignflow.tasks.scorecard import outlook, scorecard_rows
 
 logger = logging.getLogger(__name__)
 
@@ -184,13 +185,18 @@ def plan(
         policy = dated_policy(problem, policies, items)
         context = planning_context(settings, clock.as_of, worker_count(settings.execution))
         state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
-        cost = write_dated_plan(policy, forecast, state, context, runner, tables)
-        outcome = outcome._replace(schedule_holding_cost=cost)
+        dated = write_dated_plan(policy, forecast, state, context, runner, tables)
+        outcome = outcome._replace(schedule_holding_cost=dated.holding_cost)
+        expected = outlook(dated, forecast, state, context) if settings.schedule else None
+        del dated
+        if expected:
+            for rows in scorecard_rows(expected, problem.labels, previous, history):
+                tables.write("scorecard", rows)
         _write_forecast(forecast, problem, history, settings, clock.as_of, tables)
         tables.write_findings(
             judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
         )
-        del policy, state, forecast, history
+        del policy, state, forecast, history, expected
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)

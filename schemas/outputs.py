@@ -340,7 +340,7 @@ _DECLARED = (
         rules=STATEMENT_RULES,
     ),
     _table(
-        "scorecard", "What was planned beside what happened, in each of the last 13 weeks.",
+        "scorecard", "The plan beside what happened: 13 past weeks, this one, and those to come.",
         (*LINE_KEY, "date"), *_LINE, Column("date", "date", "The week's Monday"),
         *_nullable(
             Column("forecast", "number", "The forecast of the last run before the week", "units"),

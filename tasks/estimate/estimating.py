@@ -23,6 +23,7 @@ from consignflow.tasks.estimate.exposure import observe, without_empty_shelves
 from consignflow.tasks.estimate.false_closures import still_selling
 from consignflow.tasks.estimate.likely_terms import likely_terms
 from consignflow.tasks.estimate.measured_events import with_measured_factors
+from consignflow.tasks.estimate.sudden_silences import Silences, sudden_silences
 from consignflow.tasks.validate import CheckedInput
 
 _FEWEST_SALES = 3
@@ -49,6 +50,8 @@ class Estimates:
     events: pl.DataFrame | None
     """The table events, with the factors that were measured."""
     findings: list[Finding]
+    silences: Silences | None = None
+    """None without a calendar, or if nothing says what stock the lines have."""
 
     def model_on(self, day: int) -> DemandModel:
         """Give the model as it would have been fitted on a day, from the periods over by then."""
@@ -129,7 +132,9 @@ def estimate(
             rows=still_selling(events, sales, raw),
         )
     is_whole = tally.are_whole(sales, history.first_day, int(edges[-1]))
-    return Estimates(table, history, raw, model, is_whole, events, findings)
+    has_stock = settings.calendar and {"stock", "goods_movements"} & set(checked.tables)
+    silences = sudden_silences(observed, model.season) if has_stock else None
+    return Estimates(table, history, raw, model, is_whole, events, findings, silences)
 
 
 def _sound_events(checked: CheckedInput) -> pl.DataFrame | None:

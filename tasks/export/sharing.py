@@ -26,6 +26,7 @@ SHARED_COLUMNS = {
 _MESSAGES = {
     "runs_out": "The stock is expected to run out on this date.",
     "cut_to_fit": "A delivery is cut to fit the room that there is.",
+    "count_needed": "There is stock on record, but nothing sells. Please count it.",
     "excess": "There is more stock than the coming weeks need.",
     "not_selling": "The item has stopped selling, and no more is sent.",
 }

@@ -43,6 +43,9 @@ class Forecast:
     stated: pl.DataFrame | None
     """The user's own forecast, as in `Problem.demand_forecast`."""
     recorded: Recorded
+    silent_days: Floats
+    missed_sales: Floats
+    """As in `Silences`: 0 unless the line has been silent too long for chance."""
 
     @property
     def known_until(self) -> Integers:
@@ -142,6 +145,8 @@ def forecast(
         events=problem.events,
         stated=problem.demand_forecast,
         recorded=nothing_recorded(len(level), today),
+        silent_days=zeros,
+        missed_sales=zeros,
     )
     if estimates is None:
         return flat
@@ -166,6 +171,9 @@ def forecast(
             pl.col("last_date") >= as_of, pl.col("quantity") > 0
         )
         stopped[coming["line"].to_numpy()] = False
+    if estimates.silences and model is estimates.model:
+        days, missed = (values[line] * (line >= 0) for values in estimates.silences)
+        flat = replace(flat, silent_days=days, missed_sales=missed)
     return replace(
         flat,
         level=_rounded(level),

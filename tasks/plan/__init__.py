@@ -17,6 +17,7 @@ timetable/         → Timetable: the regular days of deliveries and production 
 requirements.py    → Movements: the deliveries that the consignees need
 supply/            → Plan: the production runs, and the deliveries that they can supply
 exceptions.py      → what a planner should look at; excess.py and unordered_runs.py find some of it
+silent_stock.py    → the exception count_needed
 tables.py          → the result tables, each written once
 
 They share projection.py, the stock by day under any movements, and blocks.py.

@@ -11,6 +11,7 @@ from consignflow.tasks.plan.movements import Movements
 from consignflow.tasks.plan.opening_state import OpeningState
 from consignflow.tasks.plan.policy import Policy
 from consignflow.tasks.plan.projection import StockProjector, first_marked_day
+from consignflow.tasks.plan.silent_stock import counts_needed
 from consignflow.tasks.plan.supply import Plan
 
 _SLIGHT = 1e-6
@@ -33,6 +34,7 @@ def find_exceptions(
         "cut_to_fit": cuts,
         "short_at_consignor": withheld,
         "excess": _excess(projector, deliveries),
+        "count_needed": counts_needed(forecast, state, context.today),
         "not_selling": _not_selling(projector, deliveries),
     }
     return pl.concat(

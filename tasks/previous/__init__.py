@@ -4,6 +4,7 @@ stored.py       the stored run, and how its lines are set beside this run's
 inputs.py       what it recorded of its input, for the guards
 choices.py      the intervals, lead times and contracts that it recommended
 dated_plan.py   its delivery days and run days, and the production runs that it asked for
+scorecard.py    its scorecard, to be carried on
 """
 
 from consignflow.tasks.previous.choices import CHOICES, read_choices
@@ -16,6 +17,7 @@ from consignflow.tasks.previous.dated_plan import (
     units_dispatched,
 )
 from consignflow.tasks.previous.inputs import PreviousInput, read_input, scan_parameters
+from consignflow.tasks.previous.scorecard import read_scorecard
 from consignflow.tasks.previous.stored import (
     DAMAGED,
     NOT_COMPARED,
@@ -38,6 +40,7 @@ __all__ = [
     "read_choices",
     "read_input",
     "read_run_days",
+    "read_scorecard",
     "read_turns",
     "runs_due",
     "scan_parameters",

@@ -21,6 +21,7 @@ PREVIOUS_TABLES = {
     "production": "every item may get new production days",
     "production_runs": "a production run that was due and not ordered goes unnoticed",
     "deliveries": "a production run that was due and not ordered may go unnoticed",
+    "scorecard": "the scorecard starts afresh",
     "parameter_sources": "a column that is gone from the input may go unnoticed",
 }
 """The result tables of the previous run that any stage reads, and what follows without each."""
@@ -70,7 +71,7 @@ def side_by_side(
     """
     cuts = {*_cuts(before), *_cuts(after.lazy())}
     for first, stop in pairwise([None, *sorted(cuts), None]):
-        old, new = (_between(table, first, stop).collect() for table in (before, after))
+        old, new = (between(table, first, stop).collect() for table in (before, after))
         if not all(cells.is_finite().all() for cells in old if cells.dtype.is_float()):
             raise pl.exceptions.ComputeError("the previous run has a number that is not finite")
         yield merged(old, new, LINE_KEY)
@@ -108,7 +109,7 @@ def merged(before: pl.DataFrame, after: pl.DataFrame, key: Sequence[str]) -> pl.
     return keys
 
 
-def _between(
+def between(
     table: pl.LazyFrame | pl.DataFrame, first: str | None, stop: str | None
 ) -> pl.LazyFrame:
     """Take the consignees from `first` to just before `stop`; None leaves that end open."""

@@ -17,7 +17,7 @@ from consignflow.tasks.report.overview import Overview, Row, named, short
 from consignflow.tasks.report.plan_table import plan_table
 
 _PLOTLY_PLACEHOLDER = b"<!--plotly-->"
-_MODEL_SECTIONS = ("lines", "production", "worst", "week", "load", "sales")
+_MODEL_SECTIONS = ("lines", "production", "worst", "week", "load", "sales", "scorecard")
 
 
 ModelSections = Callable[[Path], Row]

@@ -2,6 +2,7 @@
 
 - this_week.py: the exceptions, what leaves on which day, and what to make.
 - coming_weeks.py: the load, and sales with the forecast.
+- scorecard.py: how the past weeks went.
 - policy.py: how production runs and deliveries repeat, and the backtest.
 """
 
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from consignflow.tasks.report.on_calendar.coming_weeks import load_charts, sales_series
 from consignflow.tasks.report.on_calendar.policy import policy_sections
+from consignflow.tasks.report.on_calendar.scorecard import scorecard_weeks
 from consignflow.tasks.report.on_calendar.this_week import week_sections
 from consignflow.tasks.report.overview import Row, count, scan
 
@@ -21,7 +23,7 @@ def calendar_sections(folder: Path) -> Row:
 
     Returns:
         Template variables: those of `policy_sections`; `week`, if the run has a planning date; and
-            with a schedule, `load` and `sales`.
+            with a schedule, `load`, `sales` and `scorecard`.
     """
     sections = policy_sections(folder)
     as_of = scan(folder, "run").collect().row(0, named=True).get("as_of")
@@ -31,4 +33,5 @@ def calendar_sections(folder: Path) -> Row:
     sections["week"] = week_sections(folder, as_of, has_schedule=has_schedule)
     if has_schedule:
         sections |= {"load": load_charts(folder, as_of), "sales": sales_series(folder)}
+        sections["scorecard"] = scorecard_weeks(folder)
     return sections

@@ -16,6 +16,7 @@ _LINE = {"Consignee": label("consignee"), "Item": label("item")}
 _KINDS = {
     "cut_to_fit": "Cut to fit",
     "short_at_consignor": "Short at the consignor",
+    "count_needed": "Count needed",
     "excess": "Too much stock",
     "not_selling": "Not selling",
 }
