@@ -81,6 +81,7 @@ def _parameters() -> Iterator[str]:
 
 def _outputs() -> Iterator[str]:
     yield "## Result tables"
+    yield "The type money is an exact decimal with two places: `decimal(18, 2)` in Parquet."
     yield f"Format version {FORMAT_VERSION}."
     for table in OUTPUT_TABLES.values():
         yield _introduction(table)

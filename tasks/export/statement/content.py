@@ -98,7 +98,7 @@ def read_statement(run: ExportedRun, period: str | None) -> Statement:
             ("Already invoiced", row["invoiced"]),
             (left, abs(row["to_invoice"]))
             if is_closed
-            else ("Provisional rest", row["to_invoice"]),
+            else ("Provisional balance", row["to_invoice"]),
         ],
         sections,
     )
@@ -110,7 +110,10 @@ def _sales(lines: list[_Stored], by_price: pl.DataFrame, total: Decimal) -> Sect
     for part in by_price.iter_rows(named=True):
         units, price = _number(part["units"]), _number(part["price"], 2)
         shown = (units if name == "sold" else None for name in _UNITS)
-        parts[part["item_id"]].append(Entry([None, "of which", *shown, price, None], "part"))
+        # The value is words, so that a spreadsheet's sum of the amounts does not count it twice.
+        value = _padded((units * price).normalize(), 2)
+        words = f"of which {units:,f} × {price:,f} = {value:,f}"
+        parts[part["item_id"]].append(Entry([None, words, *shown, price, None], "part"))
     entries = []
     for line in lines:
         its_parts = parts[line["item_id"]]
@@ -133,7 +136,7 @@ def _shrinkage(missing: pl.DataFrame, total: Decimal) -> Section:
         Entry(
             [
                 *(row["item_id"], row["item_name"], _number(row["units"])),
-                *(_number(row["price"], 2), _number(row["share"], 2), row["amount"]),
+                *(_number(row["price"], 2), _number(100 * row["share"]), row["amount"]),
             ]
         )
         for row in missing.iter_rows(named=True)
@@ -142,15 +145,18 @@ def _shrinkage(missing: pl.DataFrame, total: Decimal) -> Section:
         "Shrinkage",
         "Amount = missing × price × your share, rounded half up to a cent. Units that were found "
         "again are negative, and are credited.",
-        ["Item", "Name", "Missing", "Price", "Your share", "Amount"],
+        ["Item", "Name", "Missing", "Price", "Your share (%)", "Amount"],
         [*entries, Entry(["Shrinkage", None, None, None, None, total], "total")],
     )
 
 
 def _number(value: float, least_decimals: int = 0) -> Decimal:
     """Give a stored float's 15 sure digits, so that a price of 0.125 is not shown as 0.13."""
-    exact = Decimal(f"{value + 0.0:.15g}")
-    return Decimal(f"{exact:.{max(decimals(exact), least_decimals)}f}")
+    return _padded(Decimal(f"{value + 0.0:.15g}"), least_decimals)
+
+
+def _padded(number: Decimal, least_decimals: int) -> Decimal:
+    return Decimal(f"{number:.{max(decimals(number), least_decimals)}f}")
 
 
 def decimals(number: Decimal) -> int:

@@ -42,9 +42,9 @@ def test_the_page_shows_how_each_amount_comes_about(run, tmp_path):
     for expected in (
         ["A · <r>A</r>", "5", "0", "0", "3", "0", "0", "2", "0.125", "0.38"],
         ["B · <r>B</r>", "20", "10", "1", "12", "2", "−3", "12", "several", "55.00"],
-        ["of which", "10", "4.50"],
-        ["of which", "2", "5.00"],
-        ["B · <r>B</r>", "3", "5.00", "0.50", "7.50"],
+        ["of which 10 × 4.50 = 45.00", "10", "4.50"],
+        ["of which 2 × 5.00 = 10.00", "2", "5.00"],
+        ["B · <r>B</r>", "3", "5.00", "50", "7.50"],
         ["Amount, without tax", "62.88"],
         ["Already invoiced", "20.00"],
         ["Due on", "2026-12-30"],
@@ -60,7 +60,7 @@ def test_the_workbook_has_numbers_and_keeps_text(run, tmp_path):
     assert [f"{NAME} (007)"] in rows
     assert ["A", "<r>A</r>", 5, 0, 0, 3, 0, 0, 2, 0.125, 0.38] in rows
     assert ["To invoice", 42.88] in rows
-    assert ["B", "<r>B</r>", 3, 5, 0.5, 7.5] in rows
+    assert ["B", "<r>B</r>", 3, 5, 50, 7.5] in rows
     assert "Rival" not in str(rows)
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert "f" not in {cell.data_type for cell in cells}
