@@ -30,20 +30,20 @@ _WARNINGS = {
 }
 
 
-class Entry(NamedTuple):
+class StatementRow(NamedTuple):
     """A row of a table. A "part" belongs to the line above it."""
 
     cells: list[Cell]
     role: Literal["line", "part", "total"] = "line"
 
 
-class Section(NamedTuple):
+class StatementTable(NamedTuple):
     """A table whose first two columns are the item's id and name, and whose others are numbers."""
 
     title: str
     note: str
     headers: list[str]
-    entries: list[Entry]
+    entries: list[StatementRow]
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Statement:
     """The dates and the like, each with its label."""
     sums: list[tuple[str, Cell]]
     """The money, each with its label. The last is what is left."""
-    sections: list[Section]
+    sections: list[StatementTable]
 
     @property
     def title(self) -> str:
@@ -104,7 +104,7 @@ def read_statement(run: ExportedRun, period: str | None) -> Statement:
     )
 
 
-def _sales(lines: list[_Stored], by_price: pl.DataFrame, total: Decimal) -> Section:
+def _sales(lines: list[_Stored], by_price: pl.DataFrame, total: Decimal) -> StatementTable:
     """List each line's units and amount, and below it its parts if it sold at several prices."""
     parts = defaultdict(list)
     for part in by_price.iter_rows(named=True):
@@ -113,27 +113,29 @@ def _sales(lines: list[_Stored], by_price: pl.DataFrame, total: Decimal) -> Sect
         # The value is words, so that a spreadsheet's sum of the amounts does not count it twice.
         value = _padded((units * price).normalize(), 2)
         words = f"of which {units:,f} × {price:,f} = {value:,f}"
-        parts[part["item_id"]].append(Entry([None, words, *shown, price, None], "part"))
+        parts[part["item_id"]].append(StatementRow([None, words, *shown, price, None], "part"))
     entries = []
     for line in lines:
         its_parts = parts[line["item_id"]]
         single = None if line["price"] is None else _number(line["price"], 2)
         figures = (_number(line[name]) for name in _UNITS)
         item = (line["item_id"], line["item_name"])
-        entries += [Entry([*item, *figures, "several" if its_parts else single, line["amount"]])]
+        entries += [
+            StatementRow([*item, *figures, "several" if its_parts else single, line["amount"]])
+        ]
         entries += its_parts
-    return Section(
+    return StatementTable(
         "Stock and sales",
         "Closing = opening + delivered − returned − sold − written off + count difference. "
         "Amount = sold × price, summed over an item's prices and rounded half up to a cent.",
         ["Item", "Name", *_UNITS.values(), "Price", "Amount"],
-        [*entries, Entry(["Sales", *[None] * (len(_UNITS) + 2), total], "total")],
+        [*entries, StatementRow(["Sales", *[None] * (len(_UNITS) + 2), total], "total")],
     )
 
 
-def _shrinkage(missing: pl.DataFrame, total: Decimal) -> Section:
+def _shrinkage(missing: pl.DataFrame, total: Decimal) -> StatementTable:
     entries = [
-        Entry(
+        StatementRow(
             [
                 *(row["item_id"], row["item_name"], _number(row["units"])),
                 *(_number(row["price"], 2), _number(100 * row["share"]), row["amount"]),
@@ -141,12 +143,12 @@ def _shrinkage(missing: pl.DataFrame, total: Decimal) -> Section:
         )
         for row in missing.iter_rows(named=True)
     ]
-    return Section(
+    return StatementTable(
         "Shrinkage",
         "Amount = missing × price × your share, rounded half up to a cent. Units that were found "
         "again are negative, and are credited.",
         ["Item", "Name", "Missing", "Price", "Your share (%)", "Amount"],
-        [*entries, Entry(["Shrinkage", None, None, None, None, total], "total")],
+        [*entries, StatementRow(["Shrinkage", None, None, None, None, total], "total")],
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from consignflow.tasks.export import printing
-from consignflow.tasks.export.statement.content import Cell, Section, Statement, decimals
+from consignflow.tasks.export.statement.content import Cell, Statement, StatementTable, decimals
 from consignflow.tasks.export.writing import new_workbook, write_text
 
 _ID_WIDTH, _NAME_WIDTH, _NUMBER_WIDTH = 16, 34, 11
@@ -117,7 +117,7 @@ def _write_workbook(path: Path, statement: Statement, about: str) -> None:
                 sheet.add_cells(entry.cells, entry.role)
 
 
-def _widths(section: Section, statement: Statement) -> list[int]:
+def _widths(section: StatementTable, statement: Statement) -> list[int]:
     """Fit each column to its numbers, which a spreadsheet would otherwise print as ###."""
     columns = [*zip(*(entry.cells for entry in section.entries), strict=True)][2:]
     columns[0] += tuple(cell for _, cell in (*statement.facts, *statement.sums))
