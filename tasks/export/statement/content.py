@@ -82,7 +82,7 @@ def read_statement(run: ExportedRun, period: str | None) -> Statement:
         name,
         f"{row['consignee_name']} ({key})" if row["consignee_name"] else key,
         "" if is_closed else _WARNINGS[row["status"]],
-        row["reason"] or "",
+        f"Reason: {row['reason'].removesuffix('.')}." if row["reason"] else "",
         [
             ("From", row["period_start"]),
             ("To", row["period_end"]),
