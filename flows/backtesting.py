@@ -12,7 +12,15 @@ from consignflow.flows.preparing import check_and_estimate, choose_production
 from consignflow.model.records import Integers
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import InputError, Inputs
-from consignflow.schemas.inputs import COUNTS, DEMAND_FORECAST, HISTORY, OPEN_ORDERS, OPEN_RUNS
+from consignflow.schemas.inputs import (
+    COUNTS,
+    DEMAND_FORECAST,
+    GOODS_MOVEMENTS,
+    HISTORY,
+    INVOICES,
+    OPEN_ORDERS,
+    OPEN_RUNS,
+)
 from consignflow.schemas.settings import Settings, Validation
 from consignflow.tasks.backtest import (
     Backtest,
@@ -27,7 +35,15 @@ from consignflow.tasks.estimate import Estimates
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan import dated_policy, planning_context
 
-_OF_TODAY = (*COUNTS, OPEN_ORDERS, OPEN_RUNS, DEMAND_FORECAST, "current_policies")
+_OF_TODAY = (
+    *COUNTS,
+    OPEN_ORDERS,
+    OPEN_RUNS,
+    DEMAND_FORECAST,
+    GOODS_MOVEMENTS,
+    INVOICES,
+    "current_policies",
+)
 """The input tables that an earlier run could not have had."""
 
 

@@ -160,6 +160,7 @@ def plan(
     previous, clock = predecessor.run, run.clock
     inputs = runner.step(stages.INGEST, read)
     validated, estimates = check_and_estimate(inputs, settings, clock, runner)
+    entries = validated.book_entries
     problem = runner.step(stages.DEFUZZIFY, validated)
     del validated  # it may be gigabytes, like the inputs
     periods = estimates.history.periods if estimates else None
@@ -168,10 +169,16 @@ def plan(
     )
     replayed = run_backtest(inputs, estimates, settings, clock, runner)
     del inputs
+    books = runner.step(stages.LEDGER, entries, settings.ledger, clock.as_of) if entries else None
+    del entries
 
     tables.write_findings(
         [*predecessor.findings, *problem.findings, *replayed.findings, *verdict.findings]
     )
+    if books:
+        tables.write_findings(books.findings)
+        for name, rows in books.tables():
+            tables.write(name, rows)
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
     production = choose_production(problem, settings, runner, previous)

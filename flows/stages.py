@@ -16,6 +16,7 @@ from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
+from consignflow.tasks.ledger import keep_books
 from consignflow.tasks.optimize import Memory, SharedRuns, optimize_batch
 from consignflow.tasks.plan import (
     choose_timetable,
@@ -54,6 +55,7 @@ INGEST = Stage("ingest", _ingest, "Reading", retried=True)
 VALIDATE = Stage("validate", validate, "Validating")
 ESTIMATE = Stage("estimate", estimate, "Estimating demand")
 VALIDATE_LINES = Stage("validate_lines", validate_lines, "")
+LEDGER = Stage("ledger", keep_books, "Keeping the books")
 DEFUZZIFY = Stage("defuzzify", defuzzify, "Defuzzifying")
 GUARD = Stage("guard", guard, "Comparing the input")
 BACKTEST = Stage("backtest", backtest, "Replaying the history")

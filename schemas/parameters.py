@@ -154,3 +154,8 @@ RATES = _HOLDING_RATES | {"financial_holding_cost": "consignor_interest_rate"}
 """Maps a cost to its yearly rate. A cost that is not given is that rate × wholesale_price."""
 FIRST_RELEASED = tuple(PARAMETERS)[: list(PARAMETERS).index("unit_space") + 1]
 """The parameters that every stored run has."""
+OF_BOOKS = (
+    "wholesale_price", "shrinkage_share", "agreed_case", "invoice_days", "free_days", "late_days",
+    "alpha", "beta",
+)  # fmt: skip
+"""The parameters that the consignment books use, under either model."""

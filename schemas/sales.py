@@ -10,6 +10,10 @@ from consignflow.model.records import Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import Periods, Reports
 
+EXACT_PRICE = "exact_price"
+"""Where the books are kept, a chunk whose wholesale_price is not the Float32 of whole cents also
+has it in this column, as Float64."""
+
 
 def with_zeros_out_of_stock(rows: pl.DataFrame) -> pl.DataFrame:
     """Read an empty quantity as 0 in the rows whose in_stock is false."""
@@ -53,6 +57,8 @@ class Sales:
     stands for; "range" for ranges of other lengths. Each date is then its period's first day."""
     left_out: Mapping[str, int] = field(default_factory=dict)
     """The number of rows left out so far, by a reason that reads well after it: "without ids"."""
+    without_item: tuple[pl.DataFrame, ...] = ()
+    """Where the books are kept: consignee_id, date, file and row of the rows that lack an item."""
 
     def locate(self, places: np.ndarray) -> pl.DataFrame:
         """Give the `file` and the `row`, as an editor numbers it, of some rows' places."""
@@ -110,6 +116,29 @@ class Sales:
 
 
 @dataclass(frozen=True)
+class ReportedSales:
+    """The sales as they were reported, for the books: only totals and repeats are taken out."""
+
+    rows: Sales
+    reports: Reports
+
+    def spans(self, line: Integers, day: np.ndarray) -> tuple[Integers, Integers]:
+        """Give the first and the last day of the totals that some rows are, or their own days."""
+        first, last = day.astype(np.int64), day.astype(np.int64)
+        for group, edges in enumerate(self.reports.edges):
+            if (lengths := np.diff(edges)).max(initial=1) == 1:
+                continue
+            inside = (day >= edges[0]) & (day < edges[-1])
+            if len(self.reports.edges) > 1:
+                inside &= self.reports.group[line] == group
+            some = slice(None) if inside.all() else inside
+            since = first[some] - edges[0]
+            first[some] = np.repeat(edges[:-1], lengths)[since]
+            last[some] = np.repeat(edges[1:] - 1, lengths)[since]
+        return first, last
+
+
+@dataclass(frozen=True)
 class History:
     """A sales history once its rows, ids and dates have been checked."""
 
@@ -126,3 +155,5 @@ class History:
     consignee's totals do not cover the whole period. None if no total is longer than a period."""
     reports: Reports | None = None
     """What each row is a total of, where that is not simply the period that holds its date."""
+    reported: ReportedSales | None = None
+    """Only where the books are kept, and only within the stage validate."""

@@ -27,7 +27,7 @@ from consignflow.tasks.ingest.columnar.used_columns import (
     used_positions,
 )
 from consignflow.tasks.ingest.raw import IsKnown, RawTable, UnreadableError, sample_positions
-from consignflow.tasks.ingest.sales import assembly_for
+from consignflow.tasks.ingest.sales import assembly_for, in_reading_order
 
 _NO_TABLE = (
     TypeError,
@@ -52,7 +52,7 @@ def ingest_frames(frames: Mapping[str, Any], sources: dict[str, Source]) -> Inpu
         cannot be read is absent, and an error among the findings says why; nothing is raised.
     """
     inputs, given = Inputs(), {name: table for name, table in frames.items() if table is not None}
-    for name in given:
+    for name in in_reading_order(given):
         assembly_for(inputs, name, sources.get(name, Source()), name).read(partial(_add, given))
     return inputs
 

@@ -16,7 +16,7 @@ from consignflow.tasks.ingest.assembly import Assembly
 from consignflow.tasks.ingest.files.discovery import base_folder, discover
 from consignflow.tasks.ingest.files.reader import PlaceReader
 from consignflow.tasks.ingest.files.unused_files import UnusedFiles
-from consignflow.tasks.ingest.sales import assembly_for
+from consignflow.tasks.ingest.sales import assembly_for, in_reading_order
 from consignflow.tasks.ingest.sql.connections import Databases
 from consignflow.tasks.storage import locations
 
@@ -128,7 +128,7 @@ def ingest(location: str, sources: dict[str, Source]) -> Inputs:
             )
         inputs, unused = Inputs(), UnusedFiles()
         places = discover(location, sources, unused, inputs.findings)
-        for name in INPUT_TABLES:
+        for name in in_reading_order(INPUT_TABLES):
             source = sources.get(name, Source())
             if source.secret and source.query:
                 add = partial(_add_query, databases, source.secret, source.query)

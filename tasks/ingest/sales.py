@@ -5,6 +5,7 @@ consignee. Each row's two ids are replaced by the number of its line.
 """
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,8 @@ import polars as pl
 
 from consignflow.schemas.columns import LARGEST_NUMBER
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted, positions
-from consignflow.schemas.inputs import HISTORY, LINE_KEY, PRICES
-from consignflow.schemas.sales import Sales, with_zeros_out_of_stock
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, HISTORY, LINE_KEY, PRICES
+from consignflow.schemas.sales import EXACT_PRICE, Sales, with_zeros_out_of_stock
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.schemas.total_labels import TOTAL_LABEL
@@ -28,6 +29,11 @@ MAX_HISTORY_ROWS = 200_000_000
 _ROWS_AT_ONCE = 250_000
 _NO_ID = [*NO_ID, "(blank)"]
 _REQUIRED = {*LINE_KEY, "date", "quantity"}
+
+
+def in_reading_order(names: Collection[str]) -> list[str]:
+    """Put goods_movements first: where the books are kept, more is kept of the sales."""
+    return sorted(names, key=lambda name: name != GOODS_MOVEMENTS)
 
 
 def assembly_for(inputs: Inputs, name: str, source: Source, origin: str) -> Assembly:
@@ -50,6 +56,8 @@ class SalesAssembly(Assembly):
         self._chunks: list[dict[str, np.ndarray]] = []
         self._left_out = dict.fromkeys(("without ids", "with bad cells", "as totals"), 0)
         self._first_left_out: dict[str, FileAndRow] = {}
+        self._for_books = GOODS_MOVEMENTS in inputs.tables
+        self._without_item: list[pl.DataFrame] = []
 
     def _keep(self, origin: str, part: pl.DataFrame) -> None:
         start = self._file_starts.setdefault(origin, self._next_place)
@@ -83,8 +91,12 @@ class SalesAssembly(Assembly):
         cells = self._without(cells, _are_undated_totals(cells), "as totals")
         # A row without an id is taken for a cash sale, unless it is ragged: its ids may have moved.
         is_cash = pl.any_horizontal(pl.col(LINE_KEY).is_null()) & ~pl.col("ragged")
-        cells = self._without(cells, cells.select(is_cash).to_series(), "without ids")
         source = self.source.model_copy(update={"date_order": order})
+        if self._for_books and cells["item_id"].has_nulls():
+            loose = cells.filter(is_cash, pl.col("consignee_id").is_not_null())
+            loose = loose.select("consignee_id", "date", "file", "row")
+            self._without_item.append(to_typed_table(HISTORY, "", loose, source, None, []).frame)
+        cells = self._without(cells, cells.select(is_cash).to_series(), "without ids")
         findings: list[Finding] = []
         table = to_typed_table(HISTORY, self._origin, cells, source, self._usual_decimal, findings)
         table = replace(table, frame=self._row_settings.rescaled(table.frame))
@@ -103,6 +115,7 @@ class SalesAssembly(Assembly):
             pl.col("date").to_physical(),
             "quantity",
             *prices,
+            *(_exact_prices(rows) if self._for_books else ()),
             *flags,
             place=pl.col("file").replace_strict(self._file_starts, return_dtype=pl.UInt32)
             + pl.col("row").cast(pl.UInt32),
@@ -145,6 +158,7 @@ class SalesAssembly(Assembly):
             self._file_starts,
             self._layout.period(),
             {reason: count for reason, count in left_out.items() if count},
+            tuple(self._without_item),
         )
 
     def _report_left_out(self) -> None:
@@ -199,6 +213,17 @@ class _LineNumbers:
         return pl.Series("line", self._numbers[places])
 
 
+def _exact_prices(rows: pl.DataFrame) -> list[pl.Series]:
+    """Give the column EXACT_PRICE, unless rounding to cents restores each price from a Float32."""
+    if "wholesale_price" not in rows.columns:
+        return []
+    prices = rows["wholesale_price"].to_numpy()
+    restored = prices.astype(np.float32).astype(np.float64).round(2)
+    return (
+        [] if np.array_equal(restored, prices, equal_nan=True) else [pl.Series(EXACT_PRICE, prices)]
+    )
+
+
 def _are_undated_totals(cells: pl.DataFrame) -> pl.Series:
     """Mark the rows with "Total" for a date, or with no date and an id such as "S1 Total"."""
     dates = text_of(cells["date"])
@@ -241,7 +266,7 @@ def _detached(finding: Finding) -> Finding:
     """Copy a finding with only its own rows, so that the chunk they came from can be freed."""
     if finding.source is None or finding.cells is None:
         return finding
-    rows = finding.source.frame.select(*LINE_KEY, "file", "row")[finding.cells["position"]]
+    rows = finding.source.frame.select(*LINE_KEY, "date", "file", "row")[finding.cells["position"]]
     cells = finding.cells.with_columns(position=pl.int_range(pl.len(), dtype=pl.UInt32))
     return replace(finding, source=replace(finding.source, frame=rows), cells=cells)
 
@@ -251,7 +276,7 @@ def _digest(lines: pl.DataFrame, chunks: list[pl.DataFrame]) -> str:
     total = 0
     for chunk in chunks:
         hashes = np.zeros(chunk.height, np.uint64)
-        for cells in chunk.drop("place"):
+        for cells in chunk.drop("place", EXACT_PRICE, strict=False):
             hashes += cells.to_physical().cast(pl.Float64).fill_nan(-1).to_numpy().view(np.uint64)
             hashes ^= hashes >> np.uint64(32)
             hashes *= np.uint64(0x9E3779B97F4A7C15)

@@ -67,7 +67,7 @@ def inherit(
     Args:
         tables: The input tables, by name; lines is required.
         defaults: The values given in `[defaults]`, by parameter.
-        unused: Parameters that the model ignores, which get no built-in default.
+        unused: Parameters that the model ignores, which get no value from a table or built in.
 
     Returns:
         The lines in their order, with a column for each parameter (null where nothing gives it) and
@@ -78,7 +78,9 @@ def inherit(
         found = _lookup(lines, _numbered(tables[home]), key) if home in tables else None
         lines = lines.with_columns(pl.lit(found, pl.UInt32).alias(HOMES[home]))
     lines = lines.with_columns(
-        column for name in PARAMETERS for column in _first_given(name, lines, tables, defaults)
+        column
+        for name in PARAMETERS
+        for column in _first_given(name, lines, {} if name in unused else tables, defaults)
     )
     for name, other in OTHER_WAYS.items():
         if given_count(lines, other):

@@ -5,6 +5,7 @@ It is two stages, since demand is estimated from checked rows, and lines are che
 input_stage.py   the stage validate, before estimate. Its checks are in
     tables/      on one table by itself: cells, rows, ids, totals, events
     history/     on the sales history's rows and dates, and on a user's forecast's periods
+    books/       on goods_movements, and all that the consignment books are kept from
 lines_stage.py   the stage validate_lines, after estimate. Its checks are in
     lines/       on the lines with their parameters, and on ids across tables
 near_misses.py   finds the id that a mistyped one was meant to be

@@ -7,13 +7,23 @@ from typing import Any
 
 import polars as pl
 
+from consignflow.schemas.books import BookEntries
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, Findings, InputError, Inputs, InputTable
-from consignflow.schemas.inputs import DEMAND_FORECAST, EVENTS, HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import (
+    DEMAND_FORECAST,
+    EVENTS,
+    GOODS_MOVEMENTS,
+    HISTORY,
+    INPUT_TABLES,
+    LINE_KEY,
+)
 from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
+from consignflow.tasks.validate.books.entries import book_entries, one_row_a_line
+from consignflow.tasks.validate.books.movements import with_kinds
 from consignflow.tasks.validate.history.checking import check_history
 from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
@@ -48,6 +58,8 @@ class CheckedInput:
     """When the files that hold the demand were last written; None for a query."""
     input_columns: dict[str, list[str]]
     """The declared columns in which each table has any value."""
+    book_entries: BookEntries | None = None
+    """What the books are kept from, if there is a table goods_movements."""
 
 
 def validate(
@@ -93,11 +105,22 @@ def validate(
     if forecast := tables.get(DEMAND_FORECAST):
         stated = settings.sources.get(DEMAND_FORECAST, Source()).period
         tables[DEMAND_FORECAST] = with_periods(forecast, stated, clock.as_of, findings)
-    history = None
+    if GOODS_MOVEMENTS in tables:
+        tables[GOODS_MOVEMENTS] = with_kinds(tables[GOODS_MOVEMENTS], findings)
+    history, entries, for_books = None, None, GOODS_MOVEMENTS in inputs.tables
     if inputs.sales:
         demand = tables["lines"].frame.select("^demand$") if "lines" in tables else pl.DataFrame()
         is_needed = demand.is_empty() or demand["demand"].has_nulls() or settings.history.all_lines
-        history = check_history(inputs.sales, settings, clock, findings, gives_demand=is_needed)
+        history = check_history(
+            inputs.sales, settings, clock, findings, gives_demand=is_needed, for_books=for_books
+        )
+    if for_books and not any(finding.stops_run for finding in findings):
+        entries = book_entries(
+            tables, history.reported if history else None, settings, clock, findings
+        )
+        history = replace(history, reported=None) if history else None
+    if GOODS_MOVEMENTS in tables:
+        tables[GOODS_MOVEMENTS] = one_row_a_line(tables[GOODS_MOVEMENTS])
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
         digests[HISTORY] = history.sales.digest
@@ -110,7 +133,7 @@ def validate(
     if "lines" not in tables:
         raise InputError(findings)
     return CheckedInput(
-        tables, history, defaults, given, findings, digests, inputs.exported_at, columns
+        tables, history, defaults, given, findings, digests, inputs.exported_at, columns, entries
     )
 
 

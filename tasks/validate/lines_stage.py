@@ -5,14 +5,17 @@ from typing import Any
 
 import polars as pl
 
+from consignflow.schemas.books import BookEntries
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, InputError, InputTable, count
 from consignflow.schemas.inputs import (
     CONSIGNOR_STOCK,
     DEMAND_FORECAST,
     EVENTS,
+    GOODS_MOVEMENTS,
     HISTORY,
     INPUT_TABLES,
+    INVOICES,
     OPEN_ORDERS,
     OPEN_RUNS,
 )
@@ -58,6 +61,7 @@ class Validated:
     `for_planning` and `Problem` describe them. A table without rows is absent."""
     input_columns: dict[str, list[str]]
     settings: dict[str, Any]
+    book_entries: BookEntries | None = None
 
 
 def validate_lines(
@@ -88,6 +92,8 @@ def validate_lines(
     unread = {finding.table for finding in findings if finding.stops_run} - set(tables)
     lines = inherit(tables, defaults, model_checks.unused_parameters)
     findings += check_references(tables, lines, checked.history.sales if checked.history else None)
+    of_books = (GOODS_MOVEMENTS, INVOICES, *model_checks.unused_tables)
+    tables = {name: table for name, table in tables.items() if name not in of_books}
     needs_lead_time = "lead_times" not in given and not given_count(lines, "lead_time_days")
     if not defaults and HISTORY not in given:
         # This input was meant to be whole, so it has lost a table.
@@ -162,4 +168,5 @@ def validate_lines(
         own | {name: dated_rows.for_planning(name, planned) for name, planned in rows.items()},
         checked.input_columns,
         recorded_settings(settings),
+        checked.book_entries,
     )

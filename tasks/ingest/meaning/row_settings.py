@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Severity
-from consignflow.schemas.inputs import INPUT_TABLES, PRICES
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, INPUT_TABLES, INVOICES, PRICES
 from consignflow.schemas.sources import QUANTITIES, Source
 from consignflow.tasks.ingest.cells import words
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
@@ -84,7 +84,8 @@ class RowSettings:
             columns.append(factor.alias(FACTOR))
         if self._is_count and (self._source.keep or self._source.leave_out):
             columns.append(self._chosen(raw)[1].alias(_IS_ASIDE))
-        if self._source.subtract or self._declared.rows_are == "movements":
+        is_to_come = self._table not in (GOODS_MOVEMENTS, INVOICES)
+        if self._source.subtract or (self._declared.rows_are == "movements" and is_to_come):
             columns.append(self._taken_off(raw).alias(_TAKEN_OFF))
         return columns
 

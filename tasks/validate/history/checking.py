@@ -15,7 +15,7 @@ from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.history.dates import Dates, dates_of, stray_dates
-from consignflow.tasks.validate.history.periods import periods_of, reports_of
+from consignflow.tasks.validate.history.periods import as_reported, periods_of, reports_of
 from consignflow.tasks.validate.history.rows import meanings, reversals
 from consignflow.tasks.validate.history.rows.access import sample_of
 from consignflow.tasks.validate.history.rows.outliers import without_outliers
@@ -28,12 +28,19 @@ _STALE_DAYS = 35
 
 
 def check_history(
-    sales: Sales, settings: Settings, clock: Clock, findings: Findings, *, gives_demand: bool
+    sales: Sales,
+    settings: Settings,
+    clock: Clock,
+    findings: Findings,
+    *,
+    gives_demand: bool,
+    for_books: bool = False,
 ) -> History | None:
     """Give the history to estimate from, if one is left.
 
     Each check relies on those before it, so the first that stops the run is the last one made.
-    A history may be as short as it likes unless it `gives_demand` to some line.
+    A history may be as short as it likes unless it `gives_demand` to some line. `for_books` it also
+    has the sales as they were `reported`.
     """
     source, today = settings.sources.get(HISTORY, Source()), as_day(clock.as_of)
     as_read, dates = sales, dates_of(sales)
@@ -48,6 +55,8 @@ def check_history(
             return None
     earlier = len(findings)
     sales = check_rows(sales, source, findings)
+    reported = sales if for_books else None
+    sales = reversals.without_reversals(sales)
     if any(finding.stops_run for finding in findings[earlier:]):
         return None
     dates = dates if sales is as_read else dates_of(sales)
@@ -67,7 +76,8 @@ def check_history(
     used = cut.dates if sales is cut.sales else dates_of(sales)
     used = used.only(np.isin(used.days, cut.dates.days))
     note = _note_on(sales, dates, used, unsound, cut.periods, window)
-    return History(sales, cut.periods, int(cut.dates.days[0]), note, *reports_of(cut, sales))
+    history = History(sales, cut.periods, int(cut.dates.days[0]), note, *reports_of(cut, sales))
+    return replace(history, reported=as_reported(reported, cut)) if reported else history
 
 
 def _up_to(sales: Sales, last_day: date) -> Sales:
@@ -138,7 +148,7 @@ def _too_many_bad_rows(findings: list[Finding], dates: Dates, settings: Settings
 
 
 def check_rows(sales: Sales, source: Source, findings: Findings) -> Sales:
-    """Leave out totals and cancelled sales, and find rows that cannot be read as they stand."""
+    """Leave out totals, and find rows that cannot be read as they stand."""
     sales = without_totals(sales, findings)
     if "total_row" not in source.accept:
         sales = without_unequal_totals(sales, findings)
@@ -153,7 +163,7 @@ def check_rows(sales: Sales, source: Source, findings: Findings) -> Sales:
         findings += meanings.running_totals(sales, sample)
     if "amounts_as_prices" not in source.accept:
         findings += meanings.amounts_as_prices(sales, sample, source)
-    return reversals.without_reversals(sales)
+    return sales
 
 
 def check_quantities(sales: Sales, periods: Periods, source: Source, findings: Findings) -> Sales:

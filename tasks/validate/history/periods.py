@@ -9,10 +9,16 @@ from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import counted
 from consignflow.schemas.periods import WEEK, Periods, Reports, as_date, as_day
-from consignflow.schemas.sales import Sales
+from consignflow.schemas.sales import ReportedSales, Sales
 from consignflow.tasks.validate.history.changes import stretches_of
 from consignflow.tasks.validate.history.dates import Dates, dates_of, repeats_days
-from consignflow.tasks.validate.history.intervals import DAYS, Stretch, as_totals, one_in_each_month
+from consignflow.tasks.validate.history.intervals import (
+    DAYS,
+    Stretch,
+    as_days,
+    as_totals,
+    one_in_each_month,
+)
 from consignflow.tasks.validate.history.reporters import consignee_of_lines, groups_of
 
 _NEAR = 8
@@ -28,6 +34,8 @@ class Cut:
     dates: Dates
     """The sound dates of those sales."""
     periods: Periods
+    readings: list[list[Stretch]]
+    """What the rows of each group of consignees stand for."""
     shortfall: str = ""
     """Why the history is too short to estimate from, and the remedy, if it is."""
     spans: list[Integers] | None = None
@@ -57,12 +65,12 @@ def periods_of(sales: Sales, dates: Dates, stated: str | None, clock: Clock) -> 
     sales, dates = _dated_inside(sales, dates, readings, np.zeros(sales.lines.height, np.int64))
     edges, grain = _whole(totals.edges, dates, today), _in_words(totals)
     if len(edges) > 1:
-        return Cut(sales, dates, Periods(edges, grain, True))
+        return Cut(sales, dates, Periods(edges, grain, True), readings)
     shortfall = (
         f"the history's only period ends on {as_date(totals.edges[-1] - 1)}, and a total is known "
         "only once its period is over; add earlier periods, or plan on a later date"
     )
-    return Cut(sales, dates, Periods(totals.edges, grain, True), shortfall)
+    return Cut(sales, dates, Periods(totals.edges, grain, True), readings, shortfall)
 
 
 def reports_of(cut: Cut, sales: Sales) -> tuple[np.ndarray | None, Reports | None]:
@@ -81,6 +89,17 @@ def reports_of(cut: Cut, sales: Sales) -> tuple[np.ndarray | None, Reports | Non
     firsts = np.unique(consignee_of_lines(sales), return_index=True)[1]
     is_even = (report_days == lengths).all()
     return None if is_even else report_days[group[firsts]], Reports(cut.spans, group)
+
+
+def as_reported(sales: Sales, cut: Cut) -> ReportedSales:
+    """Tell the days that each row covers, in `sales` that may have more rows than `cut`."""
+    group = np.zeros(sales.lines.height, np.int64)
+    if cut.groups is not None:
+        ids = sales.lines.select("consignee_id")
+        groups = ids.join(cut.groups, on="consignee_id", how="left", maintain_order="left")
+        group = groups["group"].fill_null(0).to_numpy()
+    dated = _dated_inside(sales, cut.dates, cut.readings, group)[0]
+    return ReportedSales(dated, Reports([_joined(reading) for reading in cut.readings], group))
 
 
 def _in_words(totals: Stretch) -> str:
@@ -111,7 +130,9 @@ def _of_days(sales: Sales, dates: Dates, *, is_stated: bool) -> Cut:
                 '. If its rows are totals, say of what, as with period = "month" in '
                 "[sources.demand_history]"
             )
-    return Cut(sales, dates, Periods(edges, _grain_of_days(sales), False), shortfall)
+    return Cut(
+        sales, dates, Periods(edges, _grain_of_days(sales), False), [[as_days(dates)]], shortfall
+    )
 
 
 def _with_dating(reading: list[Stretch], dates: Dates, clock: Clock) -> list[Stretch]:
@@ -270,4 +291,4 @@ def _of_several(
     said = [f"{way} at {counted(count, 'consignee')}" for way, count in ways.items()]
     grain = " and ".join(said if len(ways) > 1 else ways)
     spans = [edges if len(edges) else grid[:1] for edges in spans]
-    return Cut(sales, dates, Periods(grid, grain, True), "", spans, ids)
+    return Cut(sales, dates, Periods(grid, grain, True), readings, "", spans, ids)

@@ -46,6 +46,67 @@ def latest_counts(
     Each has `position`, `date`, `time_of_day` in seconds and `file`. A count without a date holds
     at the planning date. `accept` has the codes that the table's settings overrule.
     """
+    rows = _marked(table, lines, accept, clock, findings)
+    if rows.select(LINE_KEY).n_unique() == rows.height:  # nothing to choose between
+        return rows.filter(~pl.col("is_bad"))
+    return _settled(table, _of_latest_day(table, _whole_counts(rows), findings), accept, findings)
+
+
+def every_count(
+    table: InputTable,
+    lines: pl.DataFrame,
+    accept: Collection[str],
+    clock: Clock,
+    findings: Findings,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Give all counts for the books, and one row of each count that cannot be used.
+
+    A count has its ids, the `date` at whose start it holds and `on_hand`, in that order. Expired
+    lots are still on the books, and goods in transit are not yet. A row that cannot be used has the
+    `date` on which it would be booked. `findings` is only read: `latest_counts` does the warning.
+    """
+    unreported, tomorrow = list(findings), clock.as_of + timedelta(days=1)
+    is_undated = pl.col("is_bad") & pl.lit(table.frame["date"].is_null()).gather("position")
+    marked = _marked(table, lines, accept, clock, unreported).with_columns(is_undated=is_undated)
+    is_late = (pl.col("time_of_day") > _NOON).cast(pl.Int64)
+    marked = marked.with_columns(holds=pl.col("date") + pl.duration(days=is_late))
+    rows = marked.filter(~pl.col("is_bad"))
+    is_single = not marked.select(
+        pl.all_horizontal(pl.col(_COUNT) == pl.col(_COUNT).shift()).any()
+    ).item()
+    is_single &= not table.frame["date"].has_nulls()
+    if not is_single:
+        rows = _settled(table, _whole_counts(marked), accept, unreported)
+    if "in_transit" not in accept:
+        is_moving = pl.col("lot").str.contains(_IN_TRANSIT)
+        rows = rows.with_columns(on_hand=pl.when(is_moving).then(0.0).otherwise("on_hand"))
+    if not is_single:
+        rows = (
+            rows.group_by(_COUNT).agg(pl.max("holds"), pl.col("on_hand").sort().sum()).sort(_COUNT)
+        )
+    rows = rows.filter(pl.col("on_hand") >= 0, pl.col("date") <= tomorrow)
+    lost = marked.clear()
+    if not is_single or rows.height < marked.height:
+        lost = marked.join(rows, on=_COUNT, how="anti").sort("is_bad", "row", descending=True)
+        lost = lost.unique(_COUNT, keep="first")
+    booked_on = pl.col("holds") - pl.duration(days=1)
+    lost = lost.with_columns(date=pl.when(~pl.col("is_undated")).then(booked_on))
+    rows = rows.select(
+        *LINE_KEY, date=pl.col("holds").clip(upper_bound=tomorrow), on_hand="on_hand"
+    )
+    # An evening's count gives way to that of the next morning.
+    is_last = pl.any_horizontal(pl.col(_COUNT).ne_missing(pl.col(_COUNT).shift(-1)))
+    return rows.filter(is_last), lost
+
+
+def _marked(
+    table: InputTable,
+    lines: pl.DataFrame,
+    accept: Collection[str],
+    clock: Clock,
+    findings: Findings,
+) -> pl.DataFrame:
+    """Give the rows that the planning date knows, with `is_bad` for errors and outliers."""
     rows = rows_of(table).with_columns(
         pl.col("date").fill_null(clock.as_of),
         time_of_day=pl.coalesce(pl.col("^time_of_day$"), 0.0),
@@ -57,13 +118,20 @@ def latest_counts(
         rows = rows.filter(pl.col("date") <= clock.last_known_day)
     if "outlier" not in accept:
         rows = rows.with_columns(is_bad=pl.col("is_bad") | outliers(table, rows, lines, findings))
-    if rows.select(LINE_KEY).n_unique() == rows.height:  # nothing to choose between
-        return rows.filter(~pl.col("is_bad"))
-    # Without one of its lots a count would be too low, and the top-up too large.
+    return rows
+
+
+def _whole_counts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Leave out each count with a bad lot: it would be too low, and the top-up too large."""
     rows = rows.with_columns(is_lost=pl.col("is_bad").any().over(*_LOT, "time_of_day"))
     rows = rows.with_columns(lacks_lot=pl.col("is_lost").all().over(_LOT))
-    rows = rows.filter(~pl.col("is_lost"), ~pl.col("lacks_lot").any().over(_COUNT))
-    rows = _of_latest_day(table, rows, findings)
+    return rows.filter(~pl.col("is_lost"), ~pl.col("lacks_lot").any().over(_COUNT))
+
+
+def _settled(
+    table: InputTable, rows: pl.DataFrame, accept: Collection[str], findings: Findings
+) -> pl.DataFrame:
+    """Keep the rows of each count that add up: no earlier recount, no repeat and no sum of lots."""
     rows = rows.filter(pl.col("time_of_day") == pl.col("time_of_day").max().over(_LOT))
     if "repeated_rows" not in accept:
         rows = _without_repeats(table, rows, findings)
@@ -109,7 +177,7 @@ def _without_repeats(table: InputTable, rows: pl.DataFrame, findings: Findings) 
         disagrees=pl.col("in_file").round_sig_figs(12).n_unique().over(_LOT) > 1,
         is_copy=pl.col("is_copy") | (pl.col("file") != pl.col("file").first().over(_LOT)),
     )
-    is_sound = ~pl.col("disagrees").any().over(LINE_KEY)
+    is_sound = ~pl.col("disagrees").any().over(_COUNT)
     kept = rows.filter(is_sound, ~pl.col("is_copy"))
     message = (
         f"several files count this {noun} on the same day, and disagree; remove the older export, "
@@ -135,7 +203,7 @@ def _without_sums_of_lots(
     if not rows["lot"].count() or not rows["lot"].has_nulls():
         return rows
     on_hand, has_lot = pl.col("on_hand"), pl.col("lot").is_not_null()
-    in_lots = on_hand.filter(has_lot).sum().over(LINE_KEY)
+    in_lots = on_hand.filter(has_lot).sum().over(_COUNT)
     is_total = ~has_lot & (on_hand > 0) & on_hand.is_close(in_lots)
     message = (
         f"this row has no lot and equals the sum of the {noun_of(table)}'s lots, so it is passed "

@@ -9,7 +9,7 @@ from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
 from consignflow.tasks.validate.tables.rows import has_error, usable
 
-_LARGE_UNITS, _LARGE_COUNT_YEARS, _LARGE_YEARS = 10_000, 3, 10
+LARGE_UNITS, _LARGE_COUNT_YEARS, _LARGE_YEARS = 10_000, 3, 10
 """A quantity is large from so many units, if they would also last so many years."""
 _TIMES_OTHERS = 20
 """A large quantity is absurd at so many times the greatest that is not large."""
@@ -58,11 +58,11 @@ def outliers(
     """
     declared, marked = INPUT_TABLES[table.name], pl.repeat(False, rows.height, eager=True)
     sizes = {name: usable(name).abs() for name in declared.named("quantity")}
-    if not any(rows.select((units >= _LARGE_UNITS).any()).item() for units in sizes.values()):
+    if not any(rows.select((units >= LARGE_UNITS).any()).item() for units in sizes.values()):
         return marked
     rows, is_count = linked(rows, lines), declared.rows_are == "counts"
     large_years, main = _LARGE_COUNT_YEARS if is_count else _LARGE_YEARS, next(iter(sizes.values()))
-    usual = main.filter((main < _LARGE_UNITS) | (main <= large_years * pl.col("demand"))).max()
+    usual = main.filter((main < LARGE_UNITS) | (main <= large_years * pl.col("demand"))).max()
     message = (
         "this is far beyond its demand and the other rows, like a barcode or a typo, so the "
         f"{'count' if is_count else 'row'} is left out; correct it, or if it is right add "
@@ -70,7 +70,7 @@ def outliers(
     )
     for name, units in sizes.items():
         years = units / pl.col("demand")
-        is_large = (units >= _LARGE_UNITS) & (years > large_years)
+        is_large = (units >= LARGE_UNITS) & (years > large_years)
         is_alone_absurd = years > (_ABSURD_YEARS if is_count else large_years)
         stands_out = (units > _TIMES_OTHERS * usual).fill_null(is_alone_absurd)
         is_barcode = (units >= _BARCODE) & (stands_out | (years > _ABSURD_YEARS))

@@ -7,7 +7,15 @@ from typing import Any
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable
-from consignflow.schemas.inputs import CONSIGNOR_STOCK, LISTS, OPEN_RUNS, POLICY_COLUMNS
+from consignflow.schemas.inputs import (
+    CONSIGNOR_STOCK,
+    GOODS_MOVEMENTS,
+    INVOICES,
+    LISTS,
+    OPEN_RUNS,
+    POLICY_COLUMNS,
+)
+from consignflow.schemas.parameters import OF_BOOKS
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.rows import drop_rows, set_rows
 
@@ -34,8 +42,11 @@ class ModelChecks:
 def fit_to_model(inputs: Inputs, settings: Settings, model: ModelChecks) -> dict[str, Any]:
     """Drop what only another model uses, with warnings, and give the defaults that are left."""
     unused, defaults, findings = model.unused_parameters, settings.defaults.given(), inputs.findings
+    unused_tables = {*model.unused_tables, *(() if settings.schedule else _OF_SCHEDULE), INVOICES}
+    if GOODS_MOVEMENTS in inputs.tables:
+        unused = tuple(name for name in unused if name not in OF_BOOKS)
+        unused_tables -= {"stock", INVOICES}
     warnings = [_no_effect("defaults", name, None) for name in defaults if name in unused]
-    unused_tables = {*model.unused_tables, *(() if settings.schedule else _OF_SCHEDULE)}
     for name in sorted(inputs.tables.keys() & unused_tables):
         table = inputs.tables.pop(name)
         findings[:] = [f for f in findings if f.table != name]
@@ -53,11 +64,13 @@ def fit_to_model(inputs: Inputs, settings: Settings, model: ModelChecks) -> dict
     if "current_policies" in inputs.tables:
         _keep_own_policies(inputs, model.policy_columns)
     findings += warnings
-    return {name: value for name, value in defaults.items() if name not in unused}
+    return {name: value for name, value in defaults.items() if name not in model.unused_parameters}
 
 
 def _no_effect(table: str, parameter: str | None, origin: str | None) -> Finding:
     message = _NO_SCHEDULE if table in _OF_SCHEDULE else _NO_EFFECT
+    if table == INVOICES:
+        message = f"only the books use it, so it has no effect; add the table {GOODS_MOVEMENTS}"
     return Finding("warning", "no_effect", table, message, parameter, file=origin)
 
 

@@ -15,6 +15,7 @@ from consignflow.schemas.periods import Periods
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest import ingest, ingest_frames
 from consignflow.tasks.validate.history.checking import check_quantities, check_rows
+from consignflow.tasks.validate.history.rows.reversals import without_reversals
 from consignflow.tasks.validate.tables.ids import settle_ids
 from consignflow.tasks.validate.tables.total_rows import drop_total_rows
 
@@ -53,7 +54,9 @@ def check(tmp_path_factory):
             rows.write_csv(folder / f"part{number}.csv")
         source = Source(accept=list(accept))
         findings = []
-        sales = check_rows(ingest(str(folder.parent), {}).sales, source, findings)
+        sales = without_reversals(
+            check_rows(ingest(str(folder.parent), {}).sales, source, findings)
+        )
         days = pl.concat(files)["date"].cast(pl.Int64)
         periods = Periods(np.arange(days.min(), days.max() + 8, 7), "weeks", totals)
         sales = check_quantities(sales, periods, source, findings)
@@ -338,7 +341,9 @@ def test_totals_without_a_date(last_row, code):
 )
 def test_a_fault_in_a_wide_row_touches_only_its_own_cell(cells, totals, gone):
     wide = changed(**cells).pivot("date", index=["item_id", "consignee_id"], values="quantity")
-    sales = check_rows(ingest_frames({"demand_history": wide}, {}).sales, Source(), [])
+    sales = without_reversals(
+        check_rows(ingest_frames({"demand_history": wide}, {}).sales, Source(), [])
+    )
     days = WEEKLY["date"].cast(pl.Int64)
     periods = Periods(np.arange(days.min(), days.max() + 8, 7), "weeks", totals)
     sales = check_quantities(sales, periods, Source(), [])

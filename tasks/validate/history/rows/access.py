@@ -98,7 +98,10 @@ def warn_of_rows(
     """Give a warning that lists some rows, each with its file, ids, quantity and `detail`."""
     if rows.is_empty():
         return []
-    cells = [*sales.locate(rows["place"].to_numpy()), *rows.select("quantity", detail=detail)]
+    cells = [
+        *sales.locate(rows["place"].to_numpy()),
+        *rows.select("quantity", date=pl.col("day").cast(pl.Date), detail=detail),
+    ]
     frame = sales.lines.select(LINE_KEY)[rows["line"]].hstack(cells)
     table, every = InputTable(HISTORY, sales.origin, frame), pl.col("row").is_not_null()
     return table.warn(every, code, message, column="quantity", detail=pl.col("detail"))
