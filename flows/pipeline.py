@@ -197,7 +197,8 @@ def plan(
         expected = outlook(dated, forecast, state, context) if settings.schedule else None
         del dated
         if expected:
-            for rows in scorecard_rows(expected, problem.labels, previous, history):
+            entries = books.entries if books else None
+            for rows in scorecard_rows(expected, problem.labels, previous, history, entries):
                 tables.write("scorecard", rows)
         _write_forecast(forecast, problem, history, settings, clock.as_of, tables)
         tables.write_findings(

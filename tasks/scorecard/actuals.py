@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
+from consignflow.schemas.books import DELIVERY, BookEntries
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, Reports
 from consignflow.schemas.sales import History
@@ -62,16 +63,13 @@ def units_sold(history: History, edges: Integers) -> Actuals:
     return Actuals(sales.lines.select(LINE_KEY), edges, units)
 
 
-def units_delivered(
-    deliveries: pl.DataFrame, lines: pl.DataFrame, first_day: int, edges: Integers
-) -> Actuals:
-    """Add up what arrived. The records begin on `first_day`; weeks over by then are unknown.
-
-    `deliveries` has a `day`, a `quantity`, and the place of its `line` in the sorted `lines`.
-    """
-    inside = deliveries.filter(pl.col("day").is_between(edges[0], edges[-1], "left"))
-    line, day, quantity = (inside[name].to_numpy() for name in ("line", "day", "quantity"))
+def units_delivered(entries: BookEntries, edges: Integers) -> Actuals:
+    """Add up the deliveries, without returns. Weeks before the records begin are unknown."""
+    day, lines = pl.col("date").cast(pl.Int64), entries.lines.select(LINE_KEY)
+    inside = entries.movements.filter(day.is_between(edges[0], edges[-1], "left"), kind=DELIVERY)
+    line, days, quantity = (cells.to_numpy() for cells in inside.select("line", day, "quantity"))
     units = np.zeros((lines.height + 1, len(edges) - 1))
-    np.add.at(units, (line, (day - edges[0]) // WEEK), quantity)
-    units[:, edges[1:] <= first_day] = np.nan
-    return Actuals(lines.select(LINE_KEY), edges, units)
+    np.add.at(units, (line, (days - edges[0]) // WEEK), quantity)
+    first = entries.movements.select(day.min().clip(upper_bound=entries.start)).item()
+    units[:, edges[1:] <= (entries.start if first is None else first)] = np.nan
+    return Actuals(lines, edges, units)

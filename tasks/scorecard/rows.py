@@ -12,13 +12,14 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Floats, Integers
+from consignflow.schemas.books import BookEntries
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import WEEK, as_date
 from consignflow.schemas.sales import History
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan import OpeningState, Plan, PlanningContext
 from consignflow.tasks.previous import PreviousRun, read_scorecard
-from consignflow.tasks.scorecard.actuals import units_sold
+from consignflow.tasks.scorecard.actuals import units_delivered, units_sold
 from consignflow.tasks.scorecard.weeks import coming_weeks, past_weeks
 
 _LINES_AT_ONCE = 25_000
@@ -53,6 +54,7 @@ def scorecard_rows(
     labels: pl.DataFrame,
     previous: PreviousRun | None,
     history: History | None,
+    entries: BookEntries | None,
 ) -> Iterator[pl.DataFrame]:
     """Give the table scorecard in pieces, each a range of consignees, in the order of its key.
 
@@ -60,12 +62,14 @@ def scorecard_rows(
         expected: This run's figures.
         labels: The ids and names of its lines.
         previous: The run whose weeks are carried on, also those of lines that are planned no more.
-        history: The sales. They are looked up anew each night, so late reports count. What the
-            input no longer covers stays as it was.
+        history, entries: The sales and the goods movements. They are looked up anew each night,
+            so late reports count. What the input no longer covers stays as it was.
     """
     ids, edges = labels["consignee_id"], past_weeks(expected.today)
     dates = as_date(edges[0]), as_date(expected.edges[0])
     actuals = {"sold": units_sold(history, edges)} if history and previous else {}
+    if entries and previous:
+        actuals["delivered"] = units_delivered(entries, edges)
     cuts = ids.gather_every(_LINES_AT_ONCE).unique(maintain_order=True)[1:]
     for first, stop in pairwise([None, *cuts, None]):
         start = 0 if first is None else ids.search_sorted(first, "left")

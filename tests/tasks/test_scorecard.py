@@ -79,6 +79,19 @@ def test_each_week_keeps_the_last_plan_before_it(monkeypatch):
     assert min(weeks(afresh)) == 7
 
 
+def test_delivered_is_the_deliveries_of_finished_weeks():
+    moves = {
+        "date": [on(day) for day in (8, 13, 9, 21)],
+        "kind": ["delivery", "delivery", "return", "delivery"],
+        "quantity": [60, 24, 5, 12],
+    }
+    moves = pl.DataFrame(moves).with_columns(item_id=pl.lit("00000"), consignee_id=pl.lit("C00000"))
+    card = night(22, 10, night(0, 10, None), goods_movements=moves).scorecard
+    begun = card.filter(pl.col("date") <= on(21))
+    # The first week lies before the records, and the fourth is not over.
+    assert begun["delivered"].to_list() == [None, 84, 0, None, None, 0, 0, None]
+
+
 def test_planned_is_what_the_deliveries_bring_and_weekly_totals_are_spread():
     sales = history([[70] * 19 + [140, 210]], last=on(3))  # weeks from Thursday
     settings = {"calendar": {"days": [7]}, "schedule": {"weeks": 6}, "defaults": DEFAULTS}
