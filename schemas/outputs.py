@@ -306,8 +306,8 @@ _DECLARED = (
         Column("count_difference", "number", "Counts less the book stock; negative if missing",
                "units"),
         Column("closing", "number", "Book stock at the period's end", "units"),
-        *_added(Column("price", "number", "What a unit sold for; empty if none sold, or at several "
-                       "prices", "money per unit")),
+        Column("price", "number", "What a unit sold for; empty if none sold, or at several prices",
+               "money per unit", nullable=True),
         _exact("amount", "The units sold at their prices, rounded half up to a cent"),
         rules=LEDGER_RULES,
     ),

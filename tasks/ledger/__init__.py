@@ -7,6 +7,7 @@ postings.py     movements and sales, added up by line and period
 counts.py       the opening stock, and the differences or sales that counts show
 reports.py      how far each consignee's sales reach, and the gaps in them
 money.py        exact sums, rounded half up to a cent
+charges.py      the sales by price and the shrinkage, which a statement lists
 statements.py   amounts, dates and status by consignee and period
 """
 

@@ -11,6 +11,7 @@ from consignflow.schemas.findings import Findings
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.ledger import LedgerSettings
 from consignflow.schemas.periods import as_day
+from consignflow.tasks.ledger.charges import list_charges
 from consignflow.tasks.ledger.counts import Counts, Reconciled, reconcile
 from consignflow.tasks.ledger.periods import as_dates, book_periods
 from consignflow.tasks.ledger.postings import Postings
@@ -54,6 +55,7 @@ def keep_books(entries: BookEntries, settings: LedgerSettings, as_of: date) -> B
         found.opening,
         {name: cells.reshape(shape) for name, cells in posted.units.items()},
         posted.amounts.rounded().reshape(shape),
+        posted.price.reshape(shape),
     )
     sums, unpriced = sum_by_consignee(
         ledger, accounts, posted.is_unpriced.reshape(shape), posted.latest_price
@@ -93,6 +95,7 @@ def keep_books(entries: BookEntries, settings: LedgerSettings, as_of: date) -> B
         accounts.labels.select("consignee_id", date=until),
         ledger,
         statements,
+        list_charges(ledger, posted.sales_by_price(entries)),
         findings,
     )
 

@@ -1,5 +1,7 @@
 """Add up the movements and the sales: by line and period, and between a line's counts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
@@ -8,7 +10,7 @@ from consignflow.schemas.books import KINDS, BookEntries, SoldRows
 from consignflow.tasks.ledger.counts import Counts
 from consignflow.tasks.ledger.money import Sums, is_priced
 from consignflow.tasks.ledger.periods import BookPeriods, days_of
-from consignflow.tasks.ledger.records import SIGNS
+from consignflow.tasks.ledger.records import SIGNS, UNIT_PLACES
 from consignflow.tasks.ledger.reports import is_over
 
 _COLUMNS = dict(zip(KINDS, ("delivered", "returned", "written_off"), strict=True))
@@ -30,6 +32,8 @@ class Postings:
         cells = len(periods) * self._lines
         self.units = {name: np.zeros(cells) for name in SIGNS}
         self.amounts = Sums(cells)
+        self.price = np.full(cells, np.nan)
+        """By cell, the price of its sales; NaN if it has none, and infinite if they differ."""
         self.is_unpriced = np.zeros(cells, bool)
         """The cells with sales that have no price."""
         self.until_count = np.zeros(len(counts.day))
@@ -45,11 +49,8 @@ class Postings:
         self._priced_on = np.full(self._lines, periods.start - 1)
         for rows in entries.movements.iter_slices(_ROWS_AT_ONCE):
             self._move(rows)
-        reports_sales = ~entries.lines["from_counts"].to_numpy()
         lacks_prices = np.isnan(self._stated).any()
-        for sold in entries.sold_rows():
-            is_booked = is_over(sold, periods.today) & (sold.last >= periods.start)
-            booked = _only(sold, is_booked & reports_sales[sold.line])
+        for booked in self._booked_sales(entries):
             self.sell(booked.line, booked.last, booked.quantity, booked.price)
             self._change(booked.line, booked.last, -booked.quantity)
             counts.add_to_those_inside(self.around_count, booked)
@@ -61,15 +62,39 @@ class Postings:
 
     def sell(self, line: Integers, day: Integers, units: Floats, own_price: Floats) -> None:
         """Book sales at their own price, or where that is NaN at their line's."""
-        cells, price = self.cells(line, day), own_price
-        if (lacks := np.isnan(price)).any():
-            price = np.where(lacks, self._stated[line], price)
+        cells, price = self.cells(line, day), self._price_of(line, own_price)
         np.add.at(self.units["sold"], cells, units)
         values = units * price
         if not (is_sound := is_priced(values) & (price >= 0)).all():
             self.is_unpriced[cells[~is_sound & (units != 0)]] = True
             values = np.where(is_sound, values, 0.0)
         self.amounts.add(cells, values)
+        if len(new := np.flatnonzero((self.price[cells] != price) & (units != 0))):
+            cells, price = cells[new], price[new]
+            is_first = np.isnan(self.price[cells])
+            self.price[cells[is_first]] = price[is_first]
+            self.price[cells[self.price[cells] != price]] = np.inf
+
+    def sales_by_price(self, entries: BookEntries) -> pl.DataFrame:
+        """Give `cell`, `price` and the `units` sold at it, for the cells with several prices."""
+        has_several, units = np.isinf(self.price), pl.sum("units")
+        parts = [pl.DataFrame(schema={"cell": pl.Int64, "price": pl.Float64, "units": pl.Float64})]
+        for sold in self._booked_sales(entries) if has_several.any() else ():
+            cells, price = self.cells(sold.line, sold.last), self._price_of(sold.line, sold.price)
+            rows = pl.DataFrame([cells, price, sold.quantity], parts[0].schema, orient="col")
+            rows = rows.filter(has_several[cells] & np.isfinite(price))
+            parts.append(rows.group_by("cell", "price").agg(units))
+        return pl.concat(parts).group_by("cell", "price").agg(units.round(UNIT_PLACES))
+
+    def _booked_sales(self, entries: BookEntries) -> Iterator[SoldRows]:
+        reports_sales = ~entries.lines["from_counts"].to_numpy()
+        for sold in entries.sold_rows():
+            is_booked = is_over(sold, self._periods.today) & (sold.last >= self._periods.start)
+            yield _only(sold, is_booked & reports_sales[sold.line])
+
+    def _price_of(self, line: Integers, own_price: Floats) -> Floats:
+        lacks = np.isnan(own_price)
+        return np.where(lacks, self._stated[line], own_price) if lacks.any() else own_price
 
     def _move(self, rows: pl.DataFrame) -> None:
         rows = rows.filter(

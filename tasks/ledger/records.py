@@ -17,7 +17,7 @@ UNIT_PLACES = 6
 SIGNS = {"delivered": 1, "returned": -1, "sold": -1, "written_off": -1, "count_difference": 1}
 """How each column of the ledger changes the stock."""
 _ROWS_AT_ONCE = 250_000
-_LABELS = ("consignee_id", "consignee_name", "item_id", "item_name")
+LABELS = ("consignee_id", "consignee_name", "item_id", "item_name")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Ledger:
     """Periods × lines, for each of SIGNS."""
     cents: Integers
     """Periods × lines: the amount."""
+    price: Floats
+    """Periods × lines: the price of its sales; not finite if there is none, or several."""
 
     def blocks(self) -> Iterator[pl.DataFrame]:
         """Give the table ledger, some lines at a time. A row of nothing but zeros is left out."""
@@ -48,9 +50,13 @@ class Ledger:
             units |= {"opening": stock[:-1], "closing": stock[1:]}
             columns = {name: cells[first:].T.ravel() + 0.0 for name, cells in units.items()}
             cents = self.cents[first:, lines].T.ravel()
+            price = pl.Series("price", self.price[first:, lines].T.ravel())
             line, period = np.divmod(np.arange(len(cents)), written)
-            rows = self.labels.select(_LABELS)[at + line].with_columns(
-                *self.periods.dates(first + period), as_money("amount", cents), **columns
+            rows = self.labels.select(LABELS)[at + line].with_columns(
+                *self.periods.dates(first + period),
+                as_money("amount", cents),
+                pl.when(price.is_finite()).then(price),
+                **columns,
             )
             yield rows.filter(np.any([cents != 0, *(c != 0 for c in columns.values())], axis=0))
 
@@ -81,9 +87,12 @@ class Books:
     ledger: Ledger
     statements: pl.DataFrame
     """The table statements."""
+    charges: pl.DataFrame
+    """The table charges."""
     findings: list[Finding]
 
     def tables(self) -> Iterator[tuple[str, pl.DataFrame]]:
-        """Give the tables ledger and statements by name, a block of rows at a time."""
+        """Give the tables ledger, charges and statements by name, a block of rows at a time."""
         yield from (("ledger", rows) for rows in self.ledger.blocks())
+        yield "charges", self.charges
         yield "statements", self.statements

@@ -168,3 +168,22 @@ def test_a_movement_of_unclear_meaning_is_an_error(kind, quantity, code):
     with pytest.raises(InputError) as caught:
         books(goods_movements=table("item_id date quantity kind", *rows))
     assert caught.value.data_issues.filter(severity="error")["code"].to_list() == [code]
+
+
+def test_prices_and_charges_explain_every_amount():
+    result = books(
+        consignees=table("shrinkage_share", ("S", 0.5)),
+        demand_history=sales(
+            *daily("S", without=[40]), ("S", "A", JAN + timedelta(40), 3.0, 0.125)
+        ),
+        goods_movements=table("item_id date quantity", ("S", "A", JAN, 100.0)),
+        stock=table("item_id date on_hand", ("S", "A", JAN, 0.0), ("S", "A", FEB, 66.0)),
+    )
+    assert column(result.ledger, "price") == [2.5, None, 2.5]
+    assert column(result.ledger, "amount")[1] == Decimal("67.88")  # 27 × 2.5 + 3 × 0.125
+    assert result.charges.select("period_start", "kind", "units", "price", "amount").rows() == [
+        (JAN, "shrinkage", 3, 2.5, Decimal("3.75")),  # 100 − 31 − 66 missing, at half
+        (FEB, "sold", 3, 0.125, None),
+        (FEB, "sold", 27, 2.5, None),
+    ]
+    assert column(result.statements, "shrinkage_amount")[0] == Decimal("3.75")
