@@ -1,6 +1,7 @@
 """Write 50 weeks of made-up sales of 1,000 items, and counts: make_history.py FOLDER CONSIGNEES.
 
 consignflow.toml has a calendar and a fill rate; schedule.toml and backtest.toml each add a section.
+A further argument, "books", adds fortnightly deliveries, with which the books are kept.
 """
 
 import sys
@@ -27,7 +28,7 @@ lead_time_days = 5
 """
 
 
-def write_history(folder: Path, consignees: int) -> None:
+def write_history(folder: Path, consignees: int, books: bool = False) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     settings = SETTINGS + "fill_rate = 0.95\n[calendar]\n"
     (folder / "consignflow.toml").write_text(settings)
@@ -53,7 +54,19 @@ def write_history(folder: Path, consignees: int) -> None:
     counts.with_columns(on_hand=rng.poisson(30, lines.height)).write_parquet(
         folder / "stock.parquet"
     )
+    if books:
+        write_deliveries(folder, lines.drop("wholesale_price"), np.ceil(2 * mean))
+
+
+def write_deliveries(folder: Path, lines: pl.DataFrame, quantity: np.ndarray) -> None:
+    writer = None
+    for week in range(WEEKS, -1, -2):
+        day = date.today() - timedelta(weeks=week)
+        rows = lines.with_columns(date=day, quantity=quantity).to_arrow()
+        writer = writer or pq.ParquetWriter(folder / "goods_movements.parquet", rows.schema)
+        writer.write_table(rows)
+    writer.close()
 
 
 if __name__ == "__main__":
-    write_history(Path(sys.argv[1]), int(sys.argv[2]))
+    write_history(Path(sys.argv[1]), int(sys.argv[2]), "books" in sys.argv[3:])

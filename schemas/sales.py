@@ -15,6 +15,16 @@ EXACT_PRICE = "exact_price"
 has it in this column, as Float64."""
 
 
+def summed_hashes(rows: pl.DataFrame) -> int:
+    """Hash each row of numbers and dates, and add the hashes up, so their order does not matter."""
+    hashes = np.zeros(rows.height, np.uint64)
+    for cells in rows:
+        hashes += cells.to_physical().cast(pl.Float64).fill_nan(-1).to_numpy().view(np.uint64)
+        hashes ^= hashes >> np.uint64(32)
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+    return int((hashes ^ hashes >> np.uint64(29)).sum())
+
+
 def with_zeros_out_of_stock(rows: pl.DataFrame) -> pl.DataFrame:
     """Read an empty quantity as 0 in the rows whose in_stock is false."""
     is_empty = pl.col("quantity").fill_nan(None).is_null()

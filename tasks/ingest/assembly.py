@@ -7,7 +7,7 @@ import polars as pl
 import pyarrow as pa
 
 from consignflow.schemas.findings import Finding, Inputs, Severity
-from consignflow.schemas.inputs import DEMAND_FORECAST, HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import DEMAND_FORECAST, GOODS_MOVEMENTS, HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table
@@ -25,6 +25,7 @@ from consignflow.tasks.ingest.raw import (
     no_header,
 )
 
+MAX_MOVEMENTS = 30_000_000
 FileAndRow = tuple[str, int | None]
 
 
@@ -41,6 +42,8 @@ class Assembly:
 
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         self.name, self.source = name, source
+        if name == GOODS_MOVEMENTS:
+            self.max_rows = MAX_MOVEMENTS
         self.reading = origin
         """The file being read, which the finding for an UnreadableError will name."""
         self._inputs, self._origin = inputs, origin

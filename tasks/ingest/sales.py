@@ -14,7 +14,7 @@ import polars as pl
 from consignflow.schemas.columns import LARGEST_NUMBER
 from consignflow.schemas.findings import Finding, Inputs, InputTable, counted, positions
 from consignflow.schemas.inputs import GOODS_MOVEMENTS, HISTORY, LINE_KEY, PRICES
-from consignflow.schemas.sales import EXACT_PRICE, Sales, with_zeros_out_of_stock
+from consignflow.schemas.sales import EXACT_PRICE, Sales, summed_hashes, with_zeros_out_of_stock
 from consignflow.schemas.sources import Source
 from consignflow.schemas.spellings import one_spelling
 from consignflow.schemas.total_labels import TOTAL_LABEL
@@ -273,13 +273,6 @@ def _detached(finding: Finding) -> Finding:
 
 def _digest(lines: pl.DataFrame, chunks: list[pl.DataFrame]) -> str:
     """Hash the history's content. The rows' hashes are summed, so their order does not matter."""
-    total = 0
-    for chunk in chunks:
-        hashes = np.zeros(chunk.height, np.uint64)
-        for cells in chunk.drop("place", EXACT_PRICE, strict=False):
-            hashes += cells.to_physical().cast(pl.Float64).fill_nan(-1).to_numpy().view(np.uint64)
-            hashes ^= hashes >> np.uint64(32)
-            hashes *= np.uint64(0x9E3779B97F4A7C15)
-        total += int((hashes ^ hashes >> np.uint64(29)).sum())
+    total = sum(summed_hashes(chunk.drop("place", EXACT_PRICE, strict=False)) for chunk in chunks)
     ids = lines.select(pl.concat_str(LINE_KEY, separator="\x1e").str.join("\x1f")).item()
     return hashlib.sha256(f"{ids}{total % 2**64}".encode()).hexdigest()

@@ -22,8 +22,8 @@ from consignflow.schemas.parameters import PARAMETERS
 from consignflow.schemas.sales import History, Sales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
-from consignflow.tasks.validate.books.entries import book_entries, one_row_a_line
-from consignflow.tasks.validate.books.movements import with_kinds
+from consignflow.tasks.validate.books.entries import book_entries
+from consignflow.tasks.validate.books.movements import movements_digest, one_row_a_line, with_kinds
 from consignflow.tasks.validate.history.checking import check_history
 from consignflow.tasks.validate.history.forecast import with_periods
 from consignflow.tasks.validate.lines.from_history import with_lines_of
@@ -174,6 +174,8 @@ def _filled_sales_columns(sales: Sales) -> list[str]:
 
 def _digest(table: InputTable) -> str:
     """SHA-256 of a table's values, whatever the format and row order of its source."""
+    if table.name == GOODS_MOVEMENTS:
+        return movements_digest(table.frame)
     digest = hashlib.sha256()
     frame, names = table.frame, [*INPUT_TABLES[table.name].by_name, "time_of_day"]
     rows_are = INPUT_TABLES[table.name].rows_are

@@ -1,6 +1,5 @@
 """Gather the checked rows that the books are kept from, and number them by line."""
 
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,6 +14,7 @@ from consignflow.schemas.sales import ReportedSales
 from consignflow.schemas.settings import Settings
 from consignflow.schemas.sources import Source
 from consignflow.tasks.validate.books.doubts import doubts_from, of_rows
+from consignflow.tasks.validate.books.movements import first_of_line
 from consignflow.tasks.validate.books.terms import with_terms
 from consignflow.tasks.validate.lines.counts import every_count
 from consignflow.tasks.validate.lines.links import LARGE_UNITS, outliers, rows_of
@@ -85,12 +85,6 @@ def book_entries(
         _closures(tables.get(EVENTS)),
         pl.concat([pl.DataFrame(schema=DOUBTS), *doubts]),
     )
-
-
-def first_of_line(rows: pl.DataFrame) -> pl.Series:
-    """Mark each line's first row, in rows that are sorted by their ids."""
-    is_new = (pl.col(name).ne_missing(pl.col(name).shift()) for name in LINE_KEY)
-    return rows.select(pl.any_horizontal(is_new)).to_series()
 
 
 def _sound_rows(table: InputTable, findings: Findings) -> pl.DataFrame:
@@ -174,6 +168,3 @@ def _unknown_consignees(named: list[str] | bool, ids: pl.DataFrame) -> list[Find
     return [Finding("warning", "unknown_id", GOODS_MOVEMENTS, message, "consignee_id")]
 
 
-def one_row_a_line(table: InputTable) -> InputTable:
-    """Keep of the movements what the checks of ids need."""
-    return replace(table, frame=table.frame.filter(first_of_line(table.frame)))

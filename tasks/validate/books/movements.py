@@ -1,5 +1,6 @@
 """Read the kind of each row of goods_movements, and check its sign against that."""
 
+import hashlib
 import re
 from dataclasses import replace
 
@@ -7,8 +8,11 @@ import polars as pl
 
 from consignflow.schemas.books import DELIVERY, KIND, RETURN, WRITE_OFF
 from consignflow.schemas.findings import Findings, InputTable
+from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.sales import summed_hashes
 from consignflow.tasks.validate.tables.rows import usable
 
+_ROWS_AT_ONCE = 250_000
 _SPELLINGS = {
     DELIVERY: "deliver(y|ies|ed)",
     RETURN: "return(s|ed)?",
@@ -57,3 +61,30 @@ def with_kinds(table: InputTable, findings: Findings) -> InputTable:
 def _kind_of(text: str) -> str | None:
     letters = re.sub(r"[\W_]+", "", text.casefold())
     return next((kind for kind, like in _SPELLINGS.items() if re.fullmatch(like, letters)), None)
+
+
+def first_of_line(rows: pl.DataFrame) -> pl.Series:
+    """Mark each line's first row, in rows that are sorted by their ids."""
+    is_new = (pl.col(name).ne_missing(pl.col(name).shift()) for name in LINE_KEY)
+    return rows.select(pl.any_horizontal(is_new)).to_series()
+
+
+def one_row_a_line(table: InputTable) -> InputTable:
+    """Keep of the movements what the checks of ids need."""
+    return replace(table, frame=table.frame.filter(first_of_line(table.frame)))
+
+
+def movements_digest(rows: pl.DataFrame) -> str:
+    """Hash the movements without sorting them again: the rows' hashes are summed.
+
+    The references are left out, as no result depends on them once copies are dropped.
+    """
+    is_first, kinds = first_of_line(rows), rows["kind"].unique().drop_nulls().sort()
+    numbers = rows.select("date", "quantity", line=is_first.cum_sum())
+    if len(kinds):
+        numbers = numbers.with_columns(rows["kind"].cast(pl.Enum(kinds)))
+    total = 0
+    for part in numbers.iter_slices(_ROWS_AT_ONCE):
+        total += summed_hashes(part)
+    ids = rows.select(LINE_KEY).filter(is_first).write_csv()
+    return hashlib.sha256(f"{ids}{kinds.to_list()}{total % 2**64}".encode()).hexdigest()

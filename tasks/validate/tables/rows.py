@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from consignflow.schemas.findings import Finding, Inputs, InputTable, positions
-from consignflow.schemas.inputs import INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.rules import Rule, number_text
 from consignflow.schemas.sources import Source
 
@@ -138,7 +138,7 @@ def drop_copies(inputs: Inputs, sources: Mapping[str, Source]) -> None:
         is_accepted = "repeated_rows" in sources.get(name, Source()).accept
         if rows_are in ("settings", "counts") or is_accepted or not cells:
             continue
-        if not table.frame.select(cells).is_duplicated().any():
+        if not _has_equal_rows(table, cells):
             continue
         rows = table.frame.with_row_index("position").sort(pl.col("^file$"), "row")
         moves = rows_are == "movements"
@@ -151,6 +151,17 @@ def drop_copies(inputs: Inputs, sources: Mapping[str, Source]) -> None:
         if found := table.warn(is_copy, "repeated_rows", message, rows=rows):
             set_rows(inputs, name, rows.filter(~is_copy))
         inputs.findings += found or _too_many_equal(table, rows, cells)
+
+
+def _has_equal_rows(table: InputTable, cells: list[str]) -> bool:
+    """Whether two rows have the same cells. The table is sorted, so only neighbours' keys agree."""
+    rows = table.frame.select(cells)
+    if table.name == GOODS_MOVEMENTS and set(key := INPUT_TABLES[table.name].key) <= set(cells):
+        is_same = pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift()))
+        repeats = rows.select(is_same).to_series()
+        if not rows["date"].has_nulls():  # an unreadable date was sorted as the text that it was
+            rows = rows.filter(repeats | repeats.shift(-1, fill_value=False))
+    return rows.is_duplicated().any()
 
 
 def _too_many_equal(table: InputTable, rows: pl.DataFrame, cells: list[str]) -> list[Finding]:
