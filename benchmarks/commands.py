@@ -54,10 +54,10 @@ class Bench:
             _output_of(*PYTHON, HERE / "make_network.py", path, *shape)
         return path
 
-    def history(self, consignees: int) -> Path:
-        path = self.folder / f"history-{consignees}"
+    def history(self, consignees: int, *options: str) -> Path:
+        path = self.folder / "-".join(("history", str(consignees), *options))
         if not path.exists():
-            _output_of(*PYTHON, HERE / "make_history.py", path, consignees)
+            _output_of(*PYTHON, HERE / "make_history.py", path, consignees, *options)
         return path
 
     def run(self, source: Path, *options: object) -> Command:

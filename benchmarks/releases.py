@@ -68,6 +68,14 @@ def a_million_lines(bench: Bench) -> Iterator[Row]:
     yield "on disk", "≤ 300 MB", f"{bench.megabytes():.0f} MB", bench.megabytes() <= 300
 
 
+def books(bench: Bench) -> Iterator[Row]:
+    bench.warm_up(run(bench, "HEAD", bench.history(100, "books"), *QUICK))
+    sources = bench.history(1000), bench.history(1000, "books")
+    runs = (run(bench, "HEAD", source, *QUICK) for source in sources)
+    without, kept = bench.measure(*runs, repeats=LONG_ROUNDS)
+    yield compared("a million lines with the books, against without", kept, without, 1.5, 5)
+
+
 def history(bench: Bench) -> Iterator[Row]:
     def runs(source: Path) -> list[Command]:
         own = [("--config", source / f"{name}.toml") for name in ("schedule", "backtest")]

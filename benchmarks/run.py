@@ -26,6 +26,7 @@ def main(folder: Path, wanted: list[str]) -> None:
         "cores": solver.two_cores,
         "million": partial(releases.a_million_lines, bench),
         "history": partial(releases.history, bench),
+        "books": partial(releases.books, bench),
         "shapes": partial(commands.shapes_of_a_million, bench),
         "nightly": partial(nightly.with_sensitivity, bench),
         "ten-million": partial(nightly.ten_million, bench),

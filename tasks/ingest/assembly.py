@@ -7,7 +7,13 @@ import polars as pl
 import pyarrow as pa
 
 from consignflow.schemas.findings import Finding, Inputs, Severity
-from consignflow.schemas.inputs import DEMAND_FORECAST, GOODS_MOVEMENTS, HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import (
+    DEMAND_FORECAST,
+    GOODS_MOVEMENTS,
+    HISTORY,
+    INPUT_TABLES,
+    LINE_KEY,
+)
 from consignflow.schemas.rules import keys_rise
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells.conversion import to_plain_column, to_typed_table

@@ -122,7 +122,7 @@ def test_weekly_totals_with_counts_inside_them():
         {"periods": 2},
         demand_history=sales(*(("S", "A", day, 10.0, None) for day in mondays)),
         goods_movements=table("item_id date quantity", ("S", "A", JAN + timedelta(2), 100.0)),
-        stock=table("item_id date on_hand", *(("S", "A", *count) for count in counts)),
+        stock=table("item_id date on_hand", *(("S", "A", f"{d:%d.%m.%Y}", n) for d, n in counts)),
         invoices=table("date amount", ("S", JAN, 50.0)),
     )
     # January has three totals. The first two counts fit an opening of 0, the third lies within

@@ -1,6 +1,5 @@
 """Gather the checked rows that the books are kept from, and number them by line."""
 
-
 import numpy as np
 import polars as pl
 
@@ -21,7 +20,9 @@ from consignflow.tasks.validate.lines.links import LARGE_UNITS, outliers, rows_o
 from consignflow.tasks.validate.tables.rows import has_error
 
 _IDS = dict.fromkeys(LINE_KEY, pl.String)
-_MOVEMENTS = pl.Schema({**_IDS, "date": pl.Date, "kind": KIND, "quantity": pl.Float64})
+_MOVEMENTS = pl.Schema(_IDS) | pl.Schema(
+    {"date": pl.Date(), "kind": KIND, "quantity": pl.Float64()}
+)
 _COUNTS = {**_IDS, "date": pl.Date, "on_hand": pl.Float64}
 _YEAR = 365
 _LOST_COUNT = (
@@ -62,6 +63,12 @@ def book_entries(
     demand = ids.with_columns(demand=_yearly_units(ids.height, movements, sales, sales_lines))
     if table and "outlier" not in accept.get(GOODS_MOVEMENTS, ()):
         movements = _without_outliers(table, movements, demand, findings)
+
+    goes_back = (pl.col("line") == pl.col("line").shift()) & (
+        pl.col("date") < pl.col("date").shift()
+    )
+    if movements.select(goes_back.any()).item():  # dates such as 01.02.2026 were sorted as text
+        movements = movements.sort("line", "date", maintain_order=True)
 
     doubts, counts = doubts_from(findings, sales), pl.DataFrame(schema=_COUNTS)
     if stock:
@@ -166,5 +173,3 @@ def _unknown_consignees(named: list[str] | bool, ids: pl.DataFrame) -> list[Find
         "count or sale; correct the id"
     )
     return [Finding("warning", "unknown_id", GOODS_MOVEMENTS, message, "consignee_id")]
-
-

@@ -13,6 +13,7 @@ import polars as pl
 from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, Findings, InputTable
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.rules import keys_rise
 from consignflow.tasks.validate.lines.links import linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.near_misses import twins
 from consignflow.tasks.validate.tables.rows import NO_ROW, file_of, has_error, usable
@@ -70,6 +71,8 @@ def every_count(
     marked = _marked(table, lines, accept, clock, unreported).with_columns(is_undated=is_undated)
     is_late = (pl.col("time_of_day") > _NOON).cast(pl.Int64)
     marked = marked.with_columns(holds=pl.col("date") + pl.duration(days=is_late))
+    if not keys_rise(marked, _COUNT):  # dates such as 01.02.2026 were sorted as text
+        marked = marked.sort(_COUNT, maintain_order=True)
     rows = marked.filter(~pl.col("is_bad"))
     is_single = not marked.select(
         pl.all_horizontal(pl.col(_COUNT) == pl.col(_COUNT).shift()).any()
