@@ -4,12 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from consignflow.schemas.columns import Table
-from consignflow.schemas.inputs import HISTORY
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, HISTORY, INVOICES
 from consignflow.tasks.ingest.cells import words
 from consignflow.tasks.ingest.cells.header_kinds import Meaning, holds_quantities, is_headed
 from consignflow.tasks.ingest.cells.headers import quoted
 
 MOST_VALUES = 12
+_GOING_OUT = f"{words.RETURN}|writ(e|ten)[ _-]?offs?|scrap(ped)?"
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Advice:
     """Further lines, which the user must complete or choose among."""
     doubtful: list[str] = field(default_factory=list)
     """The values that mark a row as one that does not count."""
+    stops: bool = False
+    """Whether it is an error, since to go on would give wrong statements."""
 
 
 def advise(
@@ -43,9 +46,12 @@ def advise(
         if table.name == HISTORY and words.says(words.RETURN, header):
             doubtful, returns = [], doubtful
     else:
-        doubtful = [v for v in values if words.says(words.NOT_COUNTING[table.rows_are], v)]
+        # In the books, what was received or closed is just what counts.
+        is_booked = table.name in (GOODS_MOVEMENTS, INVOICES)
+        void = words.VOID if is_booked else words.NOT_COUNTING[table.rows_are]
+        doubtful = [v for v in values if words.says(void, v)]
         if meaning is None:  # a name or a comment may well hold such a word among others
-            doubtful = [v for v in doubtful if is_headed(words.NOT_COUNTING[table.rows_are], v)]
+            doubtful = [v for v in doubtful if is_headed(void, v)]
         if table.name == HISTORY:
             returns = [v for v in values if words.says(f"{words.RETURN}|cn|cm", v)]
             returns = [v for v in returns if v not in doubtful]
@@ -84,6 +90,15 @@ def advise(
     if any(words.says("transit", value) for value in doubtful):
         advice.remedy += ", and list goods in transit in open_orders"
     return advice
+
+
+def on_kinds(header: str, meaning: Meaning | None, counts: Counter[str]) -> Advice | None:
+    """Say what to do about a column of movements without a `kind`, if it seems to hold that."""
+    says = words.says if meaning == "status" else is_headed
+    if not (going_out := [value for value in counts if says(_GOING_OUT, value)]):
+        return None
+    remedy = "Returns and write-offs could be booked as deliveries, so read the column as kind"
+    return Advice(remedy, {"columns": f"kind = {quoted(header)}"}, doubtful=going_out, stops=True)
 
 
 def _on_units(table: Table, header: str, values: list[str]) -> Advice | None:

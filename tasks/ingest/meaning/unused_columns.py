@@ -12,13 +12,19 @@ from collections.abc import Collection
 import polars as pl
 
 from consignflow.schemas.findings import Finding
-from consignflow.schemas.inputs import HISTORY, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, HISTORY, INPUT_TABLES, LINE_KEY
 from consignflow.schemas.sources import Source
 from consignflow.tasks.ingest.cells import words
 from consignflow.tasks.ingest.cells.header_kinds import PLAIN_DETAIL, holds_quantities, is_headed
 from consignflow.tasks.ingest.cells.headers import Headers, listed, normalize_name, quoted
 from consignflow.tasks.ingest.cells.words import comparable
-from consignflow.tasks.ingest.meaning.advice import MOST_VALUES, Advice, advise, settings_lines
+from consignflow.tasks.ingest.meaning.advice import (
+    MOST_VALUES,
+    Advice,
+    advise,
+    on_kinds,
+    settings_lines,
+)
 from consignflow.tasks.ingest.raw import MIXED, RawTable, as_labels, sample_positions
 
 _MOST_VALUES_COUNTED = 1_000
@@ -39,6 +45,7 @@ class UnusedColumns:
         self._table, self._source, self._headers = INPUT_TABLES[table], source, headers
         self._has_rest = any(is_headed(_REST, theirs) for theirs in source.columns.values())
         """Whether a column has the open or available units, so that none need be taken off."""
+        self._lacks_kind = False
         self._ids: dict[str, list[tuple[str, str]]] = {}
         """By column of items or consignees, each row's label and id."""
         self._first_seen: dict[str, tuple[str, str]] = {}
@@ -52,6 +59,8 @@ class UnusedColumns:
     def add(self, raw: RawTable, shown: RawTable) -> None:
         """Note a part, `raw`. `shown` has those of its rows that `keep` wants."""
         rows, sampled = sample_positions(len(raw.rows)), {}
+        if self._table.name == GOODS_MOVEMENTS:
+            self._lacks_kind |= "kind" not in self._declared(raw)
         for at, header in enumerate(raw.headers):
             if not self._headers.is_undecided(header):
                 continue
@@ -151,7 +160,8 @@ class UnusedColumns:
                 continue
             if self._table.name == HISTORY:
                 meaning = meaning or "status"
-            if advice := advise(self._table, header, meaning, counts):
+            advice = on_kinds(header, meaning, counts) if self._lacks_kind else None
+            if advice := advice or advise(self._table, header, meaning, counts):
                 advised[name] = advice, counts, where
         settings = settings_lines([advice for advice, *_ in advised.values()])
         return [self._warning(name, *found, settings) for name, found in advised.items()]
@@ -178,7 +188,13 @@ class UnusedColumns:
         lines = [f"[sources.{self._table.name}]", *settings, *advice.choices]
         lines.append(f"# {as_it_is}  # to take the rows as they are")
         return Finding(
-            "warning", code, self._table.name, message, header, file=file, to_paste="\n".join(lines)
+            "error" if advice.stops else "warning",
+            code,
+            self._table.name,
+            message,
+            header,
+            file=file,
+            to_paste="\n".join(lines),
         )
 
     def _declared(self, raw: RawTable) -> dict[str, pl.Series]:

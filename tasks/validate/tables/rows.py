@@ -165,7 +165,10 @@ def _has_equal_rows(table: InputTable, cells: list[str]) -> bool:
 
 
 def _too_many_equal(table: InputTable, rows: pl.DataFrame, cells: list[str]) -> list[Finding]:
-    """Warn if half of the distinct movements are repeated, or all of a consignee's or a day's."""
+    """Warn if half of the distinct movements are repeated, or all of a consignee's or a day's.
+
+    One repeat is enough if it has the same `reference` too.
+    """
     units = [name for name in INPUT_TABLES[table.name].named("quantity") if name in cells]
     rows = rows.filter(*(pl.col(name) != 0 for name in units), True).with_columns(
         times=pl.len().over(cells), first=pl.first("row").over(cells)
@@ -175,11 +178,12 @@ def _too_many_equal(table: InputTable, rows: pl.DataFrame, cells: list[str]) -> 
     is_suspect = pl.any_horizontal(
         is_repeated.filter(pl.col("is_first")).mean() >= 0.5,
         *(is_block.over(name) for name in ("consignee_id", "date") if name in cells),
+        pl.col("^reference$").is_not_null(),
     )
     return table.warn(
         is_suspect & ~pl.col("is_first"),
         "repeated_rows",
-        "so many rows are repeated that they seem to be copies, yet they are added up, and the "
+        "rows are repeated in a way that suggests copies, yet they are added up, and the "
         "goods would count twice; remove the repeats or mend the join that makes them"
         + _ACCEPT.format(table.name),
         detail=pl.format("it repeats row {}", "first"),
