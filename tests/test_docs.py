@@ -11,7 +11,8 @@ import openpyxl
 import polars as pl
 import pytest
 import reference
-from support import OPTIMA, ROOT, code_blocks, invoke, totals
+from histories import DEFAULTS
+from support import OPTIMA, ROOT, code_blocks, invoke, latest, totals
 
 from consignflow import optimize
 from consignflow.schemas.settings import parse_settings
@@ -87,6 +88,29 @@ def test_the_tutorial_leads_to_a_load_list(tmp_path, monkeypatch):
     header, *loads = openpyxl.load_workbook("plan.xlsx")["Load list"].values
     # After the first arrival, at least 12 of the 13 weeks sell 70 each; 12 units are on hand.
     assert sum(load[header.index("Quantity (units)")] for load in loads) > 12 * 70 - 12
+
+
+@pytest.mark.slow
+def test_the_month_closes_as_its_page_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "books.md").read_text("utf-8")
+    (mine := tmp_path / "mine").mkdir()
+    names = ("goods_movements", "demand_history", "stock", "invoices")
+    for name, rows in zip(names, code_blocks("books.md", "csv"), strict=True):
+        (mine / f"{name}.csv").write_text(rows)
+    settings = code_blocks("books.md", "toml")[0]
+    costs = DEFAULTS.keys() - tomllib.loads(settings)["defaults"].keys()
+    settings += "".join(f"{name} = {DEFAULTS[name] / 4}\n" for name in costs)
+    (mine / "consignflow.toml").write_text(settings)
+    for command in re.findall(r"(?m)^    consignflow (.*)", text):
+        assert invoke(*command.split()).exit_code == 0, command
+    for table, first in (("ledger", "opening"), ("statements", "status")):
+        header, row = re.search(rf"\| ({first} .*) \|\n.*\n\| (.*) \|", text).groups()
+        november = latest(tmp_path / "plans", table).filter(period_start=date(2026, 11, 1))
+        found = november.select(header.split(" | ")).row(0)
+        assert [f"{x:g}" if isinstance(x, float) else str(x) for x in found] == row.split(" | ")
+    assert november["to_invoice"].item() == 0
+    assert "250.95" in (tmp_path / "november.html").read_text("utf-8")
 
 
 def test_the_python_example(monkeypatch):
