@@ -49,7 +49,7 @@ class Assembly:
     def __init__(self, inputs: Inputs, name: str, source: Source, origin: str) -> None:
         self.name, self.source = name, source
         if name == GOODS_MOVEMENTS:
-            self.max_rows = MAX_MOVEMENTS
+            self.max_rows, self.takes_pieces = MAX_MOVEMENTS, True
         self.reading = origin
         """The file being read, which the finding for an UnreadableError will name."""
         self._inputs, self._origin = inputs, origin
@@ -169,7 +169,8 @@ class Assembly:
         """Sort and convert the collected rows, and store the table and its findings."""
         if self._layout:
             self._layout.period()  # raises if the labels, seen as a whole, cannot be trusted
-        is_whole = len(self._parts) == 1
+        files = {origin for origin, _ in self._parts}
+        is_whole = len(files if self.takes_pieces else self._parts) == 1
         origin = self._parts[0][0] if is_whole else self._origin
         rows = self._joined_parts(with_file=not is_whole)
         columns = self._row_settings.without_spare_rows(rows).get_columns()
