@@ -5,6 +5,7 @@ A day is an integer here, counted from 1970-01-01, as a Date column stores it.
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -41,10 +42,45 @@ class Reports:
     """The spans of days that rows are totals of, where consignees or years differ in that."""
 
     edges: list[Integers]
-    """For each group of consignees that report alike, the edges of its spans, as in `Periods`.
+    """For each group of lines that are reported alike, the edges of its spans, as in `Periods`.
     A row belongs to the span that holds its date. Daily rows have spans of one day."""
     group: Integers
     """Each line's place in `edges`."""
+
+    @cached_property
+    def all_edges(self) -> Integers:
+        """The groups' edges, one group after another. A span is known by its first edge's place."""
+        return np.concatenate(self.edges).astype(np.int64)
+
+    def span_of(self, line: Integers, day: Integers | int) -> Integers:
+        """Give the span that holds each line's day, as a place in `all_edges`; -1 for none."""
+        group = self.group[line].astype(np.int64)
+        span = self._last_edge(group, day)
+        return np.where(
+            (span >= self._starts[group]) & (span + 1 < self._starts[group + 1]), span, -1
+        )
+
+    def ends(self, day: int) -> Integers:
+        """Give each line the end of its last span that is over by `day`, or else its first edge."""
+        last = self._last_edge(np.arange(len(self.edges)), day)
+        return np.asarray(self.all_edges[np.maximum(last, self._starts[:-1])][self.group])
+
+    def covered(self) -> tuple[Integers, Integers]:
+        """Give each line's first edge and its last."""
+        first, last = self._starts[:-1], self._starts[1:] - 1
+        return self.all_edges[first][self.group], self.all_edges[last][self.group]
+
+    def _last_edge(self, group: Integers, day: Integers | int) -> Integers:
+        return np.asarray(np.searchsorted(self._keys, (group << 32) + day, side="right") - 1)
+
+    @cached_property
+    def _starts(self) -> Integers:
+        return np.cumsum([0, *map(len, self.edges)])
+
+    @cached_property
+    def _keys(self) -> Integers:
+        group = np.repeat(np.arange(len(self.edges)), np.diff(self._starts))
+        return (group << 32) + self.all_edges
 
 
 def as_date(day: int) -> date:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Floats, Integers
+from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.periods import Periods, Reports
 
@@ -42,6 +43,10 @@ class Rows:
     quantity: Floats
     columns: dict[str, np.ndarray]
     """Every column of the chunk, by name."""
+
+    def only(self, kept: Flags) -> "Rows":
+        columns = {name: cells[kept] for name, cells in self.columns.items()}
+        return Rows(self.line[kept], self.day[kept], self.quantity[kept], columns)
 
 
 @dataclass(frozen=True)
@@ -167,3 +172,19 @@ class History:
     """What each row is a total of, where that is not simply the period that holds its date."""
     reported: ReportedSales | None = None
     """Only where the books are kept, and only within the stage validate."""
+
+    @cached_property
+    def spans(self) -> Reports:
+        """What each row is a total of, in any history: a day, a period, or as in `reports`."""
+        edges = self.periods.edges
+        alike = edges if self.periods.are_totals else np.arange(edges[0], edges[-1] + 1)
+        return self.reports or Reports([alike], np.zeros(self.sales.lines.height, np.int64))
+
+    def rows_in_spans(self, first_day: int) -> Iterator[tuple[Rows, Integers]]:
+        """Give the rows that reach into the days from `first_day` on, with their `spans`."""
+        spans = self.spans
+        first, stop = int(spans.ends(first_day).min()), int(spans.all_edges.max())
+        for rows in self.sales.rows_between(first, stop):
+            span = spans.span_of(rows.line, rows.day)
+            kept = (span >= 0) & (spans.all_edges[span + 1] > first_day)
+            yield (rows, span) if kept.all() else (rows.only(kept), span[kept])

@@ -113,15 +113,20 @@ def closures(observed: Observations, gaps: Flags) -> Flags:
     return closed
 
 
-def has_stopped(sells: Flags, expected: Floats, lengths: Integers) -> Flags:
+def has_stopped(
+    sells: Flags, expected: Floats, lengths: Integers, spread: Floats | float = 1.0
+) -> Flags:
     """Mark the lines whose silence at the end is too long to be chance, and longer than any before.
 
     Sales are taken to come as a Poisson process whose rate is known only roughly, so the chance of
     none is that of a negative binomial. `expected` is each period's exposure times its season.
+    `spread` is the number of periods over which each line's totals were spread: a total is one
+    piece of evidence, however many periods share it.
     """
     is_after = ~np.logical_or.accumulate(sells[:, ::-1], axis=1)[:, ::-1] & (expected > 0)
     is_before, count = (expected > 0) & ~is_after, sells.sum(axis=1)
     periods = is_before.sum(axis=1)
+    count, periods = count / spread, periods / spread
     sales = -np.log1p(-(count + 0.5) / (periods + 1)) * periods
     missed = sales * ratio((expected * is_after).sum(axis=1), (expected * is_before).sum(axis=1))
     evidence = count.clip(1, _MOST_EVIDENCE)

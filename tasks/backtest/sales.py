@@ -1,6 +1,5 @@
 """Read from a history the sales to replay, and the periods in which they show demand."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -12,7 +11,7 @@ from consignflow.model.inventory.replay import Demand
 from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.periods import as_day
 from consignflow.schemas.rules import keys_rise
-from consignflow.schemas.sales import History, Rows
+from consignflow.schemas.sales import History
 from consignflow.tasks.estimate import Estimates
 
 
@@ -25,16 +24,15 @@ def demand_of(history: History, place: Integers, first_day: Integers, rate: Floa
         first_day: By planned line, the first day to play.
         rate: By planned line, the units a day that stand in for sales before the history.
     """
-    spans = _spans(history)
-    offsets = np.cumsum([0, *(len(edges) - 1 for edges in spans)])
-    span_days = np.concatenate([np.column_stack([edges[:-1], edges[1:]]) for edges in spans])
+    edges = history.spans.all_edges
+    span_days = np.column_stack([edges[:-1], edges[1:]])
     planned = np.full(history.sales.lines.height + 1, -1, np.int32)
     planned[place] = np.arange(len(place))
     parts = [pl.DataFrame(schema={"line": pl.Int32, "span": pl.Int32, "sold": pl.Float64})]
-    for group, rows, span in _rows_in_spans(history, int(first_day.min())):
-        line, span = planned[rows.line], (span + offsets[group]).astype(np.int32)
+    for rows, span in history.rows_in_spans(int(first_day.min())):
+        line, span = planned[rows.line], span.astype(np.int32)
         is_played = (line >= 0) & (span_days[span, 1] > first_day[line]) & (rows.quantity != 0)
-        columns = {"line": line, "span": span, "sold": rows.quantity}
+        columns: dict[str, np.ndarray] = {"line": line, "span": span, "sold": rows.quantity}
         parts.append(pl.DataFrame({name: cells[is_played] for name, cells in columns.items()}))
     played = pl.concat(parts)
     del parts
@@ -54,12 +52,12 @@ def shows_demand(estimates: Estimates) -> Flags:
     shown = (observed.exposure > 0) & ~consignee_gaps(observed)[observed.consignee]
     if "in_stock" not in history.sales.chunks[0].columns:
         return shown
-    spans, edges = _spans(history), history.periods.edges
-    for group, rows, span in _rows_in_spans(history, int(edges[0])):
+    spans, edges = history.spans.all_edges, history.periods.edges
+    for rows, span in history.rows_in_spans(int(edges[0])):
         is_empty = ~rows.columns["in_stock"].astype(bool)
         line, span = rows.line[is_empty], span[is_empty]
-        first = (np.searchsorted(edges, spans[group][span], side="right") - 1).clip(min=0)
-        last = np.searchsorted(edges[:-1], spans[group][span + 1]) - 1
+        first = (np.searchsorted(edges, spans[span], side="right") - 1).clip(min=0)
+        last = np.searchsorted(edges[:-1], spans[span + 1]) - 1
         for later in range(int((last - first).max(initial=-1)) + 1):
             shown[line, np.minimum(first + later, last)] = False
     return shown
@@ -69,8 +67,7 @@ def reported_until(history: History, day: int, place: Integers) -> Integers:
     """Give the end of some lines' last totals that are over on the morning of `day`."""
     if not history.reports:
         return np.full(len(place), day)
-    ends = [edges[edges <= day].max(initial=edges[0]) for edges in history.reports.edges]
-    return np.asarray(np.array(ends)[history.reports.group[place]])
+    return np.asarray(history.reports.ends(day)[place])
 
 
 def reported_by(estimates: Estimates, day: date) -> Estimates:
@@ -81,24 +78,3 @@ def reported_by(estimates: Estimates, day: date) -> Estimates:
     until = reported_until(history, as_day(day), np.arange(len(observed.sold)))
     exposure = observed.exposure * (observed.edges[1:] <= until[:, None])
     return replace(estimates, observed=observed._replace(exposure=exposure))
-
-
-def _spans(history: History) -> list[Integers]:
-    """Give, for each group of lines that report alike, the edges of what its rows are totals of."""
-    if history.reports:
-        return history.reports.edges
-    edges = history.periods.edges
-    return [edges if history.periods.are_totals else np.arange(edges[0], edges[-1] + 1)]
-
-
-def _rows_in_spans(history: History, first_day: int) -> Iterator[tuple[int, Rows, Integers]]:
-    """Give the rows that reach into the days from `first_day` on, with their group and spans."""
-    for group, edges in enumerate(_spans(history)):
-        first = edges[max(int(np.searchsorted(edges, first_day, side="right")) - 1, 0)]
-        span_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        for rows in history.sales.rows_between(int(first), int(edges[-1])):
-            if history.reports:
-                own = history.reports.group[rows.line] == group
-                columns = {name: cells[own] for name, cells in rows.columns.items()}
-                rows = Rows(rows.line[own], rows.day[own], rows.quantity[own], columns)
-            yield group, rows, span_of[rows.day - edges[0]]

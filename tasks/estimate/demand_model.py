@@ -6,7 +6,7 @@ import numpy as np
 
 from consignflow.model.demand.fitting import Fit, fit_levels
 from consignflow.model.demand.launches import launch_periods
-from consignflow.model.demand.observations import Observations
+from consignflow.model.demand.observations import Observations, ratio
 from consignflow.model.demand.season import Season, fit_seasons
 from consignflow.model.demand.silences import closures, consignee_gaps, has_stopped
 from consignflow.model.records import Flags, Integers
@@ -58,13 +58,18 @@ def fit_model(observed: Observations, gaps: Flags, *, with_levels: bool) -> Dema
     """Fit the season, the stops and the levels to sales that have been `screened`."""
     season, earlier_season = fit_seasons(observed)
     indices, closed = season.by_period(observed.edges), closures(observed, gaps)
+    spread = np.ones(len(gaps))
+    if (smoothing := observed.smoothing) is not None:
+        spread = ratio(smoothing.sum(axis=1), (smoothing > 0).sum(axis=1), 1.0)
 
     def stops(lines: Observations) -> Flags:
         stopped = lines.sold[:, -1] * lines.exposure[:, -1] <= 0  # no other line can have
         lines = lines.of_lines(stopped)
         days = lines.exposure + closed[lines.consignee] * lines.lengths
         expected = days * indices[season.rows(lines.item)]
-        stopped[stopped] = has_stopped(lines.units > 0, expected, lines.lengths)
+        stopped[stopped] = has_stopped(
+            lines.units > 0, expected, lines.lengths, spread[lines.consignee]
+        )
         return stopped
 
     levels = fit_levels(observed, season, earlier_season) if with_levels else None

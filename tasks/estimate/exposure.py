@@ -50,7 +50,8 @@ def observe(history: History, events: pl.DataFrame | None) -> Observations:
         exposure *= np.where(is_spoiled, 0, 1 - empty / lengths).clip(min=0)
     smoothing = None
     if history.report_days is not None:
-        exposure *= (history.report_days > 0)[consignee]
+        first, stop = history.spans.covered()
+        exposure *= (first[:, None] <= edges[:-1]) & (edges[1:] <= stop[:, None])
         smoothing = history.report_days / lengths
     return Observations(sold, exposure, edges, item, consignee, smoothing)
 

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
-from consignflow.schemas.periods import Reports
 from consignflow.schemas.sales import History, Rows, Sales
 
 _RECENT_DAYS = 91
@@ -24,7 +23,7 @@ def sold_by_period(
     different intervals, each total is spread evenly over its days.
     """
     if history.reports:
-        return _spread(history.sales, history.reports, edges, units)
+        return _spread(history, edges, units)
     sales, periods = history.sales, len(edges) - 1
     period_of = np.repeat(np.arange(periods), np.diff(edges))
     sold = np.zeros(sales.lines.height * periods)
@@ -33,24 +32,19 @@ def sold_by_period(
     return sold.reshape(-1, periods)
 
 
-def _spread(
-    sales: Sales, reports: Reports, edges: Integers, units: Callable[[Rows], Floats]
-) -> Floats:
+def _spread(history: History, edges: Integers, units: Callable[[Rows], Floats]) -> Floats:
     """Give each period the share of each total that its days have in the total's span."""
-    periods = len(edges) - 1
-    sold = np.zeros(sales.lines.height * periods)
-    for group, spans in enumerate(reports.edges):
-        for rows in sales.rows_between(spans[0], spans[-1]):
-            span = np.searchsorted(spans, rows.day, side="right") - 1
-            first, stop = spans[span], spans[span + 1]
-            left = np.flatnonzero((reports.group[rows.line] == group) & (stop > edges[0]))
-            period = np.searchsorted(edges, first[left], side="right").clip(min=1) - 1
-            while (goes_on := (period < periods) & (edges[period] < stop[left])).any():
-                left, period = left[goes_on], period[goes_on]
-                start = np.maximum(first[left], edges[period])
-                share = (np.minimum(stop[left], edges[period + 1]) - start) / (stop - first)[left]
-                np.add.at(sold, rows.line[left] * periods + period, units(rows)[left] * share)
-                period += 1
+    periods, ends = len(edges) - 1, history.spans.all_edges
+    sold = np.zeros(history.sales.lines.height * periods)
+    for rows, span in history.rows_in_spans(int(edges[0])):
+        first, stop, left, totals = ends[span], ends[span + 1], np.arange(len(span)), units(rows)
+        period = np.searchsorted(edges, first, side="right").clip(min=1) - 1
+        while (goes_on := (period < periods) & (edges[period] < stop[left])).any():
+            left, period = left[goes_on], period[goes_on]
+            start = np.maximum(first[left], edges[period])
+            share = (np.minimum(stop[left], edges[period + 1]) - start) / (stop - first)[left]
+            np.add.at(sold, rows.line[left] * periods + period, totals[left] * share)
+            period += 1
     return sold.reshape(-1, periods)
 
 

@@ -41,18 +41,12 @@ def recorded_since_counts(
     counted = numbers["counted_on"].cast(pl.Int64).fill_null(today).to_numpy()
     since = np.full(sales.lines.height + 1, today)  # the last place takes the lines that it lacks
     since[line] = counted
-    days = np.arange(periods.edges[0], periods.edges[-1] + 1)
-    spans, group = [periods.edges if periods.are_totals else days], np.zeros(len(since) - 1, int)
-    if history.reports:
-        spans, group = history.reports.edges, history.reports.group
-    ends = np.array([edges[edges <= today].max(initial=edges[0]) for edges in spans])
+    edges, ends = history.spans.all_edges, history.spans.ends(today)
     units = np.zeros(len(since))
-    for at, edges in enumerate(spans):
-        start = edges[max(np.searchsorted(edges, counted.min(), side="right") - 1, 0)]
-        for rows in sales.rows_between(start, ends[at]):
-            span = np.searchsorted(edges, rows.day, side="right") - 1
-            share = ((edges[span + 1] - since[rows.line]) / np.diff(edges)[span]).clip(0, 1)
-            np.add.at(units, rows.line, rows.quantity * share * (group[rows.line] == at))
-    stop = np.where(is_known, np.maximum(ends[group[line]], np.minimum(counted, today)), today)
+    for rows, span in history.rows_in_spans(int(counted.min())):
+        start, end = edges[span], edges[span + 1]
+        share = ((end - since[rows.line]) / (end - start)).clip(0, 1)
+        np.add.at(units, rows.line, rows.quantity * share * (end <= today))
+    stop = np.where(is_known, np.maximum(ends[line], np.minimum(counted, today)), today)
     first = np.where(is_known, np.maximum(counted, periods.edges[0]), today)
     return Recorded(first, stop, ratio(units[line].round(9).clip(min=0), stop - first))

@@ -12,6 +12,7 @@ from consignflow.model.records import Floats, Integers
 from consignflow.schemas.periods import WEEK, as_day
 from consignflow.schemas.sales import History
 from consignflow.tasks.defuzzify import Problem
+from consignflow.tasks.estimate import sold_by_period
 from consignflow.tasks.forecast.forecasting import Forecast
 from consignflow.tasks.forecast.weekly import weekly_forecast
 
@@ -134,25 +135,21 @@ def _sold(
     members = np.full((len(series.members), sales.lines.height + 1), series.labels.height)
     members[:, places] = series.members  # the last place takes the lines that the history lacks
     series = series._replace(members=members)
-    spans = [edges if history.periods.are_totals else weeks]
-    if history.reports:
-        spans = history.reports.edges
     sold = np.zeros((series.labels.height, len(weeks) - 1))
-    for group, ends in enumerate(spans):
+    if not history.reports:
+        ends = edges if history.periods.are_totals else weeks
         ends = ends[max(np.searchsorted(ends, weeks[0], side="right") - 1, 0) :]
-        if len(ends) < 2:
-            continue
         span_of_day = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
         totals = np.zeros((len(sold), len(ends) - 1))
         for rows in sales.rows_between(ends[0], ends[-1]):
-            units = rows.quantity
-            if history.reports:
-                units = units * (history.reports.group[rows.line] == group)
-            totals += series.summed(
-                rows.line, span_of_day[rows.day - ends[0]], units, len(ends) - 1
-            )
+            span = span_of_day[rows.day - ends[0]]
+            totals += series.summed(rows.line, span, rows.quantity, len(ends) - 1)
         elapsed = ((weeks - ends[:-1, None]) / np.diff(ends)[:, None]).clip(0, 1)
         sold += totals @ np.diff(elapsed)
+    else:
+        for week, units in enumerate(sold_by_period(history, weeks).T):
+            lines = np.arange(len(units))
+            sold[:, [week]] = series.summed(lines, np.zeros_like(lines), units, 1)
     return weeks[:-1], sold
 
 
