@@ -58,7 +58,8 @@ def run_backtest(
     lenient = Validation(on_invalid="skip", max_bad_share=1.0)
     settings = settings.model_copy(update={"validation": lenient, "grids": []})
     history = estimates.history if estimates else None
-    timeless = {n: t for n, t in inputs.tables.items() if n not in _OF_TODAY}
+    as_sales = ("stock", GOODS_MOVEMENTS) if settings.ledger.sales_from_counts else ()
+    timeless = {n: t for n, t in inputs.tables.items() if n not in _OF_TODAY or n in as_sales}
     try:
         then = clock.on_the_morning_of(first_replayed_day(history, weeks))
         validated = check_and_estimate(replace(inputs, tables=timeless), settings, then, runner)[0]
@@ -67,6 +68,8 @@ def run_backtest(
     except InputError as error:
         reason = next(f.message for f in error.findings if f.severity == "error")
         return NoBacktestError(f"the earlier weeks alone cannot be planned: {reason}").as_warning()
+    if HISTORY not in validated.tables:
+        return NoBacktestError("the earlier weeks have too few counts to show sales").as_warning()
     problem, estimated = runner.step(stages.DEFUZZIFY, validated), validated.tables[HISTORY]
     del validated
     production = choose_production(problem, settings, runner)

@@ -1,5 +1,7 @@
 """The stages of the dated plan in their order: the same for a night and for a backtest's day."""
 
+import polars as pl
+
 from consignflow.flows import stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.tasks.forecast import Forecast
@@ -27,11 +29,11 @@ def write_dated_plan(
     context: PlanningContext,
     runner: Runner,
     tables: Tables,
-) -> Plan:
-    """Plan, find the exceptions, and write the tables."""
+) -> tuple[Plan, pl.DataFrame]:
+    """Plan, and write the tables. The exceptions are returned, to be ranked with the books'."""
     plan = plan_days(policy, forecast, state, context, runner)
     exceptions = runner.step(stages.EXCEPTIONS, plan, policy, forecast, state, context)
     tables.write_findings(state.findings)
-    for name, rows in plan_tables(plan, exceptions, policy, state, context):
+    for name, rows in plan_tables(plan, policy, state, context):
         tables.write(name, rows)
-    return plan
+    return plan, exceptions

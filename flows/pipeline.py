@@ -23,8 +23,10 @@ from consignflow.flows.models import choose_model
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
 from consignflow.flows.preparing import check_and_estimate, choose_production
 from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill, Predecessor
+from consignflow.model.records import DAYS_PER_YEAR
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import Inputs, describe
+from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import OUTPUT_TABLES
 from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
@@ -32,7 +34,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.plan import dated_policy, planning_context
+from consignflow.tasks.plan import dated_policy, planning_context, ranked_exceptions
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.scorecard import outlook, scorecard_rows
 
@@ -172,9 +174,8 @@ def plan(
     books = runner.step(stages.LEDGER, entries, settings.ledger, clock.as_of) if entries else None
     del entries
 
-    tables.write_findings(
-        [*predecessor.findings, *problem.findings, *replayed.findings, *verdict.findings]
-    )
+    findings = problem.findings
+    tables.write_findings([*predecessor.findings, *findings, *replayed.findings, *verdict.findings])
     if books:
         tables.write_findings(books.findings)
         for name, rows in books.tables():
@@ -185,14 +186,18 @@ def plan(
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
     items = production.rows if production else None
     del production
+    exceptions, rate = None, problem.numbers["demand"].to_numpy() / DAYS_PER_YEAR
     if policies is not None and items is not None:
+        if books:
+            problem = runner.step(stages.BOOK_STOCK, problem, books, clock.as_of)
+            tables.write_findings(problem.findings[len(findings) :])
         forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
         # The estimates' sales by period are large, and needed no longer.
         history, estimates = estimates.history if estimates else None, None
         policy = dated_policy(problem, policies, items)
         context = planning_context(settings, clock.as_of, worker_count(settings.execution))
         state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
-        dated = write_dated_plan(policy, forecast, state, context, runner, tables)
+        dated, exceptions = write_dated_plan(policy, forecast, state, context, runner, tables)
         outcome = outcome._replace(schedule_holding_cost=dated.holding_cost)
         expected = outlook(dated, forecast, state, context) if settings.schedule else None
         del dated
@@ -204,7 +209,16 @@ def plan(
         tables.write_findings(
             judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
         )
+        rate = forecast.level
         del policy, state, forecast, history, expected
+    of_books = None
+    if books:
+        planned = problem.labels.select(LINE_KEY).with_columns(
+            rate=rate, price=problem.numbers["wholesale_price"]
+        )
+        of_books = runner.step(stages.BOOK_EXCEPTIONS, books, planned, settings, clock.as_of)
+    if books or exceptions is not None:
+        tables.write("exceptions", ranked_exceptions(exceptions, of_books))
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)

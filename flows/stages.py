@@ -16,7 +16,7 @@ from consignflow.tasks.defuzzify import Problem, defuzzify
 from consignflow.tasks.estimate import estimate
 from consignflow.tasks.forecast import forecast
 from consignflow.tasks.guard import guard
-from consignflow.tasks.ledger import keep_books
+from consignflow.tasks.ledger import find_book_exceptions, keep_books
 from consignflow.tasks.optimize import Memory, SharedRuns, optimize_batch
 from consignflow.tasks.plan import (
     choose_timetable,
@@ -24,6 +24,7 @@ from consignflow.tasks.plan import (
     plan_requirements,
     plan_supply,
     read_opening_state,
+    start_from_books,
 )
 from consignflow.tasks.sensitivity import (
     find_break_evens,
@@ -65,12 +66,14 @@ SCENARIO_RUNS = Stage("scenario_runs", with_own_runs, "Choosing the scenarios' p
 SENSITIVITY = Stage("sensitivity", run_scenarios, "Running scenarios", continues=OPTIMIZE)
 DRIVERS = Stage("drivers", run_drivers, "Ranking drivers", continues=OPTIMIZE)
 BREAK_EVENS = Stage("break_evens", find_break_evens, "Finding break-evens", continues=OPTIMIZE)
+BOOK_STOCK = Stage("book_stock", start_from_books, "")
 FORECAST = Stage("forecast", forecast, "Forecasting")
 OPENING_STATE = Stage("opening_state", read_opening_state, "")
 TIMETABLE = Stage("timetable", choose_timetable, "Choosing the days")
 REQUIREMENTS = Stage("requirements", plan_requirements, "Sizing the top-ups")
 SUPPLY = Stage("supply", plan_supply, "Planning the supply")
 EXCEPTIONS = Stage("exceptions", find_exceptions, "")
+BOOK_EXCEPTIONS = Stage("book_exceptions", find_book_exceptions, "")
 CHANGES = Stage("changes", pair_with_previous, "")
 COMPARE = Stage("compare_batch", compare_batch, "Finding changes")
 REPORT = Stage("report", output.report, "Writing the report", retried=True)

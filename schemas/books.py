@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Floats, Integers
+from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.sales import EXACT_PRICE, ReportedSales
 
 KINDS = DELIVERY, RETURN, WRITE_OFF = "delivery", "return", "write_off"
@@ -60,6 +60,43 @@ class BookEntries:
     """consignee_id (null for all), and the `first` and `last` day on which it was closed."""
     doubts: pl.DataFrame
     """The rows that were left out or cannot be trusted, with the columns DOUBTS."""
+
+    def knows_stock(self) -> Flags:
+        """Mark the lines whose stock the books can tell.
+
+        Those have a count since the books opened, or else a movement since then and no count.
+        """
+        known, is_since = (
+            np.zeros(self.lines.height, bool),
+            pl.col("date").to_physical() >= self.start,
+        )
+        known[self.movements.select(pl.col("line").filter(is_since)).to_series().to_numpy()] = True
+        known[self.counts["line"].to_numpy()] = False
+        known[self.counts.filter(is_since)["line"].to_numpy()] = True
+        return known
+
+    def sales_between_counts(self) -> pl.DataFrame:
+        """Work out the sales of the lines `from_counts`, for the ledger and for the forecast.
+
+        They are one count, plus deliveries, less returns, write-offs and the next count.
+
+        Returns:
+            For each count since the books opened but a line's first, sorted: `line`, and the units
+            `sold` from the day `first` to just before the count's own day, `stop`.
+        """
+        own = pl.lit(self.lines["from_counts"]).gather(pl.col("line"))
+        day, on_hand = pl.col("date").to_physical().cast(pl.Int64), pl.col("on_hand")
+        counts = self.counts.filter(own, day >= self.start)
+        moved = self.movements.filter(own)
+        keys, moves = (
+            rows.select(pl.col("line").cast(pl.Int64) * 2**32 + day).to_series().to_numpy()
+            for rows in (counts, moved)
+        )
+        next_count = np.searchsorted(keys, moves, side="right")
+        change = np.bincount(next_count, moved["quantity"].to_numpy(), len(keys) + 1)[:-1]
+        sold = (on_hand.shift() + pl.Series(change) - on_hand).round(6) + 0.0
+        rows = counts.select("line", first=day.shift(), stop=day, sold=sold)
+        return rows.filter(pl.col("line") == pl.col("line").shift())
 
     def sold_rows(self) -> Iterator[SoldRows]:
         """Give all reported sales, a chunk at a time and in any order."""

@@ -288,11 +288,12 @@ _DECLARED = (
         replace(_ORDER_UP_TO, description=_DATED_LEVEL),
     ),
     _table(
-        "exceptions", "What a planner should look at, on a calendar; the most valuable first.", (),
-        Column("kind", "text", "runs_out, cut_to_fit, short_at_consignor, excess or not_selling"),
+        "exceptions", "What a planner should look at; the most valuable first.", (),
+        Column("kind", "text", "runs_out, cut_to_fit, short_at_consignor, excess, not_selling, "
+               "count_needed, count_difference, negative_stock, too_old or not_invoiced"),
         *_nullable(*_LINE, Column("date", "date", "When it happens")),
-        Column("units", "number", "How much is short, cut or left over", "units"),
-        Column("value", "number", "Those units at wholesale_price", "money"),
+        Column("units", "number", "How much is short, cut, left over or in doubt", "units"),
+        Column("value", "number", "Those units at wholesale_price, or the unbilled sum", "money"),
         Column("message", "text", "What happens, and what can be done"),
     ),
     _table(

@@ -77,6 +77,9 @@ class Problem:
     """The declared columns in which each input table has any value, by the table's name."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The settings that bear on the results, as the run records them."""
+    arrived: pl.DataFrame | None = None
+    """Like open_orders: recent deliveries that are in the book stock. Only a problem that starts
+    from the books has them, and in `numbers` the day `booked_from` of each line they cover."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""

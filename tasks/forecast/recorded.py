@@ -48,5 +48,7 @@ def recorded_since_counts(
         share = ((end - since[rows.line]) / (end - start)).clip(0, 1)
         np.add.at(units, rows.line, rows.quantity * share * (end <= today))
     stop = np.where(is_known, np.maximum(ends[line], np.minimum(counted, today)), today)
+    if "booked_from" in numbers.columns:  # all known sales are in the book stock
+        stop = np.where(numbers["booked_from"].is_null(), stop, np.minimum(counted, today))
     first = np.where(is_known, np.maximum(counted, periods.edges[0]), today)
     return Recorded(first, stop, ratio(units[line].round(9).clip(min=0), stop - first))

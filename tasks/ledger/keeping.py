@@ -40,7 +40,8 @@ def keep_books(entries: BookEntries, settings: LedgerSettings, as_of: date) -> B
 
     found = reconcile(counts, posted.until_count, posted.around_count)
     is_sale, line, day = from_counts[counts.line], counts.line, counts.day - 1
-    sold, difference = 0.0 - found.difference * is_sale, found.difference * ~is_sale + 0.0
+    sold, difference = np.zeros(len(line)), found.difference * ~is_sale + 0.0
+    sold[is_sale & ~counts.is_first] = entries.sales_between_counts()["sold"].to_numpy()
     posted.sell(line[is_sale], day[is_sale], sold[is_sale], np.full(is_sale.sum(), np.nan))
     some = difference != 0
     np.add.at(

@@ -13,6 +13,7 @@ movements.py       Movements: rows of goods that move, ordered or planned
 
 The stages, in their order:
 
+book_stock.py      → the lines with their book stock and open orders, where books are kept
 timetable/         → Timetable: the regular days of deliveries and production runs
 requirements.py    → Movements: the deliveries that the consignees need
 supply/            → Plan: the production runs, and the deliveries that they can supply
@@ -24,6 +25,7 @@ They share projection.py, the stock by day under any movements, and blocks.py.
 """
 
 from consignflow.tasks.plan.blocks import blocks_of_any_lines
+from consignflow.tasks.plan.book_stock import start_from_books
 from consignflow.tasks.plan.context import PlanningContext, planning_context
 from consignflow.tasks.plan.exceptions import find_exceptions
 from consignflow.tasks.plan.movements import Movements
@@ -31,7 +33,7 @@ from consignflow.tasks.plan.opening_state import Counts, OpeningState, read_open
 from consignflow.tasks.plan.policy import POLICY_COLUMNS, Policy, dated_policy
 from consignflow.tasks.plan.requirements import plan_requirements
 from consignflow.tasks.plan.supply import Plan, plan_supply
-from consignflow.tasks.plan.tables import plan_tables
+from consignflow.tasks.plan.tables import plan_tables, ranked_exceptions
 from consignflow.tasks.plan.timetable import choose_timetable
 
 __all__ = [
@@ -50,5 +52,7 @@ __all__ = [
     "plan_supply",
     "plan_tables",
     "planning_context",
+    "ranked_exceptions",
     "read_opening_state",
+    "start_from_books",
 ]

@@ -25,7 +25,7 @@ def find_exceptions(
     """Find the exceptions: at most one of each kind for a line.
 
     Returns:
-        `line`, `kind`, `date`, `units` and `message`.
+        Rows of the table exceptions, in no order.
     """
     projector, deliveries = StockProjector(policy, forecast, state, context), plan.deliveries
     cuts, withheld = _cuts(projector, deliveries), _withheld(deliveries)
@@ -37,12 +37,14 @@ def find_exceptions(
         "count_needed": counts_needed(forecast, state, context.today),
         "not_selling": _not_selling(projector, deliveries),
     }
-    return pl.concat(
+    named = pl.concat(
         rows.select(
             pl.col("line").cast(pl.Int64), "units", "message", kind=pl.lit(kind), date=_DATE
         )
         for kind, rows in found.items()
     )
+    price = pl.Series(policy.lines.wholesale_price[named["line"].to_numpy()])
+    return policy.labels[named["line"]].hstack(named).with_columns(value=_UNITS * price)
 
 
 def _by_line(deliveries: pl.DataFrame, day: str, units: pl.Expr) -> pl.DataFrame:

@@ -8,6 +8,7 @@ import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.findings import Finding
+from consignflow.schemas.inputs import OPEN_ORDERS
 from consignflow.schemas.periods import as_date
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.plan.context import PlanningContext
@@ -46,7 +47,7 @@ class OpeningState:
     orders: Movements
     """The deliveries that are ordered, and not in their lines' counts."""
     orders_known_from: Integers
-    """By line, the first day from which all its dispatches are among the orders."""
+    """By line, the first day from which all its dispatches are among the orders or `arrived`."""
     consignor_counts: Counts
     """By item."""
     open_runs: Movements
@@ -54,6 +55,8 @@ class OpeningState:
     previous_turns: PreviousTurns
     previous_run_days: PreviousRunDays
     findings: list[Finding] = field(default_factory=list)
+    arrived: Movements = field(default_factory=Movements.none)
+    """Recent deliveries that the books show, and that are in their lines' stock."""
 
     @classmethod
     def unknown(cls, policy: Policy, today: int) -> "OpeningState":
@@ -78,9 +81,19 @@ def read_opening_state(
     """
     today, previous = context.today, previous if context.schedule else None
     counts, known_from = _counts(problem.numbers, today), np.full(policy.labels.height, today)
-    if problem.open_orders is not None:
+    if problem.open_orders is not None and OPEN_ORDERS in problem.digests:
         known_from = np.where(counts.is_known, counts.day - policy.lead_days, today).clip(max=today)
-    has_counts, lines = "stock" in problem.digests, (policy.labels, policy.lines.interval)
+    arrived = Movements.none()
+    if problem.arrived is not None:
+        opened = problem.numbers["booked_from"].cast(pl.Int64) - pl.Series(policy.lead_days)
+        known_from = opened.fill_null(pl.Series(known_from)).to_numpy().clip(max=today)
+        line, day = problem.arrived.select(pl.col("line", "date").cast(pl.Int64)).to_numpy().T
+        start, units = day - policy.lead_days[line], problem.arrived["quantity"]
+        arrived = Movements.of(
+            line=line, item=policy.lines.item[line], start=start, end=day, units=units
+        )
+    has_counts = "stock" in problem.digests or problem.arrived is not None
+    lines = policy.labels, policy.lines.interval
     return OpeningState(
         counts,
         _orders(problem, policy, counts, today),
@@ -90,6 +103,7 @@ def read_opening_state(
         read_turns(previous, *lines, policy.lead_days, today, has_counts),
         read_run_days(previous, policy.production),
         unordered_runs(problem, policy.production, previous, as_date(today)),
+        arrived,
     )
 
 

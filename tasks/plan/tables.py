@@ -25,7 +25,6 @@ _DELIVERY = (
 
 def plan_tables(
     plan: Plan,
-    exceptions: pl.DataFrame,
     policy: Policy,
     state: OpeningState,
     context: PlanningContext,
@@ -33,7 +32,6 @@ def plan_tables(
     """Give the rows of every table with its name; deliveries, the largest, in pieces."""
     yield "top_ups", _top_ups(plan, policy, state)
     yield "next_deliveries", _next_deliveries(plan, policy)
-    yield "exceptions", _exceptions(exceptions, policy)
     if plan.timetable.next_run_day is None:
         yield "production", policy.production
         return
@@ -69,15 +67,10 @@ def _next_deliveries(plan: Plan, policy: Policy) -> pl.DataFrame:
     return policy.labels.hstack(rows)
 
 
-def _exceptions(rows: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    """Name the exceptions' lines, and rank them by the value of their units."""
-    price = policy.lines.wholesale_price[rows["line"].to_numpy()]
-    rows = (
-        policy.labels[rows["line"]]
-        .hstack(rows)
-        .with_columns(value=rows["units"] * pl.Series(price))
-    )
-    return rows.sort("value", *LINE_KEY, "kind", descending=[True, False, False, False])
+def ranked_exceptions(*parts: pl.DataFrame | None) -> pl.DataFrame:
+    """Make the table exceptions of those of the plan and the books, the most valuable first."""
+    rows = pl.concat([part for part in parts if part is not None], how="diagonal")
+    return rows.sort(-pl.col("value"), *LINE_KEY, "kind", "date")
 
 
 def _production_runs(plan: Plan, policy: Policy, context: PlanningContext) -> pl.DataFrame:

@@ -292,8 +292,9 @@ def worst_exceptions(overview: Overview) -> str:
         parts = (what for what in ("item", "consignee") if row[f"{what}_id"] is not None)
         place = " at ".join(printable(named(row, what), 80) for what in parts)
         day = f" on {row['date']}" if row["date"] else ""
+        units = f"{_units(row['units'])} " if row["item_id"] is not None else ""
         lines.append(
-            f"{row['kind']}: {place}{day}, {_units(row['units'])} worth {row['value']:,.2f}. "
+            f"{row['kind']}: {place}{day}, {units}worth {row['value']:,.2f}. "
             f"{printable(row['message'])}"
         )
     return "\n".join(lines)

@@ -26,6 +26,7 @@ from consignflow.tasks.validate.books.entries import book_entries
 from consignflow.tasks.validate.books.movements import movements_digest, one_row_a_line, with_kinds
 from consignflow.tasks.validate.history.checking import check_history
 from consignflow.tasks.validate.history.forecast import with_periods
+from consignflow.tasks.validate.history.from_counts import with_sales_from_counts
 from consignflow.tasks.validate.lines.from_history import with_lines_of
 from consignflow.tasks.validate.lines.missing import missing_table
 from consignflow.tasks.validate.tables.cells import check_cells
@@ -119,10 +120,17 @@ def validate(
             tables, history.reported if history else None, settings, clock, findings
         )
         history = replace(history, reported=None) if history else None
+    if entries:
+        origin = tables["stock"].origin if "stock" in tables else "stock"
+        history = with_sales_from_counts(history, entries, origin, findings)
+    elif settings.ledger.sales_from_counts and not for_books:
+        message = "sales_from_counts in [ledger] has no effect without this table; add it"
+        findings.append(Finding("warning", "sales_from_counts", GOODS_MOVEMENTS, message))
     if GOODS_MOVEMENTS in tables:
         tables[GOODS_MOVEMENTS] = one_row_a_line(tables[GOODS_MOVEMENTS])
     if history:
         tables[HISTORY] = InputTable(HISTORY, history.sales.origin, history.sales.lines)
+    if history and history.sales.digest:  # else it is all worked out from other tables
         digests[HISTORY] = history.sales.digest
         columns[HISTORY] = _filled_sales_columns(history.sales)
     given = frozenset({*inputs.tables, *tables, *(f.table for f in findings if f.stops_run)})

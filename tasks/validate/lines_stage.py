@@ -16,6 +16,7 @@ from consignflow.schemas.inputs import (
     HISTORY,
     INPUT_TABLES,
     INVOICES,
+    LINE_KEY,
     OPEN_ORDERS,
     OPEN_RUNS,
 )
@@ -143,6 +144,10 @@ def validate_lines(
         if INPUT_TABLES[name].rows_are not in ("settings", "counts") and name != HISTORY
     }
     counts, own = {}, {}
+    if entries := checked.book_entries:
+        booked = entries.lines.select(LINE_KEY).filter(entries.knows_stock())
+        booked = booked.with_columns(is_booked=True)
+        lines = lines.join(booked, LINE_KEY, "left", maintain_order="left")
     for name, lots in latest.items():
         lots = without_expired(tables[name], lots, clock.as_of, findings)
         if "in_transit" not in accept[name]:

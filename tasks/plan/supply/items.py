@@ -41,7 +41,7 @@ def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movemen
 def _consignor_stock(projector: StockProjector, next_dispatch: Integers) -> Floats:
     """Give each item's count, less what has left since; NaN without a count.
 
-    What has left is the open orders that were dispatched since the count. A delivery that they
+    What has left is the open orders and delivery notes dispatched since then. A delivery that they
     cannot show, since it is in the line's count or the line has none, is taken to have been on
     plan: one interval's sales, on each of the line's days of dispatch. The result is negative where
     goods of an open run have left already.
@@ -50,9 +50,10 @@ def _consignor_stock(projector: StockProjector, next_dispatch: Integers) -> Floa
     counted_on, stock = state.consignor_counts
     if not (counted_on < today).any():
         return stock
-    item, start = state.orders["item"], state.orders["start"]
-    has_left = (start >= counted_on[item]) & (start < today)
-    ordered = np.bincount(item, state.orders["units"] * has_left, len(stock))
+    ordered = np.zeros(len(stock))
+    for sent in (state.orders, state.arrived):
+        has_left = (sent["start"] >= counted_on[sent["item"]]) & (sent["start"] < today)
+        ordered += np.bincount(sent["item"], sent["units"] * has_left, len(stock))
 
     every, week = policy.lines.interval, np.full(len(next_dispatch), today + WEEK)
     turns = (next_dispatch - counted_on[policy.lines.item]) // every

@@ -12,11 +12,15 @@ from consignflow.tasks.report.overview import Row, count, scan
 MOST_DELIVERIES, MOST_ROWS = 5000, 1000
 _DELIVERY_BYTES, _OTHER_BYTES = 350_000, 150_000
 _NAMED_CONSIGNEES = 8
-_LINE = {"Consignee": label("consignee"), "Item": label("item")}
+_LINE = {"Consignee": label("consignee"), "Item": label("item").fill_null("")}
 _KINDS = {
     "cut_to_fit": "Cut to fit",
     "short_at_consignor": "Short at the consignor",
     "count_needed": "Count needed",
+    "count_difference": "Count off the books",
+    "negative_stock": "Negative stock",
+    "too_old": "Too old",
+    "not_invoiced": "Not invoiced",
     "excess": "Too much stock",
     "not_selling": "Not selling",
 }

@@ -6,15 +6,83 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Integers
-from consignflow.schemas.findings import counted
-from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.books import BookEntries
+from consignflow.schemas.findings import Finding, Findings, InputTable, counted
+from consignflow.schemas.inputs import GOODS_MOVEMENTS, HISTORY, LINE_KEY
 from consignflow.schemas.periods import WEEK, Periods, Reports, as_date
+from consignflow.schemas.rules import number_text
 from consignflow.schemas.sales import History, Sales
+from consignflow.tasks.validate.tables.rows import NO_ROW
 
 _SOLD, _DAYS = pl.col("sold"), pl.col("stop") - pl.col("first")
 
 
-def with_counted_sales(history: History | None, totals: pl.DataFrame, origin: str) -> History:
+def with_sales_from_counts(
+    history: History | None, entries: BookEntries, origin: str, findings: Findings
+) -> History | None:
+    """Give the history in which the consignees in sales_from_counts have what their counts show.
+
+    The books are kept from `entries` alone, so they never see these rows. `origin` is the counts'.
+    """
+    ids = (
+        entries.lines.select(*LINE_KEY, "from_counts").with_row_index("line").filter("from_counts")
+    )
+    if ids.is_empty():
+        return history
+    if history:
+        history = _without_consignees(history, ids["consignee_id"].unique(), findings)
+    totals = ids.join(entries.sales_between_counts(), "line").sort("line", "first")
+    first, stop = (pl.col(name).cast(pl.Date) for name in ("first", "stop"))
+    findings += _warning(
+        totals.filter(_SOLD < 0).with_columns(date=stop),
+        origin,
+        "negative_sales",
+        "the count has more than the one before it and the deliveries since, so the sales would be "
+        "negative, and the forecast takes the line's usual sales for those days; add the missing "
+        f"delivery to {GOODS_MOVEMENTS}, or correct a count",
+        pl.format("{} too many since {}", number_text(-_SOLD), first),
+    )
+    findings += _warning(
+        ids.join(totals, "line", "anti"),
+        origin,
+        "one_count",
+        f"the line's sales come from counts, and it has fewer than two since the books opened on "
+        f"{as_date(entries.start)}, so it has no history yet; add a count, set an earlier start in "
+        "[ledger], or give its demand in lines",
+    )
+    return _with_totals(history, totals, origin) if totals.height else history
+
+
+def _warning(
+    rows: pl.DataFrame, origin: str, code: str, message: str, detail: pl.Expr | None = None
+) -> list[Finding]:
+    table = InputTable("stock", origin, rows.with_columns(NO_ROW))
+    return table.warn(pl.col("row").is_null(), code, message, detail=detail)
+
+
+def _without_consignees(history: History, ids: pl.Series, findings: Findings) -> History | None:
+    """Leave out, and warn of, the reported sales of consignees whose sales come from counts."""
+    sales, is_theirs = history.sales, pl.col("consignee_id").is_in(ids.implode())
+    kept = sales.lines.with_row_index("line").filter(~is_theirs)
+    if kept.height == sales.lines.height:
+        return history
+    findings += InputTable(HISTORY, sales.origin, sales.lines).warn(
+        is_theirs & pl.col("consignee_id").is_first_distinct(),
+        "sales_from_counts",
+        "this consignee is in sales_from_counts, so none of its rows is booked or used for the "
+        "forecast; remove its rows, or take it off that list in [ledger]",
+        column="consignee_id",
+    )
+    if kept.is_empty():
+        return None
+    spans = Reports(history.spans.edges, history.spans.group[kept["line"].to_numpy()])
+    sales = sales.with_lines(kept)
+    days = _report_days(sales, spans, history.periods)
+    periods = replace(history.periods, are_totals=True)
+    return replace(history, sales=sales, periods=periods, report_days=days, reports=spans)
+
+
+def _with_totals(history: History | None, totals: pl.DataFrame, origin: str) -> History:
     """Give the history with more lines: those whose sales are known between their counts.
 
     Args:

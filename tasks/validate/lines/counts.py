@@ -14,7 +14,7 @@ from consignflow.schemas.clock import Clock
 from consignflow.schemas.findings import Finding, Findings, InputTable
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.rules import keys_rise
-from consignflow.tasks.validate.lines.links import linked, noun_of, outliers, rows_of
+from consignflow.tasks.validate.lines.links import IS_BOOKED, linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.near_misses import twins
 from consignflow.tasks.validate.tables.rows import NO_ROW, file_of, has_error, usable
 
@@ -250,7 +250,9 @@ def with_counts(
     """Add the `counts` to the `lines` of the `table` lines, and warn of those that have none."""
     lines = lines.join(counts, on=LINE_KEY, how="left", maintain_order="left")
     message = "stock has no usable count of this line, so it gets no top-up; add one"
-    findings += table.warn(pl.col("counted_on").is_null(), "no_count", message, rows=lines)
+    findings += table.warn(
+        pl.col("counted_on").is_null() & ~IS_BOOKED, "no_count", message, rows=lines
+    )
     return lines
 
 
@@ -278,7 +280,10 @@ def _doubts(
     most_are_newer = (day == pl.col("newest")).mean().over("consignee_id") > 0.5
     lag = (pl.col("newest") - day).dt.total_days()
     is_missing = pl.col("line").is_not_null() & ((lag > 1) | ((lag == 1) & most_are_newer))
-    is_old = ~is_missing & (day < today - timedelta(days=_OLD_DAYS))
+    if "is_booked" in lines.columns:
+        used = used.with_columns(lines["is_booked"].gather(used["line"]))
+    is_missing &= ~IS_BOOKED
+    is_old = ~is_missing & ~IS_BOOKED & (day < today - timedelta(days=_OLD_DAYS))
     missing = (
         "the line is missing from its consignee's latest count, so this older one is used; if it "
         "has sold out, add a row with on_hand 0, and else count it again"

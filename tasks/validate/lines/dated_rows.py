@@ -7,7 +7,7 @@ import polars as pl
 
 from consignflow.schemas.findings import Findings, InputTable
 from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, INPUT_TABLES, LINE_KEY
-from consignflow.tasks.validate.lines.links import linked, noun_of, outliers, rows_of
+from consignflow.tasks.validate.lines.links import IS_BOOKED, linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.tables.rows import has_error
 
 _NEEDS_DEMAND = (
@@ -63,13 +63,13 @@ def check_overdue_orders(
 ) -> None:
     """Warn of the `orders` that were due before the count of their line."""
     findings += table.warn(
-        (pl.col("date") < pl.col("counted_on")) & (pl.col("quantity") > 0),
+        (pl.col("date") < pl.col("counted_on")) & (pl.col("quantity") > 0) & ~IS_BOOKED,
         "overdue_order",
         "the order is overdue: it was due before its line's count, and is taken to arrive on "
         "the planning date; give it a new date, or remove it if it is in the count",
         column="date",
         detail=pl.format("the count holds at the start of {}", "counted_on"),
-        rows=orders.with_columns(lines["counted_on"].gather(orders["line"])),
+        rows=orders.with_columns(lines.select("^(counted_on|is_booked)$")[orders["line"]]),
     )
 
 

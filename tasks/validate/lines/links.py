@@ -16,6 +16,9 @@ _TIMES_OTHERS = 20
 _BARCODE, _ABSURD_YEARS = 1e7, 100
 """The shortest barcode, EAN-8, has eight digits. With these, no other row is needed as proof."""
 
+IS_BOOKED = pl.coalesce(pl.col("^is_booked$"), False)
+"""Marks the lines whose stock the books know, so that they need no recent count."""
+
 
 def noun_of(table: InputTable) -> str:
     """Say what a row of the table is about, for a message."""
