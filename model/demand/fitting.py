@@ -31,6 +31,8 @@ _PACE_SHARES = (0.2, 0.7)
 """Shares of the periods with a sale, at which slow movers become medium, and medium fast."""
 _HORIZON_DAYS = 21
 """Of the trial forecasts: about a lead time and an interval, and at least two periods."""
+_SPREAD = 1.5
+"""Totals of so many periods or more are too coarse to try forecasts on."""
 _TRIAL_YEARS = 2
 _SAMPLED_LINES = 8_000
 _ROUNDING = 1e-12
@@ -128,6 +130,8 @@ def _try_earlier_origins(observed: Observations, season: Season) -> tuple[Intege
     ]
     pace = np.searchsorted(_PACE_SHARES, by_mix[0]["selling_share"])
     is_tried = (by_mix[0]["level"] > 0) & exposure.any(axis=2)
+    if observed.smoothing is not None:  # shares of a longer total would pass for steady sales
+        is_tried &= observed.smoothing[:, ahead].max(axis=2)[observed.consignee] < _SPREAD
 
     # Dividing by a line's size makes a squared error grow as its cost does: with the units.
     size = np.sqrt(ratio((observed.units**2).sum(axis=1), (observed.exposure > 0).sum(axis=1)))

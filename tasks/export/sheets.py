@@ -250,8 +250,10 @@ def _profit_changes(run: ExportedRun) -> Sheet | None:
 
 def _exceptions(run: ExportedRun) -> Sheet | None:
     # A run without a planning date is of a release that did not look for exceptions.
-    if not run.is_on_calendar or run.record.get("as_of") is None:
+    if run.record.get("as_of") is None:
         return None
+    if not run.is_on_calendar:  # only the books find any
+        return _if_any("Exceptions", _EXCEPTIONS, run.table("exceptions"))
     return _sheet("Exceptions", _EXCEPTIONS, run.table("exceptions"))
 
 

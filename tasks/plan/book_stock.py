@@ -135,7 +135,7 @@ def _warn_of_overdue(
     )
     message = (
         f"no delivery note covers {counted(overdue.height, 'overdue order')} ({named}), so the "
-        f"plan still counts on those goods; add the note to {GOODS_MOVEMENTS}, give the order a new "
-        "date, or remove it"
+        f"plan still counts on those goods; add the note to {GOODS_MOVEMENTS}, give the order a "
+        "new date, or remove it"
     )
     findings.append(Finding("warning", "overdue_order", OPEN_ORDERS, message, "date"))

@@ -39,7 +39,8 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
     invoicing = [overview.invoicing] if overview.invoicing else []
     if agenda is None:
         contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
-        lines = _wrapped([*contracts, "", *_profit_table(overview), "", *invoicing, *facts])
+        work = [*invoicing, *_exception_sums(overview)]
+        lines = _wrapped([*contracts, "", *_profit_table(overview), "", *work, *facts])
     else:
         money = [
             _profit(overview.total),
