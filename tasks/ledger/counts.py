@@ -14,7 +14,7 @@ _DAYS = 2**22
 """More days than lie between any two dates, so that line × _DAYS + day sorts by both."""
 
 
-class Counts:
+class BookedCounts:
     """The counts since the books opened, sorted by line and day. Each holds at its day's start."""
 
     def __init__(self, counts: pl.DataFrame, start: int, lines: int) -> None:
@@ -74,7 +74,7 @@ class Reconciled:
     """By count, the sum of its line's differences up to and with it."""
 
 
-def reconcile(counts: Counts, until_count: Floats, around_count: Floats) -> Reconciled:
+def reconcile(counts: BookedCounts, until_count: Floats, around_count: Floats) -> Reconciled:
     """Work the opening stock back from each line's first count, and compare the later ones.
 
     A count inside a total's period fits a range of book stocks, from none to all of that total

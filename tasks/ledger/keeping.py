@@ -12,7 +12,7 @@ from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.ledger import LedgerSettings
 from consignflow.schemas.periods import as_day
 from consignflow.tasks.ledger.charges import list_charges
-from consignflow.tasks.ledger.counts import Counts, Reconciled, reconcile
+from consignflow.tasks.ledger.counts import BookedCounts, Reconciled, reconcile
 from consignflow.tasks.ledger.periods import as_dates, book_periods
 from consignflow.tasks.ledger.postings import Postings
 from consignflow.tasks.ledger.records import UNIT_PLACES, Books, Ledger
@@ -32,7 +32,7 @@ def keep_books(entries: BookEntries, settings: LedgerSettings, as_of: date) -> B
     lines, today = entries.lines, as_day(as_of)
     periods, accounts = book_periods(entries.start, today, settings.period), accounts_of(lines)
     reporting = read_reports(entries, accounts, periods)
-    counts = Counts(entries.counts, entries.start, lines.height)
+    counts = BookedCounts(entries.counts, entries.start, lines.height)
     reach, from_counts = reporting.reach[accounts.of_line], lines["from_counts"].to_numpy()
     known_until = np.where(from_counts, entries.start, (reach + 1).clip(min=entries.start))
     stock_days = np.maximum(known_until.clip(max=today), counts.last_day)
@@ -104,7 +104,7 @@ def keep_books(entries: BookEntries, settings: LedgerSettings, as_of: date) -> B
 def _count_doubts(
     lines: pl.DataFrame,
     accounts: Accounts,
-    counts: Counts,
+    counts: BookedCounts,
     found: Reconciled,
     first_moved: Integers,
     doubts: pl.DataFrame,

@@ -7,7 +7,7 @@ import polars as pl
 
 from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.books import KINDS, BookEntries, SoldRows
-from consignflow.tasks.ledger.counts import Counts
+from consignflow.tasks.ledger.counts import BookedCounts
 from consignflow.tasks.ledger.money import Sums, is_priced
 from consignflow.tasks.ledger.periods import BookPeriods, days_of
 from consignflow.tasks.ledger.records import SIGNS, UNIT_PLACES
@@ -21,7 +21,7 @@ class Postings:
     """The sums of all that is booked. A cell is one line in one period."""
 
     def __init__(
-        self, entries: BookEntries, periods: BookPeriods, counts: Counts, stock_days: Integers
+        self, entries: BookEntries, periods: BookPeriods, counts: BookedCounts, stock_days: Integers
     ) -> None:
         """Book the movements and sales. `stock_days` says when each line's stock is wanted."""
         self._periods, self._counts, self._stock_days = periods, counts, stock_days
