@@ -10,6 +10,8 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from consignflow.store_books import COUNTS_ONLY, book_tables
+
 _SEED, _DAYS, _DAYS_AHEAD = 2, 728, 56
 # Popularity is relative. Sales swing by `swing` around their mean, and peak on `peak`, a day of
 # the year. production_rate is in units a year.
@@ -77,6 +79,7 @@ def store_tables(today: date) -> dict[str, pl.DataFrame]:
     lasts[[keys.index(key) for key in _LOW]] = _LOW_DAYS
     on_hand = means[_DAYS - 1 :].cumsum(axis=0)[lasts, np.arange(lines.height)].round()
     sold = random.poisson(random.gamma(2.0, means[:_DAYS] / 2.0))
+    sold[-1] = np.minimum(sold[-1], on_hand)
     history = dates[:_DAYS].to_frame().join(lines, how="cross", maintain_order="left_right")
     weekly = means[_DAYS : _DAYS + 7].sum(axis=0)
     orders = [
@@ -89,9 +92,10 @@ def store_tables(today: date) -> dict[str, pl.DataFrame]:
     in_making = is_in_making * packs * (ahead[_RUN_DAYS] // packs)
     own = packs * (ahead[random.integers(*_OWN_DAYS, len(items)), items] // packs) - in_making
     price = pl.col("wholesale_price")
-    return {
+    shelves = lines.with_columns(on_hand=on_hand).join(_ITEMS, "item_id", maintain_order="left")
+    return book_tables(shelves, dates[:_DAYS], sold) | {
         "demand_history": history.with_columns(quantity=sold.ravel()).filter(
-            pl.col("quantity") > 0
+            pl.col("quantity") > 0, pl.col("consignee_id") != COUNTS_ONLY
         ),
         "items": _ITEMS.select(
             "item_id",
@@ -104,7 +108,6 @@ def store_tables(today: date) -> dict[str, pl.DataFrame]:
             production_rate="production_rate",
         ),
         "consignees": _STORES.drop("size"),
-        "stock": lines.with_columns(date=today - timedelta(days=1), on_hand=on_hand),
         "open_orders": pl.DataFrame(
             orders, schema=["date", "item_id", "consignee_id", "quantity"], orient="row"
         ),

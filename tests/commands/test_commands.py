@@ -5,6 +5,7 @@ import pty
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import timedelta
 
 import polars as pl
 import pytest
@@ -123,3 +124,13 @@ def test_the_stores_example_has_no_warnings_and_shows_every_new_table(stores_out
     assert latest(stores_output, "data_issues").is_empty()
     for name in ("production", "backtest", "top_ups", "terms", "evaluations"):
         assert latest(stores_output, name).height
+
+
+def test_the_stores_books_agree_with_the_invoices_that_were_made_up_beside_them(stores_output):
+    statements = latest(stores_output, "statements")
+    assert set(statements["status"]) == {"closed", "open"}
+    yesterday = latest(stores_output, "run")["as_of"].item() - timedelta(1)
+    counted = statements.filter(pl.col("period_end") < yesterday.replace(day=1))
+    unbilled = counted.filter(pl.col("to_invoice") != 0).select("consignee_id", "period_end")
+    assert unbilled.rows() == [("S01", counted["period_end"].max())]
+    assert counted["shrinkage_amount"].sum() > 0
