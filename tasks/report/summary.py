@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from datetime import timedelta
 
 from consignflow.model.profit import PROFITS
@@ -36,10 +37,9 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
     """
     facts = [*_what_was_planned(overview), *notes(overview), *_backtest(overview.backtest)]
     alarm = _wrapped([f"{ALARM}{overview.alarm}."] if overview.alarm else [])
-    invoicing = [overview.invoicing] if overview.invoicing else []
     if agenda is None:
         contracts = [_contracts(overview), *_each_consignee(overview), *_gain(overview)]
-        work = [*invoicing, *_exception_sums(overview)]
+        work = _to_attend(overview)
         lines = _wrapped([*contracts, "", *_profit_table(overview), "", *work, *facts])
     else:
         money = [
@@ -47,7 +47,7 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
             _contracts(overview),
             *_gain(overview, agenda.over_current),
         ]
-        work = [*_dispatches(agenda), *_orders(agenda), *invoicing, *_exception_sums(overview)]
+        work = [*_dispatches(agenda), *_orders(agenda), *_to_attend(overview)]
         lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
         heading, *worst = _runs_out(agenda)
         room = _SCREEN_LINES - len(alarm) - len(lines) - 2  # for the heading and the results
@@ -279,16 +279,23 @@ def _backtest(sums: Row) -> list[str]:
     return sentences
 
 
-def _exception_sums(overview: Overview) -> list[str]:
+def _to_attend(overview: Overview) -> list[str]:
+    """Say in one entry what is to invoice, and what other exceptions there are."""
+    others = [row for row in overview.exceptions if row["kind"] != "not_invoiced"]
+    entry = " ".join([overview.invoicing, *_exception_sums(others)]).strip()
+    return [entry] if entry else []
+
+
+def _exception_sums(exceptions: Sequence[Row]) -> list[str]:
     kinds = "; ".join(
-        f"{row['count']:,} {row['kind']} worth {row['value']:,.2f}" for row in overview.exceptions
+        f"{row['count']:,} {row['kind']} worth {row['value']:,.2f}" for row in exceptions
     )
     return [f"Exceptions: {kinds}."] if kinds else []
 
 
 def worst_exceptions(overview: Overview) -> str:
     """Write the exceptions' sums and a line for each of the worst, for an alert; empty if none."""
-    lines = _exception_sums(overview)
+    lines = _exception_sums(overview.exceptions)
     for row in overview.worst:
         parts = (what for what in ("item", "consignee") if row[f"{what}_id"] is not None)
         place = " at ".join(printable(named(row, what), 80) for what in parts)

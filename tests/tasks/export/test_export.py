@@ -36,6 +36,8 @@ def test_the_workbook_has_every_sheet_ready_to_use(stores_output, tmp_path):
         "Exceptions": "exceptions",
         "Load list": "deliveries",
         "Production runs": "production_runs",
+        "Statements": "statements",
+        "Ledger": "ledger",
     }
     dated = {name: latest(stores_output, table).height for name, table in lists.items()}
     assert sizes == {"Plan": 60, "Production": 10, "Top-ups": 60, "Terms": 6} | dated
