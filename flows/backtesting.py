@@ -15,6 +15,7 @@ from consignflow.schemas.findings import InputError, Inputs
 from consignflow.schemas.inputs import (
     COUNTS,
     DEMAND_FORECAST,
+    FIRM_DELIVERIES,
     GOODS_MOVEMENTS,
     HISTORY,
     INVOICES,
@@ -39,6 +40,7 @@ _OF_TODAY = (
     *COUNTS,
     OPEN_ORDERS,
     OPEN_RUNS,
+    FIRM_DELIVERIES,
     DEMAND_FORECAST,
     GOODS_MOVEMENTS,
     INVOICES,

@@ -25,11 +25,12 @@ HISTORY = "demand_history"
 OPEN_ORDERS, EVENTS, DEMAND_FORECAST = "open_orders", "events", "demand_forecast"
 CONSIGNOR_STOCK, OPEN_RUNS = "consignor_stock", "open_runs"
 GOODS_MOVEMENTS, INVOICES = "goods_movements", "invoices"
+FIRM_DELIVERIES = "firm_deliveries"
 COUNTS = ("stock", CONSIGNOR_STOCK)
 """The tables of stock counts, whose rows may be lots and recounts."""
 OF_PERIODS = (HISTORY, DEMAND_FORECAST)
 """The tables whose rows may be totals of weeks or months."""
-LISTS = (OPEN_ORDERS, EVENTS, OPEN_RUNS, GOODS_MOVEMENTS, INVOICES)
+LISTS = (OPEN_ORDERS, EVENTS, OPEN_RUNS, GOODS_MOVEMENTS, INVOICES, FIRM_DELIVERIES)
 """The tables that list what happens. They may well be empty, and their rows may share a key."""
 PRICES = ("wholesale_price", "retail_price")
 
@@ -147,6 +148,20 @@ _DECLARED = (
         (
             Column("date", "date", "The day of arrival", role="date"), ITEM_ID, CONSIGNEE_ID,
             Column("quantity", "number", "Units that arrive", "units", role="quantity"),
+            Column("dispatch_date", "date",
+                   "The day on which it leaves the consignor; empty for date less the lead time",
+                   nullable=True),
+        ),
+        optional=True, rows_are="movements",
+    ),
+    Table(
+        FIRM_DELIVERIES,
+        "Deliveries that the planner fixes, for a schedule. Each is sent exactly as given, in "
+        "place of the line's own delivery of that day.",
+        (*LINE_KEY, "date"),
+        (
+            Column("date", "date", "The day of arrival", role="date"), ITEM_ID, CONSIGNEE_ID,
+            Column("quantity", "number", "Units to send; 0 for nothing", "units", role="quantity"),
         ),
         optional=True, rows_are="movements",
     ),

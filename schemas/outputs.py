@@ -131,7 +131,8 @@ _ORDER_UP_TO = Column("order_up_to", "number",
                       "Level to which stock on hand and on its way is topped up, S", "units")
 _DATED_LEVEL = "Level to which stock on hand and on its way is topped up, for that date"
 _DELIVERY_KIND = Column("kind", "text",
-                        "regular, or early where the line would run out before its own day")
+                        "regular; early, before the line's own day; extra, on a trip of its own; "
+                        "or firm")
 _BASELINE = _added(
     _money("baseline_profit", "Profit under agreed_case or else case 1, with runs that suit those"),
     _money("baseline_consignor_profit", "The consignor's part of that"),
@@ -261,6 +262,19 @@ _DECLARED = (
         Column("quantity", "number", "What to send, in whole packs", "units"), _DELIVERY_KIND,
         Column("stock_before", "number", "The stock that it finds, if sales follow the forecast",
                "units"),
+        *_added(
+            Column("demand_until_next", "number",
+                   "The forecast until the line's next turn, plus any backlog, less the open "
+                   "orders and firm deliveries that arrive in between", "units"),
+            Column("safety_stock", "number",
+                   "What is meant to be left then; for a firm delivery, what it leaves", "units"),
+            Column("rounding", "number", "Added for whole packs and min_delivery", "units"),
+            Column("cut", "number",
+                   "Taken off for a limit. quantity = demand_until_next + safety_stock − "
+                   "stock_before + rounding − cut", "units"),
+            Column("limited_by", "text",
+                   "What cut it: max_stock, storage_capacity or consignor_stock; else null"),
+        ),
     ),
     _table(
         "production_runs", "What to make within the weeks of the schedule.", (), *_LINE[2:],

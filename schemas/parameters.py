@@ -119,6 +119,15 @@ _DECLARED = (
               scalable=False),
     Parameter("shrinkage_share", "Share of the missing units' value that the consignee pays",
               "fraction", default=0.0, maximum=1.0, scalable=False),
+    Parameter("priority", "The consignee's rank in a shortage; 1 is served first", "",
+              if_absent="after those that have one", minimum=1, maximum=1e6, kind="integer",
+              of_consignee=True, on_calendar=True, scalable=False),
+    Parameter("min_delivery", "A line's delivery is nothing, or at least this", "units",
+              if_absent="none", on_calendar=True, scalable=False),
+    Parameter("min_run", "A production run makes at least this", "units",
+              if_absent="none", on_calendar=True, scalable=False),
+    Parameter("shelf_life_days", "Longest time from production to sale", "days",
+              if_absent="none", minimum=1, maximum=1e6, on_calendar=True, scalable=False),
 )
 # fmt: on
 

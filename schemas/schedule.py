@@ -26,6 +26,9 @@ class Schedule(Section):
     closed: list[date] = Field([], description="Further days that are closed")
     open: list[date] = Field([], description="Holidays and days of a weekend that are worked")
     level: Switch = Field(True, description="Choose delivery days so as to even out the load")
+    extra_deliveries: Switch = Field(
+        True, description="Plan a further delivery where the shortage that it avoids costs more"
+    )
     min_gain: Number = Field(
         0.02,
         ge=0,

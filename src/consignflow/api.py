@@ -80,6 +80,7 @@ def optimize(
     open_runs: Any = None,
     goods_movements: Any = None,
     invoices: Any = None,
+    firm_deliveries: Any = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     grids: Sequence[Mapping[str, Any]] | None = None,
     sensitivity: bool | None = None,
@@ -92,6 +93,7 @@ def optimize(
             input tables, as Polars or pandas frames, Arrow tables, or lists or dicts.
         open_orders, events, demand_forecast, consignor_stock, open_runs: Likewise.
         goods_movements, invoices: Likewise, for the consignment books.
+        firm_deliveries: Likewise, for a schedule.
         settings: The content of a consignflow.toml as a mapping, or the path of one.
         grids: Scenario grids, each as under `[[grids]]`. They replace those in `settings`.
         sensitivity: Whether to run the grids and drivers. By default they run if grids are given,
@@ -137,6 +139,7 @@ def optimize(
         "open_runs": open_runs,
         "goods_movements": goods_movements,
         "invoices": invoices,
+        "firm_deliveries": firm_deliveries,
     }
     run = Run(read_clock(parsed.planning.as_of))
     tables, read = Tables(run.id), partial(ingest_frames, frames, parsed.sources)

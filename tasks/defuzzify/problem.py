@@ -80,6 +80,8 @@ class Problem:
     arrived: pl.DataFrame | None = None
     """Like open_orders: recent deliveries that are in the book stock. Only a problem that starts
     from the books has them, and in `numbers` the day `booked_from` of each line they cover."""
+    firm_deliveries: pl.DataFrame | None = None
+    """`line`, the `date` of arrival and `quantity`, sorted."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
@@ -151,6 +153,7 @@ def defuzzify(validated: Validated) -> Problem:
         spreads_in_force(validated.lines, tables.get("spreads")),
         validated.input_columns,
         validated.settings,
+        firm_deliveries=validated.dated_rows.get("firm_deliveries"),
     )
 
 

@@ -14,9 +14,10 @@ import polars as pl
 
 from consignflow.model.records import Floats, Integers
 
-KINDS = pl.Enum(["ordered", "regular", "early", "extra"])
-"""Ordered already; planned on a regular day; a top-up ahead of its line's turn; a further run."""
-LIMITS = pl.Enum(["max_stock", "storage_capacity"])
+KINDS = pl.Enum(["ordered", "firm", "regular", "early", "extra"])
+"""Ordered already; fixed by the planner; planned on a regular day; a top-up ahead of its line's
+turn, on a trip that is made anyway; a further trip, or a further production run."""
+LIMITS = pl.Enum(["max_stock", "storage_capacity", "consignor_stock"])
 
 _COLUMNS: dict[str, Any] = {
     "kind": KINDS,
@@ -30,10 +31,12 @@ _COLUMNS: dict[str, Any] = {
     "cut": pl.Float64,  # what the service goal wanted beyond those, and found no room for
     "limited_by": LIMITS,
     "level": pl.Float64,  # the order-up-to level
-    "stock_before": pl.Float64,  # the stock that it finds, with that day's open orders
+    "stock_before": pl.Float64,  # what it finds, with that day's orders; negative for a backlog
     "runs_out_first": pl.Boolean,  # whether demand finds no stock before it arrives
     "next_arrival": pl.Int32,  # of the line's next turn
     "demand": pl.Float64,  # the forecast until then
+    "aim": pl.Float64,  # the stock that should be there on arrival, before rounding and cuts
+    "safety_stock": pl.Float64,  # the part of the aim that should be left at the next turn
 }
 IS_REGULAR = pl.col("kind") == "regular"
 IS_ASKED = IS_REGULAR | (pl.col("required") > 0)

@@ -12,6 +12,7 @@ from consignflow.schemas.inputs import OPEN_ORDERS
 from consignflow.schemas.periods import as_date
 from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.plan.context import PlanningContext
+from consignflow.tasks.plan.firm import firm_deliveries
 from consignflow.tasks.plan.movements import Movements
 from consignflow.tasks.plan.policy import Policy, item_numbers
 from consignflow.tasks.plan.unordered_runs import unordered_runs
@@ -57,6 +58,8 @@ class OpeningState:
     findings: list[Finding] = field(default_factory=list)
     arrived: Movements = field(default_factory=Movements.none)
     """Recent deliveries that the books show, and that are in their lines' stock."""
+    firm: Movements = field(default_factory=Movements.none)
+    """The planner's firm deliveries from today on, one for each line and day; also those of 0."""
 
     @classmethod
     def unknown(cls, policy: Policy, today: int) -> "OpeningState":
@@ -104,6 +107,7 @@ def read_opening_state(
         read_run_days(previous, policy.production),
         unordered_runs(problem, policy.production, previous, as_date(today)),
         arrived,
+        firm_deliveries(problem.firm_deliveries, policy, context),
     )
 
 

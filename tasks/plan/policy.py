@@ -30,6 +30,8 @@ class LinePolicy(NamedTuple):
     holding_cost: Floats
     consignor_holding_cost: Floats
     """At the consignee and at the consignor, each with the financial one, per unit and year."""
+    shortage_value: Floats
+    """What a unit short costs: its shortage_cost, or else the margin of both parties."""
     # The rest are the parameters of these names.
     demand: Floats
     wholesale_price: Floats
@@ -38,6 +40,11 @@ class LinePolicy(NamedTuple):
     pack_size: Floats
     max_stock: Floats
     unit_space: Floats
+    min_delivery: Floats
+    order_cost: Floats
+    setup_cost: Floats
+    min_run: Floats
+    shelf_life_days: Floats
 
 
 class ConsigneePolicy(NamedTuple):
@@ -49,6 +56,9 @@ class ConsigneePolicy(NamedTuple):
     """The day from which its deliveries are counted; NaN leaves that to the plan."""
     storage_capacity: Floats
     """Infinity for none."""
+    delivery_cost: Floats
+    priority: Floats
+    """Lower numbers are served first in a shortage; infinity for none."""
 
 
 class ItemPolicy(NamedTuple):
@@ -132,10 +142,13 @@ def dated_policy(problem: Problem, policies: pl.DataFrame, production: pl.DataFr
     """
     numbers, firsts = problem.numbers, problem.starts[:-1]
     item, financial = item_numbers(problem.labels, production), pl.col("financial_holding_cost")
+    unit_cost = pl.col("production_cost") + pl.col("material_cost") * pl.col("material_units")
+    margin = (pl.col("retail_price") - unit_cost).clip(lower_bound=0.0)
     given = numbers.with_columns(
         *policies.select("safety_stock", "space_used"),
         holding_cost=pl.col("consignee_holding_cost") + financial,
         consignor_holding_cost=pl.col("consignor_holding_cost") + financial,
+        shortage_value=pl.coalesce(pl.col("shortage_cost").replace(0.0, None), margin),
     )
     lines = LinePolicy(
         item,
@@ -147,6 +160,8 @@ def dated_policy(problem: Problem, policies: pl.DataFrame, production: pl.DataFr
         whole_days(policies["lead_time_days"].to_numpy()[firsts]),
         numbers["first_delivery"].gather(firsts).cast(pl.Int64).cast(pl.Float64).to_numpy(),
         problem.consignees["storage_capacity"].fill_null(np.inf).to_numpy(),
+        numbers["delivery_cost"].gather(firsts).to_numpy(),
+        numbers["priority"].gather(firsts).cast(pl.Float64).fill_null(np.inf).to_numpy(),
     )
     notice = _largest(item, numbers["production_notice_days"].to_numpy(), production.height)
     items = ItemPolicy(

@@ -19,7 +19,7 @@ _DELIVERY = (
     _ARRIVAL.alias("date"),
     pl.col("kind").cast(pl.String),
     pl.col("units").alias("quantity"),
-    pl.col("stock_before"),
+    pl.col("stock_before").clip(lower_bound=0.0),
 )
 
 

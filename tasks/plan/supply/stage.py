@@ -44,6 +44,8 @@ class Plan:
     stock_on_plan: Floats | None = None
     """By item, what the consignor has without a count: enough until its next run, and the reserve.
     NaN where it is counted, and None if no production is planned."""
+    consignor_stock: Floats | None = None
+    """The consignor's units after each day's dispatches, as items × the days of the horizon."""
 
     def order_by(self, policy: Policy, context: PlanningContext) -> Integers:
         """Give the last working day on which each of the runs can be ordered."""

@@ -9,6 +9,7 @@ import polars as pl
 from consignflow.schemas.findings import Finding, Inputs, InputTable
 from consignflow.schemas.inputs import (
     CONSIGNOR_STOCK,
+    FIRM_DELIVERIES,
     GOODS_MOVEMENTS,
     INVOICES,
     LISTS,
@@ -20,7 +21,7 @@ from consignflow.schemas.settings import Settings
 from consignflow.tasks.validate.tables.rows import drop_rows, set_rows
 
 _NO_EFFECT = "only a calendar uses it, so it has no effect; add [calendar] to the settings"
-_OF_SCHEDULE = {CONSIGNOR_STOCK, OPEN_RUNS}
+_OF_SCHEDULE = {CONSIGNOR_STOCK, OPEN_RUNS, FIRM_DELIVERIES}
 _NO_SCHEDULE = (
     "only a schedule uses it, so it has no effect; add [schedule], which needs [calendar], to the "
     "settings"
