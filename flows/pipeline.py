@@ -198,7 +198,9 @@ def plan(
         context = planning_context(settings, clock.as_of, worker_count(settings.execution))
         state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
         dated, exceptions = write_dated_plan(policy, forecast, state, context, runner, tables)
-        outcome = outcome._replace(schedule_holding_cost=dated.holding_cost)
+        outcome = outcome._replace(
+            schedule_holding_cost=dated.holding_cost, schedule_stock_value=dated.stock_value
+        )
         expected = outlook(dated, forecast, state, context) if settings.schedule else None
         del dated
         if expected:

@@ -46,6 +46,8 @@ class Outcome(NamedTuple):
     """The profit a year that keeping the previous run's choices gives up; None without memory."""
     schedule_holding_cost: float | None = None
     """What the schedule's stock at the consignor costs a year beyond the policy's."""
+    schedule_stock_value: float | None = None
+    """The mean value of that stock, at wholesale prices."""
 
 
 def run_row(

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from consignflow.model.records import DAYS_PER_YEAR, Integers
+from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
 from consignflow.model.supply.holding import added_stock
 from consignflow.model.supply.records import ItemTerms, Reserves
 from consignflow.tasks.plan.policy import Policy
 from consignflow.tasks.plan.supply.items import item_blocks
 
 
-def holding_cost(
+def held_units(
     policy: Policy, items: ItemTerms, next_dispatch: Integers, reserves: Reserves
-) -> float:
-    """Price the reserves, and the stock that waits for the lines' turns, in money a year."""
+) -> Floats:
+    """Give each item's mean reserve, with the mean stock that waits for its lines' turns."""
     item, every = policy.lines.item, policy.lines.interval
     demand, wait = policy.lines.demand / DAYS_PER_YEAR, next_dispatch - items.next_day[item]
     held = reserves.units(items.next_day, items.next_day + items.interval)
@@ -23,4 +23,9 @@ def holding_cost(
         held[block] += added_stock(
             own.interval, own.load, item[at] - block.start, demand[at], every[at], wait[at]
         )
-    return max(math.fsum(held * policy.mean_by_item(policy.lines.consignor_holding_cost)), 0.0)
+    return held
+
+
+def priced(held: Floats, price: Floats, policy: Policy) -> float:
+    """Sum the items' units at a price that is given by line."""
+    return max(math.fsum(held * policy.mean_by_item(price)), 0.0)

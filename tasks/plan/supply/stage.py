@@ -1,6 +1,6 @@
 """The stage supply: from the requirements to dated production runs and the final deliveries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -17,11 +17,11 @@ from consignflow.model.supply.rationing import ration
 from consignflow.model.supply.records import SLACK, Horizon, ItemTerms, ProductionRuns
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.context import PlanningContext
-from consignflow.tasks.plan.movements import Movements
+from consignflow.tasks.plan.movements import LIMITS, Movements
 from consignflow.tasks.plan.opening_state import OpeningState
 from consignflow.tasks.plan.policy import Policy
 from consignflow.tasks.plan.projection import StockProjector
-from consignflow.tasks.plan.supply.holding_cost import holding_cost
+from consignflow.tasks.plan.supply.holding_cost import held_units, priced
 from consignflow.tasks.plan.supply.items import item_blocks, item_terms, open_runs_of
 from consignflow.tasks.plan.supply.later_demand import later_demand
 from consignflow.tasks.plan.supply.reserves import reserves_of
@@ -46,6 +46,10 @@ class Plan:
     NaN where it is counted, and None if no production is planned."""
     consignor_stock: Floats | None = None
     """The consignor's units after each day's dispatches, as items × the days of the horizon."""
+    unsupplied_orders: Movements = field(default_factory=Movements.none)
+    """The open orders that the consignor cannot send in full, with the `units` that it lacks."""
+    stock_value: float | None = None
+    """Of the mean stock that a schedule adds at the consignor, in money."""
 
     def order_by(self, policy: Policy, context: PlanningContext) -> Integers:
         """Give the last working day on which each of the runs can be ordered."""
@@ -85,13 +89,19 @@ def plan_supply(
         return Plan(timetable, requirements, Movements.none())
     projector, horizon = StockProjector(policy, forecast, state, context), context.horizon
     if context.is_production_frozen:
-        return Plan(timetable, _from_stock(requirements, projector), Movements.none())
+        sent = _from_stock(requirements, projector)
+        stock = _left(state.consignor_counts.on_hand[:, None], sent, horizon)
+        return Plan(timetable, sent, Movements.none(), consignor_stock=stock)
     items = item_terms(projector, timetable.next_run_day, requirements)
     reserves = reserves_of(policy, forecast, context)
     later = later_demand(timetable, policy, forecast, context)
-    finder, days = VisitFinder(projector, requirements), _days_to_net(items, horizon)
+    finder, days = (
+        VisitFinder(projector, requirements, Movements.none()),
+        _days_to_net(items, horizon),
+    )
 
     runs, rationed, room = [], [], None
+    available = np.zeros((len(items.stock), horizon.length))
     on_plan = reserves.units(items.next_day, items.next_day + items.interval)
     for block in item_blocks(policy, days):
         problem = SupplyProblem(
@@ -108,19 +118,29 @@ def plan_supply(
             shortage = Shortage(as_visits(visits, block.start), room, context.is_lost)
             production, shares = cover_shortage(problem, production, shortage)
             room = shares.room  # later blocks get what this one leaves
-            found = shares.stock_before.clip(min=0.0)
-            rationed.append(visits.with_columns(units=shares.sent, stock_before=found))
+            rationed.append(visits.with_columns(units=shares.sent, found=shares.stock_before))
+        available[block] = production.available[:, : horizon.length]
         on_plan[block] += production.opening_stock + production.assumed
         runs.append(_as_movements(production.extra, "extra", block, horizon))
         runs.append(_as_movements(production.regular, "regular", block, horizon))
 
+    held = held_units(policy, items, requirements.next_turns["start"].to_numpy(), reserves)
+    sent = _as_rationed(requirements, pl.concat(rationed)) if rationed else requirements
     return Plan(
         timetable,
-        _as_rationed(requirements, pl.concat(rationed)) if rationed else requirements,
+        sent,
         Movements(Movements.joined(runs).rows.sort("item", "start")),
-        holding_cost(policy, items, requirements.next_turns["start"].to_numpy(), reserves),
+        priced(held, policy.lines.consignor_holding_cost, policy),
         np.where(np.isnan(items.stock), on_plan, np.nan),
+        _left(available, sent, horizon),
+        stock_value=priced(held, policy.lines.wholesale_price, policy),
     )
+
+
+def _left(available: Floats, sent: Movements, horizon: Horizon) -> Floats:
+    """Give what is left of the cumulative supply after each day's dispatches, as items × days."""
+    units = _by_day(sent, slice(0, len(available)), horizon.first_day, horizon.length)
+    return (available - units.cumsum(axis=1)).clip(min=0.0)
 
 
 def _from_stock(requirements: Movements, projector: StockProjector) -> Movements:
@@ -130,11 +150,11 @@ def _from_stock(requirements: Movements, projector: StockProjector) -> Movements
     short = np.flatnonzero(required.sum(axis=1) > stock + SLACK)
     if not len(short):
         return requirements
-    finder = VisitFinder(projector, requirements)
+    finder = VisitFinder(projector, requirements, Movements.none())
     visits, supply = finder.visits(short), np.broadcast_to(stock[:, None], required.shape)
     shares = ration(as_visits(visits, 0), supply, finder.room, context.horizon, context.is_lost)
-    found = shares.stock_before.clip(min=0.0)
-    return _as_rationed(requirements, visits.with_columns(units=shares.sent, stock_before=found))
+    visits = visits.with_columns(units=shares.sent, found=shares.stock_before)
+    return _as_rationed(requirements, visits)
 
 
 def _days_to_net(items: ItemTerms, horizon: Horizon) -> int:
@@ -173,15 +193,29 @@ def _as_movements(runs: ProductionRuns, kind: str, items: slice, horizon: Horizo
 
 def _as_rationed(requirements: Movements, visits: pl.DataFrame) -> Movements:
     """Give the requirements the units of their visits, and add other visits with goods."""
+    visits = visits.with_columns(stock_before="found")
     asked = visits.drop_nulls("row")
     rows = requirements.rows.with_columns(
         requirements.rows[name].clone().scatter(asked["row"], asked[name])
         for name in ("units", "stock_before")
     )
+    is_cut = pl.col("limited_by").is_null() & (pl.col("units") < pl.col("required") - SLACK)
+    limit = pl.when(is_cut).then(pl.lit("consignor_stock", LIMITS)).otherwise("limited_by")
+    rows = rows.with_columns(limited_by=limit)
     added = visits.filter(pl.col("is_optional"), pl.col("units") > 0)
     if added.height:
+        aim = pl.col("stock_before") + pl.col("units")
+        demand = pl.col("rate") * (pl.col("next_arrival") - pl.col("arrival"))
         added = Movements.of(
-            added, kind=pl.lit("early"), start="dispatch", end="arrival", required=0.0, cut=0.0
+            added,
+            kind=pl.when("is_extra").then(pl.lit("extra")).otherwise(pl.lit("early")),
+            start="dispatch",
+            end="arrival",
+            required=0.0,
+            cut=0.0,
+            demand=demand,
+            safety_stock=aim - demand,
+            aim=aim,
         ).rows
         rows = pl.concat([rows, added], how="diagonal").sort("line", "end", maintain_order=True)
     return Movements(rows)

@@ -22,6 +22,8 @@ class VisitFinder:
 
     projector: StockProjector
     requirements: Movements
+    extra_trips: Movements
+    """Further deliveries on which only the lines that they name may ride."""
 
     def visits(self, items: Integers) -> pl.DataFrame:
         """Give the visits of some items' lines, from each line's first top-up on.
@@ -32,12 +34,18 @@ class VisitFinder:
         """
         lines = self._lines.filter(pl.col("item").is_in(pl.Series(items).cast(pl.Int32).implode()))
         asked = self._asked.join(lines.lazy(), "line", "semi").collect()
-        others = (
+        regular = (
             lines.select("line", "consignee")
             .join(self._lorries, "consignee", maintain_order="left_right")
+            .select("line", "dispatch", "arrival", is_extra=False)
+        )
+        extra = self._extra_trips
+        firm = self.projector.state.firm.rows.select("line", arrival="end")
+        others = (
+            pl.concat([regular, extra.join(lines, "line", "semi", maintain_order="left")])
             .join(asked, ["line", "arrival"], "anti", maintain_order="left")
+            .join(firm, ["line", "arrival"], "anti", maintain_order="left")
             .unique(["line", "arrival"], keep="first", maintain_order=True)
-            .drop("consignee")
         )
         visits = pl.concat([asked, others], how="diagonal").sort("line", "arrival")
         last_asked = pl.when(pl.col("row").is_not_null()).then("line").forward_fill()
@@ -65,7 +73,13 @@ class VisitFinder:
         """
         policy, today = self.projector.policy, self.projector.context.today
         sharing, store = self._lines.filter(pl.col("store") >= 0), self._lines["store"].to_numpy()
-        lines, last_day = sharing["line"].to_numpy(), self._lorries["arrival"].to_numpy().max()
+        arrivals = pl.concat(
+            [self._asked.select("arrival").collect(), self._extra_trips[["arrival"]]]
+        )
+        lines, last_day = (
+            sharing["line"].to_numpy(),
+            arrivals["arrival"].to_numpy().max(initial=today),
+        )
         stop_day = np.full(len(lines), last_day + 1, np.int64)
 
         def space_taken(block: slice) -> tuple[Integers, Floats]:
@@ -88,6 +102,7 @@ class VisitFinder:
         rows = self.requirements.rows.lazy().with_row_index("row")
         return rows.filter(IS_ASKED, pl.col("start") < self.projector.context.stop_day).select(
             "row",
+            "kind",
             "line",
             "next_arrival",
             dispatch="start",
@@ -98,10 +113,16 @@ class VisitFinder:
 
     @cached_property
     def _lorries(self) -> pl.DataFrame:
-        """The days of each consignee's deliveries."""
+        """The days of each consignee's regular deliveries."""
         consignee = pl.lit(self._lines["consignee"]).gather("line")
-        days = self._asked.select("dispatch", "arrival", consignee=consignee)
+        days = self._asked.filter(~pl.col("kind").is_in(["firm", "extra"]))
+        days = days.select("dispatch", "arrival", consignee=consignee)
         return days.unique().sort(pl.all()).collect(engine="streaming")
+
+    @cached_property
+    def _extra_trips(self) -> pl.DataFrame:
+        rows = self.extra_trips.rows.filter(pl.col("start") < self.projector.context.stop_day)
+        return rows.select("line", dispatch="start", arrival="end", is_extra=True)
 
     @cached_property
     def _lines(self) -> pl.DataFrame:
