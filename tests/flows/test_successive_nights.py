@@ -10,13 +10,14 @@ import pytest
 from schedule_checker import grouped, line_of, open_days
 from schedule_networks import DEFAULTS, planned
 
-START, NIGHTS, WARM_UP = date(2026, 11, 9), 98, 14
+START, NIGHTS, WARM_UP = date(2026, 11, 9), 70, 14
+CHRISTMAS = date(2026, 12, 25)
 SCHEDULE = {"weeks": 6, "holidays": "DE"}
 ITEMS = [
     {"item_id": name, "pack_size": pack, "setup_cost": setup, "production_notice_days": notice}
     for name, pack, setup, notice in [("a", 6, 30, 0), ("b", 12, 60, 4), ("c", 1, 150, 9)]
 ]
-SITES = [{"consignee_id": f"s{n}", "lead_time_days": 1 + n % 4} for n in range(12)]
+SITES = [{"consignee_id": f"s{n}", "lead_time_days": 1 + n % 4} for n in range(18)]
 LINES = list(product((s["consignee_id"] for s in SITES), (i["item_id"] for i in ITEMS)))
 MADE_A_DAY = 1000
 
@@ -101,9 +102,12 @@ def lived_through(unmet_demand):
     world, result = World(unmet_demand), None
     defaults = DEFAULTS | {"wholesale_price": 8, "production_rate": 365 * MADE_A_DAY}
     settings = {"calendar": {"days": [7, 14, 28]}, "schedule": SCHEDULE, "defaults": defaults}
+    is_open = open_days(SCHEDULE)
     for today in (START + timedelta(night) for night in range(NIGHTS)):
-        settings["planning"] = {"as_of": today, "unmet_demand": unmet_demand}
-        result = planned(world.tables(today), settings, result)
+        # A night costs much the same for few lines as for many, so most closed days get no plan.
+        if is_open(today) or 0 <= (today - CHRISTMAS).days < 2:
+            settings["planning"] = {"as_of": today, "unmet_demand": unmet_demand}
+            result = planned(world.tables(today), settings, result)
         world.carry_out(result, today)
     return world, result, settings
 
