@@ -19,6 +19,7 @@ from consignflow.tasks.guard import guard
 from consignflow.tasks.ledger import find_book_exceptions, keep_books
 from consignflow.tasks.optimize import Memory, SharedRuns, optimize_batch
 from consignflow.tasks.plan import (
+    add_extra_trips,
     choose_timetable,
     find_exceptions,
     plan_requirements,
@@ -72,6 +73,7 @@ OPENING_STATE = Stage("opening_state", read_opening_state, "")
 TIMETABLE = Stage("timetable", choose_timetable, "Choosing the days")
 REQUIREMENTS = Stage("requirements", plan_requirements, "Sizing the top-ups")
 SUPPLY = Stage("supply", plan_supply, "Planning the supply")
+EXTRA_TRIPS = Stage("extra_trips", add_extra_trips, "")
 EXCEPTIONS = Stage("exceptions", find_exceptions, "")
 BOOK_EXCEPTIONS = Stage("book_exceptions", find_book_exceptions, "")
 CHANGES = Stage("changes", pair_with_previous, "")

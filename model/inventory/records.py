@@ -20,6 +20,7 @@ class ServiceTerms(NamedTuple):
     """consignee_holding_cost + financial_holding_cost, in money per unit and year."""
     pack_size: Floats
     max_stock: Floats
+    min_delivery: Floats
     unit_space: Floats
     safety_stock: Floats
     """A line without a count is taken to be on plan: it has this much left at every arrival."""
@@ -72,6 +73,14 @@ class Consignees(NamedTuple):
     capacity: Floats
     """Its storage_capacity; infinity for none."""
     deliveries: DeliveryDays
+    extra_trips: DeliveryDays
+    """Further ones between those, on which no line has its turn."""
+    marks: np.ndarray
+    """As lines × the days of the forecast, in int8: FIRM where the planner has fixed what arrives,
+    and EXTRA where the line may ride on an extra trip."""
+
+
+FIRM, EXTRA = 1, 2
 
 
 class Turns(NamedTuple):
@@ -110,6 +119,7 @@ TOP_UP = np.dtype(
         ("dispatch", np.int64),
         ("arrival", np.int64),
         ("is_early", np.bool_),
+        ("is_extra", np.bool_),
         ("quantity", np.float64),
         ("level", np.float64),
         ("position", np.float64),
@@ -119,6 +129,8 @@ TOP_UP = np.dtype(
         ("peak_without", np.float64),
         ("short", np.float64),
         ("demand", np.float64),
+        ("aim", np.float64),
+        ("safety_stock", np.float64),
         ("next_arrival", np.int64),
     ],
     align=True,
@@ -130,10 +142,12 @@ TOP_UP = np.dtype(
     position       the inventory position at dispatch: stock on hand and on its way
     wanted         the quantity that the service goal asks for
     fitting        that, cut to max_stock; `quantity` is also cut to storage_capacity
-    stock_before   the stock that it finds, with the orders that arrive on the same day
+    stock_before   the stock that it finds, with that day's orders; negative for a backlog
     peak_without   the most stock until the next top-up, without this one
     short          the forecast demand that finds no stock before it
     demand         the forecast from its arrival until next_arrival, the line's next turn
+    aim            the stock that should be there on arrival, before rounding and cuts
+    safety_stock   the part of that which should be left at the next turn
 """
 
 

@@ -71,7 +71,9 @@ def size(
     _fit(line, needed, level, after.peak, total(days.mean, when.dispatch, when.arrival), top_up)
     top_up.position = position
     top_up.dispatch, top_up.arrival = when.dispatch, when.arrival
-    top_up.stock_before = max(before.end + total(days.inflow, arrival, min(arrival + 1, stop)), 0.0)
+    top_up.stock_before = before.end + total(days.inflow, arrival, min(arrival + 1, stop))
+    top_up.aim = top_up.stock_before + needed
+    top_up.safety_stock = before.end + later_orders + needed - forecast
     top_up.peak_without = after.peak
     top_up.short, top_up.next_arrival, top_up.demand = before.short, stop, forecast
 
@@ -80,12 +82,14 @@ def size(
 def _fit(
     line: Record, needed: float, level: float, peak: float, lead_sales: float, top_up: Record
 ) -> None:
-    """Round a top-up to whole packs or units, and cut it and its level to max_stock."""
+    """Round a top-up up to whole packs and min_delivery, and cut it and its level to max_stock."""
     error, step = min(_SEARCH_ERROR * level, 1e-3), step_of(line)
     top_up.wanted = 0.0
     if needed > error:
-        top_up.wanted = _rounded_up(needed - error, step) if step > 0.0 else needed
-    top_up.fitting = top_up.quantity = min(top_up.wanted, rounded_down(line.max_stock - peak, step))
+        least = max(needed - error if step > 0.0 else needed, line.min_delivery)
+        top_up.wanted = _rounded_up(least, step) if step > 0.0 else least
+    fitting = min(top_up.wanted, rounded_down(line.max_stock - peak, step))
+    top_up.fitting = top_up.quantity = fitting if fitting >= line.min_delivery else 0.0
     # As in the policy, the level leaves room for a pack to overshoot it.
     highest = line.max_stock + lead_sales - max(line.pack_size - 1.0, 0.0)
     if step > 0.0:

@@ -62,15 +62,23 @@ def size_top_ups(
     by_column = Consignees(
         np.array(consignees.starts, np.int64),
         np.array(consignees.capacity, np.float64),
-        DeliveryDays(np.array(offsets, np.int64), dispatch - origin, arrival - origin),
+        _by_column(consignees.deliveries, origin),
+        _by_column(consignees.extra_trips, origin),
+        consignees.marks,
     )
-    top_ups, work = np.zeros(int((turns.last + 1).sum()), TOP_UP), np.empty((3, TABLE_SIZE))
+    most = int((turns.last + 1).sum()) + np.count_nonzero(consignees.marks)
+    top_ups, work = np.zeros(most, TOP_UP), np.empty((3, TABLE_SIZE))
     top_ups = top_ups[
         : roll(lines, _days(daily, stock, unmet), by_column, unmet.is_lost, work, top_ups)
     ]
     for name in ("dispatch", "arrival", "next_arrival"):
         top_ups[name] += origin
     return top_ups
+
+
+def _by_column(deliveries: DeliveryDays, origin: int) -> DeliveryDays:
+    starts, dispatch, arrival = (np.array(values, np.int64) for values in deliveries)
+    return DeliveryDays(starts, dispatch - origin, arrival - origin)
 
 
 def _days(daily: Daily, stock: Stock, unmet: UnmetDemand) -> Days:

@@ -17,17 +17,20 @@ book_stock.py      → the lines with their book stock and open orders, where bo
 timetable/         → Timetable: the regular days of deliveries and production runs
 requirements.py    → Movements: the deliveries that the consignees need
 supply/            → Plan: the production runs, and the deliveries that they can supply
+extra_trips.py     → Timetable: with the trips that pay; requirements and supply then run again
 exceptions.py      → what a planner should look at; excess.py and unordered_runs.py find some of it
 silent_stock.py    → the exception count_needed
 tables.py          → the result tables, each written once
 
-They share projection.py, the stock by day under any movements, and blocks.py.
+firm.py dates the planner's own deliveries, and reasons.py explains each quantity.
+The stages share projection.py, the stock by day under any movements, and blocks.py.
 """
 
 from consignflow.tasks.plan.blocks import blocks_of_any_lines
 from consignflow.tasks.plan.book_stock import start_from_books
 from consignflow.tasks.plan.context import PlanningContext, planning_context
 from consignflow.tasks.plan.exceptions import find_exceptions
+from consignflow.tasks.plan.extra_trips import add_extra_trips, keep_paying_trips
 from consignflow.tasks.plan.movements import Movements
 from consignflow.tasks.plan.opening_state import Counts, OpeningState, read_opening_state
 from consignflow.tasks.plan.policy import POLICY_COLUMNS, Policy, dated_policy
@@ -44,10 +47,12 @@ __all__ = [
     "Plan",
     "PlanningContext",
     "Policy",
+    "add_extra_trips",
     "blocks_of_any_lines",
     "choose_timetable",
     "dated_policy",
     "find_exceptions",
+    "keep_paying_trips",
     "plan_requirements",
     "plan_supply",
     "plan_tables",

@@ -56,6 +56,14 @@ def blocks_of_any_lines(first_day: Integers, stop_day: Integers) -> Iterator[sli
     return line_blocks(first_day, stop_day, np.array([0, len(stop_day)]), np.zeros(1, bool))
 
 
+def blocks_by_consignee(
+    first_day: Integers, stop_day: Integers, consignee: Integers, stays_whole: Flags
+) -> Iterator[slice]:
+    """Give `line_blocks` for any sorted lines. All arguments are by line."""
+    firsts = np.flatnonzero(np.diff(consignee, prepend=-1))
+    return line_blocks(first_day, stop_day, np.append(firsts, len(consignee)), stays_whole[firsts])
+
+
 def in_parallel(work: Callable[[slice], T], blocks: Iterable[slice], threads: int) -> list[T]:
     """Do `work` on each block, and give the results in the blocks' order."""
     blocks = list(blocks)

@@ -22,5 +22,5 @@ def firm_deliveries(
     rows = rows.group_by("line", "end", maintain_order=True).sum()
     line, end, working = rows["line"].to_numpy(), rows["end"].to_numpy(), context.working
     soonest = working.on_or_after(np.array([context.today]))
-    start = np.maximum(working.on_or_before(end - policy.lead_days[line]), soonest)
+    start = np.maximum(working.on_or_before(end - policy.lead_days[line]), soonest).clip(max=end)
     return Movements.of(rows, kind=pl.lit("firm"), item=policy.lines.item[line], start=start)

@@ -40,7 +40,7 @@ _COLUMNS: dict[str, Any] = {
 }
 IS_REGULAR = pl.col("kind") == "regular"
 IS_ASKED = IS_REGULAR | (pl.col("required") > 0)
-"""Marks the deliveries that the consignor is asked for: every turn, and early ones with goods."""
+"""Marks the deliveries that the consignor is asked for: every turn, and all others with goods."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Movements:
 
     @cached_property
     def next_top_ups(self) -> pl.DataFrame:
-        """Each line's first delivery: its next turn, unless it rides early."""
+        """Each line's first delivery: its next turn, unless one comes before that."""
         return self._first_of_each_line(IS_ASKED)
 
     def arrivals(self, lines: Integers) -> tuple[Integers, Integers, Floats]:

@@ -115,7 +115,7 @@ class Policy:
         own = own._replace(consignee=is_first.cumsum() - 1)
         return Policy(own, consignees, self.items, self.labels[lines], self.production)
 
-    def service_terms(self, lines: slice) -> ServiceTerms:
+    def service_terms(self, lines: Integers) -> ServiceTerms:
         """Give some lines' goals and limits as the sizing of top-ups takes them."""
         return ServiceTerms._make(getattr(self.lines, name)[lines] for name in ServiceTerms._fields)
 

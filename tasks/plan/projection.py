@@ -63,7 +63,7 @@ class StockProjector:
     """Follows each line from its count, with its open orders.
 
     A line without a count is taken to be on plan: it has its safety stock left when its first
-    delivery arrives. Of the days that are past, only a backlog that was counted is known to wait.
+    turn arrives. Of the days that are past, only a backlog that was counted is known to wait.
     """
 
     policy: Policy
@@ -96,8 +96,7 @@ class StockProjector:
         row, day, units = deliveries.arrivals(lines)
         arrivals = delivered = by_day(row, day, units)
         if not is_counted.all():
-            first_arrival = np.full(len(lines), days[-1] + 1)
-            np.minimum.at(first_arrival, row, day)
+            first_arrival = deliveries.next_turns["end"].to_numpy()[lines]
             on_plan = np.sum(demand, axis=1, where=days < first_arrival[:, None])
             on_plan += self.policy.lines.safety_stock[lines].clip(min=0.0)
             opening = np.where(is_counted, opening, on_plan)

@@ -10,6 +10,7 @@ from consignflow.schemas.inputs import LINE_KEY
 from consignflow.tasks.plan.context import PlanningContext
 from consignflow.tasks.plan.opening_state import OpeningState
 from consignflow.tasks.plan.policy import Policy
+from consignflow.tasks.plan.reasons import reasons
 from consignflow.tasks.plan.supply import Plan
 
 _ROWS_AT_ONCE = 500_000
@@ -39,9 +40,8 @@ def plan_tables(
     yield "production", policy.production.with_columns(next_run_date=next_run)
     yield "production_runs", _production_runs(plan, policy, context)
     for rows in plan.deliveries.rows.iter_slices(_ROWS_AT_ONCE):
-        rows = rows.select("line", *_DELIVERY).filter(
-            (rows["units"] > 0) & (rows["start"] < context.stop_day)
-        )
+        rows = rows.filter(pl.col("units") > 0, pl.col("start") < context.stop_day)
+        rows = rows.select("line", *_DELIVERY).hstack(reasons(rows, policy))
         yield "deliveries", policy.labels[rows["line"]].hstack(rows)
 
 

@@ -1,6 +1,6 @@
 """Date the deliveries: move the regular days off closed days, and join those that coincide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from consignflow.model.inventory.records import DeliveryDays, Turns
 from consignflow.model.records import Flags, Integers
 from consignflow.model.working_days import WorkingDays
+from consignflow.tasks.plan.movements import Movements
 
 
 class Routes(NamedTuple):
@@ -69,6 +70,8 @@ class Timetable:
     next_run_day: Integers | None = None
     """By item, the start of the first regular run that can still be ordered, before any move for a
     closed day. The others follow by its interval. None without a schedule."""
+    extra: Movements = field(default_factory=Movements.none)
+    """The lines that may ride on extra trips, with their days and the `units` short avoided."""
 
     @property
     def regular_days(self) -> Integers:
@@ -82,18 +85,20 @@ class Timetable:
         days: Integers = last + intervals_ahead * self.every * gap
         return days
 
-    def dated(self, lines: slice, end: int, later_end: int) -> tuple[DeliveryDays, Turns]:
+    def dated(
+        self, lines: slice | Integers, end: int, later_end: int
+    ) -> tuple[DeliveryDays, Turns]:
         """Date the deliveries to the consignees of some lines.
 
         Args:
-            lines: Consecutive lines.
+            lines: Sorted lines.
             end: They are planned until their first turns, and on all that leaves before this day.
             later_end: The deliveries go on for two turns beyond that, and beyond this day.
         """
         owner, every = self._owner[lines], self.every[lines]
-        own = np.arange(owner[0], owner[-1] + 1)
-        owner, gap = owner - own[0], self.gap[own]
-        firsts = np.searchsorted(owner, np.arange(len(own)))
+        is_first = np.diff(owner, prepend=-1) > 0
+        own, owner, firsts = owner[is_first], is_first.cumsum() - 1, np.flatnonzero(is_first)
+        gap = self.gap[own]
         to_later_end = (later_end + self.routes.lead_days[own] - self.first_day[own]) // gap
         needed = np.maximum(np.maximum.reduceat(self._least_last[lines], firsts), to_later_end)
         longest, spare = np.maximum.reduceat(every, firsts), 2
@@ -116,10 +121,10 @@ class Timetable:
         number = row - np.repeat(offsets[:-1], counts)
         regular = self.first_day[owner] + number * self.gap[owner]
         dispatch, arrival = self.routes.of(owner).moved(regular, self.working, self.today)
-        its = self._distinct_turns[
-            :, slice(*self._distinct_turns[0].searchsorted(own[[0, -1]] + [0, 1]))
-        ]
-        is_used, at = np.zeros(len(row), bool), its[0] - own[0]
+        first, stop = self._distinct_turns[0].searchsorted([own[0], own[-1] + 1])
+        its = self._distinct_turns[:, first:stop]
+        its = its[:, own[own.searchsorted(its[0])] == its[0]]
+        is_used, at = np.zeros(len(row), bool), own.searchsorted(its[0])
         is_used[turn_rows(offsets[at] + its[2], its[1], offsets[at + 1])[1]] = True
         is_used[offsets[1:] - 1] = True
         # A day on which no line has its turn gets no lorry. One that would arrive with a later

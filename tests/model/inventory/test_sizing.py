@@ -33,9 +33,9 @@ def sized(weeks, dispersion, on_hand, orders=(), *, whole=True, lost=True, lead=
     stock = Stock(0 * line, on_hand, Orders(np.tile(line, len(orders)), days, units))
     dispatch = np.tile(given.get("dispatch", 0) + np.array([0, 7, 14]), len(line))
     starts = np.arange(len(line) + 1)
-    consignees = Consignees(
-        starts, each * np.inf, DeliveryDays(3 * starts, dispatch, dispatch + lead)
-    )
+    regular = DeliveryDays(3 * starts, dispatch, dispatch + lead)
+    no_extras, marks = DeliveryDays(0 * starts, [], []), np.zeros(mean.shape, np.int8)
+    consignees = Consignees(starts, each * np.inf, regular, no_extras, marks)
     turns, unmet = (
         Turns(0 * line, 0 * line + 1, 0 * line),
         UnmetDemand(lost, False, given.get("as_of", 0)),

@@ -22,6 +22,9 @@ from consignflow.tasks.previous import PreviousRun, PreviousRunDays
 
 MONDAY = date(2026, 3, 2)
 UNSET = ("fill_rate", "shortage_cost", "pack_size", "max_stock", "on_hand", "on_order")
+UNSET += ("min_delivery", "min_run", "shelf_life_days", "priority")
+COSTS = ("order_cost", "setup_cost", "delivery_cost", "retail_price", "production_cost")
+COSTS += ("material_cost", "material_units")
 
 
 def day(offset):
@@ -36,6 +39,7 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
     usual |= {"unit_space": 1.0, "wholesale_price": 2.0, "counted_on": day(on)}
     usual |= {"consignee_holding_cost": 1.0, "financial_holding_cost": 0.0}
     usual |= {"consignor_holding_cost": 1.0, "production_notice_days": 0.0}
+    usual |= dict.fromkeys(COSTS, 1.0)
     columns = {name: pl.lit(value) for name, value in usual.items()}
     columns |= dict.fromkeys(UNSET, pl.lit(None, pl.Float64))
     columns |= {"first_delivery": pl.lit(None, pl.Date), "recommended": pl.lit(True)}
@@ -51,11 +55,13 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
         open_orders=None,
         consignor_stock=None,
         open_runs=None,
+        arrived=None,
+        firm_deliveries=None,
         digests={},
     )
     today, zeros, rate = as_day(day(on)), np.zeros(rows.height), rows["demand"].to_numpy() / 365
     season = (Season(np.ones((1, 52)), today), zeros.astype(int))
-    rest = (zeros > 0, zeros > 0, None, None, nothing_recorded(rows.height, today))
+    rest = (zeros > 0, zeros > 0, None, None, nothing_recorded(rows.height, today), zeros, zeros)
     forecast = Forecast(labels, rate, zeros + 1, zeros, zeros, zeros, *season, *rest)
     items = rows.group_by("item_id").agg(pl.sum("demand"), pl.first("run_days")).sort("item_id")
     policy = plan.dated_policy(problem, rows, items.with_columns(load=0.0, item_name=None))
