@@ -17,12 +17,13 @@ def day(offset):
     return MONDAY + timedelta(offset)
 
 
-def night(on_hand=30, firm=(), first=3, schedule=None, lost=True, **given):
+def night(on_hand=30, firm=(), first=3, schedule=None, lost=True, factor=1.0, **given):
     tables = {
         "lines": [LINE],
         "consignees": [{"consignee_id": "shop", "first_delivery": day(first)}],
         "stock": [LINE | {"on_hand": on_hand}],
         "consignor_stock": [{"item_id": "tea", "on_hand": 5000}],
+        "events": [{"first_date": MONDAY, "last_date": day(30), "factor": factor}],
         "firm_deliveries": [LINE | {"date": day(on), "quantity": units} for on, units in firm],
     }
     defaults = {name: value for name, value in DEFAULTS.items() if name != "fill_rate"}
@@ -91,8 +92,8 @@ def test_a_delivery_is_nothing_or_at_least_the_minimum():
 
 
 def test_the_reasons_name_the_limit_that_cuts():
-    result = night(35, pack_size=12, max_stock=60, schedule={"extra_deliveries": False})
+    result = night(50, factor=1.5, pack_size=12, max_stock=84, schedule={"extra_deliveries": False})
     names = ("demand_until_next", "safety_stock", "stock_before", "rounding", "cut", "quantity")
-    # It lacks 65, which are six packs; four fit beside the 5 on the shelf.
-    assert result.deliveries.select(names).row(0) == pytest.approx((70, 0, 5, 7, 24, 48))
+    # It lacks 100, which are nine packs; six fit beside the 5 on the shelf.
+    assert result.deliveries.select(names).row(0) == pytest.approx((105, 0, 5, 8, 36, 72))
     assert result.deliveries["limited_by"][0] == "max_stock"
