@@ -117,9 +117,11 @@ def test_the_stages_of_the_dated_plan_follow_each_other(server, tmp_path, out):
     assert invoke("example", source, "--kind", "stores").exit_code == 0
     settings = source / "consignflow.toml"
     settings.write_text(settings.read_text().partition("[backtest]")[0])  # it repeats the stages
-    state = run_flow(source, out, {"sensitivity.enabled": False})
+    overrides = {"sensitivity.enabled": False, "schedule.extra_deliveries": False}  # likewise
+    state = run_flow(source, out, overrides)
     assert state.is_completed()
-    dated = ["forecast", "opening_state", "timetable", "requirements", "supply", "exceptions"]
+    dated = ["book_stock", "forecast", "opening_state", "timetable", "requirements", "supply"]
+    dated += ["extra_trips", "exceptions", "book_exceptions"]
     wait_for(lambda: "publish" in edges(server, state), 60)
     found = edges(server, state)
     for before, after in pairwise([*dated, "changes"]):

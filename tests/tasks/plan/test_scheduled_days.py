@@ -80,7 +80,8 @@ def night(lines, on=0, previous=None, lost=False, run_days=None, capacity=None, 
         timetable, plan.plan_requirements(timetable, *basis), plan.Movements.none()
     )
     exceptions = plan.find_exceptions(unlimited, *basis)
-    tables = dict(plan.plan_tables(unlimited, exceptions, policy, state, context))
+    tables = dict(plan.plan_tables(unlimited, policy, state, context))
+    tables["exceptions"] = plan.ranked_exceptions(exceptions)
     recorded = json.dumps({"schedule": settings.model_dump(mode="json")})
     stored = tables | {
         "policies": rows,
