@@ -276,7 +276,7 @@ def test_stock_balances_and_every_stock_out_is_an_exception(lost, seed):
     for on in range(56):
         rows = result.rows.filter(arrival=on)
         at = rows["line"].to_numpy()
-        assert rows["stock_before"].to_numpy() == pytest.approx(stock[at].clip(min=0), abs=1e-6)
+        assert rows["stock_before"].to_numpy() == pytest.approx(stock[at], abs=1e-6)
         stock[at] += rows["quantity"].to_numpy()
         assert (stock <= lines["max_stock"] + 1e-6).all()
         assert stock.clip(min=0).reshape(12, 5).sum(axis=1).max() <= 800 + 1e-6
