@@ -36,6 +36,7 @@ from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.plan import dated_policy, planning_context, ranked_exceptions
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
+from consignflow.tasks.report import ending_profit
 from consignflow.tasks.scorecard import outlook, scorecard_rows
 
 logger = logging.getLogger(__name__)
@@ -201,6 +202,8 @@ def plan(
         outcome = outcome._replace(
             schedule_holding_cost=dated.holding_cost, schedule_stock_value=dated.stock_value
         )
+        ended, ended_by = ending_profit(problem.events, tables.scan("policies"))
+        outcome = outcome._replace(ending_profit=ended, ending_by=ended_by)
         expected = outlook(dated, forecast, state, context) if settings.schedule else None
         del dated
         if expected:

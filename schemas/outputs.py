@@ -303,8 +303,9 @@ _DECLARED = (
     ),
     _table(
         "exceptions", "What a planner should look at; the most valuable first.", (),
-        Column("kind", "text", "runs_out, cut_to_fit, short_at_consignor, excess, not_selling, "
-               "count_needed, count_difference, negative_stock, too_old or not_invoiced"),
+        Column("kind", "text", "runs_out, cut_to_fit, short_at_consignor, firm_breaks_limit, "
+               "excess, expires, not_selling, count_needed, count_difference, negative_stock, "
+               "too_old or not_invoiced"),
         *_nullable(*_LINE, Column("date", "date", "When it happens")),
         Column("units", "number", "How much is short, cut, left over or in doubt", "units"),
         Column("value", "number", "Those units at wholesale_price, or the unbilled sum", "money"),
@@ -564,6 +565,9 @@ _DECLARED = (
             Column("schedule_stock_value", "number",
                    "The mean value of that stock, at wholesale_price as in consignor_capital",
                    "money"),
+            _money("ending_profit",
+                   "The part of profit from lines that an event with a factor of 0 ends for good"),
+            Column("ending_by", "date", "The first day on which all of those have ended"),
             _money("cost_of_keeping",
                    "What the best plan would earn above the kept one; null if planned afresh"),
             Column("backfill", "boolean", "It was stored without becoming the latest run"),

@@ -19,7 +19,7 @@ SHARED_COLUMNS = {
              "reorder_point", "expected_fill_rate", "pack_size", "lead_time_days", "peak_stock"),
     "top-ups": (*_LINE, *_DELIVERY, "runs_out_first", "on_hand", "on_order", "order_up_to"),
     "exceptions": (*_LINE, "kind", "date", "units", "message"),
-    "load-list": (*_LINE, *_DELIVERY, "packs", "pack_size", "loaded"),
+    "load-list": (*_LINE, *_DELIVERY, "packs", "pack_size", "mark", "loaded"),
 }
 # fmt: on
 # The planner's messages speak of the consignor's stock and of other consignees.

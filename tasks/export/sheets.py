@@ -161,6 +161,7 @@ _LOAD_LIST = [
     Field("quantity", "Quantity (units)", 3),
     Field("date", "Deliver on"),
     Field("kind", "Regular or early"),
+    Field("mark", "Note"),
     Field("loaded", "Tick"),
 ]
 _PRODUCTION_RUNS = [
@@ -262,6 +263,7 @@ def _load_list(run: ExportedRun) -> Sheet | None:
         return None
     rows = load_rows(run, _has_schedule(run))
     fields = [f for f in _LOAD_LIST if f.column == "loaded" or _is_filled(f, rows)]
+    fields = [f for f in fields if f.column != "mark" or rows.height]
     sheet = _sheet("Load list", fields, rows)
     return replace(
         sheet, frozen_columns=sheet.frozen_columns + 1, is_checklist=True, page_key=LOAD_KEY

@@ -18,8 +18,7 @@ timetable/         → Timetable: the regular days of deliveries and production 
 requirements.py    → Movements: the deliveries that the consignees need
 supply/            → Plan: the production runs, and the deliveries that they can supply
 extra_trips.py     → Timetable: with the trips that pay; requirements and supply then run again
-exceptions.py      → what a planner should look at; excess.py and unordered_runs.py find some of it
-silent_stock.py    → the exception count_needed
+exceptions/        → what a planner should look at; unordered_runs.py finds a warning
 tables.py          → the result tables, each written once
 
 firm.py dates the planner's own deliveries, and reasons.py explains each quantity.

@@ -4,7 +4,7 @@ import json
 import re
 import secrets
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -48,6 +48,9 @@ class Outcome(NamedTuple):
     """What the schedule's stock at the consignor costs a year beyond the policy's."""
     schedule_stock_value: float | None = None
     """The mean value of that stock, at wholesale prices."""
+    ending_profit: float | None = None
+    """The part of `profit` that closures and delistings end, all of it from `ending_by` on."""
+    ending_by: date | None = None
 
 
 def run_row(

@@ -8,6 +8,7 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 - rendering.py: fills the Jinja templates in page/, with sections from the modules below.
 - totals.py, parties.py, plan_table.py: the plan as a whole, by party, and line by line.
 - books.py: what is to invoice, and the latest statements.
+- endings.py: the profit that closures and delistings end, for the table run.
 - causes.py: why profit changed since the previous run.
 - break_evens.py, gain_ranges.py: when the best contract changes, and whether its gain is safe.
 - drivers.py, what_ifs.py, axes.py: the tornado chart, and the scenario grids with their axes.
@@ -17,6 +18,7 @@ item at one consignee, and a case is one of the four contracts in `schemas.outpu
 
 from consignflow.tasks.report.agenda import read_agenda
 from consignflow.tasks.report.causes import profit_causes
+from consignflow.tasks.report.endings import ending_profit
 from consignflow.tasks.report.on_calendar import calendar_sections
 from consignflow.tasks.report.overview import summarise
 from consignflow.tasks.report.paper_lines import paper_sections
@@ -29,6 +31,7 @@ __all__ = [
     "alert_lines",
     "as_text",
     "calendar_sections",
+    "ending_profit",
     "paper_sections",
     "profit_causes",
     "read_agenda",

@@ -137,6 +137,21 @@ class Overview:
             "consignee_profit": profit - consignor,
         }
 
+    def with_schedule_stock(self, gain: Row) -> Row | None:
+        """Give a gain and its `capital` with the stock that a schedule adds, and that one's `cost`.
+
+        None without a schedule. The capital is None for a run that did not store the stock's value.
+        """
+        cost, value = self.run.get("schedule_holding_cost"), self.run.get("schedule_stock_value")
+        if cost is None:
+            return None
+        return {
+            "cost": cost,
+            "gain": gain["gain"] - cost,
+            "consignor_gain": gain["consignor_gain"] - cost,
+            "capital": None if value is None else gain["capital"] + value,
+        }
+
     @property
     def current_gains(self) -> list[Row]:
         """The gains over the current policies, by case.

@@ -39,7 +39,7 @@ def plan_table(folder: Path, overview: Overview) -> Row:
         plan = plan.join(top_ups, on=LINE_KEY, how="left", maintain_order="left")
         shown |= {"Next top-up arrives": pl.col("date"), "Send (units)": pl.col("quantity")}
         if "kind" in top_ups.collect_schema():
-            shown["Regular or early"] = pl.col("kind")
+            shown["Kind"] = pl.col("kind")
     figures = _CALENDAR if overview.shares_runs else _PAPER
     shown |= {title: rounded(figure) for title, figure in figures.items()}
     shown["Contract"] = pl.col("contract")

@@ -43,12 +43,12 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
         lines = _wrapped([*contracts, "", *_profit_table(overview), "", *work, *facts])
     else:
         money = [
-            _profit(overview.total),
+            _profit(overview.total, overview.run),
             _contracts(overview),
             *_gain(overview, agenda.over_current),
         ]
         work = [*_dispatches(agenda), *_orders(agenda), *_to_attend(overview)]
-        lines = _wrapped([*work, "", *facts, *money, *_schedule_costs(overview.run)])
+        lines = _wrapped([*work, "", *facts, *money, *_cost_of_keeping(overview.run)])
         heading, *worst = _runs_out(agenda)
         room = _SCREEN_LINES - len(alarm) - len(lines) - 2  # for the heading and the results
         lines = _wrapped([heading, *worst[: max(room, 1)]]) + lines
@@ -187,12 +187,18 @@ def _gain(overview: Overview, over_current: Row | None = None) -> list[str]:
     capital = "The consignor's capital in stock and unpaid sales"
     if abs(shown["gain"]) < 0.005:
         sentences = [f"{capital} is {sums['recommended_capital']:,.2f}."]
+        shown = shown | {"capital": sums["recommended_capital"]}
     else:
         sentences = [
             f"{what} over {against}: {shown['gain']:+,.2f} a year "
             f"(consignor {shown['consignor_gain']:+,.2f}).",
             f"{capital} {goes} from {shown['capital_before']:,.2f} to {shown['capital']:,.2f}.",
         ]
+    if net := overview.with_schedule_stock(shown):
+        after = [f"the gain {net['gain']:+,.2f}"] if abs(shown["gain"]) >= 0.005 else []
+        after += [] if net["capital"] is None else [f"the capital {net['capital']:,.2f}"]
+        making = f", making {' and '.join(after)}" if after else ""
+        sentences.append(f"The schedule's extra stock costs {net['cost']:,.2f} a year{making}.")
     if terms["worth"] and not 0 <= consignor <= gain:
         sentences.append(
             "Neither side loses by the new contracts at rebates to the consignor of "
@@ -220,10 +226,13 @@ def _unused_free_days(rows: list[Row]) -> list[str]:
     ]
 
 
-def _profit(total: Row) -> str:
+def _profit(total: Row, run: Row) -> str:
+    ending = ""
+    if (ended := run.get("ending_profit")) is not None:
+        ending = f" Closures and delistings end {ended:,.2f} of it by {run['ending_by']}."
     return (
         f"Profit a year: {total['profit']:,.2f}; consignor {total['consignor_profit']:,.2f}, "
-        f"consignees {total['consignee_profit']:,.2f}."
+        f"consignees {total['consignee_profit']:,.2f}.{ending}"
     )
 
 
@@ -308,14 +317,10 @@ def worst_exceptions(overview: Overview) -> str:
     return "\n".join(lines)
 
 
-def _schedule_costs(run: Row) -> list[str]:
-    """Say what the schedule costs beyond the best policy. Runs without one have neither figure."""
-    costs = []
-    if (holding := run.get("schedule_holding_cost")) is not None:
-        costs.append(f"The schedule's extra stock costs {holding:,.2f} a year")
-    if (keeping := run.get("cost_of_keeping")) is not None and run["previous_run_id"]:
-        costs.append(f"Keeping the previous choices costs {keeping:,.2f} a year")
-    return [". ".join(costs) + "."] if costs else []
+def _cost_of_keeping(run: Row) -> list[str]:
+    if (keeping := run.get("cost_of_keeping")) is None or not run["previous_run_id"]:
+        return []
+    return [f"Keeping the previous choices costs {keeping:,.2f} a year."]
 
 
 def notes(overview: Overview) -> list[str]:

@@ -1,6 +1,7 @@
 """The report's sections for the calendar model.
 
 - this_week.py: the exceptions, what leaves on which day, and what to make.
+- reasons.py: how a quantity came about, in words.
 - coming_weeks.py: the load, and sales with the forecast.
 - scorecard.py: how the past weeks went.
 - policy.py: how production runs and deliveries repeat, and the backtest.

@@ -7,15 +7,21 @@ import polars as pl
 
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.report.listing import label, listing, rounded
-from consignflow.tasks.report.overview import Row, count, scan
+from consignflow.tasks.report.on_calendar.reasons import reasons
+from consignflow.tasks.report.overview import Row, count, scan, scan_as_declared
 
 MOST_DELIVERIES, MOST_ROWS = 5000, 1000
-_DELIVERY_BYTES, _OTHER_BYTES = 350_000, 150_000
+_DELIVERY_BYTES, _OTHER_BYTES = 900_000, 300_000
 _NAMED_CONSIGNEES = 8
-_LINE = {"Consignee": label("consignee"), "Item": label("item").fill_null("")}
+_LINE = {
+    "Consignee": label("consignee").fill_null("The consignor"),
+    "Item": label("item").fill_null(""),
+}
 _KINDS = {
     "cut_to_fit": "Cut to fit",
     "short_at_consignor": "Short at the consignor",
+    "firm_breaks_limit": "Firm delivery breaks a limit",
+    "expires": "Expires",
     "count_needed": "Count needed",
     "count_difference": "Count off the books",
     "negative_stock": "Negative stock",
@@ -62,13 +68,15 @@ def _leaving(folder: Path, last_day: date, *, has_schedule: bool) -> Row:
 
     With neither a schedule nor stock counts there are no quantities, and levels are listed.
     """
-    rows = scan(folder, "deliveries" if has_schedule else "top_ups")
+    rows = scan_as_declared(folder, "deliveries" if has_schedule else "top_ups")
     day, has_quantities = pl.col("dispatch_date"), has_schedule or count(rows) > 0
     shown = _LINE | {"Leaves": day}
     if has_quantities:
         rows = rows.filter(pl.col("quantity") > 0)
         shown["Send (units)"] = pl.col("quantity").round(4)
-        shown |= {"Arrives": pl.col("date"), "Regular or early": pl.col("kind")}
+        shown |= {"Arrives": pl.col("date"), "Kind": pl.col("kind")}
+        if has_schedule:
+            shown["note"] = reasons()
     else:
         rows = scan(folder, "next_deliveries").with_columns(quantity=0.0)
         shown["Top up to (units)"] = rounded(pl.col("order_up_to"))
