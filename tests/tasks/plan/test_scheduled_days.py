@@ -284,8 +284,8 @@ def test_stock_balances_and_every_stock_out_is_an_exception(lost, seed):
         short, first_short = short + unmet, np.minimum(first_short, np.where(unmet > 1e-6, on, 99))
         stock -= rate - unmet * lost
     found = result.exceptions.filter(kind="runs_out").sort("consignee_id", "item_id")
-    assert found["units"].to_numpy() == pytest.approx(short[short > 1e-6])
-    assert found["date"].to_list() == list(map(day, first_short[short > 1e-6]))
+    assert found["units"].to_numpy() == pytest.approx(short[short > 1 - 1e-6])
+    assert found["date"].to_list() == list(map(day, first_short[short > 1 - 1e-6]))
     assert "cut_to_fit" in result.exceptions["kind"]
     firsts = result.rows.unique("line", keep="first", maintain_order=True)
     assert firsts["quantity"].to_list() == result.top_ups["quantity"].to_list()

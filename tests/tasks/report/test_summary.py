@@ -40,7 +40,7 @@ def test_one_gain_is_given_with_its_baseline_and_capital(stores, stores_output):
     overview, agenda = stores
     text = as_text(overview, "there", agenda)
     current = latest(stores_output, "evaluations")
-    assert text.lower().count("gain") == 1
+    assert text.count("Gain") == 1
     assert f"no delay): {overview.run['profit'] - current['profit'].sum():+,.2f} a" in text
     assert f"from {current['consignor_capital'].sum():,.2f} to" in text
 
@@ -49,9 +49,12 @@ def test_one_gain_is_given_with_its_baseline_and_capital(stores, stores_output):
     plan = cases.filter("recommended")
     gain = plan["profit"].sum() - plan["baseline_profit"].sum()
     before, after = (rows["consignor_capital"].sum() for rows in (cases.filter(case=1), plan))
-    assert text.lower().count("gain") == 1
+    assert text.count("Gain") == 1
     assert f"Gain over the agreed contracts, or else no delay: {gain:+,.2f} a year" in text
     assert f"from {before:,.2f} to {after:,.2f}" in text
+    cost, value = overview.run["schedule_holding_cost"], overview.run["schedule_stock_value"]
+    net = f"making the gain {gain - cost:+,.2f} and the capital {after + value:,.2f}."
+    assert net in " ".join(text.split())
     # Ring Road has free_days, and has agreed on case 1.
     assert "Already agreed: no delay with 1." in text
     assert "free_days is not used for Ring Road" in text
