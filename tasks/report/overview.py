@@ -303,7 +303,7 @@ def _backtest_sums(rows: pl.LazyFrame) -> pl.LazyFrame:
         pl.when((errors := pl.col("^(forecast|average)_(error|bias)$")).count() > 0).then(
             errors.sum()
         ),
-        pl.when((own := pl.col("consignor_stock")).count() > 0).then(own.sum()),
+        pl.when((own := pl.col("^consignor_stock$")).count() > 0).then(own.sum()),
         pl.first("first_date", "last_date", "cover_days"),
         worst.last().name.prefix("worst_"),
         lines=pl.len(),

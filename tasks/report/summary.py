@@ -17,7 +17,8 @@ _INDENT = "  "
 _LISTED_CONSIGNEES = 5
 ALARM = "CHECK BEFORE USE: "
 """Begins a summary, and so its alert, if the plan is plainly absurd."""
-_IN_ALERTS = (ALARM, "Planned ", "Since the previous", "Profit moved ", "The input is")
+_SINCE = "Since the previous"
+_IN_ALERTS = (ALARM, "Planned ", _SINCE, "Profit moved ", "The input is")
 
 
 def case_name(case: int) -> str:
@@ -48,9 +49,13 @@ def as_text(overview: Overview, location: str, agenda: Agenda | None = None) -> 
             *_gain(overview, agenda.over_current),
         ]
         work = [*_dispatches(agenda), *_orders(agenda), *_to_attend(overview)]
-        lines = _wrapped([*work, "", *facts, *money, *_cost_of_keeping(overview.run)])
+        keeping = _cost_of_keeping(overview.run)
+        facts = [fact + keeping * fact.startswith(_SINCE) for fact in facts]
+        lines = _wrapped([*work, "", *facts, *money])
         heading, *worst = _runs_out(agenda)
         room = _SCREEN_LINES - len(alarm) - len(lines) - 2  # for the heading and the results
+        if room < len(worst[:1]):
+            lines.remove("")
         lines = _wrapped([heading, *worst[: max(room, 1)]]) + lines
     return "\n".join([*alarm, *lines, f"Results: {location}"])
 
@@ -195,10 +200,10 @@ def _gain(overview: Overview, over_current: Row | None = None) -> list[str]:
             f"{capital} {goes} from {shown['capital_before']:,.2f} to {shown['capital']:,.2f}.",
         ]
     if net := overview.with_schedule_stock(shown):
-        after = [f"the gain {net['gain']:+,.2f}"] if abs(shown["gain"]) >= 0.005 else []
-        after += [] if net["capital"] is None else [f"the capital {net['capital']:,.2f}"]
-        making = f", making {' and '.join(after)}" if after else ""
-        sentences.append(f"The schedule's extra stock costs {net['cost']:,.2f} a year{making}.")
+        after = [f"gain {net['gain']:+,.2f}"] if abs(shown["gain"]) >= 0.005 else []
+        after += [] if net["capital"] is None else [f"capital {net['capital']:,.2f}"]
+        with_it = f"; with it, {', '.join(after)}" if after else ""
+        sentences.append(f"The schedule's stock costs {net['cost']:,.2f} a year{with_it}.")
     if terms["worth"] and not 0 <= consignor <= gain:
         sentences.append(
             "Neither side loses by the new contracts at rebates to the consignor of "
@@ -317,10 +322,9 @@ def worst_exceptions(overview: Overview) -> str:
     return "\n".join(lines)
 
 
-def _cost_of_keeping(run: Row) -> list[str]:
-    if (keeping := run.get("cost_of_keeping")) is None or not run["previous_run_id"]:
-        return []
-    return [f"Keeping the previous choices costs {keeping:,.2f} a year."]
+def _cost_of_keeping(run: Row) -> str:
+    cost = run.get("cost_of_keeping")
+    return "" if cost is None else f" Keeping the previous choices costs {cost:,.2f} a year."
 
 
 def notes(overview: Overview) -> list[str]:

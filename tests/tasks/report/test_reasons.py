@@ -1,7 +1,10 @@
 """A quantity's reasons in words. The sums are made up by hand."""
 
+from pathlib import Path
+
 import polars as pl
 
+from consignflow.tasks.report import as_text, calendar_sections, read_agenda, summarise
 from consignflow.tasks.report.on_calendar.reasons import reasons
 
 
@@ -19,3 +22,10 @@ def test_the_terms_are_spelled_out_and_a_run_without_them_has_no_note():
         "Fixed by you",
         None,
     ]
+
+
+def test_a_run_of_the_first_release_is_summed_up_and_listed_without_reasons():
+    [folder] = (Path(__file__).parents[2] / "data/releases/7fea052/out/runs").iterdir()
+    overview = summarise(folder)
+    assert "The schedule's stock costs" in as_text(overview, "", read_agenda(folder, overview))
+    assert '"note"' not in calendar_sections(folder)["week"]["leaving"]["lines"]["columns"]

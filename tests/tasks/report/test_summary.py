@@ -53,7 +53,7 @@ def test_one_gain_is_given_with_its_baseline_and_capital(stores, stores_output):
     assert f"Gain over the agreed contracts, or else no delay: {gain:+,.2f} a year" in text
     assert f"from {before:,.2f} to {after:,.2f}" in text
     cost, value = overview.run["schedule_holding_cost"], overview.run["schedule_stock_value"]
-    net = f"making the gain {gain - cost:+,.2f} and the capital {after + value:,.2f}."
+    net = f"with it, gain {gain - cost:+,.2f}, capital {after + value:,.2f}."
     assert net in " ".join(text.split())
     # Ring Road has free_days, and has agreed on case 1.
     assert "Already agreed: no delay with 1." in text
