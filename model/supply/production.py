@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.records import Flags, Floats
-from consignflow.model.supply.rationing import Rationed, ration
+from consignflow.model.supply.rationing import Rationed, available_to_promise, ration
 from consignflow.model.supply.records import (
     SLACK,
     Horizon,
@@ -17,7 +17,12 @@ from consignflow.model.supply.records import (
     Reserves,
     Visits,
 )
-from consignflow.model.supply.runs import extra_run, least_opening_stock, regular_runs
+from consignflow.model.supply.runs import (
+    extra_run,
+    first_run_forward,
+    least_opening_stock,
+    regular_runs,
+)
 
 
 class SupplyProblem(NamedTuple):
@@ -31,6 +36,8 @@ class SupplyProblem(NamedTuple):
     """The runs that are ordered already."""
     reserves: Reserves
     horizon: Horizon
+    ordered: Floats
+    """The part of `required` that is for open orders, on the days of the horizon."""
 
 
 class Production(NamedTuple):
@@ -44,6 +51,8 @@ class Production(NamedTuple):
     """By item, the further units that an uncounted stock is taken to have."""
     available: Floats
     """That stock and the cumulative output of all runs, open ones too, as items × days."""
+    is_forward: Flags
+    """By item, whether its first regular run is brought forward, in place of an extra run."""
 
 
 class Shortage(NamedTuple):
@@ -62,7 +71,8 @@ def plan_production(problem: SupplyProblem) -> Production:
     days, is_uncounted = horizon.days_of(required), np.isnan(items.stock)
     least = least_opening_stock(items, required - problem.open_runs.output(days), horizon)
     stock = np.where(is_uncounted, least, items.stock)
-    production = _net_and_plan(problem, stock, ProductionRuns.none(len(stock)))
+    none = ProductionRuns.none(len(stock))
+    production = _net_and_plan(problem, stock, none, np.zeros(len(stock), bool))
 
     # Whole days and packs may slow the first run down; an uncounted stock covers that too.
     is_assumed = is_uncounted[:, None] & (days <= production.regular.first()[1][:, None])
@@ -79,36 +89,57 @@ def is_short(problem: SupplyProblem, production: Production) -> Flags:
 def cover_shortage(
     problem: SupplyProblem, production: Production, shortage: Shortage
 ) -> tuple[Production, Rationed]:
-    """Ration the items that are short, and add an extra run where that serves more demand."""
-    rationed, unmet = _ration(problem, production, shortage)
-    lacking = (problem.required - production.available) * (unmet > 0)[:, None]
-    items, _, open_runs, reserves, horizon = problem
+    """Ration the items that are short, and produce sooner where that serves more demand.
+
+    The first regular run is brought forward if an extra run would end within half an interval of
+    it: by the economic order quantity, holding a run for less than that is cheaper than a setup.
+    An extra run must save sales worth its setup, or serve an open order or a firm delivery.
+    """
+    rationed, unmet, owed = _ration(problem, production, shortage)
+    items, required, open_runs, reserves, horizon, _ = problem
+    is_needed = (unmet > 0) | (owed > 100 * SLACK)
+    lacking = (required - production.available) * is_needed[:, None]
     extra = extra_run(items, lacking, production.regular, open_runs, reserves, horizon)
-    if extra.quantity.any():
-        production = _replan(problem, production, extra)
-        rationed, still_unmet = _ration(problem, production, shortage)
-        is_useless = (extra.quantity[:, 0] > 0) & (still_unmet >= unmet - 100 * SLACK)
-        if is_useless.any():
-            extra = extra._replace(quantity=extra.quantity * ~is_useless[:, None])
-            production = _replan(problem, production, extra)
-            rationed, _ = _ration(problem, production, shortage)
+    start, _ = production.regular.first()
+    need = lacking + production.regular.output(horizon.days_of(required))
+    sooner, _ = first_run_forward(items, need, production.regular, open_runs, horizon).first()
+    is_forward = is_needed & (sooner < start) & (start - extra.ready[:, 0] <= items.interval / 2)
+    is_forward &= production.regular.quantity.any(axis=1)
+    extra = extra._replace(quantity=extra.quantity * ~is_forward[:, None])
+    if extra.quantity.any() or is_forward.any():
+        production = _replan(problem, production._replace(is_forward=is_forward), extra)
+        rationed, still_unmet, still_owed = _ration(problem, production, shortage)
+        worth = np.where(is_forward, 0.0, items.break_even) + 100 * SLACK
+        pays = (unmet - still_unmet > worth) | (owed - still_owed > 100 * SLACK)
+        if (~pays & (is_forward | (extra.quantity[:, 0] > 0))).any():
+            extra = extra._replace(quantity=extra.quantity * pays[:, None])
+            production = _replan(problem, production._replace(is_forward=is_forward & pays), extra)
+            rationed, _, _ = _ration(problem, production, shortage)
     if shortage.is_lost and rationed.unmet.any():
         production = _without_lost_sales(problem, production, shortage.visits, rationed)
     return production, rationed
 
 
-def _net_and_plan(problem: SupplyProblem, stock: Floats, extra: ProductionRuns) -> Production:
+def _net_and_plan(
+    problem: SupplyProblem, stock: Floats, extra: ProductionRuns, is_forward: Flags
+) -> Production:
     """Plan regular runs for the requirements that stock, open runs and extra runs leave."""
     days, fixed = problem.horizon.days_of(problem.required), problem.open_runs.beside(extra)
     at_hand = stock[:, None] + fixed.output(days)
     need = problem.required - at_hand
     regular = regular_runs(problem.items, need, fixed, problem.reserves, problem.horizon)
-    return Production(regular, extra, stock, np.zeros(len(stock)), at_hand + regular.output(days))
+    if is_forward.any():
+        sooner = first_run_forward(problem.items, need, regular, fixed, problem.horizon)
+        regular = sooner.where(is_forward, regular)
+    available = at_hand + regular.output(days)
+    return Production(regular, extra, stock, np.zeros(len(stock)), available, is_forward)
 
 
 def _replan(problem: SupplyProblem, old: Production, extra: ProductionRuns) -> Production:
     """Plan the regular runs again, from the same stock."""
-    return _with_assumed(_net_and_plan(problem, old.opening_stock, extra), old.assumed)
+    return _with_assumed(
+        _net_and_plan(problem, old.opening_stock, extra, old.is_forward), old.assumed
+    )
 
 
 def _with_assumed(production: Production, assumed: Floats) -> Production:
@@ -117,12 +148,20 @@ def _with_assumed(production: Production, assumed: Floats) -> Production:
 
 def _ration(
     problem: SupplyProblem, production: Production, shortage: Shortage
-) -> tuple[Rationed, Floats]:
-    """Share out what is available, and give each item's demand that goes unmet for the cuts."""
+) -> tuple[Rationed, Floats, Floats]:
+    """Share out what the open orders leave.
+
+    Returns:
+        The shares; by item, the demand that goes unmet for the cuts; and by item, what its open
+        orders and firm deliveries lack, with an order's units counted on each day that they wait.
+    """
     visits, room, is_lost = shortage
-    rationed = ration(visits, production.available, room, problem.horizon, is_lost)
-    unmet = np.bincount(visits.item, rationed.unmet, len(production.available))
-    return rationed, unmet.astype(float)
+    supply = production.available[:, : problem.horizon.length]
+    free = available_to_promise(supply, problem.ordered)
+    rationed = ration(visits, free, room, problem.horizon, is_lost)
+    unmet = np.bincount(visits.item, rationed.unmet, len(supply))
+    cut = np.bincount(visits.item, (visits.quantity - rationed.sent) * visits.is_firm, len(supply))
+    return rationed, unmet.astype(float), cut + (problem.ordered - supply).clip(min=0.0).sum(axis=1)
 
 
 def _without_lost_sales(
@@ -137,9 +176,8 @@ def _without_lost_sales(
     changes[:, horizon.length] = (-changes.sum(axis=1) - lost).clip(min=0.0)
     as_sent = problem._replace(required=problem.required + changes.cumsum(axis=1))
     smaller = _replan(as_sent, production, production.extra)
-    use = ((lost > 0) & ~is_short(as_sent, smaller))[:, None]
-    pairs = zip(smaller.regular, production.regular, strict=True)
+    use = (lost > 0) & ~is_short(as_sent, smaller)
     return production._replace(
-        regular=ProductionRuns(*(np.where(use, *pair) for pair in pairs)),
-        available=np.where(use, smaller.available, production.available),
+        regular=smaller.regular.where(use, production.regular),
+        available=np.where(use[:, None], smaller.available, production.available),
     )

@@ -2,6 +2,7 @@
 
 This is fair-share rationing by equal run-out times. The lines that are dispatched to before the
 consignor next gets goods share what it has, so that their stock lasts until the same day.
+Firm deliveries come first, and then each priority in turn has what those before it leave.
 """
 
 from itertools import pairwise
@@ -27,6 +28,18 @@ class Rationed(NamedTuple):
     """What is left of the room that was given, as stores × days."""
 
 
+class _Claims(NamedTuple):
+    """By line, what it asks of a scarce item, and the day on which it runs out without it."""
+
+    item: Integers
+    wanted: Floats
+    runs_out: Floats
+    rate: Floats
+    pack: Floats
+    least: Floats
+    """The smallest share other than nothing."""
+
+
 def ration(
     visits: Visits, supply: Floats, room: Floats, horizon: Horizon, is_lost: bool
 ) -> Rationed:
@@ -41,13 +54,52 @@ def ration(
         horizon: The days on which the visits are dispatched.
         is_lost: Whether demand that finds no stock is lost; otherwise it is made up too.
     """
-    sent, found, unmet = np.zeros((3, len(visits.line)))
-    behind, shipped = np.zeros(visits.line.max(initial=0) + 1), np.zeros(len(supply))
     room, supply = room.copy(), supply[:, : horizon.length]
     # From here on a day is a column of `supply` and `room`.
     visits = visits._replace(
         dispatch=visits.dispatch - horizon.first_day, arrival=visits.arrival - horizon.first_day
     )
+    (found, unmet), sent = np.zeros((2, len(visits.line))), _firm_units(visits, supply)
+    taken = sent.copy()
+    for priority in np.unique(visits.priority):
+        if taken.any():
+            gone = np.zeros(supply.shape)
+            np.add.at(gone, (visits.item, visits.dispatch), taken)
+            supply = available_to_promise(supply, gone.cumsum(axis=1))
+        is_own = visits.priority == priority
+        own = Visits._make(values[is_own] for values in visits)
+        shares = _ration_equals(own, sent[is_own], supply, room, is_lost)
+        sent[is_own], found[is_own], unmet[is_own], room = shares
+        taken = sent * (is_own & ~visits.is_firm)
+    return Rationed(sent, found, unmet, room)
+
+
+def available_to_promise(supply: Floats, promised: Floats) -> Floats:
+    """Give the cumulative units that can leave without taking any that are promised, even later.
+
+    All three are cumulative, as items × days.
+    """
+    free: Floats = np.minimum.accumulate((supply - promised)[:, ::-1], axis=1)[:, ::-1]
+    return free.clip(min=0.0)
+
+
+def _firm_units(visits: Visits, supply: Floats) -> Floats:
+    """Give what each firm visit can send, the earliest first; 0 for the others."""
+    sent, shipped = np.zeros(len(visits.line)), np.zeros(len(supply))
+    for at in np.flatnonzero(visits.is_firm):
+        item, wanted = visits.item[at], visits.quantity[at]
+        left = supply[item, visits.dispatch[at]] - shipped[item]
+        sent[at] = wanted if wanted <= left + SLACK else rounded_down(left, visits.pack[at])
+        shipped[item] += sent[at]
+    return sent
+
+
+def _ration_equals(
+    visits: Visits, firm: Floats, supply: Floats, room: Floats, is_lost: bool
+) -> Rationed:
+    """Share `supply` among visits of one priority. The `firm` units are set aside already."""
+    sent, found, unmet = np.zeros((3, len(visits.line)))
+    behind, shipped = np.zeros(visits.line.max(initial=0) + 1), np.zeros(len(supply))
     firsts = np.flatnonzero(np.diff(visits.dispatch, prepend=-1))
     for first, stop in pairwise([*firsts, len(sent)]):
         day, waiting = visits.dispatch[first], np.arange(first, stop)
@@ -60,16 +112,24 @@ def ration(
             line, item = visits.line[now], visits.item[now]
             later = stop + np.flatnonzero(visits.dispatch[stop:] < restocked[visits.item[stop:]])
             pool = np.concatenate([now, waiting, later])
-            shares = _fair_shares(visits, pool, behind, supply[:, day] - shipped)
+            shares = _fair_shares(
+                visits, pool[~visits.is_firm[pool]], behind, supply[:, day] - shipped
+            )
             wanted = visits.quantity[now] + _make_up(visits, now, behind[line])
             found[now] = visits.stock_before[now] - behind[line]
-            sent[now] = _fit_storage(
-                visits, now, found[now], np.minimum(wanted, shares[line]), room
-            )
-            shipped += np.bincount(item, sent[now], len(supply))
+            units = np.minimum(wanted, shares[line]) * ~visits.is_firm[now]
+            units = _fit_storage(visits, now, found[now], _or_nothing(visits, now, units), room)
+            units = _or_nothing(visits, now, units)
+            shipped += np.bincount(item, units, len(supply))
+            sent[now] = units + firm[now]
             lacking = behind[line] + visits.quantity[now] - sent[now]
             behind[line], unmet[now] = _after_sales(visits, now, lacking, is_lost)
     return Rationed(sent, found, np.where(unmet > 100 * SLACK, unmet, 0.0), room)
+
+
+def _or_nothing(visits: Visits, at: Integers, units: Floats) -> Floats:
+    """Give 0 in place of units that are below the visits' min_delivery."""
+    return np.where(units < visits.min_delivery[at] - SLACK, 0.0, units)
 
 
 def _after_sales(
@@ -117,7 +177,8 @@ def _make_up(visits: Visits, at: Integers, behind: Floats) -> Floats:
     units = np.where(visits.is_tight[at], rounded_down(behind, pack), rounded_up(behind, pack))
     room = np.minimum(units, visits.max_stock[at] - shelf - visits.quantity[at])
     would_last = behind <= visits.lowest[at].clip(min=0.0) + SLACK
-    return np.where(visits.is_optional[at] & would_last, 0.0, rounded_down(room, pack))
+    units = np.where(visits.is_optional[at] & would_last, 0.0, rounded_down(room, pack))
+    return np.where(_or_nothing(visits, at, visits.quantity[at] + units) > 0, units, 0.0)
 
 
 def _fair_shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats) -> Floats:
@@ -134,27 +195,28 @@ def _fair_shares(visits: Visits, pool: Integers, behind: Floats, at_hand: Floats
         at = pool[first]
         rate = np.maximum(visits.rate[at], wanted[line] / (10 * DAYS_PER_YEAR))
         runs_out = visits.arrival[at] + (visits.stock_before[at] - behind[line]) / rate
-        wanted[line] = _equalize_run_out(
-            item[line], wanted[line], runs_out, rate, visits.pack[at], at_hand
-        )
+        least = rounded_up(visits.min_delivery[at], visits.pack[at])
+        claims = _Claims(item[line], wanted[line], runs_out, rate, visits.pack[at], least)
+        wanted[line] = _equalize_run_out(claims, at_hand)
     return wanted
 
 
-def _equalize_run_out(
-    item: Integers, wanted: Floats, runs_out: Floats, rate: Floats, pack: Floats, at_hand: Floats
-) -> Floats:
+def _equalize_run_out(claims: _Claims, at_hand: Floats) -> Floats:
     """Give each next pack to the line that runs out first, by bisection on the day they reach."""
+    item, wanted, runs_out, rate, pack, least = claims
     given, count = np.zeros(len(item)), len(at_hand)
 
     def until(day: Floats, most: Floats) -> Floats:
-        found: Floats = rounded_up(rate * (day[item] - runs_out), pack).clip(given, most)
+        units = rounded_up(rate * (day[item] - runs_out), pack)
+        found: Floats = np.maximum(units, least * (units > 0)).clip(given, most)
         return found
 
     order = np.lexsort([-wanted, -rate, item])
     for _ in range(_ROUNDS):
         # A line whose next pack is too large stops there, and the others go on.
         left = at_hand - np.bincount(item, given, count)
-        most = np.where((pack <= left[item] + SLACK) & (left[item] > 100 * SLACK), wanted, given)
+        step = np.maximum(pack, least - given)
+        most = np.where((step <= left[item] + SLACK) & (left[item] > 100 * SLACK), wanted, given)
         if (most == given).all():
             break
         low, high = np.full(count, np.inf), np.zeros(count)
@@ -167,7 +229,7 @@ def _equalize_run_out(
             low, high = np.where(fits, middle, low), np.where(fits, high, middle)
         given = until(low, most)
         # Of the packs that are due on the same day, some may still fit: the fastest sellers'.
-        due = np.where(pack > 0, until(high, most) - given, 0.0)
+        due = np.where(step > 0, until(high, most) - given, 0.0)
         totals = np.bincount(item, due, count)
         queue = due[order].cumsum() - (totals.cumsum() - totals)[item[order]]
         left = at_hand - np.bincount(item, given, count)

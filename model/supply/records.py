@@ -51,6 +51,10 @@ class ItemTerms(NamedTuple):
     """A run is a multiple of this many units; 0 for any size."""
     stock: Floats
     """Units at the consignor on the morning of the planning date; NaN without a count."""
+    min_run: Floats
+    """The smallest run, in units that make whole packs; 0 for none."""
+    break_even: Floats
+    """The units short that cost as much as a setup."""
 
     def within(self, block: slice) -> "ItemTerms":
         """Pick consecutive items."""
@@ -122,6 +126,11 @@ class ProductionRuns(NamedTuple):
         """Put two sets of runs of the same items together."""
         return ProductionRuns(*(np.hstack(pair) for pair in zip(self, other, strict=True)))
 
+    def where(self, is_chosen: Flags, other: "ProductionRuns") -> "ProductionRuns":
+        """Give these runs for the chosen items, and `other` for the rest."""
+        pairs = zip(self, other, strict=True)
+        return ProductionRuns(*(np.where(is_chosen[:, None], *pair) for pair in pairs))
+
     def output(self, days: Integers) -> Floats:
         """Give the cumulative output that can be dispatched on each day, as items × days."""
         made = np.zeros((len(self.start), len(days)))
@@ -162,6 +171,12 @@ class Visits(NamedTuple):
     unit_space: Floats
     is_tight: Flags
     """A pack more than planned might not fit its max_stock or storage_capacity, now or later."""
+    is_firm: Flags
+    """The planner has fixed its quantity."""
+    priority: Floats
+    """Its consignee's; lower numbers are served first."""
+    min_delivery: Floats
+    """It sends nothing or at least so many units."""
 
 
 def largest_first(*keys: Floats | Integers) -> Integers:

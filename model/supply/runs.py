@@ -38,7 +38,7 @@ def regular_runs(
     """
     slots = _slots(items, horizon)
     targets = _size_backwards(items, need, fixed, reserves, slots)
-    totals = _drop_slight_runs(targets)
+    totals = _drop_slight_runs(targets, items.min_run)
     latest = _date_backwards(items, need, totals, fixed, slots)
     return _date_forwards(items, latest, fixed, horizon)
 
@@ -100,11 +100,15 @@ def _size_backwards(
     return _Targets(totals[:, :-1], enough[:, :-1])
 
 
-def _drop_slight_runs(targets: _Targets) -> Floats:
-    """Give the cumulative output by slot, without the small runs that only top up the reserve."""
+def _drop_slight_runs(targets: _Targets, min_run: Floats) -> Floats:
+    """Give the cumulative output by slot, without the small runs that only top up the reserve.
+
+    A run makes at least `min_run`, and later runs make so much less.
+    """
     totals, made = np.zeros(targets.total.shape), np.zeros(len(targets.total))
     for slot, (total, enough) in enumerate(zip(targets.total.T, targets.enough.T, strict=True)):
-        totals[:, slot] = made = np.where(made >= enough, made, np.maximum(made, total))
+        is_idle = (made >= enough) | (made >= total - SLACK)
+        totals[:, slot] = made = np.where(is_idle, made, np.maximum(made + min_run, total))
     return totals
 
 
@@ -156,11 +160,16 @@ def extra_run(
     """Plan one run ahead of each item's first regular one, for what is `lacking` on each day.
 
     It starts in time for the first dispatch that is short, or else as soon as it can, and is cut
-    so that it ends before the regular run starts.
+    so that it ends before the regular run starts. It adds what the reserve lacks by then.
     """
     days, (until, ready) = horizon.days_of(lacking), regular.first()
     bare = np.max(lacking, axis=1, where=days <= ready[:, None], initial=0.0)
-    quantity = rounded_up(bare + reserves.units(items.earliest, until), items.pack) * (bare > SLACK)
+    eve = (until - 1 - days[0]).clip(0, len(days) - 1)
+    last = np.max(
+        lacking, axis=1, where=(days >= days[eve, None]) & (days <= ready[:, None]), initial=-np.inf
+    )
+    wanted = np.maximum(bare, last + reserves.units(items.earliest, until))
+    quantity = rounded_up(np.maximum(wanted, items.min_run), items.pack) * (bare > SLACK)
     length = duration(quantity, items.rate)
     latest = np.minimum(days[(lacking > SLACK).argmax(axis=1)], until) - length
     start = np.maximum(_free_start(latest, length, fixed, horizon, is_back=True), items.earliest)
@@ -171,9 +180,25 @@ def extra_run(
     until = np.minimum(until, np.min(fixed.start, axis=1, where=is_ahead, initial=_NEVER))
     room = np.where(start < until, items.rate, 0.0) * (until - start)
     quantity = np.minimum(quantity, rounded_down(np.minimum(room, quantity), items.pack))
+    quantity = np.where(quantity < items.min_run - SLACK, 0.0, quantity)
     return ProductionRuns(
         start[:, None], (start + duration(quantity, items.rate))[:, None], quantity[:, None]
     )
+
+
+def first_run_forward(
+    items: ItemTerms, need: Floats, runs: ProductionRuns, fixed: ProductionRuns, horizon: Horizon
+) -> ProductionRuns:
+    """Start each item's first run early enough for its first dispatches, or as soon as it can."""
+    days, at = horizon.days_of(need), (np.arange(len(need)), (runs.quantity > 0).argmax(axis=1))
+    old, length = runs.start[at], (runs.ready - runs.start)[at]
+    share = need / runs.quantity[at].clip(min=SLACK)[:, None]
+    in_time = days - np.ceil(share.clip(0.0, 1.0) * length[:, None] - SLACK).astype(np.int64)
+    latest = np.minimum(old, in_time.min(axis=1, where=need > SLACK, initial=_NEVER))
+    wanted = np.maximum(_free_start(latest, length, fixed, horizon, is_back=True), items.earliest)
+    start = runs.start.copy()
+    start[at] = np.minimum(old, _free_start(wanted, length, fixed, horizon, is_back=False))
+    return ProductionRuns(start, start + runs.ready - runs.start, runs.quantity)
 
 
 def least_opening_stock(items: ItemTerms, need: Floats, horizon: Horizon) -> Floats:

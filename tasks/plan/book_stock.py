@@ -53,6 +53,7 @@ def start_from_books(problem: Problem, books: Books, as_of: date) -> Problem:
 
     findings = list(problem.findings)
     orders = _not_delivered(_orders(problem, lines), notes, as_of)
+    orders = _with_dispatch_dates(orders, problem.open_orders)
     _warn_of_overdue(
         orders.filter(lines["is_booked"].gather(orders["line"])), lines, as_of, findings
     )
@@ -65,10 +66,11 @@ def start_from_books(problem: Problem, books: Books, as_of: date) -> Problem:
             booked_from=pl.when(is_booked).then(as_date(books.entries.start)),
         )
     )
+    orders = pl.concat([orders, later.with_columns(has_note=True)], how="diagonal")
     return replace(
         problem,
         numbers=numbers,
-        open_orders=pl.concat([orders, later]).sort("line", "date", "quantity"),
+        open_orders=orders.sort("line", "date", "quantity"),
         arrived=notes.filter(~is_since).select(*_ORDERS),
         findings=findings,
     )
@@ -122,6 +124,18 @@ def _not_delivered(orders: pl.DataFrame, notes: pl.DataFrame, today: date) -> pl
     lacking = _UNITS.cum_sum().cum_max().clip(lower_bound=0)
     past = past.with_columns(quantity=(lacking - lacking.shift(fill_value=0)).over("line").round(6))
     return pl.concat([past, net.filter(today <= _DATE)]).filter(is_order)
+
+
+def _with_dispatch_dates(orders: pl.DataFrame, listed: pl.DataFrame | None) -> pl.DataFrame:
+    """Share what is open of each line and day among its listed orders, the last to leave first."""
+    if listed is None or "dispatch_date" not in listed.columns:
+        return orders
+    key = ["line", "date"]
+    dated = listed.select(*key, "dispatch_date", listed=_UNITS).cast({"line": pl.UInt32})
+    rows = orders.join(dated, key, "left").sort(*key, "dispatch_date", "listed", descending=True)
+    own = pl.coalesce("listed", _UNITS)
+    units = (_UNITS - (own.cum_sum() - own).over(key)).clip(0, own).round(6)
+    return rows.with_columns(quantity=units).drop("listed").filter(_UNITS > 0)
 
 
 def _warn_of_overdue(

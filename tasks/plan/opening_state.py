@@ -60,6 +60,8 @@ class OpeningState:
     """Recent deliveries that the books show, and that are in their lines' stock."""
     firm: Movements = field(default_factory=Movements.none)
     """The planner's firm deliveries from today on, one for each line and day; also those of 0."""
+    unsent: Movements = field(default_factory=Movements.none)
+    """Those of the `orders` that have not left, and so still take the consignor's stock."""
 
     @classmethod
     def unknown(cls, policy: Policy, today: int) -> "OpeningState":
@@ -97,9 +99,10 @@ def read_opening_state(
         )
     has_counts = "stock" in problem.digests or problem.arrived is not None
     lines = policy.labels, policy.lines.interval
+    orders, unsent = _orders(problem, policy, counts, context)
     return OpeningState(
         counts,
-        _orders(problem, policy, counts, today),
+        orders,
         known_from,
         _consignor_counts(problem.consignor_stock, policy, today),
         _open_runs(problem.open_runs, policy, today),
@@ -108,6 +111,7 @@ def read_opening_state(
         unordered_runs(problem, policy.production, previous, as_date(today)),
         arrived,
         firm_deliveries(problem.firm_deliveries, policy, context),
+        unsent,
     )
 
 
@@ -118,26 +122,52 @@ def _counts(numbers: pl.DataFrame, today: int) -> Counts:
     return Counts(day.to_numpy(), numbers["on_hand"].to_numpy())
 
 
-def _orders(problem: Problem, policy: Policy, counts: Counts, today: int) -> Movements:
-    """Give the rows of open_orders, or else a line's on_order, which arrives with its count.
+def _orders(
+    problem: Problem, policy: Policy, counts: Counts, context: PlanningContext
+) -> tuple[Movements, Movements]:
+    """Give all orders, and those of them that have not left.
 
+    They are the rows of open_orders, or else a line's on_order, which arrives with its count.
     An order that is dated before its line's count is overdue, and arrives today.
     """
-    parts = [Movements.none().rows.select("line", "start", "end", "units")]
+    today, none = context.today, Movements.none().rows
+    parts = [none.select("line", "start", "end", "units").with_columns(is_unsent=False)]
     if problem.open_orders is not None:
         line, due = problem.open_orders.select(pl.col("line", "date").cast(pl.Int64)).to_numpy().T
         day = np.where(due < counts.day[line], np.maximum(counts.day[line], today), due)
-        start, units = due - policy.lead_days[line], problem.open_orders["quantity"]
-        parts.append(Movements.of(line=line, start=start, end=day, units=units).rows)
+        start, is_unsent = _dispatches(problem.open_orders, due - policy.lead_days[line], context)
+        listed = Movements.of(
+            line=line, start=start, end=day, units=problem.open_orders["quantity"]
+        )
+        parts.append(listed.rows.with_columns(is_unsent=is_unsent))
     if "on_order" in problem.numbers.columns:
         undated = Movements.of(
             problem.numbers.select(units="on_order").with_row_index("line"), end=counts.day
         )
         parts.append(undated.rows.join(parts[-1], "line", "anti"))
     rows = pl.concat(parts, how="diagonal").filter(pl.col("units") > 0).sort("line", "end", "units")
-    return Movements.of(
+    orders = Movements.of(
         rows, kind=pl.lit("ordered"), item=policy.lines.item[rows["line"].to_numpy()]
     )
+    return orders, Movements(orders.rows.filter(rows["is_unsent"]))
+
+
+def _dispatches(
+    orders: pl.DataFrame, latest: Integers, context: PlanningContext
+) -> tuple[Integers, Flags]:
+    """Give the day on which each order leaves, and whether that is still to come.
+
+    Without a dispatch_date, it has left unless `latest`, its arrival less the lead time, is after
+    today. One with a delivery note has left.
+    """
+    today, nothing = context.today, pl.Series([None] * orders.height, dtype=pl.Date)
+    given = orders.get_column("dispatch_date", default=nothing).cast(pl.Int64).cast(pl.Float64)
+    is_given, day = given.is_not_null().to_numpy(), given.fill_null(0).to_numpy().astype(np.int64)
+    is_unsent = np.where(is_given, day >= today, latest > today)
+    if "has_note" in orders.columns:
+        is_unsent &= ~orders["has_note"].fill_null(False).to_numpy()
+    working_day = context.working.on_or_before(latest.clip(min=today)).clip(min=today)
+    return np.where(is_given, day, np.where(is_unsent, working_day, latest)), is_unsent
 
 
 def _consignor_counts(rows: pl.DataFrame | None, policy: Policy, today: int) -> Counts:

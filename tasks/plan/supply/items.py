@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import DAYS_PER_YEAR, Floats, Integers
-from consignflow.model.supply.records import ItemTerms, ProductionRuns, duration
+from consignflow.model.supply.records import ItemTerms, ProductionRuns, duration, rounded_up
 from consignflow.schemas.periods import WEEK
 from consignflow.tasks.plan.blocks import blocks_of_any_lines
 from consignflow.tasks.plan.movements import Movements
@@ -22,7 +22,10 @@ def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movemen
     """Gather the items' terms. A run is a multiple of the largest pack, or of whole units."""
     policy, context = projector.policy, projector.context
     items, pack = policy.items, policy.max_by_item(policy.lines.pack_size)
-    with np.errstate(divide="ignore"):
+    pack = np.where(pack > 0, pack, policy.max_by_item(projector.forecast.is_whole.astype(float)))
+    setup_cost = policy.max_by_item(policy.lines.setup_cost)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        break_even = setup_cost / policy.mean_by_item(policy.lines.shortage_value)
         rate = items.demand / items.load / DAYS_PER_YEAR
     return ItemTerms(
         interval=items.interval,
@@ -31,10 +34,10 @@ def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movemen
         rate=rate,
         load=items.load,
         usual=items.demand * items.interval / DAYS_PER_YEAR,
-        pack=np.where(
-            pack > 0, pack, policy.max_by_item(projector.forecast.is_whole.astype(float))
-        ),
+        pack=pack,
         stock=_consignor_stock(projector, asked.next_turns["start"].to_numpy()),
+        min_run=rounded_up(policy.max_by_item(policy.lines.min_run), pack),
+        break_even=np.where(setup_cost > 0, break_even, 0.0),
     )
 
 

@@ -13,7 +13,7 @@ from consignflow.model.supply.production import (
     is_short,
     plan_production,
 )
-from consignflow.model.supply.rationing import ration
+from consignflow.model.supply.rationing import available_to_promise, ration
 from consignflow.model.supply.records import SLACK, Horizon, ItemTerms, ProductionRuns
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.context import PlanningContext
@@ -24,6 +24,7 @@ from consignflow.tasks.plan.projection import StockProjector
 from consignflow.tasks.plan.supply.holding_cost import held_units, priced
 from consignflow.tasks.plan.supply.items import item_blocks, item_terms, open_runs_of
 from consignflow.tasks.plan.supply.later_demand import later_demand
+from consignflow.tasks.plan.supply.open_orders import unsupplied_orders
 from consignflow.tasks.plan.supply.reserves import reserves_of
 from consignflow.tasks.plan.supply.visits import VisitFinder, as_visits
 from consignflow.tasks.plan.timetable import Timetable
@@ -88,13 +89,20 @@ def plan_supply(
     if timetable.next_run_day is None:
         return Plan(timetable, requirements, Movements.none())
     projector, horizon = StockProjector(policy, forecast, state, context), context.horizon
+    every_item = slice(0, policy.production.height)
+    ordered = _by_day(state.unsent, every_item, horizon.first_day, horizon.length).cumsum(axis=1)
     if context.is_production_frozen:
-        sent = _from_stock(requirements, projector)
-        stock = _left(state.consignor_counts.on_hand[:, None], sent, horizon)
+        stock = state.consignor_counts.on_hand[:, None]
+        sent = _from_stock(requirements, available_to_promise(stock, ordered), projector)
+        stock = _left(stock - ordered, sent, horizon)
         return Plan(timetable, sent, Movements.none(), consignor_stock=stock)
     items = item_terms(projector, timetable.next_run_day, requirements)
     reserves = reserves_of(policy, forecast, context)
     later = later_demand(timetable, policy, forecast, context)
+    later = Movements.joined(
+        Movements(part.rows.select(later.rows.columns))
+        for part in (later, state.firm, state.unsent)
+    )
     finder, days = (
         VisitFinder(projector, requirements, Movements.none()),
         _days_to_net(items, horizon),
@@ -106,10 +114,11 @@ def plan_supply(
     for block in item_blocks(policy, days):
         problem = SupplyProblem(
             items.within(block),
-            _gross_requirements(requirements, later, block, horizon, days),
+            _gross_requirements(requirements, state.unsent, later, block, horizon, days),
             open_runs_of(state.open_runs, block, items.rate[block]),
             reserves.within(block),
             horizon,
+            ordered[block],
         )
         production = plan_production(problem)
         short = np.flatnonzero(is_short(problem, production))
@@ -132,7 +141,8 @@ def plan_supply(
         Movements(Movements.joined(runs).rows.sort("item", "start")),
         priced(held, policy.lines.consignor_holding_cost, policy),
         np.where(np.isnan(items.stock), on_plan, np.nan),
-        _left(available, sent, horizon),
+        _left(available - ordered, sent, horizon),
+        unsupplied_orders(state.unsent, available, horizon),
         stock_value=priced(held, policy.lines.wholesale_price, policy),
     )
 
@@ -143,15 +153,15 @@ def _left(available: Floats, sent: Movements, horizon: Horizon) -> Floats:
     return (available - units.cumsum(axis=1)).clip(min=0.0)
 
 
-def _from_stock(requirements: Movements, projector: StockProjector) -> Movements:
-    """Ration the items whose stock, counted today, does not cover the horizon's requirements."""
-    stock, context = projector.state.consignor_counts.on_hand, projector.context
-    required = _by_day(requirements, slice(0, len(stock)), context.today, context.horizon.length)
-    short = np.flatnonzero(required.sum(axis=1) > stock + SLACK)
+def _from_stock(requirements: Movements, supply: Floats, projector: StockProjector) -> Movements:
+    """Ration the items whose `supply`, as items × days, does not cover the requirements."""
+    context = projector.context
+    required = _by_day(requirements, slice(0, len(supply)), context.today, context.horizon.length)
+    short = np.flatnonzero(required.sum(axis=1) > supply[:, -1] + SLACK)
     if not len(short):
         return requirements
     finder = VisitFinder(projector, requirements, Movements.none())
-    visits, supply = finder.visits(short), np.broadcast_to(stock[:, None], required.shape)
+    visits = finder.visits(short)
     shares = ration(as_visits(visits, 0), supply, finder.room, context.horizon, context.is_lost)
     visits = visits.with_columns(units=shares.sent, found=shares.stock_before)
     return _as_rationed(requirements, visits)
@@ -164,11 +174,17 @@ def _days_to_net(items: ItemTerms, horizon: Horizon) -> int:
 
 
 def _gross_requirements(
-    requirements: Movements, later: Movements, items: slice, horizon: Horizon, days: int
+    requirements: Movements,
+    unsent: Movements,
+    later: Movements,
+    items: slice,
+    horizon: Horizon,
+    days: int,
 ) -> Floats:
     """Cumulate what some items dispatch within the horizon and `later`, as items × days."""
     units = _by_day(later, items, horizon.first_day, days)
     units[:, : horizon.length] = _by_day(requirements, items, horizon.first_day, horizon.length)
+    units[:, : horizon.length] += _by_day(unsent, items, horizon.first_day, horizon.length)
     return units.cumsum(axis=1)
 
 

@@ -55,6 +55,7 @@ class VisitFinder:
         visits = visits.hstack(self._stock_as_required(visits)).join(lines, "line")
         is_cramped = pl.Series(np.append(self._room[1] == 0, False)[visits["store"].to_numpy()])
         return visits.with_columns(
+            is_firm=pl.col("kind").eq_missing("firm"),
             is_optional=pl.col("row").is_null(),
             is_tight=(pl.col("peak") + pl.col("pack") > pl.col("max_stock")) | is_cramped,
         ).sort("dispatch", "arrival", "line")
@@ -139,11 +140,17 @@ class VisitFinder:
                 "max_stock": np.where(np.isnan(lines.max_stock), np.inf, lines.max_stock),
                 "store": np.where(has_capacity, has_capacity.cumsum() - 1, -1)[lines.consignee],
                 "unit_space": lines.unit_space,
+                "priority": self.projector.policy.consignees.priority[lines.consignee],
+                "min_delivery": np.nan_to_num(lines.min_delivery),
             }
         )
 
     def _stock_as_required(self, visits: pl.DataFrame) -> pl.DataFrame:
         """Sum up the stock from each visit to its line's next; `peak` is for all later days."""
+        if visits.is_empty():  # the item is short for open orders alone
+            return pl.DataFrame(
+                schema=dict.fromkeys(("stock_before", "lowest", "unmet", "peak"), float)
+            )
         has_next = pl.col("line").shift(-1) == pl.col("line")
         until = pl.when(has_next).then(pl.col("arrival").shift(-1)).otherwise("next_arrival")
         spans, lines = visits.select("line", "arrival", until=until), np.unique(visits["line"])

@@ -19,7 +19,8 @@ def rationed(at_hand, is_lost=False, room=0.0, **changes):
     by_line = {"line": [0, 1], "item": 0, "rate": [10.0, 30.0], "quantity": [70.0, 210.0]}
     by_line |= {"stock_before": [20.0, 0.0], "lowest": [20.0, 0.0], "unmet": 0.0, "pack": 0.0}
     by_line |= {"max_stock": np.inf, "store": -1, "unit_space": 1.0}
-    by_line |= {"is_optional": False, "is_tight": False} | changes
+    by_line |= {"is_optional": False, "is_tight": False, "is_firm": False}
+    by_line |= {"priority": np.inf, "min_delivery": 0.0} | changes
     visits = Visits(dispatch=day, arrival=day, **{k: np.resize(v, 4) for k, v in by_line.items()})
     supply = np.where(np.arange(14) < 7, float(at_hand), 10_000.0)[None]
     horizon = Horizon(TODAY, TODAY + 14, WorkingDays([True] * 7))

@@ -20,6 +20,7 @@ def runs(need, *, reserve=0, closed=(), fixed=(0, 0, 0.0), earliest=0, **terms):
     """Give each run's start, ready day and units. The `reserve` is in units for two weeks."""
     usual = {"interval": 14, "next_day": MONDAY + 7, "earliest": MONDAY + earliest}
     usual |= {"rate": np.inf, "load": 0.0, "usual": 140.0, "pack": 0.0, "stock": 0.0}
+    usual |= {"min_run": 0.0, "break_even": 0.0}
     items = ItemTerms(**{name: np.array([value]) for name, value in (usual | terms).items()})
     drift = reserve / 2 * np.arange(9.0)[None]
     reserves = Reserves(MONDAY, np.ones(1), np.zeros(1, int), 0 * drift, drift)
