@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consignflow.model.records import Flags, Floats
+from consignflow.model.records import Flags, Floats, Integers
 from consignflow.model.supply.rationing import Rationed, available_to_promise, ration
 from consignflow.model.supply.records import (
     SLACK,
@@ -94,6 +94,7 @@ def cover_shortage(
     The first regular run is brought forward if an extra run would end within half an interval of
     it: by the economic order quantity, holding a run for less than that is cheaper than a setup.
     An extra run must save sales worth its setup, or serve an open order or a firm delivery.
+    Sales that an extra delivery could save once other runs catch up do not count for it.
     """
     rationed, unmet, owed = _ration(problem, production, shortage)
     items, required, open_runs, reserves, horizon, _ = problem
@@ -107,10 +108,13 @@ def cover_shortage(
     is_forward &= production.regular.quantity.any(axis=1)
     extra = extra._replace(quantity=extra.quantity * ~is_forward[:, None])
     if extra.quantity.any() or is_forward.any():
+        until = _catches_up_on(lacking, horizon)
+        saved = _unmet_before(until, shortage.visits, rationed)
         production = _replan(problem, production._replace(is_forward=is_forward), extra)
         rationed, still_unmet, still_owed = _ration(problem, production, shortage)
-        worth = np.where(is_forward, 0.0, items.break_even) + 100 * SLACK
-        pays = (unmet - still_unmet > worth) | (owed - still_owed > 100 * SLACK)
+        saved -= _unmet_before(until, shortage.visits, rationed)
+        gain = np.where(is_forward, unmet - still_unmet, saved - items.break_even)
+        pays = np.maximum(gain, owed - still_owed) > 100 * SLACK
         if (~pays & (is_forward | (extra.quantity[:, 0] > 0))).any():
             extra = extra._replace(quantity=extra.quantity * pays[:, None])
             production = _replan(problem, production._replace(is_forward=is_forward & pays), extra)
@@ -118,6 +122,21 @@ def cover_shortage(
     if shortage.is_lost and rationed.unmet.any():
         production = _without_lost_sales(problem, production, shortage.visits, rationed)
     return production, rationed
+
+
+def _catches_up_on(lacking: Floats, horizon: Horizon) -> Integers:
+    """Give each item's first working day after its first shortage on which nothing is lacking."""
+    is_lacking = lacking[:, : horizon.length] > SLACK
+    is_over = (is_lacking.cumsum(axis=1) > 0) & ~is_lacking
+    after = np.where(is_over.any(axis=1), is_over.argmax(axis=1), horizon.length)
+    return horizon.working.on_or_after(horizon.first_day + after)
+
+
+def _unmet_before(day: Integers, visits: Visits, rationed: Rationed) -> Floats:
+    """Sum each item's demand that goes unmet before goods that leave on its `day` could arrive."""
+    stock = (rationed.stock_before + rationed.sent).clip(min=0.0)
+    uncovered = (visits.rate * (day[visits.item] - visits.dispatch) - stock).clip(min=0.0)
+    return np.bincount(visits.item, np.fmin(rationed.unmet, uncovered), len(day)).astype(float)
 
 
 def _net_and_plan(

@@ -23,7 +23,7 @@ def item_terms(projector: StockProjector, next_run_day: Integers, asked: Movemen
     policy, context = projector.policy, projector.context
     items, pack = policy.items, policy.max_by_item(policy.lines.pack_size)
     pack = np.where(pack > 0, pack, policy.max_by_item(projector.forecast.is_whole.astype(float)))
-    setup_cost = policy.max_by_item(policy.lines.setup_cost)
+    setup_cost = policy.mean_by_item(policy.lines.setup_cost)
     with np.errstate(divide="ignore", invalid="ignore"):
         break_even = setup_cost / policy.mean_by_item(policy.lines.shortage_value)
         rate = items.demand / items.load / DAYS_PER_YEAR

@@ -93,7 +93,8 @@ def plan_supply(
     ordered = _by_day(state.unsent, every_item, horizon.first_day, horizon.length).cumsum(axis=1)
     if context.is_production_frozen:
         stock = state.consignor_counts.on_hand[:, None]
-        sent = _from_stock(requirements, available_to_promise(stock, ordered), projector)
+        finder = VisitFinder(projector, requirements, timetable.extra)
+        sent = _from_stock(finder, available_to_promise(stock, ordered))
         stock = _left(stock - ordered, sent, horizon)
         return Plan(timetable, sent, Movements.none(), consignor_stock=stock)
     items = item_terms(projector, timetable.next_run_day, requirements)
@@ -104,7 +105,7 @@ def plan_supply(
         for part in (later, state.firm, state.unsent)
     )
     finder, days = (
-        VisitFinder(projector, requirements, Movements.none()),
+        VisitFinder(projector, requirements, timetable.extra),
         _days_to_net(items, horizon),
     )
 
@@ -153,14 +154,13 @@ def _left(available: Floats, sent: Movements, horizon: Horizon) -> Floats:
     return (available - units.cumsum(axis=1)).clip(min=0.0)
 
 
-def _from_stock(requirements: Movements, supply: Floats, projector: StockProjector) -> Movements:
+def _from_stock(finder: VisitFinder, supply: Floats) -> Movements:
     """Ration the items whose `supply`, as items × days, does not cover the requirements."""
-    context = projector.context
+    requirements, context = finder.requirements, finder.projector.context
     required = _by_day(requirements, slice(0, len(supply)), context.today, context.horizon.length)
     short = np.flatnonzero(required.sum(axis=1) > supply[:, -1] + SLACK)
     if not len(short):
         return requirements
-    finder = VisitFinder(projector, requirements, Movements.none())
     visits = finder.visits(short)
     shares = ration(as_visits(visits, 0), supply, finder.room, context.horizon, context.is_lost)
     visits = visits.with_columns(units=shares.sent, found=shares.stock_before)
