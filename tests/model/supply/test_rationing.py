@@ -59,3 +59,20 @@ def test_making_up_keeps_to_max_stock_and_to_the_free_room():
     found = rationed(100, store=[-1, 0], room=50.0)
     assert found.sent[2:] == pytest.approx([130, 210 + 50])
     assert found.room[0, 7] == pytest.approx(0)
+
+
+def test_a_lower_priority_number_is_served_first():
+    assert rationed(100, priority=[1.0, 2.0]).sent[:2] == pytest.approx([70, 30])
+    assert rationed(100, priority=[2.0, 1.0]).sent[:2] == pytest.approx([0, 100])
+
+
+def test_a_firm_delivery_comes_before_any_priority_and_is_never_raised():
+    found = rationed(100, priority=[2.0, 1.0], is_firm=[True, False])
+    assert found.sent[:2] == pytest.approx([70, 30])
+    assert rationed(50, is_firm=[True, False]).sent[::2] == pytest.approx([50, 70])
+
+
+def test_a_share_is_nothing_or_at_least_min_delivery():
+    # The first line's 40 fall due on day 2, when the second has had 60.
+    assert rationed(110, min_delivery=[40.0, 0.0]).sent[:2] == pytest.approx([40, 70])
+    assert rationed(90, min_delivery=[40.0, 0.0]).sent[:2] == pytest.approx([0, 90])

@@ -32,6 +32,8 @@ TERMS = {name: value for name, value in DEFAULTS.items() if name != "production_
     "transaction_cost": 0,
     "agreed_case": 3,
 }
+NO_MARGIN = {"material_cost": 1000}
+"""A sale that is saved earns nothing, so no extra delivery pays."""
 LINE = {"item_id": ["a"], "consignee_id": ["x"], "demand": [3650]}
 
 
@@ -156,10 +158,31 @@ def test_stock_is_built_ahead_of_a_season_without_overlap():
     assert lowest_stock(result, {"a": 150}) > -1e-3
 
 
-def test_an_extra_run_is_only_for_a_line_that_would_run_out():
+def test_a_run_that_is_near_is_brought_forward_for_a_line_that_would_run_out():
     result = planned(tables=counted(70))
-    assert runs(result)[:2] == [(2, 70, "extra"), (7, 140, "regular")]
+    assert runs(result)[:2] == [(2, 70 + 140, "regular"), (21, 140, "regular")]
     assert result.exceptions.is_empty()
+
+
+def test_an_extra_run_must_pay_for_its_setup():
+    # The run of day 11 is too far off. Without goods on days 2 and 9, about 100 units are short.
+    terms = {"run_on": 11, "tables": counted(70), "setup_cost": 1e6}
+    assert runs(planned(**terms))[0][::2] == (11, "regular")
+    assert runs(planned(**terms, shortage_cost=1e5))[0] == (2, 140, "extra")
+
+
+def test_an_order_that_has_not_left_is_made_once_and_not_listed():
+    def made(**more):
+        order = {"item_id": ["a"], "consignee_id": "x", "date": day(28), "quantity": 500} | more
+        result = planned(own=70, tables=counted(70) | {"open_orders": order})
+        assert max(units for _, units in sent(result)) == 70
+        return sum(units for start, units, _ in runs(result) if start <= 21)
+
+    assert made() == made(dispatch_date=day(-1)) + 500
+
+
+def test_a_run_makes_at_least_min_run_and_later_ones_less():
+    assert runs(planned(own=70, min_run=280))[:2] == [(7, 280, "regular"), (35, 280, "regular")]
 
 
 def test_a_cut_that_the_safety_stock_bears_is_made_up_without_an_extra_run():
@@ -215,7 +238,7 @@ def test_what_is_made_up_stays_within_max_stock():
 def test_a_backlog_is_made_up_as_fast_as_the_room_allows(limit, most, made_up):
     store = {"consignees": {"consignee_id": ["x"], limit: [most]}}
     tables, terms = ({}, {limit: most}) if limit == "max_stock" else (store, {})
-    result = planned(tables=counted(70) | tables, production_notice_days=7, **terms)
+    result = planned(tables=counted(70) | tables, production_notice_days=7, **terms, **NO_MARGIN)
     assert sent(result)[:4] == list(zip([9, 16, 23, 30], made_up, strict=True))
 
 
@@ -226,7 +249,7 @@ def test_items_that_are_planned_apart_share_the_free_room(monkeypatch):
     tables["consignees"] = {"consignee_id": ["x"], "storage_capacity": [200]}
     for size in (1, 2):
         monkeypatch.setattr("consignflow.tasks.plan.supply.items._MOST_LINES", size)
-        result = planned(lines=lines, tables=tables, production_notice_days=7)
+        result = planned(lines=lines, tables=tables, production_notice_days=7, **NO_MARGIN)
         by_day = result.deliveries.group_by("date").agg(pl.sum("quantity")).sort("date")
         assert by_day["quantity"].to_list() == pytest.approx([200, 200, 160, 140, 140])
 
@@ -262,10 +285,10 @@ def test_a_run_is_made_once_and_missed_with_a_warning():
     tuesday = planned(as_of=1, previous=monday, tables=ordered, **terms)
     assert runs(tuesday) == runs(monday)[1:]
     assert "run_not_ordered" not in tuesday.data_issues["code"]
-    for night in (1, 3):  # the extra run of the first is to be ordered on day 2
+    for night in (1, 3):  # the first brings a run forward, to be ordered on day 2
         monday = planned(as_of=night, previous=monday, **terms)
-        assert runs(monday)[0][2] == "extra"
-        assert "140 of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
+        assert runs(monday)[0][0] < 21
+        assert " of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
 
 
 def test_a_run_that_is_in_the_stock_is_neither_repeated_nor_missed():
