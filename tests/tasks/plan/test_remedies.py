@@ -78,8 +78,10 @@ def test_a_firm_delivery_shares_the_storage():
 
 def test_a_promise_that_cannot_be_supplied_is_named():
     empty = {"consignor_stock": [{"item_id": "tea", "on_hand": 0}]}
+    order = {"consignee_id": "a", "item_id": "tea", "date": march(6), "quantity": 70}
     for kind, more in [
         ("firm delivery", {"firm": [(march(6), 70)]}),
+        ("open order", {"open_orders": [order]}),
     ]:
         result = night({"a": 300}, given={"production_notice_days": 7}, **empty, **more)
         message = messages(result)["short_at_consignor"]
