@@ -34,7 +34,7 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.plan import dated_policy, planning_context, ranked_exceptions
+from consignflow.tasks.plan import dated_policy, find_late_sales, planning_context, ranked_exceptions
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.report import ending_profit
 from consignflow.tasks.scorecard import outlook, scorecard_rows
@@ -187,7 +187,8 @@ def plan(
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
     items = production.rows if production else None
     del production
-    exceptions, rate = None, problem.numbers["demand"].to_numpy() / DAYS_PER_YEAR
+    exceptions, expires = None, None
+    rate = problem.numbers["demand"].to_numpy() / DAYS_PER_YEAR
     if policies is not None and items is not None:
         if books:
             problem = runner.step(stages.BOOK_STOCK, problem, books, clock.as_of)
@@ -198,7 +199,10 @@ def plan(
         policy = dated_policy(problem, policies, items)
         context = planning_context(settings, clock.as_of, worker_count(settings.execution))
         state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
+        if (lots := problem.lots) is not None:
+            state, expires = runner.step(stages.EXPIRY, state, lots, policy, forecast, context)
         dated, exceptions = write_dated_plan(policy, forecast, state, context, runner, tables)
+        tables.write_findings(find_late_sales(dated, policy, forecast, state, problem.numbers))
         outcome = outcome._replace(
             schedule_holding_cost=dated.holding_cost, schedule_stock_value=dated.stock_value
         )
@@ -223,7 +227,7 @@ def plan(
         )
         of_books = runner.step(stages.BOOK_EXCEPTIONS, books, planned, settings, clock.as_of)
     if books or exceptions is not None:
-        tables.write("exceptions", ranked_exceptions(exceptions, of_books))
+        tables.write("exceptions", ranked_exceptions(exceptions, expires, of_books))
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)

@@ -26,6 +26,7 @@ from consignflow.tasks.plan import (
     plan_supply,
     read_opening_state,
     start_from_books,
+    without_expiring,
 )
 from consignflow.tasks.sensitivity import (
     find_break_evens,
@@ -70,6 +71,7 @@ BREAK_EVENS = Stage("break_evens", find_break_evens, "Finding break-evens", cont
 BOOK_STOCK = Stage("book_stock", start_from_books, "")
 FORECAST = Stage("forecast", forecast, "Forecasting")
 OPENING_STATE = Stage("opening_state", read_opening_state, "")
+EXPIRY = Stage("expiry", without_expiring, "")
 TIMETABLE = Stage("timetable", choose_timetable, "Choosing the days")
 REQUIREMENTS = Stage("requirements", plan_requirements, "Sizing the top-ups")
 SUPPLY = Stage("supply", plan_supply, "Planning the supply")

@@ -82,6 +82,8 @@ SWITCHING = np.dtype(
     [
         ("delivery_days", np.float64),  # the line's previous R
         ("interval_charge", np.float64),  # for any other R
+        ("rounding_cost", np.float64),  # of rounding the level of that R up to a whole unit
+        ("pack_charge", np.float64),  # for a shorter R whose top-up is barely a pack
         ("lead_time_days", np.float64),  # its consignee's previous lead time
         ("lead_time_charge", np.float64),  # the line's part of the charge for any other
     ]
@@ -96,9 +98,11 @@ LIMIT_NAMES = (
     "max_payments",
     "max_shipments",
     "max_cycle_days",
+    "shelf_life_days",
 )
 """The name of the binding constraint for each code in a policy's `limited_by`."""
 NO_LIMIT, STOCK_LIMIT, STORAGE_LIMIT, PAYMENTS_LIMIT, SHIPMENTS_LIMIT, CYCLE_LIMIT = range(6)
+AGE_LIMIT = 6
 
 
 class LeadTimes(NamedTuple):

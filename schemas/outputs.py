@@ -115,7 +115,8 @@ _RECOMMENDED = Column("recommended", "boolean",
                       "This is the agreed case, or else the most profitable, the lowest on a tie")
 _LIMITED_BY = Column("limited_by", "text",
                      "A limit whose easing would earn more: max_stock, storage_capacity, "
-                     "max_cycle_days, max_shipments or max_payments", nullable=True)
+                     "max_cycle_days, shelf_life_days, max_shipments or max_payments",
+                     nullable=True)
 _STATUS = Column("status", "text",
                  "optimal; limited, the optimum within a limit that holds it; unproven, a plan "
                  "within profit_bound of the optimum, such as one kept from the previous run; "

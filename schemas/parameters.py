@@ -91,7 +91,7 @@ _DECLARED = (
               if_absent="consignee_holding_cost", maximum=100),
     Parameter("transit_holding_rate", "Physical cost of stock in transit", _OF_PRICE,
               if_absent="transit_holding_cost", maximum=100),
-    Parameter("max_cycle_days", "Longest cycle of this item or line: its shelf life", "days",
+    Parameter("max_cycle_days", "Longest cycle of this item or line", "days",
               if_absent="the setting", minimum=1e-3, maximum=1e6),
     Parameter("weekly_demand_sd", "Standard deviation of a week's demand", "units",
               if_absent="from the history"),

@@ -95,7 +95,25 @@ def line_profit(line, case, run_days, interval_days, lead_days, crash_cost):
     )
 
 
-def intervals(line, days, run, lead_days, hold_back, any_size=False):
+def longest_cycle(line, days, lead_days, shortest_lead):
+    """The longest T or R that the shelf life allows at a lead time, or 0 if none."""
+
+    def fits(cycle, lead):
+        safety_stock = max(
+            stocks(line, interval, lead)[0] for interval in days if interval <= cycle
+        )
+        age = cycle + lead + 365 * safety_stock / line["demand"]
+        return age <= (line.get("shelf_life_days") or math.inf) + 1e-9
+
+    if not fits(days[0], shortest_lead):
+        return days[0]
+    return max((cycle for cycle in days if fits(cycle, lead_days)), default=0)
+
+
+def intervals(line, days, run, lead_days, hold_back, any_size=False, shortest_lead=0):
+    longest = longest_cycle(line, days, lead_days, shortest_lead)
+    if line.get("shelf_life_days"):
+        days = [interval for interval in days if max(interval, run) <= longest]
     fitting = [
         interval
         for interval in days
@@ -115,6 +133,7 @@ def intervals(line, days, run, lead_days, hold_back, any_size=False):
 
 def consignee_profit(lines, parts, capacity, case, runs, days):
     """The most that one consignee earns. Rules give way in turn, only where nothing fits."""
+    quickest = lead_times(parts)[-1][0]
     for freedom in ((case > 2, False), (True, False), (True, True)):
         best = -math.inf
         for lead, crash in lead_times(parts):
@@ -125,7 +144,9 @@ def consignee_profit(lines, parts, capacity, case, runs, days):
                         line_profit(line, case, runs[line["item_id"]], interval, lead, crash),
                         line["unit_space"] * stocks(line, interval, lead)[1],
                     )
-                    for interval in intervals(line, days, runs[line["item_id"]], lead, *freedom)
+                    for interval in intervals(
+                        line, days, runs[line["item_id"]], lead, *freedom, quickest
+                    )
                 ]
                 for line in lines
             ]

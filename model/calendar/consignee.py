@@ -12,15 +12,18 @@ import math
 from consignflow.model.calendar.knapsack import Knapsack, copy_slots, solve_knapsack
 from consignflow.model.calendar.options import (
     consignor_stock_cost,
+    cycle_years,
+    fresh_runs,
+    fresh_slot,
     least_space,
     price_options,
     price_runs,
-    shelf_years,
     shortest_slot,
 )
 from consignflow.model.calendar.records import ANY_INTERVAL, Site, Work
 from consignflow.model.compiled import helper
 from consignflow.model.records import (
+    AGE_LIMIT,
     CYCLE_LIMIT,
     NO_LIMIT,
     ROUNDING,
@@ -88,8 +91,9 @@ def _fill_totals(site: Site, freedom: int, work: Work) -> None:
             work.totals[corner, visit] = per_delivery / site.years[visit] if is_needed else math.inf
             work.prices[corner, visit] = 0.0
     for index in range(len(site.lines)):
-        price_runs(site, index, work)
         for corner in range(corners):
+            if corner == 0 or site.lines[index].shelf_life_days > 0.0:
+                price_runs(site, index, corner, work)
             price_options(site, index, corner, freedom, work)
             least = math.inf
             for slot in range(slots - 1, -1, -1):
@@ -115,7 +119,7 @@ def _choose_slots(
     """Give each line its best R ≥ D, the longer on a tie, and return the room that they take."""
     used = 0.0
     for index in range(len(site.lines)):
-        price_runs(site, index, work)
+        price_runs(site, index, corner, work)
         chosen = longest = price_options(site, index, corner, freedom, work)
         for slot in range(longest - 1, visit - 1, -1):
             if work.costs[slot] < work.costs[chosen]:
@@ -126,8 +130,10 @@ def _choose_slots(
             work.stock[longer] + work.with_any_run[longer] < work.costs[chosen]
         )
         if is_held:
-            is_too_old = site.years[longer] > shelf_years(site.lines[index])
-            choice.limited_by = CYCLE_LIMIT if is_too_old else STOCK_LIMIT
+            is_too_long = site.years[longer] > cycle_years(site.lines[index])
+            choice.limited_by = CYCLE_LIMIT if is_too_long else STOCK_LIMIT
+            if not is_too_long and longer > fresh_slot(site, index, corner):
+                choice.limited_by = AGE_LIMIT
         used += work.space[chosen]
     return used
 
@@ -149,7 +155,7 @@ def _fit_warehouse(
         for visit in range(len(site.years)):
             if work.totals[corner, visit] < result.cost - slack:
                 for index in range(0 if is_loaded else count):
-                    price_runs(site, index, work)
+                    price_runs(site, index, corner, work)
                     price_options(site, index, corner, freedom, work)
                     for slot in range(len(site.years)):
                         sack.costs[index, slot] = work.costs[slot]
@@ -190,7 +196,7 @@ def _finish_choice(
     """Note the T that suits a line's R best, and whether the warehouse made it break a rule."""
     line, interval, least = site.lines[index], site.years[choice.delivery], math.inf
     longest = price_options(site, index, corner, freedom, work)
-    for run in range(len(site.years)):
+    for run in range(fresh_runs(site, index, corner)):
         cost = site.run_costs[index, run] + consignor_stock_cost(line, site.years[run], interval)
         if cost < least and shortest_slot(site, index, run, longest, freedom) <= choice.delivery:
             choice.run, least = run, cost

@@ -26,6 +26,7 @@ from consignflow.model.calendar.sites import least_spaces, new_solutions, plan_s
 from consignflow.model.lead_time import crash_cost_at, in_range
 from consignflow.model.profit import FIGURES, NEUTRAL, Leaders, Spreads
 from consignflow.model.records import (
+    AGE_LIMIT,
     CYCLE_LIMIT,
     DAYS_PER_YEAR,
     NO_LIMIT,
@@ -65,6 +66,8 @@ class CalendarMathematics:
     """The allowed intervals in days, ascending. Each divides the next."""
     max_cycle_days: float
     """The longest T or R, for a line that has no limit of its own."""
+    is_staggered: bool = False
+    """Whether a schedule spreads the deliveries over the days after a run, which ages the goods."""
 
     line_type = LINE
     policy_type = POLICY
@@ -89,6 +92,7 @@ class CalendarMathematics:
             "max_cycle_days": self.max_cycle_days,
             "weekly_demand_sd": 0.0,
             "fill_rate": 0.0,
+            "shelf_life_days": 0.0,
         }
 
     def with_cover(self, network: Network, threads: Executor | None = None) -> Network:
@@ -196,7 +200,7 @@ class CalendarMathematics:
         return possible
 
     def keeps_limits(self, network: Network, policies: Records) -> Flags:
-        keeps: Flags = _broken_limit(network, policies) == NO_LIMIT
+        keeps: Flags = _broken_limit(network, policies, self.days[0]) == NO_LIMIT
         return keeps
 
     def differs(self, policies: Records, others: Records) -> Flags:
@@ -216,7 +220,7 @@ class CalendarMathematics:
         )
         _fill_visits(network, policies)
         policies = self.restated(network, policies)
-        policies["limited_by"] = _broken_limit(network, policies)
+        policies["limited_by"] = _broken_limit(network, policies, self.days[0])
         # Today's practice need not keep to the calendar's days, but it must keep to its contract.
         in_contract = (case > 2) | (policies["delivery_days"] >= policies["run_days"])
         keeps_limits = policies["limited_by"] == NO_LIMIT
@@ -229,14 +233,22 @@ def _fill_visits(network: Network, policies: Records) -> None:
     policies["visit_days"] = shortest.repeat(np.diff(network.starts))
 
 
-def _broken_limit(network: Network, policies: Records) -> Integers:
-    """Give for each line the code of a limit that its policy breaks."""
+def _broken_limit(network: Network, policies: Records, shortest: int) -> Integers:
+    """Give for each line the code of a limit that its policy breaks.
+
+    A cycle of the `shortest` interval, in days, breaks no shelf life: nothing would be fresher.
+    """
     lines, slack = network.lines, 1 + TOLERANCE
-    peak = levels(lines, policies, np.arange(len(lines)))["peak_stock"]
+    stocks = levels(lines, policies, np.arange(len(lines)))
+    peak, life = stocks["peak_stock"], lines["shelf_life_days"]
     used = np.add.reduceat(lines["unit_space"] * peak, network.starts[:-1])
     cycle = np.maximum(policies["run_days"], policies["delivery_days"])
+    age = cycle + policies["lead_time_days"]
+    age += lines["staggered"] * np.minimum(policies["run_days"], policies["delivery_days"])
+    age += stocks["safety_stock"] / lines["demand"] * DAYS_PER_YEAR
     broken = {
         CYCLE_LIMIT: cycle > lines["max_cycle_days"] * slack,
+        AGE_LIMIT: (life > 0) & (age > life * slack) & (cycle > shortest),
         STOCK_LIMIT: peak > lines["max_stock"] * slack,
         STORAGE_LIMIT: (used > network.capacity * slack).repeat(np.diff(network.starts)),
     }

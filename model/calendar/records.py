@@ -10,6 +10,8 @@ CALENDAR_FIELDS = (
     "invoice_days",  # P, the days between invoices
     "weekly_demand_sd",  # standard deviation of a week's demand, in units
     "fill_rate",  # 0 for no safety stock
+    "shelf_life_days",  # from production to sale; 0 for none
+    "staggered",  # 1 if goods also wait for its delivery day, as in a schedule; else 0
     "run_days",  # T, the days between its item's production runs
     "load",  # ρ: demand / production_rate, summed over the lines of its item
     "item_share",  # of its item's demand

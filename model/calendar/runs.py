@@ -29,9 +29,15 @@ from typing import NamedTuple
 import numpy as np
 
 from consignflow.model.calendar.consignee import PROOF_TOLERANCE
-from consignflow.model.calendar.sites import Sites, Solutions, new_solutions, plan_sites
+from consignflow.model.calendar.sites import (
+    Sites,
+    Solutions,
+    longest_runs,
+    new_solutions,
+    plan_sites,
+)
 from consignflow.model.compiled import kernel
-from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats, Integers
+from consignflow.model.records import ROUNDING, Floats, Integers
 
 TARGET_GAP = 3e-4
 """Where a proof takes too long, the search ends at this share of the costs that it can change."""
@@ -102,13 +108,11 @@ class _Search:
         self, sites: Sites, item_of: Integers, threads: Executor, kept: KeptRuns | None
     ) -> None:
         network, years = sites.network, sites.years
-        lines, items = network.lines, item_of.max() + 1
+        lines = network.lines
         self._sites, self._item_of, self._threads = sites, item_of, threads
         self._shares = lines["item_share"].copy()
         self._setups = np.bincount(item_of, lines["setup_cost"] * self._shares)[:, None] / years
-        shelf_life = np.full(items, math.inf)
-        np.minimum.at(shelf_life, item_of, lines["max_cycle_days"] / DAYS_PER_YEAR * (1 + ROUNDING))
-        self._longest = np.searchsorted(years, shelf_life, side="right") - 1
+        self._longest = longest_runs(sites, item_of)
 
         cuts = np.searchsorted(network.starts, np.arange(0, len(lines), _LINES_AT_ONCE))
         self._parts = [range(*ends) for ends in pairwise(np.unique([*cuts, len(sites.freedom)]))]

@@ -13,13 +13,15 @@ from consignflow.model.calendar.consignee import plan_site
 from consignflow.model.calendar.knapsack import Knapsack, new_knapsack
 from consignflow.model.calendar.options import (
     consignor_stock_cost,
+    fresh_runs,
+    fresh_slot,
     least_space,
     price_stocks,
     shortest_slot,
 )
 from consignflow.model.calendar.records import ANY_INTERVAL, CHOICE, RESULT, Site, Work, new_work
 from consignflow.model.compiled import helper, kernel
-from consignflow.model.records import Floats, Integers, Network, Records
+from consignflow.model.records import DAYS_PER_YEAR, ROUNDING, Floats, Integers, Network, Records
 
 
 class Sites(NamedTuple):
@@ -82,6 +84,27 @@ def least_spaces(sites: Sites) -> Floats:
     needs, slots = np.empty(len(sites.freedom)), len(sites.years)
     _least_spaces(sites, np.zeros((len(sites.network.lines), slots)), new_work(slots, 1), needs)
     return needs
+
+
+def longest_runs(sites: Sites, item_of: Integers) -> Integers:
+    """Give each item the slot of the longest T that its lines' limits of time allow."""
+    lines, years = sites.network.lines, sites.years
+    by_line = years.searchsorted(lines["max_cycle_days"] / DAYS_PER_YEAR * (1 + ROUNDING), "right")
+    by_line -= 1
+    if lines["shelf_life_days"].any():
+        _lower_to_shelf_life(sites, np.zeros((0, 0)), by_line)
+    longest = np.full(item_of.max() + 1, len(years) - 1)
+    np.minimum.at(longest, item_of, by_line)
+    return longest
+
+
+@kernel
+def _lower_to_shelf_life(sites: Sites, no_costs: Floats, slots: Integers) -> None:
+    for consignee in range(len(sites.freedom)):
+        site, first = _site(sites, no_costs, consignee), sites.network.starts[consignee]
+        for index in range(len(site.lines)):
+            fresh = fresh_slot(site, index, len(site.lead_days) - 1)
+            slots[first + index] = min(slots[first + index], fresh)
 
 
 @helper
@@ -149,12 +172,12 @@ def _fill_messages(
         for run in range(slots):
             messages[index, run] = math.inf
         for corner in range(len(site.lead_days)):
-            longest = price_stocks(site, index, corner, work)
+            longest, runs = price_stocks(site, index, corner, work), fresh_runs(site, index, corner)
             for visit in range(longest + 1):
                 if work.totals[corner, visit] == math.inf:
                     continue
                 price, own_best = work.prices[corner, visit], math.inf
-                for run in range(slots):
+                for run in range(runs):
                     shortest = max(visit, shortest_slot(site, index, run, longest, freedom))
                     least = math.inf
                     for slot in range(shortest, longest + 1):
@@ -167,6 +190,6 @@ def _fill_messages(
                 switching = (
                     switch_weight * line.consignee_share * (work.totals[corner, visit] - cheapest)
                 )
-                for run in range(slots):
+                for run in range(runs):
                     message = work.by_run[run] - own_best + switching
                     messages[index, run] = min(messages[index, run], message)

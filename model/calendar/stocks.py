@@ -38,6 +38,14 @@ def level(line: Record, interval: float, lead_time: float, cover: float) -> Leve
 
 
 @inlined
+def rounding_cost(line: Record, stocks: Level, cover: float) -> float:
+    """Give the annual cost of holding the part of a unit by which `level` has rounded S up."""
+    added = stocks.safety_stock - cover - max(line.pack_size - 1.0, 0.0) / 2
+    holding = line.consignee_holding_cost + line.financial_holding_cost
+    return holding * max(added, 0.0) if line.pack_size > 0.0 else 0.0
+
+
+@inlined
 def consignor_stock(line: Record, run: float, interval: float) -> float:
     """Give the mean stock that is made and not yet shipped, for T = `run` and R = `interval`.
 

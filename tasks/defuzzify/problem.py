@@ -82,6 +82,9 @@ class Problem:
     from the books has them, and in `numbers` the day `booked_from` of each line they cover."""
     firm_deliveries: pl.DataFrame | None = None
     """`line`, the `date` of arrival and `quantity`, sorted."""
+    lots: pl.DataFrame | None = None
+    """The `on_hand` of each `expiry_date`, by `line` or, where that is null, by the consignor's
+    `item_id`; sorted by those. Each has its count's day, `counted_on`, and total, `counted`."""
 
     def without_numbers(self) -> "Problem":
         """Leave out what only planning needs, which is most of a run's memory."""
@@ -154,6 +157,7 @@ def defuzzify(validated: Validated) -> Problem:
         validated.input_columns,
         validated.settings,
         firm_deliveries=validated.dated_rows.get("firm_deliveries"),
+        lots=validated.dated_rows.get("lots"),
     )
 
 

@@ -11,7 +11,9 @@ def mathematics_for(settings: Settings) -> CalendarMathematics | PaperMathematic
     limits = settings.limits
     max_cycle_days = float(limits.max_cycle_days)
     if settings.calendar:
-        return CalendarMathematics(tuple(settings.calendar.days), max_cycle_days)
+        return CalendarMathematics(
+            tuple(settings.calendar.days), max_cycle_days, settings.schedule is not None
+        )
     best_delay = settings.planning.delayed_shipments == "best"
     return PaperMathematics(
         PaperRules(max_cycle_days, limits.max_shipments, limits.max_payments, best_delay)

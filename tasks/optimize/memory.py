@@ -14,12 +14,11 @@ import polars as pl
 
 from consignflow.model.calendar.mathematics import CalendarMathematics, freedom_in
 from consignflow.model.calendar.runs import KeptRuns, choose_runs
-from consignflow.model.calendar.sites import sites_of
+from consignflow.model.calendar.sites import longest_runs, sites_of
 from consignflow.model.calendar.switching import stakes
 from consignflow.model.profit import CRISP
 from consignflow.model.records import (
     CASES,
-    ROUNDING,
     SWITCHING,
     TOLERANCE,
     Flags,
@@ -135,7 +134,8 @@ def _charges(
     best = mathematics.solve_case(network, np.where(agreed > 0, agreed, 4)).policies
     before = {name: choices[name].to_numpy() for name in CHOICES}
     before["lead_time_days"] = _as_breakpoints(network, before["lead_time_days"])[owners]
-    is_too_old = before["run_days"] > lines["max_cycle_days"] * (1 + ROUNDING)
+    longest = longest_runs(sites_of(network, mathematics.years, freedom_in(4)), item_of)
+    is_too_old = before["run_days"] > days[longest][item_of]
     is_kept = {
         "delivery_days": np.isin(before["delivery_days"], days),
         "run_days": np.isin(before["run_days"], days)
@@ -154,6 +154,9 @@ def _charges(
     switching = np.empty(len(lines), SWITCHING)
     switching["delivery_days"] = stated["delivery_days"]
     switching["interval_charge"] = charges("interval", "delivery_days")
+    is_charged = switching["interval_charge"] > 0
+    switching["rounding_cost"] = at_stake["rounding"] * is_charged
+    switching["pack_charge"] = at_stake["interval"] * is_charged
     switching["lead_time_days"] = stated["lead_time_days"]
     switching["lead_time_charge"] = charges("lead_time", "lead_time_days")
     cases = np.where(is_kept["case"], policies["case"], 0)[network.starts[:-1]].astype(np.int64)

@@ -37,7 +37,7 @@ def plan_runs(
     items = problem.labels.select("item_id", "item_name").unique("item_id").sort("item_id")
     positions = problem.labels["item_id"].cast(pl.Enum(items["item_id"])).to_physical()
     item_of = positions.cast(pl.Int64).to_numpy()
-    by_line = _shares(problem, item_of)
+    by_line = _shares(problem, item_of).with_columns(staggered=float(mathematics.is_staggered))
     unchosen = SharedRuns(pl.DataFrame(), by_line, np.zeros(0), np.zeros(0), None, 0.0)
     (whole,) = split(problem, mathematics, by_line.height, unchosen)
     network, agreed, days = whole.network(), whole.agreed, np.array(mathematics.days, float)

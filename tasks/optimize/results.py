@@ -55,7 +55,8 @@ def policy_rows(
         lines = line_records(numbers, mathematics)
         figures = mathematics.price(lines, spreads, policies, line_of)
         # The limits ride along for the checks, and are not written.
-        rows = labels.hstack(numbers.select("max_stock", "pack_size", "max_cycle_days"))
+        limits = ("max_cycle_days", "shelf_life_days", "min_delivery", "^staggered$", "min_run")
+        rows = labels.hstack(numbers.select("max_stock", "pack_size", *limits))
         yield (rows[line_of] if all_cases else rows).hstack(
             [
                 *columns.policy_columns(policies, mathematics.describe(lines, policies, line_of)),

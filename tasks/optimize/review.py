@@ -15,6 +15,8 @@ _SLOW_DAYS = 100
 """A calendar's longest interval counts as a limit only if it has at least so many days."""
 _PLAUSIBLE_SETUPS = 104
 """The most production runs of one item in a year that raise no warning: two a week."""
+_LARGE_MINIMUM = 3
+"""A minimum quantity is warned of above so many times what its interval sells."""
 _COSTS = [column.name for column in (*CONSIGNOR_COSTS, *CONSIGNEE_COSTS)]
 _GOODS = ["annual_material_cost", "annual_production_cost"]
 _SHARE_RUNS = "add [calendar] to the settings, so that an item's lines share their runs"
@@ -24,6 +26,8 @@ _LIMIT_REMEDIES = {
     "and give perishables their shelf life",
     "max_cycle_days": "they would rather wait even longer, so check that setup_cost, order_cost "
     "and the holding costs fit goods that sell so slowly, and give perishables their shelf life",
+    "shelf_life_days": "they would rather wait longer, so check that it is in days, and that "
+    "setup_cost and order_cost fit goods that keep so briefly",
     "max_shipments": "check that order_cost is not too low beside setup_cost",
     "max_payments": "check that transaction_cost is not too low",
     "max_stock": "check that it is in units, and what more room would earn",
@@ -45,6 +49,8 @@ class Review:
         # A short calendar is a choice, and lines that sit at its end are no surprise.
         self._longest_days = days[-1] if days and days[-1] >= _SLOW_DAYS else math.inf
         self._too_old: list[pl.DataFrame] = []
+        self._large_deliveries: list[pl.DataFrame] = []
+        self._runs: list[pl.DataFrame] = []
         self._lines = 0
         self._profit = self._revenue = 0.0
         self._losing: Counter[str] = Counter()
@@ -75,21 +81,41 @@ class Review:
             self._setups.append(plan.group_by("item_id").agg(setups=setups, lines=pl.len()))
 
     def _add_calendar(self, policies: pl.DataFrame) -> None:
-        """Note lines at the longest interval, and goods that may outlast their shelf life."""
+        """Note lines at the longest interval, goods that may grow too old, and large minimums."""
         is_slowest = (pl.col("delivery_days") == self._longest_days) & pl.col(
             "limited_by"
         ).is_null()
         if slowest := policies.select((is_slowest & pl.col("recommended")).sum()).item():
             self._limits[_LONGEST] += slowest
-        if policies["max_cycle_days"].count():
-            in_safety_stock = (
-                pl.col("safety_stock") / pl.col("shipment_size") * pl.col("delivery_days")
+        top_up, line = pl.col("shipment_size"), ("item_id", "consignee_id")
+        daily = top_up / pl.col("delivery_days")
+        wait = pl.col("cycle_days") + pl.col("lead_time_days") + pl.col("safety_stock") / daily
+        if policies["max_cycle_days"].count() or policies["shelf_life_days"].count():
+            is_enforced = pl.col("shelf_life_days").is_not_null()
+            wait += (
+                is_enforced * pl.col("staggered") * pl.min_horizontal("run_days", "delivery_days")
             )
-            wait = (pl.col("cycle_days") + pl.col("lead_time_days") + in_safety_stock).alias("wait")
-            too_old = policies.filter("recommended", wait > pl.col("max_cycle_days") * (1 + 1e-9))
-            is_costed = pl.col("annual_shortage_cost") > 0
+            life = pl.coalesce("shelf_life_days", "max_cycle_days")
             self._too_old.append(
-                too_old.select("item_id", "consignee_id", wait, "max_cycle_days", is_costed)
+                policies.filter("recommended", wait > life * (1 + 1e-9)).select(
+                    *line,
+                    wait=wait,
+                    life=life,
+                    is_costed=pl.col("annual_shortage_cost") > 0,
+                    is_enforced=is_enforced,
+                )
+            )
+        if policies["min_delivery"].count():
+            large = policies.filter("recommended", pl.col("min_delivery") > _LARGE_MINIMUM * top_up)
+            name = pl.format("{} at {}", *line)
+            self._large_deliveries.append(
+                large.select(name=name, least="min_delivery", sold=top_up)
+            )
+        if policies["min_run"].count():
+            self._runs.append(
+                policies.filter("recommended", pl.col("min_run").is_not_null()).select(
+                    name="item_id", least="min_run", sold=daily * pl.col("run_days")
+                )
             )
 
     def findings(self) -> list[Finding]:
@@ -99,7 +125,10 @@ class Review:
             "sold_below_cost": self._sold_below_cost(),
             "mostly_limited": self._limit(),
             "many_setups": self._many_setups(),
-            "outlasts_shelf_life": self._outlasts_shelf_life(),
+            "outlasts_shelf_life": self._outlasts_shelf_life(is_enforced=False),
+            "shelf_life_not_met": self._outlasts_shelf_life(is_enforced=True),
+            "large_min_delivery": _large_minimum(self._large_deliveries, "min_delivery", "line"),
+            "large_min_run": _large_minimum(self._runs, "min_run", "item"),
         }
         return [Finding("warning", code, "plan", text) for code, text in messages.items() if text]
 
@@ -143,17 +172,27 @@ class Review:
             f"of them at {limit}; {_LIMIT_REMEDIES[limit]}"
         )
 
-    def _outlasts_shelf_life(self) -> str | None:
-        if not sum(map(len, self._too_old)):
+    def _outlasts_shelf_life(self, *, is_enforced: bool) -> str | None:
+        """Describe the lines that exceed shelf_life_days or, lacking that, max_cycle_days."""
+        if not self._too_old:
             return None
-        lines = pl.concat(self._too_old)
-        item, consignee, wait, shelf_life, is_costed = lines.sort(
+        lines = pl.concat(self._too_old).filter(is_enforced=is_enforced)
+        if lines.is_empty():
+            return None
+        item, consignee, wait, life, is_costed, _ = lines.sort(
             "wait", descending=True, maintain_order=True
         ).row(0)
+        many = counted(lines.height, "line")
+        worst = f"{item} at {consignee} {wait:,.0f} days, against {life:g}"
+        if not is_enforced:
+            return (
+                f"on {many}, goods may wait longer than max_cycle_days once transit and safety "
+                f"stock are counted: {worst}; if that is their shelf life, give it as "
+                "shelf_life_days, which counts those too"
+            )
         return (
-            f"on {counted(lines.height, 'line')}, goods may wait longer than max_cycle_days once "
-            f"transit and safety stock are counted: {item} at {consignee} {wait:,.0f} days, "
-            f"against {shelf_life:g}; set max_cycle_days lower by that margin, or "
+            f"on {many}, goods may wait longer than shelf_life_days even at the shortest interval: "
+            f"{worst}; add a shorter interval to days in [calendar], use a smaller pack, or "
             f"{'hold less by a max_stock' if is_costed else 'ask for a lower fill_rate'}"
         )
 
@@ -174,3 +213,20 @@ class Review:
             f"{setups:,.0f} times a year, since each of its {lines:,} lines pays for its own "
             f"production runs; {_SHARE_RUNS}"
         )
+
+
+def _large_minimum(parts: list[pl.DataFrame], parameter: str, noun: str) -> str | None:
+    """Describe the lines or items, by `name`, whose `least` is far above what is `sold`."""
+    if not parts:
+        return None
+    rows = pl.concat(parts).group_by("name").agg(pl.max("least"), pl.col("sold").sort().sum())
+    times = pl.col("least") / pl.col("sold")
+    rows = rows.filter(times > _LARGE_MINIMUM).sort(-times, "name")
+    if rows.is_empty():
+        return None
+    name, least, sold = rows.row(0)
+    return (
+        f"on {counted(rows.height, noun)}, {parameter} is over {_LARGE_MINIMUM} times what an "
+        f"interval sells, so stock and its age will be above the policy's figures: {name} has "
+        f"{least:,.10g} against {sold:,.1f}; check that it is in units, and lower it if you can"
+    )

@@ -14,11 +14,13 @@ movements.py       Movements: rows of goods that move, ordered or planned
 The stages, in their order:
 
 book_stock.py      → the lines with their book stock and open orders, where books are kept
+expiry.py          → OpeningState without the units that will expire, and the exception expires
 timetable/         → Timetable: the regular days of deliveries and production runs
 requirements.py    → Movements: the deliveries that the consignees need
 supply/            → Plan: the production runs, and the deliveries that they can supply
 extra_trips.py     → Timetable: with the trips that pay; requirements and supply then run again
 exceptions/        → what a planner should look at; unordered_runs.py finds a warning
+late_sales.py      → a warning of new goods that sell past their shelf life
 tables.py          → the result tables, each written once
 
 firm.py dates the planner's own deliveries, and reasons.py explains each quantity.
@@ -29,7 +31,9 @@ from consignflow.tasks.plan.blocks import blocks_of_any_lines
 from consignflow.tasks.plan.book_stock import start_from_books
 from consignflow.tasks.plan.context import PlanningContext, planning_context
 from consignflow.tasks.plan.exceptions import find_exceptions
+from consignflow.tasks.plan.expiry import without_expiring
 from consignflow.tasks.plan.extra_trips import add_extra_trips, keep_paying_trips
+from consignflow.tasks.plan.late_sales import find_late_sales
 from consignflow.tasks.plan.movements import Movements
 from consignflow.tasks.plan.opening_state import Counts, OpeningState, read_opening_state
 from consignflow.tasks.plan.policy import POLICY_COLUMNS, Policy, dated_policy
@@ -52,6 +56,7 @@ __all__ = [
     "dated_policy",
     "find_exceptions",
     "keep_paying_trips",
+    "find_late_sales",
     "plan_requirements",
     "plan_supply",
     "plan_tables",
@@ -59,4 +64,5 @@ __all__ = [
     "ranked_exceptions",
     "read_opening_state",
     "start_from_books",
+    "without_expiring",
 ]

@@ -12,6 +12,7 @@ _NAMES = {
     "agreed_case": "agreed contract",
     "max_stock": "stock limit",
     "max_cycle_days": "cycle limit",
+    "shelf_life_days": "shelf life",
     "weekly_demand_sd": "variation of demand",
     "production_notice_days": "production notice",
     "material_units": "material per unit",

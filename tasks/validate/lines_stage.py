@@ -12,6 +12,7 @@ from consignflow.schemas.inputs import (
     CONSIGNOR_STOCK,
     DEMAND_FORECAST,
     EVENTS,
+    FIRM_DELIVERIES,
     GOODS_MOVEMENTS,
     HISTORY,
     INPUT_TABLES,
@@ -26,9 +27,10 @@ from consignflow.schemas.sources import Source
 from consignflow.tasks.calendars.holiday_checks import check_holidays
 from consignflow.tasks.inherit import HOMES, given_count, inherit
 from consignflow.tasks.validate.input_stage import CheckedInput
-from consignflow.tasks.validate.lines import dated_rows
+from consignflow.tasks.validate.lines import dated_rows, steering
 from consignflow.tasks.validate.lines.counts import (
     added_up,
+    dated_lots,
     item_counts,
     latest_counts,
     with_counts,
@@ -58,8 +60,8 @@ class Validated:
     digests: dict[str, str]
     history_note: str | None
     dated_rows: dict[str, pl.DataFrame]
-    """The sound rows of each table of movements, totals or spans, and of consignor_stock, as
-    `for_planning` and `Problem` describe them. A table without rows is absent."""
+    """The sound rows of each table of movements, totals or spans, of consignor_stock, and the
+    `lots`, as `for_planning` and `Problem` describe them. A table without rows is absent."""
     input_columns: dict[str, list[str]]
     settings: dict[str, Any]
     book_entries: BookEntries | None = None
@@ -127,6 +129,10 @@ def validate_lines(
         check_holidays(settings.schedule, clock.as_of, findings)
         findings += never_worked(lines, tables, settings.schedule)
     accept = {name: settings.sources.get(name, Source()).accept for name in tables}
+    if table := tables.get(FIRM_DELIVERIES):
+        steering.check_firm_deliveries(table, lines, accept[table.name], clock.as_of, findings)
+    if table := tables.get(OPEN_ORDERS):
+        findings += steering.dispatched_after_arrival(table)
     latest = {
         name: latest_counts(table, lines, accept[name], clock, findings)
         for name, table in tables.items()
@@ -143,7 +149,7 @@ def validate_lines(
         for name, table in tables.items()
         if INPUT_TABLES[name].rows_are not in ("settings", "counts") and name != HISTORY
     }
-    counts, own = {}, {}
+    counts, own, dated = {}, {}, []
     if entries := checked.book_entries:
         booked = entries.lines.select(LINE_KEY).filter(entries.knows_stock())
         booked = booked.with_columns(is_booked=True)
@@ -153,6 +159,10 @@ def validate_lines(
         if "in_transit" not in accept[name]:
             lots = without_goods_in_transit(tables[name], lots, rows.get(OPEN_ORDERS), findings)
         counts[name] = added_up(tables[name], lots, lines, clock.as_of, findings)
+        if lots["expiry_date"].count():
+            dated.append(dated_lots(lots, counts[name], lines))
+    if dated:
+        own["lots"] = pl.concat(dated)
     if "stock" in counts:
         lines = with_counts(tables["lines"], lines, counts["stock"], findings)
         if table := tables.get(OPEN_ORDERS):

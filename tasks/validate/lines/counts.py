@@ -244,6 +244,16 @@ def added_up(
     )
 
 
+def dated_lots(lots: pl.DataFrame, counts: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    """Give the `lots` of the `counts` that have an expiry date, as `Problem.lots` describes."""
+    lots = lots.filter(pl.col("expiry_date").is_not_null(), pl.col("on_hand") > 0)
+    lots = lots.group_by(*LINE_KEY, "expiry_date").agg(pl.col("on_hand").sort().sum())
+    totals = counts.select(*LINE_KEY, "counted_on", counted="on_hand")
+    lots = linked(lots.join(totals, LINE_KEY, nulls_equal=True), lines)
+    names = ("line", "item_id", "expiry_date", "on_hand", "counted_on", "counted")
+    return lots.select(names).sort(names[:3])
+
+
 def with_counts(
     table: InputTable, lines: pl.DataFrame, counts: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:

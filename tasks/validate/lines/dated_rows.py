@@ -6,7 +6,13 @@ from datetime import date
 import polars as pl
 
 from consignflow.schemas.findings import Findings, InputTable
-from consignflow.schemas.inputs import CONSIGNOR_STOCK, DEMAND_FORECAST, INPUT_TABLES, LINE_KEY
+from consignflow.schemas.inputs import (
+    CONSIGNOR_STOCK,
+    DEMAND_FORECAST,
+    FIRM_DELIVERIES,
+    INPUT_TABLES,
+    LINE_KEY,
+)
 from consignflow.tasks.validate.lines.links import IS_BOOKED, linked, noun_of, outliers, rows_of
 from consignflow.tasks.validate.tables.rows import has_error
 
@@ -28,7 +34,7 @@ def planned_rows(
     rows = rows_of(table).filter(~has_error(table, findings)).with_columns(is_bad=False)
     if rows_are == "spans":
         return rows
-    if "outlier" not in accept:
+    if "outlier" not in accept and table.name != FIRM_DELIVERIES:  # there it is an error
         rows = rows.filter(~outliers(table, rows, lines, findings))
     rows = linked(rows, lines)
     findings += table.warn(

@@ -9,6 +9,7 @@ from consignflow.schemas.rules import name_and_value
 from consignflow.schemas.schedule import WEEKDAYS, Schedule
 from consignflow.schemas.settings import Settings
 from consignflow.tasks.inherit import HOMES, comes_from, spread_of
+from consignflow.tasks.validate.lines.steering import minimums_too_large
 from consignflow.tasks.validate.tables.model_input import ModelChecks
 from consignflow.tasks.validate.tables.rows import flag_rule, usable
 
@@ -33,6 +34,8 @@ def check_lines(
         detail=name_and_value("max_stock"),
         rows=lines,
     )
+    if "min_delivery" not in model_checks.unused_parameters:
+        findings += minimums_too_large(table, lines)
     findings += model_checks.of_lines(lines, tables, settings)
     return findings + _spreads_below_zero(lines, tables)
 

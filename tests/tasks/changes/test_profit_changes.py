@@ -77,7 +77,7 @@ def priced(before, parameters, model):
 
 
 def test_every_parameter_that_a_model_prices_is_a_cause():
-    only_limits = {"unit_space", "max_cycle_days"}
+    only_limits = {"unit_space", "max_cycle_days", "shelf_life_days"}
     assert set(LINE.names) & set(PARAMETERS) - only_limits <= set(PRICED)
 
 

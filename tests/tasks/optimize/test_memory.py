@@ -226,3 +226,25 @@ def test_two_weeks_of_noisy_sales_change_few_intervals_at_little_cost():
     assert changes[1] >= 40
     assert changes[0] <= changes[1] / 4
     assert changed(kept, night(14, kept, 0.02, factor=2)) >= 40
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pack", [2, 6])
+def test_rounding_for_packs_does_not_move_the_intervals_of_slow_movers(pack):
+    """Sales are Poisson at a constant rate, so no change of interval has a real cause."""
+    rng, today = np.random.default_rng(0), date(2026, 3, 2)
+    sold = rng.poisson(rng.uniform(0.1, 0.6, (40, 1)), (40, 420))
+    defaults = DEFAULTS | {"wholesale_price": 42, "retail_price": 60, "order_cost": 2}
+    defaults |= {"pack_size": pack, "fill_rate": 0.95, "agreed_case": 4}
+    result, intervals = None, []
+    for week in range(8):
+        as_of = today + timedelta(weeks=week)
+        sales = history(sold[:, : 364 + 7 * week], 1, 10, as_of - timedelta(1))
+        tables, planning = {"demand_history": sales}, {"as_of": as_of}
+        result = planned(
+            tables, result, days=[7, 14, 28, 56, 112], defaults=defaults, planning=planning
+        )
+        intervals.append(choices(result)["delivery_days"].to_numpy())
+    changes = (np.diff(intervals, axis=0) != 0).sum(axis=0)
+    assert changes.mean() < 0.25
+    assert changes.max() <= 2
