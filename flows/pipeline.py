@@ -34,7 +34,12 @@ from consignflow.tasks.defuzzify import Problem
 from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
-from consignflow.tasks.plan import dated_policy, find_late_sales, planning_context, ranked_exceptions
+from consignflow.tasks.plan import (
+    dated_policy,
+    find_late_sales,
+    planning_context,
+    ranked_exceptions,
+)
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
 from consignflow.tasks.report import ending_profit
 from consignflow.tasks.scorecard import outlook, scorecard_rows
