@@ -2,7 +2,7 @@
 
     age of the oldest unit = max(T, R) + l + safety_stock / d
 
-That holds where the first delivery leaves as the run ends. A schedule staggers the consignees' days,
+That holds where the first delivery leaves as the run ends. A schedule staggers the delivery days,
 so that goods wait up to min(T, R) longer.
 
 A cycle max(T, R) is judged by the worst T and R up to it, so that all of those fit together. Times
