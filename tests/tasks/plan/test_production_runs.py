@@ -168,7 +168,7 @@ def test_an_extra_run_must_pay_for_its_setup():
     # The run of day 11 is too far off. Without goods on days 2 and 9, about 100 units are short.
     terms = {"run_on": 11, "tables": counted(70), "setup_cost": 1e6}
     assert runs(planned(**terms))[0][::2] == (11, "regular")
-    assert runs(planned(**terms, shortage_cost=1e5))[0] == (2, 140, "extra")
+    assert runs(planned(**terms, retail_price=1e5))[0] == (2, 140, "extra")
 
 
 def test_an_order_that_has_not_left_is_made_once_and_not_listed():
@@ -278,17 +278,17 @@ def test_no_run_is_for_a_small_gap_in_the_reserve(own, first):
 
 
 def test_a_run_is_made_once_and_missed_with_a_warning():
-    terms = {"own": 70, "production_notice_days": 7}
+    terms = {"own": 70, "production_notice_days": 7, "retail_price": 1e6}  # an extra run pays
     monday = planned(**terms)
     assert offsets(monday.production_runs, "order_by", "date", "quantity")[0] == (0, 7, 140)
     ordered = {"open_runs": {"item_id": ["a"], "date": [day(7)], "quantity": [140]}}
     tuesday = planned(as_of=1, previous=monday, tables=ordered, **terms)
     assert runs(tuesday) == runs(monday)[1:]
     assert "run_not_ordered" not in tuesday.data_issues["code"]
-    for night in (1, 3):  # the first brings a run forward, to be ordered on day 2
+    for night in (1, 3):  # the extra run of the first is to be ordered on day 2
         monday = planned(as_of=night, previous=monday, **terms)
-        assert runs(monday)[0][0] < 21
-        assert " of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
+        assert runs(monday)[0][2] == "extra"
+        assert "140 of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
 
 
 def test_a_run_that_is_in_the_stock_is_neither_repeated_nor_missed():
