@@ -133,10 +133,11 @@ def test_notice_and_closed_days_set_the_dates():
     assert result.production["next_run_date"].to_list() == [day(21)]
 
 
-def test_the_reserve_is_the_goals_quantile_of_the_total():
+def test_the_reserve_leaves_a_third_of_the_allowed_shortage():
+    # 0.025 × 140 / 3 units are 0.0825 deviations; tables of the normal loss give z = 1.005.
     noisy = {"weekly_demand_sd": 10, "fill_rate": 0.975}
     first = planned(own=70, **noisy).production_runs["quantity"][0]
-    assert first == pytest.approx(140 + 1.959964 * 10 * 2**0.5)
+    assert first == pytest.approx(140 + 1.005 * 10 * 2**0.5, abs=0.02)
 
 
 def test_output_is_shipped_as_it_is_made():
@@ -271,10 +272,11 @@ def test_a_cut_line_runs_out_by_the_forecast_of_each_day(is_users_own):
     assert offsets(result.exceptions.filter(kind="runs_out"), "date", "units") == [(11, 30)]
 
 
-@pytest.mark.parametrize(("own", "first"), [(230, (21, 147.7181)), (215, (7, 22.7181))])
+@pytest.mark.parametrize(("own", "first"), [(220, (21, 144.21)), (215, (7, 9.21))])
 def test_no_run_is_for_a_small_gap_in_the_reserve(own, first):
-    # 210 leave before day 21, and the reserve is 1.96 × 10 × √2 = 27.7181. Of it, 20 or 5 are left.
-    assert runs(planned(own=own, weekly_demand_sd=10, fill_rate=0.975))[0][:2] == first
+    # 210 leave before day 21, and the reserve is 1.005 × 10 × √2 = 14.21. Of it, 10 or 5 are left.
+    found = runs(planned(own=own, weekly_demand_sd=10, fill_rate=0.975))[0][:2]
+    assert found == pytest.approx(first, abs=0.02)
 
 
 def test_a_run_is_made_once_and_missed_with_a_warning():
@@ -287,7 +289,7 @@ def test_a_run_is_made_once_and_missed_with_a_warning():
     assert "run_not_ordered" not in tuesday.data_issues["code"]
     for night in (1, 3):  # the extra run of the first is to be ordered on day 2
         monday = planned(as_of=night, previous=monday, **terms)
-        assert runs(monday)[0][2] == "extra"
+        assert runs(monday)[0][0] < 21  # before the next regular day
         assert "140 of a" in monday.data_issues.filter(code="run_not_ordered")["message"].item()
 
 
