@@ -1,7 +1,5 @@
 """The stages of the dated plan in their order: the same for a night and for a backtest's day."""
 
-import polars as pl
-
 from consignflow.flows import stages
 from consignflow.flows.engines.runner import Runner
 from consignflow.tasks.forecast import Forecast
@@ -11,9 +9,7 @@ from consignflow.tasks.plan import (
     PlanningContext,
     Policy,
     keep_paying_trips,
-    plan_tables,
 )
-from consignflow.tasks.publish import Tables
 
 _MOST_ROUNDS = 4
 
@@ -42,20 +38,3 @@ def plan_days(
         plan = runner.step(stages.SUPPLY, with_extra, timetable, *basis)
         timetable = keep_paying_trips(plan, policy)
     return plan
-
-
-def write_dated_plan(
-    policy: Policy,
-    forecast: Forecast,
-    state: OpeningState,
-    context: PlanningContext,
-    runner: Runner,
-    tables: Tables,
-) -> tuple[Plan, pl.DataFrame]:
-    """Plan, and write the tables. The exceptions are returned, to be ranked with the books'."""
-    plan = plan_days(policy, forecast, state, context, runner)
-    exceptions = runner.step(stages.EXCEPTIONS, plan, policy, forecast, state, context)
-    tables.write_findings(state.findings)
-    for name, rows in plan_tables(plan, policy, state, context):
-        tables.write(name, rows)
-    return plan, exceptions

@@ -9,40 +9,35 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import partial
 
 from consignflow.flows import fan_outs, stages
 from consignflow.flows.backtesting import run_backtest
 from consignflow.flows.comparing import write_changes
-from consignflow.flows.dated_plan import write_dated_plan
 from consignflow.flows.engines.retries import call_with_retries, retry_delays
 from consignflow.flows.engines.runner import Runner
-from consignflow.flows.engines.workers import worker_count
 from consignflow.flows.models import choose_model
 from consignflow.flows.output import explaining_errors, keeping_findings, noting_not_loaded
 from consignflow.flows.preparing import check_and_estimate, choose_production
 from consignflow.flows.previous_run import DAMAGED_PREVIOUS, Backfill, Predecessor
-from consignflow.model.records import DAYS_PER_YEAR
+from consignflow.flows.writing import (
+    Night,
+    PlannedLines,
+    with_book_stock,
+    write_books,
+    write_dated_plan,
+    write_exceptions,
+)
 from consignflow.schemas.clock import read_clock
 from consignflow.schemas.findings import Inputs, describe
-from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.outputs import OUTPUT_TABLES
-from consignflow.schemas.sales import History
 from consignflow.schemas.settings import Settings
-from consignflow.tasks.defuzzify import Problem
-from consignflow.tasks.forecast import Forecast, forecast_and_sales
 from consignflow.tasks.guard import Verdict, judge_shipments
 from consignflow.tasks.ingest import ingest
 from consignflow.tasks.plan import (
     dated_policy,
-    find_late_sales,
-    planning_context,
-    ranked_exceptions,
 )
 from consignflow.tasks.publish import ParquetTables, Run, Tables, destination_at, run_row
-from consignflow.tasks.report import ending_profit
-from consignflow.tasks.scorecard import outlook, scorecard_rows
 
 logger = logging.getLogger(__name__)
 
@@ -166,6 +161,7 @@ def plan(
         InputError: The input is refused.
     """
     previous, clock = predecessor.run, run.clock
+    night = Night(settings, clock, previous, runner, tables)
     inputs = runner.step(stages.INGEST, read)
     validated, estimates = check_and_estimate(inputs, settings, clock, runner)
     entries = validated.book_entries
@@ -177,78 +173,33 @@ def plan(
     )
     replayed = run_backtest(inputs, estimates, settings, clock, runner)
     del inputs
-    books = runner.step(stages.LEDGER, entries, settings.ledger, clock.as_of) if entries else None
-    del entries
-
-    findings = problem.findings
-    tables.write_findings([*predecessor.findings, *findings, *replayed.findings, *verdict.findings])
-    if books:
-        tables.write_findings(books.findings)
-        for name, rows in books.tables():
-            tables.write(name, rows)
+    findings = [*predecessor.findings, *problem.findings, *replayed.findings, *verdict.findings]
+    tables.write_findings(findings)
     if replayed.rows is not None:
         tables.write("backtest", replayed.rows)
+    books = write_books(entries, night)
+    del entries
+
     production = choose_production(problem, settings, runner, previous)
     outcome, policies = fan_outs.optimize_and_vary(problem, production, settings, runner, tables)
-    items = production.rows if production else None
-    del production
-    exceptions, expires = None, None
-    rate = problem.numbers["demand"].to_numpy() / DAYS_PER_YEAR
+    items, production, forecast = production.rows if production else None, None, None
     if policies is not None and items is not None:
-        if books:
-            problem = runner.step(stages.BOOK_STOCK, problem, books, clock.as_of)
-            tables.write_findings(problem.findings[len(findings) :])
+        problem = with_book_stock(problem, books, night)
         forecast = runner.step(stages.FORECAST, problem, estimates, clock.as_of)
         # The estimates' sales by period are large, and needed no longer.
         history, estimates = estimates.history if estimates else None, None
-        policy = dated_policy(problem, policies, items)
-        context = planning_context(settings, clock.as_of, worker_count(settings.execution))
-        state = runner.step(stages.OPENING_STATE, problem, policy, previous, context)
-        if (lots := problem.lots) is not None:
-            state, expires = runner.step(stages.EXPIRY, state, lots, policy, forecast, context)
-        dated, exceptions = write_dated_plan(policy, forecast, state, context, runner, tables)
-        tables.write_findings(find_late_sales(dated, policy, forecast, state, problem.numbers))
-        outcome = outcome._replace(
-            schedule_holding_cost=dated.holding_cost, schedule_stock_value=dated.stock_value
+        lines = PlannedLines(
+            problem, dated_policy(problem, policies, items), forecast, history, books
         )
-        ended, ended_by = ending_profit(problem.events, tables.scan("policies"))
-        outcome = outcome._replace(ending_profit=ended, ending_by=ended_by)
-        expected = outlook(dated, forecast, state, context) if settings.schedule else None
-        del dated
-        if expected:
-            entries = books.entries if books else None
-            for rows in scorecard_rows(expected, problem.labels, previous, history, entries):
-                tables.write("scorecard", rows)
-        _write_forecast(forecast, problem, history, settings, clock.as_of, tables)
+        outcome = write_dated_plan(lines, outcome, night)
         tables.write_findings(
             judge_shipments(tables.scan, problem, policies, history, settings, clock.as_of)
         )
-        rate = forecast.level
-        del policy, state, forecast, history, expected
-    of_books = None
-    if books:
-        planned = problem.labels.select(LINE_KEY).with_columns(
-            rate=rate, price=problem.numbers["wholesale_price"]
-        )
-        of_books = runner.step(stages.BOOK_EXCEPTIONS, books, planned, settings, clock.as_of)
-    if books or exceptions is not None:
-        tables.write("exceptions", ranked_exceptions(exceptions, expires, of_books))
+        del lines, history
+    write_exceptions(problem, forecast, books, night)
+    del forecast, books
     problem, policies, estimates = problem.without_numbers(), None, None
 
     compared = write_changes(previous, problem.digests, settings, runner, tables)
     tables.write("run", run_row(run, problem, outcome, tables, compared, verdict))
     return verdict
-
-
-def _write_forecast(
-    forecast: Forecast,
-    problem: Problem,
-    history: History | None,
-    settings: Settings,
-    as_of: date,
-    tables: Tables,
-) -> None:
-    """Write the tables forecast and sales, which only a run with a schedule has."""
-    if schedule := settings.schedule:
-        for name, rows in forecast_and_sales(forecast, problem, history, as_of, schedule.weeks):
-            tables.write(name, rows)
