@@ -40,7 +40,7 @@ def regular_runs(
     targets = _size_backwards(items, need, fixed, reserves, slots)
     totals = _drop_slight_runs(targets, items.min_run)
     latest = _date_backwards(items, need, totals, fixed, slots)
-    return _date_forwards(items, latest, fixed, horizon)
+    return _join_close_runs(items, _date_forwards(items, latest, fixed, horizon), horizon)
 
 
 class _Slots(NamedTuple):
@@ -147,6 +147,24 @@ def _date_forwards(
         start[:, slot] = _free_start(wanted, length, fixed, horizon, is_back=False)
         free_from = np.where(runs.quantity[:, slot] > 0, start[:, slot] + length, free_from)
     return ProductionRuns(start, start + lengths, runs.quantity)
+
+
+def _join_close_runs(items: ItemTerms, runs: ProductionRuns, horizon: Horizon) -> ProductionRuns:
+    """Make one run of two that would be set up on consecutive working days."""
+    start, ready, quantity = (cells.copy() for cells in runs)
+    item, before = np.arange(len(start)), np.zeros(len(start), np.int64)
+    for slot in range(1, start.shape[1]):
+        is_run = quantity[:, slot] > 0
+        is_close = start[:, slot] <= horizon.working.on_or_after(start[item, before] + 1)
+        joins = np.flatnonzero(is_run & is_close & (quantity[item, before] > 0))
+        at = joins, before[joins]
+        quantity[at] += quantity[joins, slot]
+        quantity[joins, slot], ready[at] = (
+            0.0,
+            start[at] + duration(quantity[at], items.rate[joins]),
+        )
+        before = np.where(quantity[:, slot] > 0, slot, before)
+    return ProductionRuns(start, ready, quantity)
 
 
 def extra_run(

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from consignflow.model.demand.daily import span_sums
 from consignflow.model.inventory.balance import project_stock
 from consignflow.model.records import Floats, Integers
 from consignflow.tasks.forecast import Forecast
@@ -104,6 +105,32 @@ class StockProjector:
         if len(row):
             arrivals = delivered + by_day(row, day, units * is_counted[row])
         return StockFlows(first, opening, arrivals, delivered, demand)
+
+    def net_demand(self, line: Integers, arrival: Integers, next_arrival: Integers) -> Floats:
+        """Give the forecast between two arrivals, less the orders and firm deliveries in between.
+
+        The arguments are by delivery, sorted by line.
+        """
+        lines, firsts, row = np.unique(line, return_index=True, return_inverse=True)
+        stop_day, today = (
+            np.maximum.reduceat(next_arrival, firsts).astype(np.int64),
+            self.context.today,
+        )
+
+        def sum_up(block: slice) -> Floats:
+            own, at = lines[block], (row >= block.start) & (row < block.stop)
+            demand = self.forecast.of_lines(own).mean(
+                slice(None), today, int(stop_day[block].max())
+            )
+            coming, is_counted = np.zeros(demand.shape), self.state.counts.is_known[own]
+            for fixed, counts in ((self.state.orders, is_counted), (self.state.firm, own >= 0)):
+                place, day, units = fixed.arrivals(own)
+                within = (day >= today) & (day < today + demand.shape[1]) & counts[place]
+                np.add.at(coming, (place[within], day[within] - today), units[within])
+            rows, first, stop = row[at] - block.start, arrival[at] - today, next_arrival[at] - today
+            return span_sums(demand, rows, first, stop) - span_sums(coming, rows, first + 1, stop)
+
+        return np.concatenate(self.in_blocks(sum_up, lines, stop_day))
 
     def in_blocks(self, work: Callable[[slice], T], lines: Integers, stop_day: Integers) -> list[T]:
         """Do `work` on each slice of `lines` whose projection until `stop_day` fits in memory."""

@@ -30,6 +30,8 @@ def reasons(deliveries: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     is_whole = (pack == 0) & (units == units.round())
     uncut = np.where(is_firm, needed, rounded_up(least, np.where(is_whole, 1.0, pack)))
     cut = np.where(units < needed - _SLIGHT, np.maximum(uncut, needed) - units, 0.0)
+    # A delivery that makes up a cut restores the stock first planned, which may be above its aim.
+    needed = needed + (units - np.maximum(uncut, needed)).clip(min=0.0)
     demand = aim - safety_stock + (-found).clip(min=0.0)
     limit = deliveries["limited_by"].cast(pl.String).fill_null("consignor_stock")
     return pl.select(
@@ -78,7 +80,7 @@ def with_firm(top_ups: Movements, projector: StockProjector) -> Movements:
         next_arrival=turn,
         demand=demand,
         aim=aim,
-        safety_stock=aim - demand,
+        safety_stock=aim - projector.net_demand(line, end, turn),
     )
     return Movements(_merged(explained.rows, top_ups.rows))
 

@@ -135,7 +135,7 @@ def plan_supply(
         runs.append(_as_movements(production.regular, "regular", block, horizon))
 
     held = held_units(policy, items, requirements.next_turns["start"].to_numpy(), reserves)
-    sent = _as_rationed(requirements, pl.concat(rationed)) if rationed else requirements
+    sent = _as_rationed(finder, pl.concat(rationed)) if rationed else requirements
     return Plan(
         timetable,
         sent,
@@ -164,7 +164,7 @@ def _from_stock(finder: VisitFinder, supply: Floats) -> Movements:
     visits = finder.visits(short)
     shares = ration(as_visits(visits, 0), supply, finder.room, context.horizon, context.is_lost)
     visits = visits.with_columns(units=shares.sent, found=shares.stock_before)
-    return _as_rationed(requirements, visits)
+    return _as_rationed(finder, visits)
 
 
 def _days_to_net(items: ItemTerms, horizon: Horizon) -> int:
@@ -207,9 +207,9 @@ def _as_movements(runs: ProductionRuns, kind: str, items: slice, horizon: Horizo
     return Movements.of(rows, kind=pl.lit(kind), item=at[0] + items.start)
 
 
-def _as_rationed(requirements: Movements, visits: pl.DataFrame) -> Movements:
+def _as_rationed(finder: VisitFinder, visits: pl.DataFrame) -> Movements:
     """Give the requirements the units of their visits, and add other visits with goods."""
-    visits = visits.with_columns(stock_before="found")
+    requirements, visits = finder.requirements, visits.with_columns(stock_before="found")
     asked = visits.drop_nulls("row")
     rows = requirements.rows.with_columns(
         requirements.rows[name].clone().scatter(asked["row"], asked[name])
@@ -218,10 +218,11 @@ def _as_rationed(requirements: Movements, visits: pl.DataFrame) -> Movements:
     is_cut = pl.col("limited_by").is_null() & (pl.col("units") < pl.col("required") - SLACK)
     limit = pl.when(is_cut).then(pl.lit("consignor_stock", LIMITS)).otherwise("limited_by")
     rows = rows.with_columns(limited_by=limit)
-    added = visits.filter(pl.col("is_optional"), pl.col("units") > 0)
+    added = visits.filter(pl.col("is_optional"), pl.col("units") > 0).sort("line")
     if added.height:
         aim = pl.col("stock_before") + pl.col("units")
-        demand = pl.col("rate") * (pl.col("next_arrival") - pl.col("arrival"))
+        spans = (added[name].to_numpy() for name in ("line", "arrival", "next_arrival"))
+        demand = pl.Series(finder.projector.net_demand(*spans))
         added = Movements.of(
             added,
             kind=pl.when("is_extra").then(pl.lit("extra")).otherwise(pl.lit("early")),

@@ -12,7 +12,7 @@ import polars as pl
 from consignflow.model.records import Floats, Integers
 from consignflow.model.supply.records import Visits
 from consignflow.tasks.forecast import rows_of
-from consignflow.tasks.plan.movements import IS_ASKED, Movements
+from consignflow.tasks.plan.movements import IS_ASKED, KINDS, Movements
 from consignflow.tasks.plan.projection import Projection, StockProjector
 
 
@@ -101,6 +101,11 @@ class VisitFinder:
     def _asked(self) -> pl.LazyFrame:
         """The deliveries that the consignor is asked for within the horizon."""
         rows = self.requirements.rows.lazy().with_row_index("row")
+        # The turn that a firm delivery replaces must stay empty.
+        replaced = self.projector.state.firm.rows.lazy().select(
+            "line", "end", kind=pl.lit("regular", KINDS)
+        )
+        rows = rows.join(replaced, ["line", "end", "kind"], "anti", maintain_order="left")
         return rows.filter(IS_ASKED, pl.col("start") < self.projector.context.stop_day).select(
             "row",
             "kind",
