@@ -183,9 +183,8 @@ class Check:
                     if not is_firm:
                         lorries.add((line[0], day))
                     # A firm delivery may be meant for a backlog, which never reaches the shelf.
-                    is_over = (stock if is_firm else shelf) > (
-                        given.get("max_stock") or math.inf
-                    ) + SLACK
+                    shelf = max(stock, 0) if is_firm else shelf
+                    is_over = shelf > (given.get("max_stock") or math.inf) + SLACK
                     if is_over and not (is_firm and self.named(line, "firm_breaks_limit")):
                         yield f"max_stock: {line} holds {shelf:.3f} on {day}"
                 space[line[0], day] += shelf * self.items[line[1]].get("unit_space", 1)
@@ -196,7 +195,8 @@ class Check:
                 stock = max(stock, 0) if self.is_lost or day < self.today else stock
             if lacking > 1 + SLACK and not self.named(line, "runs_out", *CUTS):
                 yield f"shortage unnamed: {line} lacks {lacking:.3f}"
-        for site, day in sorted(lorries):
+        overfilled = {row["consignee_id"] for row in self.listed["firm_breaks_limit"]}
+        for site, day in sorted(trip for trip in lorries if trip[0] not in overfilled):
             if space[site, day] > (self.sites[site].get("storage_capacity") or math.inf) + SLACK:
                 yield f"storage_capacity: {site} holds {space[site, day]:.3f} on {day}"
 

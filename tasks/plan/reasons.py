@@ -24,7 +24,7 @@ def reasons(deliveries: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     )
     # A firm delivery has no aim but its own quantity, whatever it finds.
     is_firm = (deliveries["kind"] == "firm").to_numpy()
-    needed = np.where(is_firm, deliveries["required"].to_numpy(), aim - found)
+    needed = np.where(is_firm, deliveries["required"].to_numpy(), (aim - found).clip(min=0.0))
     least = np.fmax(needed - _SLIGHT, policy.lines.min_delivery[line])
     pack = np.nan_to_num(policy.lines.pack_size[line], nan=0.0)
     is_whole = (pack == 0) & (units == units.round())

@@ -151,7 +151,8 @@ def _as_movements(
     kept = np.flatnonzero(is_next | (is_within & (is_regular | (top_ups["wanted"] > 0))))
     rows = top_ups[kept[np.argsort(top_ups["line"][kept], kind="stable")]]
     cut, line = _cuts(rows, context.is_lost), lines[rows["line"]]
-    limit = np.where(cut > 0, 1 + (rows["quantity"] < rows["fitting"]), 0)
+    is_cut = rows["wanted"] - rows["quantity"] > _SLIGHT_CUT * rows["wanted"]
+    limit = np.where(is_cut, 1 + (rows["quantity"] < rows["fitting"]), 0)
     return Movements.of(
         kind=_KIND.gather(rows["is_early"].astype(np.uint32) + rows["is_extra"]),
         item=policy.lines.item[line],

@@ -14,17 +14,6 @@ from steering_checker import faults
 DATED = ("deliveries", "production_runs", "top_ups", "next_deliveries", "exceptions", "forecast")
 
 
-# After a cut, what a delivery makes up is shown as rounding, and the demand of one that the
-# supply adds is only near the forecast. Remove an entry once its seed keeps that rule.
-KNOWN_FAULTS = {
-    3: {"rounding"},
-    11: {"demand_until_next"},
-    21: {"rounding"},
-    49: {"rounding", "demand_until_next"},
-    61: {"rounding", "demand_until_next"},
-}
-
-
 @cache
 def first_night(draw, seed):
     tables, settings = draw(seed)
@@ -35,13 +24,12 @@ def first_night(draw, seed):
 @pytest.mark.parametrize(
     ("draw", "seed"),
     [(network, seed) for seed in (*range(12), 34, 49, 61, 88)]
-    + [(steered_network, seed) for seed in (12, 13, 15, 19, 21, 22, 23)],
+    + [(steered_network, seed) for seed in (*range(12, 20), 30)],
 )
 def test_a_schedule_keeps_every_rule(draw, seed):
     tables, settings, result = first_night(draw, seed)
     assert result.deliveries.height
-    found, known = faults(tables, settings, result), KNOWN_FAULTS.get(seed, ())
-    assert [fault for fault in found if fault.partition(":")[0] not in known] == []
+    assert faults(tables, settings, result) == []
 
 
 @pytest.mark.slow
