@@ -21,7 +21,9 @@ def test_one_delivery_from_the_count_to_the_load_list():
     result = planned(tables, settings | {"defaults": defaults})
     first = result.deliveries.select("dispatch_date", "date", "stock_before", "quantity").row(0)
     assert first == (date(2026, 3, 3), date(2026, 3, 5), 35, 24)
+    extra = result.deliveries.select("dispatch_date", "date", "kind", "quantity").row(1)
+    assert extra == (date(2026, 3, 9), date(2026, 3, 11), "extra", 12)
     assert result.exceptions.select("kind", "date", "units").rows() == [
         ("short_at_consignor", date(2026, 3, 3), 12),
-        ("runs_out", date(2026, 3, 10), 11),
+        ("runs_out", date(2026, 3, 10), 1),
     ]

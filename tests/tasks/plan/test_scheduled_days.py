@@ -118,6 +118,7 @@ def test_closed_days_move_one_delivery_and_no_later_one(first, lead_time, closed
     assert sent(night(line, weeks=3, closed=list(map(day, closed)))) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval", [1, 3, 7, 10, 14])
 @pytest.mark.parametrize("lead_time", [0, 2, 5])
 @pytest.mark.parametrize("level", [True, False])

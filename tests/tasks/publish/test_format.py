@@ -178,8 +178,12 @@ def test_a_released_schedule_is_kept_when_its_day_is_planned_again(tmp_path, out
     for table in ("policies", "terms", "deliveries", "production_runs"):
         old = released(table, SCHEDULE_RUN).drop("run_id")
         assert not old.is_empty()
+        new = latest(out, table).select(old.columns)
+        if table == "production_runs":  # that release's reserve was larger than its goal needs
+            assert (new["quantity"] < old["quantity"]).all()
+            old, new = old.drop("quantity"), new.drop("quantity")
         # A better estimate from a history is no break.
-        assert_frame_equal(latest(out, table).select(old.columns), old, rel_tol=0.02)
+        assert_frame_equal(new, old, rel_tol=0.02)
 
 
 def test_a_released_schedule_is_exported(tmp_path):

@@ -59,7 +59,7 @@ def test_orders_share_a_date_and_the_overdue_and_the_unplanned_are_named():
     rows = "2026-01-07,b,x,5;2026-01-07,b,x,5;2026-01-03,07,x,2;2026-01-04,07,x,3;2026-01-09,c,x,1"
     stock = LINES.drop("demand").with_columns(date=date(2026, 1, 4), on_hand=1)
     result = problem({"open_orders": table(DATED, f"{rows};,Total,,16"), "stock": stock})
-    assert [(n, day.day, q) for n, day, q in result.open_orders.rows()] == [
+    assert [(n, day.day, q) for n, day, q, _ in result.open_orders.rows()] == [
         (0, 3, 2), (0, 4, 3), (1, 7, 5), (1, 7, 5),
     ]  # fmt: skip
     expected = [("overdue_order", 1), ("total_row", 1), ("unused_row", 1)]
@@ -89,7 +89,7 @@ def test_bad_rows_are_skipped_and_their_lines_stay():
     orders = table(DATED, "2026-01-07,b,x,-500;soon,b,x,4;2026-01-08,b,x,3")
     events = table(EVENTS, "2026-02-01,never,,0,;2026-02-01,2026-02-03,,2,")
     result = problem({"open_orders": orders, "events": events}, **SKIP)
-    assert result.open_orders.rows() == [(1, date(2026, 1, 8), 3)]
+    assert result.open_orders.rows() == [(1, date(2026, 1, 8), 3, None)]
     assert result.events.rows() == [(date(2026, 2, 1), date(2026, 2, 3), None, None, 2, None)]
     assert result.labels.height == 2
 
