@@ -110,7 +110,7 @@ def read_opening_state(
         read_run_days(previous, policy.production),
         unordered_runs(problem, policy.production, previous, as_date(today)),
         arrived,
-        firm_deliveries(problem.firm_deliveries, policy, context),
+        firm_deliveries(problem.firm_deliveries, orders, policy, context),
         unsent,
     )
 

@@ -17,13 +17,14 @@ def day(offset):
     return MONDAY + timedelta(offset)
 
 
-def night(on_hand=30, firm=(), first=3, schedule=None, lost=True, factor=1.0, **given):
+def night(on_hand=30, firm=(), first=3, schedule=None, lost=True, factor=1.0, orders=(), **given):
     tables = {
         "lines": [LINE],
         "consignees": [{"consignee_id": "shop", "first_delivery": day(first)}],
         "stock": [LINE | {"on_hand": on_hand}],
         "consignor_stock": [{"item_id": "tea", "on_hand": 5000}],
         "events": [{"first_date": MONDAY, "last_date": day(30), "factor": factor}],
+        "open_orders": [LINE | {"date": day(on), "quantity": units} for on, units in orders],
         "firm_deliveries": [LINE | {"date": day(on), "quantity": units} for on, units in firm],
     }
     defaults = {name: value for name, value in DEFAULTS.items() if name != "fill_rate"}
@@ -62,6 +63,18 @@ def test_a_firm_delivery_is_sent_as_given_and_counted_on(firm, expected, lost):
     result = night(firm=firm, lost=lost)
     assert sent(result) == expected
     assert result.top_ups.select("kind", "quantity").row(0) == pytest.approx(expected[0][1:])
+
+
+@pytest.mark.parametrize(
+    "firm, order, first",
+    [
+        ((1, 60), (1, 50), (3, "regular", 20)),  # it has left, though with fewer units
+        ((3, 100), (3, 100), (10, "regular", 40)),  # it has been ordered ahead of time
+        ((3, 100), (3, 20), (3, "firm", 100)),  # the order is another one
+    ],
+)
+def test_a_firm_delivery_that_has_become_an_order_is_not_sent_again(firm, order, first):
+    assert sent(night(firm=[firm], orders=[order]))[0] == first
 
 
 def test_a_firm_delivery_of_nothing_sends_nothing():
