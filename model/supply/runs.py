@@ -151,7 +151,7 @@ def _date_forwards(
 
 def _join_close_runs(items: ItemTerms, runs: ProductionRuns, horizon: Horizon) -> ProductionRuns:
     """Make one run of two that would be set up on consecutive working days."""
-    start, ready, quantity = (cells.copy() for cells in runs)
+    start, ready, quantity = runs.start, runs.ready.copy(), runs.quantity.copy()
     item, before = np.arange(len(start)), np.zeros(len(start), np.int64)
     for slot in range(1, start.shape[1]):
         is_run = quantity[:, slot] > 0
