@@ -221,8 +221,10 @@ def test_each_gain_stands_beside_its_own_capital(show, stores_output):
         (best["gain"], baseline, best),
     ]
     rows = page.locator(".gains tr").all_inner_texts()[1:]
-    for row, (gain, *plans) in zip(rows, compared, strict=True):
+    cost = latest(stores_output, "run")["schedule_holding_cost"].item()
+    for row, net, (gain, *plans) in zip(rows[::2], rows[1::2], compared, strict=True):
         assert f"{gain.sum():+,.0f}" in row
+        assert "schedule's extra stock" in net and f"{abs(gain.sum() - cost):,.0f}" in net
         assert " → ".join(f"{rows['consignor_capital'].sum():,.0f}" for rows in plans) in row
     headline = page.locator(".tile", has_text="Gain over").inner_text()
     assert f"capital rises from {today['consignor_capital'].sum():,.0f}" in headline
