@@ -12,11 +12,13 @@ def pytest_addoption(parser):
         "--superset", action="store_true", help="also try the dashboard in a real Apache Superset"
     )
     parser.addoption("--odoo", action="store_true", help="also try the rules in a real Odoo 19")
+    parser.addoption("--long", action="store_true", help="also run the tests that take minutes")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "superset: needs Apache Superset; runs only with --superset")
     config.addinivalue_line("markers", "odoo: needs Odoo 19; runs only with --odoo")
+    config.addinivalue_line("markers", "long: too long for CI; runs only with --long")
 
 
 def _wants_slow_tests(config):
@@ -26,9 +28,9 @@ def _wants_slow_tests(config):
 
 
 def _is_wanted(item, config):
-    for system in ("superset", "odoo"):
-        if item.get_closest_marker(system):
-            return config.getoption(system)
+    for optional in ("superset", "odoo", "long"):
+        if item.get_closest_marker(optional):
+            return config.getoption(optional)
     return _wants_slow_tests(config) or not item.get_closest_marker("slow")
 
 

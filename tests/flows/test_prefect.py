@@ -183,6 +183,7 @@ def test_the_work_pool_recipe_of_the_docs(ask, example, out, clean_output):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("own_server")
+@pytest.mark.long
 def test_serve_ends_when_its_own_server_dies(tmp_path, example, out):
     with serving(
         tmp_path, example, out, NEW_YEAR, "--name", "idle", "--port", free_port()

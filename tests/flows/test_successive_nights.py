@@ -20,6 +20,7 @@ ITEMS = [
 SITES = [{"consignee_id": f"s{n}", "lead_time_days": 1 + n % 4} for n in range(18)]
 LINES = list(product((s["consignee_id"] for s in SITES), (i["item_id"] for i in ITEMS)))
 MADE_A_DAY = 1000
+UNMET_DEMAND = ["waits", pytest.param("lost", marks=pytest.mark.long)]
 
 
 def ids(line):
@@ -113,7 +114,7 @@ def lived_through(unmet_demand):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unmet_demand", ["waits", "lost"])
+@pytest.mark.parametrize("unmet_demand", UNMET_DEMAND)
 def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
     world, last, _ = lived_through(unmet_demand)
     # The margin is for chance, over some 250 top-ups.
@@ -135,7 +136,7 @@ def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unmet_demand", ["waits", "lost"])
+@pytest.mark.parametrize("unmet_demand", UNMET_DEMAND)
 def test_the_backtest_agrees_with_the_nights_that_were_lived_through(unmet_demand):
     world, _, settings = lived_through(unmet_demand)
     days, planning = NIGHTS - WARM_UP, settings["planning"] | {"as_of": START + timedelta(NIGHTS)}

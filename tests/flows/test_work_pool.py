@@ -49,6 +49,7 @@ def live_plan(output):
     return {name: re.sub(RUN_ID, "", latest(output, name).write_csv()) for name in LIVE}
 
 
+@pytest.mark.long
 def test_a_backfill_in_a_week_of_nights_leaves_the_live_plan_and_the_warnings(
     ask, prefect_api, shared, postgresql_warehouse, inbox, tmp_path
 ):

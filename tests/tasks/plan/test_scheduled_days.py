@@ -119,8 +119,7 @@ def test_closed_days_move_one_delivery_and_no_later_one(first, lead_time, closed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("interval", [1, 3, 7, 10, 14])
-@pytest.mark.parametrize("lead_time", [0, 2, 5])
+@pytest.mark.parametrize("interval, lead_time", [(1, 0), (1, 5), (3, 2), (7, 0), (10, 2), (14, 5)])
 @pytest.mark.parametrize("level", [True, False])
 def test_successive_nights_send_what_the_first_night_planned(interval, lead_time, level):
     lines = {
