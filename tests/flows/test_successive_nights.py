@@ -102,7 +102,8 @@ class World:
 def lived_through(unmet_demand):
     world, result = World(unmet_demand), None
     defaults = DEFAULTS | {"wholesale_price": 8, "production_rate": 365 * MADE_A_DAY}
-    settings = {"calendar": {"days": [7, 14, 28]}, "schedule": SCHEDULE, "defaults": defaults}
+    schedule = SCHEDULE | {"extra_deliveries": unmet_demand == "waits"}
+    settings = {"calendar": {"days": [7, 14, 28]}, "schedule": schedule, "defaults": defaults}
     is_open = open_days(SCHEDULE)
     for today in (START + timedelta(night) for night in range(NIGHTS)):
         # A night costs much the same for few lines as for many, so most closed days get no plan.
@@ -116,14 +117,18 @@ def lived_through(unmet_demand):
 @pytest.mark.slow
 @pytest.mark.parametrize("unmet_demand", UNMET_DEMAND)
 def test_the_nightly_plans_reach_the_fill_rate_and_repeat_nothing(unmet_demand):
-    world, last, _ = lived_through(unmet_demand)
+    world, last, settings = lived_through(unmet_demand)
     # The margin is for chance, over some 250 top-ups.
-    assert 1 - world.short / world.demand == pytest.approx(DEFAULTS["fill_rate"], abs=0.015)
+    served, goal = 1 - world.short / world.demand, DEFAULTS["fill_rate"]
+    if settings["schedule"]["extra_deliveries"]:  # they save sales that the goal would let go
+        assert served > goal and any(row["kind"] == "extra" for row in world.sent)
+    else:
+        assert served == pytest.approx(goal, abs=0.015)
 
     is_open = open_days(SCHEDULE)
     assert all(is_open(row["dispatch_date"]) and is_open(row["date"]) for row in world.sent)
     # Holidays move a day by four at most, and the shortest interval is seven.
-    for rows in grouped(world.sent, line_of).values():
+    for rows in grouped((row for row in world.sent if row["kind"] != "extra"), line_of).values():
         assert all((b["dispatch_date"] - a["dispatch_date"]).days >= 3 for a, b in pairwise(rows))
     intervals = dict(last.production.select("item_id", "run_days").rows())
     for item, runs in grouped(world.runs, "item_id").items():
