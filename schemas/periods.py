@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from consignflow.model.records import Integers
 
@@ -89,3 +90,8 @@ def as_date(day: int) -> date:
 
 def as_day(when: date) -> int:
     return (when - date(1970, 1, 1)).days
+
+
+def as_dates(name: str, days: Integers) -> pl.Series:
+    """Give days counted from 1970-01-01 as a column of dates."""
+    return pl.Series(name, days.astype(np.int32)).cast(pl.Date)

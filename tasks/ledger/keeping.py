@@ -10,10 +10,10 @@ from consignflow.schemas.books import EARLIEST, BookEntries
 from consignflow.schemas.findings import Findings
 from consignflow.schemas.inputs import LINE_KEY
 from consignflow.schemas.ledger import LedgerSettings
-from consignflow.schemas.periods import as_day
+from consignflow.schemas.periods import as_dates, as_day
 from consignflow.tasks.ledger.charges import list_charges
 from consignflow.tasks.ledger.counts import BookedCounts, Reconciled, reconcile
-from consignflow.tasks.ledger.periods import as_dates, book_periods
+from consignflow.tasks.ledger.periods import book_periods
 from consignflow.tasks.ledger.postings import Postings
 from consignflow.tasks.ledger.records import UNIT_PLACES, Books, Ledger
 from consignflow.tasks.ledger.reports import Accounts, Reporting, accounts_of, read_reports

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from consignflow.model.records import Integers
-from consignflow.schemas.periods import as_date
+from consignflow.schemas.periods import as_date, as_dates
 
 _EVERY = {"month": "1mo", "week": "1w", "quarter": "1q"}
 
@@ -43,10 +43,6 @@ def book_periods(start: int, today: int, period: str) -> BookPeriods:
     first, last = (pl.lit(as_date(day)).dt.truncate(every) for day in (start, max(start, today)))
     edges = pl.select(pl.date_range(first, last.dt.offset_by(every), every)).to_series()
     return BookPeriods(start, today, edges.cast(pl.Int64).to_numpy())
-
-
-def as_dates(name: str, days: Integers) -> pl.Series:
-    return pl.Series(name, days.astype(np.int32)).cast(pl.Date)
 
 
 def days_of(dates: pl.Series) -> Integers:

@@ -9,9 +9,9 @@ from consignflow.model.records import Flags, Floats, Integers
 from consignflow.schemas.books import DOUBTS, EARLIEST, LATEST, BookEntries
 from consignflow.schemas.findings import Finding, Findings, counted, first_few
 from consignflow.schemas.inputs import GOODS_MOVEMENTS, INVOICES
-from consignflow.schemas.periods import as_date
+from consignflow.schemas.periods import as_date, as_dates
 from consignflow.tasks.ledger.money import Sums, as_money, in_cents, is_priced
-from consignflow.tasks.ledger.periods import BookPeriods, as_dates, days_of
+from consignflow.tasks.ledger.periods import BookPeriods, days_of
 from consignflow.tasks.ledger.records import SIGNS, UNIT_PLACES, Ledger
 from consignflow.tasks.ledger.reports import Accounts, Reporting
 

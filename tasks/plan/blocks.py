@@ -19,7 +19,6 @@ def line_blocks(
     stop_day: Integers,
     starts: Integers,
     shares_room: Flags,
-    usual_cells: int = _USUAL_CELLS,
 ) -> Iterator[slice]:
     """Give consecutive lines to plan together.
 
@@ -31,7 +30,6 @@ def line_blocks(
         stop_day: By line, the day after the last.
         starts: Consignee c has the lines starts[c]:starts[c + 1].
         shares_room: By consignee, whether it has a storage capacity.
-        usual_cells: The lines × days of a block that no such consignee makes larger.
     """
 
     def reach(first: int, end: int, cells: int) -> int:
@@ -41,7 +39,7 @@ def line_blocks(
 
     first = 0
     while first < starts[-1]:
-        stop = reach(first, starts[-1], usual_cells)
+        stop = reach(first, starts[-1], _USUAL_CELLS)
         own, last = np.searchsorted(starts, [first, stop - 1], side="right") - 1
         if shares_room[own] and (last == own or first > starts[own]):
             stop = reach(first, starts[own + 1], _MOST_CELLS)

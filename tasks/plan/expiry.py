@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from consignflow.model.demand.daily import span_sums
 from consignflow.model.records import Floats, Integers
 from consignflow.tasks.forecast import Forecast
 from consignflow.tasks.plan.blocks import blocks_of_any_lines
@@ -74,8 +75,7 @@ def sales_between(forecast: Forecast, lines: Integers, first: Integers, last: In
         own, row = np.unique(lines[block], return_inverse=True)
         since, until = int(first[block].min()), int(stop[block].max())
         daily = forecast.of_lines(own).mean(slice(None), since, until)
-        before = np.pad(daily.cumsum(axis=1), ((0, 0), (1, 0)))
-        sold[block] = before[row, stop[block] - since] - before[row, first[block] - since]
+        sold[block] = span_sums(daily, row, first[block] - since, stop[block] - since)
     return np.where(last >= first, sold, 0.0)
 
 

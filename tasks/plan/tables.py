@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from consignflow.model.records import Integers
 from consignflow.schemas.inputs import LINE_KEY
+from consignflow.schemas.periods import as_dates
 from consignflow.tasks.plan.context import PlanningContext
 from consignflow.tasks.plan.opening_state import OpeningState
 from consignflow.tasks.plan.policy import Policy
@@ -36,7 +36,7 @@ def plan_tables(
     if plan.timetable.next_run_day is None:
         yield "production", policy.production
         return
-    next_run = _dates(plan.timetable.next_run_day)
+    next_run = as_dates("", plan.timetable.next_run_day)
     yield "production", policy.production.with_columns(next_run_date=next_run)
     yield "production_runs", _production_runs(plan, policy, context)
     for rows in plan.deliveries.rows.iter_slices(_ROWS_AT_ONCE):
@@ -60,7 +60,7 @@ def _top_ups(plan: Plan, policy: Policy, state: OpeningState) -> pl.DataFrame:
 
 def _next_deliveries(plan: Plan, policy: Policy) -> pl.DataFrame:
     rows = plan.deliveries.next_turns.select(
-        regular_date=_dates(plan.timetable.regular_days),
+        regular_date=as_dates("", plan.timetable.regular_days),
         dispatch_date=_DISPATCH,
         order_up_to="level",
     )
@@ -77,14 +77,10 @@ def _production_runs(plan: Plan, policy: Policy, context: PlanningContext) -> pl
     runs, item = plan.runs, plan.runs["item"]
     rows = runs.rows.select(
         pl.col("kind").cast(pl.String),
-        order_by=_dates(plan.order_by(policy, context)),
+        order_by=as_dates("", plan.order_by(policy, context)),
         start_date=_DISPATCH,
         date=_ARRIVAL,
         quantity="units",
     )
     labels = policy.production.select("item_id", "item_name")[item]
     return labels.hstack(rows).sort("item_id", "start_date", "kind")
-
-
-def _dates(days: Integers) -> pl.Series:
-    return pl.Series(days.astype(np.int32)).cast(pl.Date)
